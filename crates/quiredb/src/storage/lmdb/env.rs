@@ -1,0 +1,238 @@
+//! One open file, shared by everything in the process that uses it.
+//!
+//! LMDB's database handles are per process and awkward to open while others read. So trees are numbered without
+//! gaps and never deleted, all handles are opened in order before a transaction is handed out, and a tree's handle
+//! is simply its number plus two.
+
+use std::ffi::CString;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use lmdb_master_sys as ffi;
+
+use super::lock::{Patience, WriteLock};
+use super::registry::Registration;
+use super::raw::{self, Code, Handle};
+use super::{header, os};
+use crate::error::{Error, Result, err};
+use crate::monitor::Monitor;
+use crate::storage::TreeId;
+use crate::sync::lock;
+
+const IDLE_READERS: usize = 8;
+const RESIZE_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub(super) fn handle(tree: TreeId) -> Handle {
+    tree.saturating_add(2)
+}
+
+#[derive(Default)]
+struct Pool {
+    /// Reset read transactions: renewing one is far cheaper than beginning one.
+    idle: Vec<raw::Txn>,
+    active: usize,
+    /// A resize failed after unmapping the file.
+    is_unmapped: bool,
+}
+
+pub(super) struct Env {
+    /// Counted, so that an inherited one can be leaked instead of closed.
+    raw: Arc<raw::Env>,
+    pub file: File,
+    pub path: PathBuf,
+    pub is_writable: bool,
+    pub write_lock: WriteLock,
+    generation: u32,
+    pool: Mutex<Pool>,
+    /// How many trees have handles that new transactions inherit.
+    open_trees: AtomicU32,
+    /// Held while handles are opened or published.
+    opening: Mutex<()>,
+    /// Last, so that the file may be opened again only once it is fully closed.
+    _registration: Option<Registration>,
+}
+
+/// A transaction's claim on the map, which cannot be resized while any exists.
+pub(super) struct Lease(pub Arc<Env>);
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        if !self.0.is_inherited() {
+            lock(&self.0.pool).active -= 1;
+        }
+    }
+}
+
+impl Env {
+    pub fn new(raw: raw::Env, file: File, path: &Path, is_writable: bool, registration: Option<Registration>) -> Self {
+        Self {
+            raw: Arc::new(raw),
+            file,
+            path: path.to_owned(),
+            is_writable,
+            write_lock: WriteLock::default(),
+            generation: os::fork_generation(),
+            pool: Mutex::default(),
+            open_trees: AtomicU32::new(0),
+            opening: Mutex::default(),
+            _registration: registration,
+        }
+    }
+
+    pub fn raw(&self) -> &raw::Env {
+        &self.raw
+    }
+
+    /// Whether this came through `fork`. Its locks and reader slots are then the parent's, and must be left alone.
+    pub fn is_inherited(&self) -> bool {
+        self.generation != os::fork_generation()
+    }
+
+    #[inline]
+    pub fn refuse_if_inherited(&self) -> Result<()> {
+        if self.is_inherited() {
+            return Err(err!(Transaction, "this database was opened before the process forked")
+                .with_help("open it again in the child process"));
+        }
+        Ok(())
+    }
+
+    /// A claim on the map, with an idle read transaction if one is wanted and at hand.
+    pub fn lease(self: &Arc<Self>, wants_reader: bool) -> Result<(Lease, Option<raw::Txn>)> {
+        self.refuse_if_inherited()?;
+        let mut pool = lock(&self.pool);
+        if pool.is_unmapped {
+            return Err(err!(Storage, "the database could not be mapped again").with_help("close it and reopen it"));
+        }
+        pool.active += 1;
+        Ok((Lease(self.clone()), if wants_reader { pool.idle.pop() } else { None }))
+    }
+
+    /// A read transaction in which every tree has its handle.
+    pub fn begin_read(self: &Arc<Self>) -> Result<(Lease, raw::Txn)> {
+        loop {
+            let open_trees = self.open_trees.load(Ordering::Acquire);
+            let (lease, idle) = self.lease(true)?;
+            match self.start_reader(idle) {
+                Ok(txn) if txn.stats(raw::MAIN)?.entries <= open_trees.into() => return Ok((lease, txn)),
+                Ok(txn) => {
+                    drop(txn);
+                    self.open_new_trees()?;
+                }
+                Err(Code(ffi::MDB_MAP_RESIZED)) => {
+                    drop(lease);
+                    self.grow(RESIZE_TIMEOUT)?;
+                }
+                Err(code) => return Err(code.into()),
+            }
+        }
+    }
+
+    fn start_reader(&self, idle: Option<raw::Txn>) -> raw::Outcome<raw::Txn> {
+        if let Some(mut txn) = idle {
+            return txn.renew().map(|()| txn);
+        }
+        self.raw.begin(ffi::MDB_RDONLY).or_else(|code| match code {
+            Code(ffi::MDB_READERS_FULL) => self.raw.clear_stale_readers().and_then(|()| self.raw.begin(ffi::MDB_RDONLY)),
+            other => Err(other),
+        })
+    }
+
+    pub fn end_read(&self, mut txn: raw::Txn) {
+        if self.is_inherited() {
+            return std::mem::forget(txn);
+        }
+        txn.reset();
+        let mut pool = lock(&self.pool);
+        if pool.idle.len() < IDLE_READERS {
+            pool.idle.push(txn);
+        }
+    }
+
+    /// Opens handles for trees that another process made. A writer of this process cannot be opening any meanwhile:
+    /// it has caught up before it began, and nobody else has committed since.
+    fn open_new_trees(&self) -> Result<()> {
+        let _opening = lock(&self.opening);
+        let mut txn = match self.start_reader(None) {
+            Err(Code(ffi::MDB_MAP_RESIZED)) => return Ok(()),
+            begun => begun?,
+        };
+        let count = u32::try_from(txn.stats(raw::MAIN)?.entries).map_err(|_| header::not_a_database(&self.path))?;
+        let open_trees = self.open_trees.load(Ordering::Acquire);
+        if count > open_trees {
+            (open_trees..count).try_for_each(|tree| self.open_tree(&mut txn, tree, 0))?;
+            txn.commit()?;
+            self.open_trees.store(count, Ordering::Release);
+        }
+        Ok(())
+    }
+
+    pub fn open_tree(&self, txn: &mut raw::Txn, tree: TreeId, flags: u32) -> Result<()> {
+        let name = CString::new(format!("{tree:08x}")).unwrap_or_default();
+        match txn.open_database(&name, flags) {
+            Ok(opened) if opened == handle(tree) => Ok(()),
+            Err(Code(ffi::MDB_NOTFOUND | ffi::MDB_INCOMPATIBLE)) if tree == 0 => Err(header::not_a_database(&self.path)),
+            Ok(_) | Err(Code(ffi::MDB_NOTFOUND)) => Err(Error::damaged(format_args!("tree {tree} is missing"))),
+            Err(code) => Err(code.into()),
+        }
+    }
+
+    /// Runs `commit` for a transaction that has `tree_count` trees, and publishes the handles of those it made.
+    pub fn commit_trees(&self, tree_count: u32, commit: impl FnOnce() -> raw::Outcome<()>) -> Result<()> {
+        if tree_count <= self.open_trees.load(Ordering::Acquire) {
+            return Ok(commit()?);
+        }
+        let _opening = lock(&self.opening);
+        commit()?;
+        self.open_trees.store(tree_count, Ordering::Release);
+        Ok(())
+    }
+
+    /// Enlarges the map, once none of this process's transactions is open.
+    pub fn grow(&self, timeout: Duration) -> Result<()> {
+        let monitor = Monitor::default();
+        let patience = Patience::new(timeout, &monitor);
+        loop {
+            let mut pool = lock(&self.pool);
+            if pool.active == 0 && !pool.is_unmapped {
+                let (map_bytes, used_bytes) = self.raw.usage();
+                let wanted = map_bytes.max(used_bytes);
+                // As much again if there is room, else at least an eighth more.
+                let mut sizes = [1, 2, 4, 8].into_iter().map(|part| (wanted + wanted / part).next_multiple_of(1 << 20));
+                let size = sizes.find(|size| os::can_map(size - map_bytes)).ok_or(Code(libc::ENOMEM))?;
+                return Ok(self.raw.resize(size).inspect_err(|_| pool.is_unmapped = true)?);
+            }
+            drop(pool);
+            std::thread::sleep(patience.next_nap("this process's other transactions to end, so that the map can grow")?);
+        }
+    }
+
+    /// Grows a map that is over half full if nothing is in the way, so that a write seldom meets its end.
+    pub fn grow_in_good_time(&self) {
+        let pool = lock(&self.pool);
+        let is_crowded = !pool.is_unmapped && matches!(self.raw.usage(), (map, used) if used > map / 2);
+        drop(pool);
+        if is_crowded {
+            let _ = self.grow(Duration::ZERO);
+        }
+    }
+
+    pub fn grow_now(&self) -> Result<()> {
+        self.refuse_if_inherited()?;
+        self.grow(RESIZE_TIMEOUT)
+    }
+}
+
+impl Drop for Env {
+    fn drop(&mut self) {
+        let idle = std::mem::take(&mut self.pool.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner()).idle);
+        if self.is_inherited() {
+            return std::mem::forget((idle, self.raw.clone()));
+        }
+        // A forked child may still have the descriptor, which would keep the lock alive.
+        let _ = os::set_lock(&self.file, os::LockByte::Presence, os::LockMode::Unlocked);
+    }
+}

@@ -1,0 +1,102 @@
+//! The right to write, with a timeout, which LMDB's own lock lacks.
+//!
+//! Threads queue here in order; the one at the head then takes a file lock against other processes.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::sync::{Condvar, Mutex, PoisonError};
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
+
+use super::os::{self, LockByte, LockMode};
+use crate::error::{Result, err};
+use crate::monitor::Monitor;
+use crate::sync::lock;
+
+const LONGEST_NAP: Duration = Duration::from_millis(2);
+
+/// Naps that grow, until a deadline.
+pub(super) struct Patience<'a> {
+    started: Instant,
+    timeout: Duration,
+    monitor: &'a Monitor,
+}
+
+impl<'a> Patience<'a> {
+    pub fn new(timeout: Duration, monitor: &'a Monitor) -> Self {
+        Self { started: Instant::now(), timeout, monitor }
+    }
+
+    /// How long to nap before the next try, or an error if the time is up.
+    pub fn next_nap(&self, awaited: &str) -> Result<Duration> {
+        self.monitor.report("waiting", 0, None)?;
+        let waited = self.started.elapsed();
+        if waited >= self.timeout {
+            return Err(err!(Transaction, "timed out after {:?} waiting for {awaited}", self.timeout)
+                .with_help("try again, or raise the lock timeout"));
+        }
+        Ok((waited / 8).clamp(Duration::from_micros(50), LONGEST_NAP))
+    }
+
+    pub fn take(&self, file: &File, byte: LockByte, mode: LockMode, awaited: &str) -> Result<()> {
+        while !os::set_lock(file, byte, mode)? {
+            thread::sleep(self.next_nap(awaited)?);
+        }
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub(super) struct WriteLock {
+    /// The holder first, then those who wait.
+    queue: Mutex<VecDeque<ThreadId>>,
+    moved: Condvar,
+}
+
+impl WriteLock {
+    pub fn acquire(&self, file: &File, patience: &Patience) -> Result<()> {
+        const AWAITED: &str = "the write lock, which another connection holds";
+        self.wait_for_threads(patience, AWAITED)?;
+        let taken = patience.take(file, LockByte::Turnstile, LockMode::Exclusive, AWAITED).and_then(|()| {
+            let taken = patience.take(file, LockByte::Writer, LockMode::Exclusive, AWAITED);
+            os::set_lock(file, LockByte::Turnstile, LockMode::Unlocked)?;
+            taken
+        });
+        taken.inspect_err(|_| self.release(file))
+    }
+
+    fn wait_for_threads(&self, patience: &Patience, awaited: &str) -> Result<()> {
+        let me = thread::current().id();
+        let mut queue = lock(&self.queue);
+        if queue.contains(&me) {
+            return Err(err!(Transaction, "this thread already holds the write lock through another connection")
+                .with_help("commit or roll back that transaction first"));
+        }
+        queue.push_back(me);
+        while queue.front() != Some(&me) {
+            // The progress handler is the caller's code, so it runs without the queue locked.
+            drop(queue);
+            let nap = patience.next_nap(awaited);
+            queue = lock(&self.queue);
+            match nap {
+                Ok(_) if queue.front() == Some(&me) => {}
+                Ok(_) => queue = self.moved.wait_timeout(queue, LONGEST_NAP).unwrap_or_else(PoisonError::into_inner).0,
+                Err(error) => {
+                    queue.retain(|waiter| *waiter != me);
+                    return Err(error);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn release(&self, file: &File) {
+        // Unlocking an open file cannot fail.
+        let _ = os::set_lock(file, LockByte::Writer, LockMode::Unlocked);
+        let mut queue = lock(&self.queue);
+        queue.pop_front();
+        if !queue.is_empty() {
+            self.moved.notify_all();
+        }
+    }
+}

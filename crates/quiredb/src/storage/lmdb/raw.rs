@@ -1,0 +1,347 @@
+//! LMDB's C interface as owned Rust types.
+//!
+//! Each type frees what it holds, and bytes that LMDB hands out borrow from their transaction.
+#![allow(unsafe_code)]
+
+use std::ffi::{CStr, c_int, c_uint};
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::ptr::{self, NonNull};
+use std::sync::Mutex;
+
+use lmdb_master_sys as ffi;
+
+use crate::error::{Error, Result, Signal, err};
+use crate::storage::{Direction, Entry, TreeStats};
+use crate::sync::lock;
+
+pub(super) type Handle = ffi::MDB_dbi;
+
+/// The database whose entries are the named databases.
+pub(super) const MAIN: Handle = 1;
+
+/// An LMDB return code or an `errno`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Code(pub c_int);
+
+pub(super) type Outcome<T> = Result<T, Code>;
+
+fn check(code: c_int) -> Outcome<()> {
+    if code == ffi::MDB_SUCCESS { Ok(()) } else { Err(Code(code)) }
+}
+
+/// Whether a call succeeded, where `expected` is no failure but the answer "no".
+fn unless(expected: c_int, code: c_int) -> Outcome<bool> {
+    if code == expected { Ok(false) } else { check(code).map(|()| true) }
+}
+
+impl From<Code> for Error {
+    #[cold]
+    fn from(Code(code): Code) -> Self {
+        // SAFETY: LMDB returns a static string for its own codes, and `strerror`'s for others.
+        let text = || unsafe { CStr::from_ptr(ffi::mdb_strerror(code)) }.to_string_lossy().into_owned();
+        match code {
+            ffi::MDB_MAP_FULL => err!(Storage, "the database has outgrown its memory map")
+                .with_help("try again, or open it with a larger map size")
+                .with_signal(Signal::MapFull),
+            ffi::MDB_READERS_FULL => err!(Limit, "too many read transactions are open on this database at once"),
+            libc::ENOSPC | libc::EDQUOT | libc::EFBIG | libc::EIO => {
+                err!(Storage, "cannot write the database: the disk is full or failing ({})", text())
+            }
+            libc::ENOMEM => err!(Storage, "there is not enough memory or address space for the database"),
+            ffi::MDB_BAD_TXN => err!(Storage, "an earlier storage failure has ended this transaction"),
+            ffi::MDB_TXN_FULL => err!(Limit, "the transaction has changed too many pages"),
+            own if own < 0 => Error::damaged(text()),
+            errno => Error::io("use the database file", &std::io::Error::from_raw_os_error(errno)),
+        }
+    }
+}
+
+fn val(bytes: &[u8]) -> ffi::MDB_val {
+    ffi::MDB_val { mv_size: bytes.len(), mv_data: bytes.as_ptr().cast_mut().cast() }
+}
+
+/// # Safety
+/// `value` must have been filled by LMDB, in a transaction that stays open and unchanged for `'t`.
+unsafe fn bytes<'t>(value: ffi::MDB_val) -> &'t [u8] {
+    // SAFETY: LMDB points into a page, also for an empty value; the caller vouches for the lifetime.
+    unsafe { std::slice::from_raw_parts(value.mv_data.cast(), value.mv_size) }
+}
+
+pub(super) struct Env(NonNull<ffi::MDB_env>);
+
+// SAFETY: an LMDB environment is made to be shared by threads.
+unsafe impl Send for Env {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Env {}
+
+impl Env {
+    pub fn open(path: &CStr, flags: c_uint, map_bytes: usize, trees: u32, readers: u32) -> Outcome<Self> {
+        let mut pointer = ptr::null_mut();
+        // SAFETY: these are the documented steps in the documented order; `Drop` frees the handle if one fails.
+        unsafe {
+            check(ffi::mdb_env_create(&mut pointer))?;
+            let env = Self(NonNull::new(pointer).ok_or(Code(libc::ENOMEM))?);
+            check(ffi::mdb_env_set_mapsize(pointer, map_bytes))?;
+            check(ffi::mdb_env_set_maxdbs(pointer, trees))?;
+            check(ffi::mdb_env_set_maxreaders(pointer, readers))?;
+            check(ffi::mdb_env_open(pointer, path.as_ptr(), flags | ffi::MDB_NOSUBDIR | ffi::MDB_NOTLS, 0o666))?;
+            Ok(env)
+        }
+    }
+
+    /// The size of the map, and how many of its bytes are in use.
+    pub fn usage(&self) -> (usize, usize) {
+        let (mut info, mut stat) = (MaybeUninit::zeroed(), MaybeUninit::zeroed());
+        // SAFETY: both calls fail only on null arguments, and all-zero bytes are valid for these structs.
+        let (info, stat): (ffi::MDB_envinfo, ffi::MDB_stat) = unsafe {
+            ffi::mdb_env_info(self.0.as_ptr(), info.as_mut_ptr());
+            ffi::mdb_env_stat(self.0.as_ptr(), stat.as_mut_ptr());
+            (info.assume_init(), stat.assume_init())
+        };
+        (info.me_mapsize, info.me_last_pgno.saturating_add(1).saturating_mul(stat.ms_psize as usize))
+    }
+
+    /// Maps the file anew. The pool calls this only while no transaction is open, and never again if it fails.
+    pub fn resize(&self, map_bytes: usize) -> Outcome<()> {
+        // SAFETY: with no transaction open, nothing points into the old map.
+        check(unsafe { ffi::mdb_env_set_mapsize(self.0.as_ptr(), map_bytes) })
+    }
+
+    /// Sets which syncs the next commit skips. Only the holder of the write lock calls this.
+    pub fn skip_syncs(&self, flags: c_uint) -> Outcome<()> {
+        // SAFETY: both flags may be changed on an open environment.
+        unsafe {
+            check(ffi::mdb_env_set_flags(self.0.as_ptr(), ffi::MDB_NOSYNC | ffi::MDB_NOMETASYNC, 0))?;
+            check(ffi::mdb_env_set_flags(self.0.as_ptr(), flags, 1))
+        }
+    }
+
+    /// Frees the reader slots of dead processes, which would keep old pages from being reused.
+    pub fn clear_stale_readers(&self) -> Outcome<()> {
+        // SAFETY: the count of cleared slots is optional.
+        check(unsafe { ffi::mdb_reader_check(self.0.as_ptr(), ptr::null_mut()) })
+    }
+
+    /// Begins a transaction, which its owner drops before this environment.
+    pub fn begin(&self, flags: c_uint) -> Outcome<Txn> {
+        let mut pointer = ptr::null_mut();
+        // SAFETY: the environment is open.
+        check(unsafe { ffi::mdb_txn_begin(self.0.as_ptr(), ptr::null_mut(), flags, &mut pointer) })?;
+        Ok(Txn { pointer, bookkeeping: Mutex::new(()), writers: Vec::new() })
+    }
+}
+
+impl Drop for Env {
+    fn drop(&mut self) {
+        // SAFETY: every transaction's owner holds the environment, so all have ended.
+        unsafe { ffi::mdb_env_close(self.0.as_ptr()) }
+    }
+}
+
+pub(super) struct Txn {
+    /// Null once the transaction has ended; LMDB answers `EINVAL` to that.
+    pointer: *mut ffi::MDB_txn,
+    /// A read changes the transaction in two places: the first use of a database loads its root, and a write
+    /// transaction lists its cursors. Those calls hold this lock. Moving a cursor changes only the cursor.
+    bookkeeping: Mutex<()>,
+    /// A cursor for each database written so far, since a write near the last one needs no descent.
+    /// LMDB frees them with the transaction.
+    writers: Vec<*mut ffi::MDB_cursor>,
+}
+
+// SAFETY: with `MDB_NOTLS` nothing is tied to a thread but the writer's mutex, and `Writer` ends a write
+// transaction on the thread that began it.
+unsafe impl Send for Txn {}
+// SAFETY: see `bookkeeping`.
+unsafe impl Sync for Txn {}
+
+impl Txn {
+    pub fn id(&self) -> u64 {
+        // SAFETY: the pointer is live or null.
+        unsafe { ffi::mdb_txn_id(self.pointer) as u64 }
+    }
+
+    /// Lets go of a read transaction's snapshot, but keeps its memory and its reader slot.
+    pub fn reset(&mut self) {
+        // SAFETY: `&mut self` shows that no borrowed bytes or cursors remain.
+        unsafe { ffi::mdb_txn_reset(self.pointer) }
+    }
+
+    pub fn renew(&mut self) -> Outcome<()> {
+        // SAFETY: as for `reset`.
+        check(unsafe { ffi::mdb_txn_renew(self.pointer) })
+    }
+
+    pub fn commit(mut self) -> Outcome<()> {
+        // SAFETY: LMDB frees the transaction whatever the outcome, so the pointer is taken from `Drop`.
+        check(unsafe { ffi::mdb_txn_commit(std::mem::take(&mut self.pointer)) })
+    }
+
+    /// Opens a named database. Only one transaction in the process may be doing so until it ends.
+    pub fn open_database(&mut self, name: &CStr, flags: c_uint) -> Outcome<Handle> {
+        let mut handle = 0;
+        // SAFETY: LMDB copies the name.
+        check(unsafe { ffi::mdb_dbi_open(self.pointer, name.as_ptr(), flags, &mut handle) }).map(|()| handle)
+    }
+
+    pub fn stats(&self, database: Handle) -> Outcome<TreeStats> {
+        let _held = lock(&self.bookkeeping);
+        let mut stat = MaybeUninit::<ffi::MDB_stat>::uninit();
+        // SAFETY: LMDB checks the handle, and fills `stat` on success.
+        let stat = unsafe {
+            check(ffi::mdb_stat(self.pointer, database, stat.as_mut_ptr()))?;
+            stat.assume_init()
+        };
+        let pages = stat.ms_branch_pages.saturating_add(stat.ms_leaf_pages).saturating_add(stat.ms_overflow_pages);
+        Ok(TreeStats { entries: stat.ms_entries as u64, size_bytes: (pages as u64).saturating_mul(stat.ms_psize.into()) })
+    }
+
+    pub fn get(&self, database: Handle, key: &[u8]) -> Outcome<Option<&[u8]>> {
+        let _held = lock(&self.bookkeeping);
+        let mut value = val(&[]);
+        // SAFETY: LMDB checks the handle and only reads the key. Writes need `&mut self`, so the bytes stay put.
+        unsafe {
+            let is_found = unless(ffi::MDB_NOTFOUND, ffi::mdb_get(self.pointer, database, &mut val(key), &mut value))?;
+            Ok(is_found.then(|| bytes(value)))
+        }
+    }
+
+    pub fn cursor(&self, database: Handle) -> Outcome<Cursor<'_>> {
+        Ok(Cursor { pointer: self.open_cursor(database)?, bookkeeping: &self.bookkeeping, pages: PhantomData })
+    }
+
+    fn open_cursor(&self, database: Handle) -> Outcome<*mut ffi::MDB_cursor> {
+        let _held = lock(&self.bookkeeping);
+        let mut pointer = ptr::null_mut();
+        // SAFETY: LMDB checks the handle.
+        check(unsafe { ffi::mdb_cursor_open(self.pointer, database, &mut pointer) }).map(|()| pointer)
+    }
+
+    fn writer(&mut self, database: Handle) -> Outcome<*mut ffi::MDB_cursor> {
+        let slot = database as usize;
+        if self.writers.get(slot).is_none_or(|writer| writer.is_null()) {
+            let cursor = self.open_cursor(database)?;
+            self.writers.resize(self.writers.len().max(slot + 1), ptr::null_mut());
+            self.writers[slot] = cursor;
+        }
+        Ok(self.writers[slot])
+    }
+
+    /// Stores an entry. If `flags` forbid that, it returns the value in the way (for `MDB_APPEND`, `value` itself).
+    pub fn put<'a>(&'a mut self, database: Handle, entry: Entry<'_>, flags: c_uint) -> Outcome<Option<&'a [u8]>> {
+        let (cursor, mut value) = (self.writer(database)?, val(entry.value));
+        // SAFETY: LMDB copies key and value, and `&mut self` shows that neither borrows from its pages.
+        // Only `MDB_NOOVERWRITE` points `value` into a page.
+        unsafe {
+            let code = ffi::mdb_cursor_put(cursor, &mut val(entry.key), &mut value, flags);
+            let held = || if flags == ffi::MDB_NOOVERWRITE { bytes(value) } else { &[] };
+            Ok((!unless(ffi::MDB_KEYEXIST, code)?).then(held))
+        }
+    }
+
+    pub fn delete(&mut self, database: Handle, key: &[u8]) -> Outcome<()> {
+        self.close_writer(database);
+        // SAFETY: as for `put`.
+        unless(ffi::MDB_NOTFOUND, unsafe { ffi::mdb_del(self.pointer, database, &mut val(key), ptr::null_mut()) })?;
+        Ok(())
+    }
+
+    /// Empties a database but keeps it: deleting it would close its handle under other readers.
+    pub fn clear(&mut self, database: Handle) -> Outcome<()> {
+        self.close_writer(database);
+        // SAFETY: `&mut self` shows that nothing borrows from the freed pages.
+        check(unsafe { ffi::mdb_drop(self.pointer, database, 0) })
+    }
+
+    /// A cursor whose entry was deleted is in a state that LMDB's shortcuts for writes do not expect.
+    fn close_writer(&mut self, database: Handle) {
+        if let Some(writer) = self.writers.get_mut(database as usize) {
+            // SAFETY: the cursor is this transaction's or null, and is forgotten here.
+            unsafe { ffi::mdb_cursor_close(std::mem::take(writer)) }
+        }
+    }
+}
+
+impl Drop for Txn {
+    fn drop(&mut self) {
+        // SAFETY: the pointer is live or null, and is not used again.
+        unsafe { ffi::mdb_txn_abort(self.pointer) }
+    }
+}
+
+pub(super) struct Cursor<'t> {
+    pointer: *mut ffi::MDB_cursor,
+    bookkeeping: &'t Mutex<()>,
+    pages: PhantomData<&'t [u8]>,
+}
+
+// SAFETY: a cursor is tied to its transaction, not to a thread.
+unsafe impl Send for Cursor<'_> {}
+// SAFETY: every method takes `&mut self`.
+unsafe impl Sync for Cursor<'_> {}
+
+impl<'t> Cursor<'t> {
+    #[inline]
+    fn go(&mut self, key: &[u8], op: ffi::MDB_cursor_op) -> Outcome<Option<Entry<'t>>> {
+        let (mut key, mut value) = (val(key), val(&[]));
+        // SAFETY: every op used here points both values into pages of the transaction, which is borrowed for `'t`.
+        unsafe {
+            let is_found = unless(ffi::MDB_NOTFOUND, ffi::mdb_cursor_get(self.pointer, &mut key, &mut value, op))?;
+            Ok(is_found.then(|| Entry { key: bytes(key), value: bytes(value) }))
+        }
+    }
+}
+
+impl<'t> crate::storage::Cursor<'t> for Cursor<'t> {
+    fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>> {
+        let at_or_after = if key.is_empty() { None } else { self.go(key, ffi::MDB_SET_RANGE)? };
+        Ok(match (direction, at_or_after) {
+            (Direction::Forward, None) if key.is_empty() => self.go(&[], ffi::MDB_FIRST)?,
+            (Direction::Forward, found) => found,
+            (Direction::Backward, Some(_)) => self.go(&[], ffi::MDB_PREV)?,
+            (Direction::Backward, None) => self.go(&[], ffi::MDB_LAST)?,
+        })
+    }
+
+    fn read(&mut self, direction: Direction, count: usize, batch: &mut Vec<Entry<'t>>) -> Result<()> {
+        let op = if direction == Direction::Forward { ffi::MDB_NEXT } else { ffi::MDB_PREV };
+        batch.reserve(count);
+        for _ in 0..count {
+            let Some(entry) = self.go(&[], op)? else { break };
+            prefetch_ahead(entry);
+            batch.push(entry);
+        }
+        Ok(())
+    }
+}
+
+/// Asks for the memory two pages past `entry`. A scan waits on memory, and appends lay leaves in order.
+#[inline]
+fn prefetch_ahead(entry: Entry<'_>) {
+    const DISTANCE_BYTES: usize = 8192;
+    const LINE_BYTES: usize = 64;
+    let span = (entry.key.len() + entry.value.len() + LINE_BYTES).min(8 * LINE_BYTES);
+    for offset in (0..span).step_by(LINE_BYTES) {
+        prefetch(entry.key.as_ptr().wrapping_add(DISTANCE_BYTES + offset));
+    }
+}
+
+#[inline]
+fn prefetch(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint, and faults on no address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+impl Drop for Cursor<'_> {
+    fn drop(&mut self) {
+        let _held = lock(self.bookkeeping);
+        // SAFETY: the transaction is still open, and the cursor is not used again.
+        unsafe { ffi::mdb_cursor_close(self.pointer) }
+    }
+}

@@ -1,0 +1,214 @@
+//! LMDB's transactions behind the storage traits.
+
+use std::sync::mpsc;
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+
+use lmdb_master_sys as ffi;
+
+use super::env::{Env, Lease, handle};
+use super::lock::Patience;
+use super::raw::{self, Code, Outcome};
+use crate::error::{Error, Result, err};
+use crate::storage::{Cursor, Durability, Entry, Snapshot, TreeId, TreeStats, WriteRequest, WriteTxn};
+
+/// A read or a write transaction, by what `Role` says must happen when it ends.
+pub(super) struct Txn<R: Role> {
+    /// None only while it is being ended.
+    raw: Option<raw::Txn>,
+    role: R,
+    lease: Lease,
+}
+
+pub(super) trait Role: Send + Sync {
+    fn abandon(&mut self, txn: raw::Txn, env: &Env);
+}
+
+impl<R: Role> Drop for Txn<R> {
+    fn drop(&mut self) {
+        if let Some(txn) = self.raw.take() {
+            self.role.abandon(txn, &self.lease.0);
+        }
+    }
+}
+
+impl<R: Role> Txn<R> {
+    #[inline]
+    fn raw(&self) -> Result<&raw::Txn> {
+        self.lease.0.refuse_if_inherited()?;
+        Ok(self.raw.as_ref().ok_or(Code(ffi::MDB_BAD_TXN))?)
+    }
+
+    #[inline]
+    fn raw_mut(&mut self) -> Result<&mut raw::Txn> {
+        self.lease.0.refuse_if_inherited()?;
+        Ok(self.raw.as_mut().ok_or(Code(ffi::MDB_BAD_TXN))?)
+    }
+}
+
+impl<R: Role> Snapshot for Txn<R> {
+    fn version(&self) -> u64 {
+        self.raw.as_ref().map_or(0, raw::Txn::id)
+    }
+
+    fn tree_count(&self) -> Result<u32> {
+        Ok(self.raw()?.stats(raw::MAIN)?.entries as u32)
+    }
+
+    fn stats(&self, tree: TreeId) -> Result<TreeStats> {
+        Ok(self.raw()?.stats(handle(tree))?)
+    }
+
+    fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
+        Ok(self.raw()?.get(handle(tree), key)?)
+    }
+
+    fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
+        Ok(Box::new(self.raw()?.cursor(handle(tree))?))
+    }
+}
+
+pub(super) struct Reader;
+
+impl Role for Reader {
+    fn abandon(&mut self, txn: raw::Txn, env: &Env) {
+        env.end_read(txn);
+    }
+}
+
+impl Txn<Reader> {
+    pub fn begin(env: &Arc<Env>) -> Result<Self> {
+        let (lease, txn) = env.begin_read()?;
+        Ok(Self { raw: Some(txn), role: Reader, lease })
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Ending {
+    Commit,
+    Abort,
+}
+
+impl Ending {
+    fn apply(self, txn: raw::Txn) -> Outcome<()> {
+        match self {
+            Self::Commit => txn.commit(),
+            Self::Abort => Ok(()),
+        }
+    }
+}
+
+/// A thread that begins a write transaction and ends it, since LMDB's writer mutex must be released by the thread
+/// that took it. In between, any thread may use the transaction.
+struct Keeper {
+    orders: mpsc::Sender<(raw::Txn, Ending)>,
+    thread: JoinHandle<Outcome<()>>,
+}
+
+impl Keeper {
+    fn begin(env: &Arc<Env>) -> Result<(Self, raw::Txn)> {
+        let (orders, inbox) = mpsc::channel::<(raw::Txn, Ending)>();
+        let (outbox, begun) = mpsc::channel();
+        let env = env.clone();
+        let thread = std::thread::Builder::new().name("quire-writer".into()).spawn(move || {
+            let _ = outbox.send(env.raw().begin(0));
+            inbox.recv().map_or(Ok(()), |(txn, ending)| ending.apply(txn))
+        })?;
+        let txn = begun.recv().map_err(|_| Code(ffi::MDB_BAD_TXN))??;
+        Ok((Self { orders, thread }, txn))
+    }
+
+    fn end(self, txn: raw::Txn, ending: Ending) -> Outcome<()> {
+        let _ = self.orders.send((txn, ending));
+        self.thread.join().unwrap_or(Err(Code(ffi::MDB_BAD_TXN)))
+    }
+}
+
+pub(super) struct Writer {
+    keeper: Mutex<Option<Keeper>>,
+}
+
+impl Writer {
+    fn end(&mut self, txn: raw::Txn, ending: Ending) -> Outcome<()> {
+        match crate::sync::lock(&self.keeper).take() {
+            Some(keeper) => keeper.end(txn, ending),
+            None => ending.apply(txn),
+        }
+    }
+}
+
+impl Role for Writer {
+    fn abandon(&mut self, txn: raw::Txn, env: &Env) {
+        if env.is_inherited() {
+            return std::mem::forget((txn, std::mem::take(&mut self.keeper)));
+        }
+        let _ = self.end(txn, Ending::Abort);
+        env.write_lock.release(&env.file);
+    }
+}
+
+impl Txn<Writer> {
+    pub fn begin(env: &Arc<Env>, request: &WriteRequest) -> Result<Self> {
+        env.refuse_if_inherited()?;
+        if !env.is_writable {
+            return Err(err!(Transaction, "{} is read-only", env.path.display()));
+        }
+        env.write_lock.acquire(&env.file, &Patience::new(request.lock_timeout, request.monitor))?;
+        Self::begin_locked(env, request).inspect_err(|_| env.write_lock.release(&env.file))
+    }
+
+    fn begin_locked(env: &Arc<Env>, request: &WriteRequest) -> Result<Self> {
+        // A read catches up with the trees and the map size that other processes left.
+        drop(Txn::<Reader>::begin(env)?);
+        env.grow_in_good_time();
+        env.raw().clear_stale_readers()?;
+        env.raw().skip_syncs(match request.durability {
+            Durability::Full => 0,
+            Durability::NoMetaSync => ffi::MDB_NOMETASYNC,
+            Durability::Off => ffi::MDB_NOSYNC,
+        })?;
+        let (lease, _) = env.lease(false)?;
+        let (keeper, txn) = match request.outlives_call {
+            true => Keeper::begin(env).map(|(keeper, txn)| (Some(keeper), txn))?,
+            false => (None, env.raw().begin(0).map_err(Error::from)?),
+        };
+        Ok(Self { raw: Some(txn), role: Writer { keeper: Mutex::new(keeper) }, lease })
+    }
+}
+
+impl WriteTxn for Txn<Writer> {
+    fn create_trees(&mut self, count: u32) -> Result<()> {
+        let env = self.lease.0.clone();
+        (self.tree_count()?..count).try_for_each(|tree| env.open_tree(self.raw_mut()?, tree, ffi::MDB_CREATE))
+    }
+
+    fn put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
+        self.raw_mut()?.put(handle(tree), Entry { key, value }, 0)?;
+        Ok(())
+    }
+
+    fn insert(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<Option<&[u8]>> {
+        Ok(self.raw_mut()?.put(handle(tree), Entry { key, value }, ffi::MDB_NOOVERWRITE)?)
+    }
+
+    fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool> {
+        Ok(self.raw_mut()?.put(handle(tree), Entry { key, value }, ffi::MDB_APPEND)?.is_none())
+    }
+
+    fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {
+        Ok(self.raw_mut()?.delete(handle(tree), key)?)
+    }
+
+    fn clear(&mut self, tree: TreeId) -> Result<()> {
+        Ok(self.raw_mut()?.clear(handle(tree))?)
+    }
+
+    fn commit(mut self: Box<Self>) -> Result<()> {
+        let tree_count = self.tree_count()?;
+        let env = self.lease.0.clone();
+        let txn = self.raw.take().ok_or(Code(ffi::MDB_BAD_TXN))?;
+        let committed = env.commit_trees(tree_count, || self.role.end(txn, Ending::Commit));
+        env.write_lock.release(&env.file);
+        committed
+    }
+}

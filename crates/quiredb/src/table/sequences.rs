@@ -1,0 +1,73 @@
+//! Named counters. A statement advances them in memory, and stores them once at its end.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use super::{Changes, Operation};
+use crate::codec::{checksum, utf8};
+use crate::error::{Result, err};
+use crate::limits;
+use crate::storage::KeyRange;
+use crate::sync::lock;
+use crate::txn::Txn;
+use crate::txn::meta::{self, SEQUENCES};
+
+/// The last values of the sequences that the running statement has moved.
+#[derive(Default)]
+pub(crate) struct Sequences(Mutex<BTreeMap<String, i64>>);
+
+impl Sequences {
+    pub fn check_name(name: &str) -> Result<()> {
+        match name.len() {
+            1..=limits::NAME_BYTES => Ok(()),
+            _ => Err(err!(Limit, "the name of a sequence takes 1 to {} bytes", limits::NAME_BYTES)),
+        }
+    }
+
+    fn last(&self, txn: &Txn, name: &str) -> Result<i64> {
+        Self::check_name(name)?;
+        let moved = lock(&self.0).get(name).copied();
+        moved.map_or_else(|| Ok(txn.number(SEQUENCES, name.as_bytes())?.unwrap_or(0).cast_signed()), Ok)
+    }
+
+    pub fn set(&self, name: &str, last: i64) {
+        let mut moved = lock(&self.0);
+        match moved.get_mut(name) {
+            Some(held) => *held = last,
+            None => _ = moved.insert(name.to_owned(), last),
+        }
+    }
+
+    pub fn next(&self, txn: &Txn, name: &str) -> Result<i64> {
+        let next = self.last(txn, name)?.checked_add(1).ok_or_else(|| err!(Runtime, "the sequence `{name}` is used up"))?;
+        self.set(name, next);
+        Ok(next)
+    }
+
+    /// Makes sure that the sequence never gives `value`, which was written by hand.
+    pub fn move_past(&self, txn: &Txn, name: &str, value: i64) -> Result<()> {
+        if value > self.last(txn, name)? {
+            self.set(name, value);
+        }
+        Ok(())
+    }
+
+    /// Every stored sequence with its last value, by name.
+    pub fn stored(txn: &Txn) -> Result<impl Iterator<Item = Result<(&str, i64)>>> {
+        Ok(txn.scan(SEQUENCES, KeyRange::all())?.map(|entry| {
+            let entry = entry?;
+            Ok((utf8(entry.key)?, meta::number_in(checksum::verified(entry)?)?.cast_signed()))
+        }))
+    }
+}
+
+impl Changes<'_> {
+    pub fn store_sequences(&mut self) -> Result<()> {
+        let moved = std::mem::take(&mut *lock(&self.sequences.0));
+        for (name, last) in moved {
+            self.txn.put_number(SEQUENCES, name.as_bytes(), last.cast_unsigned())?;
+            self.record(Operation::Sequence { name: &name, last })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,176 @@
+//! The stack machine that runs every query, yielding a row at a time.
+//!
+//! Values on its stack borrow from the stored rows, so filtering and aggregating allocate nothing for each row.
+
+mod access;
+mod choose;
+mod cursor;
+mod fields;
+mod groups;
+mod hash;
+mod interpret;
+mod op;
+mod operands;
+mod parallel;
+mod program;
+mod scans;
+mod sieve;
+mod sorting;
+mod walk;
+
+pub(crate) use access::{Access, Choice, Probe, Shortcut, Term, TermKind};
+use cursor::TableCursor;
+pub(crate) use cursor::{Decision, ScanReport};
+pub(crate) use op::{Address, Id, Vop};
+pub(crate) use program::*;
+pub(crate) use sorting::limit_bound;
+
+use crate::datum::{Datum, Owned};
+use crate::error::{Result, Span, counted, err};
+use crate::functions::Context;
+use crate::ir::Parameter;
+use crate::storage::Entry;
+
+/// The values that a statement's parameters are given.
+#[derive(Clone, Debug, Default)]
+pub struct Arguments {
+    pub(crate) numbered: Vec<Owned>,
+    pub(crate) named: Vec<(String, Owned)>,
+}
+
+impl Arguments {
+    pub(crate) fn get(&self, parameter: &Parameter) -> Result<&Owned> {
+        match parameter {
+            Parameter::Numbered(number) => self.numbered.get(number.wrapping_sub(1)).ok_or_else(|| {
+                err!(Static, "parameter {number} has no value: the list has {}", counted(self.numbered.len(), "value"))
+            }),
+            Parameter::Named(name) => self.named.iter().find(|(held, _)| held == name).map(|(_, value)| value).ok_or_else(|| {
+                err!(Static, "the parameter ${name} has no value").suggest(name, self.named.iter().map(|(held, _)| held.as_str()))
+            }),
+        }
+    }
+}
+
+/// Where a coroutine goes on, and where its consumer does.
+#[derive(Clone, Copy, Default)]
+struct Routine {
+    resume_at: usize,
+    on_row: usize,
+    on_finish: usize,
+}
+
+pub(crate) struct Vm<'a> {
+    program: &'a Program,
+    context: Context<'a>,
+    pc: usize,
+    stack: Vec<Datum<'a>>,
+    slots: Vec<Datum<'a>>,
+    cursors: Vec<TableCursor<'a>>,
+    caches: Vec<fields::ShapeCache>,
+    routines: Vec<Routine>,
+    walks: Vec<walk::Walk<'a>>,
+    hashes: Vec<hash::Hash<'a>>,
+    /// Each with the size of what it holds.
+    lists: Vec<(Vec<Datum<'a>>, usize)>,
+    groups: Vec<groups::Groups<'a>>,
+    sorts: Vec<sorting::Sort<'a>>,
+    limits: Vec<sorting::Limit>,
+    /// For each `Try` in force: where to go, and the stack's depth.
+    handlers: Vec<(usize, usize)>,
+    /// A key that is being built.
+    scratch: Vec<u8>,
+    ticks: u64,
+    share: Option<parallel::Share<'a>>,
+}
+
+fn registers<T: Default>(count: usize) -> Vec<T> {
+    std::iter::repeat_with(T::default).take(count).collect()
+}
+
+impl<'a> Vm<'a> {
+    pub fn new(program: &'a Program, arguments: &'a Arguments, context: Context<'a>) -> Result<Self> {
+        let mut vm = Self::blank(program, context);
+        for (slot, (parameter, span)) in vm.slots.iter_mut().zip(&program.parameters) {
+            *slot = arguments.get(parameter).map_err(|error| error.at(*span))?.borrowed();
+        }
+        Ok(vm)
+    }
+
+    fn blank(program: &'a Program, context: Context<'a>) -> Self {
+        let counts = program.registers;
+        Self {
+            program,
+            context,
+            pc: 0,
+            stack: Vec::new(),
+            slots: registers(counts.slots as usize),
+            cursors: registers(program.scans.len()),
+            caches: registers(program.field_steps),
+            routines: registers(counts.routines as usize),
+            walks: registers(counts.walks as usize),
+            hashes: registers(counts.hashes as usize),
+            lists: registers(counts.lists as usize),
+            groups: registers(program.groups.len()),
+            sorts: registers(program.sorts.len()),
+            limits: registers(counts.limits as usize),
+            handlers: Vec::new(),
+            scratch: Vec::new(),
+            ticks: 0,
+            share: None,
+        }
+    }
+
+    /// The value of a program over one row, which stands in its first scan.
+    pub fn evaluate(mut self, row: Entry<'a>) -> Result<Datum<'a>> {
+        self.cursors[0].current = row;
+        Ok(self.next_row()?.unwrap_or_default())
+    }
+
+    /// Runs until the next row. After the last row, or an error, there are none.
+    pub fn next_row(&mut self) -> Result<Option<Datum<'a>>> {
+        loop {
+            let error = match self.interpret() {
+                Err(error) => error,
+                outcome => return outcome,
+            };
+            match self.handlers.pop().filter(|_| error.is_about_data()) {
+                Some((target, depth)) => {
+                    self.pc = target;
+                    self.stack.truncate(depth);
+                }
+                None => {
+                    let error = error.at(self.span());
+                    self.pc = self.program.ops.len();
+                    return Err(error);
+                }
+            }
+        }
+    }
+
+    /// The text of the instruction that ran last.
+    pub fn span(&self) -> Span {
+        self.program.spans.get(self.pc.wrapping_sub(1)).copied().unwrap_or_default()
+    }
+
+    /// The row at which the first scan stands: for an update or a delete, the row that was just chosen.
+    pub fn chosen_row(&self) -> Entry<'a> {
+        self.cursors.first().map(|cursor| cursor.current).unwrap_or_default()
+    }
+
+    pub fn reports(&self) -> Vec<ScanReport> {
+        self.cursors.iter().map(TableCursor::report).collect()
+    }
+
+    #[inline]
+    fn tick(&mut self) -> Result<()> {
+        self.tick_by(1)
+    }
+
+    /// Counts rows handled, and polls for an interrupt every thousand or so.
+    #[inline]
+    fn tick_by(&mut self, rows: u64) -> Result<()> {
+        let is_due = (self.ticks + rows) / 1024 != self.ticks / 1024;
+        self.ticks += rows;
+        self.context.setting.filter(|_| is_due).map_or(Ok(()), |setting| setting.monitor.report("running", self.ticks, None))
+    }
+}
