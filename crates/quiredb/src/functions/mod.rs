@@ -105,6 +105,11 @@ impl Function {
         !matches!(self.body, Body::Impure(_) | Body::Form(Form::Read(_)))
     }
 
+    /// Whether two calls in one statement may differ.
+    pub(crate) fn is_volatile(&self) -> bool {
+        matches!(self.body, Body::Impure(_)) && self.name() != "now"
+    }
+
     #[inline]
     pub(crate) fn call<'a>(&'static self, arguments: &[Datum<'a>], context: Context<'_>) -> Result<Datum<'a>> {
         match self.body {

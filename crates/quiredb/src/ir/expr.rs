@@ -49,7 +49,7 @@ pub(crate) enum ExprKind {
     Subquery(SubqueryUse, QueryRef),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Parameter {
     /// From 1.
     Numbered(usize),

@@ -99,6 +99,13 @@ impl<E> Access<E> {
         self.probes().flat_map(Probe::operands)
     }
 
+    pub fn operands_mut(&mut self) -> impl Iterator<Item = &mut E> {
+        let shortcut = self.shortcut.iter_mut().map(|(Shortcut::Count(probe) | Shortcut::Ends(probe) | Shortcut::Order { probe, .. })| probe);
+        self.choices.iter_mut().flat_map(|choice| &mut choice.probes).chain(shortcut).flat_map(|probe| {
+            probe.equalities.iter_mut().chain(&mut probe.bounds).map(|term| &mut term.operand).chain(&mut probe.guard)
+        })
+    }
+
     pub fn map<F>(&self, convert: &mut impl FnMut(&E) -> F) -> Access<F> {
         let mut choice = |it: &Choice<E>| Choice { probes: it.probes.iter().map(|probe| probe.map(convert)).collect(), covers: it.covers.clone() };
         let choices = self.choices.iter().map(&mut choice).collect();

@@ -43,7 +43,6 @@ impl<'a> Vm<'a> {
                 Vop::Compare(comparison) => self.test(|[a, b]| comparison.holds(a, b))?,
                 Vop::Is(wanted) => self.test(|[a]| Ok(operators::is(a, wanted)))?,
                 Vop::Between(is_negated) => self.test(|[a, low, high]| operators::between(a, low, high, is_negated))?,
-                Vop::CompareEach(comparison, quantifier, count) => self.compare_each(comparison, quantifier, count)?,
                 Vop::CompareElements(comparison, quantifier) => self.compare_elements(comparison, quantifier)?,
                 Vop::Like { has_escape, ignores_case, is_negated } => self.like(has_escape, ignores_case, is_negated)?,
                 Vop::Call(function, count) => self.call(function, count)?,

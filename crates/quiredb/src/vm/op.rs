@@ -56,9 +56,7 @@ pub(crate) enum Vop {
     Is(Option<bool>),
     /// `[a, low, high]` to whether `a` lies between the two, or with `true`, outside them.
     Between(bool),
-    /// `[a]` and that many more values, to the comparison of `a` with any or all of them.
-    CompareEach(Comparison, Quantifier, u32),
-    /// `[a, array]` to the same; false for a non-array.
+    /// `[a, array]` to the comparison of `a` with any or all of the elements; false for a non-array.
     CompareElements(Comparison, Quantifier),
     /// `[text, pattern]`, or `[text, pattern, escape]`, to a bool.
     Like { has_escape: bool, ignores_case: bool, is_negated: bool },

@@ -11,21 +11,6 @@ use crate::functions::{Function, like, operators};
 use crate::ir::Quantifier;
 use crate::limits;
 
-fn quantify<'v>(
-    value: &Datum<'_>,
-    comparison: Comparison,
-    quantifier: Quantifier,
-    others: impl Iterator<Item = Result<Datum<'v>>>,
-) -> Result<bool> {
-    let decisive = quantifier == Quantifier::Any;
-    for other in others {
-        if comparison.holds(value, &other?)? == decisive {
-            return Ok(decisive);
-        }
-    }
-    Ok(!decisive)
-}
-
 impl<'a> Vm<'a> {
     /// The compiler never pops more than it has pushed.
     #[inline(always)]
@@ -83,14 +68,12 @@ impl<'a> Vm<'a> {
         Ok(())
     }
 
-    pub(super) fn compare_each(&mut self, comparison: Comparison, quantifier: Quantifier, count: u32) -> Result<()> {
-        self.apply_to(count + 1, |values| {
-            quantify(&values[0], comparison, quantifier, values[1..].iter().map(|value| Ok(value.borrowed()))).map(Datum::Bool)
-        })
-    }
-
     pub(super) fn compare_elements(&mut self, comparison: Comparison, quantifier: Quantifier) -> Result<()> {
-        self.test(|[value, array]| array.as_array().map_or(Ok(false), |array| quantify(value, comparison, quantifier, array.iter())))
+        let decisive = quantifier == Quantifier::Any;
+        self.test(|[value, array]| {
+            let Datum::Array(array) = array else { return Ok(false) };
+            Ok(array.any(|element| Ok(comparison.holds(value, element)? == decisive))? == decisive)
+        })
     }
 
     pub(super) fn like(&mut self, has_escape: bool, ignores_case: bool, is_negated: bool) -> Result<()> {

@@ -1,0 +1,106 @@
+//! Binding calls of functions and aggregates, and casts.
+
+use super::names::Clause;
+use super::{Binder, Shape};
+use crate::datum::Datum;
+use crate::error::{Result, Span, err};
+use crate::functions::{Aggregate, Body, Form, Function};
+use crate::ir::{self, ExprKind, Name, SubqueryUse};
+use crate::plan::{self, AggregateCall, Expr, Loop, Node, Select, Source};
+
+/// Each cast's function, and the names of types that it answers to.
+const CASTS: &[(&str, &[&str])] = &[
+    ("int", &["int", "integer", "bigint", "smallint", "long", "short"]),
+    ("float", &["float", "double", "real"]),
+    ("number", &["number"]),
+    ("decimal", &["decimal", "numeric"]),
+    ("string", &["string", "text", "varchar"]),
+    ("bool", &["bool", "boolean"]),
+    ("date", &["date"]),
+    ("datetime", &["datetime"]),
+    ("timestamp", &["timestamp"]),
+];
+
+pub(super) fn function_for(name: &Name, arguments: &[ir::Expr]) -> Result<&'static Function> {
+    let function = Function::named(&name.text).map_err(|error| error.at(name.span))?;
+    function.check_arity(arguments.len()).map(|()| function)
+}
+
+impl Binder<'_> {
+    pub(super) fn bind_call(&mut self, name: &Name, arguments: &[ir::Expr], is_distinct: bool, span: Span) -> Result<Expr> {
+        let function = function_for(name, arguments)?;
+        if !function.is_pure() {
+            self.refuse_in_formula(&format!("`{}`", function.name()))?;
+        }
+        match function.body {
+            Body::Aggregate(aggregate) => self.bind_aggregate(aggregate, arguments, is_distinct, span),
+            _ if is_distinct => Err(err!(Static, "`distinct` applies to aggregates, and `{}` is not one", function.name())),
+            Body::Form(Form::Coalesce) => Ok(Expr::of(Node::Coalesce, self.bind_all(arguments)?)),
+            Body::Form(Form::Iif) => Ok(Expr::of(Node::Case, self.bind_all(arguments)?)),
+            Body::Form(Form::Matches) => self.bind_matches(&arguments[0], &arguments[1]),
+            Body::Form(Form::Read(format)) => {
+                let (source, row) = (self.bind_file(&arguments[0], Some(format), arguments.get(1))?, self.new_var(Shape::default()));
+                let select = Select { loops: vec![Loop::new(row, source)], output: Expr::var(row), ..Select::default() };
+                Ok(Expr::of(Node::Subquery(SubqueryUse::Array, self.add_query(plan::Body::Select(select.into()), Shape::default())), []))
+            }
+            _ if function.name() == "seq" => {
+                self.plan.moves_sequences = true;
+                let name = match &arguments[0].kind {
+                    ExprKind::Name(name) => Expr::constant(Datum::string(&name.text)),
+                    _ => self.bind(&arguments[0])?,
+                };
+                Ok(Expr::of(Node::Call(function), [name]))
+            }
+            _ => Ok(Expr::of(Node::Call(function), self.bind_all(arguments)?)),
+        }
+    }
+
+    pub(super) fn bind_file(&mut self, path: &ir::Expr, format: Option<&str>, options: Option<&ir::Expr>) -> Result<Source> {
+        let format = Expr::constant(format.map(Datum::string).unwrap_or_default());
+        Ok(Source::File(vec![self.bind(path)?, format, self.bind_or(options, Datum::Null)?]))
+    }
+
+    pub(super) fn bind_count(&mut self, name: &Name, span: Span) -> Result<Expr> {
+        match Function::named(&name.text).map_err(|error| error.at(name.span))? {
+            count if count.name() == "count" => self.bind_aggregate(Aggregate::Count, &[], false, span),
+            other => Err(err!(Static, "only `count` takes `*`").with_help(format!("write {}", other.signature()))),
+        }
+    }
+
+    fn bind_aggregate(&mut self, aggregate: Aggregate, arguments: &[ir::Expr], is_distinct: bool, span: Span) -> Result<Expr> {
+        match self.scope().clause {
+            Clause::Output | Clause::AfterOutput => {}
+            Clause::Aggregate => return Err(err!(Static, "an aggregate cannot stand inside another")),
+            Clause::GroupBy => return Err(err!(Static, "an aggregate cannot stand in `group by`")),
+            Clause::From | Clause::Where => {
+                return Err(err!(Static, "an aggregate cannot stand here").with_help("it belongs in a query's output, `having` or `order by`"));
+            }
+        }
+        let arguments = self.in_clause(Clause::Aggregate, |binder| binder.bind_all(arguments))?;
+        let is_same = |call: &&AggregateCall| (call.aggregate, call.is_distinct, &call.arguments) == (aggregate, is_distinct, &arguments);
+        if let Some(known) = self.scope().aggregates.iter().find(is_same) {
+            return Ok(Expr::var(known.var));
+        }
+        let keeps_type = matches!(aggregate, Aggregate::Min | Aggregate::Max | Aggregate::Sum | Aggregate::Average | Aggregate::Median);
+        let typed = arguments.first().filter(|_| keeps_type).and_then(|argument| self.typed(argument));
+        let var = self.new_var(Shape { typed, ..Shape::default() });
+        self.scope().aggregates.push(AggregateCall { var, aggregate, is_distinct, arguments, span });
+        Ok(Expr::var(var))
+    }
+
+    pub(super) fn bind_cast(&mut self, operand: &ir::Expr, to: &ir::Type) -> Result<Expr> {
+        let Some((cast, _)) = CASTS.iter().find(|(_, types)| types.iter().any(|name| to.name.is(name))) else {
+            return Err(err!(Static, "there is no cast to `{}`", to.name.text)
+                .suggest(&to.name.text, CASTS.iter().flat_map(|(_, types)| types.iter().copied()))
+                .at(to.name.span));
+        };
+        let scale = match (*cast, &to.arguments[..]) {
+            (_, []) => None,
+            ("decimal", [_]) => Some(0),
+            ("decimal", [_, scale]) => Some(*scale),
+            _ => return Err(err!(Static, "a cast to `{}` takes no such size", to.name.text)),
+        };
+        let arguments = [self.bind(operand)?].into_iter().chain(scale.map(|scale| Expr::constant(Datum::Int(scale))));
+        Ok(Expr::of(Node::Call(Function::named(cast)?), Vec::from_iter(arguments)))
+    }
+}
