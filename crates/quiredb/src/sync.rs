@@ -10,6 +10,16 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Maps `items` on up to `threads` threads, the caller's among them. Results keep the items' order.
 pub(crate) fn parallel_map<T: Send, R: Send>(items: Vec<T>, threads: usize, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+    parallel_map_beside(items, threads, work, || ()).0
+}
+
+/// The same, but the caller's thread runs `meanwhile` before it helps.
+pub(crate) fn parallel_map_beside<T: Send, R: Send, M>(
+    items: Vec<T>,
+    threads: usize,
+    work: impl Fn(T) -> R + Sync,
+    meanwhile: impl FnOnce() -> M,
+) -> (Vec<R>, M) {
     let slots: Vec<_> = items.into_iter().map(|item| Mutex::new((Some(item), None))).collect();
     let next = AtomicUsize::new(0);
     let drain = || {
@@ -18,12 +28,14 @@ pub(crate) fn parallel_map<T: Send, R: Send>(items: Vec<T>, threads: usize, work
             slot.1 = slot.0.take().map(&work);
         }
     };
-    std::thread::scope(|scope| {
+    let done_meanwhile = std::thread::scope(|scope| {
         for _ in 1..threads.min(slots.len()) {
             // If the system refuses a thread, the others take its share.
             let _ = std::thread::Builder::new().spawn_scoped(scope, drain);
         }
+        let done = meanwhile();
         drain();
+        done
     });
-    slots.iter().filter_map(|slot| lock(slot).1.take()).collect()
+    (slots.iter().filter_map(|slot| lock(slot).1.take()).collect(), done_meanwhile)
 }

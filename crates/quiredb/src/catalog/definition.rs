@@ -231,6 +231,15 @@ impl KeyType {
 }
 
 impl Index {
+    /// Its expressions and its predicate.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let expressions = self
+            .parts
+            .iter()
+            .filter_map(|part| if let PartValue::Expression(it) = &part.value { Some(it) } else { None });
+        expressions.chain(&self.predicate)
+    }
+
     /// Whether entries are one to a row and in the order of the rows' values.
     pub fn is_plain(&self) -> bool {
         !self.has_held_array && !self.has_cut_value

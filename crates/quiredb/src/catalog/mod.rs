@@ -10,7 +10,9 @@ mod sql;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub(crate) use definition::{Column, Constant, Field, Fill, Index, IndexKind, KeyColumn, KeyType, Part, PartValue, Table};
+pub(crate) use definition::{
+    Column, Constant, Field, Fill, Index, IndexKind, KeyColumn, KeyType, Part, PartValue, Table,
+};
 pub(crate) use formula::{CompileFormula, Evaluate, Formula};
 pub(crate) use sql::path_to_sql;
 

@@ -77,7 +77,8 @@ impl Index {
     pub fn to_sql(&self, table: &str) -> String {
         let unique = if self.is_unique { "unique " } else { "" };
         let parts = list(&self.parts, |part| part.to_sql(table));
-        let predicate = self.predicate.as_ref().map_or(String::new(), |predicate| format!(" where {}", predicate.sql()));
+        let predicate =
+            self.predicate.as_ref().map_or(String::new(), |predicate| format!(" where {}", predicate.sql()));
         format!("create {unique}index {} on {} ({parts}){predicate}", quote_name(&self.name), quote_name(table))
     }
 }

@@ -128,7 +128,12 @@ impl<'s> Encoder<'s> {
         }
         let start = self.out.len();
         self.children.push(start);
-        self.open.push(Open { start, first_child: self.children.len(), first_name: self.names.len(), tallest_child: 0 });
+        self.open.push(Open {
+            start,
+            first_child: self.children.len(),
+            first_name: self.names.len(),
+            tallest_child: 0,
+        });
         Ok(())
     }
 
@@ -219,8 +224,12 @@ impl<'s> Encoder<'s> {
         let offsets = bounds.iter().map(|bound| bound - start + header_bytes);
         match width_bits {
             0 => table.iter_mut().zip(offsets).for_each(|(cell, offset)| *cell = offset as u8),
-            1 => table.as_chunks_mut().0.iter_mut().zip(offsets).for_each(|(cell, at)| *cell = (at as u16).to_le_bytes()),
-            _ => table.as_chunks_mut().0.iter_mut().zip(offsets).for_each(|(cell, at)| *cell = (at as u32).to_le_bytes()),
+            1 => {
+                table.as_chunks_mut().0.iter_mut().zip(offsets).for_each(|(cell, at)| *cell = (at as u16).to_le_bytes())
+            }
+            _ => {
+                table.as_chunks_mut().0.iter_mut().zip(offsets).for_each(|(cell, at)| *cell = (at as u32).to_le_bytes())
+            }
         }
         self.children.truncate(container.first_child);
         self.grow_parent(height)

@@ -62,7 +62,8 @@ impl FieldType {
                 "`{name}` needs a precision from 1 to 38 and a scale no larger than it or {MAX_SCALE}, as in numeric(12,2)"
             )),
             ("string" | "text" | "char", ..) => {
-                Err(err!(Static, "a record field has a fixed width, which `{name}` lacks").with_help("write varchar(N)"))
+                Err(err!(Static, "a record field has a fixed width, which `{name}` lacks")
+                    .with_help("write varchar(N)"))
             }
             _ => Err(err!(Static, "there is no field type `{name}`")
                 .suggest(&name, NAMED_TYPES.iter().map(|(known, _)| *known).chain(["varchar", "numeric"]))),
@@ -166,7 +167,9 @@ impl Place {
                 let (length, text) = bytes.split_first_chunk()?;
                 Cell::Text(text.get(..usize::from(size))?.get(..usize::from(u16::from_be_bytes(*length)))?)
             }
-            FieldType::Double => Cell::Float(Some(f64::from_be_bytes(*bytes.first_chunk()?)).filter(|x| x.is_finite())?),
+            FieldType::Double => {
+                Cell::Float(Some(f64::from_be_bytes(*bytes.first_chunk()?)).filter(|x| x.is_finite())?)
+            }
             FieldType::Byte | FieldType::Bool => Cell::Integer((*bytes.first()?).into()),
             FieldType::Short => Cell::Integer(i16::from_be_bytes(*bytes.first_chunk()?).into()),
             FieldType::Int | FieldType::Time(Precision::Day) => {

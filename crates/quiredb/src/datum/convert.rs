@@ -53,7 +53,8 @@ impl Owned {
                 Self::array((0..array.len()).map(|at| Self::decode(array.value(at)?, txn)).collect::<Result<_>>()?)?
             }
             Node::Object(object) => {
-                let member = |at| Ok((Text::copy_of(stored_name(object, at, txn)?), Self::decode(object.value(at)?, txn)?));
+                let member =
+                    |at| Ok((Text::copy_of(stored_name(object, at, txn)?), Self::decode(object.value(at)?, txn)?));
                 Self::Object(Object::from_distinct((0..object.len()).map(member).collect::<Result<_>>()?)?)
             }
         })
@@ -139,7 +140,10 @@ impl Datum<'_> {
 }
 
 /// Converts each child into a vector of just the right size, which collecting results would not give.
-fn gather<T, U>(children: impl ExactSizeIterator<Item = Result<T>>, convert: impl Fn(T) -> Result<U>) -> Result<Vec<U>> {
+fn gather<T, U>(
+    children: impl ExactSizeIterator<Item = Result<T>>,
+    convert: impl Fn(T) -> Result<U>,
+) -> Result<Vec<U>> {
     let mut converted = Vec::with_capacity(children.len());
     for child in children {
         converted.push(convert(child?)?);

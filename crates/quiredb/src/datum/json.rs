@@ -30,7 +30,8 @@ pub(crate) struct JsonFault {
 impl From<JiterError> for JsonFault {
     #[cold]
     fn from(fault: JiterError) -> Self {
-        let cause = fault.error_type.to_string().replace("EOF", "the text ends").replace("ident", "true, false or null");
+        let cause =
+            fault.error_type.to_string().replace("EOF", "the text ends").replace("ident", "true, false or null");
         Self { error: err!(Input, "invalid JSON: {cause}"), offset: fault.index }
     }
 }
@@ -75,7 +76,9 @@ fn read_value(reader: &mut Jiter, peek: Peek, verbatim: &[String], sink: &mut im
             }
             sink.close_object().map_err(here)?;
         }
-        Peek::NaN | Peek::Infinity => return Err(here(err!(Input, "invalid JSON: expected a value; NaN and Infinity are none"))),
+        Peek::NaN | Peek::Infinity => {
+            return Err(here(err!(Input, "invalid JSON: expected a value; NaN and Infinity are none")));
+        }
         _ => sink.number(Number::parse(number_text(reader, peek)?).map_err(here)?),
     }
     Ok(())

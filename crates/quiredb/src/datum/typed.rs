@@ -68,8 +68,13 @@ impl FieldType {
                 _ => None,
             },
             (_, Datum::Bool(value)) => Some(Datum::Int((*value).into())),
-            (Self::Double, _) => text.filter(|text| Number::is_well_formed(text)).and_then(|text| Number::parse(text).ok()).map(Datum::from),
-            _ => text.and_then(decimal::parse).map(|exact| Number::Decimal(exact).to_exact_int().map_or(Datum::Decimal(exact), Datum::Int)),
+            (Self::Double, _) => text
+                .filter(|text| Number::is_well_formed(text))
+                .and_then(|text| Number::parse(text).ok())
+                .map(Datum::from),
+            _ => text
+                .and_then(decimal::parse)
+                .map(|exact| Number::Decimal(exact).to_exact_int().map_or(Datum::Decimal(exact), Datum::Int)),
         };
         Ok(adapted.unwrap_or(value))
     }
@@ -89,9 +94,9 @@ impl FieldType {
             err!(Schema, "field `{name}` is {self}, and cannot be compared with {}: {reason}", operand.describe())
         };
         match self {
-            Self::Numeric { .. } => {
-                decimal::parse(text.trim()).map(Datum::Decimal).ok_or_else(|| misfit("it is no number of up to 28 digits"))
-            }
+            Self::Numeric { .. } => decimal::parse(text.trim())
+                .map(Datum::Decimal)
+                .ok_or_else(|| misfit("it is no number of up to 28 digits")),
             Self::Time(precision) => {
                 let time = Time::parse(text).map_err(|reason| misfit(&reason))?;
                 let later = if time.fits(precision) { "" } else { "+" };
@@ -154,9 +159,8 @@ fn pack_numeric(value: &Datum<'_>, scale: u32, misfit: impl Fn(&str) -> Error) -
     let (low, high) = (Decimal::new(i64::MIN, scale), Decimal::new(i64::MAX, scale));
     match number.and_then(|number| number.floor_at_scale(scale)).map(|(floor, exact)| (i64::try_from(floor), exact)) {
         Some((Ok(stored), true)) => Ok(Cell::Integer(stored)),
-        Some((Ok(_), false)) => {
-            Err(misfit(&format!("has non-zero digits past the scale of {scale}")).with_help(format!("round(…, {scale}) rounds it")))
-        }
+        Some((Ok(_), false)) => Err(misfit(&format!("has non-zero digits past the scale of {scale}"))
+            .with_help(format!("round(…, {scale}) rounds it"))),
         _ => Err(misfit(&format!("is not a number from {low} to {high} with at most {scale} places"))),
     }
 }

@@ -62,7 +62,8 @@ impl Test {
                     Some(element @ (Datum::Array(_) | Datum::Object(_))) => self.reaches(Some(&element), rest)?,
                     _ => false,
                 };
-                Ok(by_position || array.any(|element| Ok(element.as_object().is_some() && self.reaches(Some(element), path)?))?)
+                Ok(by_position
+                    || array.any(|element| Ok(element.as_object().is_some() && self.reaches(Some(element), path)?))?)
             }
             // Only a comparison with null holds for what is missing.
             _ => Ok(matches!(self, Self::Compare(..) | Self::In(_)) && self.passes(&Datum::Null)?),

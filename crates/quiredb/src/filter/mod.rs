@@ -35,10 +35,16 @@ pub(crate) enum Test {
     Exists,
     Type(Vec<TypeTest>),
     Regex(Pattern),
-    Mod { divisor: i64, remainder: i64 },
+    Mod {
+        divisor: i64,
+        remainder: i64,
+    },
     Size(usize),
     /// An element passes the filter: as a value if its conditions have no paths, else as an object.
-    Element { filter: Box<Filter>, is_of_objects: bool },
+    Element {
+        filter: Box<Filter>,
+        is_of_objects: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,8 +8,23 @@ use crate::functions::pattern;
 
 const LOGICAL_OPERATORS: &[&str] = &["$and", "$or", "$nor", "$comment"];
 const FIELD_OPERATORS: &[&str] = &[
-    "$eq", "$ne", "$gt", "$gte", "$lt", "$lte", "$in", "$nin", "$not", "$exists", "$type", "$regex", "$options", "$mod",
-    "$size", "$all", "$elemMatch",
+    "$eq",
+    "$ne",
+    "$gt",
+    "$gte",
+    "$lt",
+    "$lte",
+    "$in",
+    "$nin",
+    "$not",
+    "$exists",
+    "$type",
+    "$regex",
+    "$options",
+    "$mod",
+    "$size",
+    "$all",
+    "$elemMatch",
 ];
 
 /// Each type's name and its number in MongoDB.
@@ -48,8 +63,10 @@ fn operators<'a>(operand: &Datum<'a>) -> Result<Option<Vec<Member<'a>>>> {
 
 impl Filter {
     pub fn parse(filter: &Datum<'_>) -> Result<Self> {
-        let object = filter.as_object().ok_or_else(|| err!(Static, "a filter is an object, not {}", filter.describe()))?;
-        let clauses = object.iter().map(|member| member.and_then(|(name, operand)| Self::clause(name.as_str(), &operand)));
+        let object =
+            filter.as_object().ok_or_else(|| err!(Static, "a filter is an object, not {}", filter.describe()))?;
+        let clauses =
+            object.iter().map(|member| member.and_then(|(name, operand)| Self::clause(name.as_str(), &operand)));
         clauses.collect::<Result<_>>().map(Self::All)
     }
 
@@ -67,8 +84,13 @@ impl Filter {
             "$or" => branches().map(Self::Any),
             "$nor" => Ok(Self::Any(branches()?).negated()),
             "$comment" => Ok(Self::All(Vec::new())),
-            _ if FIELD_OPERATORS.contains(&name) => Err(err!(Static, "`{name}` applies to a field, not to the whole row")
-                .with_help(if name == "$not" { "`$nor` negates whole filters".into() } else { format!("write {{\"field\": {{\"{name}\": …}}}}") })),
+            _ if FIELD_OPERATORS.contains(&name) => {
+                Err(err!(Static, "`{name}` applies to a field, not to the whole row").with_help(if name == "$not" {
+                    "`$nor` negates whole filters".into()
+                } else {
+                    format!("write {{\"field\": {{\"{name}\": …}}}}")
+                }))
+            }
             _ if name.starts_with('$') => Err(unknown_operator(name, LOGICAL_OPERATORS)),
             _ => {
                 let path: Vec<String> = name.split('.').map(str::to_owned).collect();
@@ -97,7 +119,8 @@ impl Field<'_> {
     }
 
     fn all_of(self, operators: &[Member<'_>]) -> Result<Filter> {
-        let operand_of = |wanted: &str| operators.iter().find(|(name, _)| name.as_str() == wanted).map(|(_, operand)| operand);
+        let operand_of =
+            |wanted: &str| operators.iter().find(|(name, _)| name.as_str() == wanted).map(|(_, operand)| operand);
         let mut filters = Vec::new();
         for (name, operand) in operators {
             match name.as_str() {
@@ -126,7 +149,9 @@ impl Field<'_> {
             "$lte" => compare(Comparison::LessOrEqual),
             "$in" => one_of(),
             "$nin" => one_of().map(Filter::negated),
-            "$not" => Ok(self.all_of(&operators(operand)?.ok_or_else(|| needs(name, "an object of operators", operand))?)?.negated()),
+            "$not" => Ok(self
+                .all_of(&operators(operand)?.ok_or_else(|| needs(name, "an object of operators", operand))?)?
+                .negated()),
             "$exists" if operand.is_true() => Ok(self.passes(Test::Exists)),
             "$exists" => Ok(self.passes(Test::Exists).negated()),
             "$type" => {
@@ -136,12 +161,15 @@ impl Field<'_> {
             "$mod" => modulo(operand).map(|test| self.passes(test)),
             "$size" => {
                 let size = operand.as_exact_int().and_then(|size| size.try_into().ok());
-                Ok(self.passes(Test::Size(size.ok_or_else(|| needs(name, "a whole number that is not negative", operand))?)))
+                Ok(self.passes(Test::Size(
+                    size.ok_or_else(|| needs(name, "a whole number that is not negative", operand))?,
+                )))
             }
             "$all" => self.contains_all(operand),
             "$elemMatch" => element(operand).map(|test| self.passes(test)),
             _ if name.starts_with('$') => Err(unknown_operator(name, FIELD_OPERATORS)),
-            _ => Err(err!(Static, "the member `{name}` stands among operators").with_help("use `$eq` to compare with such an object")),
+            _ => Err(err!(Static, "the member `{name}` stands among operators")
+                .with_help("use `$eq` to compare with such an object")),
         }
     }
 
@@ -150,7 +178,10 @@ impl Field<'_> {
             Some(filter) => element(&filter),
             None => Ok(Test::Compare(Comparison::Equal, plain_value("$all", wanted)?)),
         };
-        let filters = elements("$all", operand)?.iter().map(|wanted| Ok(self.passes(contains(wanted)?))).collect::<Result<Vec<_>>>()?;
+        let filters = elements("$all", operand)?
+            .iter()
+            .map(|wanted| Ok(self.passes(contains(wanted)?)))
+            .collect::<Result<Vec<_>>>()?;
         Ok(if filters.is_empty() { Filter::Any(filters) } else { Filter::All(filters) })
     }
 }
@@ -168,7 +199,8 @@ fn regex(source: &Datum<'_>, flags: Option<&Datum<'_>>) -> Result<Test> {
 }
 
 fn type_test(wanted: &Datum<'_>) -> Result<TypeTest> {
-    let found = TYPES.iter().find(|(name, number, _)| wanted.as_str() == Some(name) || wanted.as_exact_int() == Some(*number));
+    let found =
+        TYPES.iter().find(|(name, number, _)| wanted.as_str() == Some(name) || wanted.as_exact_int() == Some(*number));
     found.map(|(.., test)| *test).ok_or_else(|| {
         needs("$type", "the name of a type", wanted)
             .with_help("the types are null, bool, number, int, long, double, decimal, string, array and object")

@@ -54,9 +54,11 @@ impl Aggregate {
     pub fn start<'a>(self, is_distinct: bool) -> Accumulator<'a> {
         let room_bytes = matches!(self, Self::Array | Self::String).then_some(limits::VALUE_BYTES);
         match self {
-            _ if is_distinct || room_bytes.is_some() || self == Self::Median => {
-                Accumulator::Values(Box::new(Values { seen: is_distinct.then(HashSet::default), room_bytes, ..Values::default() }))
-            }
+            _ if is_distinct || room_bytes.is_some() || self == Self::Median => Accumulator::Values(Box::new(Values {
+                seen: is_distinct.then(HashSet::default),
+                room_bytes,
+                ..Values::default()
+            })),
             Self::Count => Accumulator::Count(0),
             Self::Min => Accumulator::Extreme(Datum::Null, Ordering::Less),
             Self::Max => Accumulator::Extreme(Datum::Null, Ordering::Greater),
@@ -106,9 +108,15 @@ impl<'a> Accumulator<'a> {
     fn add_to_other(&mut self, value: &Datum<'a>) -> Result<()> {
         match self {
             Self::Extreme(best, _) if !best.is_null() && best.rank() != value.rank() => {
-                let mut types = [best, value].map(|it| if it.as_number().is_some() { "number" } else { it.type_name() });
+                let mut types =
+                    [best, value].map(|it| if it.as_number().is_some() { "number" } else { it.type_name() });
                 types.sort_unstable();
-                return Err(err!(Runtime, "`min` and `max` need values of one type, but got {}s and {}s", types[0], types[1]));
+                return Err(err!(
+                    Runtime,
+                    "`min` and `max` need values of one type, but got {}s and {}s",
+                    types[0],
+                    types[1]
+                ));
             }
             Self::Extreme(best, side) if best.is_null() || value.compare(best)? == *side => *best = value.clone(),
             Self::Spread(count, mean, squares) => {
@@ -177,7 +185,9 @@ impl<'a> Values<'a> {
                 let separator = match &self.separator {
                     None => ",",
                     Some(Datum::Null) => "",
-                    Some(given) => given.as_str().ok_or_else(|| err!(Runtime, "a separator is a string, not {}", given.describe()))?,
+                    Some(given) => given
+                        .as_str()
+                        .ok_or_else(|| err!(Runtime, "a separator is a string, not {}", given.describe()))?,
                 };
                 join("string_agg", self.values.iter().cloned().map(Ok), separator)
             }

@@ -34,7 +34,8 @@ pub(super) fn prepend<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 fn retain<'a>(elements: Vec<Datum<'a>>, mut keeps: impl FnMut(&Datum<'a>) -> Result<bool>) -> Result<Datum<'a>> {
-    let kept = elements.into_iter().filter_map(|element| keeps(&element).map(|kept| kept.then_some(element)).transpose());
+    let kept =
+        elements.into_iter().filter_map(|element| keeps(&element).map(|kept| kept.then_some(element)).transpose());
     Datum::array(kept.collect::<Result<_>>()?)
 }
 

@@ -87,7 +87,11 @@ pub(super) fn built<'a>(text: &str) -> Result<Datum<'a>> {
 }
 
 /// Spells out the scalars among `values` with `separator` between them, skipping nulls.
-pub(super) fn join<'a, 'v>(name: &str, values: impl Iterator<Item = Result<Datum<'v>>>, separator: &str) -> Result<Datum<'a>> {
+pub(super) fn join<'a, 'v>(
+    name: &str,
+    values: impl Iterator<Item = Result<Datum<'v>>>,
+    separator: &str,
+) -> Result<Datum<'a>> {
     let (mut joined, mut is_first) = (String::new(), true);
     for value in values {
         match value? {

@@ -48,7 +48,8 @@ pub(super) fn decimal<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         let places = u32::try_from(scale).ok().filter(|places| *places <= exact::MAX_DIGITS);
         let places = places.ok_or_else(|| call.wrong_type(1, "a scale from 0 to 28"))?;
         let mantissa = value.and_then(|value| exact::floor_at_scale(exact::round(value, scale)?, places));
-        value = mantissa.and_then(|(mantissa, _)| exact::from_parts(mantissa, places)).filter(|it| it.scale() == places);
+        value =
+            mantissa.and_then(|(mantissa, _)| exact::from_parts(mantissa, places)).filter(|it| it.scale() == places);
     }
     value.map(Datum::Decimal).ok_or_else(|| cannot_convert(call).with_help("a decimal holds at most 28 digits"))
 }

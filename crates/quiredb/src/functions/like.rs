@@ -40,7 +40,11 @@ pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_c
     if let Some(word) = word.filter(|word| !ignores_case && escape.is_none() && literal_prefix(word) == *word) {
         return text.contains(word);
     }
-    let same = |a: char, b: char| a == b || (ignores_case && a.to_uppercase().flat_map(char::to_lowercase).eq(b.to_uppercase().flat_map(char::to_lowercase)));
+    let same = |a: char, b: char| {
+        a == b
+            || (ignores_case
+                && a.to_uppercase().flat_map(char::to_lowercase).eq(b.to_uppercase().flat_map(char::to_lowercase)))
+    };
     let (mut text, mut pattern) = (text.chars(), pattern.chars());
     let mut after_any = None;
     loop {

@@ -9,6 +9,7 @@ mod numbers;
 mod objects;
 pub(crate) mod operators;
 pub(crate) mod pattern;
+pub(crate) mod projection;
 mod registry;
 mod strings;
 mod sum;
@@ -86,9 +87,12 @@ impl Function {
 
     pub(crate) fn named(name: &str) -> Result<&'static Self> {
         let functions = || Self::all().map(|(_, function)| function);
-        functions().find(|function| function.names.iter().any(|known| known.eq_ignore_ascii_case(name))).ok_or_else(|| {
-            err!(Static, "there is no function `{name}`").suggest(name, functions().flat_map(|it| it.names.iter().copied()))
-        })
+        functions().find(|function| function.names.iter().any(|known| known.eq_ignore_ascii_case(name))).ok_or_else(
+            || {
+                err!(Static, "there is no function `{name}`")
+                    .suggest(name, functions().flat_map(|it| it.names.iter().copied()))
+            },
+        )
     }
 
     pub(crate) fn check_arity(&self, count: usize) -> Result<()> {
@@ -98,7 +102,8 @@ impl Function {
             (least, usize::MAX) => format!("at least {}", counted(least, "argument")),
             (least, most) => format!("{least} to {most} arguments"),
         };
-        Err(err!(Static, "`{}` takes {wanted}, not {count}", self.name()).with_help(format!("write {}", self.signature())))
+        Err(err!(Static, "`{}` takes {wanted}, not {count}", self.name())
+            .with_help(format!("write {}", self.signature())))
     }
 
     pub(crate) fn is_pure(&self) -> bool {
@@ -114,7 +119,9 @@ impl Function {
     pub(crate) fn call<'a>(&'static self, arguments: &[Datum<'a>], context: Context<'_>) -> Result<Datum<'a>> {
         match self.body {
             Body::Strict(_) | Body::Impure(_) if arguments.iter().any(Datum::is_null) => Ok(Datum::Null),
-            Body::Strict(run) | Body::Lenient(run) | Body::Impure(run) => run(&Call { function: self, arguments, context }),
+            Body::Strict(run) | Body::Lenient(run) | Body::Impure(run) => {
+                run(&Call { function: self, arguments, context })
+            }
             Body::Aggregate(_) | Body::Form(_) => Err(err!(Static, "`{}` cannot be called here", self.name())),
         }
     }

@@ -41,7 +41,9 @@ fn patched<'a>(target: &Datum<'a>, patch: &Datum<'a>) -> Result<Datum<'a>> {
             None => members.push((name, value)),
         }
     }
-    for (name, change) in changes.iter().filter(|(name, change)| unused.contains_key(name.as_bytes()) && !change.is_null()) {
+    for (name, change) in
+        changes.iter().filter(|(name, change)| unused.contains_key(name.as_bytes()) && !change.is_null())
+    {
         members.push((name.clone(), patched(&Datum::Null, change)?));
     }
     Datum::object(members)

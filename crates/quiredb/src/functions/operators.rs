@@ -87,7 +87,8 @@ pub(crate) fn subscript<'a>(base: &Datum<'a>, subscript: &Datum<'_>) -> Result<D
 pub(crate) fn slice<'a>(base: &Datum<'a>, from: &Datum<'_>, to: &Datum<'_>) -> Result<Datum<'a>> {
     let (Datum::Array(array), false) = (base, from.is_null() || to.is_null()) else { return Ok(Datum::Null) };
     let bound = |bound: &Datum| {
-        let int = bound.as_exact_int().ok_or_else(|| err!(Runtime, "a slice needs ints, but got {}", bound.describe()))?;
+        let int =
+            bound.as_exact_int().ok_or_else(|| err!(Runtime, "a slice needs ints, but got {}", bound.describe()))?;
         Ok::<_, Error>(position_of(int, array.len()).clamp(0, array.len() as i64) as usize)
     };
     Datum::array((bound(from)?..bound(to)?).map(|position| array.at(position)).collect::<Result<_>>()?)

@@ -18,7 +18,9 @@ pub(crate) fn compile(pattern: &str, flags: &str) -> Result<Regex> {
             's' => builder.dot_matches_new_line(true),
             'x' => builder.ignore_whitespace(true),
             'u' => builder.unicode(true),
-            other => return Err(err!(Runtime, "`{other}` is no flag of a regular expression").with_help("use i, m, s or x")),
+            other => {
+                return Err(err!(Runtime, "`{other}` is no flag of a regular expression").with_help("use i, m, s or x"));
+            }
         };
     }
     builder.build().map_err(|cause| match cause {
@@ -58,7 +60,9 @@ pub(super) fn replace_all(regex: &Regex, text: &str, template: &str) -> Result<S
         while let Some(character) = characters.next() {
             let is_sign = matches!(character, '$' | '\\');
             match characters.next_if(|next| is_sign && (next.is_ascii_digit() || *next == character)) {
-                Some(digit @ '0'..='9') => replaced.push_str(found.get(digit as usize - '0' as usize).map_or("", |it| it.as_str())),
+                Some(digit @ '0'..='9') => {
+                    replaced.push_str(found.get(digit as usize - '0' as usize).map_or("", |it| it.as_str()))
+                }
                 _ => replaced.push(character),
             }
             limits::check_value_size(replaced.len())?;

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::Body::{self, Impure, Lenient, Strict};
-use super::{Aggregate, Form, Function, arrays, casts, numbers, objects, strings, times};
+use super::{Aggregate, Form, Function, arrays, casts, numbers, objects, projection, strings, times};
 
 const MANY: usize = usize::MAX;
 
@@ -122,6 +122,7 @@ const OBJECTS: &[Function] = &[
     def(&["object_has_key"], "o, name", 2..=2, Strict(objects::has_key), "Whether there is such a member, even a null one."),
     def(&["object_remove"], "o, name, …", 2..=MANY, Strict(objects::remove), "Without those members."),
     def(&["merge_patch"], "target, patch", 2..=2, Strict(objects::merge_patch), "The target, patched as RFC 7396 says: a null member of the patch removes."),
+    def(&["project"], "value, projection", 2..=2, Strict(projection::project), "Only the paths that a projection such as `{name: 1}` keeps, or all but those that `{name: 0}` drops."),
     def(&["matches"], "value, filter", 2..=2, Body::Form(Form::Matches), "Whether the value passes a JSON filter. Indexes can serve it."),
 ];
 

@@ -28,7 +28,9 @@ fn inexact() -> Error {
 
 fn add_scaled(a: (i128, u32), b: (i128, u32)) -> Option<(i128, u32)> {
     let scale = a.1.max(b.1);
-    let at_scale = |(mantissa, own): (i128, u32)| if own == scale { Some(mantissa) } else { decimal::shift(mantissa, scale - own) };
+    let at_scale = |(mantissa, own): (i128, u32)| {
+        if own == scale { Some(mantissa) } else { decimal::shift(mantissa, scale - own) }
+    };
     Some((at_scale(a)?.checked_add(at_scale(b)?)?, scale))
 }
 

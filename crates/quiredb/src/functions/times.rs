@@ -25,8 +25,11 @@ const UNITS: &[(&str, Unit, i64)] = &[
 
 impl Call<'_, '_> {
     fn time(&self, position: usize) -> Result<Time> {
-        let text = self.value(position).as_str().ok_or_else(|| self.wrong_type(position, "a time as an ISO 8601 string"))?;
-        Time::parse(text).map_err(|reason| self.failure(format_args!("cannot read {} as a time: {reason}", self.value(position).excerpt())))
+        let text =
+            self.value(position).as_str().ok_or_else(|| self.wrong_type(position, "a time as an ISO 8601 string"))?;
+        Time::parse(text).map_err(|reason| {
+            self.failure(format_args!("cannot read {} as a time: {reason}", self.value(position).excerpt()))
+        })
     }
 
     fn unit(&self, position: usize) -> Result<(&'static str, Unit, i64)> {
@@ -34,7 +37,9 @@ impl Call<'_, '_> {
         let singular = name.strip_suffix(['s', 'S']).unwrap_or(name);
         UNITS.iter().copied().find(|(known, ..)| known.eq_ignore_ascii_case(singular)).ok_or_else(|| {
             self.failure(format_args!("knows no unit `{name}`"))
-                .with_help("the units are year, quarter, month, week, day, hour, minute, second, millisecond and microsecond")
+                .with_help(
+                    "the units are year, quarter, month, week, day, hour, minute, second, millisecond and microsecond",
+                )
                 .suggest(name, UNITS.iter().map(|(known, ..)| *known))
         })
     }
@@ -152,7 +157,11 @@ pub(super) fn strftime<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let (format, time) = (call.str(0)?, call.time(1)?);
     let mut parts = jiff::fmt::strtime::BrokenDownTime::from(time.civil());
     parts.set_offset(Some(jiff::tz::Offset::UTC));
-    built(&parts.to_string(format).map_err(|cause| call.failure(format_args!("cannot use the format {format:?}: {cause}")))?)
+    built(
+        &parts
+            .to_string(format)
+            .map_err(|cause| call.failure(format_args!("cannot use the format {format:?}: {cause}")))?,
+    )
 }
 
 pub(super) fn unixepoch<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

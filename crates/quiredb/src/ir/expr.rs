@@ -26,7 +26,11 @@ pub(crate) enum ExprKind {
     Name(Name),
     Member(ExprRef, Name),
     Subscript(ExprRef, Vec<Expr>),
-    Slice { base: ExprRef, from: Option<ExprRef>, to: Option<ExprRef> },
+    Slice {
+        base: ExprRef,
+        from: Option<ExprRef>,
+        to: Option<ExprRef>,
+    },
     Wildcard(ExprRef),
     Array(Vec<Expr>),
     Object(Vec<ObjectEntry>),
@@ -36,13 +40,41 @@ pub(crate) enum ExprKind {
     /// Folded from the left: `(a + b) * c` is `a`, `+ b`, `* c`.
     Arithmetic(ExprRef, Vec<(Arithmetic, Expr)>),
     Compare(Comparison, ExprRef, ExprRef),
-    Is { operand: ExprRef, value: Option<bool>, is_negated: bool },
-    Between { operand: ExprRef, low: ExprRef, high: ExprRef, is_negated: bool },
+    Is {
+        operand: ExprRef,
+        value: Option<bool>,
+        is_negated: bool,
+    },
+    Between {
+        operand: ExprRef,
+        low: ExprRef,
+        high: ExprRef,
+        is_negated: bool,
+    },
     /// `in`, `not in`, `any` and `all`.
-    Quantified { operand: ExprRef, comparison: Comparison, quantifier: Quantifier, set: Set },
-    Like { operand: ExprRef, pattern: ExprRef, escape: Option<ExprRef>, ignores_case: bool, is_negated: bool },
-    Case { operand: Option<ExprRef>, branches: Vec<(Expr, Expr)>, otherwise: Option<ExprRef> },
-    Call { name: Name, arguments: Vec<Expr>, is_distinct: bool },
+    Quantified {
+        operand: ExprRef,
+        comparison: Comparison,
+        quantifier: Quantifier,
+        set: Set,
+    },
+    Like {
+        operand: ExprRef,
+        pattern: ExprRef,
+        escape: Option<ExprRef>,
+        ignores_case: bool,
+        is_negated: bool,
+    },
+    Case {
+        operand: Option<ExprRef>,
+        branches: Vec<(Expr, Expr)>,
+        otherwise: Option<ExprRef>,
+    },
+    Call {
+        name: Name,
+        arguments: Vec<Expr>,
+        is_distinct: bool,
+    },
     /// `count(*)`.
     CallOnRows(Name),
     Cast(ExprRef, TypeRef),
@@ -115,6 +147,12 @@ impl Expr {
         Self::leaf(ExprKind::Name(name), span)
     }
 
+    /// `matches(row, filter)`.
+    pub fn matches(row: &str, filter: Self) -> Result<Self> {
+        let arguments = vec![Self::name(Name::given(row)), filter];
+        Self::new(ExprKind::Call { name: Name::given("matches"), arguments, is_distinct: false }, Span::default())
+    }
+
     pub fn parenthesized(self, span: Span) -> Self {
         Self { span, is_parenthesized: true, ..self }
     }
@@ -122,7 +160,9 @@ impl Expr {
     /// A negative number is one literal: the least int has no positive twin.
     pub fn negate(operand: Self, span: Span) -> Result<Self> {
         let number = match &operand.kind {
-            ExprKind::Literal(Datum::Decimal(value)) if -*value == Decimal::from(i64::MIN) => Some(Datum::Int(i64::MIN)),
+            ExprKind::Literal(Datum::Decimal(value)) if -*value == Decimal::from(i64::MIN) => {
+                Some(Datum::Int(i64::MIN))
+            }
             ExprKind::Literal(value) => value.as_number().and_then(|number| number.negate().ok()).map(Datum::from),
             _ => None,
         };
@@ -193,12 +233,18 @@ impl ExprKind {
     fn height(&self) -> usize {
         let optional = |expr: &Option<ExprRef>| expr.as_ref().map_or(0, |expr| expr.height);
         1 + match self {
-            Self::Literal(_) | Self::DoubleQuoted(_) | Self::Parameter(_) | Self::Name(_) | Self::CallOnRows(_) => return 0,
-            Self::Member(operand, _) | Self::Wildcard(operand) | Self::Negate(operand) | Self::Not(operand) => operand.height,
+            Self::Literal(_) | Self::DoubleQuoted(_) | Self::Parameter(_) | Self::Name(_) | Self::CallOnRows(_) => {
+                return 0;
+            }
+            Self::Member(operand, _) | Self::Wildcard(operand) | Self::Negate(operand) | Self::Not(operand) => {
+                operand.height
+            }
             Self::Is { operand, .. } | Self::Cast(operand, _) => operand.height,
             Self::Subscript(base, subscripts) => base.height.max(tallest(subscripts)),
             Self::Slice { base, from, to } => base.height.max(optional(from)).max(optional(to)),
-            Self::Array(operands) | Self::Chain(_, operands) | Self::Call { arguments: operands, .. } => tallest(operands),
+            Self::Array(operands) | Self::Chain(_, operands) | Self::Call { arguments: operands, .. } => {
+                tallest(operands)
+            }
             Self::Object(entries) => {
                 tallest(entries.iter().map(|(ObjectEntry::Member(_, value) | ObjectEntry::Spread(value))| value))
             }
@@ -212,7 +258,9 @@ impl ExprKind {
             }),
             Self::Like { operand, pattern, escape, .. } => operand.height.max(pattern.height).max(optional(escape)),
             Self::Case { operand, branches, otherwise } => {
-                tallest(branches.iter().flat_map(|(when, then)| [when, then])).max(optional(operand)).max(optional(otherwise))
+                tallest(branches.iter().flat_map(|(when, then)| [when, then]))
+                    .max(optional(operand))
+                    .max(optional(otherwise))
             }
             Self::Subquery(_, query) => query.height,
         }

@@ -58,7 +58,10 @@ pub(crate) enum Output {
     Items(Vec<Item>),
     /// `select .`
     Bindings(Span),
-    Pivot { value: Box<Expr>, name: Box<Expr> },
+    Pivot {
+        value: Box<Expr>,
+        name: Box<Expr>,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -120,7 +123,8 @@ impl Query {
     /// `select * from table [where filter]`.
     pub fn all_of(table: Name, filter: Option<Expr>) -> Result<Self> {
         let span = table.span;
-        let clauses = Clauses { from: vec![Source::new(Expr::name(table), false, None, None)], filter, ..Clauses::default() };
+        let clauses =
+            Clauses { from: vec![Source::new(Expr::name(table), false, None, None)], filter, ..Clauses::default() };
         Self::select(false, Output::Items(vec![Item::Star(span)]), clauses, span)
     }
 
@@ -142,7 +146,13 @@ impl Query {
     }
 
     /// Puts the clauses of a whole query around a select or a compound that has none yet.
-    pub fn completed(self, with: Vec<NamedQuery>, order: Vec<OrderKey>, limit: Option<Limit>, span: Span) -> Result<Self> {
+    pub fn completed(
+        self,
+        with: Vec<NamedQuery>,
+        order: Vec<OrderKey>,
+        limit: Option<Limit>,
+        span: Span,
+    ) -> Result<Self> {
         let named = with.iter().map(|named| named.query.height + 1).max().unwrap_or(0);
         let height = checked_height(self.height.max(named).max(tallest(order.iter().map(|key| &key.expr))), span)?;
         Ok(Self { with, body: self.body, order, limit, span, height })

@@ -144,7 +144,8 @@ impl Insert {
     pub fn conflict_action(word: &Name) -> Result<OnConflict> {
         let actions = [("replace", OnConflict::Replace), ("ignore", OnConflict::Ignore), ("fail", OnConflict::Fail)];
         actions.into_iter().find(|(name, _)| word.is(name)).map(|(_, action)| action).ok_or_else(|| {
-            err!(Syntax, "`on conflict` is followed by `replace`, `ignore` or `fail`").at(word.span)
+            err!(Syntax, "`on conflict` is followed by `replace`, `ignore` or `fail`")
+                .at(word.span)
                 .suggest(&word.text, actions.map(|(name, _)| name))
         })
     }
@@ -162,7 +163,9 @@ impl Inspect {
         match word {
             _ if word.is("tables") => Ok(Self::Tables),
             _ if word.is("indexes") => Ok(Self::Indexes),
-            _ => Err(err!(Syntax, "`show` is followed by `tables` or `indexes`").at(word.span).suggest(&word.text, ["tables", "indexes"])),
+            _ => Err(err!(Syntax, "`show` is followed by `tables` or `indexes`")
+                .at(word.span)
+                .suggest(&word.text, ["tables", "indexes"])),
         }
     }
 }

@@ -46,11 +46,18 @@ pub(crate) enum Node {
     Arithmetic(Vec<Arithmetic>),
     Compare(Comparison),
     Is(Option<bool>),
-    Between { is_negated: bool },
+    Between {
+        is_negated: bool,
+    },
     CompareElements(Comparison, Quantifier),
     /// `in` or `not in` an array that is hashed when it is first needed.
-    InSet { is_negated: bool },
-    Like { ignores_case: bool, is_negated: bool },
+    InSet {
+        is_negated: bool,
+    },
+    Like {
+        ignores_case: bool,
+        is_negated: bool,
+    },
     /// Pairs of a condition and a result, then the result if none holds.
     Case,
     /// The same after a value, which stands for the conditions' left side of `=`.
@@ -183,7 +190,9 @@ impl Plan {
     /// The names that lead from the row `var` to `expr`, if that is a path.
     pub fn path_in(&self, var: VarId, expr: &Expr) -> Option<Vec<String>> {
         match &expr.node {
-            Node::Column(row, column) if *row == var => Some(vec![self.vars[var].as_ref()?.column_name(*column).to_owned()]),
+            Node::Column(row, column) if *row == var => {
+                Some(vec![self.vars[var].as_ref()?.column_name(*column).to_owned()])
+            }
             Node::Var(row) if *row == var => Some(Vec::new()),
             Node::Member(name) => self.path_in(var, &expr.args[0]).map(|path| [path, vec![name.clone()]].concat()),
             _ => None,

@@ -150,22 +150,22 @@ impl Loop {
     pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
         let operands: Vec<&mut Expr> = match &mut self.source {
             Source::Table(source) => source.access.operands_mut().chain(&mut source.sieve).collect(),
-            Source::Prefix(operands) | Source::Range(operands) | Source::File(operands) => operands.iter_mut().collect(),
+            Source::Prefix(operands) | Source::Range(operands) | Source::File(operands) => {
+                operands.iter_mut().collect()
+            }
             Source::Elements(operand) | Source::Members(operand) => vec![operand],
             Source::Query(_) => Vec::new(),
         };
-        let hashed = self.hashing.iter_mut().flat_map(|it| it.own.iter_mut().chain(&mut it.held_keys).chain(&mut it.sought_keys));
+        let hashed = self
+            .hashing
+            .iter_mut()
+            .flat_map(|it| it.own.iter_mut().chain(&mut it.held_keys).chain(&mut it.sought_keys));
         operands.into_iter().chain(hashed).chain(&mut self.on).chain(self.after_padding.iter_mut().flatten())
     }
 }
 
 impl Select {
-    /// The expressions that are evaluated for each row of the sources.
-    pub fn row_exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
-        self.split_exprs().0
-    }
-
-    /// Those, and the expressions that are evaluated for each group, or for each row that passed if there are none.
+    /// The expressions that are evaluated for each row of the sources, and those for each group, or for each row that passed if there are none.
     pub fn split_exprs(&mut self) -> (impl Iterator<Item = &mut Expr>, impl Iterator<Item = &mut Expr>) {
         fn values(named: &mut [(VarId, Expr)]) -> impl Iterator<Item = &mut Expr> {
             named.iter_mut().map(|(_, value)| value)
@@ -209,9 +209,11 @@ impl Body {
     /// The queries whose rows it reads as sources or as arms.
     pub fn inputs(&self) -> Vec<QueryId> {
         match self {
-            Self::Select(select) => {
-                select.loops.iter().filter_map(|it| if let Source::Query(id) = it.source { Some(id) } else { None }).collect()
-            }
+            Self::Select(select) => select
+                .loops
+                .iter()
+                .filter_map(|it| if let Source::Query(id) = it.source { Some(id) } else { None })
+                .collect(),
             Self::Compound(_, arms) => arms.clone(),
             Self::Values(_) => Vec::new(),
         }
@@ -221,6 +223,11 @@ impl Body {
 impl Plan {
     pub fn root(&self) -> QueryId {
         self.queries.len() - 1
+    }
+
+    /// The one value of a formula's plan.
+    pub fn formula_value(&self) -> Option<&Expr> {
+        if let Body::Values(values) = &self.queries.last()?.body { values.first() } else { None }
     }
 
     /// Takes a query's body out, to be changed beside the rest of the plan and then put back.

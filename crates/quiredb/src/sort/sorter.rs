@@ -145,7 +145,9 @@ impl Sorted {
     fn head(&self, run: usize) -> Entry<'_> {
         match self.runs.get(run) {
             Some(reader) => reader.current(),
-            None => read_frame(&self.memory.gathered[self.memory.current..]).map(|(entry, _)| entry).unwrap_or_default(),
+            None => {
+                read_frame(&self.memory.gathered[self.memory.current..]).map(|(entry, _)| entry).unwrap_or_default()
+            }
         }
     }
 
@@ -156,7 +158,8 @@ impl Sorted {
             None => self.memory.advance(),
         };
         if has_entry {
-            let place = self.waiting.partition_point(|other| (self.head(*other).key, *other) > (self.head(run).key, run));
+            let place =
+                self.waiting.partition_point(|other| (self.head(*other).key, *other) > (self.head(run).key, run));
             self.waiting.insert(place, run);
         }
         Ok(())

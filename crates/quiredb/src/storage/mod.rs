@@ -6,6 +6,7 @@
 pub(crate) mod lmdb;
 mod scan;
 
+use std::path::Path;
 use std::time::Duration;
 
 pub(crate) use scan::{Direction, KeyRange, Scan, split_range};
@@ -55,6 +56,12 @@ pub(crate) trait Store: Send + Sync {
 
     /// The one write transaction, once whoever has it now is done.
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>>;
+
+    /// The file that it is kept in, if there is one.
+    fn path(&self) -> Option<&Path>;
+
+    /// Keeps everyone else from opening the store until it is dropped, or fails if someone has it open.
+    fn exclude_others(&self) -> Result<()>;
 
     /// Makes more room, after a write failed with `Signal::MapFull`.
     fn grow(&self) -> Result<()>;

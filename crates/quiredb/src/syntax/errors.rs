@@ -21,7 +21,8 @@ pub(super) fn explain(sql: &str, statement: Span, fault: ParseError<usize, Token
     };
     let expected: Vec<&str> = expected.iter().map(|name| name.trim_matches('"')).collect();
     let text = &sql[found.range()];
-    let fault = if text.is_empty() { "the statement ends too soon".into() } else { format!("unexpected `{}`", excerpt(text)) };
+    let fault =
+        if text.is_empty() { "the statement ends too soon".into() } else { format!("unexpected `{}`", excerpt(text)) };
     let error = match expectation(&expected) {
         Some(wanted) => err!(Syntax, "{fault}: expected {wanted}"),
         None => err!(Syntax, "{fault}"),
@@ -44,14 +45,19 @@ pub(super) fn explain(sql: &str, statement: Span, fault: ParseError<usize, Token
 fn expectation(expected: &[&str]) -> Option<String> {
     let has = |name: &str| expected.contains(&name);
     let mut choices: Vec<String> = match expected {
-        _ if has("create table") => return Some("a statement, such as `select`, `insert into` or `create table`".into()),
+        _ if has("create table") => {
+            return Some("a statement, such as `select`, `insert into` or `create table`".into());
+        }
         _ if has("case") => return Some("an expression".into()),
         _ if has("a name") && has("at") && has("set") && expected.len() <= 14 => return Some("a name".into()),
         _ if expected.len() > MOST_LISTED => {
             let closing = [")", "]", "}", "then", "end", "on"].into_iter().find(|closing| has(closing));
             return closing.map(|closing| format!("`{closing}`"));
         }
-        _ => expected.iter().map(|name| if name.starts_with("a ") { (*name).to_owned() } else { format!("`{name}`") }).collect(),
+        _ => expected
+            .iter()
+            .map(|name| if name.starts_with("a ") { (*name).to_owned() } else { format!("`{name}`") })
+            .collect(),
     };
     let last = choices.pop()?;
     Some(if choices.is_empty() { last } else { format!("{} or {last}", choices.join(", ")) })
@@ -60,7 +66,8 @@ fn expectation(expected: &[&str]) -> Option<String> {
 /// A word at or just beside the fault that is nearly a keyword. One just before it may have passed for an alias.
 fn misspelt_keyword<'k>(sql: &str, statement: Span, found: Span, expected: &[&'k str]) -> Option<(Span, &'k str)> {
     let lexemes = Lexeme::lexer(&sql[statement.range()]).spanned();
-    let spans: Vec<_> = lexemes.map(|(kind, at)| (kind, Span::new(statement.start + at.start, statement.start + at.end))).collect();
+    let spans: Vec<_> =
+        lexemes.map(|(kind, at)| (kind, Span::new(statement.start + at.start, statement.start + at.end))).collect();
     let here = spans.partition_point(|(_, span)| span.start < found.start);
     let word_at = |position: Option<usize>| {
         let (_, span) = spans.get(position?).filter(|(kind, _)| *kind == Ok(Lexeme::Word))?;

@@ -9,7 +9,8 @@ use crate::limits;
 use crate::value::text::RESERVED_WORDS;
 
 /// Keywords that the grammar also takes as names.
-const SOFT_WORDS: &[&str] = &["asc", "at", "check", "default", "desc", "end", "record", "set", "to", "type", "unknown", "values"];
+const SOFT_WORDS: &[&str] =
+    &["asc", "at", "check", "default", "desc", "end", "record", "set", "to", "type", "unknown", "values"];
 
 /// Words and brackets that become one token. `#` is a number or parameter, `'` a string or parameter, and `~`
 /// anything but an opening parenthesis; these three are only looked at. The first phrase that fits is taken.
@@ -207,7 +208,9 @@ impl Classifier<'_> {
                 ("#", Token::Number(_) | Token::Parameter(_)) => {}
                 ("'", Token::String(_) | Token::DoubleQuoted(_) | Token::Parameter(_)) => {}
                 ("~", _) if !matches!(token, Token::Fixed("(")) => {}
-                (_, Token::Word | Token::Fixed("(")) if self.sql[span.range()].eq_ignore_ascii_case(word) => length += 1,
+                (_, Token::Word | Token::Fixed("(")) if self.sql[span.range()].eq_ignore_ascii_case(word) => {
+                    length += 1
+                }
                 _ => return None,
             }
         }

@@ -86,8 +86,11 @@ impl<'s> Lexer<'s> {
         let text = self.lexemes.slice();
         Ok(match lexeme {
             Lexeme::Word | Lexeme::Comment => Token::Word,
-            Lexeme::Number if self.lexemes.remainder().starts_with(|next: char| next.is_alphabetic() || next == '_') => {
-                return Err(err!(Syntax, "a number cannot run into a word").with_help("put a name that starts with a digit in backticks"));
+            Lexeme::Number
+                if self.lexemes.remainder().starts_with(|next: char| next.is_alphabetic() || next == '_') =>
+            {
+                return Err(err!(Syntax, "a number cannot run into a word")
+                    .with_help("put a name that starts with a digit in backticks"));
             }
             Lexeme::Number => Token::Number(Number::parse(text)?),
             Lexeme::Quoted => unquote(text, span.start)?,
@@ -116,7 +119,8 @@ impl Iterator for Lexer<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         let lexeme = self.lexemes.find(|lexeme| *lexeme != Ok(Lexeme::Comment))?;
         let span = Span::new(self.lexemes.span().start, self.lexemes.span().end);
-        let token = lexeme.map_err(|()| unreadable(self.lexemes.slice(), span)).and_then(|lexeme| self.token(lexeme, span));
+        let token =
+            lexeme.map_err(|()| unreadable(self.lexemes.slice(), span)).and_then(|lexeme| self.token(lexeme, span));
         Some(token.map(|token| (token, span)).map_err(|error| error.at(span)))
     }
 }
@@ -128,7 +132,9 @@ fn unreadable(text: &str, span: Span) -> Error {
         '\'' | '"' | 'r' | 'R' => err!(Syntax, "this string is never closed").at(opening),
         '`' => err!(Syntax, "this quoted name is never closed").at(opening),
         '/' => err!(Syntax, "this comment is never closed").at(opening),
-        '‘' | '’' | '“' | '”' => err!(Syntax, "`{first}` is a typographic quote").with_help("write a straight one: '"),
+        '‘' | '’' | '“' | '”' => {
+            err!(Syntax, "`{first}` is a typographic quote").with_help("write a straight one: '")
+        }
         '&' | '|' | '!' => err!(Syntax, "`{first}` is not an operator").with_help("write `and`, `or` or `not`"),
         _ => err!(Syntax, "unexpected character `{}`", excerpt(text).escape_debug()),
     }

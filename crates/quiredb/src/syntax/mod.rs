@@ -10,7 +10,11 @@ use lexer::{Lexer, Token};
 use crate::error::{Result, Span, err};
 use crate::ir::{Expr, Statement};
 
-lalrpop_util::lalrpop_mod!(#[allow(clippy::all, unused_imports)] grammar, "/syntax/grammar.rs");
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::all, unused_imports)]
+    grammar,
+    "/syntax/grammar.rs"
+);
 
 type Tokens = Vec<(Token, Span)>;
 
@@ -56,7 +60,9 @@ pub(crate) fn parse_statement(sql: &str) -> Result<Statement> {
     let mut statements = Statements::new(sql);
     let (statement, _) = statements.next_statement()?.ok_or_else(|| err!(Syntax, "there is no statement here"))?;
     match statements.next_tokens()?.first() {
-        Some((_, span)) => Err(err!(Syntax, "only one statement can be run this way").with_help("use `execute_batch` for several").at(*span)),
+        Some((_, span)) => Err(err!(Syntax, "only one statement can be run this way")
+            .with_help("use `execute_batch` for several")
+            .at(*span)),
         None => Ok(statement),
     }
 }
@@ -65,7 +71,10 @@ pub(crate) fn parse_statement(sql: &str) -> Result<Statement> {
 pub(crate) fn parse_expression(sql: &str) -> Result<Expr> {
     // The parenthesis keeps a field called `update` or `copy` from being taken for the start of a statement.
     let opening = (Token::Fixed("("), Span::default());
-    let mut tokens = keywords::classify(sql, std::iter::once(Ok(opening)).chain(Lexer::new(sql)).collect::<Result<_>>()?)?;
+    let mut tokens =
+        keywords::classify(sql, std::iter::once(Ok(opening)).chain(Lexer::new(sql)).collect::<Result<_>>()?)?;
     tokens.remove(0);
-    grammar::FormulaParser::new().parse(sql, located(tokens)).map_err(|fault| errors::explain(sql, Span::new(0, sql.len()), fault))
+    grammar::FormulaParser::new()
+        .parse(sql, located(tokens))
+        .map_err(|fault| errors::explain(sql, Span::new(0, sql.len()), fault))
 }

@@ -32,13 +32,17 @@ impl Changes<'_> {
         let field = &changed.fields()[added];
         self.record_alteration(table, format_args!("add field {}", field.to_sql()))?;
         match &field.fill {
-            None if field.not_null && self.txn.count(table.tree)? > 0 => {
-                Err(err!(Schema, "field `{}` is not null, but the rows of `{}` have no value for it", field.name, table.name)
-                    .with_help("give it a default"))
-            }
+            None if field.not_null && self.txn.count(table.tree)? > 0 => Err(err!(
+                Schema,
+                "field `{}` is not null, but the rows of `{}` have no value for it",
+                field.name,
+                table.name
+            )
+            .with_help("give it a default")),
             None | Some(Fill::Constant(_)) => Ok(()),
             Some(fill) => {
-                let origin = |position| if position == added { Origin::Generated(fill) } else { Origin::Copied(position) };
+                let origin =
+                    |position| if position == added { Origin::Generated(fill) } else { Origin::Copied(position) };
                 self.rewrite(table, &changed, origin, true)
             }
         }
@@ -62,7 +66,8 @@ impl Changes<'_> {
     /// Saves `changed`, which is `table` with another type for the field at `retyped`.
     pub fn retype_field(&mut self, table: &Table, retyped: usize, changed: Table) -> Result<()> {
         let changed = self.save(changed)?;
-        let origin = |position| if position == retyped { Origin::Converted(position) } else { Origin::Copied(position) };
+        let origin =
+            |position| if position == retyped { Origin::Converted(position) } else { Origin::Copied(position) };
         self.rewrite(table, &changed, origin, false)?;
         self.reindex(&changed)?;
         let Field { name, field_type, .. } = &changed.fields()[retyped];
@@ -81,7 +86,13 @@ impl Changes<'_> {
     }
 
     /// Writes every row again in the layout of `new`. Generated values must be recorded, since a replay would differ.
-    fn rewrite<'a>(&mut self, old: &Table, new: &Arc<Table>, origin: impl Fn(usize) -> Origin<'a>, records_rows: bool) -> Result<()> {
+    fn rewrite<'a>(
+        &mut self,
+        old: &Table,
+        new: &Arc<Table>,
+        origin: impl Fn(usize) -> Origin<'a>,
+        records_rows: bool,
+    ) -> Result<()> {
         let (mut rows, mut value, total) = (Spool::default(), Vec::new(), self.txn.count(old.tree)?);
         for row in self.txn.scan(old.tree, KeyRange::all())? {
             self.setting.monitor.tick("rewriting", rows.len(), Some(total))?;
@@ -101,7 +112,14 @@ impl Changes<'_> {
         Ok(())
     }
 
-    fn rewrite_row<'a>(&self, old: &Table, new: &Table, origin: impl Fn(usize) -> Origin<'a>, row: Entry<'_>, value: &mut Vec<u8>) -> Result<()> {
+    fn rewrite_row<'a>(
+        &self,
+        old: &Table,
+        new: &Table,
+        origin: impl Fn(usize) -> Origin<'a>,
+        row: Entry<'_>,
+        value: &mut Vec<u8>,
+    ) -> Result<()> {
         checksum::verified(row)?;
         record::start(value, new.fields().len(), new.value_size());
         for (position, field) in new.live_fields() {

@@ -44,7 +44,13 @@ impl Table {
             FieldType::Varchar(size).pack(&self.key[position].name, value)?;
         }
         if key.len() > limits::KEY_BYTES {
-            return Err(err!(Limit, "a key of `{}` may take at most {} bytes, and this one takes {}", self.name, limits::KEY_BYTES, key.len()));
+            return Err(err!(
+                Limit,
+                "a key of `{}` may take at most {} bytes, and this one takes {}",
+                self.name,
+                limits::KEY_BYTES,
+                key.len()
+            ));
         }
         Ok(())
     }
@@ -56,7 +62,8 @@ impl Table {
     fn missing_key(&self, row: &Datum<'_>, position: usize) -> Error {
         let name = &self.key[position].name;
         let members = row.as_object().and_then(|row| row.to_vec().ok()).unwrap_or_default();
-        let error = err!(Schema, "`{}` needs its key column `{name}`, which the row {} lacks", self.name, row.excerpt());
+        let error =
+            err!(Schema, "`{}` needs its key column `{name}`, which the row {} lacks", self.name, row.excerpt());
         match nearest(name, members.iter().map(|(name, _)| name.as_str())) {
             Some(near) => error.with_help(format!("the row has `{near}`")),
             None => error,
@@ -123,7 +130,13 @@ impl Draft {
     }
 
     /// Makes the value for the key that is set. `old` is the row that this one replaces.
-    pub fn fill_value(&mut self, changes: &mut Changes, table: &Table, document: &[u8], old: Option<Entry>) -> Result<()> {
+    pub fn fill_value(
+        &mut self,
+        changes: &mut Changes,
+        table: &Table,
+        document: &[u8],
+        old: Option<Entry>,
+    ) -> Result<()> {
         if table.is_record() {
             self.pack(changes, table, &Datum::stored(document, changes.txn)?, old)?;
         } else if self.amendments.is_empty() {
@@ -205,9 +218,9 @@ impl Changes<'_> {
             (Fill::AutoCreate, _, Some(old)) => old.to_owned(),
             (_, FieldType::Time(precision), _) => Ok(Datum::String(Text::of(self.setting.now().show(precision)))),
             // One past the largest int is a decimal, which no integer field takes.
-            (_, _, Some(Datum::Int(version))) => {
-                Ok(version.checked_add(1).map_or(Datum::Decimal(version.cast_unsigned().wrapping_add(1).into()), Datum::Int))
-            }
+            (_, _, Some(Datum::Int(version))) => Ok(version
+                .checked_add(1)
+                .map_or(Datum::Decimal(version.cast_unsigned().wrapping_add(1).into()), Datum::Int)),
             _ => Ok(Datum::Int(1)),
         }
     }

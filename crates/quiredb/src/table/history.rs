@@ -27,13 +27,35 @@ const ENDS_TRANSACTION: u8 = 1;
 pub(crate) enum Operation<'a> {
     /// Everything before this is void: the whole state follows.
     Snapshot,
-    Define { op: &'static str, table: &'a str, sql: &'a str },
-    Put { table: &'a Table, row: Entry<'a> },
-    Delete { table: &'a Table, key: &'a [u8] },
-    Sequence { name: &'a str, last: i64 },
-    FileChunk { name: &'a str, number: u32, bytes: &'a [u8] },
-    File { name: &'a str, size_bytes: u64 },
-    DeleteFile { name: &'a str },
+    Define {
+        op: &'static str,
+        table: &'a str,
+        sql: &'a str,
+    },
+    Put {
+        table: &'a Table,
+        row: Entry<'a>,
+    },
+    Delete {
+        table: &'a Table,
+        key: &'a [u8],
+    },
+    Sequence {
+        name: &'a str,
+        last: i64,
+    },
+    FileChunk {
+        name: &'a str,
+        number: u32,
+        bytes: &'a [u8],
+    },
+    File {
+        name: &'a str,
+        size_bytes: u64,
+    },
+    DeleteFile {
+        name: &'a str,
+    },
 }
 
 impl Operation<'_> {
@@ -109,9 +131,15 @@ fn find_decimals<'a>(value: &Datum<'a>, path: &mut Vec<Datum<'a>>, found: &mut V
         find_decimals(&child, path, found).map(|()| drop(path.pop()))
     };
     match value {
-        Datum::Array(array) => array.iter().enumerate().try_for_each(|(position, element)| visit(position.into(), element?)),
-        Datum::Object(object) => object.iter().try_for_each(|member| member.and_then(|(name, value)| visit(Datum::String(name), value))),
-        Datum::Decimal(decimal) if !text::is_big_integer(*decimal) => Datum::array(path.clone())?.to_json().map(|path| found.push(path)),
+        Datum::Array(array) => {
+            array.iter().enumerate().try_for_each(|(position, element)| visit(position.into(), element?))
+        }
+        Datum::Object(object) => {
+            object.iter().try_for_each(|member| member.and_then(|(name, value)| visit(Datum::String(name), value)))
+        }
+        Datum::Decimal(decimal) if !text::is_big_integer(*decimal) => {
+            Datum::array(path.clone())?.to_json().map(|path| found.push(path))
+        }
         _ => Ok(()),
     }
 }
@@ -171,7 +199,7 @@ pub(crate) fn id(txn: &Txn) -> Result<Option<u64>> {
     txn.number(META, ID_KEY)
 }
 
-pub(super) fn next_seq(txn: &Txn) -> Result<Option<u64>> {
+pub(crate) fn next_seq(txn: &Txn) -> Result<Option<u64>> {
     txn.last(HISTORY)?.map(|last| Ok(meta::number_in(last.key)?.saturating_add(1))).transpose()
 }
 

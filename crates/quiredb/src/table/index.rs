@@ -85,7 +85,10 @@ impl Values {
         let mut fan: Option<(usize, bool, Vec<Datum>)> = None;
         for part in &index.parts {
             let (mut value, mut rest) = match &part.value {
-                PartValue::Path(path) => (table.read_member(row, path.first().map_or("", |name| name), txn)?, path.get(1..).unwrap_or_default()),
+                PartValue::Path(path) => (
+                    table.read_member(row, path.first().map_or("", |name| name), txn)?,
+                    path.get(1..).unwrap_or_default(),
+                ),
                 PartValue::Expression(formula) => (evaluate(formula)?, &[][..]),
             };
             while let (Some((name, later)), None) = (rest.split_first(), value.as_array()) {
@@ -161,8 +164,12 @@ pub(super) fn entry_for(value: &[u8], row_key: &[u8], key: &mut Vec<u8>) -> [u8;
 impl Indexer<'_> {
     fn parallel_arrays(self, row: Entry<'_>) -> Error {
         let row = self.table.describe_key(row.key);
-        err!(Constraint, "the index `{}` cannot hold the row {row}, which has arrays in two of its parts", self.index.name)
-            .with_help("index each array by itself")
+        err!(
+            Constraint,
+            "the index `{}` cannot hold the row {row}, which has arrays in two of its parts",
+            self.index.name
+        )
+        .with_help("index each array by itself")
     }
 
     /// Fails if the index is unique and another row in it shares a value with `row`.
@@ -188,7 +195,12 @@ impl Indexer<'_> {
         let Self { table, index, .. } = self;
         let parts = index.parts.iter().map(|part| part.to_sql(&table.name)).collect::<Vec<_>>().join(", ");
         let (first, second) = (table.describe_key(first), table.describe_key(second));
-        err!(Constraint, "the unique index `{}` forbids the rows {first} and {second} of `{}` to have the same {parts}", index.name, table.name)
+        err!(
+            Constraint,
+            "the unique index `{}` forbids the rows {first} and {second} of `{}` to have the same {parts}",
+            index.name,
+            table.name
+        )
     }
 
     /// Every entry that the table's rows call for, in order, and the index with its flags set to suit them.

@@ -39,7 +39,8 @@ impl Sequences {
     }
 
     pub fn next(&self, txn: &Txn, name: &str) -> Result<i64> {
-        let next = self.last(txn, name)?.checked_add(1).ok_or_else(|| err!(Runtime, "the sequence `{name}` is used up"))?;
+        let next =
+            self.last(txn, name)?.checked_add(1).ok_or_else(|| err!(Runtime, "the sequence `{name}` is used up"))?;
         self.set(name, next);
         Ok(next)
     }

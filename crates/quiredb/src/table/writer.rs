@@ -99,6 +99,11 @@ impl<'c, 't> Writer<'c, 't> {
         self.draft.entry()
     }
 
+    /// The stored value of the row that was last deleted.
+    pub fn removed(&self) -> &[u8] {
+        &self.old_value
+    }
+
     /// Adds a document whose shapes are stored. If this fails over the row itself, nothing has been written.
     pub fn insert(&mut self, document: &[u8], on_conflict: OnConflict) -> Result<Outcome> {
         self.find_key(document, None, true)?;
@@ -117,7 +122,8 @@ impl<'c, 't> Writer<'c, 't> {
             return self.draft.find_key(self.changes, &self.table, &row, moves_sequences);
         }
         let last_id = if self.highest_key.is_empty() { 0 } else { key::read_int(&mut self.highest_key.as_slice())? };
-        let id = id.or(last_id.checked_add(1)).ok_or_else(|| err!(Limit, "`{}` has no hidden id left", self.table.name))?;
+        let id =
+            id.or(last_id.checked_add(1)).ok_or_else(|| err!(Limit, "`{}` has no hidden id left", self.table.name))?;
         key::of_int(id).as_slice().clone_into(&mut self.draft.key);
         Ok(())
     }
@@ -181,7 +187,8 @@ impl<'c, 't> Writer<'c, 't> {
     /// Completes the draft and checks it, without writing it.
     #[inline]
     fn prepare(&mut self, document: &[u8], old_key: Option<&[u8]>) -> Result<()> {
-        let old = (!self.old_value.is_empty()).then(|| Entry { key: old_key.unwrap_or_default(), value: &self.old_value });
+        let old =
+            (!self.old_value.is_empty()).then(|| Entry { key: old_key.unwrap_or_default(), value: &self.old_value });
         self.draft.fill_value(self.changes, &self.table, document, old)?;
         self.changes.check(&self.table, self.draft.entry())?;
         if old_key.is_none() { self.compare_indexes(&[], true) } else { Ok(()) }
@@ -191,8 +198,11 @@ impl<'c, 't> Writer<'c, 't> {
     #[inline]
     fn compare_indexes(&mut self, key: &[u8], has_new: bool) -> Result<()> {
         let new = has_new.then(|| self.draft.entry());
-        let old = (!self.old_value.is_empty()).then(|| Entry { key: new.map_or(key, |new| new.key), value: &self.old_value });
-        for (index, difference) in self.table.indexes.iter().zip(&mut self.differences).filter(|(_, it)| !it.is_deferred) {
+        let old =
+            (!self.old_value.is_empty()).then(|| Entry { key: new.map_or(key, |new| new.key), value: &self.old_value });
+        for (index, difference) in
+            self.table.indexes.iter().zip(&mut self.differences).filter(|(_, it)| !it.is_deferred)
+        {
             let indexer = Indexer { table: &self.table, index, setting: self.changes.setting };
             difference.old.find(indexer, self.changes.txn, old, Purpose::Entries)?;
             difference.new.find(indexer, self.changes.txn, new, Purpose::Entries)?;
@@ -285,7 +295,9 @@ impl<'c, 't> Writer<'c, 't> {
     /// Fills deferred indexes, and tells the planner of arrays and long values that an index has met.
     fn settle_indexes(self) -> Result<()> {
         let has_news = |(index, found): (&Index, &Difference)| {
-            found.is_deferred || (found.has_met_array && !index.has_held_array) || (found.has_met_cut && !index.has_cut_value)
+            found.is_deferred
+                || (found.has_met_array && !index.has_held_array)
+                || (found.has_met_cut && !index.has_cut_value)
         };
         if !self.table.indexes.iter().zip(&self.differences).any(has_news) {
             return Ok(());

@@ -6,7 +6,7 @@ mod undo;
 
 use std::sync::Arc;
 
-pub(crate) use shapes::{Shape, Shapes};
+pub(crate) use shapes::Shapes;
 pub(crate) use undo::Mark;
 use undo::UndoLog;
 
@@ -39,10 +39,6 @@ impl Txn {
         let uncommitted = shapes::Uncommitted::new(&*store)?;
         let writing = Writing { store, undo: UndoLog::default(), shapes: uncommitted };
         Ok(Self { access: Access::Write(Box::new(writing)), shapes: shapes.clone() })
-    }
-
-    pub fn is_write(&self) -> bool {
-        matches!(self.access, Access::Write(_))
     }
 
     #[inline]

@@ -33,7 +33,8 @@ pub(crate) struct Shape {
 
 impl Shape {
     fn decode(payload: &[u8]) -> Result<Self> {
-        let names: Box<[Box<str>]> = document::names_of(payload).map(|name| Ok(utf8(name)?.into())).collect::<Result<_>>()?;
+        let names: Box<[Box<str>]> =
+            document::names_of(payload).map(|name| Ok(utf8(name)?.into())).collect::<Result<_>>()?;
         let indexed = names.iter().enumerate().filter(|_| names.len() > 12);
         Ok(Self { slots: indexed.map(|(slot, name)| (name.as_bytes().into(), slot)).collect(), names })
     }
@@ -158,7 +159,9 @@ impl Txn {
             let registry = &mut *lock(&shapes.registry);
             registry.by_id.drain(registry.confirmed..).for_each(|names| _ = registry.ids.remove(&names));
             if registry.confirmed < committed {
-                for entry in self.scan(SHAPES, KeyRange::starting_at((registry.confirmed as u16).to_be_bytes().into()))? {
+                for entry in
+                    self.scan(SHAPES, KeyRange::starting_at((registry.confirmed as u16).to_be_bytes().into()))?
+                {
                     registry.add(checksum::verified(entry?)?);
                 }
             }

@@ -117,9 +117,14 @@ impl UndoLog {
                 continue;
             };
             let [tree, key_bytes, value_bytes] = std::array::from_fn(|i| u32::from_le_bytes(trailer.as_chunks().0[i]));
-            let start = record.len() - key_bytes as usize - if value_bytes == ABSENT { 0 } else { value_bytes as usize };
+            let start =
+                record.len() - key_bytes as usize - if value_bytes == ABSENT { 0 } else { value_bytes as usize };
             let (key, value) = record[start..].split_at(key_bytes as usize);
-            if value_bytes == ABSENT { redo.delete(store, tree, key)? } else { redo.put(store, tree, key, value)? }
+            if value_bytes == ABSENT {
+                redo.delete(store, tree, key)?
+            } else {
+                redo.put(store, tree, key, value)?
+            }
             self.buffer.truncate(start);
         }
         Ok(())

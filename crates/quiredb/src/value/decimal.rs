@@ -9,11 +9,6 @@ use super::Decimal;
 pub(crate) const MAX_DIGITS: u32 = 28;
 const MANTISSA_BOUND: u128 = 10u128.pow(MAX_DIGITS);
 
-/// Whether `value` is within 28 digits; the Rust type has room for a little more.
-pub(crate) fn is_in_range(value: Decimal) -> bool {
-    value.mantissa().unsigned_abs() < MANTISSA_BOUND
-}
-
 /// `mantissa / 10^scale`, with trailing zeros dropped only as far as needed to fit.
 pub(crate) fn from_parts(mut mantissa: i128, mut scale: u32) -> Option<Decimal> {
     while mantissa.unsigned_abs() >= MANTISSA_BOUND || scale > MAX_DIGITS {
@@ -41,9 +36,10 @@ pub(crate) fn parse_parts(text: &str) -> Option<(i128, i32)> {
         fraction = &fraction[..fraction.len() - 1];
     }
     exponent = exponent.checked_sub(i32::try_from(fraction.len()).ok()?)?;
-    let mantissa = whole.chars().chain(fraction.chars()).try_fold(0i128, |mantissa, digit| {
-        mantissa.checked_mul(10)?.checked_add(digit.to_digit(10)?.into())
-    })?;
+    let mantissa = whole
+        .chars()
+        .chain(fraction.chars())
+        .try_fold(0i128, |mantissa, digit| mantissa.checked_mul(10)?.checked_add(digit.to_digit(10)?.into()))?;
     Some((if digits.starts_with('-') { -mantissa } else { mantissa }, exponent))
 }
 

@@ -20,5 +20,9 @@ pub(crate) fn uuid() -> Result<String> {
 pub(crate) fn hex(size_bytes: usize) -> Result<String> {
     let mut bytes = vec![0; size_bytes];
     fill(&mut bytes)?;
-    Ok(bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xF]).filter_map(|half| char::from_digit(half.into(), 16)).collect())
+    Ok(bytes
+        .iter()
+        .flat_map(|byte| [byte >> 4, byte & 0xF])
+        .filter_map(|half| char::from_digit(half.into(), 16))
+        .collect())
 }

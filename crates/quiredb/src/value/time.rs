@@ -2,9 +2,9 @@
 
 use std::fmt;
 
+use jiff::SignedDuration;
 use jiff::civil::{DateTime, date};
 use jiff::fmt::temporal::Pieces;
-use jiff::SignedDuration;
 
 const EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
 

@@ -100,14 +100,20 @@ impl<E> Access<E> {
     }
 
     pub fn operands_mut(&mut self) -> impl Iterator<Item = &mut E> {
-        let shortcut = self.shortcut.iter_mut().map(|(Shortcut::Count(probe) | Shortcut::Ends(probe) | Shortcut::Order { probe, .. })| probe);
+        let shortcut = self
+            .shortcut
+            .iter_mut()
+            .map(|(Shortcut::Count(probe) | Shortcut::Ends(probe) | Shortcut::Order { probe, .. })| probe);
         self.choices.iter_mut().flat_map(|choice| &mut choice.probes).chain(shortcut).flat_map(|probe| {
             probe.equalities.iter_mut().chain(&mut probe.bounds).map(|term| &mut term.operand).chain(&mut probe.guard)
         })
     }
 
     pub fn map<F>(&self, convert: &mut impl FnMut(&E) -> F) -> Access<F> {
-        let mut choice = |it: &Choice<E>| Choice { probes: it.probes.iter().map(|probe| probe.map(convert)).collect(), covers: it.covers.clone() };
+        let mut choice = |it: &Choice<E>| Choice {
+            probes: it.probes.iter().map(|probe| probe.map(convert)).collect(),
+            covers: it.covers.clone(),
+        };
         let choices = self.choices.iter().map(&mut choice).collect();
         let shortcut = self.shortcut.as_ref().map(|shortcut| match shortcut {
             Shortcut::Count(probe) => Shortcut::Count(probe.map(convert)),
@@ -139,9 +145,17 @@ impl<E> Probe<E> {
     }
 
     fn map<F>(&self, convert: &mut impl FnMut(&E) -> F) -> Probe<F> {
-        let mut terms = |terms: &[Term<E>]| terms.iter().map(|term| Term { kind: term.kind, operand: convert(&term.operand) }).collect();
+        let mut terms = |terms: &[Term<E>]| {
+            terms.iter().map(|term| Term { kind: term.kind, operand: convert(&term.operand) }).collect()
+        };
         let (equalities, bounds) = (terms(&self.equalities), terms(&self.bounds));
-        Probe { index: self.index, equalities, bounds, guard: self.guard.as_ref().map(convert), text: self.text.clone() }
+        Probe {
+            index: self.index,
+            equalities,
+            bounds,
+            guard: self.guard.as_ref().map(convert),
+            text: self.text.clone(),
+        }
     }
 
     pub fn part_count(&self, table: &Table) -> usize {
@@ -182,13 +196,16 @@ impl Encoding {
     fn range(self, prefix: &[u8], kind: TermKind, value: &Datum<'_>) -> Result<Option<KeyRange>> {
         let mut bytes = prefix.to_vec();
         let TermKind::Compare(comparison) = kind else {
-            let start = value.as_str().map(|text| if kind == TermKind::Like { like::literal_prefix(text) } else { text });
+            let start =
+                value.as_str().map(|text| if kind == TermKind::Like { like::literal_prefix(text) } else { text });
             return Ok(start.and_then(|start| self.strings_starting(bytes, start)));
         };
         match self {
             _ if value.is_null() => Ok(None),
             Self::Key(KeyType::Int) => Ok(int_range(prefix, comparison, value)),
-            Self::Key(KeyType::String) => Ok(self.push(value, &mut bytes)?.then(|| beside(bytes, comparison)).flatten()),
+            Self::Key(KeyType::String) => {
+                Ok(self.push(value, &mut bytes)?.then(|| beside(bytes, comparison)).flatten())
+            }
             Self::Index { is_descending } => {
                 self.push(value, &mut bytes)?;
                 let (first_tag, last_tag) = (value.rank(), value.rank() | 0x0F);
@@ -196,7 +213,8 @@ impl Encoding {
                     true => (!last_tag, !first_tag, comparison.flipped()),
                     false => (first_tag, last_tag, comparison),
                 };
-                let of_type = KeyRange { start: [prefix, &[first]].concat(), end: Some([prefix, &[last + 1]].concat()) };
+                let of_type =
+                    KeyRange { start: [prefix, &[first]].concat(), end: Some([prefix, &[last + 1]].concat()) };
                 Ok(beside(bytes, comparison).map(|range| range.intersect(of_type)))
             }
         }
@@ -254,7 +272,9 @@ impl Probe<Id> {
     /// Appends the key of a point probe, and returns whether any row can have it.
     pub(super) fn push_point(&self, table: &Table, slots: &[Datum<'_>], bytes: &mut Vec<u8>) -> Result<bool> {
         let mut parts = self.equalities.iter().enumerate();
-        parts.try_fold(true, |fits, (part, term)| Ok(fits && self.encoding(table, part).push(&slots[term.operand as usize], bytes)?))
+        parts.try_fold(true, |fits, (part, term)| {
+            Ok(fits && self.encoding(table, part).push(&slots[term.operand as usize], bytes)?)
+        })
     }
 
     /// The ranges to walk, in order. None if the probe cannot be used with these operands.
@@ -272,10 +292,12 @@ impl Probe<Id> {
             }
             let mut range = Some(KeyRange::with_prefix(prefix.clone()));
             for Term { kind, operand } in &self.bounds {
-                let bound = self.encoding(table, self.equalities.len()).range(&prefix, *kind, &slots[*operand as usize])?;
+                let bound =
+                    self.encoding(table, self.equalities.len()).range(&prefix, *kind, &slots[*operand as usize])?;
                 range = range.zip(bound).map(|(range, bound)| range.intersect(bound));
             }
-            ranges.extend(range.filter(|range| !range.is_empty()).map(|range| self.widened_for_cut_values(range, table)));
+            ranges
+                .extend(range.filter(|range| !range.is_empty()).map(|range| self.widened_for_cut_values(range, table)));
         }
         KeyRange::merge(&mut ranges);
         Ok(Some(ranges))
@@ -286,7 +308,9 @@ impl Probe<Id> {
         let mut prefixes = vec![Vec::new()];
         for (part, term) in self.equalities.iter().enumerate() {
             let values = match (term.kind, &slots[term.operand as usize]) {
-                (TermKind::AnyOf, Datum::Array(array)) if array.len().saturating_mul(prefixes.len()) > MOST_RANGES => return Ok(None),
+                (TermKind::AnyOf, Datum::Array(array)) if array.len().saturating_mul(prefixes.len()) > MOST_RANGES => {
+                    return Ok(None);
+                }
                 (TermKind::AnyOf, Datum::Array(array)) => array.to_vec()?,
                 (TermKind::AnyOf, _) => Vec::new(),
                 (_, value) => vec![value.clone()],

@@ -107,24 +107,40 @@ impl<'a> Chooser<'a, '_> {
         Ok(scan)
     }
 
-    fn index_walk(&self, probe: &Probe<Id>, ranges: Vec<KeyRange>, direction: Direction, tie_parts: Option<usize>) -> Result<IndexWalk<'a>> {
+    fn index_walk(
+        &self,
+        probe: &Probe<Id>,
+        ranges: Vec<KeyRange>,
+        direction: Direction,
+        tie_parts: Option<usize>,
+    ) -> Result<IndexWalk<'a>> {
         let parts = probe.index.map_or(&[][..], |index| &self.table.indexes[index].parts);
         // Walking forward, entries that tie on every part are already in the order of their rows.
         let tie_parts = tie_parts.filter(|count| direction == Direction::Backward || *count < parts.len());
         Ok(IndexWalk::new(self.walk(probe, ranges, direction)?, tie_parts.map(|count| &parts[..count])))
     }
 
-    fn take_shortcut(&self, cursor: &mut TableCursor<'a>, shortcut: &Shortcut<Id>, mut ranges: Vec<KeyRange>) -> Result<()> {
+    fn take_shortcut(
+        &self,
+        cursor: &mut TableCursor<'a>,
+        shortcut: &Shortcut<Id>,
+        mut ranges: Vec<KeyRange>,
+    ) -> Result<()> {
         let feed = match shortcut {
             Shortcut::Count(probe) => Feed::Counted(self.count(probe, ranges)?),
             Shortcut::Ends(probe) => {
                 let range = ranges.pop().map(|range| probe.without_nulls(self.table, self.slots, range)).transpose()?;
-                let ends = [Direction::Forward, Direction::Backward].map(|from| self.first_key(probe, range.clone(), from));
+                let ends =
+                    [Direction::Forward, Direction::Backward].map(|from| self.first_key(probe, range.clone(), from));
                 Feed::Keys(ends.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?.into_iter())
             }
             Shortcut::Order { probe, direction, parts } => {
                 let is_rival = |choice: &Choice<Id>| choice.probes.iter().any(|other| other.index != probe.index);
-                if self.race(cursor, is_rival, if self.access.stops_early { most_fetches_to_sort } else { most_fetches })? {
+                if self.race(
+                    cursor,
+                    is_rival,
+                    if self.access.stops_early { most_fetches_to_sort } else { most_fetches },
+                )? {
                     return Ok(());
                 }
                 Feed::Index(Box::new(self.index_walk(probe, ranges, *direction, Some(*parts))?))
@@ -171,7 +187,13 @@ impl<'a> Chooser<'a, '_> {
     fn scan_by_key(&self, cursor: &mut TableCursor<'a>) -> Result<()> {
         for (number, choice) in self.access.choices.iter().enumerate() {
             if let Some(ranges) = self.key_ranges(choice)? {
-                return cursor.start_over(self.txn, self.table, ranges, self.access.direction, Decision::Choice(number, None));
+                return cursor.start_over(
+                    self.txn,
+                    self.table,
+                    ranges,
+                    self.access.direction,
+                    Decision::Choice(number, None),
+                );
             }
         }
         cursor.start_over(self.txn, self.table, vec![KeyRange::all()], self.access.direction, Decision::FullScan)
@@ -187,7 +209,12 @@ impl<'a> Chooser<'a, '_> {
     }
 
     /// Starts the cursor on the most selective of the choices that `enters` lets in, unless all find too many rows.
-    fn race(&self, cursor: &mut TableCursor<'a>, enters: impl Fn(&Choice<Id>) -> bool, most_keys: fn(u64) -> usize) -> Result<bool> {
+    fn race(
+        &self,
+        cursor: &mut TableCursor<'a>,
+        enters: impl Fn(&Choice<Id>) -> bool,
+        most_keys: fn(u64) -> usize,
+    ) -> Result<bool> {
         let entrants = (0..self.access.choices.len()).filter(|number| enters(&self.access.choices[*number]));
         if self.access.shortcut.is_none() && entrants.clone().all(|number| self.access.choices[number].is_by_key()) {
             return Ok(false);
@@ -205,7 +232,11 @@ impl<'a> Chooser<'a, '_> {
         };
         let (number, covers) = (winner.number, &winner.choice.covers);
         let mut keys = winner.into_sorted_keys();
-        runners.retain(|other| keys.len() >= FEWEST_TO_INTERSECT && !other.choice.is_by_key() && other.choice.covers.iter().any(|it| !covers.contains(it)));
+        runners.retain(|other| {
+            keys.len() >= FEWEST_TO_INTERSECT
+                && !other.choice.is_by_key()
+                && other.choice.covers.iter().any(|it| !covers.contains(it))
+        });
         let second = Self::intersect(&mut keys, runners, &mut batch)?;
         if self.access.direction == Direction::Backward {
             keys.reverse();
@@ -215,7 +246,11 @@ impl<'a> Chooser<'a, '_> {
     }
 
     /// Narrows `keys` by the first of `others` that ends before it has cost as much as fetching them would.
-    fn intersect(keys: &mut Vec<&'a [u8]>, others: Vec<Runner<'a>>, batch: &mut Vec<Entry<'a>>) -> Result<Option<usize>> {
+    fn intersect(
+        keys: &mut Vec<&'a [u8]>,
+        others: Vec<Runner<'a>>,
+        batch: &mut Vec<Entry<'a>>,
+    ) -> Result<Option<usize>> {
         for mut other in others {
             while !other.is_done() && other.keys.len() <= keys.len() * ENTRIES_PER_FETCH {
                 other.step(batch)?;

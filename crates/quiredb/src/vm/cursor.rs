@@ -79,7 +79,14 @@ impl<'a> TableCursor<'a> {
         (self.feed, self.taken, self.read, self.kept) = (feed, 0, 0, 0);
     }
 
-    pub fn start_over(&mut self, txn: &'a Txn, table: &Table, ranges: Vec<KeyRange>, direction: Direction, decision: Decision) -> Result<()> {
+    pub fn start_over(
+        &mut self,
+        txn: &'a Txn,
+        table: &Table,
+        ranges: Vec<KeyRange>,
+        direction: Direction,
+        decision: Decision,
+    ) -> Result<()> {
         self.rows(txn, table)?.restart(ranges, direction);
         self.start(Feed::Ranges, decision);
         Ok(())
@@ -97,7 +104,10 @@ impl<'a> TableCursor<'a> {
 
     /// Rows that were read ahead but never asked for do not count.
     pub fn report(&self) -> ScanReport {
-        ScanReport { rows_read: self.report.rows_read + self.read - (self.batch.len() - self.taken) as u64, ..self.report }
+        ScanReport {
+            rows_read: self.report.rows_read + self.read - (self.batch.len() - self.taken) as u64,
+            ..self.report
+        }
     }
 
     /// Replaces the batch by the next rows. It is left empty at the end.
@@ -110,7 +120,8 @@ impl<'a> TableCursor<'a> {
             Feed::Ranges => self.rows(txn, table)?.next_batch(&mut batch)?,
             Feed::Keys(_) | Feed::Index(_) => {
                 while let Some(key) = if (batch.len() as u64) < wanted { self.next_key()? } else { None } {
-                    let missing = || Error::damaged(format_args!("an index of `{}` names a row that is not there", table.name));
+                    let missing =
+                        || Error::damaged(format_args!("an index of `{}` names a row that is not there", table.name));
                     batch.push(self.rows(txn, table)?.find(key)?.ok_or_else(missing)?);
                 }
             }

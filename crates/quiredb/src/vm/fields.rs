@@ -47,7 +47,9 @@ fn look_up(shape: ShapeId, name: &str, txn: &Txn) -> Result<u16> {
 #[inline(never)]
 fn inline_member<'a>(value: &'a [u8], name: &str) -> Result<Option<&'a [u8]>> {
     // The null row of a left join has no bytes.
-    let Some(Node::Object(object)) = (!value.is_empty()).then(|| Node::read(value)).transpose()? else { return Ok(None) };
+    let Some(Node::Object(object)) = (!value.is_empty()).then(|| Node::read(value)).transpose()? else {
+        return Ok(None);
+    };
     object.inline_position(name.as_bytes())?.map(|position| object.value(position)).transpose()
 }
 

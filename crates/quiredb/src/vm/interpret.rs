@@ -58,6 +58,7 @@ impl<'a> Vm<'a> {
                 Vop::JumpIf(target) => if self.pop().is_true() { self.jump(target) },
                 Vop::JumpUnless(target) => if !self.pop().is_true() { self.jump(target) },
                 Vop::JumpIfPresent(target) => if self.stack.pop_if(|top| top.is_null()).is_none() { self.jump(target) },
+                Vop::JumpUnlessArray(target) => if !self.keep_only_array() { self.jump(target) },
                 Vop::Connect { decisive, decided } => if self.connect(decisive) { self.jump(decided) },
                 Vop::Try(target) => self.handlers.push((target as usize, self.stack.len())),
                 Vop::EndTry => drop(self.handlers.pop()),

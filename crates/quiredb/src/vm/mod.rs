@@ -44,9 +44,12 @@ impl Arguments {
             Parameter::Numbered(number) => self.numbered.get(number.wrapping_sub(1)).ok_or_else(|| {
                 err!(Static, "parameter {number} has no value: the list has {}", counted(self.numbered.len(), "value"))
             }),
-            Parameter::Named(name) => self.named.iter().find(|(held, _)| held == name).map(|(_, value)| value).ok_or_else(|| {
-                err!(Static, "the parameter ${name} has no value").suggest(name, self.named.iter().map(|(held, _)| held.as_str()))
-            }),
+            Parameter::Named(name) => {
+                self.named.iter().find(|(held, _)| held == name).map(|(_, value)| value).ok_or_else(|| {
+                    err!(Static, "the parameter ${name} has no value")
+                        .suggest(name, self.named.iter().map(|(held, _)| held.as_str()))
+                })
+            }
         }
     }
 }
@@ -171,6 +174,9 @@ impl<'a> Vm<'a> {
     fn tick_by(&mut self, rows: u64) -> Result<()> {
         let is_due = (self.ticks + rows) / 1024 != self.ticks / 1024;
         self.ticks += rows;
-        self.context.setting.filter(|_| is_due).map_or(Ok(()), |setting| setting.monitor.report("running", self.ticks, None))
+        self.context
+            .setting
+            .filter(|_| is_due)
+            .map_or(Ok(()), |setting| setting.monitor.report("running", self.ticks, None))
     }
 }

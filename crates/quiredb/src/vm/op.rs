@@ -31,7 +31,11 @@ pub(crate) enum Vop {
     /// Pushes a member, or a path of members, of a scan's document.
     Field(Id),
     /// Pushes a key column or field of a scan's record.
-    Column { scan: Id, position: u16, is_key: bool },
+    Column {
+        scan: Id,
+        position: u16,
+        is_key: bool,
+    },
 
     // Expressions
     /// `[a]` to its member of the name in a constant.
@@ -59,7 +63,11 @@ pub(crate) enum Vop {
     /// `[a, array]` to the comparison of `a` with any or all of the elements; false for a non-array.
     CompareElements(Comparison, Quantifier),
     /// `[text, pattern]`, or `[text, pattern, escape]`, to a bool.
-    Like { has_escape: bool, ignores_case: bool, is_negated: bool },
+    Like {
+        has_escape: bool,
+        ignores_case: bool,
+        is_negated: bool,
+    },
     /// That many arguments to the function's result.
     Call(&'static Function, u32),
     /// Pops a value for each key column, and moves a scan to that row, or to the null row.
@@ -69,13 +77,19 @@ pub(crate) enum Vop {
     /// The same, where `a` is the member that the condition's path starts with.
     MatchMember(Id),
     /// Pushes whether a scan's document passes a condition.
-    MatchRow { scan: Id, condition: Id },
+    MatchRow {
+        scan: Id,
+        condition: Id,
+    },
     /// `[a, filter]` to a bool, for a filter that is only known now.
     MatchFilter,
     /// `[a]` to what it stands for beside a typed field.
     Comparable(Id),
     /// `[row]`, that many steps of a path, and with `sets` a value, to the row with that place set or removed.
-    Assign { steps: u32, sets: bool },
+    Assign {
+        steps: u32,
+        sets: bool,
+    },
 
     // Control
     Jump(Address),
@@ -85,8 +99,13 @@ pub(crate) enum Vop {
     JumpUnless(Address),
     /// Jumps if the top is not null; else pops it.
     JumpIfPresent(Address),
+    /// Unless the top is an array, makes it null and jumps.
+    JumpUnlessArray(Address),
     /// `[so_far, a]` to their three-valued `and` (decided by false) or `or` (by true), and jumps once it is decided.
-    Connect { decisive: bool, decided: Address },
+    Connect {
+        decisive: bool,
+        decided: Address,
+    },
     /// Until `EndTry`, an error over data jumps instead of ending the program.
     Try(Address),
     EndTry,
@@ -100,9 +119,15 @@ pub(crate) enum Vop {
 
     // A subquery is a coroutine, which hands over one row at a time.
     /// Makes a routine start at `entry` when it is next resumed.
-    Restart { routine: Id, entry: Address },
+    Restart {
+        routine: Id,
+        entry: Address,
+    },
     /// Runs a routine until it produces a row, which is then on the stack, or finishes.
-    Resume { routine: Id, done: Address },
+    Resume {
+        routine: Id,
+        done: Address,
+    },
     Produce(Id),
     Finish(Id),
 
@@ -112,17 +137,33 @@ pub(crate) enum Vop {
     /// Starts a scan of the whole table.
     OpenAll(Id),
     /// A value for each of that many leading key columns, popped, start a scan of the rows that have them.
-    OpenPrefix { scan: Id, parts: u32 },
+    OpenPrefix {
+        scan: Id,
+        parts: u32,
+    },
     /// Moves to the next row that passes the scan's sieve.
-    Next { scan: Id, done: Address },
+    Next {
+        scan: Id,
+        done: Address,
+    },
     /// Gives a scan the null row of a left join.
     NullRow(Id),
     /// Jumps if the scan's rows come in the order that the query asks for.
-    JumpIfOrdered { scan: Id, target: Address },
+    JumpIfOrdered {
+        scan: Id,
+        target: Address,
+    },
     /// If opening the scan has counted its rows, adds them to every accumulator and jumps.
-    TakeCount { scan: Id, groups: Id, done: Address },
+    TakeCount {
+        scan: Id,
+        groups: Id,
+        done: Address,
+    },
     /// In a worker that filters for the main thread, sets the row aside and jumps.
-    Keep { scan: Id, next: Address },
+    Keep {
+        scan: Id,
+        next: Address,
+    },
     /// Counts a row for `explain analyze`.
     Tally(Id),
 
@@ -136,23 +177,46 @@ pub(crate) enum Vop {
     /// Starts a walk over the rows of `[path, format, options]`.
     WalkFile(Id),
     /// Starts a walk over the rows that a hash table has for that many popped keys.
-    WalkHash { walk: Id, hash: Id, keys: u32 },
+    WalkHash {
+        walk: Id,
+        hash: Id,
+        keys: u32,
+    },
     /// Pushes a walk's next value; for a member, its name and then its value. A held row goes back to its scan.
-    Step { walk: Id, done: Address },
+    Step {
+        walk: Id,
+        done: Address,
+    },
 
     // Collections
     /// Jumps if a hash table has been marked as filled.
-    JumpIfFilled { hash: Id, target: Address },
+    JumpIfFilled {
+        hash: Id,
+        target: Address,
+    },
     Filled(Id),
     Empty(Id),
     /// `[value]` and that many keys go into a hash table.
-    Hold { hash: Id, keys: u32 },
+    Hold {
+        hash: Id,
+        keys: u32,
+    },
     /// The same for a scan's row.
-    HoldRow { hash: Id, keys: u32, scan: Id },
+    HoldRow {
+        hash: Id,
+        keys: u32,
+        scan: Id,
+    },
     /// Adds the top to a hash table as a key; if it was there, pops it and jumps.
-    Remember { hash: Id, repeated: Address },
+    Remember {
+        hash: Id,
+        repeated: Address,
+    },
     /// `[a]` to `a in (keys)`, or `a not in (keys)`.
-    InHash { hash: Id, is_negated: bool },
+    InHash {
+        hash: Id,
+        is_negated: bool,
+    },
     StartList(Id),
     /// Pops onto a list.
     Append(Id),
@@ -164,27 +228,51 @@ pub(crate) enum Vop {
     /// Pops the keys, and makes their group the current one.
     Group(Id),
     /// Pops into an accumulator of the current group.
-    Accumulate { groups: Id, position: u32 },
+    Accumulate {
+        groups: Id,
+        position: u32,
+    },
     /// Counts a row in an accumulator.
-    CountRow { groups: Id, position: u32 },
+    CountRow {
+        groups: Id,
+        position: u32,
+    },
     /// Pops `string_agg`'s separator.
-    Separator { groups: Id, position: u32 },
+    Separator {
+        groups: Id,
+        position: u32,
+    },
     /// Puts the keys and results of the next group, in order of keys, into their slots.
-    NextGroup { groups: Id, done: Address },
+    NextGroup {
+        groups: Id,
+        done: Address,
+    },
     /// Starts a sort, which need keep only the rows that its limit reaches.
     StartSort(Id),
     /// Pops the sort keys, and jumps if the row is already known to be past the limit.
-    SortKey { sort: Id, beaten: Address },
+    SortKey {
+        sort: Id,
+        beaten: Address,
+    },
     /// Pops the row for those keys.
     SortRow(Id),
     /// Pushes the next row in order.
-    NextSorted { sort: Id, done: Address },
+    NextSorted {
+        sort: Id,
+        done: Address,
+    },
     /// Sets a limit from `[start, count, end, step]`, each of which may be null.
     StartLimit(Id),
     /// Counts a row, and jumps if its position is not one of the limit's.
-    Admit { limit: Id, skipped: Address },
+    Admit {
+        limit: Id,
+        skipped: Address,
+    },
     /// Jumps if the limit will admit no more rows.
-    JumpIfSpent { limit: Id, target: Address },
+    JumpIfSpent {
+        limit: Id,
+        target: Address,
+    },
 }
 
 impl Vop {
@@ -200,6 +288,7 @@ impl Vop {
             | Self::JumpIf(target)
             | Self::JumpUnless(target)
             | Self::JumpIfPresent(target)
+            | Self::JumpUnlessArray(target)
             | Self::Try(target)
             | Self::Connect { decided: target, .. }
             | Self::Restart { entry: target, .. }

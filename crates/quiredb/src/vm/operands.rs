@@ -32,7 +32,11 @@ impl<'a> Vm<'a> {
 
     /// Replaces the top `count` values by what `operation` makes of them.
     #[inline(always)]
-    pub(super) fn apply_to(&mut self, count: u32, operation: impl FnOnce(&[Datum<'a>]) -> Result<Datum<'a>>) -> Result<()> {
+    pub(super) fn apply_to(
+        &mut self,
+        count: u32,
+        operation: impl FnOnce(&[Datum<'a>]) -> Result<Datum<'a>>,
+    ) -> Result<()> {
         let base = self.base(count as usize);
         let result = operation(&self.stack[base..])?;
         self.stack.truncate(base);
@@ -41,7 +45,10 @@ impl<'a> Vm<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn apply<const N: usize>(&mut self, operation: impl FnOnce(&[Datum<'a>; N]) -> Result<Datum<'a>>) -> Result<()> {
+    pub(super) fn apply<const N: usize>(
+        &mut self,
+        operation: impl FnOnce(&[Datum<'a>; N]) -> Result<Datum<'a>>,
+    ) -> Result<()> {
         self.apply_to(N as u32, |values| values.first_chunk().map_or(Ok(Datum::Null), operation))
     }
 
@@ -60,11 +67,17 @@ impl<'a> Vm<'a> {
         for (entry, value) in layout.entries.iter().zip(self.stack.drain(self.base(layout.entries.len())..)) {
             match entry {
                 LayoutEntry::Member(name) => members.push((Text::Borrowed(name), value)),
-                LayoutEntry::Binding(name) if value.as_object().is_none() => members.push((Text::Borrowed(name), value)),
+                LayoutEntry::Binding(name) if value.as_object().is_none() => {
+                    members.push((Text::Borrowed(name), value))
+                }
                 LayoutEntry::Spread | LayoutEntry::Binding(_) => operators::spread(&value, &mut members)?,
             }
         }
-        self.stack.push(Datum::Object(if layout.is_distinct { Object::from_distinct(members) } else { Object::new(members) }?));
+        self.stack.push(Datum::Object(if layout.is_distinct {
+            Object::from_distinct(members)
+        } else {
+            Object::new(members)
+        }?));
         Ok(())
     }
 
@@ -92,6 +105,12 @@ impl<'a> Vm<'a> {
     pub(super) fn assign(&mut self, steps: u32, sets: bool) -> Result<()> {
         let value = sets.then(|| self.pop());
         self.apply_to(steps + 1, |values| operators::assign(&values[0], &values[1..], value.as_ref()))
+    }
+
+    /// Returns whether the top is an array. Anything else becomes null.
+    pub(super) fn keep_only_array(&mut self) -> bool {
+        let other = self.stack.last_mut().filter(|top| top.as_array().is_none());
+        other.map(std::mem::take).is_none()
     }
 
     /// Returns whether the outcome is decided.
@@ -187,7 +206,8 @@ impl<'a> Vm<'a> {
 
     pub(super) fn start_sort(&mut self, sort: usize) {
         let wanted = self.program.sorts[sort].limit.map_or(u64::MAX, |limit| self.limits[limit as usize].end);
-        self.sorts[sort] = Sort::new(wanted as usize, self.context.setting.map(|setting| setting.budget).unwrap_or_default());
+        self.sorts[sort] =
+            Sort::new(wanted as usize, self.context.setting.map(|setting| setting.budget).unwrap_or_default());
     }
 
     /// Returns whether the row may be wanted.

@@ -36,7 +36,9 @@ impl<'a> Vm<'a> {
     pub(super) fn share_if_long(&mut self, scan: usize) -> Result<bool> {
         let cursor = &mut self.cursors[scan];
         match (self.program.scans[scan].sharing, &cursor.feed) {
-            (Some(sharing), Feed::Ranges) if cursor.read >= LONG_SCAN_ROWS && self.share.is_none() => self.share_rest(scan, sharing),
+            (Some(sharing), Feed::Ranges) if cursor.read >= LONG_SCAN_ROWS && self.share.is_none() => {
+                self.share_rest(scan, sharing)
+            }
             (_, Feed::Parts(parts)) if !parts.is_empty() => self.filter_next_parts(scan).map(|()| true),
             _ => Ok(false),
         }
@@ -55,9 +57,11 @@ impl<'a> Vm<'a> {
             // The rows that pass are handled on this thread, so most must fail.
             Sharing::Rows => cursor.kept * 4 < cursor.read,
         };
-        let rest = cursor.rows.as_mut().filter(|_| pays && threads > 1).and_then(|rows| rows.take_rest(cursor.last_key));
+        let rest =
+            cursor.rows.as_mut().filter(|_| pays && threads > 1).and_then(|rows| rows.take_rest(cursor.last_key));
         let Some(rest) = rest else { return Ok(false) };
-        let split = |count: usize| split_range(&mut *txn.snapshot().cursor(tree)?, rest, count.next_power_of_two().ilog2());
+        let split =
+            |count: usize| split_range(&mut *txn.snapshot().cursor(tree)?, rest, count.next_power_of_two().ilog2());
         if let Sharing::Rows = sharing {
             let mut parts = split((txn.count(tree)? / LONG_SCAN_ROWS).clamp(2, 4096) as usize)?;
             parts.reverse();
@@ -109,7 +113,8 @@ impl<'a> Vm<'a> {
         let workers = parts.into_iter().map(|part| (self.worker(scan), part)).collect();
         parallel_map(workers, self.threads(), |(mut worker, part): (Self, KeyRange)| {
             let (txn, table) = (worker.context.txn, &worker.program.scans[scan].table);
-            let started = worker.cursors[scan].start_over(txn, table, vec![part], Direction::Forward, Decision::FullScan);
+            let started =
+                worker.cursors[scan].start_over(txn, table, vec![part], Direction::Forward, Decision::FullScan);
             let outcome = started.and_then(|()| worker.next_row().map(drop));
             (worker, outcome)
         })

@@ -142,12 +142,18 @@ impl Program {
 
     fn describe_test(&self, table: &Table, test: &SieveTest) -> String {
         let (field, comparison, operand) = match *test {
-            SieveTest::Field(id, comparison, operand) => (self.fields[id as usize].names.join("."), comparison, operand),
-            SieveTest::Record(position, comparison, operand) => (table.fields()[position].name.clone(), comparison, operand),
+            SieveTest::Field(id, comparison, operand) => {
+                (self.fields[id as usize].names.join("."), comparison, operand)
+            }
+            SieveTest::Record(position, comparison, operand) => {
+                (table.fields()[position].name.clone(), comparison, operand)
+            }
             SieveTest::Condition(id) => return format!("a filter on {}", self.conditions[id as usize].path.join(".")),
         };
         match operand {
-            Operand::Constant(id) => format!("{field} {} {}", comparison.symbol(), self.constants[id as usize].excerpt()),
+            Operand::Constant(id) => {
+                format!("{field} {} {}", comparison.symbol(), self.constants[id as usize].excerpt())
+            }
             Operand::Slot(slot) => format!("{field} {} slot {slot}", comparison.symbol()),
         }
     }

@@ -136,7 +136,8 @@ impl<'a> Vm<'a> {
 
     #[inline]
     pub(super) fn row_matches(&self, row: Entry<'a>, condition: Id) -> Result<bool> {
-        let document = if row.key.is_empty() { Datum::Null } else { Datum::stored(checksum::strip(row.value), self.context.txn)? };
+        let document =
+            if row.key.is_empty() { Datum::Null } else { Datum::stored(checksum::strip(row.value), self.context.txn)? };
         self.program.conditions[condition as usize].accepts(&document)
     }
 }

@@ -99,9 +99,17 @@ impl<'a> Vm<'a> {
         Ok(())
     }
 
-    fn sift_documents(&self, batch: &mut Vec<Entry<'a>>, field: usize, comparison: Comparison, operand: &Datum<'_>) -> Result<()> {
+    fn sift_documents(
+        &self,
+        batch: &mut Vec<Entry<'a>>,
+        field: usize,
+        comparison: Comparison,
+        operand: &Datum<'_>,
+    ) -> Result<()> {
         let (field, caches, txn) = (&self.program.fields[field], &self.caches[..], self.context.txn);
-        let plainly = |value: Option<&[u8]>| comparison.holds(&value.map_or(Ok(Datum::Null), |value| Datum::stored(value, txn))?, operand);
+        let plainly = |value: Option<&[u8]>| {
+            comparison.holds(&value.map_or(Ok(Datum::Null), |value| Datum::stored(value, txn))?, operand)
+        };
         // Ints of this size are the same as floats.
         let is_small = |int: i64| int.unsigned_abs() <= 1 << 53;
         let float = operand.as_number().map(Number::nearest_float).filter(|(_, side)| side.is_eq());
@@ -109,7 +117,9 @@ impl<'a> Vm<'a> {
             (Datum::String(text), _) => {
                 let text = text.as_bytes();
                 retain(batch, |row| match field.find(row, caches, txn)? {
-                    Some(value) if let Node::String(stored) = Node::read(value)? => Ok(compare_text(comparison, stored, text)),
+                    Some(value) if let Node::String(stored) = Node::read(value)? => {
+                        Ok(compare_text(comparison, stored, text))
+                    }
                     other => plainly(other),
                 })
             }

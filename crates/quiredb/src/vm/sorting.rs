@@ -71,7 +71,8 @@ impl<'a> Sort<'a> {
         if self.held.len() / 2 > self.wanted.max(16) {
             self.sort_held();
             self.bar = self.held.last().map(|(key, _)| key.clone());
-            self.held_bytes = self.held.iter().map(|(key, row)| key.len() + row.size_bytes() + ROW_OVERHEAD_BYTES).sum();
+            self.held_bytes =
+                self.held.iter().map(|(key, row)| key.len() + row.size_bytes() + ROW_OVERHEAD_BYTES).sum();
         }
         // A short sort holds few rows, however large they are.
         if self.held_bytes > HELD_BYTES.min(self.budget.sort_bytes) && !self.is_short() {
@@ -97,7 +98,9 @@ impl<'a> Sort<'a> {
     pub fn read_next(&mut self, txn: &Txn) -> Result<Option<Datum<'a>>> {
         match &mut self.output {
             Some(Output::Held(rows)) => return Ok(rows.next().map(|(_, row)| row)),
-            Some(Output::Spilled(rows)) => return rows.advance()?.map(|row| Owned::decode(row.value, Some(txn))).transpose(),
+            Some(Output::Spilled(rows)) => {
+                return rows.advance()?.map(|row| Owned::decode(row.value, Some(txn))).transpose();
+            }
             None => self.sort_held(),
         }
         self.output = Some(match self.spilled.take() {

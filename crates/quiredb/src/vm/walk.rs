@@ -6,7 +6,7 @@ use super::hash::Held;
 use super::{Id, Vm};
 use crate::datum::{Array, Datum, Object};
 use crate::error::{Result, err};
-use crate::files::{FileRows, ReadOptions};
+use crate::files::{FileOptions, FileRows};
 
 #[derive(Default)]
 pub(super) enum Walk<'a> {
@@ -16,7 +16,10 @@ pub(super) enum Walk<'a> {
     Members(Object<'a>, Range<usize>),
     Range(Range<i64>),
     File(Box<FileRows>),
-    Held { hash: Id, next: Option<usize> },
+    Held {
+        hash: Id,
+        next: Option<usize>,
+    },
 }
 
 impl<'a> Walk<'a> {
@@ -36,7 +39,9 @@ impl<'a> Walk<'a> {
         if from.is_null() || to.is_null() {
             return Ok(Self::Empty);
         }
-        let int = |bound: Datum| bound.as_exact_int().ok_or_else(|| err!(Runtime, "`range` needs ints, but got {}", bound.describe()));
+        let int = |bound: Datum| {
+            bound.as_exact_int().ok_or_else(|| err!(Runtime, "`range` needs ints, but got {}", bound.describe()))
+        };
         Ok(Self::Range(int(from)?..int(to)?))
     }
 }
@@ -45,11 +50,11 @@ impl<'a> Vm<'a> {
     pub(super) fn walk_file(&mut self) -> Result<Walk<'a>> {
         let [path, format, options] = self.pop_array();
         let setting = self.context.setting.ok_or_else(|| err!(Static, "files cannot be read here"))?;
-        let Some(path) = path.as_str() else {
-            return if path.is_null() { Ok(Walk::Empty) } else { Err(err!(Runtime, "a path is a string, not {}", path.describe())) };
-        };
-        let options = ReadOptions::parse(&options)?.or_format(format.as_str())?;
-        Ok(Walk::File(Box::new(FileRows::open(path, options, setting)?)))
+        if path.is_null() {
+            return Ok(Walk::Empty);
+        }
+        let options = FileOptions::parse(&options)?.or_format(format.as_str())?;
+        Ok(Walk::File(Box::new(FileRows::open(&path, options, setting)?)))
     }
 
     /// Pushes a walk's next value, and returns whether it had one.
@@ -68,7 +73,9 @@ impl<'a> Vm<'a> {
                 Some(value)
             }
             Walk::Held { hash, next } => {
-                let Some((row, after)) = next.and_then(|position| self.hashes[*hash as usize].row(position)) else { return Ok(false) };
+                let Some((row, after)) = next.and_then(|position| self.hashes[*hash as usize].row(position)) else {
+                    return Ok(false);
+                };
                 *next = *after;
                 match row {
                     Held::Value(value) => Some(value.clone()),

@@ -27,21 +27,37 @@ pub(super) fn function_for(name: &Name, arguments: &[ir::Expr]) -> Result<&'stat
 }
 
 impl Binder<'_> {
-    pub(super) fn bind_call(&mut self, name: &Name, arguments: &[ir::Expr], is_distinct: bool, span: Span) -> Result<Expr> {
+    pub(super) fn bind_call(
+        &mut self,
+        name: &Name,
+        arguments: &[ir::Expr],
+        is_distinct: bool,
+        span: Span,
+    ) -> Result<Expr> {
         let function = function_for(name, arguments)?;
         if !function.is_pure() {
             self.refuse_in_formula(&format!("`{}`", function.name()))?;
         }
         match function.body {
             Body::Aggregate(aggregate) => self.bind_aggregate(aggregate, arguments, is_distinct, span),
-            _ if is_distinct => Err(err!(Static, "`distinct` applies to aggregates, and `{}` is not one", function.name())),
+            _ if is_distinct => {
+                Err(err!(Static, "`distinct` applies to aggregates, and `{}` is not one", function.name()))
+            }
             Body::Form(Form::Coalesce) => Ok(Expr::of(Node::Coalesce, self.bind_all(arguments)?)),
             Body::Form(Form::Iif) => Ok(Expr::of(Node::Case, self.bind_all(arguments)?)),
             Body::Form(Form::Matches) => self.bind_matches(&arguments[0], &arguments[1]),
             Body::Form(Form::Read(format)) => {
-                let (source, row) = (self.bind_file(&arguments[0], Some(format), arguments.get(1))?, self.new_var(Shape::default()));
-                let select = Select { loops: vec![Loop::new(row, source)], output: Expr::var(row), ..Select::default() };
-                Ok(Expr::of(Node::Subquery(SubqueryUse::Array, self.add_query(plan::Body::Select(select.into()), Shape::default())), []))
+                let (source, row) =
+                    (self.bind_file(&arguments[0], Some(format), arguments.get(1))?, self.new_var(Shape::default()));
+                let select =
+                    Select { loops: vec![Loop::new(row, source)], output: Expr::var(row), ..Select::default() };
+                Ok(Expr::of(
+                    Node::Subquery(
+                        SubqueryUse::Array,
+                        self.add_query(plan::Body::Select(select.into()), Shape::default()),
+                    ),
+                    [],
+                ))
             }
             _ if function.name() == "seq" => {
                 self.plan.moves_sequences = true;
@@ -55,7 +71,12 @@ impl Binder<'_> {
         }
     }
 
-    pub(super) fn bind_file(&mut self, path: &ir::Expr, format: Option<&str>, options: Option<&ir::Expr>) -> Result<Source> {
+    pub(super) fn bind_file(
+        &mut self,
+        path: &ir::Expr,
+        format: Option<&str>,
+        options: Option<&ir::Expr>,
+    ) -> Result<Source> {
         let format = Expr::constant(format.map(Datum::string).unwrap_or_default());
         Ok(Source::File(vec![self.bind(path)?, format, self.bind_or(options, Datum::Null)?]))
     }
@@ -67,21 +88,33 @@ impl Binder<'_> {
         }
     }
 
-    fn bind_aggregate(&mut self, aggregate: Aggregate, arguments: &[ir::Expr], is_distinct: bool, span: Span) -> Result<Expr> {
+    fn bind_aggregate(
+        &mut self,
+        aggregate: Aggregate,
+        arguments: &[ir::Expr],
+        is_distinct: bool,
+        span: Span,
+    ) -> Result<Expr> {
         match self.scope().clause {
             Clause::Output | Clause::AfterOutput => {}
             Clause::Aggregate => return Err(err!(Static, "an aggregate cannot stand inside another")),
             Clause::GroupBy => return Err(err!(Static, "an aggregate cannot stand in `group by`")),
             Clause::From | Clause::Where => {
-                return Err(err!(Static, "an aggregate cannot stand here").with_help("it belongs in a query's output, `having` or `order by`"));
+                return Err(err!(Static, "an aggregate cannot stand here")
+                    .with_help("it belongs in a query's output, `having` or `order by`"));
             }
         }
         let arguments = self.in_clause(Clause::Aggregate, |binder| binder.bind_all(arguments))?;
-        let is_same = |call: &&AggregateCall| (call.aggregate, call.is_distinct, &call.arguments) == (aggregate, is_distinct, &arguments);
+        let is_same = |call: &&AggregateCall| {
+            (call.aggregate, call.is_distinct, &call.arguments) == (aggregate, is_distinct, &arguments)
+        };
         if let Some(known) = self.scope().aggregates.iter().find(is_same) {
             return Ok(Expr::var(known.var));
         }
-        let keeps_type = matches!(aggregate, Aggregate::Min | Aggregate::Max | Aggregate::Sum | Aggregate::Average | Aggregate::Median);
+        let keeps_type = matches!(
+            aggregate,
+            Aggregate::Min | Aggregate::Max | Aggregate::Sum | Aggregate::Average | Aggregate::Median
+        );
         let typed = arguments.first().filter(|_| keeps_type).and_then(|argument| self.typed(argument));
         let var = self.new_var(Shape { typed, ..Shape::default() });
         self.scope().aggregates.push(AggregateCall { var, aggregate, is_distinct, arguments, span });

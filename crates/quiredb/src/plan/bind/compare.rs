@@ -16,8 +16,13 @@ pub(super) fn typed_column(table: &Table, column: Column) -> Option<Typed> {
 
 /// Standard SQL reads `"status"` as a name. Here it is a string, so comparing it with a constant is surely a slip.
 pub(super) fn refuse_quoted_name(a: &ir::Expr, b: &ir::Expr) -> Result<()> {
-    let is_given = |expr: &ir::Expr| matches!(expr.kind, ExprKind::Literal(_) | ExprKind::DoubleQuoted(_) | ExprKind::Parameter(_));
-    match [(a, b), (b, a)].into_iter().find(|(one, other)| matches!(one.kind, ExprKind::DoubleQuoted(_)) && is_given(other)) {
+    let is_given = |expr: &ir::Expr| {
+        matches!(expr.kind, ExprKind::Literal(_) | ExprKind::DoubleQuoted(_) | ExprKind::Parameter(_))
+    };
+    match [(a, b), (b, a)]
+        .into_iter()
+        .find(|(one, other)| matches!(one.kind, ExprKind::DoubleQuoted(_)) && is_given(other))
+    {
         Some((quoted, _)) => {
             let text = quoted.as_string().unwrap_or_default();
             Err(err!(Static, "\"{text}\" is a string, not a field, so this comparison does not depend on the row")
@@ -45,7 +50,9 @@ impl Binder<'_> {
 
     /// `operand`, as it is to be compared with a value of the field `typed`.
     pub(super) fn beside(&self, typed: Option<&Typed>, operand: Expr) -> Result<Expr> {
-        let Some((name, field_type)) = typed.filter(|typed| must_convert(typed, self.typed(&operand))) else { return Ok(operand) };
+        let Some((name, field_type)) = typed.filter(|typed| must_convert(typed, self.typed(&operand))) else {
+            return Ok(operand);
+        };
         match operand.as_constant() {
             Some(value) => {
                 let converted = field_type.comparable(name, value.clone()).map_err(|error| error.at(operand.span))?;
@@ -55,7 +62,12 @@ impl Binder<'_> {
         }
     }
 
-    pub(super) fn bind_comparison(&mut self, comparison: Comparison, left: &ir::Expr, right: &ir::Expr) -> Result<Expr> {
+    pub(super) fn bind_comparison(
+        &mut self,
+        comparison: Comparison,
+        left: &ir::Expr,
+        right: &ir::Expr,
+    ) -> Result<Expr> {
         Ok(Expr::of(Node::Compare(comparison), self.bind_compared(left, [right])?))
     }
 
@@ -65,7 +77,11 @@ impl Binder<'_> {
     }
 
     /// `operand`, followed by the values that it is compared with.
-    pub(super) fn bind_compared<'e>(&mut self, operand: &ir::Expr, others: impl IntoIterator<Item = &'e ir::Expr>) -> Result<Vec<Expr>> {
+    pub(super) fn bind_compared<'e>(
+        &mut self,
+        operand: &ir::Expr,
+        others: impl IntoIterator<Item = &'e ir::Expr>,
+    ) -> Result<Vec<Expr>> {
         let mut args = vec![self.bind(operand)?];
         let typed = self.typed(&args[0]);
         for other in others {
@@ -83,7 +99,8 @@ impl Binder<'_> {
         let (values, values_type) = match set {
             Set::List(elements) => {
                 let mut args = self.bind_compared(operand, elements)?;
-                let (elements, span) = (args.split_off(1), elements.first().zip(elements.last()).map(|(a, b)| a.span.to(b.span)));
+                let (elements, span) =
+                    (args.split_off(1), elements.first().zip(elements.last()).map(|(a, b)| a.span.to(b.span)));
                 return Ok([args.remove(0), array(elements)?.at(span.unwrap_or_default())]);
             }
             Set::Array(values) => (self.bind(values)?, None),

@@ -68,9 +68,13 @@ impl Binder<'_> {
             ExprKind::DoubleQuoted(text) => Expr::constant(Datum::string(text)),
             ExprKind::Parameter(parameter) => self.bind_parameter(parameter, expr.span)?,
             ExprKind::Name(name) => self.bind_name(name)?,
-            ExprKind::Member(..) | ExprKind::Subscript(..) | ExprKind::Slice { .. } | ExprKind::Wildcard(_) => self.bind_path(expr)?,
+            ExprKind::Member(..) | ExprKind::Subscript(..) | ExprKind::Slice { .. } | ExprKind::Wildcard(_) => {
+                self.bind_path(expr)?
+            }
             ExprKind::Array(elements) => array(self.bind_all(elements)?)?,
-            ExprKind::Object(entries) => object(entries.iter().map(|entry| self.bind_entry(entry)).collect::<Result<Vec<_>>>()?)?,
+            ExprKind::Object(entries) => {
+                object(entries.iter().map(|entry| self.bind_entry(entry)).collect::<Result<Vec<_>>>()?)?
+            }
             ExprKind::Negate(operand) => Expr::of(Node::Negate, [self.bind(operand)?]),
             ExprKind::Not(operand) => Expr::of(Node::Not, [self.bind(operand)?]),
             ExprKind::Chain(Connective::And, operands) => Expr::of(Node::And, self.bind_all(operands)?),
@@ -93,8 +97,12 @@ impl Binder<'_> {
                 let operands = self.bind_all([&**operand, pattern].into_iter().chain(escape.as_deref()))?;
                 Expr::of(Node::Like { ignores_case: *ignores_case, is_negated: *is_negated }, operands)
             }
-            ExprKind::Case { operand, branches, otherwise } => self.bind_case(operand.as_deref(), branches, otherwise.as_deref())?,
-            ExprKind::Call { name, arguments, is_distinct } => self.bind_call(name, arguments, *is_distinct, expr.span)?,
+            ExprKind::Case { operand, branches, otherwise } => {
+                self.bind_case(operand.as_deref(), branches, otherwise.as_deref())?
+            }
+            ExprKind::Call { name, arguments, is_distinct } => {
+                self.bind_call(name, arguments, *is_distinct, expr.span)?
+            }
             ExprKind::CallOnRows(name) => self.bind_count(name, expr.span)?,
             ExprKind::Cast(operand, to) => self.bind_cast(operand, to)?,
             ExprKind::Subquery(usage, query) => self.bind_subquery(*usage, query, *usage == SubqueryUse::Scalar)?,
@@ -124,7 +132,12 @@ impl Binder<'_> {
         Ok(Expr::of(Node::Parameter(place), []))
     }
 
-    fn bind_case(&mut self, operand: Option<&ir::Expr>, branches: &[(ir::Expr, ir::Expr)], otherwise: Option<&ir::Expr>) -> Result<Expr> {
+    fn bind_case(
+        &mut self,
+        operand: Option<&ir::Expr>,
+        branches: &[(ir::Expr, ir::Expr)],
+        otherwise: Option<&ir::Expr>,
+    ) -> Result<Expr> {
         let mut args = self.bind_all(operand)?;
         let typed = args.first().and_then(|operand| self.typed(operand));
         for (when, then) in branches {

@@ -22,13 +22,15 @@ impl Binder<'_> {
         }
         // Each condition reads the subject, so it is evaluated once, as the element of an array.
         let once = self.new_var(Shape::default());
-        let verdicts = Expr::of(Node::Map(once), [Expr::of(Node::Array, [subject]), self.lower(&Expr::var(once), parsed)?]);
+        let verdicts =
+            Expr::of(Node::Map(once), [Expr::of(Node::Array, [subject]), self.lower(&Expr::var(once), parsed)?]);
         Ok(Expr::of(Node::Subscript, [verdicts, Expr::constant(Datum::Int(0))]))
     }
 
     fn lower(&self, subject: &Expr, filter: Filter) -> Result<Expr> {
         let joined = |node, filters: Vec<Filter>| {
-            let mut parts = filters.into_iter().map(|filter| self.lower(subject, filter)).collect::<Result<Vec<_>>>()?;
+            let mut parts =
+                filters.into_iter().map(|filter| self.lower(subject, filter)).collect::<Result<Vec<_>>>()?;
             Ok(if parts.len() == 1 { parts.remove(0) } else { Expr::of(node, parts) })
         };
         match filter {
@@ -40,7 +42,11 @@ impl Binder<'_> {
     }
 
     fn lower_condition(&self, subject: &Expr, Condition { path, mut test }: Condition) -> Result<Expr> {
-        let record = if let Node::Var(var) = subject.node { self.plan.vars[var].as_ref().filter(|it| it.is_record()) } else { None };
+        let record = if let Node::Var(var) = subject.node {
+            self.plan.vars[var].as_ref().filter(|it| it.is_record())
+        } else {
+            None
+        };
         let Some(table) = record else { return Ok(Expr::of(Node::Match(Condition { path, test }), [subject.clone()])) };
         let column = self.member(subject.clone(), &path[0])?;
         if let Some((name, field_type)) = typed_column(table, table.column(&path[0])?) {
@@ -48,7 +54,9 @@ impl Binder<'_> {
         }
         // A column is never an array, and for scalars the two languages agree.
         Ok(match test {
-            Test::Compare(comparison, operand) if path.len() == 1 => Expr::of(Node::Compare(comparison), [column, Expr::constant(operand)]),
+            Test::Compare(comparison, operand) if path.len() == 1 => {
+                Expr::of(Node::Compare(comparison), [column, Expr::constant(operand)])
+            }
             test => Expr::of(Node::MatchMember(Condition { path, test }), [column]),
         })
     }

@@ -37,11 +37,15 @@ impl Binder<'_> {
         self.split_off_key(expr, groups);
         match expr.node {
             Node::Var(var) | Node::Column(var, _) if groups.row_vars.contains(&var) => {
-                Err(err!(Static, "this differs among the rows of a group").with_help("put it in `group by`, or inside an aggregate").at(expr.span))
+                Err(err!(Static, "this differs among the rows of a group")
+                    .with_help("put it in `group by`, or inside an aggregate")
+                    .at(expr.span))
             }
             Node::Subquery(_, query) => self.read_query_from_groups(query, groups),
             // The error should underline a whole path, not just its start.
-            Node::Member(_) => self.read_from_groups(&mut expr.args[0], groups).map_err(|error| error.without_span().at(expr.span)),
+            Node::Member(_) => {
+                self.read_from_groups(&mut expr.args[0], groups).map_err(|error| error.without_span().at(expr.span))
+            }
             _ => expr.args.iter_mut().try_for_each(|arg| with_stack(|| self.read_from_groups(arg, groups))),
         }
     }
@@ -50,15 +54,21 @@ impl Binder<'_> {
     fn split_off_key(&self, expr: &mut Expr, groups: &Groups) {
         for (_, key) in groups.keys {
             match (&mut expr.node, &key.node) {
-                (Node::Arithmetic(ops), Node::Arithmetic(first)) if ops.starts_with(first) && expr.args.starts_with(&key.args) => {
+                (Node::Arithmetic(ops), Node::Arithmetic(first))
+                    if ops.starts_with(first) && expr.args.starts_with(&key.args) =>
+                {
                     ops.drain(..first.len());
                     return drop(expr.args.splice(..key.args.len(), [key.clone()]));
                 }
                 (Node::Concatenate, Node::Concatenate) if expr.args.starts_with(&key.args) => {
                     return drop(expr.args.splice(..key.args.len(), [key.clone()]));
                 }
-                (Node::Column(var, column), Node::Var(row)) if var == row && let Some(table) = &self.plan.vars[*row] => {
-                    return *expr = Expr::new(Node::Member(table.column_name(*column).to_owned()), [key.clone()], expr.span);
+                (Node::Column(var, column), Node::Var(row))
+                    if var == row
+                        && let Some(table) = &self.plan.vars[*row] =>
+                {
+                    return *expr =
+                        Expr::new(Node::Member(table.column_name(*column).to_owned()), [key.clone()], expr.span);
                 }
                 _ => {}
             }

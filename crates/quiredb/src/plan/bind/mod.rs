@@ -99,6 +99,14 @@ impl<'b> Binder<'b> {
         Ok((self.ending_with(Body::Values(vec![value])), mentions))
     }
 
+    /// The same for a condition of a query, which may also read tables and the clock.
+    pub fn condition(mut self, table: &Arc<Table>, condition: &ir::Expr) -> Result<Plan> {
+        let row = self.new_row_var(table);
+        self.scopes.push(Scope::of_row(&table.name, row));
+        let value = self.bind(condition)?;
+        Ok(self.ending_with(Body::Values(vec![value])))
+    }
+
     fn bind_formula(&mut self, table: &str, row: VarId, formula: &ir::Expr) -> Result<(Expr, Vec<Mention>)> {
         let outer = std::mem::replace(&mut self.scopes, vec![Scope::of_row(table, row)]);
         self.mentions = Some(Vec::new());
@@ -161,7 +169,9 @@ impl<'b> Binder<'b> {
 
     fn declare(&mut self, name: &ir::Name, value: Expr, role: Role) -> Result<()> {
         if self.scope().bindings.iter().any(|held| held.name == name.text) {
-            return Err(err!(Static, "the name `{}` is given twice", name.text).with_help("give one of them another with `as`").at(name.span));
+            return Err(err!(Static, "the name `{}` is given twice", name.text)
+                .with_help("give one of them another with `as`")
+                .at(name.span));
         }
         self.scope().bindings.push(Binding { name: name.text.clone(), value, role });
         Ok(())

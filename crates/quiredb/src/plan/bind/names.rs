@@ -57,7 +57,10 @@ pub(super) struct NamedOutput<'b> {
 
 impl Scope<'_> {
     pub fn of_row(name: &str, row: VarId) -> Self {
-        Self { bindings: vec![Binding { name: name.to_owned(), value: Expr::var(row), role: Role::Named }], ..Self::default() }
+        Self {
+            bindings: vec![Binding { name: name.to_owned(), value: Expr::var(row), role: Role::Named }],
+            ..Self::default()
+        }
     }
 
     fn sources(&self) -> impl Iterator<Item = &Binding> {
@@ -122,12 +125,18 @@ impl<'b> Binder<'b> {
     pub(super) fn unknown_name(&self, name: &str) -> Error {
         let sources: Vec<_> = self.scopes.iter().rev().flat_map(Scope::sources).collect();
         let may_have_it = sources.iter().filter(|source| self.member(source.value.clone(), name).is_ok()).take(3);
-        let spellings: Vec<_> = may_have_it.map(|source| format!("`{}.{}`", quote_name(&source.name), quote_name(name))).collect();
+        let spellings: Vec<_> =
+            may_have_it.map(|source| format!("`{}.{}`", quote_name(&source.name), quote_name(name))).collect();
         if !spellings.is_empty() {
-            return err!(Static, "`{name}` is unknown here: a field needs its source named, as in {}", spellings.join(" or "));
+            return err!(
+                Static,
+                "`{name}` is unknown here: a field needs its source named, as in {}",
+                spellings.join(" or ")
+            );
         }
         match self.catalog.find(name) {
-            Some(table) if table.is_keyed() => err!(Static, "the table `{name}` is not a value").with_help(format!("look a row up with {name}[key], or select from it")),
+            Some(table) if table.is_keyed() => err!(Static, "the table `{name}` is not a value")
+                .with_help(format!("look a row up with {name}[key], or select from it")),
             Some(_) => err!(Static, "the table `{name}` has no key to look rows up by").with_help("select from it"),
             None => {
                 let aliases = self.scopes.iter().flat_map(|scope| &scope.bindings).map(|binding| binding.name.as_str());

@@ -29,7 +29,10 @@ impl<'b> Binder<'b> {
             Output::Items(items) => self.bind_items(items, wanted),
             Output::Bindings(span) => {
                 let bindings = self.bindings(*span, |_| true)?;
-                Ok((object(bindings.into_iter().map(|(name, value)| (LayoutEntry::Member(name), value)))?, Shape::default()))
+                Ok((
+                    object(bindings.into_iter().map(|(name, value)| (LayoutEntry::Member(name), value)))?,
+                    Shape::default(),
+                ))
             }
             Output::Pivot { value, name } => Ok((array(self.bind_all([&**name, value])?)?, Shape::default())),
         }
@@ -49,7 +52,8 @@ impl<'b> Binder<'b> {
             match item {
                 Item::Value(expr, alias) => {
                     let (value, text) = (self.bind(expr)?, self.text(expr.span));
-                    let name = alias.as_ref().map(|alias| alias.text.as_str()).or(expr.last_name()).unwrap_or(text).to_owned();
+                    let name =
+                        alias.as_ref().map(|alias| alias.text.as_str()).or(expr.last_name()).unwrap_or(text).to_owned();
                     self.scope().outputs.push(NamedOutput { name: name.clone(), text, value: value.clone() });
                     entries.push((LayoutEntry::Member(name), value));
                 }
@@ -58,16 +62,22 @@ impl<'b> Binder<'b> {
                     entries.extend(bindings.into_iter().map(|(name, value)| (LayoutEntry::Binding(name), value)));
                 }
                 Item::Members(expr) => {
-                    entries.push((LayoutEntry::Binding(expr.last_name().unwrap_or(self.text(expr.span)).to_owned()), self.bind(expr)?));
+                    entries.push((
+                        LayoutEntry::Binding(expr.last_name().unwrap_or(self.text(expr.span)).to_owned()),
+                        self.bind(expr)?,
+                    ));
                 }
             }
         }
         let is_listed = items.iter().all(|item| matches!(item, Item::Value(..)));
         match (items, wanted) {
             (_, Wanted::Named(names)) => self.renamed(entries, names),
-            (_, Wanted::NamedIfListed(names)) if is_listed && (items.len() > 1 || names.len() == 1) => self.renamed(entries, names),
+            (_, Wanted::NamedIfListed(names)) if is_listed && (items.len() > 1 || names.len() == 1) => {
+                self.renamed(entries, names)
+            }
             ([Item::Value(expr, alias)], _) if alias.is_none() || matches!(wanted, Wanted::Value) => {
-                let answers_to = alias.as_ref().map(|alias| alias.text.as_str()).or(expr.last_name()).map(str::to_owned);
+                let answers_to =
+                    alias.as_ref().map(|alias| alias.text.as_str()).or(expr.last_name()).map(str::to_owned);
                 let value = entries.remove(0).1;
                 let shape = Shape { answers_to, typed: self.typed(&value), ..Shape::default() };
                 Ok((value, shape))
@@ -87,9 +97,15 @@ impl<'b> Binder<'b> {
                 (LayoutEntry::Member(_), _) => values.push(value),
                 (_, Node::Var(var)) if self.var_shapes[*var].answers_to.is_some() => values.push(value),
                 (_, Node::Var(var)) if let Some(columns) = &self.var_shapes[*var].columns => {
-                    columns.iter().try_for_each(|(name, _)| self.member(value.clone(), name).map(|column| values.push(column)))?;
+                    columns
+                        .iter()
+                        .try_for_each(|(name, _)| self.member(value.clone(), name).map(|column| values.push(column)))?;
                 }
-                _ => return Err(err!(Static, "the members of documents have no positions").with_help("list the outputs").at(value.span)),
+                _ => {
+                    return Err(err!(Static, "the members of documents have no positions")
+                        .with_help("list the outputs")
+                        .at(value.span));
+                }
             }
         }
         Ok(values)
@@ -98,7 +114,12 @@ impl<'b> Binder<'b> {
     fn renamed(&self, entries: Vec<(LayoutEntry, Expr)>, names: &[String]) -> Result<(Expr, Shape)> {
         let values = self.listed(entries)?;
         if values.len() != names.len() {
-            return Err(err!(Static, "this gives {} for {}", counted(values.len(), "value"), counted(names.len(), "name")));
+            return Err(err!(
+                Static,
+                "this gives {} for {}",
+                counted(values.len(), "value"),
+                counted(names.len(), "name")
+            ));
         }
         self.wrapped(names.iter().cloned().map(LayoutEntry::Member).zip(values).collect())
     }
@@ -108,7 +129,9 @@ impl<'b> Binder<'b> {
         for (entry, value) in &entries {
             let LayoutEntry::Member(name) = entry else { continue };
             if !seen.insert(name) {
-                return Err(err!(Static, "two values are named `{name}`").with_help("give one of them another name with `as`").at(value.span));
+                return Err(err!(Static, "two values are named `{name}`")
+                    .with_help("give one of them another name with `as`")
+                    .at(value.span));
             }
             columns.push((name.clone(), self.typed(value)));
         }

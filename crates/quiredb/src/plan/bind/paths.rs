@@ -13,7 +13,11 @@ use crate::plan::{Body, Expr, Loop, Node, Select, Source};
 /// Splits a path into its start and its steps, each of which is the path so far.
 pub(super) fn unroll(path: &ir::Expr) -> (&ir::Expr, Vec<&ir::Expr>) {
     let (mut start, mut steps) = (path, Vec::new());
-    while let ExprKind::Member(base, _) | ExprKind::Subscript(base, _) | ExprKind::Slice { base, .. } | ExprKind::Wildcard(base) = &start.kind {
+    while let ExprKind::Member(base, _)
+    | ExprKind::Subscript(base, _)
+    | ExprKind::Slice { base, .. }
+    | ExprKind::Wildcard(base) = &start.kind
+    {
         if start.is_parenthesized && !steps.is_empty() {
             break;
         }
@@ -42,9 +46,14 @@ impl<'b> Binder<'b> {
         let ExprKind::Name(name) = &base.kind else { return Ok(None) };
         let is_hidden = self.mentions.is_some() || (key.len() == 1 && self.find_given(&name.text).is_some());
         match self.catalog.find(&name.text).filter(|table| table.is_keyed() && !is_hidden) {
-            Some(table) if key.len() > table.key.len() => {
-                Err(err!(Static, "the key of `{}` has {}, not {}", table.name, counted(table.key.len(), "part"), key.len()).at(expr.span))
-            }
+            Some(table) if key.len() > table.key.len() => Err(err!(
+                Static,
+                "the key of `{}` has {}, not {}",
+                table.name,
+                counted(table.key.len(), "part"),
+                key.len()
+            )
+            .at(expr.span)),
             table => Ok(table.map(|table| (table, &key[..]))),
         }
     }
@@ -56,8 +65,12 @@ impl<'b> Binder<'b> {
             parts.push(Expr::var(row));
             return Ok(Expr::of(Node::Lookup(row), parts));
         }
-        let select = Select { loops: vec![Loop::new(row, Source::Prefix(parts))], output: Expr::var(row), ..Select::default() };
-        Ok(Expr::of(Node::Subquery(SubqueryUse::Array, self.add_query(Body::Select(select.into()), Shape::default())), []))
+        let select =
+            Select { loops: vec![Loop::new(row, Source::Prefix(parts))], output: Expr::var(row), ..Select::default() };
+        Ok(Expr::of(
+            Node::Subquery(SubqueryUse::Array, self.add_query(Body::Select(select.into()), Shape::default())),
+            [],
+        ))
     }
 
     fn take_steps(&mut self, mut value: Expr, steps: &[&ir::Expr]) -> Result<Expr> {
@@ -65,9 +78,15 @@ impl<'b> Binder<'b> {
             value = match &step.kind {
                 ExprKind::Member(_, name) => self.take_member(value, name)?,
                 ExprKind::Subscript(_, subscripts) => match &subscripts[..] {
-                    [only] if let Some(name) = only.as_string() => self.take_member(value, &ir::Name::new(name, only.span))?,
+                    [only] if let Some(name) = only.as_string() => {
+                        self.take_member(value, &ir::Name::new(name, only.span))?
+                    }
                     [only] => Expr::of(Node::Subscript, [value, self.bind(only)?]),
-                    _ => return Err(err!(Static, "only a keyed table takes several subscripts").with_help("write a[i][j]").at(step.span)),
+                    _ => {
+                        return Err(err!(Static, "only a keyed table takes several subscripts")
+                            .with_help("write a[i][j]")
+                            .at(step.span));
+                    }
                 },
                 ExprKind::Slice { from, to, .. } => {
                     let from = self.bind_or(from.as_deref(), Datum::Int(0))?;

@@ -17,8 +17,11 @@ impl Binder<'_> {
             if self.named_queries[outer_names..].iter().any(|(held, _)| *held == named.name.text) {
                 return Err(err!(Static, "the name `{}` is given twice", named.name.text).at(named.name.span));
             }
-            let columns: Option<Vec<_>> = named.columns.as_ref().map(|names| names.iter().map(|name| name.text.clone()).collect());
-            let bound = with_stack(|| self.bind_query(&named.query, columns.as_deref().map_or(Wanted::AsWritten, Wanted::Named)))?;
+            let columns: Option<Vec<_>> =
+                named.columns.as_ref().map(|names| names.iter().map(|name| name.text.clone()).collect());
+            let bound = with_stack(|| {
+                self.bind_query(&named.query, columns.as_deref().map_or(Wanted::AsWritten, Wanted::Named))
+            })?;
             self.named_queries.push((named.name.text.clone(), bound));
         }
         let bound = with_stack(|| match &query.body {
@@ -33,7 +36,8 @@ impl Binder<'_> {
         let ir::Select { is_distinct, output, clauses } = written;
         let mut select = Select { is_distinct: *is_distinct, ..Select::default() };
         self.scopes.push(Scope::default());
-        select.loops = self.in_clause(Clause::From, |binder| clauses.from.iter().map(|source| binder.bind_source(source)).collect())?;
+        select.loops = self
+            .in_clause(Clause::From, |binder| clauses.from.iter().map(|source| binder.bind_source(source)).collect())?;
         for (value, name) in &clauses.lets {
             select.lets.extend(self.bind_let(value, name)?);
         }
@@ -42,7 +46,8 @@ impl Binder<'_> {
         let shape;
         (select.output, shape) = self.in_clause(Clause::Output, |binder| binder.bind_output(output, wanted))?;
         self.list_outputs_of_star(output, &select.output);
-        let keys = self.in_clause(Clause::GroupBy, |binder| clauses.group.iter().map(|key| binder.bind_key(key)).collect())?;
+        let keys =
+            self.in_clause(Clause::GroupBy, |binder| clauses.group.iter().map(|key| binder.bind_key(key)).collect())?;
         select.having = self.in_clause(Clause::AfterOutput, |binder| binder.bind_conjuncts(clauses.having.as_ref()))?;
         self.bind_order_and_limit(query, &mut select)?;
         self.group(&mut select, keys)?;
@@ -77,7 +82,8 @@ impl Binder<'_> {
         if let ExprKind::Literal(Datum::Int(position)) = key.kind {
             let output = usize::try_from(position).ok().and_then(|position| positions.get(position.checked_sub(1)?));
             return output.cloned().ok_or_else(|| {
-                err!(Static, "there is no output {position}: the query lists {}", counted(positions.len(), "output")).at(key.span)
+                err!(Static, "there is no output {position}: the query lists {}", counted(positions.len(), "output"))
+                    .at(key.span)
             });
         }
         let is_name = matches!(key.kind, ExprKind::Name(_));
@@ -89,7 +95,10 @@ impl Binder<'_> {
 
     fn bind_order_and_limit(&mut self, query: &ir::Query, select: &mut Select) -> Result<()> {
         for key in &query.order {
-            let order = SortOrder { is_descending: key.is_descending, nulls_first: key.nulls_first.unwrap_or(key.is_descending) };
+            let order = SortOrder {
+                is_descending: key.is_descending,
+                nulls_first: key.nulls_first.unwrap_or(key.is_descending),
+            };
             select.order.push((self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?, order));
         }
         if let Some(ir::Limit { start, count, end, step }) = &query.limit {
@@ -103,10 +112,17 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn bind_compound(&mut self, operator: SetOperator, arms: &[ir::Query], query: &ir::Query, wanted: Wanted<'_>) -> Result<QueryId> {
+    fn bind_compound(
+        &mut self,
+        operator: SetOperator,
+        arms: &[ir::Query],
+        query: &ir::Query,
+        wanted: Wanted<'_>,
+    ) -> Result<QueryId> {
         let mut bound = vec![self.bind_query(&arms[0], wanted)?];
         let shape = self.query_shapes[bound[0]].clone();
-        let names: Option<Vec<_>> = shape.columns.as_ref().map(|columns| columns.iter().map(|(name, _)| name.clone()).collect());
+        let names: Option<Vec<_>> =
+            shape.columns.as_ref().map(|columns| columns.iter().map(|(name, _)| name.clone()).collect());
         let like_first = match (wanted, &names, first_items(query)) {
             (Wanted::Named(_), ..) => wanted,
             (_, Some(names), _) => Wanted::NamedIfListed(names),
@@ -126,11 +142,17 @@ impl Binder<'_> {
         let mut select = Select { output: Expr::var(source.var), loops: vec![source], ..Select::default() };
         self.scopes.push(Scope::default());
         self.declare(&Name::given(""), select.output.clone(), Role::Source)?;
-        let columns = self.listed(vec![(LayoutEntry::Spread, select.output.clone())]).unwrap_or(vec![select.output.clone()]);
+        let columns =
+            self.listed(vec![(LayoutEntry::Spread, select.output.clone())]).unwrap_or(vec![select.output.clone()]);
         for (item, value) in first_items(query).iter().zip(&columns) {
             let Item::Value(expr, alias) = item else { break };
-            let (name, text) = (alias.as_ref().map(|alias| alias.text.as_str()).or(expr.last_name()), self.text(expr.span));
-            self.scope().outputs.push(NamedOutput { name: name.unwrap_or(text).to_owned(), text, value: value.clone() });
+            let (name, text) =
+                (alias.as_ref().map(|alias| alias.text.as_str()).or(expr.last_name()), self.text(expr.span));
+            self.scope().outputs.push(NamedOutput {
+                name: name.unwrap_or(text).to_owned(),
+                text,
+                value: value.clone(),
+            });
         }
         self.scope().positions = columns;
         self.bind_order_and_limit(query, &mut select)?;
@@ -167,9 +189,12 @@ fn first_items(mut query: &ir::Query) -> &[Item] {
 fn refuse_star_with_groups(output: &Output, clauses: &ir::Clauses) -> Result<()> {
     let star = match output {
         Output::Bindings(span) => Some(*span),
-        Output::Items(items) => items.iter().find_map(|item| if let Item::Star(span) = item { Some(*span) } else { None }),
+        Output::Items(items) => {
+            items.iter().find_map(|item| if let Item::Star(span) = item { Some(*span) } else { None })
+        }
         Output::Pivot { .. } => None,
     };
-    star.filter(|_| !clauses.group.is_empty())
-        .map_or(Ok(()), |span| Err(err!(Static, "a group has no one row to give").with_help("list its keys and aggregates").at(span)))
+    star.filter(|_| !clauses.group.is_empty()).map_or(Ok(()), |span| {
+        Err(err!(Static, "a group has no one row to give").with_help("list its keys and aggregates").at(span))
+    })
 }

@@ -28,7 +28,9 @@ impl<'b> Binder<'b> {
         self.declare(&alias, Expr::var(bound.var), role)?;
         if let Some(at) = at {
             if let Source::Table(_) = bound.source {
-                return Err(err!(Static, "a table's rows have no position for `at`").with_help("select from a subquery to number them").at(at.span));
+                return Err(err!(Static, "a table's rows have no position for `at`")
+                    .with_help("select from a subquery to number them")
+                    .at(at.span));
             }
             let var = *bound.at.insert(self.new_var(Shape::default()));
             self.declare(at, Expr::var(var), Role::At)?;
@@ -43,7 +45,9 @@ impl<'b> Binder<'b> {
             return Ok((Loop::new(self.new_row_var(table), prefix), None));
         }
         let source = match &expr.kind {
-            ExprKind::Name(name) if let Some(rows) = self.bind_named_rows(name)? => return Ok((rows, Some(name.text.clone()))),
+            ExprKind::Name(name) if let Some(rows) = self.bind_named_rows(name)? => {
+                return Ok((rows, Some(name.text.clone())));
+            }
             ExprKind::Subquery(SubqueryUse::Scalar, query) => {
                 let query = self.bind_query(query, super::Wanted::AsWritten)?;
                 return Ok((self.loop_over_query(query), None));
@@ -99,9 +103,14 @@ impl<'b> Binder<'b> {
     pub(super) fn loop_over_table(&mut self, table: &'b Arc<Table>) -> Result<Loop> {
         let (row, mut indexes) = (self.new_row_var(table), Vec::new());
         for index in &table.indexes {
-            let parts = index.parts.iter().map(|part| self.bind_part(table, row, &part.value)).collect::<Result<_>>()?;
-            let predicate = index.predicate.as_ref().map(|predicate| self.bind_stored_formula(&table.name, row, predicate.sql()));
-            indexes.push(BoundIndex { parts, predicate: predicate.transpose()?.map(Expr::into_conjuncts).unwrap_or_default() });
+            let parts =
+                index.parts.iter().map(|part| self.bind_part(table, row, &part.value)).collect::<Result<_>>()?;
+            let predicate =
+                index.predicate.as_ref().map(|predicate| self.bind_stored_formula(&table.name, row, predicate.sql()));
+            indexes.push(BoundIndex {
+                parts,
+                predicate: predicate.transpose()?.map(Expr::into_conjuncts).unwrap_or_default(),
+            });
         }
         Ok(Loop::new(row, Source::Table(TableSource { indexes, ..TableSource::default() }.into())))
     }

@@ -32,7 +32,9 @@ impl Binder<'_> {
         let rows = match &insert.rows {
             InsertRows::List(rows) => self.bind_all(rows)?,
             InsertRows::Values(rows) => {
-                let rows = rows.iter().map(|(values, span)| self.bind_values(table, names.as_deref(), values, *span).map_err(|error| error.at(*span)));
+                let rows = rows.iter().map(|(values, span)| {
+                    self.bind_values(table, names.as_deref(), values, *span).map_err(|error| error.at(*span))
+                });
                 rows.collect::<Result<_>>()?
             }
             InsertRows::Query(query) => {
@@ -43,16 +45,32 @@ impl Binder<'_> {
         Ok(self.ending_with(Body::Values(rows)))
     }
 
-    fn bind_values(&mut self, table: &Table, names: Option<&[String]>, values: &[ir::Expr], span: Span) -> Result<Expr> {
+    fn bind_values(
+        &mut self,
+        table: &Table,
+        names: Option<&[String]>,
+        values: &[ir::Expr],
+        span: Span,
+    ) -> Result<Expr> {
         let columns: Vec<_> = table.columns().map(|(_, name)| name.to_owned()).filter(|_| names.is_none()).collect();
         let names = match (names, values) {
             (Some(names), _) => names,
-            (None, [row]) if !table.is_record() || columns.len() > 1 || matches!(row.kind, ExprKind::Object(_)) => return self.bind(row),
+            (None, [row]) if !table.is_record() || columns.len() > 1 || matches!(row.kind, ExprKind::Object(_)) => {
+                return self.bind(row);
+            }
             (None, _) if table.is_record() => &columns,
-            _ => return Err(err!(Static, "these values need names").with_help(format!("write insert into {} (a, b) values …", table.name))),
+            _ => {
+                return Err(err!(Static, "these values need names")
+                    .with_help(format!("write insert into {} (a, b) values …", table.name)));
+            }
         };
         if names.len() != values.len() {
-            return Err(err!(Static, "this gives {} for {}", counted(values.len(), "value"), counted(names.len(), "name")));
+            return Err(err!(
+                Static,
+                "this gives {} for {}",
+                counted(values.len(), "value"),
+                counted(names.len(), "name")
+            ));
         }
         let mut entries = Vec::new();
         for (name, value) in names.iter().zip(values) {
@@ -73,7 +91,8 @@ impl Binder<'_> {
         let rows = self.loop_over_table(table)?;
         self.scopes.push(Scope::of_row(&alias.text, rows.var));
         let filter = self.bind_conjuncts(change.filter.as_ref())?;
-        let mut output = change.edits.as_ref().map(|edits| self.bind_edits(table, rows.var, edits)).transpose()?.unwrap_or_default();
+        let mut output =
+            change.edits.as_ref().map(|edits| self.bind_edits(table, rows.var, edits)).transpose()?.unwrap_or_default();
         if let Some(condition) = &change.condition {
             let conflict = Expr::new(Node::Conflict, [Expr::var(rows.var)], condition.span);
             output = Expr::new(Node::Case, [self.bind(condition)?, output.clone(), conflict], output.span);
@@ -95,7 +114,11 @@ impl Binder<'_> {
             if steps.is_empty() && value.is_none() {
                 return Err(err!(Static, "this names the whole row, which only `delete` can remove").at(path.span));
             }
-            span = span.to(path.span).to(value.as_ref().map(|value| value.span).filter(|it| it.end > 0).unwrap_or(path.span));
+            span = span.to(path.span).to(value
+                .as_ref()
+                .map(|value| value.span)
+                .filter(|it| it.end > 0)
+                .unwrap_or(path.span));
             forms.push((steps.len() as u32, value.is_some()));
             args.extend(steps.into_iter().chain(value));
         }
@@ -104,9 +127,11 @@ impl Binder<'_> {
 
     /// The row, without the fields that every update fills anew.
     fn row_to_edit(&self, table: &Table, row: VarId) -> Result<Expr> {
-        let is_renewed = |column| matches!(column, Column::Field(at) if table.fields()[at].fill == Some(Fill::AutoUpdate));
+        let is_renewed =
+            |column| matches!(column, Column::Field(at) if table.fields()[at].fill == Some(Fill::AutoUpdate));
         let kept = table.columns().filter(|(column, _)| !is_renewed(*column));
-        let entries = kept.map(|(column, name)| (LayoutEntry::Member(name.to_owned()), Expr::of(Node::Column(row, column), [])));
+        let entries =
+            kept.map(|(column, name)| (LayoutEntry::Member(name.to_owned()), Expr::of(Node::Column(row, column), [])));
         if table.is_record() { super::expr::object(entries) } else { Ok(Expr::var(row)) }
     }
 
@@ -124,7 +149,8 @@ impl Binder<'_> {
                 _ => return Err(not_a_place()),
             });
         }
-        if let Some(name) = steps.first().and_then(|first| first.as_constant()?.as_str()).filter(|_| table.is_record()) {
+        if let Some(name) = steps.first().and_then(|first| first.as_constant()?.as_str()).filter(|_| table.is_record())
+        {
             table.column(name).map_err(|error| error.at(steps[0].span))?;
         }
         Ok(steps)

@@ -55,10 +55,15 @@ impl<'e> Search<'e> {
             return vec![found.remove(0).into()];
         }
         let mut choices: Vec<Choice<Expr>> = Vec::new();
-        let unions = self.conditions.iter().enumerate().filter_map(|(number, condition)| self.union(without_tentative(condition), number));
+        let unions = self
+            .conditions
+            .iter()
+            .enumerate()
+            .filter_map(|(number, condition)| self.union(without_tentative(condition), number));
         for choice in found.into_iter().map(Choice::from).chain(unions) {
             let is_outdone = |better: &Choice<Expr>| {
-                better.probes.iter().all(|probe| probe.guard.is_none()) && choice.covers.iter().all(|it| better.covers.contains(it))
+                better.probes.iter().all(|probe| probe.guard.is_none())
+                    && choice.covers.iter().all(|it| better.covers.contains(it))
             };
             if choices.len() < MOST_CHOICES && !choices.iter().any(is_outdone) {
                 choices.push(choice);
@@ -71,7 +76,8 @@ impl<'e> Search<'e> {
     fn useful(&self, mut candidates: Vec<Candidate<'e>>) -> Vec<Candidate<'e>> {
         candidates.retain(|candidate| !candidate.covers.is_empty());
         candidates.sort_by_key(|Candidate { probe, covers, .. }| {
-            let is_unique = probe.is_point(self.table) && probe.index.is_none_or(|index| self.table.indexes[index].is_unique);
+            let is_unique =
+                probe.is_point(self.table) && probe.index.is_none_or(|index| self.table.indexes[index].is_unique);
             (Reverse(is_unique), is_unique && probe.index.is_some(), Reverse(covers.len()), probe.index.is_some())
         });
         candidates
@@ -83,44 +89,70 @@ impl<'e> Search<'e> {
             self.useful(self.candidates(conditions)).into_iter().next().map(|candidate| candidate.probe)
         };
         let is_union = condition.node == Node::Or && (1..=MOST_BRANCHES).contains(&condition.args.len());
-        Some(Choice { probes: is_union.then(|| condition.args.iter().map(best).collect::<Option<_>>())??, covers: vec![number] })
+        Some(Choice {
+            probes: is_union.then(|| condition.args.iter().map(best).collect::<Option<_>>())??,
+            covers: vec![number],
+        })
     }
 
     /// A candidate for the key and for each index that holds all the rows that pass `conditions`.
     pub fn candidates(&self, conditions: &'e [Expr]) -> Vec<Candidate<'e>> {
         let restrictions = self.finder.all(conditions);
         let key = self.table.key.iter().map(|column| Target::Path(vec![column.name.clone()])).collect();
-        let mut candidates = vec![self.candidate(None, key, &restrictions, conditions.len(), partial::Proof::default())];
+        let mut candidates =
+            vec![self.candidate(None, key, &restrictions, conditions.len(), partial::Proof::default())];
         for (number, index) in self.indexes.iter().enumerate() {
-            let parts = index.parts.iter().map(|part| self.finder.target(part).unwrap_or(Target::Expression(part))).collect();
+            let parts =
+                index.parts.iter().map(|part| self.finder.target(part).unwrap_or(Target::Expression(part))).collect();
             let proof = partial::prove(self.finder, &index.predicate, conditions, &restrictions);
-            candidates.extend(proof.map(|proof| self.candidate(Some(number), parts, &restrictions, conditions.len(), proof)));
+            candidates
+                .extend(proof.map(|proof| self.candidate(Some(number), parts, &restrictions, conditions.len(), proof)));
         }
         candidates
     }
 
-    fn candidate(&self, index: Option<usize>, parts: Vec<Target<'e>>, all: &[Restriction<'e>], conditions: usize, proof: partial::Proof) -> Candidate<'e> {
+    fn candidate(
+        &self,
+        index: Option<usize>,
+        parts: Vec<Target<'e>>,
+        all: &[Restriction<'e>],
+        conditions: usize,
+        proof: partial::Proof,
+    ) -> Candidate<'e> {
         let definition = index.map(|index| &self.table.indexes[index]);
         let (equalities, bounds) = usable(&parts, all, definition.is_some_and(|index| index.has_held_array));
         let used = [&equalities[..], &bounds].concat();
         let is_plain = definition.is_none_or(|index| index.is_plain());
         let mut is_settled = vec![false; conditions];
         used.iter().for_each(|at| is_settled[all[*at].condition] = true);
-        all.iter().enumerate().filter(|(at, it)| !it.is_exact || !used.contains(at)).for_each(|(_, it)| is_settled[it.condition] = false);
+        all.iter()
+            .enumerate()
+            .filter(|(at, it)| !it.is_exact || !used.contains(at))
+            .for_each(|(_, it)| is_settled[it.condition] = false);
         proof.repeated.iter().for_each(|number| is_settled[*number] = true);
 
-        let mut covers: Vec<_> = used.iter().map(|at| all[*at].condition).chain(proof.repeated).chain(proof.narrower).collect();
+        let mut covers: Vec<_> =
+            used.iter().map(|at| all[*at].condition).chain(proof.repeated).chain(proof.narrower).collect();
         covers.sort_unstable();
         covers.dedup();
         let predicate = definition.and_then(|index| Some(index.predicate.as_ref()?.sql().to_owned()));
         let text = used.iter().map(|at| self.describe(&all[*at])).chain(predicate).collect::<Vec<_>>().join(" and ");
-        let terms = |used: &[usize]| used.iter().map(|at| Term { kind: all[*at].kind, operand: all[*at].operand.clone() }).collect();
+        let terms = |used: &[usize]| {
+            used.iter().map(|at| Term { kind: all[*at].kind, operand: all[*at].operand.clone() }).collect()
+        };
         let probe = Probe { index, equalities: terms(&equalities), bounds: terms(&bounds), guard: proof.guard, text };
-        Candidate { probe, parts, covers, is_plain, is_exact: is_plain && is_settled.iter().all(|is_settled| *is_settled) }
+        Candidate {
+            probe,
+            parts,
+            covers,
+            is_plain,
+            is_exact: is_plain && is_settled.iter().all(|is_settled| *is_settled),
+        }
     }
 
     fn describe(&self, Restriction { target, kind, operand, .. }: &Restriction) -> String {
-        let text = |expr: &Expr| excerpt(self.sql.get(expr.span.range()).filter(|text| !text.is_empty()).unwrap_or("…"));
+        let text =
+            |expr: &Expr| excerpt(self.sql.get(expr.span.range()).filter(|text| !text.is_empty()).unwrap_or("…"));
         let verb = match kind {
             TermKind::Compare(comparison) => comparison.symbol(),
             TermKind::AnyOf => "in",
@@ -140,12 +172,15 @@ fn usable(parts: &[Target], all: &[Restriction], has_arrays: bool) -> (Vec<usize
     let mut equalities = Vec::new();
     for part in parts {
         let on_part = (0..all.len()).filter(|at| all[*at].target == *part);
-        match on_part.clone().filter(|at| all[*at].kind.is_equality()).min_by_key(|at| all[*at].kind != TermKind::EQUAL) {
+        match on_part.clone().filter(|at| all[*at].kind.is_equality()).min_by_key(|at| all[*at].kind != TermKind::EQUAL)
+        {
             Some(equality) => equalities.push(equality),
             None => {
                 let mut bounds: Vec<_> = on_part.collect();
                 if let Some(first) = bounds.first().copied().filter(|_| has_arrays) {
-                    bounds.retain(|at| *at == first || (all[*at].witness == all[first].witness && all[first].witness != Witness::Any));
+                    bounds.retain(|at| {
+                        *at == first || (all[*at].witness == all[first].witness && all[first].witness != Witness::Any)
+                    });
                 }
                 return (equalities, bounds);
             }

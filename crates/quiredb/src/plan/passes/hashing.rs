@@ -8,12 +8,16 @@ use crate::plan::{Expr, Hashing, Loop, Node, Plan, Source, VarId};
 pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop) -> bool {
     let (is_fixed, is_costly) = match &looped.source {
         Source::Table(source) => {
-            let varies = |probe: &crate::vm::Probe<Expr>| probe.equalities.iter().any(|term| !plan.vars_of(&term.operand).is_empty());
+            let varies = |probe: &crate::vm::Probe<Expr>| {
+                probe.equalities.iter().any(|term| !plan.vars_of(&term.operand).is_empty())
+            };
             (!source.access.probes().any(varies), false)
         }
         Source::Query(query) => (plan.queries[*query].free.is_empty(), plan.queries[*query].uses == 1),
         Source::File(operands) => (operands.iter().all(|operand| plan.is_fixed(operand)), true),
-        Source::Prefix(operands) | Source::Range(operands) => (operands.iter().all(|operand| plan.is_fixed(operand)), false),
+        Source::Prefix(operands) | Source::Range(operands) => {
+            (operands.iter().all(|operand| plan.is_fixed(operand)), false)
+        }
         Source::Elements(array) => (plan.is_fixed(array), false),
         Source::Members(_) => (false, false),
     };

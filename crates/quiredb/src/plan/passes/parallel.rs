@@ -13,7 +13,13 @@ pub(super) fn can_share(plan: &Plan, select: &mut Select) -> bool {
     let can_merge = match &select.grouping {
         Some(grouping) => grouping.aggregates.iter().all(|call| call.aggregate.can_merge()),
         // Workers read far ahead, which a limit would waste.
-        None => if gathers { !select.is_distinct } else { select.limit.is_none() },
+        None => {
+            if gathers {
+                !select.is_distinct
+            } else {
+                select.limit.is_none()
+            }
+        }
     };
     let sorts_rows = gathers && select.grouping.is_none();
     let (mut of_rows, mut of_results) = select.split_exprs();

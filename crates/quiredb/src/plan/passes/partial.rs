@@ -16,7 +16,12 @@ pub(super) struct Proof {
     pub guard: Option<Expr>,
 }
 
-pub(super) fn prove(finder: Finder, predicate: &[Expr], conditions: &[Expr], restrictions: &[Restriction]) -> Option<Proof> {
+pub(super) fn prove(
+    finder: Finder,
+    predicate: &[Expr],
+    conditions: &[Expr],
+    restrictions: &[Restriction],
+) -> Option<Proof> {
     let (mut proof, mut guards) = (Proof::default(), Vec::new());
     for wanted in predicate {
         if let Some(number) = conditions.iter().position(|condition| without_tentative(condition) == wanted) {
@@ -39,7 +44,9 @@ fn guard_for(finder: Finder, wanted: &Expr, known: &Restriction) -> Option<Expr>
     let TermKind::Compare(comparison) = known.kind else { return None };
     match (comparison, &wanted.node, &wanted.args[..]) {
         (Comparison::Equal, ..) => substituted(wanted, &is_target, &known.operand),
-        (_, Node::Not, [Expr { node: Node::Is(None), args, .. }]) if is_target(&args[0]) => Some(Expr::constant(Datum::Bool(true))),
+        (_, Node::Not, [Expr { node: Node::Is(None), args, .. }]) if is_target(&args[0]) => {
+            Some(Expr::constant(Datum::Bool(true)))
+        }
         (_, Node::Compare(needed), [value, bound]) if is_target(value) && bound.as_constant().is_some() => {
             let between_bounds = match (comparison, *needed) {
                 (Greater, Greater | GreaterOrEqual) => GreaterOrEqual,
@@ -58,8 +65,11 @@ fn substituted(condition: &Expr, is_target: &impl Fn(&Expr) -> bool, value: &Exp
     if is_target(condition) {
         return Some(value.clone());
     }
-    let is_comparison = matches!(condition.node, Node::Compare(_) | Node::Is(_) | Node::Between { .. } | Node::CompareElements(..));
-    let is_blind = is_comparison || matches!(condition.node, Node::Constant(_) | Node::Like { .. } | Node::Not | Node::And | Node::Or);
-    let args: Vec<_> = is_blind.then(|| condition.args.iter().map(|arg| substituted(arg, is_target, value)).collect::<Option<_>>())??;
+    let is_comparison =
+        matches!(condition.node, Node::Compare(_) | Node::Is(_) | Node::Between { .. } | Node::CompareElements(..));
+    let is_blind = is_comparison
+        || matches!(condition.node, Node::Constant(_) | Node::Like { .. } | Node::Not | Node::And | Node::Or);
+    let args: Vec<_> = is_blind
+        .then(|| condition.args.iter().map(|arg| substituted(arg, is_target, value)).collect::<Option<_>>())??;
     Some(Expr::of(condition.node.clone(), args))
 }

@@ -39,7 +39,9 @@ fn aggregates(search: &Search, Grouping { keys, aggregates }: &Grouping) -> Opti
     if aggregates.iter().all(|call| call.arguments.is_empty()) {
         return Some(Finding::Shortcut(Shortcut::Count(exact.next()?.probe).into()));
     }
-    let are_ends = aggregates.iter().all(|call| matches!(call.aggregate, Aggregate::Min | Aggregate::Max) && call.arguments == first.arguments);
+    let are_ends = aggregates
+        .iter()
+        .all(|call| matches!(call.aggregate, Aggregate::Min | Aggregate::Max) && call.arguments == first.arguments);
     let value = are_ends.then(|| search.finder.target(&first.arguments[0]))??;
     let found = exact.find(|it| it.probe.is_pinned() && it.parts.get(it.probe.equalities.len()) == Some(&value))?;
     Some(Finding::Shortcut(Shortcut::Ends(found.probe).into()))
@@ -55,8 +57,10 @@ fn order(search: &Search, select: &Select) -> Option<Finding> {
     }
     // Without a limit, fetching rows in an index's order pays only if none is then thrown away.
     let usable = candidates.filter(|it| it.is_plain && it.probe.is_pinned() && (it.is_exact || select.limit.is_some()));
-    let walks = usable.filter_map(|candidate| Some((index_order(search, &candidate, &by_key.parts, &keys)?, candidate)));
-    let ((direction, parts), candidate) = walks.min_by_key(|(_, candidate)| std::cmp::Reverse(candidate.covers.len()))?;
+    let walks =
+        usable.filter_map(|candidate| Some((index_order(search, &candidate, &by_key.parts, &keys)?, candidate)));
+    let ((direction, parts), candidate) =
+        walks.min_by_key(|(_, candidate)| std::cmp::Reverse(candidate.covers.len()))?;
     Some(Finding::Shortcut(Shortcut::Order { probe: candidate.probe, direction, parts }.into()))
 }
 
@@ -73,24 +77,33 @@ fn key_order(by_key: &Candidate, keys: &[(Target, SortOrder)]) -> Option<Directi
     let (pinned, free) = by_key.parts.split_at(pinned_parts(by_key));
     let keys: Vec<_> = keys.iter().filter(|(target, _)| !pinned.contains(target)).collect();
     let is_backward = keys.first().is_some_and(|(_, order)| order.is_descending);
-    let follows = keys.iter().zip(free).all(|((target, order), column)| target == column && order.is_descending == is_backward);
+    let follows =
+        keys.iter().zip(free).all(|((target, order), column)| target == column && order.is_descending == is_backward);
     // Walking backward would reverse the ties that a part of the key leaves.
     let is_whole = keys.len() >= free.len();
     (follows && !by_key.parts.is_empty() && (is_whole || !is_backward)).then(|| direction(is_backward))
 }
 
 /// The way to walk an index, and how many of its parts then decide the order.
-fn index_order(search: &Search, candidate: &Candidate, row_key: &[Target], keys: &[(Target, SortOrder)]) -> Option<(Direction, usize)> {
+fn index_order(
+    search: &Search,
+    candidate: &Candidate,
+    row_key: &[Target],
+    keys: &[(Target, SortOrder)],
+) -> Option<(Direction, usize)> {
     let (pinned, parts) = (pinned_parts(candidate), &search.table.indexes[candidate.probe.index?].parts);
     let keys: Vec<_> = keys.iter().filter(|(target, _)| !candidate.parts[..pinned].contains(target)).collect();
     let is_backward = keys.first()?.1.is_descending != parts.get(pinned)?.is_descending;
     let follows = |at: &usize| {
         let (target, order) = keys[at - pinned];
-        *target == candidate.parts[*at] && order.is_natural() && (order.is_descending != parts[*at].is_descending) == is_backward
+        *target == candidate.parts[*at]
+            && order.is_natural()
+            && (order.is_descending != parts[*at].is_descending) == is_backward
     };
     let served = (pinned..parts.len().min(pinned + keys.len())).take_while(follows).count();
     // Ties come in the order of their rows' keys.
     let rest = &keys[served..];
-    let breaks_ties_alike = rest.len() <= row_key.len() && rest.iter().zip(row_key).all(|((target, order), column)| target == column && !order.is_descending);
+    let breaks_ties_alike = rest.len() <= row_key.len()
+        && rest.iter().zip(row_key).all(|((target, order), column)| target == column && !order.is_descending);
     (served > 0 && breaks_ties_alike).then(|| (direction(is_backward), pinned + served))
 }

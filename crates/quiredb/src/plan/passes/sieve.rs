@@ -17,12 +17,17 @@ fn as_tests(finder: Finder, condition: &Expr) -> Option<Vec<Expr>> {
         let fits = match field.node {
             // The stored values that pass are worked out once for the whole statement.
             Node::Column(row, Column::Field(_)) => row == finder.row && finder.plan.is_fixed(operand),
-            _ => field.as_path().is_some_and(|(row, names)| row == finder.row && !names.is_empty()) && finder.is_known(operand),
+            _ => {
+                field.as_path().is_some_and(|(row, names)| row == finder.row && !names.is_empty())
+                    && finder.is_known(operand)
+            }
         };
         (fits && !operand.can_fail()).then(|| Expr::of(Node::Compare(comparison), [field.clone(), operand.clone()]))
     };
     match (&condition.node, &condition.args[..]) {
-        (Node::Compare(comparison), [a, b]) => Some(vec![test(a, *comparison, b).or_else(|| test(b, comparison.flipped(), a))?]),
+        (Node::Compare(comparison), [a, b]) => {
+            Some(vec![test(a, *comparison, b).or_else(|| test(b, comparison.flipped(), a))?])
+        }
         (Node::Is(None), [a]) => Some(vec![test(a, Comparison::Equal, &Expr::default())?]),
         (Node::Between { is_negated: false }, [a, low, high]) => {
             Some(vec![test(a, Comparison::GreaterOrEqual, low)?, test(a, Comparison::LessOrEqual, high)?])

@@ -27,7 +27,8 @@ pub(super) fn indexes(plan: &Plan, looped: &mut Loop) {
     }
     let singles = parts.iter().filter(|_| parts.len() > 1).cloned();
     let definitions = (!parts.is_empty()).then(|| parts.join(", ")).into_iter().chain(singles);
-    source.suggestions = definitions.map(|parts| format!("create index on {} ({parts})", quote_name(&table.name))).collect();
+    source.suggestions =
+        definitions.map(|parts| format!("create index on {} ({parts})", quote_name(&table.name))).collect();
 }
 
 /// A simple expression over the row, spelt without the query's aliases.
@@ -44,7 +45,10 @@ fn to_sql(finder: Finder, table: &str, expr: &Expr) -> Option<String> {
         Node::Call(function) if function.is_pure() => format!("{}({})", function.name(), args.join(", ")),
         Node::Coalesce => format!("coalesce({})", args.join(", ")),
         Node::Concatenate => format!("({})", args.join(" || ")),
-        Node::Arithmetic(ops) => ops.iter().zip(&args[1..]).fold(args[0].clone(), |left, (op, right)| format!("({left} {} {right})", op.symbol())),
+        Node::Arithmetic(ops) => ops
+            .iter()
+            .zip(&args[1..])
+            .fold(args[0].clone(), |left, (op, right)| format!("({left} {} {right})", op.symbol())),
         _ => return None,
     })
 }

@@ -63,7 +63,9 @@ impl Finder<'_> {
 
     pub fn all<'e>(self, conditions: impl IntoIterator<Item = &'e Expr>) -> Vec<Restriction<'e>> {
         let numbered = conditions.into_iter().enumerate();
-        numbered.flat_map(|(number, condition)| self.of(without_tentative(condition), number).unwrap_or_default()).collect()
+        numbered
+            .flat_map(|(number, condition)| self.of(without_tentative(condition), number).unwrap_or_default())
+            .collect()
     }
 
     fn of<'e>(self, expr: &'e Expr, condition: usize) -> Option<Vec<Restriction<'e>>> {
@@ -78,23 +80,32 @@ impl Finder<'_> {
         };
         let only = match (&expr.node, &expr.args[..]) {
             (Node::Compare(comparison), [a, b]) if *comparison != Comparison::NotEqual => {
-                on(a, TermKind::Compare(*comparison), b, true).or_else(|| on(b, TermKind::Compare(comparison.flipped()), a, true))
+                on(a, TermKind::Compare(*comparison), b, true)
+                    .or_else(|| on(b, TermKind::Compare(comparison.flipped()), a, true))
             }
-            (Node::Is(value), [a]) => on(a, TermKind::EQUAL, &Expr::constant(value.map(Datum::Bool).unwrap_or_default()), true),
+            (Node::Is(value), [a]) => {
+                on(a, TermKind::EQUAL, &Expr::constant(value.map(Datum::Bool).unwrap_or_default()), true)
+            }
             (Node::Between { is_negated: false }, [a, low, high]) => {
                 let bounds = [(Comparison::GreaterOrEqual, low), (Comparison::LessOrEqual, high)];
-                return bounds.into_iter().map(|(comparison, bound)| on(a, TermKind::Compare(comparison), bound, true)).collect();
+                return bounds
+                    .into_iter()
+                    .map(|(comparison, bound)| on(a, TermKind::Compare(comparison), bound, true))
+                    .collect();
             }
             (Node::CompareElements(Comparison::Equal, Quantifier::Any), [a, array]) => {
                 on(a, TermKind::AnyOf, array, true).or_else(|| has_element(array, a))
             }
             (Node::Like { ignores_case: false, is_negated: false }, [a, pattern]) => {
-                let starts_freely = pattern.as_constant().and_then(Datum::as_str).is_some_and(|it| like::literal_prefix(it).is_empty());
+                let starts_freely =
+                    pattern.as_constant().and_then(Datum::as_str).is_some_and(|it| like::literal_prefix(it).is_empty());
                 on(a, TermKind::Like, pattern, false).filter(|_| !starts_freely)
             }
             (Node::Call(function), [a, b]) if function.name() == "starts_with" => on(a, TermKind::StartsWith, b, false),
             (Node::Call(function), [a, b]) if function.name() == "array_contains" => has_element(a, b),
-            (Node::Match(filter), [subject]) => return Some(of_filter(&self.plan.path_in(self.row, subject)?, filter, condition)),
+            (Node::Match(filter), [subject]) => {
+                return Some(of_filter(&self.plan.path_in(self.row, subject)?, filter, condition));
+            }
             (Node::MatchMember(filter), [Expr { node: Node::Column(row, _), .. }]) if *row == self.row => {
                 return Some(of_filter(&[], filter, condition));
             }
@@ -106,7 +117,9 @@ impl Finder<'_> {
 
     /// `a = 1 or a = 2` as `a in (1, 2)`.
     fn one_of(self, branches: &[Expr], condition: usize) -> Option<Restriction<'_>> {
-        let equality = |branch| self.of(branch, condition).filter(|found| found.len() == 1)?.pop().filter(|it| it.kind == TermKind::EQUAL);
+        let equality = |branch| {
+            self.of(branch, condition).filter(|found| found.len() == 1)?.pop().filter(|it| it.kind == TermKind::EQUAL)
+        };
         let equalities: Vec<_> = branches.iter().map(equality).collect::<Option<_>>()?;
         let first = equalities.first().filter(|first| equalities.iter().all(|other| other.target == first.target))?;
         Some(Restriction {
@@ -141,7 +154,14 @@ fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<
         }
         _ => return Vec::new(),
     };
-    vec![Restriction { target: Target::Path(path), kind, operand: Expr::constant(operand), witness: Witness::Any, is_exact, condition }]
+    vec![Restriction {
+        target: Target::Path(path),
+        kind,
+        operand: Expr::constant(operand),
+        witness: Witness::Any,
+        is_exact,
+        condition,
+    }]
 }
 
 /// The conditions that must hold for `filter` to.

@@ -14,8 +14,8 @@ use std::time::Duration;
 use lmdb_master_sys as ffi;
 
 use super::lock::{Patience, WriteLock};
-use super::registry::Registration;
 use super::raw::{self, Code, Handle};
+use super::registry::Registration;
 use super::{header, os};
 use crate::error::{Error, Result, err};
 use crate::monitor::Monitor;
@@ -136,7 +136,9 @@ impl Env {
             return txn.renew().map(|()| txn);
         }
         self.raw.begin(ffi::MDB_RDONLY).or_else(|code| match code {
-            Code(ffi::MDB_READERS_FULL) => self.raw.clear_stale_readers().and_then(|()| self.raw.begin(ffi::MDB_RDONLY)),
+            Code(ffi::MDB_READERS_FULL) => {
+                self.raw.clear_stale_readers().and_then(|()| self.raw.begin(ffi::MDB_RDONLY))
+            }
             other => Err(other),
         })
     }
@@ -174,7 +176,9 @@ impl Env {
         let name = CString::new(format!("{tree:08x}")).unwrap_or_default();
         match txn.open_database(&name, flags) {
             Ok(opened) if opened == handle(tree) => Ok(()),
-            Err(Code(ffi::MDB_NOTFOUND | ffi::MDB_INCOMPATIBLE)) if tree == 0 => Err(header::not_a_database(&self.path)),
+            Err(Code(ffi::MDB_NOTFOUND | ffi::MDB_INCOMPATIBLE)) if tree == 0 => {
+                Err(header::not_a_database(&self.path))
+            }
             Ok(_) | Err(Code(ffi::MDB_NOTFOUND)) => Err(Error::damaged(format_args!("tree {tree} is missing"))),
             Err(code) => Err(code.into()),
         }
@@ -206,7 +210,9 @@ impl Env {
                 return Ok(self.raw.resize(size).inspect_err(|_| pool.is_unmapped = true)?);
             }
             drop(pool);
-            std::thread::sleep(patience.next_nap("this process's other transactions to end, so that the map can grow")?);
+            std::thread::sleep(
+                patience.next_nap("this process's other transactions to end, so that the map can grow")?,
+            );
         }
     }
 

@@ -34,6 +34,10 @@ impl Meta {
     }
 }
 
+pub(super) fn is_lmdb(file: &File) -> bool {
+    Meta::read(file, 0).is_some()
+}
+
 pub(crate) fn not_a_database(path: &Path) -> Error {
     err!(Storage, "{} is not a Quire database, or its header is damaged", path.display())
         .with_help("to load a data file into a database, use `quire import DB TABLE FILE`")

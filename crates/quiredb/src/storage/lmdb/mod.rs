@@ -37,7 +37,7 @@ const READER_SLOTS: u32 = 1024;
 const MAX_TREES: u32 = limits::TABLES_AND_INDEXES as u32 + 32;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct FileOptions {
+pub(crate) struct MapOptions {
     pub create: bool,
     /// Takes no locks and writes nothing, for a file that nobody can change.
     pub immutable: bool,
@@ -53,6 +53,14 @@ pub(crate) fn lock_file_of(path: &Path) -> PathBuf {
     name.into()
 }
 
+/// Whether `path` is a database or the lock file of one, which nothing else may read or replace.
+pub(crate) fn belongs_to_database(path: &Path) -> bool {
+    let is_database = |path: &Path| path.is_file() && File::open(path).is_ok_and(|file| header::is_lmdb(&file));
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let locked = path.as_os_str().as_bytes().strip_suffix(b"-lock").map(std::ffi::OsStr::from_bytes);
+    locked.is_some_and(|locked| is_database(locked.as_ref())) || is_database(&path)
+}
+
 fn cannot_open(path: &Path, cause: &io::Error) -> Error {
     Error::io(format_args!("open {}", path.display()), cause)
 }
@@ -62,7 +70,7 @@ fn is_refusal(cause: &io::Error) -> bool {
 }
 
 impl Lmdb {
-    pub fn open(path: &Path, options: FileOptions) -> Result<Self> {
+    pub fn open(path: &Path, options: MapOptions) -> Result<Self> {
         let monitor = Monitor::default();
         let patience = Patience::new(options.lock_timeout, &monitor);
         loop {
@@ -83,36 +91,14 @@ impl Lmdb {
     }
 
     /// A store whose files have no name, and so vanish with it.
-    pub fn temporary(options: FileOptions) -> Result<Self> {
+    pub fn temporary(options: MapOptions) -> Result<Self> {
         let folder = tempfile::tempdir().map_err(|cause| Error::io("make a temporary folder", &cause))?;
-        Self::open(&folder.path().join("temporary.quire"), FileOptions { create: true, immutable: false, ..options })
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.0.path
-    }
-
-    pub fn is_writable(&self) -> bool {
-        self.0.is_writable
-    }
-
-    /// Keeps everyone else from opening the file until this store is dropped, or fails if someone has it open.
-    pub fn exclude_others(&self) -> Result<()> {
-        if !self.0.is_writable {
-            return Err(err!(Transaction, "{} is read-only", self.path().display()));
-        }
-        let is_alone = os::set_lock(&self.0.file, LockByte::Presence, LockMode::Exclusive)?;
-        if !is_alone || Arc::strong_count(&self.0) > 1 {
-            os::set_lock(&self.0.file, LockByte::Presence, LockMode::Shared)?;
-            return Err(err!(Transaction, "{} is open elsewhere", self.path().display())
-                .with_help("close it everywhere first, or use `quire backup` for a compact copy"));
-        }
-        Ok(())
+        Self::open(&folder.path().join("temporary.quire"), MapOptions { create: true, immutable: false, ..options })
     }
 }
 
 /// Opens the file for writing if that is allowed, since others in the process may come to share it.
-fn open_file(path: &Path, options: FileOptions) -> Result<(File, bool)> {
+fn open_file(path: &Path, options: MapOptions) -> Result<(File, bool)> {
     let for_writing = || File::options().read(true).write(true).create(options.create).truncate(false).open(path);
     let opened = match (!options.immutable).then(for_writing) {
         Some(Err(cause)) if !is_refusal(&cause) || !path.exists() => Err(cause),
@@ -134,7 +120,7 @@ fn map_file(
     file: File,
     path: &Path,
     is_writable: bool,
-    options: FileOptions,
+    options: MapOptions,
     registration: Option<Registration>,
 ) -> Result<Env> {
     let used_bytes = header::check(&file, path)? as usize;
@@ -165,6 +151,24 @@ impl Store for Lmdb {
 
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>> {
         Ok(Box::new(txn::Txn::<txn::Writer>::begin(&self.0, request)?))
+    }
+
+    fn path(&self) -> Option<&Path> {
+        // A temporary store's files have been unlinked.
+        Some(self.0.path.as_path()).filter(|path| path.exists())
+    }
+
+    fn exclude_others(&self) -> Result<()> {
+        if !self.0.is_writable {
+            return Err(err!(Transaction, "{} is read-only", self.0.path.display()));
+        }
+        let is_alone = os::set_lock(&self.0.file, LockByte::Presence, LockMode::Exclusive)?;
+        if !is_alone || Arc::strong_count(&self.0) > 1 {
+            os::set_lock(&self.0.file, LockByte::Presence, LockMode::Shared)?;
+            return Err(err!(Transaction, "{} is open elsewhere", self.0.path.display())
+                .with_help("close it everywhere first, or use `quire backup` for a compact copy"));
+        }
+        Ok(())
     }
 
     fn grow(&self) -> Result<()> {

@@ -194,7 +194,10 @@ impl Txn {
             stat.assume_init()
         };
         let pages = stat.ms_branch_pages.saturating_add(stat.ms_leaf_pages).saturating_add(stat.ms_overflow_pages);
-        Ok(TreeStats { entries: stat.ms_entries as u64, size_bytes: (pages as u64).saturating_mul(stat.ms_psize.into()) })
+        Ok(TreeStats {
+            entries: stat.ms_entries as u64,
+            size_bytes: (pages as u64).saturating_mul(stat.ms_psize.into()),
+        })
     }
 
     pub fn get(&self, database: Handle, key: &[u8]) -> Outcome<Option<&[u8]>> {

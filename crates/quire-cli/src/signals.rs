@@ -1,0 +1,72 @@
+//! Ctrl-C cancels the work at hand, and a damaged file is reported instead of killing the process in silence.
+
+#![allow(unsafe_code)]
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use libc::c_int;
+
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static IS_INTERACTIVE: AtomicBool = AtomicBool::new(false);
+
+/// Work that is blocked on a pipe never looks at the flag, so the process ends this much later in any case.
+const GRACE_SECONDS: u32 = 2;
+
+pub fn install() {
+    // LMDB maps the file and trusts its pages, so damage shows as one of these.
+    for signal in [libc::SIGBUS, libc::SIGSEGV, libc::SIGABRT, libc::SIGFPE] {
+        handle(signal, on_fault as *const () as usize);
+    }
+    handle(libc::SIGINT, on_interrupt as *const () as usize);
+    handle(libc::SIGALRM, on_grace_ended as *const () as usize);
+    // A write past the limit on file size then fails, as on a full disk.
+    handle(libc::SIGXFSZ, libc::SIG_IGN);
+}
+
+/// In the shell, Ctrl-C never ends the process.
+pub fn make_interactive() {
+    IS_INTERACTIVE.store(true, Ordering::Relaxed);
+}
+
+pub fn is_interrupted() -> bool {
+    IS_INTERRUPTED.load(Ordering::Relaxed)
+}
+
+pub fn forget_interrupt() {
+    IS_INTERRUPTED.store(false, Ordering::Relaxed);
+}
+
+fn handle(signal: c_int, handler: usize) {
+    // SAFETY: all zeros is a valid `sigaction`, and the handlers call only functions that are safe in one.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = handler;
+        action.sa_flags = libc::SA_ONSTACK | libc::SA_RESTART;
+        libc::sigaction(signal, &action, std::ptr::null_mut());
+    }
+}
+
+fn exit_saying(message: &str) -> ! {
+    // SAFETY: `write` reads only the message's bytes, and both calls are safe in a signal handler.
+    unsafe {
+        libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
+        libc::_exit(1)
+    }
+}
+
+extern "C" fn on_fault(_: c_int) {
+    exit_saying(
+        "error[storage]: the database file is damaged: a page is cut off or garbled\n  = help: restore from a backup or a dump\n",
+    );
+}
+
+extern "C" fn on_interrupt(_: c_int) {
+    if !IS_INTERRUPTED.swap(true, Ordering::Relaxed) && !IS_INTERACTIVE.load(Ordering::Relaxed) {
+        // SAFETY: `alarm` has no preconditions, and is safe in a signal handler.
+        unsafe { libc::alarm(GRACE_SECONDS) };
+    }
+}
+
+extern "C" fn on_grace_ended(_: c_int) {
+    exit_saying("error[runtime]: interrupted\n");
+}

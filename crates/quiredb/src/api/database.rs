@@ -1,0 +1,184 @@
+//! Opening a database.
+
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use super::Connection;
+use crate::error::Result;
+use crate::exec::{Config, Engine, Session};
+use crate::plan::Passes;
+use crate::sort::Budget;
+use crate::storage::Durability;
+use crate::storage::lmdb::MapOptions;
+
+/// An open database file, which hands out a [`Connection`] to each thread. Clones share the file.
+///
+/// ```
+/// let db = quiredb::Database::open(":memory:")?;
+/// db.connect().execute("create table events", ())?;
+/// std::thread::scope(|scope| {
+///     for worker in 0..4 {
+///         let connection = db.connect();
+///         scope.spawn(move || connection.execute("insert into events ({worker: ?})", [worker]));
+///     }
+/// });
+/// assert_eq!(db.connect().query_one("select count(*) from events", ())?, Some(4));
+/// # Ok::<(), quiredb::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Database {
+    pub(crate) engine: Arc<Engine>,
+    pub(crate) config: Config,
+}
+
+impl Database {
+    /// Opens the file at `path`, and creates it if it is absent. `:memory:` is a database that vanishes when it is dropped.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    /// A new connection. This is cheap, and cannot fail.
+    pub fn connect(&self) -> Connection {
+        Connection::new(Session::new(self.engine.clone(), self.config))
+    }
+}
+
+impl std::fmt::Debug for Database {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Database").field(&self.engine.store.path()).finish()
+    }
+}
+
+/// How to open a database.
+///
+/// ```no_run
+/// let db = quiredb::Options::new().read_only(true).file_access(false).open("shop.quire")?;
+/// # Ok::<(), quiredb::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(crate) config: Config,
+    pub(crate) map: MapOptions,
+    uses_indexes: bool,
+    optimizes: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Options {
+    /// The defaults: writable, created if absent, fully durable.
+    pub fn new() -> Self {
+        let lock_timeout = Duration::from_secs(10);
+        let budget = Budget { threads: 0, ..Budget::default() };
+        Self {
+            config: Config {
+                is_read_only: false,
+                durability: Durability::Full,
+                lock_timeout,
+                budget,
+                allows_files: true,
+                passes: Passes::All,
+            },
+            map: MapOptions { create: true, immutable: false, map_bytes: None, lock_timeout },
+            uses_indexes: true,
+            optimizes: true,
+        }
+    }
+
+    /// Whether a missing file is created. A read-only database never is.
+    pub fn create(mut self, create: bool) -> Self {
+        self.map.create = create;
+        self
+    }
+
+    /// Refuses every write. Other processes may still write, so the lock file is used.
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.config.is_read_only = read_only;
+        self
+    }
+
+    /// Reads without a lock file, for read-only media. Nobody may change the file while it is open this way.
+    pub fn immutable(mut self, immutable: bool) -> Self {
+        self.map.immutable = immutable;
+        self
+    }
+
+    /// What a commit does to survive a power cut.
+    pub fn durability(mut self, durability: Durability) -> Self {
+        self.config.durability = durability;
+        self
+    }
+
+    /// How long a write waits for another to end. The default is 10 seconds.
+    pub fn lock_timeout(mut self, timeout: Duration) -> Self {
+        (self.config.lock_timeout, self.map.lock_timeout) = (timeout, timeout);
+        self
+    }
+
+    /// How many threads one statement may use. The default, 0, is one for each core, up to 8.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.config.budget.threads = threads.min(256);
+        self
+    }
+
+    /// Whether SQL may read and write other files. Turn it off for SQL from people who are not trusted.
+    pub fn file_access(mut self, allowed: bool) -> Self {
+        self.config.allows_files = allowed;
+        self
+    }
+
+    /// How much address space is reserved at first. It costs no memory or disk, and grows as needed.
+    pub fn map_size(mut self, size_bytes: usize) -> Self {
+        self.map.map_bytes = Some(size_bytes);
+        self
+    }
+
+    /// How much memory a sort may fill before it goes on in temporary files. The default is 320 MiB.
+    pub fn sort_memory(mut self, size_bytes: usize) -> Self {
+        self.config.budget.sort_bytes = size_bytes.max(4096);
+        self
+    }
+
+    /// Whether queries use keys and indexes to find rows. Results are the same either way.
+    pub fn use_indexes(self, uses_indexes: bool) -> Self {
+        Self { uses_indexes, ..self }
+    }
+
+    /// Whether the planner runs at all. Without it, queries are plain nested loops, and give the same results.
+    pub fn optimize(self, optimizes: bool) -> Self {
+        Self { optimizes, ..self }
+    }
+
+    /// Opens the file at `path`, or for `:memory:`, a database that vanishes when it is dropped.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        let map =
+            MapOptions { create: self.map.create && !self.config.is_read_only && !self.map.immutable, ..self.map };
+        let engine = match path.as_ref() {
+            path if path == Path::new(":memory:") => return Ok(self.database(Engine::temporary(map)?, Durability::Off)),
+            path => Engine::open(path, map)?,
+        };
+        Ok(self.database(engine, self.config.durability))
+    }
+
+    pub(crate) fn database(&self, engine: Engine, durability: Durability) -> Database {
+        static CORES: LazyLock<usize> =
+            LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(8));
+        let mut config =
+            Config { durability, is_read_only: self.config.is_read_only || self.map.immutable, ..self.config };
+        if config.budget.threads == 0 {
+            config.budget.threads = *CORES;
+        }
+        config.passes = match (self.optimizes, self.uses_indexes) {
+            (false, _) => Passes::None,
+            (true, false) => Passes::WithoutIndexes,
+            (true, true) => Passes::All,
+        };
+        Database { engine: Arc::new(engine), config }
+    }
+}

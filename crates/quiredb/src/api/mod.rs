@@ -1,0 +1,27 @@
+//! The public surface. It only converts and forwards: the work is done in the layers below.
+
+mod care;
+mod connection;
+mod database;
+mod de;
+mod find;
+mod params;
+mod rows;
+mod ser;
+mod statement;
+mod table;
+mod text;
+mod transaction;
+mod value;
+
+pub use care::StoredFile;
+pub use connection::Connection;
+pub use database::{Database, Options};
+pub use find::Find;
+pub use params::{Key, Params};
+pub use rows::Rows;
+pub use statement::{Batch, Statement};
+pub use table::Table;
+pub use text::{TextReader, TokenKind, keywords, tokenize};
+pub use transaction::Transaction;
+pub use value::ValueRef;

@@ -1,0 +1,91 @@
+//! The rows of a statement.
+
+use std::io::Write;
+
+use serde::de::DeserializeOwned;
+
+use super::ValueRef;
+use crate::error::Result;
+use crate::exec::Results;
+use crate::files::{Exporter, Format};
+use crate::monitor::Monitor;
+use crate::value::Value;
+
+/// The rows of a statement, as an iterator of [`Value`]s. [`Rows::next_ref`] reads them in place instead.
+///
+/// A query's rows come from the snapshot at which it began, whatever is written meanwhile. That snapshot keeps
+/// replaced pages from being reused until the rows end or are dropped.
+///
+/// ```
+/// let db = quiredb::Connection::open(":memory:")?;
+/// let mut rows = db.query("select {n: n, name: 'no. ' || string(n)} from range(1, 3) as n", ())?;
+/// while let Some(row) = rows.next_ref()? {
+///     assert!(row.get("name")?.as_str().is_some_and(|name| name.starts_with("no. ")));
+/// }
+/// # Ok::<(), quiredb::Error>(())
+/// ```
+#[must_use = "a query runs only as its rows are read"]
+pub struct Rows {
+    results: Results,
+    monitor: Monitor,
+}
+
+impl Rows {
+    #[inline]
+    pub(super) fn new(results: Results, monitor: Monitor) -> Self {
+        Self { results, monitor }
+    }
+
+    /// The next row, without copying it.
+    #[inline]
+    pub fn next_ref(&mut self) -> Result<Option<ValueRef<'_>>> {
+        Ok(self.results.advance()?.then(|| ValueRef(self.results.current().borrowed())))
+    }
+
+    /// The rows as any type that `serde` can make.
+    pub fn deserialize<T: DeserializeOwned>(mut self) -> impl Iterator<Item = Result<T>> + Send {
+        std::iter::from_fn(move || {
+            self.next_ref().and_then(|row| row.map(|row| row.deserialize()).transpose()).transpose()
+        })
+    }
+
+    /// Writes the rows as text, and returns how many there were.
+    pub fn write_to(mut self, mut out: impl Write, format: Format) -> Result<u64> {
+        let mut exporter = Exporter::new(&mut out, format.into())?;
+        // The rows before an error are still good.
+        while self.results.advance().inspect_err(|_| _ = exporter.flush())? {
+            exporter.write(self.results.current())?;
+        }
+        exporter.finish(&self.monitor)
+    }
+
+    /// How many rows the statement wrote, deleted or copied. None if it is not of a kind that does.
+    pub fn changed(&self) -> Option<u64> {
+        self.results.changed
+    }
+
+    /// Whether the statement is of a kind that gives rows, even if it gave none.
+    pub fn is_query(&self) -> bool {
+        self.results.has_rows
+    }
+
+    /// Runs to the end, and returns how many rows changed.
+    pub(super) fn finish(mut self) -> Result<u64> {
+        while self.results.advance()? {}
+        Ok(self.changed().unwrap_or(0))
+    }
+}
+
+impl Iterator for Rows {
+    type Item = Result<Value>;
+
+    fn next(&mut self) -> Option<Result<Value>> {
+        self.next_ref().and_then(|row| row.map(|row| row.to_value()).transpose()).transpose()
+    }
+}
+
+impl std::fmt::Debug for Rows {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Rows").field("changed", &self.changed()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,99 @@
+//! A parsed statement, and its program for as long as the definitions that it was compiled against stand.
+
+use std::sync::{Arc, Mutex};
+
+use super::Request;
+use crate::catalog::Catalog;
+use crate::datum::Owned;
+use crate::error::{Result, err};
+use crate::functions::Context;
+use crate::ir::{self, Statement};
+use crate::plan::{Binder, Passes, Plan};
+use crate::sync::lock;
+use crate::vm::{Arguments, Program, Vm};
+
+pub(crate) struct Prepared {
+    pub statement: Statement,
+    compiled: Mutex<Option<Arc<Compiled>>>,
+}
+
+pub(crate) struct Compiled {
+    pub program: Program,
+    /// Over each row that is written.
+    pub returning: Option<Program>,
+    pub moves_sequences: bool,
+    /// The catalog's version and the passes that it is good for; None if it suits only one set of arguments.
+    made_for: Option<(u64, Passes)>,
+}
+
+/// The plan of a statement's query, and of its `returning`.
+pub(super) fn plans(
+    catalog: &Catalog,
+    statement: &Statement,
+    sql: &str,
+    passes: Passes,
+    arguments: Option<&Arguments>,
+) -> Result<(Plan, Option<Plan>)> {
+    let binder = || Binder::new(catalog, sql, arguments);
+    let returning = |table: &ir::Name, alias: Option<&ir::Name>, output: &Option<ir::Output>| {
+        output
+            .as_ref()
+            .map(|output| binder().returning(catalog.table(&table.text)?, alias.unwrap_or(table), output))
+            .transpose()
+    };
+    let (plan, returning) = match statement {
+        Statement::Query(query) | Statement::CopyTo { query, .. } => (binder().query(query)?, None),
+        Statement::Insert(insert) => (binder().insert(insert)?, returning(&insert.table, None, &insert.returning)?),
+        Statement::Change(change) => {
+            (binder().change(change)?, returning(&change.table, change.alias.as_ref(), &change.returning)?)
+        }
+        _ => return Err(err!(Static, "this statement has no plan")),
+    };
+    Ok((plan.optimized(passes, sql), returning.map(|plan| plan.optimized(passes, sql))))
+}
+
+impl Compiled {
+    pub(super) fn new(plan: &Plan, returning: Option<&Plan>, compile: fn(&Plan) -> Program) -> Self {
+        Self {
+            program: compile(plan),
+            returning: returning.map(Plan::compile),
+            moves_sequences: plan.moves_sequences,
+            made_for: None,
+        }
+    }
+}
+
+impl From<Statement> for Prepared {
+    fn from(statement: Statement) -> Self {
+        Self { statement, compiled: Mutex::default() }
+    }
+}
+
+impl Request<'_> {
+    /// Without arguments, this only checks the statement, and keeps its program if it can.
+    #[inline]
+    pub fn compiled(self, catalog: &Catalog, passes: Passes, arguments: Option<&Arguments>) -> Result<Arc<Compiled>> {
+        let (mut kept, wanted) = (lock(&self.prepared.compiled), Some((catalog.version(), passes)));
+        if let Some(compiled) = kept.as_ref().filter(|compiled| compiled.made_for == wanted) {
+            return Ok(compiled.clone());
+        }
+        let (plan, returning) = plans(catalog, &self.prepared.statement, self.sql, passes, arguments)?;
+        let made_for = wanted.filter(|_| returning.iter().chain([&plan]).all(|plan| !plan.depends_on_arguments));
+        Ok(kept
+            .insert(Arc::new(Compiled { made_for, ..Compiled::new(&plan, returning.as_ref(), Plan::compile) }))
+            .clone())
+    }
+
+    /// Finds what can be found wrong with the statement before it runs.
+    pub fn check(self, catalog: &Catalog, passes: Passes) -> Result<()> {
+        let has_plan =
+            matches!(self.prepared.statement, Statement::Query(_) | Statement::Insert(_) | Statement::Change(_));
+        has_plan.then(|| self.compiled(catalog, passes, None)).transpose().map(drop)
+    }
+}
+
+/// The value of an expression that stands outside any query, such as a file's path or a default.
+pub(super) fn evaluate(expr: &ir::Expr, sql: &str, arguments: &Arguments, context: Context<'_>) -> Result<Owned> {
+    let program = Binder::new(&Catalog::default(), sql, Some(arguments)).values([expr])?.compile();
+    Vm::new(&program, arguments, context)?.next_row()?.unwrap_or_default().to_owned()
+}

@@ -1,0 +1,168 @@
+//! One connection's state, and the two ways to do work in it: `read` and `write`.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Engine;
+use super::transaction::{State, Writing};
+use crate::catalog::Catalog;
+use crate::compile::compile_formula;
+use crate::error::{Result, Signal, err};
+use crate::functions::Context;
+use crate::monitor::{Hooks, Monitor};
+use crate::plan::Passes;
+use crate::sort::Budget;
+use crate::storage::{Durability, WriteRequest};
+use crate::table::{Changes, Setting, history};
+use crate::txn::Txn;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Config {
+    pub is_read_only: bool,
+    pub durability: Durability,
+    pub lock_timeout: Duration,
+    pub budget: Budget,
+    pub allows_files: bool,
+    pub passes: Passes,
+}
+
+pub(crate) struct Session {
+    pub engine: Arc<Engine>,
+    pub config: Config,
+    pub hooks: Arc<Hooks>,
+    pub(super) state: State,
+    /// The catalog of the last snapshot, and that snapshot's version.
+    seen: (Arc<Catalog>, Option<u64>),
+}
+
+/// What a statement that only reads works with.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading<'r> {
+    pub txn: &'r Txn,
+    pub catalog: &'r Catalog,
+    pub setting: &'r Setting,
+}
+
+impl<'r> Reading<'r> {
+    pub fn context(self) -> Context<'r> {
+        Context { txn: self.txn, setting: Some(self.setting), sequences: None }
+    }
+}
+
+impl Changes<'_> {
+    pub(crate) fn context(&self) -> Context<'_> {
+        Context { sequences: Some(&self.sequences), ..self.reading().context() }
+    }
+
+    pub(crate) fn reading(&self) -> Reading<'_> {
+        Reading { txn: self.txn, catalog: self.catalog, setting: self.setting }
+    }
+}
+
+impl Session {
+    pub fn new(engine: Arc<Engine>, config: Config) -> Self {
+        Self { engine, config, hooks: Arc::default(), state: State::Idle, seen: Default::default() }
+    }
+
+    pub fn setting(&self) -> Setting {
+        let Config { budget, allows_files, .. } = self.config;
+        Setting {
+            monitor: Monitor::start(&self.hooks),
+            budget,
+            compile: compile_formula,
+            allows_files,
+            now: Default::default(),
+        }
+    }
+
+    /// The snapshot that a read would use now; None inside a write transaction.
+    #[inline]
+    pub(crate) fn snapshot(&mut self) -> Result<Option<Arc<Txn>>> {
+        match &self.state {
+            State::Idle => {}
+            State::Reading(txn, _) => return Ok(Some(txn.clone())),
+            State::Writing(_) => return Ok(None),
+            State::Failed(cause) => return Err(State::failure(cause)),
+        }
+        let txn = self.engine.begin_read()?;
+        let version = Some(txn.snapshot().version());
+        if version != self.seen.1 {
+            self.seen = (self.engine.catalog(&txn, &self.seen.0)?, version);
+        }
+        Ok(Some(Arc::new(txn)))
+    }
+
+    /// The catalog that goes with the last call of `snapshot`.
+    pub(super) fn catalog(&self) -> &Catalog {
+        if let State::Writing(writing) = &self.state { &writing.catalog } else { &self.seen.0 }
+    }
+
+    pub fn read<T>(&mut self, read: impl FnOnce(Reading<'_>) -> Result<T>) -> Result<T> {
+        let snapshot = self.snapshot()?;
+        let txn = snapshot
+            .as_deref()
+            .or(self.state.write_txn())
+            .ok_or_else(|| err!(Transaction, "there is nothing to read from"))?;
+        read(Reading { txn, catalog: self.catalog(), setting: &self.setting() })
+    }
+
+    pub(super) fn begin_write(&mut self, outlives_call: bool, monitor: &Monitor) -> Result<Writing> {
+        let Config { is_read_only, durability, lock_timeout, .. } = self.config;
+        if is_read_only {
+            return Err(err!(Transaction, "the database was opened read-only"));
+        }
+        let txn = self.engine.begin_write(&WriteRequest { durability, lock_timeout, outlives_call, monitor })?;
+        Ok(Writing { catalog: self.engine.catalog(&txn, &self.seen.0)?, txn, savepoints: Vec::new() })
+    }
+
+    pub(super) fn commit(&mut self, Writing { mut txn, catalog, .. }: Writing) -> Result<()> {
+        history::end_transaction(&mut txn)?;
+        txn.commit()?;
+        self.seen = (catalog, None);
+        Ok(())
+    }
+
+    /// Makes one statement's changes, all or none. If the map is too small for them, it grows and they are made again.
+    pub fn write<T>(&mut self, mut change: impl FnMut(&mut Changes) -> Result<T>) -> Result<T> {
+        loop {
+            match self.attempt(true, &mut change) {
+                Err(error) if error.has(Signal::MapFull) && !self.is_in_transaction() => self.engine.store.grow()?,
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// The same for changes that use up their input, and so cannot be made again.
+    pub fn write_once<T>(&mut self, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
+        self.attempt(true, change).inspect_err(|error| self.grow_after(error))
+    }
+
+    /// Makes changes and then undoes them.
+    pub(super) fn rehearse<T>(&mut self, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
+        self.attempt(false, change)
+    }
+
+    /// Leaves room for the caller's next try.
+    pub(super) fn grow_after(&self, error: &crate::Error) {
+        if error.has(Signal::MapFull) {
+            let _ = self.engine.store.grow();
+        }
+    }
+
+    fn attempt<T>(&mut self, keeps: bool, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
+        let setting = self.setting();
+        match &self.state {
+            State::Idle => {}
+            State::Writing(_) => return self.attempt_in_transaction(keeps, &setting, change),
+            State::Reading(..) => {
+                return Err(
+                    err!(Transaction, "this transaction is read-only").with_help("end it with `commit`, then write")
+                );
+            }
+            State::Failed(cause) => return Err(State::failure(cause)),
+        }
+        let mut writing = self.begin_write(false, &setting.monitor)?;
+        let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, &setting, change)?;
+        keeps.then(|| self.commit(writing)).transpose().map(|_| outcome)
+    }
+}
