@@ -21,6 +21,8 @@ pub(super) const SHAPED: u8 = 0x20;
 pub(super) const MAP: u8 = 0x30;
 const WIDTH_BITS: u8 = 0x03;
 
+pub(crate) const ENCODED_NULL: &[u8] = &[NULL];
+
 /// Ends each name of a shape. It never occurs in UTF-8.
 pub(crate) const NAME_END: u8 = 0xFF;
 
@@ -77,6 +79,46 @@ fn read_decimal(payload: &[u8]) -> Option<Decimal> {
     let (&scale, mantissa) = payload.split_first().filter(|(_, mantissa)| mantissa.len() <= 16)?;
     let sign = if mantissa.last().is_some_and(|high| *high >= 0x80) { -1 } else { 0 };
     decimal::from_parts(mantissa.iter().rfold(sign, |n, byte| n << 8 | i128::from(*byte)), scale.into())
+}
+
+#[inline(always)]
+pub(crate) fn as_float(value: &[u8]) -> Option<f64> {
+    let [FLOAT, payload @ ..] = value else { return None };
+    payload.try_into().ok().map(f64::from_le_bytes).filter(|float| float.is_finite())
+}
+
+#[inline(always)]
+pub(crate) fn as_text(value: &[u8]) -> Option<&[u8]> {
+    value.strip_prefix(&[STRING])
+}
+
+/// Where objects of one shape have some member.
+#[derive(Clone, Copy)]
+pub(crate) struct Slot {
+    /// Such an object's first four bytes, without its height and the width of its offsets.
+    header: u32,
+    position: usize,
+}
+
+impl Slot {
+    pub const NONE: Self = Self { header: u32::MAX, position: 0 };
+
+    pub fn new(shape: ShapeId, position: usize) -> Self {
+        Self { header: u32::from(SHAPED) | u32::from(shape) << 16, position }
+    }
+
+    /// The member, if `value` is a sound object of that shape.
+    #[inline(always)]
+    pub fn read(self, value: &[u8]) -> Option<&[u8]> {
+        match (u32::from_le_bytes(*value.first_chunk()?) & 0xFFFF_00FF) ^ self.header {
+            0 => value
+                .get(4 + self.position..)?
+                .first_chunk()
+                .and_then(|[start, end]| value.get(usize::from(*start)..usize::from(*end))),
+            1 | 2 => child(value, 4, self.position),
+            _ => None,
+        }
+    }
 }
 
 /// How deep containers nest in a value: 0 for a scalar.

@@ -47,6 +47,13 @@ pub(crate) fn push_number(key: &mut Vec<u8>, number: Number) {
     }
 }
 
+/// The number whose key this is, if a float is exactly that number.
+pub(crate) fn as_float(key: &[u8]) -> Option<f64> {
+    let [NUMBER, ordered @ .., EXACT] = key else { return None };
+    let ordered = u64::from_be_bytes(ordered.try_into().ok()?);
+    Some(f64::from_bits(if ordered >> 63 == 1 { ordered ^ 1 << 63 } else { !ordered }))
+}
+
 #[cold]
 fn push_in_full(key: &mut Vec<u8>, number: Number) {
     let exact = number.to_decimal().unwrap_or_default();

@@ -182,6 +182,19 @@ impl Place {
         })
     }
 
+    /// Bytes that are the same in two records only if this field is. A damaged record is known by all of itself.
+    #[inline(always)]
+    pub fn identity(self, record: &[u8]) -> &[u8] {
+        let start = HEADER_BYTES + bitmap_bytes(field_count(record).unwrap_or(0)) + self.offset;
+        let size_bytes = match self.try_read(record) {
+            Some(Cell::Null) => return &[],
+            Some(Cell::Absent) => return &[0xFF; 3],
+            Some(Cell::Text(text)) => 2 + text.len(),
+            _ => self.field_type.size_bytes(),
+        };
+        record.get(start..start + size_bytes).unwrap_or(record)
+    }
+
     /// Stores a cell that fits the type in a record that [`start`] has begun.
     pub fn write(self, record: &mut [u8], cell: Cell<'_>) {
         let start = HEADER_BYTES + bitmap_bytes(field_count(record).unwrap_or(0)) + self.offset;

@@ -4,7 +4,7 @@ use super::{Compiler, Label, register};
 use crate::catalog::Column;
 use crate::datum::Datum;
 use crate::plan::{Expr, Hashing, Loop, Node, QueryId, Source, VarId};
-use crate::vm::{Access, Id, Operand, SieveTest, Vop};
+use crate::vm::{Access, Id, Operand, SieveTest, Stored, Vop};
 
 /// What an opened source takes its rows from.
 #[derive(Clone, Copy)]
@@ -156,9 +156,14 @@ impl Compiler<'_> {
             Some(value) => Operand::Constant(self.constant(value.clone())),
             None => Operand::Slot(self.cc_in_slot(operand)),
         };
-        match field.node {
-            Node::Column(_, Column::Field(position)) => Some(SieveTest::Record(position, comparison, operand)),
-            _ => self.field(field).map(|field| SieveTest::Field(field, comparison, operand)),
+        self.stored(field).map(|field| SieveTest::Compare(field, comparison, operand))
+    }
+
+    /// Where `value` lies in its row, if it is a path or a record's field.
+    pub(super) fn stored(&mut self, value: &Expr) -> Option<Stored> {
+        match value.node {
+            Node::Column(_, Column::Field(position)) => Some(Stored::Record(position)),
+            _ => self.field(value).map(Stored::Path),
         }
     }
 

@@ -3,8 +3,8 @@
 use super::{Compiler, Label, allocate, register};
 use crate::functions::Aggregate;
 use crate::ir::SetOperator;
-use crate::plan::{Body, Expr, Grouping, QueryId, Select, VarId};
-use crate::vm::{AggregateSpec, GroupSpec, Id, Sharing, Shortcut, SortSpec, Vop};
+use crate::plan::{Body, Expr, Grouping, QueryId, Select, TableSource, VarId};
+use crate::vm::{AggregateSpec, Fold, GroupSpec, Id, Sharing, Shortcut, SieveTest, SortSpec, Vop};
 
 /// The registers of one select, and where its rows go.
 #[derive(Clone, Copy)]
@@ -73,6 +73,9 @@ impl Compiler<'_> {
         let (stages, rows_done) = (self.cc_stages(select, deliver), self.label());
         let next = self.cc_rows(select, stages, rows_done);
         match select.grouping.as_ref().zip(stages.groups) {
+            Some((grouping, groups)) if select.is_batched => {
+                self.cc_fold(grouping, self.homes[select.loops[0].var], groups)
+            }
             Some((grouping, groups)) => self.cc_accumulate(grouping, groups),
             None => self.cc_result(select, stages, next),
         }
@@ -126,6 +129,7 @@ impl Compiler<'_> {
         let spec = GroupSpec {
             key_slots: keys.iter().map(|(var, _)| self.homes[*var]).collect(),
             aggregates: aggregates.collect(),
+            fold: None,
         };
         let groups = register(&mut self.program.groups, spec);
         self.emit(Vop::StartGroups(groups));
@@ -141,6 +145,10 @@ impl Compiler<'_> {
             if let (Some(Shortcut::Count(_)), Some(groups)) = (shortcut, stages.groups) {
                 self.emit(Vop::TakeCount { scan, groups, done });
             }
+            if let (Some(sort), None, true) = (stages.sort, stages.groups, select.is_batched) {
+                let unbeaten = self.stored(&select.order[0].0).map(|key| SieveTest::Unbeaten(key, sort));
+                self.program.scans[scan as usize].sieve.extend(unbeaten);
+            }
             next = self.cc_loop(looped, opened, next);
             if position == 0 && select.is_parallel {
                 let gathered = stages.groups.map(Sharing::Groups).or(stages.sort.map(Sharing::Sort));
@@ -149,13 +157,20 @@ impl Compiler<'_> {
                     self.emit(Vop::Keep { scan, next });
                 }
             }
-            if self.counts_rows && self.is_row(looped.var) {
+            if self.counts_rows && self.is_row(looped.var) && !(select.is_batched && stages.groups.is_some()) {
                 self.emit(Vop::Tally(scan));
             }
         }
         self.cc_named(&select.lets);
         self.cc_require(&select.filter, next);
         next
+    }
+
+    fn cc_fold(&mut self, Grouping { keys, aggregates }: &Grouping, scan: Id, groups: Id) {
+        let keys = keys.iter().filter_map(|(_, key)| self.stored(key)).collect();
+        let arguments = aggregates.iter().map(|call| self.stored(call.arguments.first()?)).collect();
+        self.program.groups[groups as usize].fold = Some(Fold { keys, arguments });
+        self.emit(Vop::Fold { scan, groups });
     }
 
     fn cc_accumulate(&mut self, grouping: &Grouping, groups: Id) {
@@ -181,8 +196,7 @@ impl Compiler<'_> {
     fn cc_result(&mut self, select: &Select, stages: Stages, next: Label) {
         self.cc_named(&select.drawn);
         let Some(sort) = stages.sort else { return self.cc_deliver(select, stages, next) };
-        let may_come_ordered =
-            |source: &crate::plan::TableSource| matches!(source.access.shortcut, Some(Shortcut::Order { .. }));
+        let may_come_ordered = |source: &TableSource| matches!(source.access.shortcut, Some(Shortcut::Order { .. }));
         let ordered = select.loops.first().filter(|first| first.table_source().is_some_and(may_come_ordered));
         let Some(scan) = ordered.map(|first| self.homes[first.var]) else {
             return self.cc_sort(select, stages, sort, next);

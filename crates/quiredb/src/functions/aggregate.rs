@@ -105,6 +105,20 @@ impl<'a> Accumulator<'a> {
         Ok(())
     }
 
+    #[inline(always)]
+    pub fn add_number(&mut self, number: Number) -> Result<()> {
+        if let Self::Sum(sum) = self { sum.add(number) } else { self.add(&number.into()) }
+    }
+
+    /// Adds the decimal `mantissa` ÷ 10^`scale`.
+    #[inline(always)]
+    pub fn add_scaled(&mut self, mantissa: i64, scale: u32) -> Result<()> {
+        match self {
+            Self::Sum(sum) => sum.add_scaled(mantissa.into(), scale),
+            _ => self.add(&Datum::Decimal(crate::value::Decimal::new(mantissa, scale))),
+        }
+    }
+
     fn add_to_other(&mut self, value: &Datum<'a>) -> Result<()> {
         match self {
             Self::Extreme(best, _) if !best.is_null() && best.rank() != value.rank() => {

@@ -8,6 +8,7 @@ use crate::value::number::{Arithmetic, Number};
 use crate::value::{Decimal, decimal};
 
 const MICROS: f64 = 1e6;
+const ROUNDER: f64 = (3u64 << 51) as f64;
 
 #[derive(Clone, Default)]
 pub(crate) struct Sum {
@@ -35,18 +36,34 @@ fn add_scaled(a: (i128, u32), b: (i128, u32)) -> Option<(i128, u32)> {
 }
 
 impl Sum {
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, number: Number) -> Result<()> {
-        self.count += 1;
         match number {
             Number::Int(value) => self.ints += i128::from(value),
             Number::Float(value) => {
                 self.add_float(value);
-                let micros = (value * MICROS + 0.5f64.copysign(value)) as i64;
-                self.float_micros += i128::from(micros);
-                self.has_long_float |= (micros as f64 / MICROS != value) | (value.abs() >= 1e9);
+                // Adding and taking away this much rounds to a whole number.
+                let micros = (value * MICROS + ROUNDER) - ROUNDER;
+                self.float_micros += i128::from(micros as i64);
+                self.has_long_float |= (micros / MICROS != value) | (value.abs() >= 1e9);
             }
-            Number::Decimal(value) => self.add_decimal((value.mantissa(), value.scale()))?,
+            Number::Decimal(value) => return self.add_scaled(value.mantissa(), value.scale()),
+        }
+        self.count += 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn add_scaled(&mut self, mantissa: i128, scale: u32) -> Result<()> {
+        self.count += 1;
+        match &mut self.decimals {
+            Some((total, own))
+                if *own == scale
+                    && let Some(sum) = total.checked_add(mantissa) =>
+            {
+                *total = sum
+            }
+            _ => self.add_decimal((mantissa, scale))?,
         }
         Ok(())
     }
@@ -61,7 +78,6 @@ impl Sum {
         *total = next;
     }
 
-    #[inline]
     fn add_decimal(&mut self, value: (i128, u32)) -> Result<()> {
         self.decimals = Some(self.decimals.map_or(Some(value), |total| add_scaled(total, value)).ok_or_else(inexact)?);
         Ok(())

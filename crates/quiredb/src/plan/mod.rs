@@ -68,6 +68,8 @@ pub(crate) struct Select {
     pub limit: Option<[Expr; 4]>,
     /// Whether threads may share the first loop.
     pub is_parallel: bool,
+    /// Whether the first loop's scan does the grouping, or else drops the rows that the sort's limit has beaten.
+    pub is_batched: bool,
 }
 
 pub(crate) struct Loop {

@@ -78,6 +78,12 @@ pub(crate) trait Snapshot: Send + Sync {
 
     fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>>;
 
+    /// The same, with the key as it is stored.
+    fn find(&self, tree: TreeId, key: &[u8]) -> Result<Option<Entry<'_>>>;
+
+    /// Adds to `found` the entries that there are for `keys`, in that order.
+    fn find_all<'t>(&'t self, tree: TreeId, keys: &[&[u8]], found: &mut Vec<Entry<'t>>) -> Result<()>;
+
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>>;
 }
 

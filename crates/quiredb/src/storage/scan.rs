@@ -162,11 +162,6 @@ impl<'t> Scan<'t> {
         let range = self.ranges.pop_if(|_| is_midway)?;
         Some(KeyRange { start: [last_key, &[0]].concat(), end: range.end })
     }
-
-    /// The value at `key`. Keys that are asked for in order are found sooner than by separate lookups.
-    pub fn find(&mut self, key: &[u8]) -> Result<Option<Entry<'t>>> {
-        Ok(self.cursor.seek(key, Direction::Forward)?.filter(|entry| entry.key == key))
-    }
 }
 
 impl<'t> Iterator for Scan<'t> {

@@ -10,7 +10,7 @@ use crate::storage::{Direction, Entry, KeyRange, Scan};
 use crate::table::index;
 use crate::txn::Txn;
 
-const LARGEST_FETCH: u64 = 64;
+const LARGEST_FETCH: usize = 64;
 
 /// Which of the planner's ways a scan took.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,7 +93,7 @@ impl<'a> TableCursor<'a> {
     }
 
     pub fn start_at_key(&mut self, txn: &'a Txn, table: &Table, key: Option<&[u8]>) -> Result<()> {
-        let found = key.map_or(Ok(None), |key| self.rows(txn, table)?.find(key))?;
+        let found = key.map_or(Ok(None), |key| txn.snapshot().find(table.tree, key))?;
         self.start(found.map_or(Feed::Ended, Feed::One), Decision::Choice(0, None));
         Ok(())
     }
@@ -114,17 +114,9 @@ impl<'a> TableCursor<'a> {
     pub fn fill(&mut self, txn: &'a Txn, table: &Table) -> Result<()> {
         let mut batch = std::mem::take(&mut self.batch);
         batch.clear();
-        // Fetching is costly, so it runs ahead only in proportion to what has been asked for.
-        let wanted = (self.read / 4).clamp(1, LARGEST_FETCH);
         match &mut self.feed {
             Feed::Ranges => self.rows(txn, table)?.next_batch(&mut batch)?,
-            Feed::Keys(_) | Feed::Index(_) => {
-                while let Some(key) = if (batch.len() as u64) < wanted { self.next_key()? } else { None } {
-                    let missing =
-                        || Error::damaged(format_args!("an index of `{}` names a row that is not there", table.name));
-                    batch.push(self.rows(txn, table)?.find(key)?.ok_or_else(missing)?);
-                }
-            }
+            Feed::Keys(_) | Feed::Index(_) => self.fetch(txn, table, &mut batch)?,
             other => match std::mem::take(other) {
                 Feed::One(row) => batch.push(row),
                 Feed::Failed(error) => return Err(error),
@@ -134,6 +126,21 @@ impl<'a> TableCursor<'a> {
         self.read += batch.len() as u64;
         self.last_key = batch.last().map_or(&[], |last| last.key);
         (self.batch, self.taken) = (batch, 0);
+        Ok(())
+    }
+
+    /// Fetching is costly, so it runs ahead only in proportion to what has been asked for.
+    fn fetch(&mut self, txn: &'a Txn, table: &Table, batch: &mut Vec<Entry<'a>>) -> Result<()> {
+        let (mut keys, mut count) = ([&[][..]; LARGEST_FETCH], 0);
+        while count < (self.read as usize / 4).clamp(1, LARGEST_FETCH)
+            && let Some(key) = self.next_key()?
+        {
+            (keys[count], count) = (key, count + 1);
+        }
+        txn.snapshot().find_all(table.tree, &keys[..count], batch)?;
+        if batch.len() < count {
+            return Err(Error::damaged(format_args!("an index of `{}` names a row that is not there", table.name)));
+        }
         Ok(())
     }
 

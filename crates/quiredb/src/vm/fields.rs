@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::program::FieldPath;
 use crate::codec::checksum;
-use crate::codec::document::{self, Node, ShapeId};
+use crate::codec::document::{self, Node, ShapeId, Slot};
 use crate::error::Result;
 use crate::storage::Entry;
 use crate::txn::Txn;
@@ -65,5 +65,48 @@ impl FieldPath {
             }
         }
         Ok(Some(value))
+    }
+}
+
+impl ShapeCache {
+    /// Replaces each encoded value by its member `name`. Rows mostly share one shape, whose slot stays in a register.
+    #[inline(always)]
+    fn members(&self, values: &mut [&[u8]], name: &str, txn: &Txn) -> Result<()> {
+        let mut known = Slot::NONE;
+        for value in values {
+            *value = match known.read(value) {
+                Some(member) => member,
+                None => self.member_of_other_shape(value, name, txn, &mut known)?,
+            };
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn member_of_other_shape<'a>(&self, value: &'a [u8], name: &str, txn: &Txn, known: &mut Slot) -> Result<&'a [u8]> {
+        if let Some(shape) = document::shape_of(value)
+            && let slot @ ..NO_SLOT = self.slot(shape, name, txn)?
+        {
+            *known = Slot::new(shape, slot.into());
+        }
+        Ok(self.member(value, name, txn)?.unwrap_or(document::ENCODED_NULL))
+    }
+}
+
+impl FieldPath {
+    /// Sets `values` to the encoded value at this path of each row.
+    pub(super) fn find_all<'a>(
+        &self,
+        rows: &[Entry<'a>],
+        values: &mut Vec<&'a [u8]>,
+        caches: &[ShapeCache],
+        txn: &Txn,
+    ) -> Result<()> {
+        values.clear();
+        values.extend(rows.iter().map(|row| checksum::strip(row.value)));
+        self.names
+            .iter()
+            .zip(&caches[self.first_cache..])
+            .try_for_each(|(name, cache)| cache.members(values, name, txn))
     }
 }

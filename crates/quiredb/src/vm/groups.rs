@@ -1,5 +1,6 @@
 //! Groups: for each distinct key, only its values and its accumulators are kept.
 
+use super::fold::Folding;
 use super::hash::KeyNumbers;
 use super::program::GroupSpec;
 use crate::datum::Datum;
@@ -11,9 +12,10 @@ pub(super) struct Groups<'a> {
     numbers: KeyNumbers,
     /// The key values and the accumulators of each group in turn.
     keys: Vec<Datum<'a>>,
-    accumulators: Vec<Accumulator<'a>>,
+    pub accumulators: Vec<Accumulator<'a>>,
     /// Where the current group's accumulators start.
-    current: usize,
+    pub current: usize,
+    pub folding: Folding<'a>,
     /// Once they are being read: the groups still to come, the next one last.
     unread: Option<Vec<usize>>,
 }

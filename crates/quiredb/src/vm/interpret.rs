@@ -104,6 +104,7 @@ impl<'a> Vm<'a> {
                 Vop::Group(groups) => self.enter_group(groups as usize)?,
                 Vop::Accumulate { groups, position } => self.accumulate(groups as usize, position)?,
                 Vop::CountRow { groups, position } => self.groups[groups as usize].accumulator(position).add_rows(1),
+                Vop::Fold { scan, groups } => self.fold(scan as usize, groups as usize)?,
                 Vop::Separator { groups, position } => self.separate(groups as usize, position),
                 Vop::NextGroup { groups, done } => if !self.next_group(groups as usize)? { self.jump(done) },
                 Vop::StartSort(sort) => self.start_sort(sort as usize),

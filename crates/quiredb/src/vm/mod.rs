@@ -6,6 +6,7 @@ mod access;
 mod choose;
 mod cursor;
 mod fields;
+mod fold;
 mod groups;
 mod hash;
 mod interpret;
@@ -82,6 +83,8 @@ pub(crate) struct Vm<'a> {
     handlers: Vec<(usize, usize)>,
     /// A key that is being built.
     scratch: Vec<u8>,
+    /// One field of each row of a batch.
+    values: Vec<&'a [u8]>,
     ticks: u64,
     share: Option<parallel::Share<'a>>,
 }
@@ -118,6 +121,7 @@ impl<'a> Vm<'a> {
             limits: registers(counts.limits as usize),
             handlers: Vec::new(),
             scratch: Vec::new(),
+            values: Vec::new(),
             ticks: 0,
             share: None,
         }

@@ -237,6 +237,11 @@ pub(crate) enum Vop {
         groups: Id,
         position: u32,
     },
+    /// Does all of the above for a scan's row and the rest of its batch, by the groups' `Fold`.
+    Fold {
+        scan: Id,
+        groups: Id,
+    },
     /// Pops `string_agg`'s separator.
     Separator {
         groups: Id,

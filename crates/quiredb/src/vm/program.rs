@@ -71,10 +71,25 @@ pub(crate) struct ScanSpec {
 }
 
 pub(crate) enum SieveTest {
-    Field(Id, Comparison, Operand),
-    /// A record's field at this position.
-    Record(usize, Comparison, Operand),
+    Compare(Stored, Comparison, Operand),
     Condition(Id),
+    /// The field is the first key of this sort, and does not put the row past its limit.
+    Unbeaten(Stored, Id),
+}
+
+/// A value that lies as it is in each of a scan's rows.
+#[derive(Clone, Copy)]
+pub(crate) enum Stored {
+    /// One of the program's fields.
+    Path(Id),
+    /// A record's field at this position.
+    Record(usize),
+}
+
+/// The keys of some groups, and for each aggregate its argument, if it has one.
+pub(crate) struct Fold {
+    pub keys: Vec<Stored>,
+    pub arguments: Vec<Option<Stored>>,
 }
 
 /// A value that stays the same while a scan runs.
@@ -96,6 +111,7 @@ pub(crate) enum Sharing {
 pub(crate) struct GroupSpec {
     pub key_slots: Vec<Id>,
     pub aggregates: Vec<AggregateSpec>,
+    pub fold: Option<Fold>,
 }
 
 pub(crate) struct AggregateSpec {
@@ -141,20 +157,20 @@ impl Program {
     }
 
     fn describe_test(&self, table: &Table, test: &SieveTest) -> String {
-        let (field, comparison, operand) = match *test {
-            SieveTest::Field(id, comparison, operand) => {
-                (self.fields[id as usize].names.join("."), comparison, operand)
-            }
-            SieveTest::Record(position, comparison, operand) => {
-                (table.fields()[position].name.clone(), comparison, operand)
-            }
-            SieveTest::Condition(id) => return format!("a filter on {}", self.conditions[id as usize].path.join(".")),
+        let name = |field| match field {
+            Stored::Path(id) => self.fields[id as usize].names.join("."),
+            Stored::Record(position) => table.fields()[position].name.clone(),
         };
-        match operand {
-            Operand::Constant(id) => {
-                format!("{field} {} {}", comparison.symbol(), self.constants[id as usize].excerpt())
+        let value = |operand| match operand {
+            Operand::Constant(id) => self.constants[id as usize].excerpt(),
+            Operand::Slot(slot) => format!("slot {slot}"),
+        };
+        match *test {
+            SieveTest::Compare(field, comparison, operand) => {
+                format!("{} {} {}", name(field), comparison.symbol(), value(operand))
             }
-            Operand::Slot(slot) => format!("{field} {} slot {slot}", comparison.symbol()),
+            SieveTest::Condition(id) => format!("a filter on {}", self.conditions[id as usize].path.join(".")),
+            SieveTest::Unbeaten(field, _) => format!("{} within the limit", name(field)),
         }
     }
 }

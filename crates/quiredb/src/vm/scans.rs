@@ -49,7 +49,7 @@ impl<'a> Vm<'a> {
         let (txn, table) = (self.context.txn, &self.program.scans[scan as usize].table);
         let can_exist = self.pop_table_key(scan as usize, table.key.len())?;
         let cursor = &mut self.cursors[scan as usize];
-        let found = if can_exist { cursor.rows(txn, table)?.find(&self.scratch)? } else { None };
+        let found = if can_exist { txn.snapshot().find(table.tree, &self.scratch)? } else { None };
         cursor.current = found.unwrap_or_default();
         cursor.read += u64::from(found.is_some());
         Ok(())

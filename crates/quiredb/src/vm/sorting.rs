@@ -4,7 +4,7 @@
 //! dropped from time to time. If they still grow too many, they are encoded and handed to the external sorter.
 
 use super::program::SortOrder;
-use crate::codec::Encoder;
+use crate::codec::{Encoder, key, order};
 use crate::datum::{Datum, Owned};
 use crate::error::{Result, err};
 use crate::sort::{Budget, Sorted, Sorter};
@@ -47,6 +47,21 @@ impl<'a> Sort<'a> {
     /// Whether so few rows are wanted that each of many workers can keep as many.
     pub fn is_short(&self) -> bool {
         self.wanted <= 2_000
+    }
+
+    /// The first value of the key that rows must be below, if it is a string or a number that is a float.
+    pub fn first_value_of_bar(&self, order: SortOrder) -> Option<Owned> {
+        let bar = self.bar.as_ref()?.get(usize::from(!order.is_natural())..)?;
+        let mut key = [0; 64];
+        let key = key.get_mut(..order::length(bar, order.is_descending)?)?;
+        key.copy_from_slice(&bar[..key.len()]);
+        if order.is_descending {
+            order::invert(key);
+        }
+        match &*key {
+            [order::STRING, text @ ..] => key::read_string(&mut { text }).ok().map(|text| Datum::string(&text)),
+            other => order::as_float(other).map(Datum::Float),
+        }
     }
 
     /// Sets the key of the next row, and returns whether that row may be wanted.

@@ -3,6 +3,7 @@
 //! A pass may spare a row the expression that would have failed on it, but never makes one fail.
 
 mod access;
+mod batches;
 mod hashing;
 mod invariants;
 mod parallel;
@@ -58,5 +59,6 @@ impl Plan {
             shortcuts::find(self, select, sql);
         }
         select.loops.iter_mut().for_each(|looped| sieve::fuse(self, looped));
+        batches::find(select);
     }
 }

@@ -1,7 +1,7 @@
 //! Moves the simplest conditions into a scan, which tests them on stored bytes, a batch of rows at a time.
 
+use super::batches::is_stored_in;
 use super::terms::Finder;
-use crate::catalog::Column;
 use crate::datum::Comparison;
 use crate::plan::{Expr, Loop, Node, Plan, Source};
 
@@ -16,13 +16,11 @@ fn as_tests(finder: Finder, condition: &Expr) -> Option<Vec<Expr>> {
     let test = |field: &Expr, comparison, operand: &Expr| {
         let fits = match field.node {
             // The stored values that pass are worked out once for the whole statement.
-            Node::Column(row, Column::Field(_)) => row == finder.row && finder.plan.is_fixed(operand),
-            _ => {
-                field.as_path().is_some_and(|(row, names)| row == finder.row && !names.is_empty())
-                    && finder.is_known(operand)
-            }
+            Node::Column(..) => finder.plan.is_fixed(operand),
+            _ => finder.is_known(operand),
         };
-        (fits && !operand.can_fail()).then(|| Expr::of(Node::Compare(comparison), [field.clone(), operand.clone()]))
+        (fits && is_stored_in(finder.row, field) && !operand.can_fail())
+            .then(|| Expr::of(Node::Compare(comparison), [field.clone(), operand.clone()]))
     };
     match (&condition.node, &condition.args[..]) {
         (Node::Compare(comparison), [a, b]) => {

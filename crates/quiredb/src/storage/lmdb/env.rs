@@ -29,6 +29,10 @@ pub(super) fn handle(tree: TreeId) -> Handle {
     tree.saturating_add(2)
 }
 
+pub(super) fn tree_name(tree: TreeId) -> String {
+    format!("{tree:08x}")
+}
+
 #[derive(Default)]
 struct Pool {
     /// Reset read transactions: renewing one is far cheaper than beginning one.
@@ -173,7 +177,7 @@ impl Env {
     }
 
     pub fn open_tree(&self, txn: &mut raw::Txn, tree: TreeId, flags: u32) -> Result<()> {
-        let name = CString::new(format!("{tree:08x}")).unwrap_or_default();
+        let name = CString::new(tree_name(tree)).unwrap_or_default();
         match txn.open_database(&name, flags) {
             Ok(opened) if opened == handle(tree) => Ok(()),
             Err(Code(ffi::MDB_NOTFOUND | ffi::MDB_INCOMPATIBLE)) if tree == 0 => {
@@ -202,6 +206,8 @@ impl Env {
         loop {
             let mut pool = lock(&self.pool);
             if pool.active == 0 && !pool.is_unmapped {
+                // They remember where the map was.
+                pool.idle.clear();
                 let (map_bytes, used_bytes) = self.raw.usage();
                 let wanted = map_bytes.max(used_bytes);
                 // As much again if there is room, else at least an eighth more.

@@ -4,6 +4,7 @@ mod env;
 mod header;
 mod lock;
 mod os;
+mod pages;
 mod raw;
 mod registry;
 mod txn;

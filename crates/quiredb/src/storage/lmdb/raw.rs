@@ -128,7 +128,7 @@ impl Env {
         let mut pointer = ptr::null_mut();
         // SAFETY: the environment is open.
         check(unsafe { ffi::mdb_txn_begin(self.0.as_ptr(), ptr::null_mut(), flags, &mut pointer) })?;
-        Ok(Txn { pointer, bookkeeping: Mutex::new(()), writers: Vec::new() })
+        Ok(Txn { pointer, bookkeeping: Mutex::default(), writers: Vec::new() })
     }
 }
 
@@ -144,7 +144,7 @@ pub(super) struct Txn {
     pointer: *mut ffi::MDB_txn,
     /// A read changes the transaction in two places: the first use of a database loads its root, and a write
     /// transaction lists its cursors. Those calls hold this lock. Moving a cursor changes only the cursor.
-    bookkeeping: Mutex<()>,
+    bookkeeping: Mutex<Located>,
     /// A cursor for each database written so far, since a write near the last one needs no descent.
     /// LMDB frees them with the transaction.
     writers: Vec<*mut ffi::MDB_cursor>,
@@ -275,7 +275,7 @@ impl Drop for Txn {
 
 pub(super) struct Cursor<'t> {
     pointer: *mut ffi::MDB_cursor,
-    bookkeeping: &'t Mutex<()>,
+    bookkeeping: &'t Mutex<Located>,
     pages: PhantomData<&'t [u8]>,
 }
 
@@ -285,6 +285,10 @@ unsafe impl Send for Cursor<'_> {}
 unsafe impl Sync for Cursor<'_> {}
 
 impl<'t> Cursor<'t> {
+    pub fn find(&mut self, key: &[u8]) -> Outcome<Option<Entry<'t>>> {
+        Ok(self.go(key, ffi::MDB_SET_RANGE)?.filter(|entry| entry.key == key))
+    }
+
     #[inline]
     fn go(&mut self, key: &[u8], op: ffi::MDB_cursor_op) -> Outcome<Option<Entry<'t>>> {
         let (mut key, mut value) = (val(key), val(&[]));
@@ -331,7 +335,7 @@ fn prefetch_ahead(entry: Entry<'_>) {
 }
 
 #[inline]
-fn prefetch(address: *const u8) {
+pub(super) fn prefetch(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint, and faults on no address.
     unsafe {
@@ -346,5 +350,104 @@ impl Drop for Cursor<'_> {
         let _held = lock(self.bookkeeping);
         // SAFETY: the transaction is still open, and the cursor is not used again.
         unsafe { ffi::mdb_cursor_close(self.pointer) }
+    }
+}
+
+/// The mapped file, as far as it held pages when a snapshot began.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Map<'t> {
+    address: usize,
+    size_bytes: usize,
+    page_bytes: usize,
+    snapshot: PhantomData<&'t [u8]>,
+}
+
+impl<'t> Map<'t> {
+    #[inline(always)]
+    pub fn page(self, number: u64) -> Option<&'t [u8]> {
+        self.bytes(number, self.page_bytes)
+    }
+
+    /// Some bytes from the start of a page, which the snapshot's trees must refer to.
+    #[inline(always)]
+    pub fn bytes(self, page: u64, size_bytes: usize) -> Option<&'t [u8]> {
+        let start = usize::try_from(page).ok()?.checked_mul(self.page_bytes)?;
+        // SAFETY: the range lies inside the map, which cannot move while the snapshot is borrowed, and no writer reuses
+        // a page that a live snapshot refers to.
+        (start.checked_add(size_bytes)? <= self.size_bytes).then(|| unsafe {
+            std::slice::from_raw_parts(ptr::with_exposed_provenance(self.address + start), size_bytes)
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Root {
+    pub page: Option<u64>,
+    pub depth: usize,
+}
+
+/// What a read transaction has found out of one snapshot. It holds for as long as renewing gives the same one.
+#[derive(Default)]
+pub(super) struct Located {
+    version: Option<u64>,
+    map: Option<Map<'static>>,
+    roots: Vec<Option<Root>>,
+}
+
+impl Txn {
+    /// Where the named database numbered `slot` lies. None where this machine or this file is not laid out as expected.
+    #[inline]
+    pub fn locate(
+        &self,
+        slot: u32,
+        name: impl Fn() -> String,
+        file_bytes: impl Fn() -> u64,
+    ) -> Outcome<Option<(Map<'_>, Root)>> {
+        let (slot, version) = (slot as usize, Some(self.id()));
+        if let Located { version: known, map, roots } = &*lock(&self.bookkeeping)
+            && let Some(Some(root)) = roots.get(slot).filter(|_| *known == version)
+        {
+            return Ok(map.map(|map| (map, *root)));
+        }
+        let record = self.get(MAIN, name().as_bytes())?.and_then(|record| <&[u8; 48]>::try_from(record).ok());
+        let record = record.ok_or(Code(ffi::MDB_CORRUPTED))?;
+        let page = u64::from_ne_bytes(record.as_chunks().0[5]);
+        let root = Root {
+            page: (page != u64::MAX).then_some(page),
+            depth: u16::from_ne_bytes(record.as_chunks().0[3]).into(),
+        };
+        let located = &mut *lock(&self.bookkeeping);
+        if located.version != version {
+            *located = Located { version, map: self.map_around(record, file_bytes()), roots: Vec::new() };
+        }
+        located.roots.resize(located.roots.len().max(slot + 1), None);
+        located.roots[slot] = Some(root);
+        Ok(located.map.map(|map| (map, root)))
+    }
+
+    /// LMDB does not say where its map is, but each page starts with its own number.
+    fn map_around(&self, stored: &[u8], file_bytes: u64) -> Option<Map<'static>> {
+        let (mut info, mut stat) = (MaybeUninit::<ffi::MDB_envinfo>::uninit(), MaybeUninit::<ffi::MDB_stat>::uninit());
+        // SAFETY: the transaction is live, and both calls fill their result on success. The map is aligned to the
+        // system's pages, so if the file's are no larger, `stored` lies in the page that starts at `page`.
+        unsafe {
+            let env = ffi::mdb_txn_env(self.pointer);
+            check(ffi::mdb_env_info(env, info.as_mut_ptr()))
+                .and(check(ffi::mdb_env_stat(env, stat.as_mut_ptr())))
+                .ok()?;
+            let (map_bytes, page_bytes) = (info.assume_init().me_mapsize, stat.assume_init().ms_psize as usize);
+            let is_expected = cfg!(all(target_endian = "little", target_pointer_width = "64"))
+                && page_bytes as i64 <= libc::sysconf(libc::_SC_PAGESIZE);
+            let page = is_expected.then(|| stored.as_ptr().map_addr(|address| address & !(page_bytes - 1)))?;
+            let size_bytes = map_bytes.min(file_bytes as usize);
+            let offset =
+                page.cast::<usize>().read_unaligned().checked_mul(page_bytes).filter(|offset| *offset < size_bytes)?;
+            Some(Map {
+                address: page.expose_provenance().checked_sub(offset)?,
+                size_bytes,
+                page_bytes,
+                snapshot: PhantomData,
+            })
+        }
     }
 }

@@ -6,9 +6,10 @@ use std::thread::JoinHandle;
 
 use lmdb_master_sys as ffi;
 
-use super::env::{Env, Lease, handle};
+use super::env::{Env, Lease, handle, tree_name};
 use super::lock::Patience;
-use super::raw::{self, Code, Outcome};
+use super::pages::Tree;
+use super::raw::{self, Code, Outcome, Root};
 use crate::error::{Error, Result, err};
 use crate::storage::{Cursor, Durability, Entry, Snapshot, TreeId, TreeStats, WriteRequest, WriteTxn};
 
@@ -21,6 +22,8 @@ pub(super) struct Txn<R: Role> {
 }
 
 pub(super) trait Role: Send + Sync {
+    const IS_SNAPSHOT: bool;
+
     fn abandon(&mut self, txn: raw::Txn, env: &Env);
 }
 
@@ -37,6 +40,20 @@ impl<R: Role> Txn<R> {
     fn raw(&self) -> Result<&raw::Txn> {
         self.lease.0.refuse_if_inherited()?;
         Ok(self.raw.as_ref().ok_or(Code(ffi::MDB_BAD_TXN))?)
+    }
+
+    /// The tree's pages, if they can be read without LMDB: a writer's are not all in the file.
+    #[inline]
+    fn pages(&self, tree: TreeId) -> Result<Option<Tree<'_>>> {
+        if !R::IS_SNAPSHOT {
+            return Ok(None);
+        }
+        let found = self.raw()?.locate(
+            tree,
+            || tree_name(tree),
+            || self.lease.0.file.metadata().map_or(0, |about| about.len()),
+        )?;
+        Ok(found.map(|(map, Root { page, depth })| Tree { map, root: page, depth }))
     }
 
     #[inline]
@@ -60,17 +77,40 @@ impl<R: Role> Snapshot for Txn<R> {
     }
 
     fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
-        Ok(self.raw()?.get(handle(tree), key)?)
+        match self.pages(tree)? {
+            Some(pages) => Ok(pages.find(key)?.map(|entry| entry.value)),
+            None => Ok(self.raw()?.get(handle(tree), key)?),
+        }
+    }
+
+    fn find(&self, tree: TreeId, key: &[u8]) -> Result<Option<Entry<'_>>> {
+        match self.pages(tree)? {
+            Some(pages) => pages.find(key),
+            None => Ok(self.raw()?.cursor(handle(tree))?.find(key)?),
+        }
+    }
+
+    fn find_all<'t>(&'t self, tree: TreeId, keys: &[&[u8]], found: &mut Vec<Entry<'t>>) -> Result<()> {
+        if let Some(pages) = self.pages(tree)? {
+            return pages.find_all(keys, found);
+        }
+        let mut cursor = self.raw()?.cursor(handle(tree))?;
+        Ok(keys.iter().try_for_each(|key| cursor.find(key).map(|entry| found.extend(entry)))?)
     }
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
-        Ok(Box::new(self.raw()?.cursor(handle(tree))?))
+        Ok(match self.pages(tree)? {
+            Some(pages) => Box::new(pages.cursor()),
+            None => Box::new(self.raw()?.cursor(handle(tree))?),
+        })
     }
 }
 
 pub(super) struct Reader;
 
 impl Role for Reader {
+    const IS_SNAPSHOT: bool = true;
+
     fn abandon(&mut self, txn: raw::Txn, env: &Env) {
         env.end_read(txn);
     }
@@ -138,6 +178,8 @@ impl Writer {
 }
 
 impl Role for Writer {
+    const IS_SNAPSHOT: bool = false;
+
     fn abandon(&mut self, txn: raw::Txn, env: &Env) {
         if env.is_inherited() {
             return std::mem::forget((txn, std::mem::take(&mut self.keeper)));

@@ -1,0 +1,281 @@
+//! Reading a snapshot's B-trees straight from the mapped file: the tuned twin of LMDB's cursor, tested against it.
+//!
+//! Reads wait on memory. Knowing a page's layout lets this ask for the lines that it will need before it needs them,
+//! wherever the leaves lie. It also checks every offset, so a garbled page is an error instead of a crash.
+//!
+//! ```text
+//! page   number: u64 | 2 unused | flags: u16 | lower: u16 | upper: u16 | an offset for each node: u16 …
+//! node   size or child, low: u32 | flags or child, high: u16 | key length: u16 | key | value or overflow page: u64
+//! ```
+
+use std::cmp::Ordering;
+
+use super::raw::{Map, prefetch};
+use crate::error::{Error, Result};
+use crate::storage::{Cursor, Direction, Entry};
+
+const HEADER_BYTES: usize = 16;
+const NODE_HEADER_BYTES: usize = 8;
+const BRANCH: usize = 0x01;
+const LEAF: usize = 0x02;
+/// A node's flag: the value lies in pages of its own.
+const OVERFLOWS: u64 = 0x01;
+const DEEPEST: usize = 32;
+const LINE_BYTES: usize = 64;
+/// Asking for all of a leaf's nodes at once beats a binary search's serial misses, unless there are very many.
+const MOST_PREFETCHED_NODES: usize = 48;
+
+#[cold]
+fn garbled() -> Error {
+    Error::damaged("a page is garbled or cut off")
+}
+
+#[inline(always)]
+fn half(bytes: &[u8], at: usize) -> Option<usize> {
+    Some(u16::from_ne_bytes(*bytes.get(at..)?.first_chunk()?).into())
+}
+
+/// As slices compare, but most keys differ within eight bytes.
+#[inline(always)]
+fn compare(a: &[u8], b: &[u8]) -> Ordering {
+    match (a.first_chunk(), b.first_chunk()) {
+        (Some(x), Some(y)) if x != y => u64::from_be_bytes(*x).cmp(&u64::from_be_bytes(*y)),
+        _ => a.cmp(b),
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Page<'t> {
+    bytes: &'t [u8],
+    offsets: &'t [[u8; 2]],
+    is_leaf: bool,
+}
+
+impl<'t> Page<'t> {
+    /// A node's first six bytes as a number, its key, and all that follows the key.
+    #[inline(always)]
+    fn node(self, position: usize) -> Option<(u64, &'t [u8], &'t [u8])> {
+        let offset = usize::from(u16::from_ne_bytes(*self.offsets.get(position)?));
+        let (header, rest) = self.bytes.get(offset..)?.split_first_chunk::<NODE_HEADER_BYTES>()?;
+        let header = u64::from_le_bytes(*header);
+        let (key, rest) = rest.split_at_checked((header >> 48) as usize)?;
+        Some((header & 0xFFFF_FFFF_FFFF, key, rest))
+    }
+
+    /// How many of the nodes have keys below `key`, or with `or_equal`, not above it. A branch's first key counts as lowest.
+    #[inline(always)]
+    fn count_below(self, key: &[u8], or_equal: bool) -> Option<usize> {
+        let (mut low, mut high) = (usize::from(!self.is_leaf), self.offsets.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            let order = compare(self.node(middle)?.1, key);
+            if order.is_lt() || (or_equal && order.is_eq()) { low = middle + 1 } else { high = middle }
+        }
+        Some(low)
+    }
+
+    #[inline(always)]
+    fn prefetch_nodes(self, lines: usize) {
+        for offset in self.offsets.iter().take(MOST_PREFETCHED_NODES) {
+            let node = self.bytes.as_ptr().wrapping_add(u16::from_ne_bytes(*offset).into());
+            (0..lines).for_each(|line| prefetch(node.wrapping_add(line * LINE_BYTES)));
+        }
+    }
+}
+
+/// One tree of a snapshot.
+#[derive(Clone, Copy)]
+pub(super) struct Tree<'t> {
+    pub map: Map<'t>,
+    /// None if it is empty.
+    pub root: Option<u64>,
+    pub depth: usize,
+}
+
+impl<'t> Tree<'t> {
+    #[inline(always)]
+    fn page(self, number: u64) -> Option<Page<'t>> {
+        let bytes = self.map.page(number).filter(|bytes| bytes.starts_with(&number.to_ne_bytes()))?;
+        let (kind, offsets) =
+            (half(bytes, 10)? & (BRANCH | LEAF), bytes.get(HEADER_BYTES..half(bytes, 12)?)?.as_chunks().0);
+        (matches!(kind, BRANCH | LEAF) && !offsets.is_empty()).then_some(Page { bytes, offsets, is_leaf: kind == LEAF })
+    }
+
+    #[inline(always)]
+    fn entry(self, leaf: Page<'t>, position: usize) -> Option<Entry<'t>> {
+        let (header, key, rest) = leaf.node(position)?;
+        let size = header as u32 as usize;
+        let value = match header >> 32 & OVERFLOWS {
+            0 => rest.get(..size)?,
+            _ => &self.map.bytes(u64::from_ne_bytes(*rest.first_chunk()?), HEADER_BYTES + size)?[HEADER_BYTES..],
+        };
+        Some(Entry { key, value })
+    }
+
+    /// The number of the leaf in which `key` would lie.
+    #[inline(always)]
+    fn leaf_for(self, root: u64, key: &[u8]) -> Option<u64> {
+        (1..self.depth.min(DEEPEST)).try_fold(root, |number, _| {
+            let branch = self.page(number).filter(|page| !page.is_leaf)?;
+            Some(branch.node(branch.count_below(key, true)? - 1)?.0)
+        })
+    }
+
+    #[inline(always)]
+    fn leaf(self, number: u64) -> Option<Page<'t>> {
+        self.page(number).filter(|page| page.is_leaf).inspect(|leaf| leaf.prefetch_nodes(1))
+    }
+
+    #[inline(always)]
+    fn find_in(self, leaf: Page<'t>, key: &[u8]) -> Option<Option<Entry<'t>>> {
+        match leaf.count_below(key, false)? {
+            end if end == leaf.offsets.len() => Some(None),
+            position => self.entry(leaf, position).map(|entry| (entry.key == key).then_some(entry)),
+        }
+        .inspect(|found| {
+            found.iter().flat_map(|row| row.value.iter().step_by(LINE_BYTES).take(6)).for_each(|line| prefetch(line))
+        })
+    }
+
+    pub fn find(self, key: &[u8]) -> Result<Option<Entry<'t>>> {
+        let find = |root| self.find_in(self.leaf(self.leaf_for(root, key)?)?, key);
+        self.root.map_or(Some(None), find).ok_or_else(garbled)
+    }
+
+    /// Each stage is done for all the keys before the next, so that their cache misses overlap.
+    pub fn find_all(self, keys: &[&[u8]], found: &mut Vec<Entry<'t>>) -> Result<()> {
+        const GROUP: usize = 8;
+        let Some(root) = self.root else { return Ok(()) };
+        let mut find_group = |keys: &[&[u8]]| {
+            let (mut numbers, mut leaves) = ([0; GROUP], [None; GROUP]);
+            for (number, key) in numbers.iter_mut().zip(keys) {
+                *number = self.leaf_for(root, key)?;
+                prefetch(self.map.page(*number)?.as_ptr());
+            }
+            leaves.iter_mut().zip(&numbers[..keys.len()]).for_each(|(leaf, number)| *leaf = self.leaf(*number));
+            keys.iter()
+                .zip(leaves)
+                .try_for_each(|(key, leaf)| self.find_in(leaf?, key).map(|entry| found.extend(entry)))
+        };
+        keys.chunks(GROUP).try_for_each(&mut find_group).ok_or_else(garbled)
+    }
+
+    pub fn cursor(self) -> PageCursor<'t> {
+        PageCursor { tree: self, path: Vec::new(), leaves_read: 0 }
+    }
+}
+
+pub(super) struct PageCursor<'t> {
+    tree: Tree<'t>,
+    /// From the root to a leaf, each page with the position in it. Empty past either end.
+    path: Vec<(Page<'t>, usize)>,
+    /// Since the last seek.
+    leaves_read: usize,
+}
+
+/// The position next to `position` in a page, if there is one.
+#[inline(always)]
+fn beside(page: Page<'_>, position: usize, distance: usize, direction: Direction) -> Option<usize> {
+    match direction {
+        Direction::Forward => Some(position + distance).filter(|next| *next < page.offsets.len()),
+        Direction::Backward => position.checked_sub(distance),
+    }
+}
+
+impl<'t> PageCursor<'t> {
+    /// Goes down from the page `number` to a leaf, by the positions that `choose` gives.
+    fn descend(&mut self, mut number: u64, choose: impl Fn(Page<'t>) -> Option<usize>) -> Option<()> {
+        loop {
+            let page = self.tree.page(number).filter(|_| self.path.len() < DEEPEST)?;
+            let position = choose(page)?;
+            self.path.push((page, position));
+            if page.is_leaf {
+                return Some(());
+            }
+            number = page.node(position)?.0;
+        }
+    }
+
+    fn descend_to_edge(&mut self, number: u64, direction: Direction) -> Option<()> {
+        self.descend(number, |page| Some(if direction == Direction::Forward { 0 } else { page.offsets.len() - 1 }))
+    }
+
+    fn next_leaf(&mut self, direction: Direction) -> Option<()> {
+        self.path.pop();
+        while let Some((branch, position)) = self.path.pop() {
+            if let Some(next) = beside(branch, position, 1, direction) {
+                self.path.push((branch, next));
+                self.prefetch_leaves(branch, next, direction);
+                return self.descend_to_edge(branch.node(next)?.0, direction);
+            }
+        }
+        Some(())
+    }
+
+    /// Asks for the header of a leaf some way ahead, and for the rows of a nearer one, whose header has come by now.
+    fn prefetch_leaves(&mut self, branch: Page<'t>, position: usize, direction: Direction) {
+        let ahead = |distance| Some(branch.node(beside(branch, position, distance, direction)?)?.0);
+        let skipped = if self.leaves_read == 0 { 1 } else { 6 };
+        (skipped..=6)
+            .filter_map(ahead)
+            .filter_map(|number| self.tree.map.page(number))
+            .for_each(|page| prefetch(page.as_ptr()));
+        if let Some(leaf) = ahead(if self.leaves_read < 2 { 1 } else { 2 }).and_then(|number| self.tree.page(number)) {
+            leaf.prefetch_nodes(3);
+        }
+        self.leaves_read += 1;
+    }
+
+    fn go_to(&mut self, root: u64, key: &[u8], direction: Direction) -> Option<()> {
+        if key.is_empty() {
+            return self.descend_to_edge(root, direction);
+        }
+        self.descend(root, |page| match page.is_leaf {
+            true => Some(page).inspect(|leaf| leaf.prefetch_nodes(1))?.count_below(key, false),
+            false => Some(page.count_below(key, true)? - 1),
+        })?;
+        let (leaf, position) = self.path.last_mut()?;
+        match beside(*leaf, *position, usize::from(direction == Direction::Backward), direction) {
+            Some(inside) => *position = inside,
+            None => self.next_leaf(direction)?,
+        }
+        Some(())
+    }
+
+    fn read_some(&mut self, direction: Direction, mut count: usize, batch: &mut Vec<Entry<'t>>) -> Option<()> {
+        let tree = self.tree;
+        while let Some((leaf, position)) = self.path.last_mut().filter(|_| count > 0) {
+            let (leaf, is_forward) = (*leaf, direction == Direction::Forward);
+            let taken = count.min(if is_forward { leaf.offsets.len() - 1 - *position } else { *position });
+            if taken == 0 {
+                self.next_leaf(direction)?;
+                if let Some((leaf, position)) = self.path.last() {
+                    batch.push(tree.entry(*leaf, *position)?);
+                }
+                count -= 1;
+                continue;
+            }
+            let (mut at, start) = (*position, batch.len());
+            batch.resize(start + taken, Entry::default());
+            for slot in &mut batch[start..] {
+                at = if is_forward { at + 1 } else { at - 1 };
+                *slot = tree.entry(leaf, at)?;
+            }
+            (*position, count) = (at, count - taken);
+        }
+        Some(())
+    }
+}
+
+impl<'t> Cursor<'t> for PageCursor<'t> {
+    fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>> {
+        self.path.clear();
+        self.leaves_read = 0;
+        self.tree.root.map_or(Some(()), |root| self.go_to(root, key, direction)).ok_or_else(garbled)?;
+        self.path.last().map(|(leaf, position)| self.tree.entry(*leaf, *position).ok_or_else(garbled)).transpose()
+    }
+
+    fn read(&mut self, direction: Direction, count: usize, batch: &mut Vec<Entry<'t>>) -> Result<()> {
+        self.read_some(direction, count, batch).ok_or_else(garbled)
+    }
+}
