@@ -33,7 +33,10 @@ pub fn sql(opening: &Opening, Sql { db, sql, file, params, .. }: &Sql, printer: 
             shell::run_command,
         )?,
     }
-    runner.finish()
+    runner.finish()?;
+    // The process is about to end, which frees all this sooner than closing would.
+    std::mem::forget(connection);
+    Ok(())
 }
 
 pub fn find(connection: &Connection, arguments: &Find, printer: Printer) -> Outcome {

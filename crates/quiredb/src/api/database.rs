@@ -1,7 +1,7 @@
 //! Opening a database.
 
 use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::Connection;
@@ -167,13 +167,10 @@ impl Options {
     }
 
     pub(crate) fn database(&self, engine: Engine, durability: Durability) -> Database {
-        static CORES: LazyLock<usize> =
-            LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(8));
+        
         let mut config =
             Config { durability, is_read_only: self.config.is_read_only || self.map.immutable, ..self.config };
-        if config.budget.threads == 0 {
-            config.budget.threads = *CORES;
-        }
+        
         config.passes = match (self.optimizes, self.uses_indexes) {
             (false, _) => Passes::None,
             (true, false) => Passes::WithoutIndexes,

@@ -116,7 +116,7 @@ pub(crate) fn import(
     let is_exact = |field: &&crate::catalog::Field| matches!(field.field_type, FieldType::Numeric { .. });
     let verbatim: Vec<_> =
         existing.iter().flat_map(|table| table.fields()).filter(is_exact).map(|field| field.name.clone()).collect();
-    let (shapes, threads) = (changes.txn.shape_ids()?, changes.setting.budget.threads);
+    let (shapes, threads) = (changes.txn.shape_ids()?, changes.setting.budget.threads());
     let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim);
 
     let mut rows = FileRows::open_for(paths, options, &declared, changes.setting)?;

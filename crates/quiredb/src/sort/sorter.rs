@@ -68,14 +68,14 @@ impl Sorter {
             return;
         }
         let mut parts = vec![self.items.as_mut_slice()];
-        while parts.len() < self.budget.threads && parts[0].len() >= PARALLEL_ITEMS {
-            let halves = parallel_map(parts, self.budget.threads, |part| {
+        while parts.len() < self.budget.threads() && parts[0].len() >= PARALLEL_ITEMS {
+            let halves = parallel_map(parts, self.budget.threads(), |part| {
                 part.select_nth_unstable_by(part.len() / 2, order);
                 <[_; 2]>::from(part.split_at_mut(part.len() / 2))
             });
             parts = halves.into_iter().flatten().collect();
         }
-        parallel_map(parts, self.budget.threads, |part| part.sort_unstable_by(order));
+        parallel_map(parts, self.budget.threads(), |part| part.sort_unstable_by(order));
     }
 
     fn write_run(&mut self) -> Result<()> {

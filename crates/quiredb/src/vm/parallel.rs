@@ -45,7 +45,7 @@ impl<'a> Vm<'a> {
     }
 
     fn threads(&self) -> usize {
-        self.context.setting.map_or(1, |setting| setting.budget.threads)
+        self.context.setting.map_or(1, |setting| setting.budget.threads())
     }
 
     fn share_rest(&mut self, scan: usize, sharing: Sharing) -> Result<bool> {

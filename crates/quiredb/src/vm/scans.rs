@@ -4,7 +4,7 @@ use super::choose::Chooser;
 use super::cursor::{Decision, Feed};
 use super::{Address, Id, Vm};
 use crate::catalog::Column;
-use crate::codec::checksum;
+use crate::codec::{checksum, document};
 use crate::datum::Datum;
 use crate::error::Result;
 use crate::storage::{Entry, KeyRange};
@@ -117,7 +117,12 @@ impl<'a> Vm<'a> {
     pub(super) fn push_field(&mut self, field: Id) -> Result<()> {
         let (field, txn) = (&self.program.fields[field as usize], self.context.txn);
         let value = field.find(self.cursors[field.scan as usize].current, &self.caches, txn)?;
-        self.stack.push(value.map_or(Ok(Datum::Null), |value| Datum::stored(value, txn))?);
+        let value = value.unwrap_or(document::ENCODED_NULL);
+        // Pushing each kind by itself spares a copy of the whole datum, which a processor handles badly.
+        match document::as_float(value) {
+            Some(float) => self.stack.push(Datum::Float(float)),
+            None => self.stack.push(Datum::stored(value, txn)?),
+        }
         Ok(())
     }
 

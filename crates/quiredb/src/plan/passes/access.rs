@@ -24,6 +24,8 @@ pub(super) struct Candidate<'e> {
     pub is_plain: bool,
     /// Whether it finds only rows that pass all the conditions.
     pub is_exact: bool,
+    /// For each condition, whether all that it finds pass that one, if it is plain.
+    pub is_settled: Vec<bool>,
 }
 
 /// One loop over a table.
@@ -146,7 +148,7 @@ impl<'e> Search<'e> {
             parts,
             covers,
             is_plain,
-            is_exact: is_plain && is_settled.iter().all(|is_settled| *is_settled),
+            is_exact: is_plain && is_settled.iter().all(|is_settled| *is_settled), is_settled,
         }
     }
 

@@ -9,6 +9,7 @@ mod invariants;
 mod parallel;
 mod partial;
 mod push_down;
+mod settle;
 mod shortcuts;
 mod sieve;
 mod suggest;
@@ -57,6 +58,7 @@ impl Plan {
         }
         if uses_indexes {
             shortcuts::find(self, select, sql);
+            select.loops.iter_mut().for_each(|looped| settle::by_key(self, looped, sql));
         }
         select.loops.iter_mut().for_each(|looped| sieve::fuse(self, looped));
         batches::find(select);

@@ -65,13 +65,40 @@ impl<'t> Page<'t> {
     /// How many of the nodes have keys below `key`, or with `or_equal`, not above it. A branch's first key counts as lowest.
     #[inline(always)]
     fn count_below(self, key: &[u8], or_equal: bool) -> Option<usize> {
-        let (mut low, mut high) = (usize::from(!self.is_leaf), self.offsets.len());
+        self.count_between(key, or_equal, usize::from(!self.is_leaf), self.offsets.len())
+    }
+
+    #[inline(always)]
+    fn is_below(self, position: usize, key: &[u8], or_equal: bool) -> Option<bool> {
+        self.node(position).map(|(_, held, _)| compare(held, key)).map(|order| order.is_lt() || (or_equal && order.is_eq()))
+    }
+
+    #[inline(always)]
+    fn count_between(self, key: &[u8], or_equal: bool, mut low: usize, mut high: usize) -> Option<usize> {
         while low < high {
             let middle = low.midpoint(high);
-            let order = compare(self.node(middle)?.1, key);
-            if order.is_lt() || (or_equal && order.is_eq()) { low = middle + 1 } else { high = middle }
+            if self.is_below(middle, key, or_equal)? { low = middle + 1 } else { high = middle }
         }
         Some(low)
+    }
+
+    /// The same count, trying first where the key would be if the page's keys were evenly spread.
+    #[inline(always)]
+    fn count_near(self, key: &[u8], or_equal: bool, share: Option<f32>) -> Option<usize> {
+        let (mut low, mut high) = (usize::from(!self.is_leaf), self.offsets.len());
+        if let Some(share) = share {
+            let mut guess = (share * high as f32 + 0.25) as usize;
+            for _ in 0..3 {
+                if low < high {
+                    guess = guess.clamp(low, high - 1);
+                    if self.is_below(guess, key, or_equal)? { low = guess + 1 } else { high = guess }
+                }
+            }
+            if low < high && self.is_leaf {
+                self.prefetch_nodes(1);
+            }
+        }
+        self.count_between(key, or_equal, low, high)
     }
 
     #[inline(always)]
@@ -81,6 +108,20 @@ impl<'t> Page<'t> {
             (0..lines).for_each(|line| prefetch(node.wrapping_add(line * LINE_BYTES)));
         }
     }
+}
+
+/// A page on the way down, and if it can be told, how far through the page's range of keys the wanted key lies.
+#[derive(Clone, Copy)]
+struct Step {
+    page: u64,
+    share: Option<f32>,
+}
+
+#[inline(always)]
+fn share(low: &[u8], key: &[u8], high: &[u8]) -> Option<f32> {
+    let number = |key: &[u8]| key.first_chunk().copied().map(u64::from_be_bytes);
+    let width = number(high)?.checked_sub(number(low)?).filter(|width| *width > 1)?;
+    Some(number(key)?.checked_sub(number(low)?)? as f32 / width as f32)
 }
 
 /// One tree of a snapshot.
@@ -112,25 +153,47 @@ impl<'t> Tree<'t> {
         Some(Entry { key, value })
     }
 
-    /// The number of the leaf in which `key` would lie.
+    /// The leaf in which `key` would lie.
     #[inline(always)]
-    fn leaf_for(self, root: u64, key: &[u8]) -> Option<u64> {
-        (1..self.depth.min(DEEPEST)).try_fold(root, |number, _| {
-            let branch = self.page(number).filter(|page| !page.is_leaf)?;
-            Some(branch.node(branch.count_below(key, true)? - 1)?.0)
-        })
+    fn leaf_for(self, root: u64, key: &[u8]) -> Option<Step> {
+        let (mut step, mut bounds) = (Step { page: root, share: None }, [None; 2]);
+        for _ in 1..self.depth.min(DEEPEST) {
+            let branch = self.page(step.page).filter(|page| !page.is_leaf)?;
+            let position = branch.count_near(key, true, step.share)? - 1;
+            let (page, low, _) = branch.node(position)?;
+            let high = branch.node(position + 1).map(|(_, high, _)| high);
+            bounds = [Some(low).filter(|_| position > 0).or(bounds[0]), high.or(bounds[1])];
+            step = Step { page, share: bounds[0].zip(bounds[1]).and_then(|(low, high)| share(low, key, high)) };
+            self.prefetch_step(step);
+        }
+        Some(step)
+    }
+
+    /// Asks for a page's header and, in the same breath, for where appending would have put the node that is wanted.
+    #[inline(always)]
+    fn prefetch_step(self, Step { page, share }: Step) {
+        let Some(bytes) = self.map.page(page) else { return };
+        prefetch(bytes.as_ptr());
+        if let Some(share) = share {
+            let likely = bytes.as_ptr().wrapping_add((bytes.len() as f32 * (1.0 - share)) as usize);
+            (0..12).for_each(|line| prefetch(likely.wrapping_sub(8 * LINE_BYTES).wrapping_add(line * LINE_BYTES)));
+        }
     }
 
     #[inline(always)]
-    fn leaf(self, number: u64) -> Option<Page<'t>> {
-        self.page(number).filter(|page| page.is_leaf).inspect(|leaf| leaf.prefetch_nodes(1))
+    fn leaf(self, Step { page, share }: Step) -> Option<(Page<'t>, Option<f32>)> {
+        let leaf = self.page(page).filter(|page| page.is_leaf)?;
+        if share.is_none() {
+            leaf.prefetch_nodes(1);
+        }
+        Some((leaf, share))
     }
 
     #[inline(always)]
-    fn find_in(self, leaf: Page<'t>, key: &[u8]) -> Option<Option<Entry<'t>>> {
-        match leaf.count_below(key, false)? {
-            end if end == leaf.offsets.len() => Some(None),
-            position => self.entry(leaf, position).map(|entry| (entry.key == key).then_some(entry)),
+    fn find_in(self, (leaf, share): (Page<'t>, Option<f32>), key: &[u8]) -> Option<Option<Entry<'t>>> {
+        match leaf.count_near(key, true, share)? {
+            0 => Some(None),
+            count => self.entry(leaf, count - 1).map(|entry| (entry.key == key).then_some(entry)),
         }
         .inspect(|found| {
             found.iter().flat_map(|row| row.value.iter().step_by(LINE_BYTES).take(6)).for_each(|line| prefetch(line))
@@ -147,12 +210,9 @@ impl<'t> Tree<'t> {
         const GROUP: usize = 8;
         let Some(root) = self.root else { return Ok(()) };
         let mut find_group = |keys: &[&[u8]]| {
-            let (mut numbers, mut leaves) = ([0; GROUP], [None; GROUP]);
-            for (number, key) in numbers.iter_mut().zip(keys) {
-                *number = self.leaf_for(root, key)?;
-                prefetch(self.map.page(*number)?.as_ptr());
-            }
-            leaves.iter_mut().zip(&numbers[..keys.len()]).for_each(|(leaf, number)| *leaf = self.leaf(*number));
+            let (mut steps, mut leaves) = ([None; GROUP], [None; GROUP]);
+            steps.iter_mut().zip(keys).for_each(|(step, key)| *step = self.leaf_for(root, key));
+            leaves.iter_mut().zip(steps).for_each(|(leaf, step)| *leaf = step.and_then(|step| self.leaf(step)));
             keys.iter()
                 .zip(leaves)
                 .try_for_each(|(key, leaf)| self.find_in(leaf?, key).map(|entry| found.extend(entry)))
@@ -234,6 +294,9 @@ impl<'t> PageCursor<'t> {
             true => Some(page).inspect(|leaf| leaf.prefetch_nodes(1))?.count_below(key, false),
             false => Some(page.count_below(key, true)? - 1),
         })?;
+        if let [.., (branch, position), _] = self.path[..] {
+            self.prefetch_leaves(branch, position, direction);
+        }
         let (leaf, position) = self.path.last_mut()?;
         match beside(*leaf, *position, usize::from(direction == Direction::Backward), direction) {
             Some(inside) => *position = inside,

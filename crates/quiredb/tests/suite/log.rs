@@ -1,0 +1,116 @@
+//! Dumps, logs, verification, backups and compaction.
+
+use std::fs;
+
+use quiredb::{Connection, ErrorKind};
+
+use crate::{assert_fails, dump, memory, rows};
+
+fn log(db: &Connection, since: u64) -> String {
+    let mut text = Vec::new();
+    db.log(since, &mut text).unwrap();
+    String::from_utf8(text).unwrap()
+}
+
+fn logged() -> Connection {
+    let db = memory();
+    db.enable_log().unwrap();
+    rows(&db, "create table t (id int); insert into t ({id: 1}, {id: 2}); insert into t ({id: 3}, {id: 4})");
+    db
+}
+
+#[test]
+fn equal_contents_give_equal_dumps() {
+    let (direct, winding) = (memory(), memory());
+    rows(&direct, "create table a; create table b; insert into a ({x: [decimal('1.50'), '1.50', 1.0]}); create index i on a (x); create index j on a (y)");
+    rows(&winding, "create table b; create table a; create index j on a (y); create index i on a (x); insert into a (0, {x: [decimal('1.50'), '1.50', 1.0]}); delete from a where a = 0");
+    assert_eq!(dump(&direct), dump(&winding));
+    let copy = memory();
+    copy.replay(dump(&direct).replace('\n', "\r\n").as_bytes(), None).unwrap();
+    assert_eq!(rows(&copy, "select [typeof(x[0]), typeof(x[1]), typeof(x[2])] from a"), r#"["decimal","string","float"]"#);
+    assert_fails(copy.replay(dump(&direct).as_bytes(), None), ErrorKind::Input, "empty database");
+}
+
+#[test]
+fn a_dump_that_is_cut_or_changed_anywhere_stores_nothing() {
+    let (text, copy) = (dump(&logged()), memory());
+    for end in 0..text.len() - 1 {
+        assert_fails(copy.replay(&text.as_bytes()[..end], None), ErrorKind::Input, "");
+    }
+    assert_fails(copy.replay(text.replace("\"id\":3", "\"id\":5").as_bytes(), None), ErrorKind::Input, "checksum");
+    assert_eq!(rows(&copy, "show tables"), "");
+}
+
+#[test]
+fn a_log_that_is_torn_anywhere_gives_whole_transactions_and_goes_on() {
+    let source = logged();
+    let text = log(&source, 0);
+    for end in (1..text.len()).step_by(7) {
+        let copy = memory();
+        copy.replay(&text.as_bytes()[..end], None).unwrap();
+        assert!(["", "0", "2", "4"].contains(&crate::try_rows(&copy, "select count(*) from t").unwrap_or_default().as_str()));
+        copy.replay(text.as_bytes(), None).unwrap();
+        assert_eq!((dump(&copy), copy.replay(text.as_bytes(), None).unwrap()), (dump(&source), 0));
+    }
+}
+
+#[test]
+fn gaps_damage_and_other_histories_are_refused() {
+    let (source, copy) = (logged(), memory());
+    let text = log(&source, 0);
+    assert_fails(copy.replay(log(&source, 2).as_bytes(), None), ErrorKind::Input, "gap");
+    assert_eq!((copy.replay(text.as_bytes(), Some(5)).unwrap(), rows(&copy, "select id from t")), (4, "1, 2".into()));
+    assert_fails(copy.replay(log(&source, 5).as_bytes(), None), ErrorKind::Input, "gap");
+    assert_fails(copy.replay(text.replace("\"id\":3", "\"id\":9").as_bytes(), None), ErrorKind::Input, "line 5: the line is damaged");
+    assert_fails(copy.replay(log(&logged(), 0).as_bytes(), None), ErrorKind::Input, "another history");
+    assert_fails(logged().replay(text.as_bytes(), None), ErrorKind::Input, "empty database");
+    assert_fails(memory().replay(&br#"{"op":"dump","format":1}
+{"op":"vacuum","sql":"copy (select 1) to 'x.csv'"}"#[..], None), ErrorKind::Input, "does not define");
+    source.disable_log().unwrap();
+    assert_fails(source.log(0, Vec::new()), ErrorKind::Static, "no history");
+}
+
+#[test]
+fn compaction_shrinks_the_file_and_followers_go_on() {
+    let (folder, follower) = (tempfile::tempdir().unwrap(), memory());
+    let path = folder.path().join("db");
+    let db = Connection::open(&path).unwrap();
+    db.enable_log().unwrap();
+    rows(&db, "create table t as select {n: n, pad: repeat('x', 500)} from range(0, 2000) as n");
+    follower.replay(log(&db, 0).as_bytes(), None).unwrap();
+    rows(&db, "delete from t where n % 100 > 0");
+    db.backup(folder.path().join("copy")).unwrap();
+    assert_fails(db.backup(folder.path().join("copy")), ErrorKind::Storage, "already exists");
+    assert_fails(Connection::open(&path).unwrap().compact(), ErrorKind::Transaction, "open elsewhere");
+    let (wanted, (before, after)) = (dump(&db), db.compact().unwrap());
+    let db = Connection::open(&path).unwrap();
+    assert!(after * 10 < before && log(&db, 0).lines().count() == 22);
+    follower.replay(log(&db, 2002).as_bytes(), None).unwrap();
+    for other in [db, follower, Connection::open(folder.path().join("copy")).unwrap()] {
+        assert_eq!((dump(&other), other.verify().unwrap()), (wanted.clone(), Vec::new()));
+    }
+}
+
+#[test]
+fn verify_finds_any_changed_byte_of_a_row_or_an_index_entry() {
+    let (folder, db) = (tempfile::tempdir().unwrap(), memory());
+    rows(&db, "create table t (k string); create index on t (v); insert into t ({k: 'KEY', v: 'VALUE', n: 1.5})");
+    db.backup(folder.path().join("sound")).unwrap();
+    let sound = fs::read(folder.path().join("sound")).unwrap();
+    let find = |bytes: &[u8]| sound.windows(bytes.len()).position(|window| window == bytes).unwrap();
+    let (row, entry) = (find(b"KEY\0\x20"), find(b"\x30VALUE\0KEY\0"));
+    for at in (row..row + 4 + 27 + 4).chain(entry..entry + 13) {
+        let (mut damaged, path) = (sound.clone(), folder.path().join(at.to_string()));
+        damaged[at] ^= 0x04;
+        fs::write(&path, damaged).unwrap();
+        let db = Connection::open(&path).unwrap();
+        assert!(!db.verify().unwrap().is_empty(), "byte {at}");
+        if (entry..entry + 13).contains(&at) {
+            db.reindex().unwrap();
+            assert_eq!(db.verify().unwrap(), [""; 0]);
+        } else {
+            assert_fails(db.dump(Vec::new()), ErrorKind::Storage, "damaged");
+            assert_fails(db.backup(folder.path().join("copy")), ErrorKind::Storage, "damaged");
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Tests through the public API. They are one program, since linking is much of their cost.
+
+mod api;
+mod concurrency;
+mod differential;
+mod files;
+mod format;
+mod limits;
+mod log;
+mod plans;
+mod scripts;
+
+use std::path::PathBuf;
+
+use quiredb::{Connection, Error, ErrorKind, Options, Result};
+
+fn repository() -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+fn memory() -> Connection {
+    Connection::open(":memory:").unwrap()
+}
+
+fn memory_with(options: Options) -> Connection {
+    options.open(":memory:").unwrap().connect()
+}
+
+/// The rows of a script's last statement, as JSON.
+fn try_rows(db: &Connection, sql: &str) -> Result<String> {
+    let mut last = Vec::new();
+    for rows in db.query_batch(sql, ())? {
+        last = rows?.map(|row| Ok(row?.to_string())).collect::<Result<_>>()?;
+    }
+    Ok(last.join(", "))
+}
+
+#[track_caller]
+fn rows(db: &Connection, sql: &str) -> String {
+    try_rows(db, sql).unwrap_or_else(|error| panic!("{sql}: {error:?}"))
+}
+
+#[track_caller]
+fn assert_fails<T: std::fmt::Debug>(outcome: Result<T>, kind: ErrorKind, fragment: &str) -> Error {
+    let error = outcome.unwrap_err();
+    assert!(error.kind() == kind && error.to_string().contains(fragment), "wanted {kind} with {fragment:?}, got {error:?}");
+    error
+}
+
+fn dump(db: &Connection) -> String {
+    let mut text = Vec::new();
+    db.dump(&mut text).unwrap();
+    String::from_utf8(text).unwrap()
+}
+
+/// `QUIRE_SEED` replays one seed, and `QUIRE_EFFORT` multiplies how many are tried.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    number("QUIRE_SEED").map_or(0..usual * number("QUIRE_EFFORT").unwrap_or(1), |seed| seed..seed + 1)
+}
+
+fn pick<'c>(random: &mut fastrand::Rng, choices: &[&'c str]) -> &'c str {
+    choices[random.usize(..choices.len())]
+}

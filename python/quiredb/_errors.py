@@ -1,0 +1,79 @@
+"""One exception class for each kind of error."""
+
+from typing import Any
+
+
+class Error(Exception):
+    """Anything that Quire refuses or fails to do."""
+
+    kind: str = "storage"
+    help: str | None = None
+    """How to mend the fault, if that is known."""
+    span: tuple[int, int] | None = None
+    """The part of the SQL text that caused it, as `sql[start:end]`."""
+
+
+class SyntaxError(Error):
+    """The text does not parse."""
+
+    kind = "syntax"
+
+
+class StaticError(Error):
+    """Found before running: an unknown name, a wrong arity, a bad definition or filter."""
+
+    kind = "static"
+
+
+class SchemaError(Error):
+    """A value does not fit a key column, a record field or a `check`."""
+
+    kind = "schema"
+
+
+class ConstraintError(Error):
+    """A key or a unique index would hold a duplicate."""
+
+    kind = "constraint"
+
+
+class ConflictError(Error):
+    """The `if` of a write did not hold."""
+
+    kind = "conflict"
+    row: Any = None
+    """The row as it stands, if one was chosen."""
+
+
+class RuntimeError(Error):
+    """A wrong operand type, a failed cast, an overflow, a division by zero, or an interrupt."""
+
+    kind = "runtime"
+
+
+class UnsupportedValueError(RuntimeError, TypeError, ValueError):
+    """A Python value that Quire cannot hold, such as a set, NaN, or a list that contains itself."""
+
+
+class TransactionError(Error):
+    """A misplaced `begin` or `commit`, a write where only reading is allowed, or a lock wait that timed out."""
+
+    kind = "transaction"
+
+
+class InputError(Error):
+    """A file cannot be read as data."""
+
+    kind = "input"
+
+
+class LimitError(Error):
+    """Something is past one of Quire's limits."""
+
+    kind = "limit"
+
+
+class StorageError(Error):
+    """An I/O failure, a full disk, or a damaged, foreign or newer file."""
+
+    kind = "storage"
