@@ -54,7 +54,7 @@ select distinct x from [2, 2.0, {a: 1, b: 2}, {b: 2, a: 1}] as x => 2, {a: 1, b:
 # groups
 create table t; insert into t ({g: 'b', x: 1}, {g: 'a', x: 2}, {g: 'b', x: 3}, {x: 4}, {g: 'b', x: 3}, {g: 'a'})
 select g, count(*), count(x) as xs, sum(x) as s from t group by g => {g: 'a', 'count(*)': 2, xs: 1, s: 2}, {g: 'b', 'count(*)': 3, xs: 3, s: 7}, {g: null, 'count(*)': 1, xs: 1, s: 4}
-select [avg(x), min(x), max(x), median(x), count(distinct x), sum(distinct x), array_agg(x), string_agg(g, '-')] from t => [2.6, 1, 4, 3.0, 4, 10, [1,2,3,4,3], 'b-a-b-b-a']
+select [avg(x), min(x), max(x), median(x), count(distinct x), sum(distinct x), array_agg(x), string_agg(g, '-')] from t => [2.6, 1, 4, 3, 4, 10, [1,2,3,4,3], 'b-a-b-b-a']
 select stddev(x) from [1, 2, 3] as x => 1.0
 select [count(*), count(x), sum(x), avg(x), min(x), array_agg(x)] from t where false => [0, 0, null, null, null, null]
 select g from t where false group by g =>

@@ -43,11 +43,22 @@ pub fn connect(
         "off" => Durability::Off,
         _ => return Err(PyValueError::new_err("durability is 'full', 'no-meta-sync' or 'off'")),
     };
-    let lock_timeout = Duration::try_from_secs_f64(lock_timeout).map_err(|_| PyValueError::new_err("lock_timeout is a number of seconds"))?;
-    let options = Options::new().create(create).read_only(read_only).immutable(immutable).durability(durability).lock_timeout(lock_timeout);
-    let options = map_size.into_iter().fold(options.threads(threads).file_access(file_access).use_indexes(use_indexes), Options::map_size);
+    let lock_timeout = Duration::try_from_secs_f64(lock_timeout)
+        .map_err(|_| PyValueError::new_err("lock_timeout is a number of seconds"))?;
+    let options = Options::new()
+        .create(create)
+        .read_only(read_only)
+        .immutable(immutable)
+        .durability(durability)
+        .lock_timeout(lock_timeout);
+    let options = map_size
+        .into_iter()
+        .fold(options.threads(threads).file_access(file_access).use_indexes(use_indexes), Options::map_size);
     let database = py.detach(|| options.open(path)).map_err(|error| to_exception(py, &error, None))?;
-    Ok(Connection { shared: Mutex::new((Some(database), Vec::new())), local: py.import("threading")?.call_method0("local")?.unbind() })
+    Ok(Connection {
+        shared: Mutex::new((Some(database), Vec::new())),
+        local: py.import("threading")?.call_method0("local")?.unbind(),
+    })
 }
 
 /// Give the free pages of a database that nobody has open back to the file system. Returns its size before and after.
@@ -82,13 +93,20 @@ impl Connection {
         let opened = {
             let (database, sessions) = &mut *lock(&self.shared);
             sessions.retain(|session| session.strong_count() > 0);
-            database.as_ref().map(|database| Arc::new(Session::new(database.connect()))).inspect(|session| sessions.push(Arc::downgrade(session)))
+            database
+                .as_ref()
+                .map(|database| Arc::new(Session::new(database.connect())))
+                .inspect(|session| sessions.push(Arc::downgrade(session)))
         };
         let session = opened.ok_or_else(|| to_exception(py, &closed(), None))?;
         local.setattr(name, SessionSlot(session.clone())).map(|()| session)
     }
 
-    pub fn call<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&quiredb::Connection) -> quiredb::Result<T> + Send) -> PyResult<T> {
+    pub fn call<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&quiredb::Connection) -> quiredb::Result<T> + Send,
+    ) -> PyResult<T> {
         self.session(py)?.call(py, None, work)
     }
 
@@ -103,7 +121,8 @@ impl Connection {
     #[pyo3(signature = (sql, params = None))]
     fn execute(&self, py: Python<'_>, sql: &str, params: Option<&Bound<'_, PyAny>>) -> PyResult<Cursor> {
         let params = params_of(py, params)?;
-        self.session(py)?.call(py, Some(sql), |connection| Cursor::start(session::query(connection, sql, params)?, Some(sql)))
+        self.session(py)?
+            .call(py, Some(sql), |connection| Cursor::start(session::query(connection, sql, params)?, Some(sql)))
     }
 
     /// Run one statement once for each list or dict of parameters. If one fails, none has any effect.
@@ -113,8 +132,11 @@ impl Connection {
             let mut rows = session::query(connection, sql, params)?;
             rows.try_for_each(|row| row.map(drop)).map(|()| rows.changed().unwrap_or(0))
         };
-        let run_chunk = |chunk: Vec<Value>| session.call(py, Some(sql), |connection| chunk.into_iter().map(|params| run(connection, params)).sum());
-        Transaction::around(py, &session, || in_chunks(rows, |params| params_of(py, Some(params)), run_chunk)).map(|count| Cursor::of_count(Some(count)))
+        let run_chunk = |chunk: Vec<Value>| {
+            session.call(py, Some(sql), |connection| chunk.into_iter().map(|params| run(connection, params)).sum())
+        };
+        Transaction::around(py, &session, || in_chunks(rows, |params| params_of(py, Some(params)), run_chunk))
+            .map(|count| Cursor::of_count(Some(count)))
     }
 
     /// Run statements that `;` separates, up to the first that fails.
@@ -215,7 +237,11 @@ impl Connection {
 
     /// The size of each stored file, by name.
     fn list_files(&self, py: Python<'_>) -> PyResult<BTreeMap<String, u64>> {
-        Ok(self.call(py, quiredb::Connection::list_files)?.into_iter().map(|file| (file.name, file.size_bytes)).collect())
+        Ok(self
+            .call(py, quiredb::Connection::list_files)?
+            .into_iter()
+            .map(|file| (file.name, file.size_bytes))
+            .collect())
     }
 
     /// Delete a stored file.

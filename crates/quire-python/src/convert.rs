@@ -44,12 +44,19 @@ pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Any<'py>> {
         Value::Float(value) => PyFloat::new(py, *value).into_any(),
         Value::String(text) => PyString::new(py, text).into_any(),
         // This is how an int of more than 64 bits is held.
-        Value::Decimal(big) if big.scale() == 0 && i64::try_from(big.mantissa()).is_err() => PyInt::new(py, big.mantissa()).into_any(),
+        Value::Decimal(big) if big.scale() == 0 && i64::try_from(big.mantissa()).is_err() => {
+            PyInt::new(py, big.mantissa()).into_any()
+        }
         Value::Decimal(value) => decimal_class(py)?.call1((value.to_string(),))?,
-        Value::Array(elements) => PyList::new(py, elements.iter().map(|element| to_python(py, element)).collect::<PyResult<Vec<_>>>()?)?.into_any(),
+        Value::Array(elements) => {
+            PyList::new(py, elements.iter().map(|element| to_python(py, element)).collect::<PyResult<Vec<_>>>()?)?
+                .into_any()
+        }
         Value::Object(members) => {
             let dict = PyDict::new(py);
-            members.iter().try_for_each(|(name, value)| dict.set_item(name_to_python(py, name), to_python(py, value)?))?;
+            members
+                .iter()
+                .try_for_each(|(name, value)| dict.set_item(name_to_python(py, name), to_python(py, value)?))?;
             dict.into_any()
         }
         _ => py.None().into_bound(py),
@@ -86,13 +93,20 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
     Ok(match value {
         _ if let Ok(text) = value.cast::<PyString>() => text_of(text)?.into(),
         _ if let Ok(flag) = value.cast::<PyBool>() => flag.is_true().into(),
-        _ if value.is_instance_of::<PyInt>() => value.extract().map(Value::Int).or_else(|_| decimal_of(&decimal_class(py)?.call1((value,))?))?,
+        _ if value.is_instance_of::<PyInt>() => {
+            value.extract().map(Value::Int).or_else(|_| decimal_of(&decimal_class(py)?.call1((value,))?))?
+        }
         _ if let Ok(float) = value.cast::<PyFloat>() => match float.value() {
             finite if finite.is_finite() => finite.into(),
             other => return Err(unsupported(py, format!("{other} is not a finite number, so it cannot be held"))),
         },
         _ if value.is_none() => Value::Null,
-        _ if value.is_instance_of::<PyDict>() || value.is_instance_of::<PyList>() || value.is_instance_of::<PyTuple>() => read_container(value, parents)?,
+        _ if value.is_instance_of::<PyDict>()
+            || value.is_instance_of::<PyList>()
+            || value.is_instance_of::<PyTuple>() =>
+        {
+            read_container(value, parents)?
+        }
         _ if value.is_instance(decimal_class(py)?)? => decimal_of(value)?,
         _ if is_time(value)? => value.call_method0("isoformat")?.extract::<String>()?.into(),
         _ if value.cast::<PyMapping>().is_ok() => read_container(value, parents)?,
@@ -109,7 +123,8 @@ fn text_of<'t>(text: &'t Bound<'_, PyString>) -> PyResult<&'t str> {
 /// pandas' "not a time" is a datetime that differs from itself.
 fn is_time(value: &Any<'_>) -> PyResult<bool> {
     let module = value.py().import("datetime")?;
-    Ok((value.is_instance(&module.getattr("date")?)? || value.is_instance(&module.getattr("time")?)?) && !value.ne(value)?)
+    Ok((value.is_instance(&module.getattr("date")?)? || value.is_instance(&module.getattr("time")?)?)
+        && !value.ne(value)?)
 }
 
 fn decimal_of(value: &Any<'_>) -> PyResult<Value> {
@@ -118,7 +133,13 @@ fn decimal_of(value: &Any<'_>) -> PyResult<Value> {
     }
     let is_in_reach = value.call_method0("adjusted")?.extract::<i64>()?.abs() < 100;
     let digits = is_in_reach.then(|| value.call_method1("__format__", ("f",))?.extract::<String>()).transpose()?;
-    let too_long = || to_exception(value.py(), &Error::new(ErrorKind::Limit, "a decimal or an integer may have at most 28 digits"), None);
+    let too_long = || {
+        to_exception(
+            value.py(),
+            &Error::new(ErrorKind::Limit, "a decimal or an integer may have at most 28 digits"),
+            None,
+        )
+    };
     digits.and_then(|digits| Decimal::from_str_exact(&digits).ok()).map(Value::Decimal).ok_or_else(too_long)
 }
 
@@ -128,14 +149,20 @@ fn read_container(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> 
         return Err(unsupported(py, "a value that contains itself cannot be held".into()));
     }
     if parents.len() == DEEPEST {
-        return Err(to_exception(py, &Error::new(ErrorKind::Limit, "arrays and objects may nest at most 128 deep"), None));
+        return Err(to_exception(
+            py,
+            &Error::new(ErrorKind::Limit, "arrays and objects may nest at most 128 deep"),
+            None,
+        ));
     }
     parents.push(address);
     let read = match value.cast::<PyMapping>() {
         Ok(mapping) => {
             let members = mapping.items()?.iter().map(|item| {
                 let (name, value): (Any<'_>, Any<'_>) = item.extract()?;
-                let name = name.cast::<PyString>().map_err(|_| unsupported(py, format!("the name of a member must be a string, not {name:?}")))?;
+                let name = name
+                    .cast::<PyString>()
+                    .map_err(|_| unsupported(py, format!("the name of a member must be a string, not {name:?}")))?;
                 Ok((text_of(name)?.to_owned(), read(&value, parents)?))
             });
             members.collect::<PyResult<Object>>().map(Value::Object)

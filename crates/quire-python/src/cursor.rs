@@ -43,7 +43,9 @@ impl Cursor {
 
     fn fill(&mut self) {
         let Ok(slot) = self.rows.get_mut() else { return };
-        while self.ready.len() < self.batch && let Some(rows) = slot {
+        while self.ready.len() < self.batch
+            && let Some(rows) = slot
+        {
             match rows.next() {
                 Some(Ok(row)) => self.ready.push_back(row),
                 ending => (*slot, self.failure) = (None, ending.and_then(Result::err)),

@@ -43,7 +43,12 @@ pub fn watch(connection: &mut Connection) {
         Python::try_attach(|py| py.check_signals().map_err(errors::set_aside).is_ok()).unwrap_or(true)
     });
     connection.on_note(|note| {
-        Python::try_attach(|py| py.import("logging")?.call_method1("getLogger", ("quiredb",))?.call_method1("warning", ("%s", note)).map(drop));
+        Python::try_attach(|py| {
+            py.import("logging")?
+                .call_method1("getLogger", ("quiredb",))?
+                .call_method1("warning", ("%s", note))
+                .map(drop)
+        });
     });
 }
 
@@ -73,12 +78,21 @@ impl Session {
     }
 
     /// Runs `work` while other Python threads go on. `sql` is the caller's own text, if errors may point into it.
-    pub fn call<T: Send>(&self, py: Python<'_>, sql: Option<&str>, work: impl FnOnce(&Connection) -> Result<T> + Send) -> PyResult<T> {
+    pub fn call<T: Send>(
+        &self,
+        py: Python<'_>,
+        sql: Option<&str>,
+        work: impl FnOnce(&Connection) -> Result<T> + Send,
+    ) -> PyResult<T> {
         py.detach(|| self.enter(work)).map_err(|error| to_exception(py, &error, sql))
     }
 
     /// The same for work that is shorter than letting go of the interpreter would be.
-    pub fn call_briefly<T: Send>(&self, py: Python<'_>, work: impl FnOnce(&Connection) -> Result<T> + Send) -> PyResult<T> {
+    pub fn call_briefly<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&Connection) -> Result<T> + Send,
+    ) -> PyResult<T> {
         match self.connection.try_lock() {
             Ok(held) => self.run(held, work).map_err(|error| to_exception(py, &error, None)),
             Err(_) => self.call(py, None, work),
@@ -96,7 +110,11 @@ impl Session {
         outcome
     }
 
-    fn run<T>(&self, held: MutexGuard<'_, Option<Connection>>, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+    fn run<T>(
+        &self,
+        held: MutexGuard<'_, Option<Connection>>,
+        work: impl FnOnce(&Connection) -> Result<T>,
+    ) -> Result<T> {
         let connection = held.as_ref().ok_or_else(closed)?;
         self.settle(connection);
         let outcome = work(connection);

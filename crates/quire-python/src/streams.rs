@@ -22,7 +22,9 @@ impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.with(|file| {
             let bytes = file.call_method1("read", (buffer.len(),))?.cast_into::<PyBytes>()?;
-            let room = buffer.get_mut(..bytes.as_bytes().len()).ok_or_else(|| pyo3::exceptions::PyValueError::new_err("`read` gave more than was asked for"))?;
+            let room = buffer
+                .get_mut(..bytes.as_bytes().len())
+                .ok_or_else(|| pyo3::exceptions::PyValueError::new_err("`read` gave more than was asked for"))?;
             room.copy_from_slice(bytes.as_bytes());
             Ok(room.len())
         })
@@ -32,7 +34,9 @@ impl Read for Stream {
 impl Write for Stream {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         // An unbuffered file may take only some.
-        self.with(|file| Ok(file.call_method1("write", (PyBytes::new(file.py(), bytes),))?.extract().unwrap_or(bytes.len())))
+        self.with(|file| {
+            Ok(file.call_method1("write", (PyBytes::new(file.py(), bytes),))?.extract().unwrap_or(bytes.len()))
+        })
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -18,7 +18,11 @@ const CHUNK_ROWS: usize = 1024;
 type Any<'py> = Bound<'py, PyAny>;
 
 /// Converts an iterable a chunk at a time, so that it may be of any length and may itself use the database.
-pub fn in_chunks(items: &Any<'_>, convert: impl Fn(&Any<'_>) -> PyResult<Value>, take: impl Fn(Vec<Value>) -> PyResult<u64>) -> PyResult<u64> {
+pub fn in_chunks(
+    items: &Any<'_>,
+    convert: impl Fn(&Any<'_>) -> PyResult<Value>,
+    take: impl Fn(Vec<Value>) -> PyResult<u64>,
+) -> PyResult<u64> {
     if items.is_instance_of::<PyString>() || items.cast::<PyMapping>().is_ok() {
         return Err(unsupported(items.py(), "this takes an iterable of rows, not a single one".into()));
     }
@@ -58,14 +62,19 @@ impl Table {
         Self { connection, name: name.to_owned(), lookup: format!("select {}[", quote_name(name)) }
     }
 
-    fn call<T: Send>(&self, py: Python<'_>, work: impl FnOnce(quiredb::Table<'_>) -> quiredb::Result<T> + Send) -> PyResult<T> {
+    fn call<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(quiredb::Table<'_>) -> quiredb::Result<T> + Send,
+    ) -> PyResult<T> {
         self.connection.get().call(py, |connection| work(connection.table(&self.name)?))
     }
 
     fn look_up<'py>(&self, key: &Any<'py>) -> PyResult<Option<Any<'py>>> {
         let (py, parts) = (key.py(), quiredb::Key::parts(&from_python(key)?));
         let sql = [&self.lookup, &"?,".repeat(parts.len()), "]"].concat();
-        let mut rows = self.connection.get().session(py)?.call_briefly(py, |connection| connection.query(&sql, parts))?;
+        let mut rows =
+            self.connection.get().session(py)?.call_briefly(py, |connection| connection.query(&sql, parts))?;
         match rows.next_ref().map_err(|error| to_exception(py, &error, None))?.filter(|row| !row.is_null()) {
             Some(prefix) if prefix.elements().is_some() => {
                 let error = Error::new(ErrorKind::Static, format!("this is only part of a key of `{}`", self.name));
@@ -82,7 +91,9 @@ impl Table {
     fn insert<'py>(&self, py: Python<'py>, row: &Any<'_>) -> PyResult<Any<'py>> {
         let row = from_python(row)?;
         let key = self.call(py, |table| table.insert(row))?;
-        to_python(py, &key).and_then(|parts| if key.as_array().is_some() { py.get_type::<pyo3::types::PyTuple>().call1((parts,)) } else { Ok(parts) })
+        to_python(py, &key).and_then(|parts| {
+            if key.as_array().is_some() { py.get_type::<pyo3::types::PyTuple>().call1((parts,)) } else { Ok(parts) }
+        })
     }
 
     /// Write all the rows, or none if one is refused. Returns how many there were.
@@ -106,13 +117,24 @@ impl Table {
     /// The rows from the key `start` up to but not including `stop`. Either may be the leading parts of a key.
     #[pyo3(signature = (start = None, stop = None))]
     fn range(&self, py: Python<'_>, start: Option<&Any<'_>>, stop: Option<&Any<'_>>) -> PyResult<Cursor> {
-        let range = (optional(start)?.map_or(Limit::Unbounded, Limit::Included), optional(stop)?.map_or(Limit::Unbounded, Limit::Excluded));
+        let range = (
+            optional(start)?.map_or(Limit::Unbounded, Limit::Included),
+            optional(stop)?.map_or(Limit::Unbounded, Limit::Excluded),
+        );
         self.call(py, |table| Cursor::start(table.range::<Value>(range)?, None))
     }
 
     /// The rows that match a MongoDB-style filter. `sort` is a dict or a list of pairs, such as `{"age": -1}`.
     #[pyo3(signature = (filter = None, *, sort = None, skip = 0, limit = None, projection = None))]
-    fn find(&self, py: Python<'_>, filter: Option<&Any<'_>>, sort: Option<&Any<'_>>, skip: u64, limit: Option<u64>, projection: Option<&Any<'_>>) -> PyResult<Cursor> {
+    fn find(
+        &self,
+        py: Python<'_>,
+        filter: Option<&Any<'_>>,
+        sort: Option<&Any<'_>>,
+        skip: u64,
+        limit: Option<u64>,
+        projection: Option<&Any<'_>>,
+    ) -> PyResult<Cursor> {
         let sort = sort.map(|sort| from_python(&py.get_type::<PyDict>().call1((sort,))?)).transpose()?;
         let (filter, projection) = (filter_of(filter)?, optional(projection)?);
         self.call(py, |table| {

@@ -23,8 +23,14 @@ impl Transaction {
         let (endings, era) = session.call(py, None, |connection| {
             let name = format!("`nested {}`", NEXT_NUMBER.fetch_add(1, Ordering::Relaxed));
             let (begin, endings) = match connection.is_in_transaction() && !is_read_only {
-                true => (format!("savepoint {name}"), [format!("release {name}"), format!("rollback to {name}; release {name}")]),
-                false => (if is_read_only { "begin read only" } else { "begin" }.into(), ["commit", "rollback"].map(String::from)),
+                true => (
+                    format!("savepoint {name}"),
+                    [format!("release {name}"), format!("rollback to {name}; release {name}")],
+                ),
+                false => (
+                    if is_read_only { "begin read only" } else { "begin" }.into(),
+                    ["commit", "rollback"].map(String::from),
+                ),
             };
             connection.execute_batch(&begin).map(|()| (endings, session.era()))
         })?;
@@ -66,7 +72,13 @@ impl Transaction {
     }
 
     #[pyo3(signature = (kind, _error, _traceback, /))]
-    fn __exit__(&self, py: Python<'_>, kind: Option<Py<PyAny>>, _error: Py<PyAny>, _traceback: Py<PyAny>) -> PyResult<()> {
+    fn __exit__(
+        &self,
+        py: Python<'_>,
+        kind: Option<Py<PyAny>>,
+        _error: Py<PyAny>,
+        _traceback: Py<PyAny>,
+    ) -> PyResult<()> {
         match kind {
             _ if !self.is_open() => Ok(()),
             None => self.commit(py),

@@ -56,6 +56,9 @@ mod monitor;
 mod sync;
 mod value;
 
+#[cfg(test)]
+mod tests;
+
 pub use api::{
     Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement, StoredFile, Table, TextReader, TokenKind,
     Transaction, ValueRef, keywords, tokenize,

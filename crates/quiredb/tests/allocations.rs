@@ -30,7 +30,8 @@ fn filtering_and_aggregating_allocate_nothing_for_each_row() {
         let allocations = |rows: u32, query: &str| {
             let db = quiredb::Options::new().threads(1).open(":memory:").unwrap().connect();
             let row = "{id: n, status: iif(n % 2 = 0, 'paid', 'open'), total: n % 100 / 4.0, day: '2026-04-1' || string(n % 9)}";
-            db.execute(&format!("create table t (id int) {record} as select {row} from range(0, {rows}) as n"), ()).unwrap();
+            db.execute(&format!("create table t (id int) {record} as select {row} from range(0, {rows}) as n"), ())
+                .unwrap();
             let (statement, before) = (db.prepare(query).unwrap(), ALLOCATOR.0.load(Ordering::Relaxed));
             statement.execute(()).unwrap();
             ALLOCATOR.0.load(Ordering::Relaxed) - before

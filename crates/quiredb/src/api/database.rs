@@ -167,10 +167,9 @@ impl Options {
     }
 
     pub(crate) fn database(&self, engine: Engine, durability: Durability) -> Database {
-        
         let mut config =
             Config { durability, is_read_only: self.config.is_read_only || self.map.immutable, ..self.config };
-        
+
         config.passes = match (self.optimizes, self.uses_indexes) {
             (false, _) => Passes::None,
             (true, false) => Passes::WithoutIndexes,

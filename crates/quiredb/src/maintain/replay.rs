@@ -122,7 +122,7 @@ impl Follower<'_> {
             let line = match Line::parse_checked(&text, number) {
                 Err(_)
                     if !is_terminated
-                        && (b"{\"seq\":".starts_with(&text) || text.starts_with(b"{\"seq\":"))
+                        && (text.starts_with(b"{\"s") || self.last_seq.is_some())
                         && Line::parse(&text, number).is_err() =>
                 {
                     return Ok(Some(true));

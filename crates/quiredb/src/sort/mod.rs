@@ -25,7 +25,8 @@ impl Default for Budget {
 impl Budget {
     /// Counting the cores reads several files, so it waits until some work is long enough to ask.
     pub fn threads(self) -> usize {
-        static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(8));
+        static CORES: LazyLock<usize> =
+            LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(8));
         if self.threads == 0 { *CORES } else { self.threads }
     }
 }

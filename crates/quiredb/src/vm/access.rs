@@ -30,7 +30,7 @@ pub(crate) struct Access<E> {
 #[derive(Clone, Debug)]
 pub(crate) struct Choice<E> {
     pub probes: Vec<Probe<E>>,
-    /// The conditions that it makes use of, by number.
+    /// The conditions that it makes use of, by number, in order.
     pub covers: Vec<usize>,
 }
 

@@ -235,7 +235,7 @@ impl<'a> Chooser<'a, '_> {
         runners.retain(|other| {
             keys.len() >= FEWEST_TO_INTERSECT
                 && !other.choice.is_by_key()
-                && other.choice.covers.iter().any(|it| !covers.contains(it))
+                && other.choice.covers.iter().any(|it| covers.binary_search(it).is_err())
         });
         let second = Self::intersect(&mut keys, runners, &mut batch)?;
         if self.access.direction == Direction::Backward {

@@ -85,7 +85,8 @@ impl ShapeCache {
     #[inline(never)]
     fn member_of_other_shape<'a>(&self, value: &'a [u8], name: &str, txn: &Txn, known: &mut Slot) -> Result<&'a [u8]> {
         if let Some(shape) = document::shape_of(value)
-            && let slot = self.slot(shape, name, txn)? && slot != NO_SLOT
+            && let slot = self.slot(shape, name, txn)?
+            && slot != NO_SLOT
         {
             *known = Slot::new(shape, slot.into());
         }

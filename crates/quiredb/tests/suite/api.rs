@@ -43,7 +43,10 @@ fn errors_point_at_their_text_also_while_running() {
     ] {
         assert_eq!(&sql[try_rows(&db, sql).unwrap_err().span().unwrap()], culprit);
     }
-    assert_eq!(db.execute("update t set v = 2 if v = 9", ()).unwrap_err().row(), Some(&object! {"id": 1, "v": 1}.into()));
+    assert_eq!(
+        db.execute("update t set v = 2 if v = 9", ()).unwrap_err().row(),
+        Some(&object! {"id": 1, "v": 1}.into())
+    );
 }
 
 #[derive(Serialize, Deserialize, Debug, PartialEq, Clone)]
@@ -67,17 +70,31 @@ struct Order {
 fn any_serde_type_goes_in_and_comes_out() {
     let db = memory();
     rows(&db, "create table orders (id int)");
-    let (states, exact) = (vec![State::Open, State::Held(1), State::Paid { by: "Ada".into() }], Decimal::new(10, 2).into());
-    let order = Order { id: 7, states, note: None, counts: [(-1, (0.1, u64::MAX))].into(), price: Decimal::new(1990, 2), exact };
+    let (states, exact) =
+        (vec![State::Open, State::Held(1), State::Paid { by: "Ada".into() }], Decimal::new(10, 2).into());
+    let order = Order {
+        id: 7,
+        states,
+        note: None,
+        counts: [(-1, (0.1, u64::MAX))].into(),
+        price: Decimal::new(1990, 2),
+        exact,
+    };
     let orders = db.table("orders").unwrap();
     assert_eq!(orders.insert(&order).unwrap(), Value::Int(7));
     assert_eq!(orders.get(7).unwrap(), Some(order));
-    assert_eq!(rows(&db, "select [typeof(exact), counts['-1']] from orders"), r#"["decimal",[0.1,18446744073709551615]]"#);
+    assert_eq!(
+        rows(&db, "select [typeof(exact), counts['-1']] from orders"),
+        r#"["decimal",[0.1,18446744073709551615]]"#
+    );
     assert_eq!(db.query_one("select id, note from orders", ()).unwrap(), Some((7, None::<String>)));
     assert_fails(db.query_one::<u8>("select 300", ()), ErrorKind::Runtime, "300");
     assert_fails(orders.insert_many([object! {"id": 1}, object! {"id": "x"}]), ErrorKind::Schema, "int");
     assert_fails(orders.get::<Value>("7"), ErrorKind::Schema, "int");
-    assert_eq!((orders.get::<Value>(1).unwrap(), orders.delete(7).unwrap(), orders.delete(7).unwrap()), (None, true, false));
+    assert_eq!(
+        (orders.get::<Value>(1).unwrap(), orders.delete(7).unwrap(), orders.delete(7).unwrap()),
+        (None, true, false)
+    );
 }
 
 #[test]
@@ -85,7 +102,12 @@ fn ranges_follow_the_order_of_composite_keys() {
     let db = memory();
     rows(&db, "create table t (a string, b int) as select {a: a, b: b} from ['x', 'y', 'z'] as a, range(0, 3) as b");
     let table = db.table("t").unwrap();
-    let keys = |rows: quiredb::Result<Rows>| rows.unwrap().deserialize().map(|row| row.map(|(a, b): (String, u8)| format!("{a}{b}")).unwrap()).collect::<String>();
+    let keys = |rows: quiredb::Result<Rows>| {
+        rows.unwrap()
+            .deserialize()
+            .map(|row| row.map(|(a, b): (String, u8)| format!("{a}{b}")).unwrap())
+            .collect::<String>()
+    };
     assert_eq!(keys(table.range(("x", 2)..("z", 1))), "x2y0y1y2z0");
     assert_eq!(keys(table.range(("y", 1)..=("y", 2))), "y1y2");
     assert_eq!(keys(table.range("y"..="y")), "y0y1y2");
@@ -98,7 +120,14 @@ fn ranges_follow_the_order_of_composite_keys() {
 fn find_sorts_skips_limits_and_projects() {
     let db = memory();
     rows(&db, "create table t as select {n: n, odd: n % 2, l: [-n]} from range(0, 10) as n");
-    let find = db.table("t").unwrap().find(object! {"odd": 1}).sort(r#"{"l.0": 1}"#).skip(1).limit(2).project(object! {"n": true});
+    let find = db
+        .table("t")
+        .unwrap()
+        .find(object! {"odd": 1})
+        .sort(r#"{"l.0": 1}"#)
+        .skip(1)
+        .limit(2)
+        .project(object! {"n": true});
     assert_eq!(find.rows().unwrap().collect::<Result<Value, _>>().unwrap().to_string(), r#"[{"n":7},{"n":5}]"#);
     assert_eq!(find.count().unwrap(), 2);
     assert_fails(find.clone().project(r#"{"n": 1, "l": 0}"#).rows(), ErrorKind::Static, "not both");
@@ -142,24 +171,42 @@ fn an_interrupt_stops_a_statement_and_changes_nothing() {
 #[test]
 fn options_take_away_writes_and_files() {
     let db = memory_with(Options::new().file_access(false));
-    for sql in ["select * from 'a.csv'", "select read_json('a.json')", "copy t from 'a.csv'", "copy (select 1) to '-'"] {
+    for sql in ["select * from 'a.csv'", "select read_json('a.json')", "copy t from 'a.csv'", "copy (select 1) to '-'"]
+    {
         assert_fails(try_rows(&db, sql), ErrorKind::Static, "without file access");
     }
-    assert_fails(try_rows(&memory_with(Options::new().read_only(true)), "create table t"), ErrorKind::Transaction, "read-only");
+    assert_fails(
+        try_rows(&memory_with(Options::new().read_only(true)), "create table t"),
+        ErrorKind::Transaction,
+        "read-only",
+    );
     assert_fails(Options::new().create(false).open("absent.quire"), ErrorKind::Storage, "does not exist");
 }
 
 #[test]
 fn describe_gives_the_layout_and_the_fields_seen() {
     let db = memory();
-    rows(&db, "create table r record (a varchar(10), b datetime, c bool default true); alter table r drop field b; create index on r (a)");
+    rows(
+        &db,
+        "create table r record (a varchar(10), b datetime, c bool default true); alter table r drop field b; create index on r (a)",
+    );
     let describe = |name: &str| db.query_one::<Value>(&format!("describe {name}"), ()).unwrap().unwrap();
-    let wanted = r#"{"name":"c","type":"bool","offset":18,"size":1,"not_null":false,"modifier":"default true","dropped":false}"#;
-    assert_eq!((describe("r")["fields"][2].to_string(), describe("r")["value_size"].as_i64()), (wanted.into(), Some(19)));
+    let wanted =
+        r#"{"name":"c","type":"bool","offset":18,"size":1,"not_null":false,"modifier":"default true","dropped":false}"#;
+    assert_eq!(
+        (describe("r")["fields"][2].to_string(), describe("r")["value_size"].as_i64()),
+        (wanted.into(), Some(19))
+    );
     rows(&db, "vacuum; create table d; insert into d ({a: [1, 'x']}, {b: 1})");
     assert_eq!(describe("r")["value_size"], Value::Int(13));
-    assert_eq!(describe("d")["fields"][1].to_string(), r#"{"name":"a[*]","types":{"int":1,"string":1},"rows":1,"example":"1"}"#);
-    assert!(rows(&db, "show indexes").contains("create index r_a on r (a)") && rows(&db, "show tables").contains(r#""name":"d""#));
+    assert_eq!(
+        describe("d")["fields"][1].to_string(),
+        r#"{"name":"a[*]","types":{"int":1,"string":1},"rows":1,"example":"1"}"#
+    );
+    assert!(
+        rows(&db, "show indexes").contains("create index r_a on r (a)")
+            && rows(&db, "show tables").contains(r#""name":"d""#)
+    );
 }
 
 #[test]
@@ -172,6 +219,9 @@ fn stored_files_are_transactional_and_come_back_whole() {
     db.get_file("a.pdf", &mut read).unwrap();
     assert!(read == content);
     db.delete_file("a.pdf").unwrap();
-    assert_eq!(Vec::from_iter(db.list_files().unwrap().into_iter().map(|file| (file.name, file.size_bytes))), [("empty".to_owned(), 0)]);
+    assert_eq!(
+        Vec::from_iter(db.list_files().unwrap().into_iter().map(|file| (file.name, file.size_bytes))),
+        [("empty".to_owned(), 0)]
+    );
     assert_fails(db.get_file("a.pdf", &mut read), ErrorKind::Static, "no file");
 }

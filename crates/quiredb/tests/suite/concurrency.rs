@@ -10,7 +10,10 @@ use crate::{assert_fails, rows, try_rows};
 fn transfers_keep_their_total_while_the_map_grows() {
     let folder = tempfile::tempdir().unwrap();
     let database = Options::new().map_size(1 << 20).durability(Durability::Off).open(folder.path().join("db")).unwrap();
-    rows(&database.connect(), "create table accounts (id int) as select {id: n, cents: 100} from range(0, 8) as n; create table padding");
+    rows(
+        &database.connect(),
+        "create table accounts (id int) as select {id: n, cents: 100} from range(0, 8) as n; create table padding",
+    );
     std::thread::scope(|scope| {
         for worker in 0..4 {
             let db = database.connect();
@@ -24,7 +27,10 @@ fn transfers_keep_their_total_while_the_map_grows() {
             });
         }
     });
-    assert_eq!(rows(&database.connect(), "insert into padding (repeat('x', 40000000)); select count(*) from padding"), "241");
+    assert_eq!(
+        rows(&database.connect(), "insert into padding (repeat('x', 40000000)); select count(*) from padding"),
+        "241"
+    );
 }
 
 #[test]
@@ -34,7 +40,11 @@ fn readers_never_wait_and_writers_time_out() {
     rows(&writer, "create table t; insert into t (1); begin; insert into t (2)");
     assert_eq!(rows(&other, "select * from t"), "1");
     assert_fails(try_rows(&other, "insert into t (3)"), ErrorKind::Transaction, "this thread already holds");
-    assert_fails(std::thread::spawn(move || try_rows(&other, "insert into t (3)")).join().unwrap(), ErrorKind::Transaction, "timed out");
+    assert_fails(
+        std::thread::spawn(move || try_rows(&other, "insert into t (3)")).join().unwrap(),
+        ErrorKind::Transaction,
+        "timed out",
+    );
 }
 
 #[test]

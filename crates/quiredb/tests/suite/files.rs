@@ -80,10 +80,16 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         clean.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\""))).collect(),
     ];
     let utf32 = format!("\u{FEFF}{clean}").chars().flat_map(|character| u32::from(character).to_le_bytes()).collect();
-    let encoded = [latin(clean), utf16(&format!("\u{FEFF}{clean}"), u16::to_le_bytes), utf16(clean, u16::to_be_bytes), utf32];
+    let encoded =
+        [latin(clean), utf16(&format!("\u{FEFF}{clean}"), u16::to_le_bytes), utf16(clean, u16::to_be_bytes), utf32];
     for content in texts.map(String::into_bytes).into_iter().chain(encoded) {
         for name in ["a.csv", "a"] {
-            assert_eq!(read(name, &content, "").map_err(|error| error.to_string()).as_deref(), Ok(wanted), "{}", content.escape_ascii());
+            assert_eq!(
+                read(name, &content, "").map_err(|error| error.to_string()).as_deref(),
+                Ok(wanted),
+                "{}",
+                content.escape_ascii()
+            );
         }
     }
 }
@@ -93,11 +99,23 @@ fn every_way_of_saving_json_gives_the_same_rows() {
     let lines = "{\"a\":\"déjà vu\"}\n{\"a\":[1.0,\"]\\\"\"]}\n";
     let array = format!("[\n {}\n]", lines.trim().replace('\n', ",\n "));
     for (name, text) in [("a.jsonl", lines), ("a.json", lines), ("a", lines), ("a.json", &array), ("a", &array)] {
-        for content in [text.into(), text.replace('\n', "\r\n\r\n").into(), format!("\u{FEFF}{text}").into(), utf16(text, u16::to_le_bytes), latin(text)] {
-            assert_eq!(read(name, &content, "").unwrap(), lines.trim().replace('\n', ", "), "{name}: {}", content.escape_ascii());
+        for content in [
+            text.into(),
+            text.replace('\n', "\r\n\r\n").into(),
+            format!("\u{FEFF}{text}").into(),
+            utf16(text, u16::to_le_bytes),
+            latin(text),
+        ] {
+            assert_eq!(
+                read(name, &content, "").unwrap(),
+                lines.trim().replace('\n', ", "),
+                "{name}: {}",
+                content.escape_ascii()
+            );
         }
     }
-    let wrapped = r#"{"meta": {"rows": [0]}, "data": {"x": "}", "rows": [1, 2], "y": []}, "z": 1} {"data": {"rows": 3}}"#;
+    let wrapped =
+        r#"{"meta": {"rows": [0]}, "data": {"x": "}", "rows": [1, 2], "y": []}, "z": 1} {"data": {"rows": 3}}"#;
     assert_eq!(read("a.json", wrapped, "path: 'data.rows'").unwrap(), "1, 2, 3");
     assert_fails(read("a.json", wrapped, "path: 'rows'"), ErrorKind::Input, "it has: meta, data, z");
     for broken in ["[1,]", "[1 2]", "[1", "{\"a\":1", "[NaN]", "\"a", "[1]]"] {
@@ -133,10 +151,34 @@ fn a_column_is_judged_on_all_its_cells_and_loses_nothing() {
 fn options_settle_what_is_in_doubt() {
     for (content, kind, fault, options, wanted) in [
         ("a;b\n1,234;x\n", ErrorKind::Input, "`decimal`", "decimal: ','", r#"{"a":1.234,"b":"x"}"#),
-        ("a,b;c\n1,2;3\n", ErrorKind::Input, "`delimiter`", "delimiter: ';', types: 'string'", r#"{"a,b":"1,2","c":"3"}"#),
-        ("a,b\n1,\"x\n2,y\n", ErrorKind::Input, "line 2: a quote is never closed", "quote: ''", r#"{"a":1,"b":"\"x"}, {"a":2,"b":"y"}"#),
-        ("a,b\n1,2\n3\n4,5\n", ErrorKind::Input, "line 3: this row has 1 cell", "on_error: 'skip'", r#"{"a":1,"b":2}, {"a":4,"b":5}"#),
-        ("a,b\n1,2,3\n4,5,6\n", ErrorKind::Input, "`skip`", "skip: 1, header: false, columns: ['x', 'y', 'z']", r#"{"x":1,"y":2,"z":3}, {"x":4,"y":5,"z":6}"#),
+        (
+            "a,b;c\n1,2;3\n",
+            ErrorKind::Input,
+            "`delimiter`",
+            "delimiter: ';', types: 'string'",
+            r#"{"a,b":"1,2","c":"3"}"#,
+        ),
+        (
+            "a,b\n1,\"x\n2,y\n",
+            ErrorKind::Input,
+            "line 2: a quote is never closed",
+            "quote: ''",
+            r#"{"a":1,"b":"\"x"}, {"a":2,"b":"y"}"#,
+        ),
+        (
+            "a,b\n1,2\n3\n4,5\n",
+            ErrorKind::Input,
+            "line 3: this row has 1 cell",
+            "on_error: 'skip'",
+            r#"{"a":1,"b":2}, {"a":4,"b":5}"#,
+        ),
+        (
+            "a,b\n1,2,3\n4,5,6\n",
+            ErrorKind::Input,
+            "`skip`",
+            "skip: 1, header: false, columns: ['x', 'y', 'z']",
+            r#"{"x":1,"y":2,"z":3}, {"x":4,"y":5,"z":6}"#,
+        ),
     ] {
         assert_fails(read("a.csv", content, ""), kind, fault);
         assert_eq!(read("a.csv", content, options).unwrap(), wanted);
@@ -157,9 +199,16 @@ fn declared_types_convert_exactly() {
     };
     let wanted = r#"["501","2026-04-03","883406386745030.3"]"#;
     for day in ["2026-04-03", "03/04/2026", "3.4.2026", "2026/4/3", "3 Apr 2026", "\"April 3rd, 2026\"", "20260403"] {
-        assert_eq!(load("a.csv", &format!("ZIP,Day,TOTAL\n501,{day},883406386745030.3\n502,25/12/2026,1\n"), "").unwrap(), wanted, "{day}");
+        assert_eq!(
+            load("a.csv", &format!("ZIP,Day,TOTAL\n501,{day},883406386745030.3\n502,25/12/2026,1\n"), "").unwrap(),
+            wanted,
+            "{day}"
+        );
     }
-    assert_eq!(load("a.jsonl", r#"{"zip": "501", "day": "2026-04-03", "total": 883406386745030.3}"#, "").unwrap(), wanted);
+    assert_eq!(
+        load("a.jsonl", r#"{"zip": "501", "day": "2026-04-03", "total": 883406386745030.3}"#, "").unwrap(),
+        wanted
+    );
     let doubtful = "zip;day;total\n501;04/03/2026;883.406.386.745.030,3\n";
     assert_fails(load("a.csv", doubtful, ""), ErrorKind::Input, "`date_format`");
     assert_eq!(load("a.csv", doubtful, "date_format: '%m/%d/%Y'").unwrap(), wanted);
@@ -171,8 +220,13 @@ fn an_import_is_all_or_nothing_and_says_what_it_did() {
     let desk = Desk::new().with("a.jsonl", "{\"id\":2}\n{\"id\":1}\n{\"id\":2,\"v\":1}\n\n{\"id\":\n{\"v\":1}\n");
     assert_fails(desk.run("copy t (id) from '@a.jsonl'"), ErrorKind::Input, "a.jsonl, line 5");
     assert_eq!(desk.run("show tables").unwrap(), "");
-    assert_eq!(desk.run("copy t (id) from '@a.jsonl' {on_error: 'skip'}; select * from t").unwrap(), r#"{"id":1}, {"id":2,"v":1}"#);
-    ["line 5", "line 6", "replaced 1 row"].iter().for_each(|note| assert!(desk.notes.lock().unwrap().contains(note), "{note}"));
+    assert_eq!(
+        desk.run("copy t (id) from '@a.jsonl' {on_error: 'skip'}; select * from t").unwrap(),
+        r#"{"id":1}, {"id":2,"v":1}"#
+    );
+    ["line 5", "line 6", "replaced 1 row"]
+        .iter()
+        .for_each(|note| assert!(desk.notes.lock().unwrap().contains(note), "{note}"));
     assert_fails(desk.run("copy t (v) from '@a.jsonl'"), ErrorKind::Static, "another key");
     assert_fails(desk.run("copy t from '@none*'"), ErrorKind::Input, "no file matches");
     let desk = desk.with("b.csv", latin("Title\nk,v\n1.5,é\n"));
@@ -182,7 +236,9 @@ fn an_import_is_all_or_nothing_and_says_what_it_did() {
 
 #[test]
 fn a_large_shuffled_import_is_sorted_and_indexed() {
-    let lines: String = (0..60_000u64).map(|n| format!("{{\"id\":{},\"pad\":\"{}\",\"g\":{}}}\n", n * 7919 % 60_000, "x".repeat(150), n % 9)).collect();
+    let lines: String = (0..60_000u64)
+        .map(|n| format!("{{\"id\":{},\"pad\":\"{}\",\"g\":{}}}\n", n * 7919 % 60_000, "x".repeat(150), n % 9))
+        .collect();
     let desk = Desk::new().with("a.jsonl", lines);
     let sql = "create table t (id int); create index on t (g); copy t from '@a.jsonl'; select [count(*), sum(id), (select count(*) from t where g = 0)] from t";
     assert_eq!((desk.run(sql).unwrap().as_str(), desk.db.verify().unwrap().len()), ("[60000,1799970000,6667]", 0));
@@ -205,7 +261,11 @@ fn exports_come_back_and_stay_text() {
 #[test]
 fn a_failed_export_leaves_what_was_there() {
     let desk = Desk::new().with("a.jsonl", "old");
-    assert_fails(desk.run("copy (select 1 / (50000 - n) from range(0, 60000) as n) to '@a.jsonl'"), ErrorKind::Runtime, "zero");
+    assert_fails(
+        desk.run("copy (select 1 / (50000 - n) from range(0, 60000) as n) to '@a.jsonl'"),
+        ErrorKind::Runtime,
+        "zero",
+    );
     assert_eq!((desk.text_of("a.jsonl").as_str(), fs::read_dir(desk.folder.path()).unwrap().count()), ("old", 1));
     let _other = Connection::open(desk.folder.path().join("db")).unwrap();
     assert_fails(desk.run("copy (select 1) to '@db'"), ErrorKind::Storage, "part of a database");

@@ -43,7 +43,10 @@ fn rows(db: &Connection, sql: &str) -> String {
 #[track_caller]
 fn assert_fails<T: std::fmt::Debug>(outcome: Result<T>, kind: ErrorKind, fragment: &str) -> Error {
     let error = outcome.unwrap_err();
-    assert!(error.kind() == kind && error.to_string().contains(fragment), "wanted {kind} with {fragment:?}, got {error:?}");
+    assert!(
+        error.kind() == kind && error.to_string().contains(fragment),
+        "wanted {kind} with {fragment:?}, got {error:?}"
+    );
     error
 }
 

@@ -14,7 +14,11 @@ fn entries(script: &str) -> Vec<(usize, String)> {
     let mut entries: Vec<(usize, String)> = Vec::new();
     for (number, line) in (1..).zip(script.lines()).filter(|(_, line)| !line.trim().is_empty()) {
         match entries.last_mut() {
-            Some((_, entry)) if line.starts_with([' ', ')']) || line.starts_with("-- =>") || line.starts_with("-- !!") => *entry += &format!("\n{line}"),
+            Some((_, entry))
+                if line.starts_with([' ', ')']) || line.starts_with("-- =>") || line.starts_with("-- !!") =>
+            {
+                *entry += &format!("\n{line}")
+            }
             _ => entries.push((number, line.to_owned())),
         }
     }
@@ -22,10 +26,13 @@ fn entries(script: &str) -> Vec<(usize, String)> {
 }
 
 fn check(db: &Connection, scratch: &Connection, entry: &str) -> Result<(), String> {
-    let (sql, wanted) = [" =>", " !!"].iter().filter_map(|mark| entry.rfind(mark)).max().map_or((entry, ""), |at| entry.split_at(at));
+    let (sql, wanted) =
+        [" =>", " !!"].iter().filter_map(|mark| entry.rfind(mark)).max().map_or((entry, ""), |at| entry.split_at(at));
     let found = try_rows(db, sql);
     let is_right = match (wanted.trim().split_at_checked(2), &found) {
-        (Some(("=>", rows)), Ok(found)) => *found == try_rows(scratch, &format!("select x from [{rows}\n] as x")).map_err(|it| it.to_string())?,
+        (Some(("=>", rows)), Ok(found)) => {
+            *found == try_rows(scratch, &format!("select x from [{rows}\n] as x")).map_err(|it| it.to_string())?
+        }
         (Some(("!!", error)), Err(found)) => {
             let (kind, fragment) = error.split_once(':').unwrap_or((error, ""));
             found.kind().as_str() == kind.trim() && found.to_string().contains(fragment.trim())
@@ -53,7 +60,10 @@ fn failures(path: &Path, script: &str) -> Vec<String> {
 }
 
 fn files_in(folder: &str) -> impl Iterator<Item = (std::path::PathBuf, String)> {
-    fs::read_dir(repository().join(folder)).unwrap().map(|entry| entry.unwrap().path()).map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
+    fs::read_dir(repository().join(folder))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
 }
 
 #[test]

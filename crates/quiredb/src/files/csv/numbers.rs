@@ -70,11 +70,11 @@ impl<'c> Spelling<'c> {
 /// Programs print floats either as briefly as they can, or to a fixed 17 or so digits. Neither loses anything.
 fn prints_as(float: f64, written: &str) -> bool {
     let significant = |text: &str| {
-        let (mut digits, mut scale) = decimal::parse_parts(text)?;
+        let (mut digits, mut power) = decimal::parse_parts(text)?;
         while digits != 0 && digits % 10 == 0 {
-            (digits, scale) = (digits / 10, scale - 1);
+            (digits, power) = (digits / 10, power.saturating_add(1));
         }
-        Some((digits, if digits == 0 { 0 } else { scale }))
+        Some((digits, if digits == 0 { 0 } else { power }))
     };
     let Some(wanted) = significant(written) else { return false };
     let digits = wanted.0.unsigned_abs().checked_ilog10().unwrap_or(0) as usize;

@@ -8,6 +8,9 @@ use crate::functions::{Aggregate, Body, Form, Function};
 use crate::ir::{self, ExprKind, Name, SubqueryUse};
 use crate::plan::{self, AggregateCall, Expr, Loop, Node, Select, Source};
 
+/// A repeated aggregate is computed once, if it is among this many.
+const MOST_COMPARED_AGGREGATES: usize = 256;
+
 /// Each cast's function, and the names of types that it answers to.
 const CASTS: &[(&str, &[&str])] = &[
     ("int", &["int", "integer", "bigint", "smallint", "long", "short"]),
@@ -108,7 +111,7 @@ impl Binder<'_> {
         let is_same = |call: &&AggregateCall| {
             (call.aggregate, call.is_distinct, &call.arguments) == (aggregate, is_distinct, &arguments)
         };
-        if let Some(known) = self.scope().aggregates.iter().find(is_same) {
+        if let Some(known) = self.scope().aggregates.iter().take(MOST_COMPARED_AGGREGATES).find(is_same) {
             return Ok(Expr::var(known.var));
         }
         let keeps_type = matches!(

@@ -65,7 +65,7 @@ impl<'e> Search<'e> {
         for choice in found.into_iter().map(Choice::from).chain(unions) {
             let is_outdone = |better: &Choice<Expr>| {
                 better.probes.iter().all(|probe| probe.guard.is_none())
-                    && choice.covers.iter().all(|it| better.covers.contains(it))
+                    && choice.covers.iter().all(|it| better.covers.binary_search(it).is_ok())
             };
             if choices.len() < MOST_CHOICES && !choices.iter().any(is_outdone) {
                 choices.push(choice);
@@ -124,12 +124,14 @@ impl<'e> Search<'e> {
         let definition = index.map(|index| &self.table.indexes[index]);
         let (equalities, bounds) = usable(&parts, all, definition.is_some_and(|index| index.has_held_array));
         let used = [&equalities[..], &bounds].concat();
+        let mut is_used = vec![false; all.len()];
+        used.iter().for_each(|at| is_used[*at] = true);
         let is_plain = definition.is_none_or(|index| index.is_plain());
         let mut is_settled = vec![false; conditions];
         used.iter().for_each(|at| is_settled[all[*at].condition] = true);
         all.iter()
             .enumerate()
-            .filter(|(at, it)| !it.is_exact || !used.contains(at))
+            .filter(|(at, it)| !it.is_exact || !is_used[*at])
             .for_each(|(_, it)| is_settled[it.condition] = false);
         proof.repeated.iter().for_each(|number| is_settled[*number] = true);
 
@@ -148,7 +150,8 @@ impl<'e> Search<'e> {
             parts,
             covers,
             is_plain,
-            is_exact: is_plain && is_settled.iter().all(|is_settled| *is_settled), is_settled,
+            is_exact: is_plain && is_settled.iter().all(|is_settled| *is_settled),
+            is_settled,
         }
     }
 

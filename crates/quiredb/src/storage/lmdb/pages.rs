@@ -70,7 +70,9 @@ impl<'t> Page<'t> {
 
     #[inline(always)]
     fn is_below(self, position: usize, key: &[u8], or_equal: bool) -> Option<bool> {
-        self.node(position).map(|(_, held, _)| compare(held, key)).map(|order| order.is_lt() || (or_equal && order.is_eq()))
+        self.node(position)
+            .map(|(_, held, _)| compare(held, key))
+            .map(|order| order.is_lt() || (or_equal && order.is_eq()))
     }
 
     #[inline(always)]

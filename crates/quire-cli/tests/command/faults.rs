@@ -1,0 +1,87 @@
+//! A machine that is short of something, and a file that is damaged.
+
+use std::fs;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use fastrand::Rng;
+
+use crate::{Folder, rounds};
+
+const FILL: &str = "create table t (id int) as select {id: n, v: repeat(string(n), 20)} from range(0, 2000) as n; create index on t (v)";
+
+/// A limit on the size of files makes writes fail as a full disk does.
+#[test]
+fn a_full_disk_fails_the_write_and_keeps_earlier_data() {
+    let folder = Folder::new();
+    folder.sql(FILL);
+    let (before, grow) = (folder.output("quire dump db"), "update t set v = repeat(v, 30)");
+    for arguments in [
+        format!("sql db '{grow}'"),
+        format!("sql db 'begin; {grow}; commit'"),
+        "sql db \"copy (select repeat(v, 90) from t) to 'a.csv'\"".into(),
+    ] {
+        folder.assert_fails(&format!("ulimit -f 2000; quire {arguments}"), 1, "error[storage]");
+    }
+    folder.assert_fails("ulimit -f 300; quire compact db", 1, "error[storage]");
+    assert_eq!(
+        (folder.output("quire verify db && quire dump db"), folder.output("ls -A")),
+        (before, "db\ndb-lock".into())
+    );
+}
+
+#[test]
+fn a_cap_on_address_space_still_lets_it_work() {
+    assert_eq!(
+        Folder::new().output(&format!("ulimit -v 500000; quire sql db '{FILL}; select count(*) from t'")),
+        "2000"
+    );
+}
+
+#[test]
+fn a_read_only_file_and_folder_can_be_read_as_immutable() {
+    let folder = Folder::new();
+    folder.sql(FILL);
+    folder.output("cp \"$(command -v quire)\" .; rm db-lock; chmod 444 db; chmod 555 .");
+    let run = |arguments: &[&str]| {
+        let mut command = Command::new(folder.path("quire"));
+        // Permissions mean nothing to root.
+        if fs::metadata(folder.path("db")).unwrap().uid() == 0 {
+            command.uid(65534);
+        }
+        let output = command.arg("sql").arg(folder.path("db")).args(arguments).output().unwrap();
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
+    };
+    assert!(run(&["select 1"]).contains("open it as immutable"));
+    assert_eq!(run(&["--immutable", "select count(*) from t"]), "2000\n");
+    assert!(run(&["--immutable", "clear table t"]).starts_with("error[transaction]"));
+    fs::set_permissions(folder.path(""), fs::Permissions::from_mode(0o755)).unwrap();
+}
+
+#[test]
+fn a_cut_or_garbled_file_is_reported_and_never_kills_the_command() {
+    let (folder, mut random) = (Folder::new(), Rng::with_seed(3));
+    folder.sql(FILL);
+    let (wanted, sound) =
+        (folder.output("quire compact db; quire dump db") + "\n", fs::read(folder.path("db")).unwrap());
+    let mut reported = 0;
+    for round in rounds(24) {
+        let (mut damaged, page) = (sound.clone(), random.usize(..sound.len() / 4096) * 4096);
+        match round % 3 {
+            0 => damaged.truncate(page + random.usize(1..4096)),
+            1 => random.fill(&mut damaged[page..page + 4096]),
+            _ => random.fill(&mut damaged[page + 10..page + 40]),
+        }
+        fs::write(folder.path("db"), damaged).unwrap();
+        for line in ["quire verify db && quire dump db", "quire sql db 'update t set v = 1'"] {
+            let output = folder.shell(line);
+            match output.status.code() {
+                Some(0) => assert!(output.stdout.is_empty() || output.stdout == wanted.as_bytes(), "round {round}"),
+                Some(1) if String::from_utf8_lossy(&output.stderr).contains("damaged") => reported += 1,
+                _ => panic!("round {round}: {line}: {output:?}"),
+            }
+        }
+    }
+    assert!(reported > 20);
+}

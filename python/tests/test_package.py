@@ -1,0 +1,125 @@
+import datetime
+import doctest
+import io
+import pickle
+import re
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import pandas
+import pytest
+
+import quiredb
+
+REPOSITORY = Path(__file__).parents[2]
+
+
+def test_values_come_back_as_they_went_in(db):
+    row = {"id": 1, "z": 1.0, "a": [None, True, {"é": "😀"}], "big": 2**70, "low": -(2**63), "d": Decimal("1500.750")}
+    db["users"].insert(row)
+    assert repr(db["users"][1]) == repr(db.execute("select * from users").fetchone()) == repr(row)
+
+
+def test_times_go_in_as_iso_strings(db):
+    times = (datetime.date(2026, 4, 18), datetime.datetime(2026, 4, 18, 1, 2, tzinfo=datetime.timezone.utc))
+    assert db.execute("select [?, ?]", times).fetchone() == ["2026-04-18", "2026-04-18T01:02:00+00:00"]
+
+
+def cycle():
+    value = []
+    value.append(value)
+    return value
+
+
+UNSUPPORTED = [{1}, float("nan"), Decimal("Infinity"), cycle(), b"x", {1: 2}, "\ud800", object(), pandas.NaT, 10**40]
+
+
+@pytest.mark.parametrize("value", UNSUPPORTED, ids=range(len(UNSUPPORTED)))
+def test_an_unsupported_value_raises_and_changes_nothing(db, value):
+    rows = [{"id": n} for n in range(2000)] + [{"id": -1, "v": value}]
+    with pytest.raises(quiredb.Error):
+        db["users"].insert_many(rows)
+    with pytest.raises(quiredb.Error):
+        db.executemany("insert into users (?)", ([row] for row in rows))
+    assert (len(db["users"]), db.in_transaction) == (0, False)
+
+
+def test_each_kind_of_error_has_its_class(db):
+    db["users"].insert({"id": 1})
+    for sql, kind in [
+        ("selec 1", quiredb.SyntaxError),
+        ("select nope", quiredb.StaticError),
+        ("insert into users ({})", quiredb.SchemaError),
+        ("insert into users ({id: 1}) on conflict fail", quiredb.ConstraintError),
+        ("select 1 / 0", quiredb.RuntimeError),
+        ("commit", quiredb.TransactionError),
+        ("select * from 'absent.csv'", quiredb.InputError),
+        ("select repeat('x', 999999999)", quiredb.LimitError),
+        ("copy users to 'absent/a.csv'", quiredb.StorageError),
+    ]:
+        with pytest.raises(kind):
+            db.execute(sql)
+    sql = "update users set é = 1 if id = 2"
+    with pytest.raises(quiredb.ConflictError) as raised:
+        db.execute(sql)
+    error = pickle.loads(pickle.dumps(raised.value))
+    assert (error.kind, error.row, sql[slice(*error.span)]) == ("conflict", {"id": 1}, "id = 2")
+
+
+def test_a_table_is_keyed_like_a_dict(db):
+    db.execute("create table t (a string, b int)")
+    table = db["t"]
+    assert table.insert_many({"a": a, "b": b} for a in "xy" for b in range(3)) == 6
+    assert table.insert({"a": "z", "b": 0}) == ("z", 0)
+    assert (table["x", 1], table.get(("x", 9)), ("y", 2) in table) == ({"a": "x", "b": 1}, None, True)
+    assert [row["b"] for row in table.range(("x", 1), ("y", 1))] == [1, 2, 0]
+    assert list(table.find({"b": 0}, sort=[("a", -1)], skip=1, limit=1, projection={"a": 1})) == [{"a": "y"}]
+    assert (table.delete(("x", 1)), table.count({"a": "x"})) == (True, 2)
+    assert "letter case" in table.diagnose({"a": "X"})[0]["cause"]
+    with pytest.raises(KeyError):
+        table["x", 1]
+    with pytest.raises(quiredb.StaticError):
+        table["x"]
+
+
+def test_a_cursor_is_lazy_and_feeds_pandas(db):
+    assert db.execute("select n from range(0, 99999999999) as n").fetchmany(2) == [0, 1]
+    assert pandas.DataFrame(db.execute("select n, -n as m from range(0, 700) as n"))["m"].sum() == -244650
+    assert db.execute("insert into users ({id: $id})", {"id": 1}).rowcount == 1
+
+
+def test_transactions_commit_roll_back_and_nest(db):
+    with db.transaction():
+        db["users"].insert({"id": 1})
+        with pytest.raises(ZeroDivisionError), db.transaction():
+            db["users"].insert({"id": 2})
+            raise ZeroDivisionError
+    assert list(db["users"]) == [{"id": 1}]
+
+
+def test_care_of_a_database(db, tmp_path):
+    db.put_file("a", io.BytesIO(b"abc"))
+    dump, content = io.BytesIO(), io.BytesIO()
+    db.dump(dump)
+    with quiredb.connect(tmp_path / "copy") as copy:
+        copy.replay(io.BytesIO(dump.getvalue()))
+        copy.get_file("a", content)
+        assert (copy.verify(), copy.tables(), content.getvalue()) == ([], ["users"], b"abc")
+    assert quiredb.compact(tmp_path / "copy")[1] > 0
+    with pytest.raises(quiredb.TransactionError, match="closed"):
+        copy.tables()
+    with pytest.raises(TypeError):
+        db.dump(io.StringIO())
+
+
+def test_the_examples_run(tmp_path, monkeypatch):
+    example = [sys.executable, REPOSITORY / "examples/log_explorer.py", REPOSITORY / "examples/requests.jsonl"]
+    assert "slow: /search, 210 ms over 3 requests" in subprocess.check_output(example, text=True)
+    assert doctest.testmod(quiredb).failed == 0
+    monkeypatch.chdir(tmp_path)
+    for page in ["README.md", "docs/python.md"]:
+        blocks = re.findall(r"```python\n(.*?)```", (REPOSITORY / page).read_text(), re.DOTALL)
+        assert blocks
+        exec("\n".join(blocks), {})
