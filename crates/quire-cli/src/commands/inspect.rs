@@ -91,7 +91,7 @@ pub fn diagnose(connection: &Connection, Question { table, filter, format, .. }:
         ))?;
     }
     if diagnoses.iter().all(|it| it.passing_alone > 0) {
-        print_line("Each condition is passed by some rows.")?;
+        print_line("Each condition is passed by some rows. If no row passes them all, it is their combination.")?;
     }
     Ok(())
 }

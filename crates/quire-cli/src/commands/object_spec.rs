@@ -92,8 +92,13 @@ impl ObjectSpec {
     }
 }
 
-/// `name:type[:param][:modifier]`. A default's text may hold colons, so it takes all the rest.
+/// `name:type[:param][:modifier]`. A default's text may hold colons, so it takes all but a last modifier.
 fn field_to_sql(field: &str) -> Result<String> {
+    if let Some((rest, modifier @ ("auto_create" | "auto_update" | "not_null"))) =
+        field.rsplit_once(':').filter(|(rest, _)| rest.contains(":default="))
+    {
+        return Ok(format!("{} {}", field_to_sql(rest)?, modifier.replace("not_", "not ")));
+    }
     let (declared, default) =
         field.split_once(":default=").map_or((field, None), |(declared, default)| (declared, Some(default)));
     let mut parts = declared.split(':').map(str::trim).peekable();

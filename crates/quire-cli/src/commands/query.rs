@@ -54,7 +54,7 @@ pub fn find(connection: &Connection, arguments: &Find, printer: Printer) -> Outc
 }
 
 /// An index's part as SQL. Names joined by dots are a path as a JSON filter writes it, whatever their characters.
-pub fn part_to_sql(part: &str) -> String {
+fn part_to_sql(part: &str) -> String {
     let (value, direction) = match part.rsplit_once([' ', ':']) {
         Some((value, word)) if ["asc", "desc"].contains(&word.to_lowercase().as_str()) => (value.trim(), word),
         _ => (part, ""),
@@ -76,7 +76,14 @@ pub fn create_index(
         if *unique { "unique " } else { "" },
         name.as_ref().map_or(String::new(), |name| quote_name(name) + " "),
         quote_name(table),
-        Vec::from_iter(paths.iter().map(|part| part_to_sql(part))).join(", "),
+        Vec::from_iter(
+            paths
+                .iter()
+                .flat_map(|parts| parts.split(|it| it == ',' && !parts.contains(['(', '[', '`', '\''])))
+                .map(str::trim)
+                .map(part_to_sql)
+        )
+        .join(", "),
         predicate.as_ref().map_or(String::new(), |predicate| format!(" where {predicate}")),
     );
     let names = || {

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use quiredb::{Connection, Function, TokenKind, Value, keywords, quote_name, tokenize};
 use rustyline::completion::{Completer, FilenameCompleter, Pair};
 use rustyline::highlight::{CmdKind, Highlighter};
-use rustyline::hint::Hinter;
+use rustyline::hint::{Hint, Hinter};
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 
 use super::dot::{self, COMMANDS};
@@ -21,8 +21,25 @@ pub struct Helper<'c> {
 
 impl rustyline::Helper for Helper<'_> {}
 
+/// Shown on an empty line of an entry that goes on.
+pub struct Reminder;
+
+impl Hint for Reminder {
+    fn display(&self) -> &str {
+        "   … end with ;"
+    }
+
+    fn completion(&self) -> Option<&str> {
+        None
+    }
+}
+
 impl Hinter for Helper<'_> {
-    type Hint = String;
+    type Hint = Reminder;
+
+    fn hint(&self, line: &str, position: usize, _: &rustyline::Context<'_>) -> Option<Reminder> {
+        (position == line.len() && line.ends_with('\n')).then_some(Reminder)
+    }
 }
 
 impl Validator for Helper<'_> {
@@ -55,6 +72,10 @@ impl Highlighter for Helper<'_> {
             done = range.end;
         }
         (colored + &line[done..]).into()
+    }
+
+    fn highlight_hint<'h>(&self, hint: &'h str) -> Cow<'h, str> {
+        format!("\x1b[2m{hint}\x1b[0m").into()
     }
 
     fn highlight_char(&self, _: &str, _: usize, kind: CmdKind) -> bool {

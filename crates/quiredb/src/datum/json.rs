@@ -2,10 +2,12 @@
 
 use jiter::{Jiter, JiterError, Peek};
 
-use super::{Datum, Member, Owned, Text};
-use crate::codec::Encoder;
+use super::{Datum, Member, Object, Owned, Text};
+use crate::codec::document::{self, Node};
+use crate::codec::{Encoder, utf8};
 use crate::error::{Error, Result, err};
 use crate::limits;
+use crate::txn::Txn;
 use crate::value::number::Number;
 use crate::value::text;
 
@@ -217,6 +219,15 @@ impl Datum<'_> {
                 }
                 out.push(']');
             }
+            Self::Object(Object::Stored(object, txn)) if let Some(shape) = document::shape_of(object.bytes()) => {
+                let names = txn.shape(shape)?.json_names().get(..object.len()).ok_or_else(document::malformed)?;
+                out.push('{');
+                for (position, name) in names.iter().enumerate() {
+                    out.push_str(name);
+                    write_stored_json(object.value(position)?, txn, out)?;
+                }
+                out.push('}');
+            }
             Self::Object(object) => {
                 out.push('{');
                 for position in 0..object.len() {
@@ -244,4 +255,16 @@ impl Datum<'_> {
         }
         Ok(())
     }
+}
+
+/// The commonest scalars are written without being made a datum first.
+#[inline(always)]
+fn write_stored_json(value: &[u8], txn: &Txn, out: &mut String) -> Result<()> {
+    match Node::read(value)? {
+        Node::String(bytes) => text::push_json_string(out, utf8(bytes)?),
+        Node::Int(value) => text::push_int(out, value),
+        Node::Float(value) => text::push_float(out, value),
+        _ => Datum::stored(value, txn)?.write_json(out)?,
+    }
+    Ok(())
 }

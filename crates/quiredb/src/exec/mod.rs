@@ -22,8 +22,10 @@ pub(crate) use results::{Held, Results};
 pub(crate) use session::{Config, Reading, Session};
 
 use crate::catalog::Catalog;
-use crate::error::Result;
+use crate::error::{Result, err};
 use crate::ir::{Explain, Statement};
+use crate::plan::Passes;
+use crate::syntax::parse_statement;
 use crate::table::Changes;
 use crate::vm::Arguments;
 
@@ -86,12 +88,12 @@ impl Session {
 
 /// Runs a statement of a log, which may only change definitions.
 pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
-    let (passes, arguments) = (crate::plan::Passes::None, Arguments::default());
-    match crate::syntax::parse_statement(sql)? {
+    let (passes, arguments) = (Passes::None, Arguments::default());
+    match parse_statement(sql)? {
         Statement::CreateTable(create) if create.query.is_none() => {
             define::create_table(changes, &create, sql, passes, &arguments).map(drop)
         }
         Statement::Define(definition) => define::run(changes, &definition, sql, &arguments).map(drop),
-        _ => Err(crate::error::err!(Input, "this statement does not define anything")),
+        _ => Err(err!(Input, "this statement does not define anything")),
     }
 }

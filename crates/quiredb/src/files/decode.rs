@@ -6,7 +6,7 @@
 use std::io::{self, Read};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// How much text, from the first byte that is not ASCII, a guess is based on.
 const EVIDENCE_BYTES: usize = 1 << 20;
@@ -95,7 +95,11 @@ impl<R: Read> Decoded<R> {
         }
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&self.raw, self.has_ended);
-        let encoding = detector.guess(None, Utf8Detection::Deny);
+        // Signs such as `£` that stand outside any word say nothing of the language.
+        let is_in_word =
+            |pair: &[u8]| !pair.is_ascii() && pair.iter().all(|byte| !byte.is_ascii() || byte.is_ascii_alphabetic());
+        let encoding =
+            if self.raw.windows(2).any(is_in_word) { detector.guess(None, Utf8Detection::Deny) } else { WINDOWS_1252 };
         self.on_guess.iter().for_each(|on_guess| on_guess(encoding.name()));
         Ok(State::Legacy(encoding.new_decoder_without_bom_handling()))
     }

@@ -48,8 +48,10 @@ impl Destination {
             return write(&mut io::stdout().lock());
         }
         let existing = self.path.metadata().ok();
-        if existing.as_ref().is_some_and(|about| !about.is_file()) {
-            return self.compress(&mut File::options().write(true).open(&self.path).map_err(failed)?, write);
+        let is_descriptor =
+            ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| self.path.starts_with(start));
+        if is_descriptor || existing.as_ref().is_some_and(|about| !about.is_file()) {
+            return self.compress(&mut File::options().append(true).open(&self.path).map_err(failed)?, write);
         }
         // A link is followed, not replaced.
         let target = fs::canonicalize(&self.path).unwrap_or_else(|_| self.path.clone());

@@ -182,15 +182,7 @@ fn create_table(
         if columns.iter().any(|column| column.name == *name) {
             return Err(err!(Static, "the key names `{name}` twice"));
         }
-        let key_type = key_type.unwrap_or_else(|| found_type(name));
-        if key_type == KeyType::String
-            && rows.column_type(name).is_some_and(|it| it != ColumnType::String)
-            && !wave.is_empty()
-        {
-            return Err(err!(Schema, "a key column holds ints or strings, and `{name}` holds other values")
-                .with_help(format!("declare it as `{name} string`, or with --key {name}:string")));
-        }
-        columns.push(KeyColumn::new(name, key_type));
+        columns.push(KeyColumn::new(name, key_type.unwrap_or_else(|| found_type(name))));
     }
     changes.create_table(Table::new(name, columns))
 }

@@ -175,7 +175,10 @@ impl JsonValues {
     }
 
     fn skip_value(&mut self) -> Result<()> {
-        self.measure_value(false).map(|rest| _ = self.window.consume(rest))
+        let is_scalar = !matches!(self.peek()?, Some(b'[' | b'{'));
+        let rest = self.measure_value(false)?;
+        let rest = self.window.consume(rest);
+        is_scalar.then(|| Owned::parse_json(rest)).transpose().map(drop)
     }
 
     /// Goes down to the member that the option `path` names. A dot may join two names, or be part of one.

@@ -13,6 +13,8 @@ use crate::error::{Error, Result, counted, err};
 use crate::monitor::Monitor;
 use crate::table::Setting;
 
+const SAMPLE_BYTES: usize = 64 << 10;
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Place {
     pub file: u32,
@@ -58,7 +60,7 @@ enum Prepared {
 enum Reader {
     Lines(Window<Stream>),
     Values(JsonValues),
-    Csv(Sheet, csv::Rows),
+    Csv(Sheet, Box<csv::Rows>),
 }
 
 pub(crate) struct FileRows {
@@ -184,7 +186,7 @@ impl FileRows {
             },
             Prepared::Csv(sheet, spooled) => {
                 let rows = sheet.rows(spooled.as_ref().map_or_else(open, Spooled::open)?);
-                Reader::Csv(sheet, rows)
+                Reader::Csv(sheet, rows.into())
             }
         });
         self.file += 1;
@@ -203,10 +205,14 @@ fn prepare(
     let (is_pipe, bytes_read) = (source.size_bytes.is_none(), Arc::default());
     // A file is opened again for its rows, and a guess at its encoding is noted then.
     let mut window = source.open(options, &if is_pipe { monitor.clone() } else { Monitor::default() }, &bytes_read)?;
-    let format = match options.format.or(read_extensions(&source.path).0) {
-        Some(format) => format,
-        None => format_by_content(&mut window).map_err(|error| error.within(&source.name))?,
+    let format = match (options.format, read_extensions(&source.path).0) {
+        (None, Some(Format::JsonLines)) => {
+            window.look_ahead(SAMPLE_BYTES).map(|_| if is_indented(&window) { Format::Json } else { Format::JsonLines })
+        }
+        (Some(format), _) | (None, Some(format)) => Ok(format),
+        (None, None) => format_by_content(&mut window),
     };
+    let format = format.map_err(|error| error.within(&source.name))?;
     options.check_use(format, true)?;
     let usual_delimiter = match format {
         Format::Json | Format::JsonLines => return Ok(Prepared::Json(format, is_pipe.then_some(window))),
@@ -224,8 +230,15 @@ fn prepare(
     Ok(Prepared::Csv(survey.add(&source.name, window, usual_delimiter, options, declared, tick)?, spooled))
 }
 
+/// JSON that is laid out over several lines, whatever its file is called.
+fn is_indented(window: &Window<Stream>) -> bool {
+    let mut lines = window.bytes().trim_ascii_start().split(|byte| *byte == b'\n');
+    matches!(lines.next().map(<[u8]>::trim_ascii), Some(b"["))
+        || matches!(window.bytes(), [b'{', b'\n', b' ' | b'\t', ..] | [b'{', b'\r', b'\n', b' ' | b'\t', ..])
+}
+
 fn format_by_content(window: &mut Window<Stream>) -> Result<Format> {
-    window.look_ahead(64 << 10)?;
+    window.look_ahead(SAMPLE_BYTES)?;
     let mut lines =
         window.bytes().split(|byte| matches!(byte, b'\n' | b'\r')).filter(|line| !line.trim_ascii().is_empty());
     let (first, second) = (lines.next().unwrap_or(b"{").trim_ascii(), lines.next());

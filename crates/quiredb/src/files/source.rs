@@ -110,7 +110,7 @@ impl Source {
         };
         let mut window = Window::new(Box::new(Decoded::new(plain, options.encoding).guessing(on_guess)) as Stream);
         for _ in 0..options.skip.unwrap_or(0) {
-            if window.next_line().map_err(|error| error.within(&self.name))?.is_none() {
+            if !window.skip_line().map_err(|error| error.within(&self.name))? {
                 break;
             }
         }

@@ -115,12 +115,24 @@ impl<R: Read> Window<R> {
         taken
     }
 
-    /// The next line, which CR, LF or both may end.
+    /// Moves past a line and all of its ending. Returns whether there was one.
+    pub fn skip_line(&mut self) -> Result<bool> {
+        let had_line = self.next_line()?.is_some();
+        self.finish_line_ending().map(|()| had_line)
+    }
+
     #[inline]
-    pub fn next_line(&mut self) -> Result<Option<Line<'_>>> {
+    fn finish_line_ending(&mut self) -> Result<()> {
         if std::mem::take(&mut self.is_after_return) && self.byte(0)? == Some(b'\n') {
             self.start += 1;
         }
+        Ok(())
+    }
+
+    /// The next line, which CR, LF or both may end.
+    #[inline]
+    pub fn next_line(&mut self) -> Result<Option<Line<'_>>> {
+        self.finish_line_ending()?;
         let length = self.find(0, |bytes| memchr::memchr2(b'\n', b'\r', bytes))?;
         let ending = self.bytes().get(length).copied();
         let (text, number) = (&self.buffer[self.start..self.start + length], self.line);

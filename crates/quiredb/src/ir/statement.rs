@@ -5,6 +5,7 @@ use crate::error::{Result, Span, err};
 use crate::table::OnConflict;
 
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "there is one for each statement, and never a list of them")]
 pub(crate) enum Statement {
     Query(Query),
     Insert(Insert),

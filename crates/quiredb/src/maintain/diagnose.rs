@@ -26,7 +26,7 @@ pub struct Diagnosis {
     pub passing_alone: u64,
     /// How many rows pass all the other conditions.
     pub passing_others: u64,
-    /// If no row passes it, the likely reason.
+    /// If no row passes it, the likely reason; or else an error that it raised, which counts as not passing.
     pub cause: Option<String>,
 }
 
@@ -42,18 +42,25 @@ pub(crate) fn diagnose(reading: Reading<'_>, table: &str, filter: &str) -> Resul
         reading.setting.monitor.tick("reading", done, None)?;
         let row = row?;
         // In the whole filter, an earlier condition may spare a row the one that fails on it.
-        let passes = |program| match Vm::new(program, &arguments, reading.context())?.evaluate(row) {
-            Err(error) if error.is_about_data() => Ok(false),
+        let passes = |(program, diagnosis): (_, &mut Diagnosis)| match Vm::new(program, &arguments, reading.context())?
+            .evaluate(row)
+        {
+            Err(error) if error.is_about_data() => {
+                diagnosis.cause.get_or_insert_with(|| format!("it fails: {}", error.message()));
+                Ok(false)
+            }
             verdict => verdict.map(|verdict| verdict.is_true()),
         };
-        let passed = programs.iter().map(passes).collect::<Result<Vec<_>>>()?;
+        let passed = programs.iter().zip(&mut diagnoses).map(passes).collect::<Result<Vec<_>>>()?;
         let failures = passed.iter().filter(|passed| !**passed).count();
         for (diagnosis, passed) in diagnoses.iter_mut().zip(passed) {
             diagnosis.passing_alone += u64::from(passed);
             diagnosis.passing_others += u64::from(failures == usize::from(!passed));
         }
     }
-    for (diagnosis, plan) in diagnoses.iter_mut().zip(&plans).filter(|(it, _)| it.passing_alone == 0) {
+    for (diagnosis, plan) in
+        diagnoses.iter_mut().zip(&plans).filter(|(it, _)| it.passing_alone == 0 && it.cause.is_none())
+    {
         diagnosis.cause = match plan.formula_value().and_then(|condition| Subject::of(plan, condition)) {
             _ if reading.txn.count(table.tree)? == 0 => Some("the table is empty".into()),
             subject => subject.map(|subject| subject.cause(reading, table)).transpose()?.flatten(),

@@ -15,18 +15,21 @@ use crate::txn::meta::{self, FILES, FORMAT_VERSION, META, SEQUENCES};
 
 const HISTORY_KEY: &[u8] = b"replayed history";
 const SEQ_KEY: &[u8] = b"replayed seq";
+const CHECKSUM_KEY: &[u8] = b"replayed crc";
+/// Under these a database keeps its `Position`.
+const POSITION_KEYS: [&[u8]; 3] = [HISTORY_KEY, SEQ_KEY, CHECKSUM_KEY];
 /// Whole transactions are applied together up to about this many operations, to save syncs.
 const BATCH_OPERATIONS: u64 = 20_000;
+
+/// The history, seq and checksum of the last operation that was applied.
+type Position = [u64; 3];
 
 type Input<'i> = Window<Decoded<&'i mut dyn Read>>;
 
 /// Returns how many operations were applied.
 pub(crate) fn replay(session: &mut Session, input: &mut dyn Read, until: Option<u64>) -> Result<u64> {
     let mut input = Window::new(Decoded::new(input, None));
-    let Some((text, number, is_terminated)) = next_text(&mut input)? else {
-        return Err(err!(Input, "there is nothing to replay: the input is empty"))
-            .or_else(|error| nothing(session, error));
-    };
+    let Some((text, number, is_terminated)) = next_text(&mut input)? else { return nothing(session) };
     match Line::parse(&text, number) {
         Ok(header) if header.op() == "dump" && until.is_some() => {
             Err(err!(Input, "a dump has no history, so `until` cannot apply to it"))
@@ -40,8 +43,11 @@ pub(crate) fn replay(session: &mut Session, input: &mut dyn Read, until: Option<
 }
 
 /// A copy that is up to date may rightly be sent no operations. To a new database, no input is a cut-off dump.
-fn nothing(session: &mut Session, error: crate::Error) -> Result<u64> {
-    session.read(|reading| reading.txn.number(META, HISTORY_KEY))?.map(|_| 0).ok_or(error)
+fn nothing(session: &mut Session) -> Result<u64> {
+    session
+        .read(|reading| reading.txn.number(META, HISTORY_KEY))?
+        .map(|_| 0)
+        .ok_or_else(|| err!(Input, "there is nothing to replay: the input is empty"))
 }
 
 /// A line that is not blank, its number, and whether it has its ending.
@@ -67,7 +73,7 @@ fn restore(changes: &mut Changes, header: &Line, mut checksum: u32, input: &mut 
     if !is_empty(changes.reading())? {
         return Err(err!(Input, "a dump can be replayed only into an empty database"));
     }
-    [HISTORY_KEY, SEQ_KEY].iter().try_for_each(|key| changes.txn.delete(META, key))?;
+    POSITION_KEYS.iter().try_for_each(|key| changes.txn.delete(META, key))?;
     let cut_off = || err!(Input, "the dump is cut off: it lacks its last line");
     let count = apply_all(changes, || {
         let (text, number, is_terminated) = next_text(input)?.ok_or_else(cut_off)?;
@@ -157,7 +163,9 @@ impl Follower<'_> {
             return Ok(());
         }
         self.applied += self.session.write_once(|changes| {
-            let mut position = changes.txn.number(META, HISTORY_KEY)?.zip(changes.txn.number(META, SEQ_KEY)?);
+            let [history, seq, checksum] = POSITION_KEYS.map(|key| changes.txn.number(META, key));
+            let mut position =
+                history?.zip(seq?).zip(checksum?).map(|((history, seq), checksum)| [history, seq, checksum]);
             let was_empty = is_empty(changes.reading())?;
             let applied = apply_all(changes, || {
                 while let Some(entry) = lines.advance()?.filter(|_| remaining > 0) {
@@ -169,9 +177,8 @@ impl Follower<'_> {
                 }
                 Ok(None)
             })?;
-            if let Some((history, seq)) = position.filter(|_| applied > 0) {
-                changes.txn.put_number(META, HISTORY_KEY, history)?;
-                changes.txn.put_number(META, SEQ_KEY, seq)?;
+            for (key, number) in POSITION_KEYS.into_iter().zip(position.filter(|_| applied > 0).into_iter().flatten()) {
+                changes.txn.put_number(META, key, number)?;
             }
             Ok(applied)
         })?;
@@ -189,18 +196,20 @@ fn check_follows(line: &Line, last: u64) -> Result<()> {
     }
 }
 
-/// Whether `line` is yet to be applied to a database at `position`: a history and a seq in it. If so, moves that on.
-fn is_next(line: &Line, position: &mut Option<(u64, u64)>, was_empty: bool) -> Result<bool> {
-    let (history, seq) = (u64::from_str_radix(line.text("history")?, 16).unwrap_or_default(), line.int("seq")?);
+/// Whether `line` is yet to be applied to a database at `position`. If so, moves that on.
+fn is_next(line: &Line, position: &mut Option<Position>, was_empty: bool) -> Result<bool> {
+    let hex = |name| line.text(name).map(|digits| u64::from_str_radix(digits, 16).unwrap_or_default());
+    let (history, seq, checksum) = (hex("history")?, line.int("seq")?, hex("crc")?);
     match *position {
-        Some((followed, _)) if followed != history => {
+        // A backup shares its original's id, and has another history once either is written to.
+        Some([followed, last, applied]) if followed != history || (seq == last && checksum != applied) => {
             return Err(line.fault(
                 err!(Input, "this log is of another history than the one that the database follows")
                     .with_help("replay it into a new database"),
             ));
         }
-        Some((_, last)) if seq <= last => return Ok(false),
-        Some((_, last)) => check_follows(line, last)?,
+        Some([_, last, _]) if seq <= last => return Ok(false),
+        Some([_, last, _]) => check_follows(line, last)?,
         None if !was_empty => {
             return Err(err!(
                 Input,
@@ -215,6 +224,6 @@ fn is_next(line: &Line, position: &mut Option<(u64, u64)>, was_empty: bool) -> R
         }
         None => {}
     }
-    *position = Some((history, seq));
+    *position = Some([history, seq, checksum]);
     Ok(true)
 }

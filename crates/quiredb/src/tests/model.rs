@@ -137,19 +137,18 @@ fn random_histories_match_the_model() {
         let (mut db, mut state, mut saved) = (open(&path, &fuse), State::new(), Vec::<State>::new());
         db.enable_log().unwrap();
         for step in 0..300 {
+            let at = random.usize(1..saved.len().max(2));
             let (sql, after, depth) = match (random.u8(..20), saved.len()) {
                 (0, 0) => ("begin".into(), Some(state.clone()), 1),
                 (0, depth) => (format!("savepoint s{depth}"), Some(state.clone()), depth + 1),
                 (1, 1..) => ("commit".into(), Some(state.clone()), 0),
                 (2, 1) => ("rollback".into(), saved.first().cloned(), 0),
-                (2, depth @ 2..) if let at = random.usize(1..depth) => {
-                    (format!("rollback to s{at}"), Some(saved[at].clone()), at + 1)
+                (2, 2..) => (format!("rollback to s{at}"), Some(saved[at].clone()), at + 1),
+                (3, 2..) => (format!("release s{at}"), Some(state.clone()), at),
+                (_, depth) => {
+                    let (sql, after) = statement(random, state.clone());
+                    (sql, after, depth)
                 }
-                (3, depth @ 2..) if let at = random.usize(1..depth) => {
-                    (format!("release s{at}"), Some(state.clone()), at)
-                }
-                (_, depth) if let (sql, after) = statement(random, state.clone()) => (sql, after, depth),
-                _ => continue,
             };
             let context = format!("seed {seed}, step {step}: {sql}");
             fuse.store(if random.u8(..5) == 0 { random.i64(0..12) } else { -1 }, Ordering::Relaxed);
@@ -177,9 +176,9 @@ fn random_histories_match_the_model() {
             assert_holds(&db, &state, &context);
             if step % 50 == 49 {
                 if step % 100 == 99 && saved.is_empty() {
-                    drop(db.compact().unwrap())
+                    db.compact().unwrap();
                 } else {
-                    drop(db)
+                    drop(db);
                 }
                 (db, state) = (open(&path, &fuse), std::mem::take(&mut saved).into_iter().next().unwrap_or(state));
                 assert_rebuilds(&db, &follower, &state, &context);

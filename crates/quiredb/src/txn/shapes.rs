@@ -17,6 +17,7 @@ use crate::codec::{ShapeIds, checksum, utf8};
 use crate::error::{Error, Result};
 use crate::storage::{KeyRange, Snapshot};
 use crate::sync::lock;
+use crate::value::text;
 
 const MOST_SHAPES: usize = 1 << 14;
 /// Up to here a shape is admitted at first sight; after that it must recur.
@@ -27,6 +28,8 @@ const PAGE_SLOTS: usize = 256;
 
 pub(crate) struct Shape {
     names: Box<[Box<str>]>,
+    /// Each name as JSON writes it before its value: `"a":`, `,"b":`.
+    json_names: Box<[Box<str>]>,
     /// Filled only where there are too many names to search.
     slots: HashMap<Box<[u8]>, usize>,
 }
@@ -36,11 +39,24 @@ impl Shape {
         let names: Box<[Box<str>]> =
             document::names_of(payload).map(|name| Ok(utf8(name)?.into())).collect::<Result<_>>()?;
         let indexed = names.iter().enumerate().filter(|_| names.len() > 12);
-        Ok(Self { slots: indexed.map(|(slot, name)| (name.as_bytes().into(), slot)).collect(), names })
+        let json_name = |position: usize| {
+            let mut json = String::new();
+            text::push_member_name(&mut json, position, &names[position]);
+            json.into()
+        };
+        Ok(Self {
+            json_names: (0..names.len()).map(json_name).collect(),
+            slots: indexed.map(|(slot, name)| (name.as_bytes().into(), slot)).collect(),
+            names,
+        })
     }
 
     pub fn names(&self) -> &[Box<str>] {
         &self.names
+    }
+
+    pub fn json_names(&self) -> &[Box<str>] {
+        &self.json_names
     }
 
     #[inline]

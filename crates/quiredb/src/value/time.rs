@@ -37,7 +37,8 @@ impl Time {
         }
         let pieces = Pieces::parse(text.strip_suffix(" UTC").unwrap_or(text)).map_err(|error| {
             let cause = error.to_string();
-            match cause.contains("invalid") || cause.contains("range") {
+            let starts_as_iso = matches!(text.as_bytes(), [a, b, c, d, next, ..] if [a, b, c, d].iter().all(|it| it.is_ascii_digit()) && (next.is_ascii_digit() || *next == b'-'));
+            match starts_as_iso && (cause.contains("invalid") || cause.contains("range")) {
                 true => "there is no such day or time",
                 false => "it is not ISO 8601, such as 2026-04-18 or 2026-04-18T15:30:12Z",
             }

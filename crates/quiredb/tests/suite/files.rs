@@ -69,12 +69,14 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         clean.replace(',', "\t"),
         clean.replace(',', "|"),
         clean.replace(',', ", "),
+        clean.replace(',', ", ").replace("Señor", "\"Señor\""),
         clean.replace('\n', ",\n"),
         semicolons.replace('.', ","),
         format!("sep=;\n{semicolons}"),
         format!("Prices\n{clean}"),
         format!("Prices, as exported\n\n{clean}"),
         format!("Prices,,\n,,\n{clean}"),
+        format!("Account:,12345,\nPeriod:,March,\n,,\n{clean}"),
         format!("\n{}\n,,\n\u{1A}", clean.replace('\n', "\n\n")),
         clean.replace("id,name", " id , name "),
         clean.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\""))).collect(),
@@ -82,7 +84,8 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
     let utf32 = format!("\u{FEFF}{clean}").chars().flat_map(|character| u32::from(character).to_le_bytes()).collect();
     let encoded =
         [latin(clean), utf16(&format!("\u{FEFF}{clean}"), u16::to_le_bytes), utf16(clean, u16::to_be_bytes), utf32];
-    for content in texts.map(String::into_bytes).into_iter().chain(encoded) {
+    let with_crlf = texts.clone().map(|text| text.replace("\r\n", "\n").replace('\n', "\r\n"));
+    for content in texts.into_iter().chain(with_crlf).map(String::into_bytes).chain(encoded) {
         for name in ["a.csv", "a"] {
             assert_eq!(
                 read(name, &content, "").map_err(|error| error.to_string()).as_deref(),
@@ -98,7 +101,9 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
 fn every_way_of_saving_json_gives_the_same_rows() {
     let lines = "{\"a\":\"déjà vu\"}\n{\"a\":[1.0,\"]\\\"\"]}\n";
     let array = format!("[\n {}\n]", lines.trim().replace('\n', ",\n "));
-    for (name, text) in [("a.jsonl", lines), ("a.json", lines), ("a", lines), ("a.json", &array), ("a", &array)] {
+    for (name, text) in
+        [("a.jsonl", lines), ("a.json", lines), ("a", lines), ("a.json", &array), ("a", &array), ("a.jsonl", &array)]
+    {
         for content in [
             text.into(),
             text.replace('\n', "\r\n\r\n").into(),
@@ -184,6 +189,12 @@ fn options_settle_what_is_in_doubt() {
         assert_eq!(read("a.csv", content, options).unwrap(), wanted);
     }
     assert_eq!(read("a.csv", "a,a,,a_2\n1,2,3,4", "").unwrap(), r#"{"a":1,"a_3":2,"column2":3,"a_2":4}"#);
+    assert_eq!(read("a.csv", "Title\r\nv\r\n1\r\n2\r\n", "skip: 1").unwrap(), r#"{"v":1}, {"v":2}"#);
+    assert_eq!(read("a.csv", "Title,,\nname,2023,2024\nx,1,2\n", "").unwrap(), r#"{"name":"x","2023":1,"2024":2}"#);
+    assert_eq!(read("a.csv", b"price\n\xA35", "").unwrap(), r#"{"price":"£5"}"#);
+    assert_fails(read("a.csv", "name\nSmith, John\nDoe, Jane\n", ""), ErrorKind::Input, "`delimiter`");
+    assert_fails(read("a.csv", "d\n13/02/24", "types: 'date', date_format: '%d/%m/%Y'"), ErrorKind::Input, "%y");
+    assert_fails(read("a.csv", "f\n9007199254740993", "types: 'float'"), ErrorKind::Schema, "exactly");
     assert_eq!(read("a.csv", "1,2", "header: false").unwrap(), r#"{"column0":1,"column1":2}"#);
     assert_eq!(read("a.csv", b"a\n\xC4", "encoding: 'cp1251'").unwrap(), r#"{"a":"Д"}"#);
     assert_fails(read("a.csv", b"a\n\xC3\xA9\xC3\xA9\n\xE9", ""), ErrorKind::Input, "line 3");
@@ -232,6 +243,8 @@ fn an_import_is_all_or_nothing_and_says_what_it_did() {
     let desk = desk.with("b.csv", latin("Title\nk,v\n1.5,é\n"));
     assert_eq!(desk.run("copy u (k string) from '@b.csv'; select k from u").unwrap(), r#""1.5""#);
     desk.assert_noted("windows-125");
+    let desk = desk.with("c.csv", "a,b\n1.0,1.50\n");
+    assert_eq!(desk.run("copy v (a, b) from '@c.csv'; select * from v").unwrap(), r#"{"a":1,"b":"1.50"}"#);
 }
 
 #[test]

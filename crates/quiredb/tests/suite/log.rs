@@ -137,3 +137,14 @@ fn verify_finds_any_changed_byte_of_a_row_or_an_index_entry() {
         }
     }
 }
+
+#[test]
+fn a_backup_that_went_its_own_way_is_another_history() {
+    let (folder, source, follower) = (tempfile::tempdir().unwrap(), logged(), memory());
+    source.backup(folder.path().join("db")).unwrap();
+    let restored = Connection::open(folder.path().join("db")).unwrap();
+    rows(&source, "insert into t ({id: 5})");
+    rows(&restored, "insert into t ({id: 6}); insert into t ({id: 7})");
+    follower.replay(log(&source, 0).as_bytes(), None).unwrap();
+    assert_fails(follower.replay(log(&restored, 0).as_bytes(), None), ErrorKind::Input, "another history");
+}

@@ -74,8 +74,8 @@ impl AsNumbers {
 
 #[derive(Clone, Default)]
 pub(super) struct Evidence {
-    pub has_value: bool,
     breaks_bool: bool,
+    has_fraction: bool,
     point: AsNumbers,
     comma: AsNumbers,
     orders: [bool; 2],
@@ -107,7 +107,6 @@ impl Habits {
 impl Evidence {
     /// `cell` is trimmed and not empty.
     pub fn add(&mut self, cell: &str, declared: Option<ColumnType>, place: impl Fn() -> String) {
-        self.has_value = true;
         let is_in_doubt = match declared {
             Some(ColumnType::String | ColumnType::Bool | ColumnType::Json) => false,
             Some(ColumnType::Time(_)) => Written::read(cell).is_some_and(|date| {
@@ -125,6 +124,8 @@ impl Evidence {
     /// Returns whether the cell is two different numbers.
     fn add_number(&mut self, cell: &str) -> bool {
         self.breaks_bool |= !cell.eq_ignore_ascii_case("true") && !cell.eq_ignore_ascii_case("false");
+        self.has_fraction |= cell.contains(['e', 'E'])
+            || cell.split_once(['.', ',']).is_some_and(|(_, rest)| rest.bytes().any(|digit| digit != b'0'));
         let (point, comma) = (Spelling::read(cell, POINT), Spelling::read(cell, COMMA));
         for (evidence, spelling, other) in [(&mut self.point, &point, &comma), (&mut self.comma, &comma, &point)] {
             evidence.breaks_int = evidence.breaks_int || !spelling.as_ref().is_some_and(Spelling::fits_int);
@@ -175,12 +176,19 @@ impl Evidence {
             numbers.column_type().is_some() && !is_foreign && (!numbers.is_grouped || numbers.is_proved)
         };
         let mark = match given_mark {
+            _ if !self.breaks_bool && !self.point.breaks_int => return Ok((ColumnType::String, POINT)),
             _ if !self.breaks_bool => return Ok((ColumnType::Bool, POINT)),
             Some(mark) => mark,
             None if is_plausible(POINT) || is_plausible(COMMA) => self.mark(name, habits)?,
             None => return Ok((ColumnType::String, POINT)),
         };
         Ok((as_numbers(mark).column_type().unwrap_or(ColumnType::String), mark))
+    }
+
+    /// A key holds ints or strings. Some programs write every number with a point, ids too.
+    pub fn key_type(&self, inferred: ColumnType) -> ColumnType {
+        let is_whole = inferred == ColumnType::Int || (inferred == ColumnType::Float && !self.has_fraction);
+        if is_whole { ColumnType::Int } else { ColumnType::String }
     }
 
     pub fn conclude(
@@ -237,6 +245,12 @@ impl Converter {
             ColumnType::Int if let Ok(int) = trimmed.parse() => Datum::Int(int),
             ColumnType::Int => {
                 Datum::Int(Number::Decimal(exact()?).to_exact_int().ok_or_else(|| misfit("a whole number of 64 bits"))?)
+            }
+            ColumnType::Float
+                if let Ok(int) = trimmed.parse()
+                    && Number::Int(int).nearest_float().1.is_ne() =>
+            {
+                return Err(misfit("a number that a float holds exactly"));
             }
             ColumnType::Float => Datum::Float(
                 spelling()?

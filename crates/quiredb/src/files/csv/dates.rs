@@ -103,5 +103,10 @@ pub(super) fn by_format(format: &str, cell: &str) -> Result<String> {
             parts.to_datetime().map(|it| it.to_string())
         }
     };
-    read().map_err(|_: jiff::Error| err!(Input, "{cell:?} is no date in the format {format:?}"))
+    match read().map_err(|_: jiff::Error| err!(Input, "{cell:?} is no date in the format {format:?}"))? {
+        iso if iso.starts_with("00") && !cell.contains(&iso[..4]) => {
+            Err(err!(Input, "{cell:?} has no year of four digits").with_help("%y reads a year of two"))
+        }
+        iso => Ok(iso),
+    }
 }

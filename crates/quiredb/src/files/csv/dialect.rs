@@ -18,8 +18,7 @@ const DELIMITERS: &[u8] = b"\t;,|";
 #[derive(Clone)]
 pub(super) struct Dialect {
     pub punctuation: Punctuation,
-    /// Whether a space follows every delimiter.
-    pub is_spaced: bool,
+
     /// The first line that is not a `sep=` line, a title or the header.
     pub first_row_line: u64,
     pub names: Vec<String>,
@@ -58,28 +57,40 @@ impl Reading {
 
     /// Where the header is among the records: past any titles, if what follows those looks like one.
     fn header_position(&self) -> usize {
-        let is_narrow = |record: &Record| {
-            record.len() < self.width
-                || (record.filled().count() * 2 <= self.width && record.cells().last() == Some(""))
+        let reach = |record: &Record| {
+            record.cells().enumerate().filter(|(_, cell)| !cell.trim().is_empty()).last().map_or(0, |(at, _)| at + 1)
         };
-        let Some(position) = self.records.iter().position(|record| !record.is_blank() && !is_narrow(record)) else {
-            return 0;
-        };
+        let full_reach = self.records.iter().filter(|record| record.len() == self.width).map(reach).max().unwrap_or(0);
+        let Some(position) = self.records.iter().position(|record| reach(record) >= full_reach) else { return 0 };
         let (above, header, rows) = (&self.records[..position], &self.records[position], &self.records[position + 1..]);
-        let is_set_off = above.last().is_some_and(Record::is_blank);
         let is_title = |record: &Record| {
             let first = record.cells().next().unwrap_or_default();
-            let is_one_cell = record.filled().count() == 1 && !first.is_empty();
-            // A title padded to two cells could as well be a header with one name missing.
-            let is_told_apart = record.len() != 2 || self.width > 2 || rows.iter().any(has_number);
-            record.is_blank() || first.starts_with('#') || (is_one_cell && is_told_apart)
+            // A title padded to two cells could be a header that lacks a name, and `name` could head `Smith, John`.
+            let is_in_doubt =
+                self.width == 2 && (record.len() == 2 || header.is_spaced) && !rows.iter().any(has_number);
+            record.is_blank() || first.starts_with('#') || (reach(record) == 1 && !is_in_doubt)
         };
-        if is_set_off || (above.iter().all(is_title) && !has_number(header) && !rows.is_empty()) { position } else { 0 }
+        let could_be_header = !has_number(header) || header.filled().filter(|cell| is_number(cell)).all(is_year);
+        let is_found = match above.last() {
+            Some(last) if last.is_blank() => {
+                could_be_header || above.iter().all(|record| reach(record) * 2 <= full_reach)
+            }
+            _ => could_be_header && above.iter().all(is_title) && !rows.is_empty(),
+        };
+        if is_found { position } else { 0 }
     }
 }
 
+fn is_number(cell: &str) -> bool {
+    Spelling::read(cell, b'.').or_else(|| Spelling::read(cell, b',')).is_some()
+}
+
+fn is_year(cell: &str) -> bool {
+    cell.parse().is_ok_and(|year: u16| (1900..2100).contains(&year))
+}
+
 fn has_number(record: &Record) -> bool {
-    record.filled().any(|cell| Spelling::read(cell, b'.').or_else(|| Spelling::read(cell, b',')).is_some())
+    record.filled().any(is_number)
 }
 
 impl Dialect {
@@ -89,7 +100,12 @@ impl Dialect {
         refuse_binary(window.bytes())?;
         let delimiter = options.delimiter.or(take_sep_line(window)?);
         let read = |delimiter| {
-            Reading::new(window.bytes(), window.line(), is_whole, Punctuation { delimiter, quote: options.quote() })
+            Reading::new(
+                window.bytes(),
+                window.line(),
+                is_whole,
+                Punctuation { delimiter, quote: options.quote(), is_spaced: false },
+            )
         };
         let reading = match delimiter {
             Some(delimiter) => read(delimiter)?,
@@ -102,15 +118,12 @@ impl Dialect {
         if let Some(fault) = header.fault.clone().filter(|_| has_header) {
             return Err(fault.within(format_args!("in the header on line {}", header.line)));
         }
-        let mut filled = rows.iter().filter(|record| !record.is_blank());
-        let is_spaced = filled.all(|record| {
-            record.len() > 1 && record.cells().skip(1).all(|cell| cell.is_empty() || cell.starts_with(' '))
-        });
+        let is_spaced =
+            reading.punctuation.delimiter != b' ' && header.len() > 1 && rows.iter().all(|record| record.is_spaced);
         let written: Vec<_> = header.cells().map(|cell| if has_header { cell.trim() } else { "" }).collect();
         let names = options.columns.as_ref().map_or(written, |columns| columns.iter().map(String::as_str).collect());
         Ok(Self {
-            punctuation: reading.punctuation,
-            is_spaced: is_spaced && header.cells().any(|cell| cell.starts_with(' ')),
+            punctuation: Punctuation { is_spaced, ..reading.punctuation },
             first_row_line: header.line + u64::from(has_header),
             named_columns: names.iter().rposition(|name| !name.is_empty()).map_or(names.len(), |last| last + 1),
             names: distinct(&names, options),
@@ -152,7 +165,7 @@ fn take_sep_line(window: &mut Window<Stream>) -> Result<Option<u8>> {
                 && delimiter.is_ascii()
                 && padding.iter().all(|it| *it == delimiter) =>
         {
-            window.next_line()?;
+            window.skip_line()?;
             Ok(Some(delimiter))
         }
         _ => Ok(None),

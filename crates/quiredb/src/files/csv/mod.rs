@@ -29,6 +29,8 @@ pub(super) struct Sheet {
 struct Column {
     name: String,
     declared: Option<ColumnType>,
+    /// A key column that takes its type from the data.
+    is_key: bool,
     evidence: Evidence,
 }
 
@@ -78,6 +80,11 @@ impl Survey {
             if check_shape(record, &dialect).is_err() {
                 continue;
             }
+            let swallows_rows =
+                |cell: &str| cell.contains('\n') && cell.matches('\t').count() + 1 >= record.len().max(2);
+            if dialect.punctuation.delimiter == b'\t' && self.notes.len() < 10 && record.cells().any(swallows_rows) {
+                self.notes.push(format!("{name}, line {}: a quoted cell takes in what could be whole rows; quote: '' reads quotes as plain text", record.line));
+            }
             let cells = record.cells().map(str::trim).zip(&columns).enumerate();
             for (position, (cell, column)) in cells.filter(|(_, (cell, _))| !cell.is_empty()) {
                 let Column { declared, evidence, .. } = &mut self.columns[*column];
@@ -92,13 +99,14 @@ impl Survey {
     fn column(&mut self, name: &str, options: &FileOptions, declared: &Declared) -> usize {
         *self.positions.entry(name.to_owned()).or_insert_with(|| {
             let by_table = declared.iter().find(|(held, _)| held == name).and_then(|(_, declared)| *declared);
+            let is_key = declared.iter().any(|(held, _)| held == name);
             let by_option = options
                 .types
                 .iter()
                 .find(|(held, _)| held == name)
                 .or_else(|| options.types.iter().find(|(held, _)| is_alike(held, name)));
             let declared = by_table.or(by_option.map(|(_, given)| *given)).or(options.default_type);
-            self.columns.push(Column { name: name.to_owned(), declared, evidence: Evidence::default() });
+            self.columns.push(Column { name: name.to_owned(), declared, is_key, evidence: Evidence::default() });
             self.columns.len() - 1
         })
     }
@@ -114,8 +122,13 @@ impl Survey {
                 .suggest(unknown, names));
         }
         let habits = Habits::new(self.is_comma_separated, self.columns.iter().map(|column| &column.evidence));
-        let conclude =
-            |it: &Column| Ok((Text::copy_of(&it.name), it.evidence.conclude(&it.name, it.declared, habits, options)?));
+        let conclude = |it: &Column| {
+            let mut converter = it.evidence.conclude(&it.name, it.declared, habits, options)?;
+            if it.is_key && it.declared.is_none() {
+                converter.column_type = it.evidence.key_type(converter.column_type);
+            }
+            Ok((Text::copy_of(&it.name), converter))
+        };
         let types = Types(self.columns.iter().map(conclude).collect::<Result<_>>()?);
         if options.decimal.is_none() && types.0.iter().any(|(_, converter)| converter.has_decimal_comma()) {
             self.notes.push("read commas in numbers as decimal marks; the option `decimal` says otherwise".into());
@@ -189,10 +202,10 @@ impl Sheet {
         mut unescaped: Option<&mut u64>,
     ) -> Result<Option<(Result<Owned>, u64)>> {
         let Some(record) = rows.next()? else { return Ok(None) };
-        let cells = record.cells().chain(std::iter::repeat("")).enumerate();
-        let members = cells.zip(&self.columns).map(|((position, cell), column)| {
+        let cells = record.cells().chain(std::iter::repeat(""));
+        let members = cells.zip(&self.columns).map(|(mut cell, column)| {
             let (name, converter) = &types.0[*column];
-            let mut cell = cell.strip_prefix(' ').filter(|_| self.dialect.is_spaced && position > 0).unwrap_or(cell);
+
             if let Some((bare, count)) = formulas::unescaped(cell).zip(unescaped.as_deref_mut()) {
                 (cell, *count) = (bare, *count + 1);
             }

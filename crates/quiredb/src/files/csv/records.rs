@@ -12,6 +12,8 @@ use crate::files::window::{BYTE_ORDER_MARK, Window};
 pub(super) struct Punctuation {
     pub delimiter: u8,
     pub quote: Option<u8>,
+    /// Whether a space follows every delimiter, and so is no part of the cell.
+    pub is_spaced: bool,
 }
 
 #[derive(Clone, Default)]
@@ -19,6 +21,8 @@ pub(super) struct Record {
     text: String,
     ends: Vec<usize>,
     quoted_cells: usize,
+    /// Whether a space follows each delimiter that a cell follows.
+    pub is_spaced: bool,
     pub line: u64,
     /// Why the cells cannot be trusted.
     pub fault: Option<Error>,
@@ -53,7 +57,7 @@ impl Record {
         let mut bytes = std::mem::take(&mut self.text).into_bytes();
         bytes.clear();
         self.ends.clear();
-        (self.quoted_cells, self.line, self.fault) = (0, window.line(), None);
+        (self.quoted_cells, self.is_spaced, self.line, self.fault) = (0, true, window.line(), None);
         let mut at = if window.bytes().starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
         let ending = loop {
             at = self.read_cell(window, at, punctuation, &mut bytes)?;
@@ -61,7 +65,11 @@ impl Record {
             match window.byte(at)? {
                 Some(b'\r') if window.byte(at + 1)? == Some(b'\n') => break 2,
                 Some(b'\r' | b'\n') => break 1,
-                Some(_) => at += 1,
+                Some(delimiter) => {
+                    let next = window.byte(at + 1)?;
+                    self.is_spaced &= next.is_none_or(|next| next == delimiter || matches!(next, b' ' | b'\r' | b'\n'));
+                    at += 1 + usize::from(punctuation.is_spaced && next == Some(b' '));
+                }
                 None => break 0,
             }
         };
@@ -81,7 +89,7 @@ impl Record {
         punctuation: Punctuation,
         cell: &mut Vec<u8>,
     ) -> Result<usize> {
-        let Punctuation { delimiter, quote } = punctuation;
+        let Punctuation { delimiter, quote, .. } = punctuation;
         let past_spaces = |bytes: &[u8]| bytes.iter().position(|byte| *byte != b' ' || delimiter == b' ');
         let ends_cell = |byte: &u8| *byte == delimiter || matches!(byte, b'\n' | b'\r');
         let (opening, kept) = (window.find(start, past_spaces)?, cell.len());

@@ -146,7 +146,7 @@ impl<'t> Tree<'t> {
 
     #[inline(always)]
     fn entry(self, leaf: Page<'t>, position: usize) -> Option<Entry<'t>> {
-        let (header, key, rest) = leaf.node(position)?;
+        let (header, key, rest) = leaf.node(position).filter(|(_, key, _)| !key.is_empty())?;
         let size = header as u32 as usize;
         let value = match header >> 32 & OVERFLOWS {
             0 => rest.get(..size)?,
@@ -282,8 +282,10 @@ impl<'t> PageCursor<'t> {
             .filter_map(ahead)
             .filter_map(|number| self.tree.map.page(number))
             .for_each(|page| prefetch(page.as_ptr()));
-        if let Some(leaf) = ahead(if self.leaves_read < 2 { 1 } else { 2 }).and_then(|number| self.tree.page(number)) {
-            leaf.prefetch_nodes(3);
+        if let Some(leaf) =
+            ahead(if self.leaves_read < 2 { 1 } else { tune(1) }).and_then(|number| self.tree.page(number))
+        {
+            leaf.prefetch_nodes(tune(0));
         }
         self.leaves_read += 1;
     }
@@ -343,4 +345,10 @@ impl<'t> Cursor<'t> for PageCursor<'t> {
     fn read(&mut self, direction: Direction, count: usize, batch: &mut Vec<Entry<'t>>) -> Result<()> {
         self.read_some(direction, count, batch).ok_or_else(garbled)
     }
+}
+pub(crate) fn tune(i: usize) -> usize {
+    static T: std::sync::LazyLock<Vec<usize>> = std::sync::LazyLock::new(|| {
+        std::env::var("TUNE").unwrap_or("3,2".into()).split(',').map(|x| x.parse().unwrap()).collect()
+    });
+    T[i]
 }
