@@ -17,6 +17,8 @@ select n[1, 2] from t !! static
 select [null = null, null != 1, null < 1, 1 != null, null <= null, 1 < 'a', 1 != 'a', [1] < [1, 0], 1 <> 2] => [true, false, false, false, false, false, true, true, true]
 select [1 in (1, 2), null in (1, null), 3 not in (1, 2), 3 not in (1, null), 'a' in ['a'], 'a' in 'a', 'a' not in 'a'] => [true, true, true, false, true, false, false]
 select [2 > any (select x from [1, 5] as x), 2 > all (select x from [1, 5] as x), 1 > any (select x from [] as x), 1 > all (select x from [] as x)] => [true, false, false, true]
+select [2 = any([1, 2]), 1 != all([1, 2]), 3 > all([1, 2]), 3 > all(2), 2 in ([2]), +1] => [true, false, true, true, false, 1]
+with c as (select 2) select x from [1, 2] as x where x in c => 2
 select [2 between 1 and 2, 3 not between 1 and 2, null not between 1 and 2] => [true, true, false]
 select x from [1, 2, null] as x where x not in coalesce(null, 'no array') =>
 select x from [1, 20, null] as x where x not in range(0, 15) => 20

@@ -29,6 +29,7 @@ create table a (id int); create table b (id int); insert into a ({id: 1, k: 2}, 
 select [a.id, b.id] from a join b on a.k = b.k => [1, 2], [2, 1], [2, 3], [4, 4]
 select [a.id, b.id] from a left join b on a.k = b.id => [1, 2], [2, 1], [3, null], [4, null]
 select a.id from a left join b on a.k = b.k where b is null => 3
+select [a.id, b.id, c.id] from a, b, a as c where a.k = c.k and b.k = c.k => [1, 2, 1], [2, 1, 2], [2, 3, 2], [4, 4, 4]
 select count(*) from a cross join b => 16
 select [a.id, b.id] from a inner join b on a.k + 1 = b.k + 1 and a.id < 3 => [1, 2], [2, 1], [2, 3]
 select [a.id, b.id] from a, b where a.id > 9 and 1 / (b.id - 1) = a.k =>
@@ -42,6 +43,7 @@ select n from t order by m nulls first, n desc => 3, 0, 4, 1, 5, 2
 select n from t order by m desc nulls last limit 3 => 2, 5, 1
 select n, m from t order by 2, 1 desc limit 1 => {n: 4, m: 1}
 select n from t order by 2 !! static
+select n from t order by "n" !! static: backticks
 select n from t limit 2..4 => 2, 3
 select n from t limit 4.. => 4, 5
 select n from t fetch 0..6 step 2 => 0, 2, 4

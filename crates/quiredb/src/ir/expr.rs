@@ -111,6 +111,7 @@ pub(crate) enum Quantifier {
 pub(crate) enum Set {
     List(Vec<Expr>),
     Array(ExprRef),
+    ArrayOrValue(ExprRef),
     Query(QueryRef),
 }
 
@@ -198,6 +199,21 @@ impl Expr {
         Self::new(ExprKind::Compare(comparison, left.into(), right.into()), span)
     }
 
+    /// `any (…)` and `all (…)`. A lone value in the parentheses stands for its elements, if it has any.
+    pub fn quantified(
+        operand: Self,
+        comparison: Comparison,
+        quantifier: Quantifier,
+        set: Set,
+        span: Span,
+    ) -> Result<Self> {
+        let set = match set {
+            Set::List(mut values) if values.len() == 1 => Set::ArrayOrValue(values.remove(0).into()),
+            other => other,
+        };
+        Self::new(ExprKind::Quantified { operand: operand.into(), comparison, quantifier, set }, span)
+    }
+
     pub fn membership(operand: Self, is_negated: bool, set: Set, span: Span) -> Result<Self> {
         let (comparison, quantifier) = match is_negated {
             true => (Comparison::NotEqual, Quantifier::All),
@@ -253,7 +269,7 @@ impl ExprKind {
             Self::Between { operand, low, high, .. } => operand.height.max(low.height).max(high.height),
             Self::Quantified { operand, set, .. } => operand.height.max(match set {
                 Set::List(elements) => tallest(elements),
-                Set::Array(array) => array.height,
+                Set::Array(array) | Set::ArrayOrValue(array) => array.height,
                 Set::Query(query) => query.height,
             }),
             Self::Like { operand, pattern, escape, .. } => operand.height.max(pattern.height).max(optional(escape)),

@@ -103,7 +103,18 @@ impl Binder<'_> {
                     (args.split_off(1), elements.first().zip(elements.last()).map(|(a, b)| a.span.to(b.span)));
                 return Ok([args.remove(0), array(elements)?.at(span.unwrap_or_default())]);
             }
+            Set::Array(values)
+                if let ExprKind::Name(name) = &values.kind
+                    && self.names_query(name) =>
+            {
+                return self.bind_with_set(operand, &Set::Query(ir::Query::all_of(name.clone(), None)?.into()));
+            }
             Set::Array(values) => (self.bind(values)?, None),
+            Set::ArrayOrValue(value) => {
+                let (value, element) = (self.bind(value)?, self.new_var(Shape::default()));
+                let elements = Expr::of(Node::Map(element), [value.clone(), Expr::var(element)]);
+                (Expr::of(Node::Coalesce, [elements, Expr::of(Node::Array, [value])]), None)
+            }
             Set::Query(query) => {
                 let values = self.bind_subquery(SubqueryUse::Array, query, true)?.at(query.span);
                 (values, self.query_shapes.last().and_then(|shape| shape.typed.clone()))

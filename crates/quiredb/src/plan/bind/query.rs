@@ -82,9 +82,18 @@ impl Binder<'_> {
         if let ExprKind::Literal(Datum::Int(position)) = key.kind {
             let output = usize::try_from(position).ok().and_then(|position| positions.get(position.checked_sub(1)?));
             return output.cloned().ok_or_else(|| {
-                err!(Static, "there is no output {position}: the query lists {}", counted(positions.len(), "output"))
-                    .at(key.span)
+                err!(
+                    Static,
+                    "there is no output {position}: the query lists {} by name",
+                    counted(positions.len(), "output")
+                )
+                .at(key.span)
             });
+        }
+        if let ExprKind::DoubleQuoted(name) = &key.kind {
+            return Err(err!(Static, "\"{name}\" is a string, so it is the same for every row")
+                .with_help(format!("quote a name with backticks: `{name}`"))
+                .at(key.span));
         }
         let is_name = matches!(key.kind, ExprKind::Name(_));
         match outputs.iter().find(|output| output.text == text && !is_name && !text.contains('?')) {

@@ -81,6 +81,10 @@ impl<'b> Binder<'b> {
         }
     }
 
+    pub(super) fn names_query(&self, name: &Name) -> bool {
+        self.find_alias(&name.text).is_none() && self.named_queries.iter().any(|(held, _)| *held == name.text)
+    }
+
     fn unknown_source(&self, name: &Name) -> Error {
         let named = self.named_queries.iter().map(|(name, _)| name.as_str());
         let error = err!(Static, "there is no table `{}`", name.text);

@@ -14,6 +14,7 @@ mod shortcuts;
 mod sieve;
 mod suggest;
 mod terms;
+mod transitive;
 
 use super::{Body, Plan, Select};
 
@@ -47,6 +48,7 @@ impl Plan {
     }
 
     fn plan_loops(&self, select: &mut Select, is_correlated: bool, uses_indexes: bool, sql: &str) {
+        transitive::equalities(self, select);
         push_down::conditions(self, select);
         for (position, looped) in select.loops.iter_mut().enumerate() {
             let find_access = |looped: &mut _| uses_indexes.then(|| access::find(self, looped, sql));

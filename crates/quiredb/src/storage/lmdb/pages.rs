@@ -25,6 +25,11 @@ const LINE_BYTES: usize = 64;
 /// Asking for all of a leaf's nodes at once beats a binary search's serial misses, unless there are very many.
 const MOST_PREFETCHED_NODES: usize = 48;
 
+/// How many leaves ahead a scan asks for a header and for rows, and how much of each row. These were the best measured.
+const HEADERS_AHEAD: usize = 6;
+const ROWS_AHEAD: usize = 3;
+const ROW_LINES: usize = 4;
+
 #[cold]
 fn garbled() -> Error {
     Error::damaged("a page is garbled or cut off")
@@ -277,16 +282,19 @@ impl<'t> PageCursor<'t> {
     /// Asks for the header of a leaf some way ahead, and for the rows of a nearer one, whose header has come by now.
     fn prefetch_leaves(&mut self, branch: Page<'t>, position: usize, direction: Direction) {
         let ahead = |distance| Some(branch.node(beside(branch, position, distance, direction)?)?.0);
-        let skipped = if self.leaves_read == 0 { 1 } else { 6 };
-        (skipped..=6)
+        // Just after a seek the scan may prove short, so the distance grows by a leaf at a time.
+        let (headers, rows) = match self.leaves_read {
+            0 => (1..=HEADERS_AHEAD, 0..=0),
+            read @ ..=ROWS_AHEAD => (HEADERS_AHEAD..=HEADERS_AHEAD, read - 1..=read),
+            _ => (HEADERS_AHEAD..=HEADERS_AHEAD, ROWS_AHEAD..=ROWS_AHEAD),
+        };
+        headers
             .filter_map(ahead)
             .filter_map(|number| self.tree.map.page(number))
             .for_each(|page| prefetch(page.as_ptr()));
-        if let Some(leaf) =
-            ahead(if self.leaves_read < 2 { 1 } else { tune(1) }).and_then(|number| self.tree.page(number))
-        {
-            leaf.prefetch_nodes(tune(0));
-        }
+        rows.filter_map(ahead)
+            .filter_map(|number| self.tree.page(number))
+            .for_each(|leaf| leaf.prefetch_nodes(ROW_LINES));
         self.leaves_read += 1;
     }
 
@@ -345,10 +353,4 @@ impl<'t> Cursor<'t> for PageCursor<'t> {
     fn read(&mut self, direction: Direction, count: usize, batch: &mut Vec<Entry<'t>>) -> Result<()> {
         self.read_some(direction, count, batch).ok_or_else(garbled)
     }
-}
-pub(crate) fn tune(i: usize) -> usize {
-    static T: std::sync::LazyLock<Vec<usize>> = std::sync::LazyLock::new(|| {
-        std::env::var("TUNE").unwrap_or("3,2".into()).split(',').map(|x| x.parse().unwrap()).collect()
-    });
-    T[i]
 }
