@@ -1,11 +1,10 @@
 //! Statements.
 
-use super::{Expr, Name, OrderKey, Output, Query, Type};
+use super::{Expr, Name, OrderKey, Output, Query, QueryRef, Type};
 use crate::error::{Result, Span, err};
 use crate::table::OnConflict;
 
 #[derive(Clone, Debug)]
-#[allow(clippy::large_enum_variant, reason = "there is one for each statement, and never a list of them")]
 pub(crate) enum Statement {
     Query(Query),
     Insert(Insert),
@@ -33,7 +32,7 @@ pub(crate) struct Insert {
 pub(crate) enum InsertRows {
     List(Vec<Expr>),
     Values(Vec<(Vec<Expr>, Span)>),
-    Query(Query),
+    Query(QueryRef),
 }
 
 /// An `update` or a `delete`.

@@ -310,7 +310,9 @@ fn a_suggestion_runs_as_it_is_and_is_then_used() {
 fn joins_and_subqueries_read_each_table_once() {
     let db = memory();
     fill(&db, 3000, "");
+    rows(&db, "create index on t (b)");
     for query in [
+        "select 1 from t as x join t as y on x.b = y.b and x.s = y.s",
         "select 1 from t as x join t as y on x.s = y.s",
         "select 1 from t where s in (select s from t)",
         "select 1 from t as x where exists (select 1 from t where t.s = x.s)",

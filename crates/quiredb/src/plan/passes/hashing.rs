@@ -3,15 +3,26 @@
 use super::terms::without_tentative;
 use crate::datum::Comparison;
 use crate::plan::{Expr, Hashing, Loop, Node, Plan, Source, VarId};
+use crate::vm::Probe;
 
-/// Returns whether the loop's rows are now held.
-pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop) -> bool {
+/// Returns whether the loop's rows are now held. `runs_often` says that all of some table leads to it.
+pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop, runs_often: bool) -> bool {
+    let keys: Vec<_> = looped.on.iter().filter_map(|condition| as_keys(plan, looped.var, condition)).collect();
     let (is_fixed, is_costly) = match &looped.source {
         Source::Table(source) => {
-            let varies = |probe: &crate::vm::Probe<Expr>| {
-                probe.equalities.iter().any(|term| !plan.vars_of(&term.operand).is_empty())
+            let varying = |probe: &Probe<Expr>| {
+                probe.equalities.iter().filter(|term| !plan.vars_of(&term.operand).is_empty()).count()
             };
-            (!source.access.probes().any(varies), false)
+            // An index on only some of the keys may find much of the table for every outer row.
+            let is_unique = |probe: &Probe<Expr>| {
+                plan.vars[looped.var].as_ref().is_some_and(|table| {
+                    probe.is_point(table) && probe.index.is_none_or(|at| table.indexes[at].is_unique)
+                })
+            };
+            let serves = |probe: &Probe<Expr>| {
+                varying(probe) > 0 && (!runs_often || varying(probe) >= keys.len() || is_unique(probe))
+            };
+            (!source.access.probes().any(serves), false)
         }
         Source::Query(query) => (plan.queries[*query].free.is_empty(), plan.queries[*query].uses == 1),
         Source::File(operands) => (operands.iter().all(|operand| plan.is_fixed(operand)), true),
@@ -21,7 +32,6 @@ pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop) -> bool {
         Source::Elements(array) => (plan.is_fixed(array), false),
         Source::Members(_) => (false, false),
     };
-    let keys: Vec<_> = looped.on.iter().filter_map(|condition| as_keys(plan, looped.var, condition)).collect();
     if !is_fixed || looped.at.is_some() || (keys.is_empty() && !is_costly) {
         return false;
     }

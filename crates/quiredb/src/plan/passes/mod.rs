@@ -50,13 +50,17 @@ impl Plan {
     fn plan_loops(&self, select: &mut Select, is_correlated: bool, uses_indexes: bool, sql: &str) {
         transitive::equalities(self, select);
         push_down::conditions(self, select);
+        let mut runs_often = false;
         for (position, looped) in select.loops.iter_mut().enumerate() {
             let find_access = |looped: &mut _| uses_indexes.then(|| access::find(self, looped, sql));
             find_access(looped);
             suggest::indexes(self, looped);
-            if (is_correlated || position > 0) && hashing::hold_rows(self, looped) {
+            if (is_correlated || position > 0) && hashing::hold_rows(self, looped, runs_often) {
                 find_access(looped);
             }
+            runs_often |= select.limit.is_none()
+                && looped.hashing.is_none()
+                && looped.table_source().is_some_and(|source| source.access.choices.is_empty());
         }
         if uses_indexes {
             shortcuts::find(self, select, sql);

@@ -295,7 +295,10 @@ impl<'t> Cursor<'t> {
         // SAFETY: every op used here points both values into pages of the transaction, which is borrowed for `'t`.
         unsafe {
             let is_found = unless(ffi::MDB_NOTFOUND, ffi::mdb_cursor_get(self.pointer, &mut key, &mut value, op))?;
-            Ok(is_found.then(|| Entry { key: bytes(key), value: bytes(value) }))
+            match is_found.then(|| Entry { key: bytes(key), value: bytes(value) }) {
+                Some(Entry { key: [], .. }) => Err(Code(ffi::MDB_CORRUPTED)),
+                found => Ok(found),
+            }
         }
     }
 }
