@@ -88,6 +88,9 @@ def test_a_cursor_is_lazy_and_feeds_pandas(db):
     assert db.execute("select n from range(0, 99999999999) as n").fetchmany(2) == [0, 1]
     assert pandas.DataFrame(db.execute("select n, -n as m from range(0, 700) as n"))["m"].sum() == -244650
     assert db.execute("insert into users ({id: $id})", {"id": 1}).rowcount == 1
+    unread = db.execute("select n from range(0, 5000) as n")
+    db.close()
+    assert len(unread.fetchall()) == 5000
 
 
 def test_transactions_commit_roll_back_and_nest(db):

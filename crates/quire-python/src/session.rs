@@ -140,7 +140,9 @@ impl Session {
     /// Rolls back what is open. A call that another thread is making is interrupted and waited for.
     pub fn close(&self) {
         if thread::current().id() != self.owner || !self.is_owner_in_call.load(Ordering::Relaxed) {
-            self.interrupt.interrupt();
+            if self.connection.try_lock().is_err() {
+                self.interrupt.interrupt();
+            }
             lock(&self.connection).take();
         }
     }
