@@ -79,3 +79,40 @@ select 1 union all select 1 => 1, 1
 select x from [1, 2, 2, 3] as x except select 3 => 1, 2
 select 1 union select 2 intersect select 3 => 1
 select 3 as a union select 1 as b union select 2 order by a limit 2 => {a: 1}, {a: 2}
+
+# an aggregate's filter and order
+create table s (id int); insert into s ({id: 1, g: 'a', v: 3, w: 'x'}, {id: 2, g: 'a', v: 1, w: 'y'}, {id: 3, g: 'b', v: 2}, {id: 4, g: 'a', v: 3, w: 'x'})
+select [count(*) filter (where v > 1), sum(v) filter (where g = 'b'), count(distinct v) filter (where g = 'a'), count(*)] from s => [3, 2, 2, 4]
+select sum(6 / (v - 1)) filter (where v != 1) from s => 12
+select [count(*) filter (where false), max(v) filter (where null)] from s => [0, null]
+select array_agg(id order by v desc, id desc) from s group by g => [4, 1, 2], [3]
+select array_agg(id order by w nulls first) from s => [3, 1, 4, 2]
+select string_agg(distinct w, '-' order by w desc) from s group by g => "y-x", null
+select array_agg(v order by v) filter (where id > 1) from s => [1, 2, 3]
+select [array_agg(v order by v), count(v order by v)] from s where false => [null, 0]
+select g from s group by g order by array_agg(id order by id desc)[0] => "b", "a"
+select (select array_agg(o.id order by o.v - s.v) from s as o where o.g = s.g) from s where id < 4 => [2, 1, 4], [2, 1, 4], [3]
+select upper(g order by v) from s !! static: apply to aggregates
+select sum(v) filter (where count(*) > 1) from s !! static: inside another
+select filter from [{filter: 1}] as r where (filter) = 1 => 1
+
+# using
+create table a (id int); insert into a ({id: 1, x: 'p'}, {id: 2, x: 'q'}); create table b (n int) record (id int, y int); insert into b values (7, 2, 20)
+select id, a.x, b.y from a join b using (id) => {id: 2, x: "q", y: 20}
+select [id, b.y] from a left join b using (id) order by id desc => [2, 20], [1, null]
+select [id, c.x] from a join b using (id) join a as c using (id) => [2, "q"]
+select * from a join b using (x) !! static
+select * from b join a using (x) !! static: no source before
+
+# other databases' spellings
+select n from range(0, 9) as n fetch first 2 rows only => 0, 1
+select l from [1] as n, lateral (select n + 1) as l => 2
+select [extract(year from date '2024-03-05'), timestamp '2024-03-05 10:00' = timestamp('2024-03-05T10:00:00Z')] => [2024, true]
+select [current_date = date(now()), current_timestamp = now(), `current_date`] from [{current_date: 1}] as r => [true, true, 1]
+select 1 as current_date => {current_date: 1}
+select [left('héllo', 2), left('héllo', -2), right('héllo', 4), right('héllo', -9), char_length('é')] => ["hé", "hél", "éllo", "", 1]
+select sum(n) over (order by n) from [1] as n !! syntax: no window functions
+select r ->> 'a' from [1] as r !! syntax: a path
+select now() + interval '1 day' !! syntax: date_add
+with recursive c as (select 1) select 1 !! syntax: no recursive
+select json_extract(1, '$.a') !! static: a path

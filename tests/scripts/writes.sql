@@ -71,3 +71,29 @@ begin; drop table t; create table t; insert into t ({new: 'shape'}); rollback; s
 begin read only
 insert into t ({id: 6}) !! transaction
 commit
+
+# upserts
+create table u (id int); create unique index on u (mail); insert into u ({id: 1, n: 1, mail: 'a'})
+insert into u ({id: 1, n: 10}, {id: 2, n: 5}, {id: 1, n: 100}) on conflict (id) do update set n = n + excluded.n returning n => 11, 5, 111
+insert into u ({id: 1, n: 0}, {id: 2, n: 7}) on conflict do update set n = excluded.n where excluded.n > u.n returning id => 2
+insert into u ({id: 3, mail: 'a', fresh: {z: 1}}) on conflict (mail) do update set fresh = excluded.fresh unset n returning * => {id: 1, mail: "a", fresh: {z: 1}}
+insert into u ({id: 1, mail: 'a'}) on conflict (mail) do update set n = 2 returning n => 2
+insert into u ({id: 2, mail: 'b'}) on conflict (mail) do update set n = 0 !! constraint: already has a row
+insert into u ({id: 4, mail: 'a'}) on conflict (id) do nothing !! constraint: unique index
+insert into u ({id: 4, mail: 'a'}, {id: 2}, {id: 5}) on conflict do nothing returning id => 5
+insert into u ({id: 9}, {id: 2}) on conflict do update set mail = 'a' !! constraint
+insert into u ({id: 5}) on conflict do update set id = 6 returning id => 6
+select id from u => 1, 2, 6
+insert into u ({id: 1}) on conflict (n) do nothing !! static: neither the key
+insert into u ({id: 1}) on conflict do update set n = (select count(*) from u) !! static: only the two rows
+insert into u ({id: 77}) on conflict do update set n = ? !! static
+insert or ignore into u ({id: 1}, {id: 7}) returning id => 7
+insert or fail into u ({id: 1}) !! constraint
+insert or replace into u ({id: 7, n: 1}); replace into u ({id: 7, m: 1}); select u[7] => {id: 7, m: 1}
+start transaction; truncate u; select count(*) from u => 0
+
+# upserts of records
+create table stock (sku string) record (qty short default 1, price numeric(6,2))
+insert into stock (sku, price) values ('a', 1.5), ('a', 2.25) on conflict (sku) do update set qty = qty + excluded.qty, price = excluded.price
+select * from stock => {sku: "a", qty: 2, price: decimal('2.25')}
+insert into stock (sku, qty) values ('a', 32767) on conflict do update set qty = qty + excluded.qty !! schema: qty

@@ -18,6 +18,6 @@ pub(crate) fn compile_formula(table: &Table, sql: &str) -> Result<Box<dyn Evalua
 impl Evaluate for Program {
     fn evaluate(&self, txn: &Txn, row: Entry<'_>) -> Result<Owned> {
         let context = Context { txn, setting: None, sequences: None };
-        Vm::new(self, &Arguments::default(), context)?.evaluate(row)?.to_owned()
+        Vm::new(self, &Arguments::default(), context)?.evaluate([row])?.to_owned()
     }
 }

@@ -4,7 +4,7 @@
 
 use std::time::Instant;
 
-use super::prepared::{Compiled, plans};
+use super::prepared::{Compiled, Plans};
 use super::{Reading, Session, define, writes};
 use crate::catalog::{Catalog, PartValue, Table};
 use crate::error::{Result, counted};
@@ -25,7 +25,7 @@ pub(super) fn bytecode(
     passes: Passes,
     arguments: &Arguments,
 ) -> Result<Vec<Value>> {
-    let program = plans(catalog, statement, sql, passes, Some(arguments))?.0.compile();
+    let program = Plans::new(catalog, statement, sql, passes, Some(arguments))?.query.compile();
     Ok(program
         .ops
         .iter()
@@ -41,7 +41,7 @@ pub(super) fn plan(
     passes: Passes,
     arguments: &Arguments,
 ) -> Result<Vec<Value>> {
-    let (plan, _) = plans(reading.catalog, statement, sql, passes, Some(arguments))?;
+    let plan = Plans::new(reading.catalog, statement, sql, passes, Some(arguments))?.query;
     let openings = plan.compile_openings();
     // Without values for its parameters, a plan is shown with the paths that it would try first.
     let opened =
@@ -58,8 +58,8 @@ pub(super) fn analyze(
 ) -> Result<Vec<Value>> {
     let passes = session.config.passes;
     let compile = |catalog: &Catalog| {
-        let (plan, returning) = plans(catalog, statement, sql, passes, Some(arguments))?;
-        Ok((Compiled::new(&plan, returning.as_ref(), Plan::compile_counting), plan, Instant::now()))
+        let plans = Plans::new(catalog, statement, sql, passes, Some(arguments))?;
+        Ok((plans.compile(Plan::compile_counting), plans.query, Instant::now()))
     };
     let drain = |compiled: &Compiled, context: Context<'_>| {
         let (mut vm, mut count) = (Vm::new(&compiled.program, arguments, context)?, 0);

@@ -11,6 +11,7 @@ mod profile;
 mod results;
 mod session;
 mod transaction;
+mod upsert;
 mod writes;
 
 use std::borrow::Cow;

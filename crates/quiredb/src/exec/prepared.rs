@@ -21,45 +21,61 @@ pub(crate) struct Compiled {
     pub program: Program,
     /// Over each row that is written.
     pub returning: Option<Program>,
+    /// Over each two rows in conflict.
+    pub upsert: Option<Program>,
     pub moves_sequences: bool,
     /// The catalog's version and the passes that it is good for; None if it suits only one set of arguments.
     made_for: Option<(u64, Passes)>,
 }
 
-/// The plan of a statement's query, and of its `returning`.
-pub(super) fn plans(
-    catalog: &Catalog,
-    statement: &Statement,
-    sql: &str,
-    passes: Passes,
-    arguments: Option<&Arguments>,
-) -> Result<(Plan, Option<Plan>)> {
-    let binder = || Binder::new(catalog, sql, arguments);
-    let returning = |table: &ir::Name, alias: Option<&ir::Name>, output: &Option<ir::Output>| {
-        output
-            .as_ref()
-            .map(|output| binder().returning(catalog.table(&table.text)?, alias.unwrap_or(table), output))
-            .transpose()
-    };
-    let (plan, returning) = match statement {
-        Statement::Query(query) | Statement::CopyTo { query, .. } => (binder().query(query)?, None),
-        Statement::Insert(insert) => (binder().insert(insert)?, returning(&insert.table, None, &insert.returning)?),
-        Statement::Change(change) => {
-            (binder().change(change)?, returning(&change.table, change.alias.as_ref(), &change.returning)?)
-        }
-        _ => return Err(err!(Static, "this statement has no plan")),
-    };
-    Ok((plan.optimized(passes, sql), returning.map(|plan| plan.optimized(passes, sql))))
+/// The plans of a statement's query, of its `returning` and of its `do update`.
+pub(super) struct Plans {
+    pub query: Plan,
+    returning: Option<Plan>,
+    upsert: Option<Plan>,
 }
 
-impl Compiled {
-    pub(super) fn new(plan: &Plan, returning: Option<&Plan>, compile: fn(&Plan) -> Program) -> Self {
-        Self {
-            program: compile(plan),
-            returning: returning.map(Plan::compile),
-            moves_sequences: plan.moves_sequences,
+impl Plans {
+    pub fn new(
+        catalog: &Catalog,
+        statement: &Statement,
+        sql: &str,
+        passes: Passes,
+        arguments: Option<&Arguments>,
+    ) -> Result<Self> {
+        let binder = || Binder::new(catalog, sql, arguments);
+        let returning = |table: &ir::Name, alias: Option<&ir::Name>, output: &Option<ir::Output>| {
+            output
+                .as_ref()
+                .map(|output| binder().returning(catalog.table(&table.text)?, alias.unwrap_or(table), output))
+                .transpose()
+        };
+        let (query, returning, upsert) = match statement {
+            Statement::Query(query) | Statement::CopyTo { query, .. } => (binder().query(query)?, None, None),
+            Statement::Insert(insert) => {
+                (binder().insert(insert)?, returning(&insert.table, None, &insert.returning)?, binder().upsert(insert)?)
+            }
+            Statement::Change(change) => {
+                (binder().change(change)?, returning(&change.table, change.alias.as_ref(), &change.returning)?, None)
+            }
+            _ => return Err(err!(Static, "this statement has no plan")),
+        };
+        let optimized = |plan: Plan| plan.optimized(passes, sql);
+        Ok(Self { query: optimized(query), returning: returning.map(optimized), upsert: upsert.map(optimized) })
+    }
+
+    pub fn compile(&self, compile_query: fn(&Plan) -> Program) -> Compiled {
+        Compiled {
+            program: compile_query(&self.query),
+            returning: self.returning.as_ref().map(Plan::compile),
+            upsert: self.upsert.as_ref().map(Plan::compile),
+            moves_sequences: self.query.moves_sequences,
             made_for: None,
         }
+    }
+
+    fn depend_on_arguments(&self) -> bool {
+        [&self.query].into_iter().chain(&self.returning).chain(&self.upsert).any(|plan| plan.depends_on_arguments)
     }
 }
 
@@ -77,10 +93,10 @@ impl Request<'_> {
         if let Some(compiled) = kept.as_ref().filter(|compiled| compiled.made_for == wanted) {
             return Ok(compiled.clone());
         }
-        let (plan, returning) = plans(catalog, &self.prepared.statement, self.sql, passes, arguments)?;
-        let made_for = wanted.filter(|_| returning.iter().chain([&plan]).all(|plan| !plan.depends_on_arguments));
+        let plans = Plans::new(catalog, &self.prepared.statement, self.sql, passes, arguments)?;
+        let made_for = wanted.filter(|_| !plans.depend_on_arguments());
         Ok(kept
-            .insert(Arc::new(Compiled { made_for, ..Compiled::new(&plan, returning.as_ref(), Plan::compile) }))
+            .insert(Arc::new(Compiled { made_for, ..plans.compile(Plan::compile) }))
             .clone())
     }
 

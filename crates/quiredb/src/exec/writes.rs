@@ -5,21 +5,23 @@
 use std::sync::Arc;
 
 use super::prepared::Compiled;
+use super::upsert::Upsert;
 use super::{Held, Results};
 use crate::catalog::Table;
 use crate::codec::Encoder;
 use crate::error::{Result, Span, err};
 use crate::functions::Context;
-use crate::ir::Statement;
+use crate::ir::{Name, Resolution, Statement};
 use crate::sort::Spool;
 use crate::storage::Entry;
 use crate::table::{Changes, OnConflict, Outcome, Writer};
 use crate::txn::Txn;
 use crate::vm::{Arguments, Program, ScanReport, Vm};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Action {
+#[derive(Clone, Copy)]
+pub(super) enum Action<'a> {
     Insert(OnConflict),
+    Upsert(Upsert<'a>),
     Update,
     Delete,
 }
@@ -31,18 +33,27 @@ pub(super) fn run(
     compiled: &Compiled,
     arguments: &Arguments,
 ) -> Result<(Results, Vec<ScanReport>)> {
+    let table = |name: &Name| changes.catalog.table(&name.text).cloned();
     let (table, action, condition) = match statement {
-        Statement::Insert(insert) => (&insert.table, Action::Insert(insert.on_conflict), None),
+        Statement::Insert(insert) => {
+            let table = table(&insert.table)?;
+            let action = match &insert.on_conflict {
+                Resolution::Plain(on_conflict) => Action::Insert(*on_conflict),
+                Resolution::Upsert(upsert) => Action::Upsert(Upsert::new(&table, upsert, compiled, arguments)?),
+            };
+            (table, action, None)
+        }
         Statement::Change(change) => (
-            &change.table,
+            table(&change.table)?,
             if change.edits.is_some() { Action::Update } else { Action::Delete },
             change.condition.as_ref(),
         ),
         _ => return Err(err!(Static, "this statement writes no rows")),
     };
-    let table = changes.catalog.table(&table.text)?.clone();
     // A missing parameter is a fault even if no row comes to need it.
-    compiled.returning.iter().try_for_each(|returning| Vm::new(returning, arguments, changes.context()).map(drop))?;
+    for program in compiled.returning.iter().chain(&compiled.upsert) {
+        Vm::new(program, arguments, changes.context())?;
+    }
     let (pending, reports) = gather(changes, &compiled.program, action, arguments)?;
     if let (Some(condition), 0) = (condition, pending.len()) {
         return Err(err!(Conflict, "no row was chosen, so the `if` condition does not hold").at(condition.span));
@@ -66,14 +77,14 @@ pub(super) fn run(
 pub(super) fn gather(
     changes: &mut Changes,
     program: &Program,
-    action: Action,
+    action: Action<'_>,
     arguments: &Arguments,
 ) -> Result<(Spool, Vec<ScanReport>)> {
     let shapes = changes.txn.shape_ids()?;
     let (mut encoder, mut pending) = (Encoder::with_shapes(&*shapes), Spool::default());
     let mut vm = Vm::new(program, arguments, changes.context())?;
     while let Some(row) = vm.next_row()? {
-        let (span, key) = (vm.span(), if matches!(action, Action::Insert(_)) { &[] } else { vm.chosen_row().key });
+        let (span, key) = (vm.span(), if matches!(action, Action::Insert(_) | Action::Upsert(_)) { &[] } else { vm.chosen_row().key });
         let document = row.encode(&mut encoder).map_err(|error| error.at(span))?;
         pending.push(key, &[&span.start.to_ne_bytes(), &span.end.to_ne_bytes(), document])?;
     }
@@ -86,7 +97,7 @@ pub(super) fn gather(
 pub(super) fn apply(
     changes: &mut Changes,
     table: &Arc<Table>,
-    action: Action,
+    action: Action<'_>,
     pending: Spool,
     mut written: Option<&mut Spool>,
 ) -> Result<u64> {
@@ -101,12 +112,13 @@ pub(super) fn apply(
             Action::Insert(on_conflict) => {
                 writer.insert(document, on_conflict).map(|outcome| outcome != Outcome::Skipped)
             }
+            Action::Upsert(upsert) => upsert.write(&mut writer, document),
             Action::Update => writer.update(key, document).map(|()| true),
             Action::Delete => writer.delete(key).map(|()| true),
         };
         if is_changed.map_err(|error| error.at(span))? {
             count += 1;
-            let row = if action == Action::Delete { Entry { key, value: writer.removed() } } else { writer.written() };
+            let row = if matches!(action, Action::Delete) { Entry { key, value: writer.removed() } } else { writer.written() };
             written.iter_mut().try_for_each(|written| written.push(row.key, &[row.value]))?;
         }
     }
@@ -122,7 +134,7 @@ fn split_span(value: &[u8]) -> (Span, &[u8]) {
 fn evaluate_each(program: &Program, arguments: &Arguments, rows: Spool, context: Context<'_>) -> Result<Results> {
     let (mut rows, mut held) = (rows.into_reader()?, Held::default());
     while let Some(row) = rows.advance()? {
-        held.push(&Vm::new(program, arguments, context)?.evaluate(row)?)?;
+        held.push(&Vm::new(program, arguments, context)?.evaluate([row])?)?;
     }
     held.finish()
 }

@@ -87,12 +87,14 @@ impl Function {
 
     pub(crate) fn named(name: &str) -> Result<&'static Self> {
         let functions = || Self::all().map(|(_, function)| function);
-        functions().find(|function| function.names.iter().any(|known| known.eq_ignore_ascii_case(name))).ok_or_else(
-            || {
-                err!(Static, "there is no function `{name}`")
-                    .suggest(name, functions().flat_map(|it| it.names.iter().copied()))
-            },
-        )
+        let is_among = |names: &[&str]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
+        functions().find(|function| is_among(function.names)).ok_or_else(|| {
+            let error = err!(Static, "there is no function `{name}`");
+            match registry::STAND_INS.iter().find(|(names, _)| is_among(names)) {
+                Some((_, advice)) => error.with_help(*advice),
+                None => error.suggest(name, functions().flat_map(|it| it.names.iter().copied())),
+            }
+        })
     }
 
     pub(crate) fn check_arity(&self, count: usize) -> Result<()> {

@@ -20,6 +20,20 @@ const fn def(
 /// What `pivot` is made of. It has no name in SQL.
 pub(crate) static FROM_PAIRS: Function = def(&["pivot"], "pairs", 1..=1, Strict(objects::from_pairs), "");
 
+/// Functions of other databases, and what to write in their place.
+#[rustfmt::skip]
+pub(crate) const STAND_INS: &[(&[&str], &str)] = &[
+    (&["json_extract", "json_value", "jsonb_extract_path"], "reach into a value with a path: `doc.name` or `doc.items[0]`"),
+    (&["unnest", "json_each", "jsonb_array_elements"], "an array is a source: `from t, t.items as item`"),
+    (&["json_object", "json_build_object", "json_array"], "write the value itself: `{name: x}` or `[x, y]`"),
+    (&["json_agg", "json_group_array", "list"], "write array_agg(x)"),
+    (&["year", "month", "day", "hour"], "write date_part('year', t)"),
+    (&["to_char", "date_format"], "write strftime(format, t)"),
+    (&["generate_series"], "write range(from, to), which leaves `to` out"),
+    (&["position", "charindex"], "write strpos(text, part)"),
+    (&["log"], "write ln(x) or log10(x)"),
+];
+
 pub(crate) static GROUPS: &[(&str, &[Function])] = &[
     ("Casts", CASTS),
     ("Nulls", NULLS),
@@ -74,13 +88,15 @@ const NUMBERS: &[Function] = &[
 
 #[rustfmt::skip]
 const STRINGS: &[Function] = &[
-    def(&["length", "len"], "x", 1..=1, Strict(strings::length), "The characters of a string, elements of an array or members of an object."),
+    def(&["length", "len", "char_length"], "x", 1..=1, Strict(strings::length), "The characters of a string, elements of an array or members of an object."),
     def(&["upper"], "s", 1..=1, Strict(strings::upper), "In upper case."),
     def(&["lower"], "s", 1..=1, Strict(strings::lower), "In lower case."),
     def(&["trim"], "s[, characters]", 1..=2, Strict(strings::trim), "Without white space, or the given characters, at either end."),
     def(&["ltrim"], "s[, characters]", 1..=2, Strict(strings::ltrim), "`trim` at the start only."),
     def(&["rtrim"], "s[, characters]", 1..=2, Strict(strings::rtrim), "`trim` at the end only."),
     def(&["substr", "substring"], "s, from[, n]", 2..=3, Strict(strings::substr), "`n` characters, or the rest, from position `from`. A negative one counts from the end."),
+    def(&["left"], "s, n", 2..=2, Strict(strings::left), "The first `n` characters; for a negative `n`, all but that many last ones."),
+    def(&["right"], "s, n", 2..=2, Strict(strings::right), "The last `n` characters; for a negative `n`, all but that many first ones."),
     def(&["replace"], "s, old, new", 3..=3, Strict(strings::replace), "With every `old` replaced."),
     def(&["concat"], "x, …", 1..=MANY, Lenient(strings::concat), "Scalars joined as text. Nulls are skipped."),
     def(&["concat_ws"], "separator, x, …", 1..=MANY, Lenient(strings::concat_ws), "`concat` with a separator."),

@@ -24,6 +24,23 @@ pub(super) fn length<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     }))
 }
 
+/// How many characters `left` or `right` keeps, and how many it drops.
+fn kept_and_dropped(call: &Call<'_, '_>) -> Result<(usize, usize)> {
+    let (length, wanted) = (call.str(0)?.chars().count(), call.int(1)?);
+    let count = length.min(wanted.unsigned_abs() as usize);
+    Ok(if wanted < 0 { (length - count, count) } else { (count, length - count) })
+}
+
+pub(super) fn left<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let (kept, _) = kept_and_dropped(call)?;
+    Ok(Datum::String(call.text(0)?.part(|text| first_characters(text, kept))))
+}
+
+pub(super) fn right<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let (_, dropped) = kept_and_dropped(call)?;
+    Ok(Datum::String(call.text(0)?.part(|text| skip_characters(text, dropped))))
+}
+
 fn change_case<'a>(call: &Call<'_, 'a>, ascii: fn(&mut [u8]), unicode: fn(&str) -> String) -> Result<Datum<'a>> {
     let text = call.str(0)?;
     match Text::copy_of(if text.is_ascii() { text } else { "" }) {

@@ -1,6 +1,6 @@
 //! Expressions.
 
-use super::{Name, QueryRef, checked_height};
+use super::{Name, OrderKey, QueryRef, checked_height};
 use crate::datum::{Comparison, Datum, Owned};
 use crate::error::{Result, Span};
 use crate::value::Decimal;
@@ -73,12 +73,20 @@ pub(crate) enum ExprKind {
     Call {
         name: Name,
         arguments: Vec<Expr>,
-        is_distinct: bool,
+        intake: Option<Box<Intake>>,
     },
     /// `count(*)`.
-    CallOnRows(Name),
+    CallOnRows(Name, Option<Box<Intake>>),
     Cast(ExprRef, TypeRef),
     Subquery(SubqueryUse, QueryRef),
+}
+
+/// Which rows an aggregate takes, and in what order.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Intake {
+    pub is_distinct: bool,
+    pub order: Vec<OrderKey>,
+    pub filter: Option<Expr>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -151,7 +159,7 @@ impl Expr {
     /// `matches(row, filter)`.
     pub fn matches(row: &str, filter: Self) -> Result<Self> {
         let arguments = vec![Self::name(Name::given(row)), filter];
-        Self::new(ExprKind::Call { name: Name::given("matches"), arguments, is_distinct: false }, Span::default())
+        Self::new(ExprKind::call(Name::given("matches"), arguments), Span::default())
     }
 
     pub fn parenthesized(self, span: Span) -> Self {
@@ -245,12 +253,40 @@ pub(super) fn tallest<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> usize {
     exprs.into_iter().map(|expr| expr.height).max().unwrap_or(0)
 }
 
+impl Intake {
+    /// None for all the rows as they come.
+    pub fn new(is_distinct: bool, order: Vec<OrderKey>, filter: Option<Expr>) -> Option<Box<Self>> {
+        (is_distinct || !order.is_empty() || filter.is_some()).then(|| Box::new(Self { is_distinct, order, filter }))
+    }
+
+    fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        self.order.iter().map(|key| &key.expr).chain(&self.filter)
+    }
+}
+
 impl ExprKind {
+    pub fn call(name: Name, arguments: Vec<Expr>) -> Self {
+        Self::Call { name, arguments, intake: None }
+    }
+
+    /// `extract(unit from time)`.
+    pub fn extract(unit: &Name, time: Expr) -> Self {
+        let unit = Expr::leaf(Self::Literal(Datum::string(&unit.text)), unit.span);
+        Self::call(Name::given("date_part"), vec![unit, time])
+    }
+
+    /// `now()`, passed through the function `cast`.
+    pub fn present(cast: &str) -> Self {
+        Self::call(Name::given(cast), vec![Expr::leaf(Self::call(Name::given("now"), Vec::new()), Span::default())])
+    }
+
     fn height(&self) -> usize {
         let optional = |expr: &Option<ExprRef>| expr.as_ref().map_or(0, |expr| expr.height);
         1 + match self {
-            Self::Literal(_) | Self::DoubleQuoted(_) | Self::Parameter(_) | Self::Name(_) | Self::CallOnRows(_) => {
-                return 0;
+            Self::Literal(_) | Self::DoubleQuoted(_) | Self::Parameter(_) | Self::Name(_) => return 0,
+            Self::CallOnRows(_, intake) => tallest(intake.iter().flat_map(|intake| intake.exprs())),
+            Self::Call { arguments, intake, .. } => {
+                tallest(arguments.iter().chain(intake.iter().flat_map(|intake| intake.exprs())))
             }
             Self::Member(operand, _) | Self::Wildcard(operand) | Self::Negate(operand) | Self::Not(operand) => {
                 operand.height
@@ -258,7 +294,7 @@ impl ExprKind {
             Self::Is { operand, .. } | Self::Cast(operand, _) => operand.height,
             Self::Subscript(base, subscripts) => base.height.max(tallest(subscripts)),
             Self::Slice { base, from, to } => base.height.max(optional(from)).max(optional(to)),
-            Self::Array(operands) | Self::Chain(_, operands) | Self::Call { arguments: operands, .. } => {
+            Self::Array(operands) | Self::Chain(_, operands) => {
                 tallest(operands)
             }
             Self::Object(entries) => {

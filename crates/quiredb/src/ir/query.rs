@@ -79,6 +79,8 @@ pub(crate) struct Source {
     pub alias: Option<Name>,
     pub at: Option<Name>,
     pub on: Option<Expr>,
+    /// The fields that must equal those of the sources before.
+    pub using: Vec<Name>,
     pub is_left: bool,
 }
 
@@ -100,12 +102,9 @@ pub(crate) struct Limit {
 
 impl Source {
     pub fn new(expr: Expr, is_unpivot: bool, alias: Option<Name>, at: Option<Name>) -> Self {
-        Self { expr, is_unpivot, alias, at, on: None, is_left: false }
+        Self { expr, is_unpivot, alias, at, on: None, using: Vec::new(), is_left: false }
     }
 
-    pub fn joined(self, is_left: bool, on: Expr) -> Self {
-        Self { on: Some(on), is_left, ..self }
-    }
 }
 
 impl Query {

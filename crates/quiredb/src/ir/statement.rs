@@ -24,7 +24,7 @@ pub(crate) struct Insert {
     /// They parse as expressions, since only what follows tells them from a list of rows.
     pub names: Option<Vec<Expr>>,
     pub rows: InsertRows,
-    pub on_conflict: OnConflict,
+    pub on_conflict: Resolution,
     pub returning: Option<Output>,
 }
 
@@ -33,6 +33,21 @@ pub(crate) enum InsertRows {
     List(Vec<Expr>),
     Values(Vec<(Vec<Expr>, Span)>),
     Query(QueryRef),
+}
+
+/// What an insert does with a row that another is in the way of.
+#[derive(Clone, Debug)]
+pub(crate) enum Resolution {
+    Plain(OnConflict),
+    Upsert(Box<Upsert>),
+}
+
+/// `on conflict [(names)] do …`
+#[derive(Clone, Debug)]
+pub(crate) struct Upsert {
+    pub target: Option<(Vec<Name>, Span)>,
+    /// The edits and their `where`; None for `do nothing`.
+    pub update: Option<(Vec<Edit>, Option<Expr>)>,
 }
 
 /// An `update` or a `delete`.
@@ -140,11 +155,11 @@ pub(crate) enum Control {
     Release(Name),
 }
 
-impl Insert {
-    pub fn conflict_action(word: &Name) -> Result<OnConflict> {
+impl Resolution {
+    pub fn named(word: &Name) -> Result<Self> {
         let actions = [("replace", OnConflict::Replace), ("ignore", OnConflict::Ignore), ("fail", OnConflict::Fail)];
-        actions.into_iter().find(|(name, _)| word.is(name)).map(|(_, action)| action).ok_or_else(|| {
-            err!(Syntax, "`on conflict` is followed by `replace`, `ignore` or `fail`")
+        actions.into_iter().find(|(name, _)| word.is(name)).map(|(_, action)| Self::Plain(action)).ok_or_else(|| {
+            err!(Syntax, "`on conflict` is followed by `replace`, `ignore`, `fail`, `do nothing` or `do update`")
                 .at(word.span)
                 .suggest(&word.text, actions.map(|(name, _)| name))
         })
@@ -152,9 +167,9 @@ impl Insert {
 }
 
 impl Change {
-    pub fn edits(set: Option<Vec<Edit>>, unset: Option<Vec<Expr>>) -> Option<Vec<Edit>> {
+    pub fn edits(set: Option<Vec<Edit>>, unset: Option<Vec<Expr>>) -> Vec<Edit> {
         let unset = unset.into_iter().flatten().map(|path| Edit { path, value: None });
-        Some(set.into_iter().flatten().chain(unset).collect())
+        set.into_iter().flatten().chain(unset).collect()
     }
 }
 

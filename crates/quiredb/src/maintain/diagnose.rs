@@ -43,7 +43,7 @@ pub(crate) fn diagnose(reading: Reading<'_>, table: &str, filter: &str) -> Resul
         let row = row?;
         // In the whole filter, an earlier condition may spare a row the one that fails on it.
         let passes = |(program, diagnosis): (_, &mut Diagnosis)| match Vm::new(program, &arguments, reading.context())?
-            .evaluate(row)
+            .evaluate([row])
         {
             Err(error) if error.is_about_data() => {
                 diagnosis.cause.get_or_insert_with(|| format!("it fails: {}", error.message()));

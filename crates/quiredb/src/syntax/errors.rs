@@ -3,7 +3,7 @@
 use lalrpop_util::ParseError;
 use logos::Logos;
 
-use super::keywords;
+use super::{foreign, keywords};
 use super::lexer::{Lexeme, Token};
 use crate::error::{Error, Span, err, excerpt, nearest};
 use crate::value::text::RESERVED_WORDS;
@@ -27,6 +27,9 @@ pub(super) fn explain(sql: &str, statement: Span, fault: ParseError<usize, Token
         Some(wanted) => err!(Syntax, "{fault}: expected {wanted}"),
         None => err!(Syntax, "{fault}"),
     };
+    if let Some(advice) = foreign::advice(sql, statement, found) {
+        return error.with_help(advice).at(found);
+    }
     if let Some((slip, keyword)) = misspelt_keyword(sql, statement, found, &expected) {
         return error.with_help(format!("did you mean `{keyword}` for `{}`?", &sql[slip.range()])).at(found);
     }
@@ -54,8 +57,10 @@ fn expectation(expected: &[&str]) -> Option<String> {
             let closing = [")", "]", "}", "then", "end", "on"].into_iter().find(|closing| has(closing));
             return closing.map(|closing| format!("`{closing}`"));
         }
+        // The parser lists `or` for all the operators with which an expression could go on.
         _ => expected
             .iter()
+            .filter(|name| **name != "or")
             .map(|name| if name.starts_with("a ") { (*name).to_owned() } else { format!("`{name}`") })
             .collect(),
     };

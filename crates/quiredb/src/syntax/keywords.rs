@@ -22,6 +22,10 @@ const AT_THE_START: Phrases = &[
     ("explain query plan", "explain"),
     ("explain", "explain"),
     ("insert into", "insert into"),
+    ("insert or replace into", "insert into"),
+    ("replace into", "insert into"),
+    ("insert or ignore into", "insert or ignore into"),
+    ("insert or fail into", "insert or fail into"),
     ("update", "update"),
     ("delete from", "delete from"),
     ("create table", "create table"),
@@ -31,11 +35,14 @@ const AT_THE_START: Phrases = &[
     ("drop index", "drop index"),
     ("clear table", "clear table"),
     ("truncate table", "clear table"),
+    ("truncate", "clear table"),
     ("alter table", "alter table"),
     ("begin transaction read only", "begin read only"),
     ("begin read only", "begin read only"),
     ("begin transaction", "begin"),
+    ("begin immediate", "begin"),
     ("begin", "begin"),
+    ("start transaction", "begin"),
     ("commit transaction", "commit"),
     ("commit", "commit"),
     ("rollback to savepoint", "rollback to"),
@@ -82,8 +89,12 @@ const ANYWHERE: Phrases = &[
     ("full outer join", UNSUPPORTED_JOIN),
     ("outer join", UNSUPPORTED_JOIN),
     ("natural join", UNSUPPORTED_JOIN),
-    ("on conflict do nothing", "on conflict do nothing"),
+    ("using (", "using ("),
+    ("lateral (", "("),
     ("on conflict", "on conflict"),
+    ("do nothing", "do nothing"),
+    ("do update", "do update"),
+    ("filter ( where", "filter (where"),
     ("if not exists ~", "if not exists"),
     ("if exists ~", "if exists"),
     ("is not distinct from", "is not distinct from"),
@@ -95,15 +106,24 @@ const ANYWHERE: Phrases = &[
     ("exists (", "exists ("),
     ("array (", "array ("),
     ("cast (", "cast ("),
+    ("extract (", "extract ("),
+    ("current_date", "current_date"),
+    ("current_timestamp", "current_timestamp"),
+    ("date '", TIME_TYPE),
+    ("timestamp '", TIME_TYPE),
     ("escape '", "escape"),
+    ("fetch first #", "fetch first"),
+    ("rows only", "rows only"),
+    ("row only", "rows only"),
     ("offset #", "offset"),
     ("step #", "step"),
 ];
 
+const TIME_TYPE: &str = "a time's type";
 const UNSUPPORTED_JOIN: &str = "unsupported join";
 
 /// Tokens after which a word names a table, whatever follows it.
-const BEFORE_TABLE: &[&str] = &["insert into", "create table", "if not exists", "copy"];
+const BEFORE_TABLE: &[&str] = &["insert into", "insert or ignore into", "insert or fail into", "create table", "if not exists", "copy"];
 
 /// Every word that is a keyword somewhere.
 pub(crate) fn all() -> impl Iterator<Item = &'static str> {
@@ -130,7 +150,7 @@ pub(super) fn classify(sql: &str, tokens: Vec<(Token, Span)>) -> Result<Vec<(Tok
                     .with_help("use `join … on` or `left join … on`, swapping the sides if need be")
                     .at(span));
             }
-            Token::Fixed(opening) if opening.ends_with(['(', '[', '{']) => classifier.brackets.push(opening),
+            Token::Fixed(opening) if opening.contains(['(', '[', '{']) => classifier.brackets.push(opening),
             Token::Fixed(")" | "]" | "}") => _ = classifier.brackets.pop(),
             _ => {}
         }
@@ -192,7 +212,8 @@ impl Classifier<'_> {
             _ => ANYWHERE,
         };
         let names_a_table = is_indexed_table || self.before(1).is_some_and(|last| BEFORE_TABLE.contains(&last));
-        let allowed = phrases.iter().filter(|(words, _)| !names_a_table || words.starts_with("if "));
+        let is_name = names_a_table || self.before(1) == Some("as");
+        let allowed = phrases.iter().filter(|(words, _)| !is_name || words.starts_with("if "));
         allowed.into_iter().find_map(|(words, fixed)| Some((self.length_of(words)?, *fixed)))
     }
 

@@ -1,6 +1,7 @@
 //! SQL text to IR, one statement at a time.
 
 mod errors;
+mod foreign;
 pub(crate) mod keywords;
 mod lexer;
 

@@ -174,6 +174,11 @@ impl Indexer<'_> {
 
     /// Fails if the index is unique and another row in it shares a value with `row`.
     pub fn check_unique(self, txn: &Txn, row: Entry<'_>) -> Result<()> {
+        self.find_twin(txn, row, row.key)?.map_or(Ok(()), |twin| Err(self.duplicate(twin, row.key)))
+    }
+
+    /// The key of a stored row, other than the one at `except`, that a unique index forbids beside `row`.
+    pub fn find_twin<'t>(self, txn: &'t Txn, row: Entry<'_>, except: &[u8]) -> Result<Option<&'t [u8]>> {
         let (mut mine, mut theirs) = (Values::default(), Values::default());
         mine.find(self, txn, self.index.is_unique.then_some(row), Purpose::Uniqueness)?;
         for value in mine.iter() {
@@ -181,14 +186,14 @@ impl Indexer<'_> {
             cut_value(&mut prefix, 0);
             for entry in txn.scan(self.index.tree, KeyRange::with_prefix(prefix))? {
                 let (_, key) = split(entry?)?;
-                let other = if key == row.key { None } else { txn.snapshot().get(self.table.tree, key)? };
+                let other = if key == except { None } else { txn.snapshot().get(self.table.tree, key)? };
                 theirs.find(self, txn, other.map(|value| Entry { key, value }), Purpose::Uniqueness)?;
                 if theirs.contains(value) {
-                    return Err(self.duplicate(key, row.key));
+                    return Ok(Some(key));
                 }
             }
         }
-        Ok(())
+        Ok(None)
     }
 
     fn duplicate(self, first: &[u8], second: &[u8]) -> Error {

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 pub(crate) use history::Operation;
 pub(crate) use sequences::Sequences;
-pub(crate) use writer::{OnConflict, Outcome, Writer};
+pub(crate) use writer::{Arbiter, OnConflict, Outcome, Writer};
 
 use crate::catalog::{Catalog, CompileFormula};
 use crate::error::Result;

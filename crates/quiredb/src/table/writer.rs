@@ -23,6 +23,15 @@ pub(crate) enum OnConflict {
     Fail,
 }
 
+/// Where an upsert looks for a row that is in the way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arbiter {
+    Any,
+    Key,
+    /// By its position in the table.
+    Index(usize),
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {
     Added,
@@ -108,6 +117,26 @@ impl<'c, 't> Writer<'c, 't> {
     pub fn insert(&mut self, document: &[u8], on_conflict: OnConflict) -> Result<Outcome> {
         self.find_key(document, None, true)?;
         self.insert_at_key(document, on_conflict)
+    }
+
+    /// The same, unless `arbiter` finds a row in the way. Then it returns that row's key, and `written` is the refused one.
+    pub fn insert_unless_blocked(&mut self, document: &[u8], arbiter: Arbiter) -> Result<Option<Vec<u8>>> {
+        self.find_key(document, None, true)?;
+        let is_taken = self.load_old(None)?;
+        self.old_value.clear();
+        self.prepare(document, None)?;
+        if is_taken && matches!(arbiter, Arbiter::Any | Arbiter::Key) {
+            return Ok(Some(self.draft.key.clone()));
+        }
+        for (position, index) in self.table.indexes.iter().enumerate() {
+            let indexer = Indexer { table: &self.table, index, setting: self.changes.setting };
+            if [Arbiter::Any, Arbiter::Index(position)].contains(&arbiter)
+                && let Some(twin) = indexer.find_twin(self.changes.txn, self.draft.entry(), &[])?
+            {
+                return Ok(Some(twin.to_vec()));
+            }
+        }
+        if is_taken { Err(self.key_is_taken()) } else { self.store_as_suspect_if_it_clashes().map(|()| None) }
     }
 
     /// Stores a row from a dump or a log just as it was, under its hidden id if that is given.

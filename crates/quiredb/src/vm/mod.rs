@@ -127,9 +127,9 @@ impl<'a> Vm<'a> {
         }
     }
 
-    /// The value of a program over one row, which stands in its first scan.
-    pub fn evaluate(mut self, row: Entry<'a>) -> Result<Datum<'a>> {
-        self.cursors[0].current = row;
+    /// The value of a program over some rows, which stand in its first scans.
+    pub fn evaluate<const N: usize>(mut self, rows: [Entry<'a>; N]) -> Result<Datum<'a>> {
+        self.cursors.iter_mut().zip(rows).for_each(|(cursor, row)| cursor.current = row);
         Ok(self.next_row()?.unwrap_or_default())
     }
 

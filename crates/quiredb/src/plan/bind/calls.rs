@@ -1,15 +1,11 @@
-//! Binding calls of functions and aggregates, and casts.
+//! Binding calls of functions, and casts.
 
-use super::names::Clause;
 use super::{Binder, Shape};
 use crate::datum::Datum;
 use crate::error::{Result, Span, err};
-use crate::functions::{Aggregate, Body, Form, Function};
-use crate::ir::{self, ExprKind, Name, SubqueryUse};
-use crate::plan::{self, AggregateCall, Expr, Loop, Node, Select, Source};
-
-/// A repeated aggregate is computed once, if it is among this many.
-const MOST_COMPARED_AGGREGATES: usize = 256;
+use crate::functions::{Body, Form, Function};
+use crate::ir::{self, ExprKind, Intake, Name, SubqueryUse};
+use crate::plan::{self, Expr, Loop, Node, Select, Source};
 
 /// Each cast's function, and the names of types that it answers to.
 const CASTS: &[(&str, &[&str])] = &[
@@ -34,7 +30,7 @@ impl Binder<'_> {
         &mut self,
         name: &Name,
         arguments: &[ir::Expr],
-        is_distinct: bool,
+        intake: Option<&Intake>,
         span: Span,
     ) -> Result<Expr> {
         let function = function_for(name, arguments)?;
@@ -42,9 +38,9 @@ impl Binder<'_> {
             self.refuse_in_formula(&format!("`{}`", function.name()))?;
         }
         match function.body {
-            Body::Aggregate(aggregate) => self.bind_aggregate(aggregate, arguments, is_distinct, span),
-            _ if is_distinct => {
-                Err(err!(Static, "`distinct` applies to aggregates, and `{}` is not one", function.name()))
+            Body::Aggregate(aggregate) => self.bind_aggregate(aggregate, arguments, intake, span),
+            _ if intake.is_some() => {
+                Err(err!(Static, "`distinct`, `order by` and `filter` apply to aggregates, and `{}` is not one", function.name()))
             }
             Body::Form(Form::Coalesce) => Ok(Expr::of(Node::Coalesce, self.bind_all(arguments)?)),
             Body::Form(Form::Iif) => Ok(Expr::of(Node::Case, self.bind_all(arguments)?)),
@@ -82,46 +78,6 @@ impl Binder<'_> {
     ) -> Result<Source> {
         let format = Expr::constant(format.map(Datum::string).unwrap_or_default());
         Ok(Source::File(vec![self.bind(path)?, format, self.bind_or(options, Datum::Null)?]))
-    }
-
-    pub(super) fn bind_count(&mut self, name: &Name, span: Span) -> Result<Expr> {
-        match Function::named(&name.text).map_err(|error| error.at(name.span))? {
-            count if count.name() == "count" => self.bind_aggregate(Aggregate::Count, &[], false, span),
-            other => Err(err!(Static, "only `count` takes `*`").with_help(format!("write {}", other.signature()))),
-        }
-    }
-
-    fn bind_aggregate(
-        &mut self,
-        aggregate: Aggregate,
-        arguments: &[ir::Expr],
-        is_distinct: bool,
-        span: Span,
-    ) -> Result<Expr> {
-        match self.scope().clause {
-            Clause::Output | Clause::AfterOutput => {}
-            Clause::Aggregate => return Err(err!(Static, "an aggregate cannot stand inside another")),
-            Clause::GroupBy => return Err(err!(Static, "an aggregate cannot stand in `group by`")),
-            Clause::From | Clause::Where => {
-                return Err(err!(Static, "an aggregate cannot stand here")
-                    .with_help("it belongs in a query's output, `having` or `order by`"));
-            }
-        }
-        let arguments = self.in_clause(Clause::Aggregate, |binder| binder.bind_all(arguments))?;
-        let is_same = |call: &&AggregateCall| {
-            (call.aggregate, call.is_distinct, &call.arguments) == (aggregate, is_distinct, &arguments)
-        };
-        if let Some(known) = self.scope().aggregates.iter().take(MOST_COMPARED_AGGREGATES).find(is_same) {
-            return Ok(Expr::var(known.var));
-        }
-        let keeps_type = matches!(
-            aggregate,
-            Aggregate::Min | Aggregate::Max | Aggregate::Sum | Aggregate::Average | Aggregate::Median
-        );
-        let typed = arguments.first().filter(|_| keeps_type).and_then(|argument| self.typed(argument));
-        let var = self.new_var(Shape { typed, ..Shape::default() });
-        self.scope().aggregates.push(AggregateCall { var, aggregate, is_distinct, arguments, span });
-        Ok(Expr::var(var))
     }
 
     pub(super) fn bind_cast(&mut self, operand: &ir::Expr, to: &ir::Type) -> Result<Expr> {

@@ -100,10 +100,10 @@ impl Binder<'_> {
             ExprKind::Case { operand, branches, otherwise } => {
                 self.bind_case(operand.as_deref(), branches, otherwise.as_deref())?
             }
-            ExprKind::Call { name, arguments, is_distinct } => {
-                self.bind_call(name, arguments, *is_distinct, expr.span)?
+            ExprKind::Call { name, arguments, intake } => {
+                self.bind_call(name, arguments, intake.as_deref(), expr.span)?
             }
-            ExprKind::CallOnRows(name) => self.bind_count(name, expr.span)?,
+            ExprKind::CallOnRows(name, intake) => self.bind_count(name, intake.as_deref(), expr.span)?,
             ExprKind::Cast(operand, to) => self.bind_cast(operand, to)?,
             ExprKind::Subquery(usage, query) => self.bind_subquery(*usage, query, *usage == SubqueryUse::Scalar)?,
         })

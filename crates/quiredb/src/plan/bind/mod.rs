@@ -1,5 +1,6 @@
 //! The binder: looks names up, checks what can be checked before running, and makes the plainest plan.
 
+mod aggregates;
 mod calls;
 mod compare;
 mod expr;

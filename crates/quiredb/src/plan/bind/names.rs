@@ -63,7 +63,7 @@ impl Scope<'_> {
         }
     }
 
-    fn sources(&self) -> impl Iterator<Item = &Binding> {
+    pub fn sources(&self) -> impl Iterator<Item = &Binding> {
         self.bindings.iter().filter(|binding| matches!(binding.role, Role::Named | Role::Source))
     }
 

@@ -10,6 +10,12 @@ use crate::limits::with_stack;
 use crate::plan::{Body, Expr, Node, QueryId, Select};
 use crate::vm::{LayoutEntry, SortOrder, limit_bound};
 
+impl From<&ir::OrderKey> for SortOrder {
+    fn from(key: &ir::OrderKey) -> Self {
+        Self { is_descending: key.is_descending, nulls_first: key.nulls_first.unwrap_or(key.is_descending) }
+    }
+}
+
 impl Binder<'_> {
     pub(super) fn bind_query(&mut self, query: &ir::Query, wanted: Wanted<'_>) -> Result<QueryId> {
         let outer_names = self.named_queries.len();
@@ -104,11 +110,7 @@ impl Binder<'_> {
 
     fn bind_order_and_limit(&mut self, query: &ir::Query, select: &mut Select) -> Result<()> {
         for key in &query.order {
-            let order = SortOrder {
-                is_descending: key.is_descending,
-                nulls_first: key.nulls_first.unwrap_or(key.is_descending),
-            };
-            select.order.push((self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?, order));
+            select.order.push((self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?, key.into()));
         }
         if let Some(ir::Limit { start, count, end, step }) = &query.limit {
             let mut bound = |bound: &Option<ir::Expr>, least| {

@@ -7,6 +7,7 @@ use super::calls::function_for;
 use super::names::Role;
 use super::{Binder, Shape};
 use crate::catalog::{PartValue, Table};
+use crate::datum::Comparison;
 use crate::error::{Error, Result, err, nearest};
 use crate::functions::{Body, Form};
 use crate::ir::{self, ExprKind, Name, SubqueryUse};
@@ -35,7 +36,28 @@ impl<'b> Binder<'b> {
             let var = *bound.at.insert(self.new_var(Shape::default()));
             self.declare(at, Expr::var(var), Role::At)?;
         }
-        Ok(Loop { on: self.bind_conjuncts(on.as_ref())?, after_padding: source.is_left.then(Vec::new), ..bound })
+        let mut on = self.bind_conjuncts(on.as_ref())?;
+        for name in &source.using {
+            on.push(self.bind_shared_field(bound.var, name).map_err(|error| error.at(name.span))?);
+        }
+        Ok(Loop { on, after_padding: source.is_left.then(Vec::new), ..bound })
+    }
+
+    /// The condition for one name of `using`, which from then on stands for the field without its source.
+    fn bind_shared_field(&mut self, row: VarId, name: &Name) -> Result<Expr> {
+        let right = self.member(Expr::var(row), &name.text)?.at(name.span);
+        let mut earlier: Vec<_> = self.scope().sources().map(|source| source.value.clone()).collect();
+        earlier.pop();
+        let mut fields: Vec<_> = earlier.iter().filter_map(|row| self.member(row.clone(), &name.text).ok()).collect();
+        let left = match fields.len() {
+            0 => return Err(err!(Static, "no source before this one has a field `{}`", name.text)),
+            1 => fields.remove(0),
+            _ => Expr::of(Node::Coalesce, fields),
+        };
+        if self.scope().bindings.iter().all(|held| held.name != name.text) {
+            self.declare(name, left.clone(), Role::Let)?;
+        }
+        Ok(Expr::new(Node::Compare(Comparison::Equal), [left.at(name.span), right], name.span))
     }
 
     /// A loop over the rows that `expr` stands for, and the alias that they have if none is written.
@@ -52,7 +74,7 @@ impl<'b> Binder<'b> {
                 let query = self.bind_query(query, super::Wanted::AsWritten)?;
                 return Ok((self.loop_over_query(query), None));
             }
-            ExprKind::Call { name, arguments, is_distinct: false } => match function_for(name, arguments)? {
+            ExprKind::Call { name, arguments, intake: None } => match function_for(name, arguments)? {
                 range if range.name() == "range" => Source::Range(self.bind_all(arguments)?),
                 read if let Body::Form(Form::Read(format)) = read.body => {
                     let file = self.bind_file(&arguments[0], Some(format), arguments.get(1))?;

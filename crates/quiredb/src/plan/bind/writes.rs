@@ -1,14 +1,14 @@
-//! The queries inside writes: the rows to insert, the rows to change with what they become, and `returning`.
+//! The queries inside writes: the rows to insert, the rows to change with what they become, `do update` and `returning`.
 
 use std::sync::Arc;
 
-use super::names::{Clause, Scope};
+use super::names::{Clause, Role, Scope};
 use super::paths::unroll;
 use super::{Binder, Wanted};
 use crate::catalog::{Column, Fill, Table};
 use crate::datum::Datum;
 use crate::error::{Result, Span, counted, err};
-use crate::ir::{self, Edit, ExprKind, InsertRows, Name};
+use crate::ir::{self, Edit, ExprKind, InsertRows, Name, Resolution};
 use crate::plan::{Body, Expr, Node, Plan, Select, VarId};
 use crate::vm::LayoutEntry;
 
@@ -100,6 +100,24 @@ impl Binder<'_> {
         Ok(self.ending_with(Body::Select(Select { loops: vec![rows], filter, output, ..Select::default() }.into())))
     }
 
+    /// A plan for what `do update` makes of variable 0, which is in the way of variable 1; null to leave it alone.
+    pub fn upsert(mut self, insert: &ir::Insert) -> Result<Option<Plan>> {
+        let Resolution::Upsert(upsert) = &insert.on_conflict else { return Ok(None) };
+        let (table, Some((edits, filter))) = (self.table(&insert.table)?, &upsert.update) else { return Ok(None) };
+        let (row, excluded) = (self.new_row_var(table), self.new_row_var(table));
+        self.scopes.push(Scope::of_row(&table.name, row));
+        self.declare(&Name::given("excluded"), Expr::var(excluded), Role::Let)?;
+        let (condition, edited) = (self.bind_or(filter.as_ref(), Datum::Bool(true))?, self.bind_edits(table, row, edits)?);
+        // It runs among the writes, so other rows would not be as they were before the statement.
+        if self.plan.vars.iter().flatten().count() > 2 {
+            return Err(err!(Static, "`do update` may read only the two rows in conflict")
+                .with_help("put what it needs from other rows into the inserted one")
+                .at(edited.span));
+        }
+        let span = edited.span;
+        Ok(Some(self.ending_with(Body::Values(vec![Expr::new(Node::Case, [condition, edited, Expr::default()], span)]))))
+    }
+
     fn bind_edits(&mut self, table: &Table, row: VarId, edits: &[Edit]) -> Result<Expr> {
         let (mut args, mut forms) = (vec![self.row_to_edit(table, row)?], Vec::new());
         let mut span = edits[0].path.span;
@@ -141,7 +159,8 @@ impl Binder<'_> {
         let named = |name: &Name| Expr::new(Node::Constant(Datum::string(&name.text)), [], name.span);
         let (start, written) = unroll(path);
         let ExprKind::Name(start) = &start.kind else { return Err(not_a_place()) };
-        let mut steps = Vec::from_iter(self.find_alias(&start.text).is_none().then(|| named(start)));
+        let names_row = self.find_alias(&start.text).is_some_and(|alias| alias.role == Role::Named);
+        let mut steps = Vec::from_iter((!names_row).then(|| named(start)));
         for step in written {
             steps.push(match &step.kind {
                 ExprKind::Member(_, name) => named(name),
