@@ -15,16 +15,17 @@ from ._errors import (
     Error,
     InputError,
     LimitError,
-    RuntimeError,
     SchemaError,
     StaticError,
     StorageError,
-    SyntaxError,
     TransactionError,
     UnsupportedValueError,
 )
+from ._errors import RuntimeError as RuntimeError
+from ._errors import SyntaxError as SyntaxError
 from ._native import Connection, Cursor, Table, Transaction, __version__, compact, connect
 
+# `import *` leaves out the two names that would hide built-in ones.
 __all__ = [
     "ConflictError",
     "Connection",
@@ -33,11 +34,9 @@ __all__ = [
     "Error",
     "InputError",
     "LimitError",
-    "RuntimeError",
     "SchemaError",
     "StaticError",
     "StorageError",
-    "SyntaxError",
     "Table",
     "Transaction",
     "TransactionError",

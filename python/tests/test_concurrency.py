@@ -52,6 +52,20 @@ def test_a_handle_used_across_fork_raises(db):
     assert (list(users), db.verify()) == ([{"id": 1}], [])
 
 
+def test_a_cursor_stops_in_a_forked_child(db):
+    db["users"].insert_many({"id": n} for n in range(100))
+    cursor = db.execute("select id from users")
+    if (child := os.fork()) == 0:
+        try:
+            cursor.fetchall()
+        except quiredb.TransactionError:
+            os._exit(7)
+        finally:
+            os._exit(0)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 7
+    assert len(cursor.fetchall()) == 100
+
+
 def test_long_work_lets_other_threads_run_and_obeys_ctrl_c(db):
     threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
@@ -68,7 +82,7 @@ def test_a_transaction_collected_on_another_thread_rolls_back(db):
     garbage.append(garbage)
     db["users"].insert({"id": 1})
     del garbage
-    with ThreadPoolExecutor(1) as pool:
+    with pytest.warns(ResourceWarning, match="rolled back"), ThreadPoolExecutor(1) as pool:
         pool.submit(gc.collect).result()
         pool.submit(db["users"].insert, {"id": 2}).result()
     gc.enable()

@@ -126,3 +126,25 @@ def test_the_examples_run(tmp_path, monkeypatch):
         blocks = re.findall(r"```python\n(.*?)```", (REPOSITORY / page).read_text(), re.DOTALL)
         assert blocks
         exec("\n".join(blocks), {})
+
+
+def test_slips_are_refused_by_name(db):
+    ended = db.transaction()
+    ended.commit()
+    with pytest.raises(quiredb.TransactionError, match="already ended"), ended:
+        db["users"].insert({"id": 1})
+    with pytest.raises(quiredb.StaticError, match="takes 1 parameter"):
+        db.execute("delete from users where id in (?)", [1, 2])
+    with pytest.raises(TypeError, match="frame"):
+        db["users"].insert_many(pandas.DataFrame([{"id": 1}]))
+    with pytest.raises(TypeError, match="binary file"):
+        db.dump("dump.txt")
+    assert (len(db["users"]), db.put_file("a", bytearray(b"abc"))) == (0, 3)
+    assert not {"RuntimeError", "SyntaxError"} & set(quiredb.__all__)
+
+
+def test_find_takes_lists_of_names_and_pairs(db):
+    db["users"].insert_many({"id": n, "odd": n % 2} for n in range(9))
+    with db["users"].find(sort=["odd", ("id", -1)], projection=["id"]) as cursor:
+        assert cursor.fetchmany(2) == [{"id": 8}, {"id": 6}]
+    assert cursor.fetchall() == []

@@ -38,3 +38,6 @@ select [length(uuid()), length(random(4)), uuid() = uuid()] => [36, 8, false]
 select count(distinct uuid()) from range(0, 50) as n => 50
 select seq(s) from range(0, 2) as n => 1, 2
 begin; select seq(s); rollback; select seq(s) => 3
+
+# powers with huge exponents keep their sign
+select [pow(-1, 9007199254740993), pow(-1, 4294967296), pow(-1.0, 9007199254740993), pow(0, 999), pow(2, 65), pow(-2, -1)] => [-1, 1, -1.0, 0, 3.6893488147419103e19, -0.5]

@@ -116,3 +116,7 @@ select r ->> 'a' from [1] as r !! syntax: a path
 select now() + interval '1 day' !! syntax: date_add
 with recursive c as (select 1) select 1 !! syntax: no recursive
 select json_extract(1, '$.a') !! static: a path
+
+# an aggregate belongs to the query whose rows it uses
+select (select sum(o)) from [1, 2] as o !! static: outer query
+select (select sum(o + i) from [10] as i) from [1, 2] as o => 11, 12

@@ -55,3 +55,26 @@ alter table u drop field a; alter table u add field a int; select * from u => {i
 drop index t_a_1 !! static
 vacuum u; select * from u where name = '12' => {id: 1, name: '12', c: true, serial: 1, a: null}
 create table documents; alter table documents add field a int !! static
+
+# a check of the whole row is judged again when the fields change
+create table w (id int) record (a int) check (object_has_key(w, 'a') and length(w) < 4); insert into w ({id: 1, a: 1})
+alter table w rename field a to b !! schema: fails the check
+alter table w drop field a !! schema: fails the check
+alter table w add field b int; alter table w add field c int !! schema: fails the check
+select * from w => {id: 1, a: 1, b: null}
+
+# a key written by hand does not replace a row that was just given that key
+create table g (id int default seq(g)); insert into g ({n: 'new'}, {id: 1, n: 'old'}) !! constraint: generated
+insert into g ({n: 'a'}, {id: 5}, {n: 'b'}); insert into g ({n: 'c'}, {id: 1}); select id from g => 1, 5, 6, 7
+
+# digits that a float has lost, and compact times
+create table x (id int) record (n long, s varchar(40), d date, t datetime)
+insert into x ({id: 9007199254740993.0}) !! schema: kept all its digits
+insert into x ({id: 1, n: -9007199254740993.0}) !! schema: kept all its digits
+insert into x ({id: 1, t: '2026-04-18T15:30:12+25:59'}) !! schema: offset
+insert into x ({id: 1, d: '2026-4-8'}) !! schema: not ISO 8601
+insert into x ({id: 1, n: 9007199254740991.0, s: '9007199254740993.0', d: 20260418})
+select [d = 20260418, d > 20260418000001, matches(x, {d: {$gte: 20260101}})] from x => [true, false, true]
+alter table x alter field s type double !! schema: more digits
+update x set s = '1e-400'; alter table x alter field s type double !! schema
+update x set s = '1.5e300'; alter table x alter field s type double; select s from x => 1.5e300

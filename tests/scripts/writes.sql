@@ -97,3 +97,7 @@ create table stock (sku string) record (qty short default 1, price numeric(6,2))
 insert into stock (sku, price) values ('a', 1.5), ('a', 2.25) on conflict (sku) do update set qty = qty + excluded.qty, price = excluded.price
 select * from stock => {sku: "a", qty: 2, price: decimal('2.25')}
 insert into stock (sku, qty) values ('a', 32767) on conflict do update set qty = qty + excluded.qty !! schema: qty
+
+# positions to unset are those of the row as it was
+create table p; insert into p ({a: [1, 2, 3], b: [1, 2, 3], c: [[1, 2], [3, 4]]})
+update p unset a[0], a[1], b[-1], b[-2], c[0], c[1][0] returning * => {a: [3], b: [1], c: [[4]]}

@@ -8,7 +8,7 @@ use std::time::Duration;
 use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::pybacked::PyBackedBytes;
 use quiredb::{Database, Durability, Options, Value};
 
 use crate::convert::params_of;
@@ -180,14 +180,14 @@ impl Connection {
     }
 
     /// Write the shortest log that rebuilds the database to a binary file.
-    fn dump(&self, py: Python<'_>, file: Py<PyAny>) -> PyResult<()> {
-        self.call(py, |connection| connection.dump(Stream(file)))
+    fn dump(&self, py: Python<'_>, file: Stream) -> PyResult<()> {
+        self.call(py, |connection| connection.dump(file))
     }
 
     /// Apply a dump or a log from a binary file. Returns how many operations were applied.
     #[pyo3(signature = (file, *, until = None))]
-    fn replay(&self, py: Python<'_>, file: Py<PyAny>, until: Option<u64>) -> PyResult<u64> {
-        self.call(py, |connection| connection.replay(Stream(file), until))
+    fn replay(&self, py: Python<'_>, file: Stream, until: Option<u64>) -> PyResult<u64> {
+        self.call(py, |connection| connection.replay(file, until))
     }
 
     /// Start keeping a history, from a snapshot of the present state.
@@ -202,8 +202,8 @@ impl Connection {
 
     /// Write the history after the seq `since` to a binary file. Returns the last seq.
     #[pyo3(signature = (file, *, since = 0))]
-    fn log(&self, py: Python<'_>, file: Py<PyAny>, since: u64) -> PyResult<u64> {
-        self.call(py, |connection| connection.log(since, Stream(file)))
+    fn log(&self, py: Python<'_>, file: Stream, since: u64) -> PyResult<u64> {
+        self.call(py, |connection| connection.log(since, file))
     }
 
     /// Check everything. Returns a sentence for each fault, so none if all is well.
@@ -223,16 +223,16 @@ impl Connection {
 
     /// Store bytes, or all of a binary file, under `name`. Returns the size.
     fn put_file(&self, py: Python<'_>, name: &str, content: Bound<'_, PyAny>) -> PyResult<u64> {
-        if let Ok(bytes) = content.cast::<PyBytes>().map(|bytes| bytes.as_bytes()) {
-            return self.call(py, |connection| connection.put_file(name, bytes));
+        if let Ok(bytes) = content.extract::<PyBackedBytes>() {
+            return self.call(py, |connection| connection.put_file(name, &*bytes));
         }
-        let file = Stream(content.unbind());
+        let file: Stream = content.extract()?;
         self.call(py, |connection| connection.put_file(name, file))
     }
 
     /// Write a stored file to a binary file. Returns the size.
-    fn get_file(&self, py: Python<'_>, name: &str, file: Py<PyAny>) -> PyResult<u64> {
-        self.call(py, |connection| connection.get_file(name, Stream(file)))
+    fn get_file(&self, py: Python<'_>, name: &str, file: Stream) -> PyResult<u64> {
+        self.call(py, |connection| connection.get_file(name, file))
     }
 
     /// The size of each stored file, by name.

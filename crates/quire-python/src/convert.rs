@@ -112,7 +112,12 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
         _ if value.cast::<PyMapping>().is_ok() => read_container(value, parents)?,
         // NumPy's integers are no `int`, but say that they stand for one.
         _ if let Ok(int) = value.call_method0("__index__") => read(&int, parents)?,
-        _ => return Err(unsupported(py, format!("a value of the type `{}` cannot be held", value.get_type().name()?))),
+        _ => {
+            return Err(unsupported(
+                py,
+                format!("a value of the type `{}` cannot be held", value.get_type().fully_qualified_name()?),
+            ));
+        }
     })
 }
 
@@ -134,11 +139,8 @@ fn decimal_of(value: &Any<'_>) -> PyResult<Value> {
     let is_in_reach = value.call_method0("adjusted")?.extract::<i64>()?.abs() < 100;
     let digits = is_in_reach.then(|| value.call_method1("__format__", ("f",))?.extract::<String>()).transpose()?;
     let too_long = || {
-        to_exception(
-            value.py(),
-            &Error::new(ErrorKind::Limit, "a decimal or an integer may have at most 28 digits"),
-            None,
-        )
+        let error = Error::new(ErrorKind::Limit, "a number may have at most 28 digits, counting zeros after the point");
+        to_exception(value.py(), &error.with_help("round it first, as with `Decimal.quantize`"), None)
     };
     digits.and_then(|digits| Decimal::from_str_exact(&digits).ok()).map(Value::Decimal).ok_or_else(too_long)
 }

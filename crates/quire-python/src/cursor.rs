@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use quiredb::{Error, Rows, Value};
 
 use crate::convert::to_python;
-use crate::errors::to_exception;
+use crate::errors::{misuse, to_exception};
 
 const FIRST_BATCH: usize = 4;
 const LARGEST_BATCH: usize = 256;
@@ -21,6 +21,8 @@ pub struct Cursor {
     failure: Option<Error>,
     batch: usize,
     sql: Option<String>,
+    /// The process whose snapshot the rows come from, if they have not all been made.
+    process: u32,
     /// How many rows the statement changed, or -1 if it is not of a kind that does.
     #[pyo3(get)]
     rowcount: i64,
@@ -29,7 +31,15 @@ pub struct Cursor {
 impl Cursor {
     pub fn of_count(changed: Option<u64>) -> Self {
         let rowcount = changed.map_or(-1, u64::cast_signed);
-        Self { rows: None.into(), ready: VecDeque::new(), failure: None, batch: FIRST_BATCH, sql: None, rowcount }
+        Self {
+            rows: None.into(),
+            ready: VecDeque::new(),
+            failure: None,
+            batch: FIRST_BATCH,
+            sql: None,
+            process: 0,
+            rowcount,
+        }
     }
 
     /// Makes the first rows at once, so that most errors are raised by the call that ran the statement.
@@ -37,6 +47,9 @@ impl Cursor {
         let mut cursor = Self::of_count(rows.changed());
         cursor.rows = Some(rows).into();
         cursor.fill();
+        if cursor.ready.len() == FIRST_BATCH {
+            cursor.process = std::process::id();
+        }
         cursor.sql = sql.filter(|_| cursor.failure.is_some() || cursor.ready.len() == FIRST_BATCH).map(str::to_owned);
         cursor.failure.take_if(|failure| cursor.ready.is_empty() || failure.is_interrupted()).map_or(Ok(cursor), Err)
     }
@@ -63,6 +76,9 @@ impl Cursor {
 
     fn __next__<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         if self.ready.is_empty() && self.rows.get_mut().is_ok_and(|rows| rows.is_some()) {
+            if self.process != std::process::id() {
+                return Err(misuse(py, "this cursor was opened before the process forked"));
+            }
             py.check_signals()?;
             py.detach(|| self.fill());
         }
@@ -91,5 +107,14 @@ impl Cursor {
     /// Drop the rows that are left, and the snapshot that they come from.
     fn close(&mut self) {
         (self.rows, self.ready, self.failure) = Default::default();
+    }
+
+    fn __enter__(this: Py<Self>) -> Py<Self> {
+        this
+    }
+
+    #[pyo3(signature = (_kind, _error, _traceback, /))]
+    fn __exit__(&mut self, _kind: Py<PyAny>, _error: Py<PyAny>, _traceback: Py<PyAny>) {
+        self.close();
     }
 }

@@ -2,12 +2,24 @@
 
 use std::io::{self, Read, Write};
 
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use crate::errors::set_aside;
 
-pub struct Stream(pub Py<PyAny>);
+pub struct Stream(Py<PyAny>);
+
+impl FromPyObject<'_, '_> for Stream {
+    type Error = PyErr;
+
+    fn extract(file: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        if !file.hasattr("read")? && !file.hasattr("write")? {
+            return Err(PyTypeError::new_err("this takes a binary file, such as open(path, 'rb') or open(path, 'wb')"));
+        }
+        Ok(Self(file.to_owned().unbind()))
+    }
+}
 
 impl Stream {
     fn with<T>(&self, work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T>) -> io::Result<T> {
@@ -24,7 +36,7 @@ impl Read for Stream {
             let bytes = file.call_method1("read", (buffer.len(),))?.cast_into::<PyBytes>()?;
             let room = buffer
                 .get_mut(..bytes.as_bytes().len())
-                .ok_or_else(|| pyo3::exceptions::PyValueError::new_err("`read` gave more than was asked for"))?;
+                .ok_or_else(|| PyValueError::new_err("`read` gave more than was asked for"))?;
             room.copy_from_slice(bytes.as_bytes());
             Ok(room.len())
         })

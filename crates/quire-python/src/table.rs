@@ -4,7 +4,7 @@ use std::ops::Bound as Limit;
 
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyMapping, PyString};
+use pyo3::types::PyString;
 use quiredb::{Error, ErrorKind, Object, Value, object, quote_name};
 
 use crate::connection::Connection;
@@ -23,8 +23,9 @@ pub fn in_chunks(
     convert: impl Fn(&Any<'_>) -> PyResult<Value>,
     take: impl Fn(Vec<Value>) -> PyResult<u64>,
 ) -> PyResult<u64> {
-    if items.is_instance_of::<PyString>() || items.cast::<PyMapping>().is_ok() {
-        return Err(unsupported(items.py(), "this takes an iterable of rows, not a single one".into()));
+    // These iterate over letters or names; a pandas frame has `keys` too.
+    if items.is_instance_of::<PyString>() || items.hasattr("keys")? {
+        return Err(unsupported(items.py(), "this takes an iterable of rows, not a single row or a frame".into()));
     }
     let (py, mut items, mut count) = (items.py(), items.try_iter()?, 0);
     loop {
@@ -57,6 +58,24 @@ fn filter_of(filter: Option<&Any<'_>>) -> PyResult<Value> {
     Ok(optional(filter)?.unwrap_or(Object::new().into()))
 }
 
+/// A sort or a projection: a dict, or some names and pairs, where a lone name stands for `(name, 1)`.
+fn fields_of(fields: Option<&Any<'_>>) -> PyResult<Option<Value>> {
+    let Some(fields) = fields else { return Ok(None) };
+    let items = match fields {
+        _ if fields.hasattr("keys")? => return from_python(fields).map(Some),
+        _ if fields.is_instance_of::<PyString>() => vec![fields.clone()],
+        _ => fields.try_iter()?.collect::<PyResult<_>>()?,
+    };
+    let member = |item: &Any<'_>| match item.extract::<String>() {
+        Ok(name) => Ok((name, Value::Int(1))),
+        Err(_) => match &item.extract::<Vec<Any<'_>>>()?[..] {
+            [name, setting] => Ok((name.extract()?, from_python(setting)?)),
+            _ => Err(unsupported(item.py(), format!("{item} is neither a name nor a pair"))),
+        },
+    };
+    items.iter().map(member).collect::<PyResult<Object>>().map(|fields| Some(fields.into()))
+}
+
 impl Table {
     pub fn new(connection: Py<Connection>, name: &str) -> Self {
         Self { connection, name: name.to_owned(), lookup: format!("select {}[", quote_name(name)) }
@@ -72,6 +91,9 @@ impl Table {
 
     fn look_up<'py>(&self, key: &Any<'py>) -> PyResult<Option<Any<'py>>> {
         let (py, parts) = (key.py(), quiredb::Key::parts(&from_python(key)?));
+        if parts.is_empty() {
+            return Err(to_exception(py, &Error::new(ErrorKind::Static, "a key has at least one part"), None));
+        }
         let sql = [&self.lookup, &"?,".repeat(parts.len()), "]"].concat();
         let mut rows =
             self.connection.get().session(py)?.call_briefly(py, |connection| connection.query(&sql, parts))?;
@@ -124,7 +146,7 @@ impl Table {
         self.call(py, |table| Cursor::start(table.range::<Value>(range)?, None))
     }
 
-    /// The rows that match a MongoDB-style filter. `sort` is a dict or a list of pairs, such as `{"age": -1}`.
+    /// The rows that match a MongoDB-style filter. `sort` and `projection` are dicts, such as `{"age": -1}`, or lists of names and pairs.
     #[pyo3(signature = (filter = None, *, sort = None, skip = 0, limit = None, projection = None))]
     fn find(
         &self,
@@ -135,8 +157,7 @@ impl Table {
         limit: Option<u64>,
         projection: Option<&Any<'_>>,
     ) -> PyResult<Cursor> {
-        let sort = sort.map(|sort| from_python(&py.get_type::<PyDict>().call1((sort,))?)).transpose()?;
-        let (filter, projection) = (filter_of(filter)?, optional(projection)?);
+        let (filter, sort, projection) = (filter_of(filter)?, fields_of(sort)?, fields_of(projection)?);
         self.call(py, |table| {
             let find = sort.into_iter().fold(table.find(filter).skip(skip), |find, sort| find.sort(sort));
             let find = projection.into_iter().fold(find, |find, projection| find.project(projection));

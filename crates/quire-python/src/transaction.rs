@@ -3,10 +3,13 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
+use pyo3::exceptions::PyResourceWarning;
 use pyo3::prelude::*;
 
 use crate::errors::misuse;
 use crate::session::{Session, lock};
+
+const HAS_ENDED: &str = "the transaction has already ended";
 
 /// An open transaction, or a savepoint inside another. As a context manager it commits unless an exception is raised.
 #[pyclass(frozen, weakref, module = "quiredb")]
@@ -40,7 +43,7 @@ impl Transaction {
     /// Runs `work` in a transaction of its own, so that all of it happens or none.
     pub fn around<T>(py: Python<'_>, session: &Arc<Session>, work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
         let transaction = Self::begin(py, session.clone(), false)?;
-        let outcome = work()?;
+        let outcome = work().inspect_err(|_| drop(transaction.rollback(py)))?;
         transaction.commit(py).map(|()| outcome)
     }
 
@@ -50,7 +53,7 @@ impl Transaction {
 
     fn end(&self, py: Python<'_>, commits: bool) -> PyResult<()> {
         let endings = self.is_open().then(|| lock(&self.endings).take()).flatten();
-        let [commit, rollback] = endings.ok_or_else(|| misuse(py, "the transaction has already ended"))?;
+        let [commit, rollback] = endings.ok_or_else(|| misuse(py, HAS_ENDED))?;
         self.session.call(py, None, |connection| connection.execute_batch(if commits { &commit } else { &rollback }))
     }
 }
@@ -67,8 +70,8 @@ impl Transaction {
         self.end(py, false)
     }
 
-    fn __enter__(this: Py<Self>) -> Py<Self> {
-        this
+    fn __enter__(this: Bound<'_, Self>) -> PyResult<Bound<'_, Self>> {
+        if this.get().is_open() { Ok(this) } else { Err(misuse(this.py(), HAS_ENDED)) }
     }
 
     #[pyo3(signature = (kind, _error, _traceback, /))]
@@ -90,8 +93,14 @@ impl Transaction {
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        if let Some([_, rollback]) = lock(&self.endings).take() {
-            self.session.defer(self.era, rollback);
-        }
+        let Some([_, rollback]) = self.is_open().then(|| lock(&self.endings).take()).flatten() else { return };
+        self.session.defer(self.era, rollback);
+        Python::try_attach(|py| {
+            // An exception may be on its way through, and a warning must not take its place.
+            let passing = PyErr::take(py);
+            let message = c"a transaction was dropped while open, and so rolled back; use it in `with`";
+            let _ = PyErr::warn(py, &py.get_type::<PyResourceWarning>(), message, 1);
+            passing.into_iter().for_each(|exception| exception.restore(py));
+        });
     }
 }

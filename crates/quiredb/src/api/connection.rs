@@ -12,7 +12,6 @@ use super::{Batch, Database, Params, Rows, Statement, Table, Transaction};
 use crate::error::{Result, err};
 use crate::exec::{Prepared, Request, Session};
 use crate::monitor::{Interrupt, Monitor, Progress};
-use crate::syntax::parse_statement;
 use crate::vm::Arguments;
 
 const MOST_CACHED_STATEMENTS: usize = 256;
@@ -64,7 +63,7 @@ impl Connection {
         if let Some(prepared) = statements.get(sql) {
             return Ok(prepared.clone());
         }
-        let prepared = Arc::new(Prepared::from(parse_statement(sql)?));
+        let prepared = Arc::new(Prepared::parse(sql)?);
         if statements.len() == MOST_CACHED_STATEMENTS {
             statements.clear();
         }

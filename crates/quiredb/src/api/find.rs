@@ -103,7 +103,7 @@ impl<'c> Find<'c> {
     pub fn count(&self) -> Result<u64> {
         let rows = match self.has_range() {
             true => self.run(|rows| format!("select count(*) from ({rows}) as found"))?,
-            false => self.run(|_| format!("select count(*) {} where matches(r, $1)", self.table.from))?,
+            false => self.run(|_| format!("select count(*) {} where matches(r, $filter)", self.table.from))?,
         };
         rows.deserialize().next().unwrap_or(Ok(0))
     }
@@ -119,25 +119,24 @@ impl<'c> Find<'c> {
 
     /// Runs what `statement` makes of the query for the rows.
     fn run(&self, statement: impl FnOnce(String) -> String) -> Result<Rows> {
-        let output = if self.projection.is_some() { "project(r, $2)" } else { "r" };
+        let output = if self.projection.is_some() { "project(r, $projection)" } else { "r" };
         let range = match self.limit {
-            Some(_) => " limit $3 offset $4",
-            None => {
-                if self.has_range() {
-                    " offset $4"
-                } else {
-                    ""
-                }
-            }
+            Some(_) => " limit $limit offset $skip",
+            None if self.skip > 0 => " offset $skip",
+            None => "",
         };
         let sql = statement(format!(
-            "select {output} {} where matches(r, $1){}{range}",
+            "select {output} {} where matches(r, $filter){}{range}",
             self.table.from,
             self.order.clone()?
         ));
         let bound = |count: u64| count.min(i64::MAX.cast_unsigned());
-        let params =
-            (self.filter.clone()?, self.projection.clone().transpose()?, self.limit.map(bound), bound(self.skip));
+        let params = crate::object! {
+            "filter": self.filter.clone()?,
+            "projection": self.projection.clone().transpose()?,
+            "limit": self.limit.map(bound),
+            "skip": bound(self.skip),
+        };
         self.table.connection.query(&sql, params).map_err(crate::Error::without_span)
     }
 }

@@ -10,6 +10,8 @@ use crate::value::{Decimal, decimal};
 
 /// A float with more significant digits than this may not be the number that was written.
 const TRUSTED_FLOAT_DIGITS: usize = 15;
+/// From here on, several whole numbers have the same float.
+const FIRST_UNTRUSTED_WHOLE_FLOAT: f64 = (1u64 << 53) as f64;
 
 impl FieldType {
     /// What a stored cell of this type reads as.
@@ -45,6 +47,9 @@ impl FieldType {
                 (nearest, std::cmp::Ordering::Equal) => Ok(Cell::Float(nearest)),
                 _ => Err(misfit("has more digits than a double holds").with_help("round it with float(…)")),
             },
+            (_, Datum::Float(float), _) if float.abs() >= FIRST_UNTRUSTED_WHOLE_FLOAT => {
+                Err(misfit("is too large to have kept all its digits").with_help("write it without a point"))
+            }
             (_, _, Some(number)) => {
                 let range = self.int_range().unwrap_or(0..=0);
                 let fitting = number.to_exact_int().filter(|int| range.contains(int));
@@ -68,10 +73,11 @@ impl FieldType {
                 _ => None,
             },
             (_, Datum::Bool(value)) => Some(Datum::Int((*value).into())),
-            (Self::Double, _) => text
-                .filter(|text| Number::is_well_formed(text))
-                .and_then(|text| Number::parse(text).ok())
-                .map(Datum::from),
+            // As a decimal, its digits reach `pack`, which can then tell whether any would be lost.
+            (Self::Double, _) => text.filter(|text| Number::is_well_formed(text)).and_then(|text| {
+                let far_out = || Number::parse(text).ok().filter(|number| !number.is_zero());
+                decimal::parse(text).map(Number::Decimal).or_else(far_out).map(Datum::from)
+            }),
             _ => text
                 .and_then(decimal::parse)
                 .map(|exact| Number::Decimal(exact).to_exact_int().map_or(Datum::Decimal(exact), Datum::Int)),
@@ -89,7 +95,8 @@ impl FieldType {
     /// A time that the field cannot hold becomes a string that equals none of the field's values, and sorts just
     /// after the last one before it.
     pub fn comparable<'a>(self, name: &str, operand: Datum<'a>) -> Result<Datum<'a>> {
-        let Some(text) = operand.as_str() else { return Ok(operand) };
+        let compact = compact_time(&operand).filter(|_| matches!(self, Self::Time(_)));
+        let Some(text) = compact.as_deref().or(operand.as_str()) else { return Ok(operand) };
         let misfit = |reason: &str| {
             err!(Schema, "field `{name}` is {self}, and cannot be compared with {}: {reason}", operand.describe())
         };
@@ -127,10 +134,18 @@ fn unpack_time(packed: i64, precision: Precision) -> Result<Owned> {
     Ok(Datum::String(Text::of(time.show(precision))))
 }
 
+/// The digits of an int such as 20260418 or 20260418153012.
+fn compact_time(value: &Datum<'_>) -> Option<String> {
+    match value {
+        Datum::Int(compact) if matches!(compact.checked_ilog10(), Some(7 | 13)) => Some(compact.to_string()),
+        _ => None,
+    }
+}
+
 fn pack_time(value: &Datum<'_>, precision: Precision) -> Result<Cell<'static>, String> {
     let time = match value {
         Datum::String(text) => Time::parse(text.as_str()),
-        Datum::Int(compact) if matches!(compact.checked_ilog10(), Some(7 | 13)) => Time::parse(&compact.to_string()),
+        _ if let Some(compact) = compact_time(value) => Time::parse(&compact),
         _ => Err("write it as an ISO 8601 string, or convert seconds with from_unixepoch(…)".into()),
     };
     let time = time.map_err(|reason| format!("is not one: {reason}"))?;

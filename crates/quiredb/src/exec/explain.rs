@@ -267,7 +267,7 @@ impl Steps<'_> {
     fn suggestion(&self, table: &Table, source: &TableSource) -> Result<Option<String>> {
         let Reading { txn, setting, .. } = self.reading;
         for sql in source.suggestions.iter().filter(|_| source.access.choices.is_empty()) {
-            let Ok(Statement::Define(Definition::CreateIndex(create))) = parse_statement(sql) else { continue };
+            let Ok((Statement::Define(Definition::CreateIndex(create)), _)) = parse_statement(sql) else { continue };
             let Ok(index) = define::lower_index(table, &create, sql) else { continue };
             if table.indexes.iter().any(|other| other.parts == index.parts && other.predicate.is_none()) {
                 return Ok(None);

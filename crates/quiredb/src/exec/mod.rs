@@ -39,6 +39,7 @@ pub(crate) struct Request<'r> {
 
 impl Session {
     pub fn run(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
+        request.prepared.refuse_surplus(&arguments)?;
         let (sql, passes) = (request.sql, self.config.passes);
         let compiled = |catalog: &Catalog| request.compiled(catalog, passes, Some(&arguments));
         match &request.prepared.statement {
@@ -90,7 +91,7 @@ impl Session {
 /// Runs a statement of a log, which may only change definitions.
 pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
     let (passes, arguments) = (Passes::None, Arguments::default());
-    match parse_statement(sql)? {
+    match parse_statement(sql)?.0 {
         Statement::CreateTable(create) if create.query.is_none() => {
             define::create_table(changes, &create, sql, passes, &arguments).map(drop)
         }

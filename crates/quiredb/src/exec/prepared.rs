@@ -5,15 +5,18 @@ use std::sync::{Arc, Mutex};
 use super::Request;
 use crate::catalog::Catalog;
 use crate::datum::Owned;
-use crate::error::{Result, err};
+use crate::error::{Result, counted, err};
 use crate::functions::Context;
 use crate::ir::{self, Statement};
 use crate::plan::{Binder, Passes, Plan};
 use crate::sync::lock;
+use crate::syntax::parse_statement;
 use crate::vm::{Arguments, Program, Vm};
 
 pub(crate) struct Prepared {
     pub statement: Statement,
+    /// How many numbered values it may be given.
+    most_values: usize,
     compiled: Mutex<Option<Arc<Compiled>>>,
 }
 
@@ -79,9 +82,28 @@ impl Plans {
     }
 }
 
+impl Prepared {
+    pub fn parse(sql: &str) -> Result<Self> {
+        parse_statement(sql).map(|(statement, most_values)| Self { most_values, ..statement.into() })
+    }
+
+    /// A value that no parameter takes is likely a mistake, as in `id in (?)` with three ids.
+    #[inline]
+    pub(super) fn refuse_surplus(&self, arguments: &Arguments) -> Result<()> {
+        match arguments.numbered.len() {
+            given if given <= self.most_values => Ok(()),
+            given => {
+                Err(err!(Static, "the statement takes {}, but got {given}", counted(self.most_values, "parameter"))
+                    .with_help("a list is one value, as in `id in ?`"))
+            }
+        }
+    }
+}
+
+/// A statement of a script, whose other statements may take more of the values.
 impl From<Statement> for Prepared {
     fn from(statement: Statement) -> Self {
-        Self { statement, compiled: Mutex::default() }
+        Self { statement, most_values: usize::MAX, compiled: Mutex::default() }
     }
 }
 
@@ -95,9 +117,7 @@ impl Request<'_> {
         }
         let plans = Plans::new(catalog, &self.prepared.statement, self.sql, passes, arguments)?;
         let made_for = wanted.filter(|_| !plans.depend_on_arguments());
-        Ok(kept
-            .insert(Arc::new(Compiled { made_for, ..plans.compile(Plan::compile) }))
-            .clone())
+        Ok(kept.insert(Arc::new(Compiled { made_for, ..plans.compile(Plan::compile) })).clone())
     }
 
     /// Finds what can be found wrong with the statement before it runs.

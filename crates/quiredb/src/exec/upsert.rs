@@ -51,7 +51,8 @@ fn arbiter_over(table: &Table, names: &[Name]) -> Result<Arbiter> {
         let mut parts = index.parts.iter().map(|part| &part.value);
         index.is_unique
             && index.parts.len() == names.len()
-            && parts.all(|part| matches!(part, PartValue::Path(path) if matches!(&path[..], [field] if is_named(field))))
+            && parts
+                .all(|part| matches!(part, PartValue::Path(path) if matches!(&path[..], [field] if is_named(field))))
     };
     if table.is_keyed() && table.key.len() == names.len() && table.key.iter().all(|column| is_named(&column.name)) {
         return Ok(Arbiter::Key);

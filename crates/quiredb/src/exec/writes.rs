@@ -84,7 +84,10 @@ pub(super) fn gather(
     let (mut encoder, mut pending) = (Encoder::with_shapes(&*shapes), Spool::default());
     let mut vm = Vm::new(program, arguments, changes.context())?;
     while let Some(row) = vm.next_row()? {
-        let (span, key) = (vm.span(), if matches!(action, Action::Insert(_) | Action::Upsert(_)) { &[] } else { vm.chosen_row().key });
+        let (span, key) = (
+            vm.span(),
+            if matches!(action, Action::Insert(_) | Action::Upsert(_)) { &[] } else { vm.chosen_row().key },
+        );
         let document = row.encode(&mut encoder).map_err(|error| error.at(span))?;
         pending.push(key, &[&span.start.to_ne_bytes(), &span.end.to_ne_bytes(), document])?;
     }
@@ -118,7 +121,11 @@ pub(super) fn apply(
         };
         if is_changed.map_err(|error| error.at(span))? {
             count += 1;
-            let row = if matches!(action, Action::Delete) { Entry { key, value: writer.removed() } } else { writer.written() };
+            let row = if matches!(action, Action::Delete) {
+                Entry { key, value: writer.removed() }
+            } else {
+                writer.written()
+            };
             written.iter_mut().try_for_each(|written| written.push(row.key, &[row.value]))?;
         }
     }

@@ -6,7 +6,9 @@
 use std::io::{self, Read};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{
+    Decoder, DecoderResult, Encoding, ISO_8859_4, ISO_8859_13, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252, WINDOWS_1257,
+};
 
 /// How much text, from the first byte that is not ASCII, a guess is based on.
 const EVIDENCE_BYTES: usize = 1 << 20;
@@ -98,8 +100,13 @@ impl<R: Read> Decoded<R> {
         // Signs such as `£` that stand outside any word say nothing of the language.
         let is_in_word =
             |pair: &[u8]| !pair.is_ascii() && pair.iter().all(|byte| !byte.is_ascii() || byte.is_ascii_alphabetic());
-        let encoding =
-            if self.raw.windows(2).any(is_in_word) { detector.guess(None, Utf8Detection::Deny) } else { WINDOWS_1252 };
+        let kinds_of_letter = (0x80..=0xFF).filter(|byte| self.raw.contains(byte)).count();
+        let encoding = match detector.guess(None, Utf8Detection::Deny) {
+            _ if !self.raw.windows(2).any(is_in_word) => WINDOWS_1252,
+            // One or two Western letters pass for Baltic ones, but real Baltic text has more kinds.
+            baltic if [WINDOWS_1257, ISO_8859_4, ISO_8859_13].contains(&baltic) && kinds_of_letter <= 3 => WINDOWS_1252,
+            other => other,
+        };
         self.on_guess.iter().for_each(|on_guess| on_guess(encoding.name()));
         Ok(State::Legacy(encoding.new_decoder_without_bom_handling()))
     }

@@ -58,7 +58,11 @@ impl Destination {
         let permissions = existing.map_or(Permissions::from_mode(0o666), |about| about.permissions());
         let temporary =
             tempfile::Builder::new().prefix(".quire-").permissions(permissions).tempfile_in(folder_of(&target));
-        let mut temporary = temporary.map_err(|cause| failed(cause.kind().into()))?;
+        let mut temporary = temporary.map_err(|cause| match cause.kind() {
+            io::ErrorKind::NotFound => failed(io::Error::other("its folder does not exist")),
+            // The cause itself would name the temporary file.
+            kind => failed(kind.into()),
+        })?;
         let written = self.compress(temporary.as_file_mut(), write)?;
         temporary.as_file().sync_all().map_err(failed)?;
         temporary.persist(&target).map_err(|fault| failed(fault.error))?;

@@ -104,15 +104,21 @@ impl<'w> Exporter<'w> {
             }
         }
         let (mut rows, mut done) = (std::mem::take(&mut self.waiting).into_reader()?, 0);
+        let mut is_met = vec![self.rows == 0; names.len()];
         while let Some(row) = rows.advance()? {
             monitor.tick("writing", done, Some(self.rows))?;
             done += 1;
             let mut cells = vec![Datum::Null; names.len()];
             for (name, value) in cells_of(&Owned::decode(row.value, None)?)? {
-                self.positions.get(name.as_str()).into_iter().for_each(|position| cells[*position] = value.clone());
+                if let Some(&position) = self.positions.get(name.as_str()) {
+                    (cells[position], is_met[position]) = (value, true);
+                }
             }
             self.write_line(&cells)?;
             self.flush_past(FLUSH_BYTES)?;
+        }
+        for (name, _) in names.iter().zip(is_met).filter(|(_, is_met)| !is_met) {
+            monitor.note(format!("no row has a member `{name}`, so that column is empty"));
         }
         Ok(())
     }

@@ -82,13 +82,21 @@ pub(super) fn log10<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 pub(super) fn pow<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let exponent = call.number(1)?;
     let exact = match (call.number(0)?, exponent) {
-        (Number::Int(base), Number::Int(times @ 0..=128)) => base.checked_pow(times as u32).map(Datum::Int),
+        // Past 64, only -1, 0 and 1 do not overflow, and for them only evenness matters.
+        (Number::Int(base), Number::Int(times @ 0..)) => {
+            base.checked_pow(times.min(64 + times % 2) as u32).map(Datum::Int)
+        }
         (Number::Decimal(base), Number::Int(times @ 0..=128)) => {
             (0..times).try_fold(Decimal::ONE, |power, _| decimal::multiply(power, base)).map(Datum::Decimal)
         }
         _ => None,
     };
-    exact.map_or_else(|| of_float(call, |base| base.powf(exponent.to_float())), Ok)
+    let approximate = |base: f64| match exponent {
+        // As a float, a large odd exponent would be even.
+        Number::Int(times) if times % 2 != 0 => base.abs().powf(times as f64).copysign(base),
+        _ => base.powf(exponent.to_float()),
+    };
+    exact.map_or_else(|| of_float(call, approximate), Ok)
 }
 
 pub(super) fn modulo<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

@@ -294,9 +294,7 @@ impl ExprKind {
             Self::Is { operand, .. } | Self::Cast(operand, _) => operand.height,
             Self::Subscript(base, subscripts) => base.height.max(tallest(subscripts)),
             Self::Slice { base, from, to } => base.height.max(optional(from)).max(optional(to)),
-            Self::Array(operands) | Self::Chain(_, operands) => {
-                tallest(operands)
-            }
+            Self::Array(operands) | Self::Chain(_, operands) => tallest(operands),
             Self::Object(entries) => {
                 tallest(entries.iter().map(|(ObjectEntry::Member(_, value) | ObjectEntry::Spread(value))| value))
             }

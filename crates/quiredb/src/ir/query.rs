@@ -104,7 +104,6 @@ impl Source {
     pub fn new(expr: Expr, is_unpivot: bool, alias: Option<Name>, at: Option<Name>) -> Self {
         Self { expr, is_unpivot, alias, at, on: None, using: Vec::new(), is_left: false }
     }
-
 }
 
 impl Query {

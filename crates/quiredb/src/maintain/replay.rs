@@ -31,6 +31,9 @@ pub(crate) fn replay(session: &mut Session, input: &mut dyn Read, until: Option<
     let mut input = Window::new(Decoded::new(input, None));
     let Some((text, number, is_terminated)) = next_text(&mut input)? else { return nothing(session) };
     match Line::parse(&text, number) {
+        _ if text.starts_with(b"\x1F\x8B") || text.starts_with(b"\x28\xB5\x2F\xFD") => {
+            Err(err!(Input, "this is compressed").with_help("pipe it in through `gzip -dc` or `zstd -dc`"))
+        }
         Ok(header) if header.op() == "dump" && until.is_some() => {
             Err(err!(Input, "a dump has no history, so `until` cannot apply to it"))
         }

@@ -3,8 +3,8 @@
 use lalrpop_util::ParseError;
 use logos::Logos;
 
-use super::{foreign, keywords};
 use super::lexer::{Lexeme, Token};
+use super::{foreign, keywords};
 use crate::error::{Error, Span, err, excerpt, nearest};
 use crate::value::text::RESERVED_WORDS;
 

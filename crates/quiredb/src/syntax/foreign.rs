@@ -21,6 +21,7 @@ const ADVICE: &[(&[&str], &str)] = &[
     (&["( values ( _ ,"], "an array is a source: `from [{a: 1, b: 2}, {a: 3, b: 4}] as v`"),
     (&["limit _ ,"], "write `limit count offset start`"),
     (&["double precision"], "write `float`"),
+    (&["= : _", "( : _", "select : _", "% s"], "a parameter is `?`, `$1` or `$name`"),
     (&["not null"], "write `is not null`"),
 ];
 
@@ -32,7 +33,8 @@ pub(super) fn advice(sql: &str, statement: Span, fault: Span) -> Option<&'static
     let is_near = |run: &&str| {
         let run: Vec<_> = run.split(' ').collect();
         let mut candidates = texts[here.saturating_sub(run.len())..].windows(run.len()).take(here.min(run.len()) + 1);
-        candidates.any(|found| run.iter().zip(found).all(|(word, text)| *word == "_" || word.eq_ignore_ascii_case(text)))
+        candidates
+            .any(|found| run.iter().zip(found).all(|(word, text)| *word == "_" || word.eq_ignore_ascii_case(text)))
     };
     ADVICE.iter().find(|(runs, _)| runs.iter().any(is_near)).map(|(_, advice)| *advice)
 }

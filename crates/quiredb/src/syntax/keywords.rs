@@ -123,7 +123,8 @@ const TIME_TYPE: &str = "a time's type";
 const UNSUPPORTED_JOIN: &str = "unsupported join";
 
 /// Tokens after which a word names a table, whatever follows it.
-const BEFORE_TABLE: &[&str] = &["insert into", "insert or ignore into", "insert or fail into", "create table", "if not exists", "copy"];
+const BEFORE_TABLE: &[&str] =
+    &["insert into", "insert or ignore into", "insert or fail into", "create table", "if not exists", "copy"];
 
 /// Every word that is a keyword somewhere.
 pub(crate) fn all() -> impl Iterator<Item = &'static str> {

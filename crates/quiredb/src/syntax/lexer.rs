@@ -75,11 +75,12 @@ pub(super) struct Lexer<'s> {
     lexemes: logos::Lexer<'s, Lexeme>,
     /// How many `?` have been seen.
     marks: usize,
+    pub highest_parameter: usize,
 }
 
 impl<'s> Lexer<'s> {
     pub fn new(sql: &'s str) -> Self {
-        Self { lexemes: Lexeme::lexer(sql), marks: 0 }
+        Self { lexemes: Lexeme::lexer(sql), marks: 0, highest_parameter: 0 }
     }
 
     fn token(&mut self, lexeme: Lexeme, span: Span) -> Result<Token> {
@@ -121,6 +122,9 @@ impl Iterator for Lexer<'_> {
         let span = Span::new(self.lexemes.span().start, self.lexemes.span().end);
         let token =
             lexeme.map_err(|()| unreadable(self.lexemes.slice(), span)).and_then(|lexeme| self.token(lexeme, span));
+        if let Ok(Token::Parameter(Parameter::Numbered(number))) = token {
+            self.highest_parameter = self.highest_parameter.max(number);
+        }
         Some(token.map(|token| (token, span)).map_err(|error| error.at(span)))
     }
 }

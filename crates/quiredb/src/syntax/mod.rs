@@ -56,15 +56,15 @@ fn located(tokens: Tokens) -> impl Iterator<Item = Result<(usize, Token, usize)>
     tokens.into_iter().map(|(token, span)| Ok((span.start, token, span.end)))
 }
 
-/// Parses a text that holds exactly one statement.
-pub(crate) fn parse_statement(sql: &str) -> Result<Statement> {
+/// Parses a text that holds exactly one statement. Also returns the highest number that a parameter has.
+pub(crate) fn parse_statement(sql: &str) -> Result<(Statement, usize)> {
     let mut statements = Statements::new(sql);
     let (statement, _) = statements.next_statement()?.ok_or_else(|| err!(Syntax, "there is no statement here"))?;
     match statements.next_tokens()?.first() {
         Some((_, span)) => Err(err!(Syntax, "only one statement can be run this way")
-            .with_help("use `execute_batch` for several")
+            .with_help("run several as a script: `execute_batch` in Rust, `executescript` in Python")
             .at(*span)),
-        None => Ok(statement),
+        None => Ok((statement, statements.lexer.highest_parameter)),
     }
 }
 

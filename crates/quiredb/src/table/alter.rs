@@ -85,6 +85,13 @@ impl Changes<'_> {
         self.record_statement("vacuum", &table.name, &format!("vacuum {}", quote_name(&table.name)))
     }
 
+    pub fn check_all_rows(&self, table: &Table) -> Result<()> {
+        self.txn.scan(table.tree, KeyRange::all())?.zip(0..).try_for_each(|(row, done)| {
+            self.setting.monitor.tick("checking", done, None)?;
+            self.check(table, row?)
+        })
+    }
+
     /// Writes every row again in the layout of `new`. Generated values must be recorded, since a replay would differ.
     fn rewrite<'a>(
         &mut self,

@@ -1,5 +1,7 @@
 //! Turning a document that a writer gives into the key and value that a table stores.
 
+use std::ops::RangeInclusive;
+
 use super::Changes;
 use crate::catalog::{Column, Constant, Field, Fill, KeyType, Table};
 use crate::codec::record::{self, FieldType};
@@ -20,6 +22,10 @@ pub(super) struct Draft {
     pub value: Vec<u8>,
     /// Key columns that were generated, or that the document spells otherwise than as an int.
     amendments: Vec<Member<'static>>,
+    /// From the first to the last number that a sequence has put into a key.
+    drawn: Option<RangeInclusive<i64>>,
+    /// Whether the key has one of those numbers written by hand.
+    pub may_repeat_drawn: bool,
 }
 
 impl Table {
@@ -40,6 +46,9 @@ impl Table {
     #[inline]
     fn push_written_key_part(&self, key: &mut Vec<u8>, position: usize, value: &Datum<'_>) -> Result<()> {
         self.push_key_part(key, position, value)?;
+        if let Datum::Float(_) = value {
+            FieldType::Long.pack(&self.key[position].name, value)?;
+        }
         if let Some(size) = self.key[position].max_bytes {
             FieldType::Varchar(size).pack(&self.key[position].name, value)?;
         }
@@ -101,6 +110,7 @@ impl Draft {
     ) -> Result<Option<&'t Fill>> {
         self.key.clear();
         self.amendments.clear();
+        self.may_repeat_drawn = false;
         let mut generated = None;
         for (position, column) in table.key.iter().enumerate() {
             let mut amend = |value: Owned| self.amendments.push((Text::copy_of(&column.name), value));
@@ -112,6 +122,7 @@ impl Draft {
                         }
                         if let (Some(Fill::Sequence(name)), true) = (fill, moves_sequences) {
                             changes.sequences.move_past(changes.txn, name, int)?;
+                            self.may_repeat_drawn |= self.drawn.as_ref().is_some_and(|drawn| drawn.contains(&int));
                         }
                     }
                     given
@@ -119,6 +130,9 @@ impl Draft {
                 (None, Some(fill)) => {
                     generated = generated.or(Some(fill).filter(|fill| !matches!(fill, Fill::Constant(_))));
                     let value = changes.generate(fill, FieldType::Long, None)?;
+                    if let (Fill::Sequence(_), Datum::Int(last)) = (fill, &value) {
+                        self.drawn = Some(*self.drawn.as_ref().map_or(last, RangeInclusive::start)..=*last);
+                    }
                     amend(value.clone());
                     value
                 }

@@ -162,6 +162,11 @@ impl<'c, 't> Writer<'c, 't> {
         match on_conflict {
             OnConflict::Ignore if is_taken => return Ok(Outcome::Skipped),
             OnConflict::Fail if is_taken => return Err(self.key_is_taken()),
+            OnConflict::Replace if is_taken && self.draft.may_repeat_drawn => {
+                return Err(self
+                    .key_is_taken()
+                    .with_help("it was generated for an earlier row; put rows with keys first"));
+            }
             _ => self.prepare(document, None)?,
         }
         match self.find_clash()? {

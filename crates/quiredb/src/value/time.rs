@@ -37,7 +37,8 @@ impl Time {
         }
         let pieces = Pieces::parse(text.strip_suffix(" UTC").unwrap_or(text)).map_err(|error| {
             let cause = error.to_string();
-            let starts_as_iso = matches!(text.as_bytes(), [a, b, c, d, next, ..] if [a, b, c, d].iter().all(|it| it.is_ascii_digit()) && (next.is_ascii_digit() || *next == b'-'));
+            let form: String = text.chars().take(10).map(|it| if it.is_ascii_digit() { '0' } else { it }).collect();
+            let starts_as_iso = form == "0000-00-00" || form.starts_with("00000000");
             match starts_as_iso && (cause.contains("invalid") || cause.contains("range")) {
                 true => "there is no such day or time",
                 false => "it is not ISO 8601, such as 2026-04-18 or 2026-04-18T15:30:12Z",
@@ -51,6 +52,9 @@ impl Time {
             None if pieces.time_zone_annotation().is_some() => return Err("a named zone needs its offset".into()),
             offset => offset.map_or(0, |offset| offset.seconds()),
         };
+        if offset_seconds.abs() >= 24 * 3600 {
+            return Err("its offset is a day or more".into());
+        }
         let local = pieces.date().to_datetime(pieces.time().unwrap_or_default());
         let utc = local.checked_sub(SignedDuration::from_secs(offset_seconds.into()));
         utc.ok().and_then(Self::new).ok_or_else(|| "it lies outside the years 0 to 9999".into())

@@ -225,3 +225,11 @@ fn stored_files_are_transactional_and_come_back_whole() {
     );
     assert_fails(db.get_file("a.pdf", &mut read), ErrorKind::Static, "no file");
 }
+
+#[test]
+fn a_value_that_no_parameter_takes_is_refused_outside_a_script() {
+    let db = memory();
+    assert_fails(db.execute("select 1 in (?)", [1, 2, 3]), ErrorKind::Static, "takes 1 parameter, but got 3");
+    assert_eq!(db.query_one("select $2", [1, 2]).unwrap(), Some(2));
+    assert_eq!(db.query_batch("select ?; select ?", [1, 2]).unwrap().flatten().count(), 2);
+}

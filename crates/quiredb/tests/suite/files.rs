@@ -76,6 +76,9 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         format!("Prices\n{clean}"),
         format!("Prices, as exported\n\n{clean}"),
         format!("Prices,,\n,,\n{clean}"),
+        format!("Prices, in euros, April\n\n{clean}"),
+        format!("Prices,,\nRegion,North,\n{clean}"),
+        format!(",,Printed 2026-04-18\n,,\n{clean}"),
         format!("Account:,12345,\nPeriod:,March,\n,,\n{clean}"),
         format!("\n{}\n,,\n\u{1A}", clean.replace('\n', "\n\n")),
         clean.replace("id,name", " id , name "),
@@ -156,6 +159,7 @@ fn a_column_is_judged_on_all_its_cells_and_loses_nothing() {
 fn options_settle_what_is_in_doubt() {
     for (content, kind, fault, options, wanted) in [
         ("a;b\n1,234;x\n", ErrorKind::Input, "`decimal`", "decimal: ','", r#"{"a":1.234,"b":"x"}"#),
+        ("a;b\n1.000;x\n", ErrorKind::Input, "`decimal`", "decimal: ','", r#"{"a":1000,"b":"x"}"#),
         (
             "a,b;c\n1,2;3\n",
             ErrorKind::Input,
@@ -192,6 +196,12 @@ fn options_settle_what_is_in_doubt() {
     assert_eq!(read("a.csv", "Title\r\nv\r\n1\r\n2\r\n", "skip: 1").unwrap(), r#"{"v":1}, {"v":2}"#);
     assert_eq!(read("a.csv", "Title,,\nname,2023,2024\nx,1,2\n", "").unwrap(), r#"{"name":"x","2023":1,"2024":2}"#);
     assert_eq!(read("a.csv", b"price\n\xA35", "").unwrap(), r#"{"price":"£5"}"#);
+    assert_eq!(read("a.csv", b"a,b\n1,Troms\xF8", "").unwrap(), r#"{"a":1,"b":"Tromsø"}"#);
+    let lithuanian = b"a\nA\xE8i\xFB u\xFE pagalb\xE0 ir gra\xFEi\xE0 dien\xE0 \xD0iauliuose ar Panev\xEB\xFEyje";
+    assert!(read("a.csv", lithuanian, "").unwrap().contains("Ači"));
+    assert_eq!(read("a.csv", ",a\nx,n/a\ny,1\n", "").unwrap(), r#"{"column0":"x","a":"n/a"}, {"column0":"y","a":"1"}"#);
+    let impossible = "d\n01/02/2026\n02/31/2026\n";
+    assert_fails(read("a.csv", impossible, "types: 'date', on_error: 'skip'"), ErrorKind::Input, "month first");
     assert_fails(read("a.csv", "name\nSmith, John\nDoe, Jane\n", ""), ErrorKind::Input, "`delimiter`");
     assert_fails(read("a.csv", "d\n13/02/24", "types: 'date', date_format: '%d/%m/%Y'"), ErrorKind::Input, "%y");
     assert_fails(read("a.csv", "f\n9007199254740993", "types: 'float'"), ErrorKind::Schema, "exactly");
@@ -293,4 +303,14 @@ fn a_cut_off_archive_is_refused() {
         let whole = fs::read(desk.folder.path().join(name)).unwrap();
         assert_fails(read(name, &whole[..whole.len() - 5], ""), ErrorKind::Input, "damaged");
     }
+}
+
+#[test]
+fn an_option_that_does_nothing_is_noted() {
+    let desk = Desk::new().with("a.csv", "name\n01/02/2026\n");
+    desk.run("copy t from '@a.csv' {date_format: '%d/%m/%Y'}").unwrap();
+    desk.assert_noted("`date_format` was not used");
+    desk.run("copy t to '@b.csv' {columns: ['nmae']}").unwrap();
+    desk.assert_noted("no row has a member `nmae`");
+    assert_fails(desk.run("copy t to '@nowhere/b.csv'"), ErrorKind::Storage, "folder does not exist");
 }

@@ -368,3 +368,22 @@ fn diagnose_names_the_likely_cause() {
         .map(|it| (it.passing_alone, it.passing_others));
     assert_eq!(Vec::from_iter(counts), [(3, 0), (0, 3)]);
 }
+
+#[test]
+fn a_join_fails_or_not_alike_with_and_without_an_index() {
+    for (join, fails) in [
+        ("left join t on t.k = s and starts_with(t.v, 'a') and t.ok", false),
+        ("join t on t.k = s and array_contains(t.v, 5) and upper(t.z) = 'A'", true),
+    ] {
+        for index in ["", "create index on t (k);"] {
+            let db = memory();
+            db.execute("create table t (id int) as select {id: n, k: n, v: 5, ok: false} from range(0, 200) as n", ())
+                .unwrap();
+            assert_eq!(
+                try_rows(&db, &format!("{index} select t.id from [1] as s {join}")).is_err(),
+                fails,
+                "{index} {join}"
+            );
+        }
+    }
+}

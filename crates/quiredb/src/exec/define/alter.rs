@@ -40,10 +40,9 @@ pub(super) fn run(
         })
     };
     if changed.indexes.iter().flat_map(Index::formulas).any(reads_whole_row) {
-        changes.reindex(&changed)
-    } else {
-        Ok(())
+        changes.reindex(&changed)?;
     }
+    if changed.check.iter().any(reads_whole_row) { changes.check_all_rows(&changed) } else { Ok(()) }
 }
 
 fn bind(table: &Table, formula: &Formula) -> Result<(Plan, Vec<Mention>)> {

@@ -83,24 +83,31 @@ pub(super) struct Evidence {
     doubt: Option<(String, String)>,
 }
 
+/// Which of the delimiters that hint at a decimal mark the files have.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Delimiters {
+    pub has_comma: bool,
+    pub has_semicolon: bool,
+}
+
 /// What a whole file says of its decimal mark.
 #[derive(Clone, Copy)]
 pub(super) struct Habits {
-    pub is_comma_separated: bool,
+    pub delimiters: Delimiters,
     pub mark: Option<u8>,
 }
 
 impl Habits {
-    pub fn new<'e>(is_comma_separated: bool, columns: impl Iterator<Item = &'e Evidence> + Clone) -> Self {
+    pub fn new<'e>(delimiters: Delimiters, columns: impl Iterator<Item = &'e Evidence> + Clone) -> Self {
         let proves = |of: fn(&Evidence) -> AsNumbers| {
             columns.clone().map(of).any(|it| it.is_proved && it.column_type().is_some())
         };
-        let mark = match (proves(|it| it.point), proves(|it| it.comma) && !is_comma_separated) {
+        let mark = match (proves(|it| it.point), proves(|it| it.comma) && !delimiters.has_comma) {
             (true, false) => Some(POINT),
             (false, true) => Some(COMMA),
             _ => None,
         };
-        Self { is_comma_separated, mark }
+        Self { delimiters, mark }
     }
 }
 
@@ -154,9 +161,9 @@ impl Evidence {
                     POINT
                 }))
             }
-            (true, true, None, _)
-            | (false, false, Some(POINT), None | Some(POINT))
-            | (false, false, Some(COMMA), Some(POINT)) => Ok(POINT),
+            (true, true, None, _) | (false, false, Some(_), Some(POINT)) => Ok(POINT),
+            // Semicolons come from places where `1.000` is a thousand.
+            (false, false, Some(POINT), None) if !habits.delimiters.has_semicolon => Ok(POINT),
             (false, false, Some(COMMA), Some(COMMA)) => Ok(COMMA),
             _ => Err(self.refuse(
                 name,
@@ -172,7 +179,7 @@ impl Evidence {
         // Digits in groups may as well be a list, an address or a phone number, unless some have a fraction too.
         let is_plausible = |mark| {
             let numbers = as_numbers(mark);
-            let is_foreign = mark == COMMA && habits.is_comma_separated;
+            let is_foreign = mark == COMMA && habits.delimiters.has_comma;
             numbers.column_type().is_some() && !is_foreign && (!numbers.is_grouped || numbers.is_proved)
         };
         let mark = match given_mark {
@@ -271,14 +278,16 @@ impl Converter {
     }
 
     fn time(&self, cell: &str, precision: Precision) -> Result<Owned> {
+        let misfit = |reason: &str| err!(Schema, "{cell:?} is no valid date or time: {reason}");
         let respelt = match (&self.date_format, Time::parse(cell)) {
             (Some(format), iso) => {
                 Some(dates::by_format(format, cell)).filter(|read| read.is_ok() || iso.is_err()).transpose()?
             }
             (None, Ok(_)) => None,
-            (None, Err(_)) => Written::read(cell).and_then(|date| date.to_iso(self.order)),
+            (None, Err(_)) => Written::read(cell)
+                .map(|date| date.to_iso(self.order).ok_or_else(|| misfit("there is no such day")))
+                .transpose()?,
         };
-        let misfit = |reason: &str| err!(Schema, "{cell:?} is no valid date or time: {reason}");
         match Time::parse(respelt.as_deref().unwrap_or(cell)) {
             Ok(time) if time.fits(precision) => Ok(Datum::String(Text::of(time.show(precision)))),
             Ok(_) => Err(misfit(if precision == Precision::Day {

@@ -57,10 +57,11 @@ impl<'c> Written<'c> {
 
     /// The one order in which two bare numbers make sense.
     pub fn proves(&self) -> Option<Order> {
+        let is_day = |month, day| Date::new(self.year, month, day).is_ok();
         match self.numbers {
             _ if self.order.is_some() => None,
-            [13..=i8::MAX, ..=12] => Some(Order::DayFirst),
-            [..=12, 13..=i8::MAX] => Some(Order::MonthFirst),
+            [day @ 13..=31, month] if is_day(month, day) => Some(Order::DayFirst),
+            [month, day @ 13..=31] if is_day(month, day) => Some(Order::MonthFirst),
             _ => None,
         }
     }

@@ -57,9 +57,30 @@ impl Reading {
 
     /// Where the header is among the records: past any titles, if what follows those looks like one.
     fn header_position(&self) -> usize {
-        let reach = |record: &Record| {
-            record.cells().enumerate().filter(|(_, cell)| !cell.trim().is_empty()).last().map_or(0, |(at, _)| at + 1)
+        self.words_above_numbers().unwrap_or_else(|| self.first_wide_record())
+    }
+
+    /// A full record of words that heads a column of numbers, below a title and perhaps more lines that are not full.
+    fn words_above_numbers(&self) -> Option<usize> {
+        let is_full = |record: &Record| record.filled().count() == self.width && record.len() == self.width;
+        let first = self.records.first()?;
+        let is_prose = |record: &Record| record.is_spaced && self.records.iter().any(|it| is_full(it) && !it.is_spaced);
+        let position = self.records.iter().position(|record| is_full(record) && !is_prose(record))?;
+        let (header, rows) = (&self.records[position], &self.records[position + 1..]);
+        let holds_numbers = |column: usize| {
+            let cells = || rows.iter().filter_map(|row| row.cells().nth(column)).map(str::trim);
+            cells().any(is_number) && cells().all(|cell| cell.is_empty() || is_number(cell))
         };
+        // A wider line above may be the header, lacking some names, and this one a row with `n/a` for a number.
+        if self.records[1..position.max(1)].iter().any(|record| record.filled().count() > 2) {
+            return None;
+        }
+        let (named, is_set_off) = (first.filled().count(), self.records[..position].last()?.is_blank());
+        let starts_with_title = reach(first) == 1 || (is_set_off && (named * 2 <= self.width || is_prose(first)));
+        (starts_with_title && !has_number(header) && (0..self.width).any(holds_numbers)).then_some(position)
+    }
+
+    fn first_wide_record(&self) -> usize {
         let full_reach = self.records.iter().filter(|record| record.len() == self.width).map(reach).max().unwrap_or(0);
         let Some(position) = self.records.iter().position(|record| reach(record) >= full_reach) else { return 0 };
         let (above, header, rows) = (&self.records[..position], &self.records[position], &self.records[position + 1..]);
@@ -79,6 +100,11 @@ impl Reading {
         };
         if is_found { position } else { 0 }
     }
+}
+
+/// How many cells there are up to the last that is filled.
+fn reach(record: &Record) -> usize {
+    record.cells().enumerate().filter(|(_, cell)| !cell.trim().is_empty()).last().map_or(0, |(at, _)| at + 1)
 }
 
 fn is_number(cell: &str) -> bool {

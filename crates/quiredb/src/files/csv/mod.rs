@@ -7,7 +7,7 @@ mod numbers;
 mod records;
 
 pub(super) use columns::ColumnType;
-use columns::{Converter, Evidence, Habits};
+use columns::{Converter, Delimiters, Evidence, Habits};
 use dialect::Dialect;
 use foldhash::HashMap;
 use records::Record;
@@ -39,7 +39,7 @@ struct Column {
 pub(super) struct Survey {
     columns: Vec<Column>,
     positions: HashMap<String, usize>,
-    is_comma_separated: bool,
+    delimiters: Delimiters,
     pub notes: Vec<String>,
 }
 
@@ -62,7 +62,8 @@ impl Survey {
     ) -> Result<Sheet> {
         let dialect = Dialect::detect(&mut window, options, usual_delimiter).map_err(|error| error.within(name))?;
         self.notes.extend(dialect.note.iter().map(|note| format!("{name}: {note}")));
-        self.is_comma_separated |= dialect.punctuation.delimiter == b',';
+        self.delimiters.has_comma |= dialect.punctuation.delimiter == b',';
+        self.delimiters.has_semicolon |= dialect.punctuation.delimiter == b';';
         let mut names = dialect.names.clone();
         for (wanted, _) in declared {
             if let Some(header) = names.iter().position(|it| it == wanted).or_else(|| {
@@ -121,7 +122,7 @@ impl Survey {
             return Err(err!(Input, "the option `types` names `{unknown}`, but there is no such column")
                 .suggest(unknown, names));
         }
-        let habits = Habits::new(self.is_comma_separated, self.columns.iter().map(|column| &column.evidence));
+        let habits = Habits::new(self.delimiters, self.columns.iter().map(|column| &column.evidence));
         let conclude = |it: &Column| {
             let mut converter = it.evidence.conclude(&it.name, it.declared, habits, options)?;
             if it.is_key && it.declared.is_none() {
@@ -132,6 +133,11 @@ impl Survey {
         let types = Types(self.columns.iter().map(conclude).collect::<Result<_>>()?);
         if options.decimal.is_none() && types.0.iter().any(|(_, converter)| converter.has_decimal_comma()) {
             self.notes.push("read commas in numbers as decimal marks; the option `decimal` says otherwise".into());
+        }
+        if options.date_format.is_some() && !types.0.iter().any(|(_, it)| matches!(it.column_type, ColumnType::Time(_)))
+        {
+            self.notes
+                .push("`date_format` was not used: no column has a date type, which the option `types` gives".into());
         }
         Ok(types)
     }

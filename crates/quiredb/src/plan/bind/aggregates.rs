@@ -1,5 +1,7 @@
 //! Binding calls of aggregates, with their `distinct`, `order by` and `filter`.
 
+use std::collections::BTreeSet;
+
 use super::names::Clause;
 use super::{Binder, Shape};
 use crate::datum::Datum;
@@ -34,6 +36,7 @@ impl Binder<'_> {
         let Intake { is_distinct, order, filter } = intake.cloned().unwrap_or_default();
         let inputs = arguments.iter().chain(order.iter().map(|key| &key.expr)).chain(&filter);
         let mut inputs = self.in_clause(Clause::Aggregate, |binder| binder.bind_all(inputs))?;
+        self.refuse_outer_aggregate(&inputs)?;
         let keeps_type = matches!(
             aggregate,
             Aggregate::Min | Aggregate::Max | Aggregate::Sum | Aggregate::Average | Aggregate::Median
@@ -65,6 +68,16 @@ impl Binder<'_> {
         }
     }
 
+    /// Standard SQL would give such an aggregate to the outer query, so taking it here would be a silent difference.
+    fn refuse_outer_aggregate(&self, inputs: &[Expr]) -> Result<()> {
+        let used: BTreeSet<_> = inputs.iter().flat_map(|input| self.plan.vars_of(input)).collect();
+        let mut own = self.scopes.last().into_iter().flat_map(|scope| &scope.bindings);
+        if used.is_empty() || own.any(|binding| !self.plan.vars_of(&binding.value).is_disjoint(&used)) {
+            return Ok(());
+        }
+        Err(err!(Static, "this aggregate uses only the rows of an outer query").with_help("move it out to that query"))
+    }
+
     /// Returns its result. Aggregates skip nulls, so a row that fails `condition` gives it one.
     fn add_aggregate(&mut self, mut call: AggregateCall, condition: Option<Expr>) -> Expr {
         if let Some(condition) = condition {
@@ -74,7 +87,8 @@ impl Binder<'_> {
         }
         let aggregates = &mut self.scope().aggregates;
         let is_same = |known: &&AggregateCall| {
-            (known.aggregate, known.is_distinct, &known.arguments) == (call.aggregate, call.is_distinct, &call.arguments)
+            (known.aggregate, known.is_distinct, &known.arguments)
+                == (call.aggregate, call.is_distinct, &call.arguments)
         };
         if let Some(known) = aggregates.iter().take(MOST_COMPARED_AGGREGATES).find(is_same) {
             return Expr::var(known.var);
@@ -100,6 +114,9 @@ impl Binder<'_> {
             grouping: Some(Grouping { keys: Vec::new(), aggregates: vec![AggregateCall { arguments, ..call }] }),
             ..Select::default()
         };
-        Expr::of(Node::Subquery(SubqueryUse::Scalar, self.add_query(Body::Select(folding.into()), Shape::default())), [])
+        Expr::of(
+            Node::Subquery(SubqueryUse::Scalar, self.add_query(Body::Select(folding.into()), Shape::default())),
+            [],
+        )
     }
 }

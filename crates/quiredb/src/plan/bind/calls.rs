@@ -39,9 +39,11 @@ impl Binder<'_> {
         }
         match function.body {
             Body::Aggregate(aggregate) => self.bind_aggregate(aggregate, arguments, intake, span),
-            _ if intake.is_some() => {
-                Err(err!(Static, "`distinct`, `order by` and `filter` apply to aggregates, and `{}` is not one", function.name()))
-            }
+            _ if intake.is_some() => Err(err!(
+                Static,
+                "`distinct`, `order by` and `filter` apply to aggregates, and `{}` is not one",
+                function.name()
+            )),
             Body::Form(Form::Coalesce) => Ok(Expr::of(Node::Coalesce, self.bind_all(arguments)?)),
             Body::Form(Form::Iif) => Ok(Expr::of(Node::Case, self.bind_all(arguments)?)),
             Body::Form(Form::Matches) => self.bind_matches(&arguments[0], &arguments[1]),

@@ -1,5 +1,6 @@
 //! The queries inside writes: the rows to insert, the rows to change with what they become, `do update` and `returning`.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::names::{Clause, Role, Scope};
@@ -22,6 +23,17 @@ fn column_names(table: &Table, names: &[ir::Expr]) -> Result<Vec<String>> {
         Ok(name.clone())
     };
     names.iter().map(name_of).collect()
+}
+
+/// Removing an element shifts others, so deeper places go first, and then those that lie further along.
+fn turn_to_unset(path: &ir::Expr) -> Reverse<(usize, u64)> {
+    let distance = match &path.kind {
+        ExprKind::Subscript(_, subscripts) if let ExprKind::Literal(Datum::Int(at)) = subscripts[0].kind => {
+            at.unsigned_abs()
+        }
+        _ => 0,
+    };
+    Reverse((unroll(path).1.len(), distance))
 }
 
 impl Binder<'_> {
@@ -107,7 +119,8 @@ impl Binder<'_> {
         let (row, excluded) = (self.new_row_var(table), self.new_row_var(table));
         self.scopes.push(Scope::of_row(&table.name, row));
         self.declare(&Name::given("excluded"), Expr::var(excluded), Role::Let)?;
-        let (condition, edited) = (self.bind_or(filter.as_ref(), Datum::Bool(true))?, self.bind_edits(table, row, edits)?);
+        let (condition, edited) =
+            (self.bind_or(filter.as_ref(), Datum::Bool(true))?, self.bind_edits(table, row, edits)?);
         // It runs among the writes, so other rows would not be as they were before the statement.
         if self.plan.vars.iter().flatten().count() > 2 {
             return Err(err!(Static, "`do update` may read only the two rows in conflict")
@@ -115,12 +128,18 @@ impl Binder<'_> {
                 .at(edited.span));
         }
         let span = edited.span;
-        Ok(Some(self.ending_with(Body::Values(vec![Expr::new(Node::Case, [condition, edited, Expr::default()], span)]))))
+        Ok(Some(self.ending_with(Body::Values(vec![Expr::new(
+            Node::Case,
+            [condition, edited, Expr::default()],
+            span,
+        )]))))
     }
 
     fn bind_edits(&mut self, table: &Table, row: VarId, edits: &[Edit]) -> Result<Expr> {
         let (mut args, mut forms) = (vec![self.row_to_edit(table, row)?], Vec::new());
         let mut span = edits[0].path.span;
+        let mut edits = Vec::from_iter(edits);
+        edits.sort_by_cached_key(|edit| edit.value.is_none().then(|| turn_to_unset(&edit.path)));
         for Edit { path, value } in edits {
             let steps = self.bind_place(table, path)?;
             let value = match value {

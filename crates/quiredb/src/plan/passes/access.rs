@@ -168,7 +168,13 @@ impl<'e> Search<'e> {
             Target::Path(path) => path.join("."),
             Target::Expression(expr) => text(expr),
         };
-        format!("{target} {verb} {}", operand.as_constant().map_or_else(|| text(operand), |value| value.excerpt()))
+        let shown = |expr: &Expr| expr.as_constant().map_or_else(|| text(expr), |value| value.excerpt());
+        match operand.node {
+            Node::Array => {
+                format!("{target} {verb} [{}]", excerpt(&Vec::from_iter(operand.args.iter().map(shown)).join(", ")))
+            }
+            _ => format!("{target} {verb} {}", shown(operand)),
+        }
     }
 }
 

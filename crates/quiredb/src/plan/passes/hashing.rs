@@ -37,13 +37,17 @@ pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop, runs_often: bool) -> boo
     }
     let (held_keys, sought_keys) = keys.into_iter().map(|(held, sought)| (held.clone(), sought.clone())).unzip();
     let mut hashing = Hashing { own: Vec::new(), held_keys, sought_keys };
-    let keys_can_fail = hashing.can_fail();
+    let (keys_can_fail, mut follows_fallible) = (hashing.can_fail(), false);
     for condition in std::mem::take(&mut looped.on) {
         let is_own = plan.vars_of(&condition).iter().all(|var| *var == looped.var) && !plan.is_volatile(&condition);
         if is_own && !condition.can_fail() {
             hashing.own.push(condition);
         } else if keys_can_fail || as_keys(plan, looped.var, &condition).is_none() {
-            hashing.own.extend(is_own.then(|| Expr::of(Node::Tentative, [without_tentative(&condition).clone()])));
+            // A test that jumped the queue could hide an error which a plan with an index would raise.
+            if is_own && !follows_fallible {
+                hashing.own.push(Expr::of(Node::Tentative, [without_tentative(&condition).clone()]));
+            }
+            follows_fallible |= condition.node != Node::Tentative && condition.can_fail();
             looped.on.push(condition);
         }
     }

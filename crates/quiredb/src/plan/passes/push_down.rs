@@ -10,6 +10,8 @@ pub(super) fn conditions(plan: &Plan, select: &mut Select) {
     for (place, looped) in loops.iter_mut().enumerate().filter(|(_, looped)| looped.after_padding.is_none()) {
         written.extend(looped.on.drain(..).map(|condition| (condition, place)));
     }
+    // A left join's conditions stay where they are, but as everywhere, those that cannot fail go first.
+    loops.iter_mut().for_each(|looped| looped.on.sort_by_cached_key(Expr::can_fail));
     written.extend(filter.drain(..).map(|condition| (condition, last + usize::from(!lets.is_empty()))));
 
     let mut staying = Vec::new();

@@ -44,7 +44,8 @@ impl From<Code> for Error {
             ffi::MDB_MAP_FULL => err!(Storage, "the database has outgrown its memory map")
                 .with_help("try again, or open it with a larger map size")
                 .with_signal(Signal::MapFull),
-            ffi::MDB_READERS_FULL => err!(Limit, "too many read transactions are open on this database at once"),
+            ffi::MDB_READERS_FULL => err!(Limit, "too many read transactions are open on this database at once")
+                .with_help("a query holds one until its rows are read to the end, closed or dropped"),
             libc::ENOSPC | libc::EDQUOT | libc::EFBIG | libc::EIO => {
                 err!(Storage, "cannot write the database: the disk is full or failing ({})", text())
             }
