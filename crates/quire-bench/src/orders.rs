@@ -6,10 +6,31 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use fastrand::Rng;
+use serde::Serialize;
 
 use crate::Result;
 
 const STATUSES: [&str; 5] = ["paid", "pending", "shipped", "refunded", "cancelled"];
+
+#[derive(Serialize)]
+pub struct Order {
+    id: i64,
+    tenant: String,
+    ts: i64,
+    status: &'static str,
+    amount: f64,
+    qty: u32,
+    customer: Customer,
+    tags: Vec<String>,
+    note: String,
+}
+
+#[derive(Serialize)]
+struct Customer {
+    name: String,
+    city: String,
+    age: u32,
+}
 
 pub struct Orders {
     first_names: Vec<String>,
@@ -49,23 +70,27 @@ impl Orders {
         }
     }
 
-    pub fn json(&self, id: i64) -> String {
+    pub fn order(&self, id: i64) -> Order {
         let random = &mut Rng::with_seed(id.cast_unsigned().wrapping_mul(0x9E37_79B9_7F4A_7C15));
-        let (tenant, ts, status) =
-            (random.u32(..1000), 1_700_000_000 + id * 30 + random.i64(0..30), STATUSES[random.usize(..5)]);
-        let (amount, qty) = (f64::from(random.u32(100..100_000)) / 100.0, random.u32(1..=20));
-        let (first, last) = (pick(random, &self.first_names), pick(random, &self.last_names));
-        let customer = format!(
-            r#"{{"name":"{first} {last}","city":"city-{:03}","age":{}}}"#,
-            random.u32(..200),
-            random.u32(18..=90)
-        );
-        let tags =
-            Vec::from_iter((0..random.usize(..5)).map(|_| format!(r#""tag{:03}""#, random.u32(..500)))).join(",");
-        let note = Vec::from_iter((0..random.usize(9..=14)).map(|_| pick(random, &self.vocabulary))).join(" ");
-        format!(
-            r#"{{"id":{id},"tenant":"tenant-{tenant:04}","ts":{ts},"status":"{status}","amount":{amount:?},"qty":{qty},"customer":{customer},"tags":[{tags}],"note":"{note}"}}"#
-        )
+        Order {
+            id,
+            tenant: format!("tenant-{:04}", random.u32(..1000)),
+            ts: 1_700_000_000 + id * 30 + random.i64(0..30),
+            status: STATUSES[random.usize(..5)],
+            amount: f64::from(random.u32(100..100_000)) / 100.0,
+            qty: random.u32(1..=20),
+            customer: Customer {
+                name: format!("{} {}", pick(random, &self.first_names), pick(random, &self.last_names)),
+                city: format!("city-{:03}", random.u32(..200)),
+                age: random.u32(18..=90),
+            },
+            tags: (0..random.usize(..5)).map(|_| format!("tag{:03}", random.u32(..500))).collect(),
+            note: Vec::from_iter((0..random.usize(9..=14)).map(|_| pick(random, &self.vocabulary))).join(" "),
+        }
+    }
+
+    pub fn json(&self, id: i64) -> String {
+        serde_json::to_string(&self.order(id)).unwrap_or_default()
     }
 
     pub fn write(&self, path: &Path, ids: impl IntoIterator<Item = i64>) -> Result {

@@ -229,8 +229,7 @@ pub fn scattered_scan(bench: &Bench, stores: &Stores) -> Result {
         return Ok(());
     }
     let scattered = stores::new_quire(&stores.path("scattered.quire"))?.connect();
-    let rows =
-        shuffled(1..=stores.rows).into_iter().map_while(|id| stores.orders.json(id).parse::<quiredb::Value>().ok());
+    let rows = shuffled(1..=stores.rows).into_iter().map(|id| stores.orders.order(id));
     scattered.table("orders")?.insert_many(rows)?;
     bench.time(query(name, 5.0, (&scattered, QUIRE_COUNT), (&stores.sqlite, SQLITE_COUNT))?)?;
     stores::remove(&stores.path("scattered.quire"));

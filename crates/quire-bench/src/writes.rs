@@ -109,12 +109,9 @@ pub fn commits(bench: &Bench, stores: &Stores) -> Result {
     {
         let take = |next: &mut i64| -> Range<i64> { std::mem::replace(next, *next + size * operations)..*next };
         let [for_quire, for_sqlite, for_bare] = &mut next_ids;
-        // Each engine is handed the rows in the form that its users have: Quire as values, SQLite as JSON text.
+        // Each engine is handed the rows in the form that its users have: Quire as structs, SQLite as JSON text.
         let into_quire: Run<'_> = Box::new(|clock| {
-            let (table, rows) = (
-                quire.table("orders")?,
-                take(for_quire).map(|id| orders.json(id).parse()).collect::<quiredb::Result<Vec<quiredb::Value>>>()?,
-            );
+            let (table, rows) = (quire.table("orders")?, Vec::from_iter(take(for_quire).map(|id| orders.order(id))));
             clock.restart();
             rows.chunks(size as usize)
                 .map(|batch| Ok(table.insert_many(batch)? as f64))

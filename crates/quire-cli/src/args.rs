@@ -92,6 +92,7 @@ pub struct Printing {
 }
 
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Run SQL statements in order, up to the first that fails
     #[command(after_help = "Example:\n  quire sql shop.quire \"select name from users where id = ?\" --params '[7]'")]

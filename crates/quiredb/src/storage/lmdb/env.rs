@@ -123,7 +123,8 @@ impl Env {
             match self.start_reader(idle) {
                 Ok(txn) if txn.stats(raw::MAIN)?.entries <= open_trees.into() => return Ok((lease, txn)),
                 Ok(txn) => {
-                    drop(txn);
+                    // Kept for the next turn: a new one would have to zero a slot for every possible tree.
+                    self.end_read(txn);
                     self.open_new_trees()?;
                 }
                 Err(Code(ffi::MDB_MAP_RESIZED)) => {

@@ -25,10 +25,9 @@ const LINE_BYTES: usize = 64;
 /// Asking for all of a leaf's nodes at once beats a binary search's serial misses, unless there are very many.
 const MOST_PREFETCHED_NODES: usize = 48;
 
-/// How many leaves ahead a scan asks for a header and for rows, and how much of each row. These were the best measured.
-const HEADERS_AHEAD: usize = 6;
-const ROWS_AHEAD: usize = 3;
-const ROW_LINES: usize = 4;
+/// How many leaves ahead a scan asks for a header, and how much it asks for of each row. These were the best measured.
+const HEADERS_AHEAD: usize = 4;
+const ROW_LINES: usize = 3;
 
 #[cold]
 fn garbled() -> Error {
@@ -102,18 +101,22 @@ impl<'t> Page<'t> {
                 }
             }
             if low < high && self.is_leaf {
-                self.prefetch_nodes(1);
+                self.prefetch_nodes();
             }
         }
         self.count_between(key, or_equal, low, high)
     }
 
     #[inline(always)]
-    fn prefetch_nodes(self, lines: usize) {
-        for offset in self.offsets.iter().take(MOST_PREFETCHED_NODES) {
-            let node = self.bytes.as_ptr().wrapping_add(u16::from_ne_bytes(*offset).into());
-            (0..lines).for_each(|line| prefetch(node.wrapping_add(line * LINE_BYTES)));
-        }
+    fn prefetch_node(self, position: usize, lines: usize) {
+        let offset = self.offsets.get(position).map_or(0, |offset| u16::from_ne_bytes(*offset));
+        let node = self.bytes.as_ptr().wrapping_add(offset.into());
+        (0..lines).for_each(|line| prefetch(node.wrapping_add(line * LINE_BYTES)));
+    }
+
+    #[inline(always)]
+    fn prefetch_nodes(self) {
+        (0..self.offsets.len().min(MOST_PREFETCHED_NODES)).for_each(|position| self.prefetch_node(position, 1));
     }
 }
 
@@ -191,7 +194,7 @@ impl<'t> Tree<'t> {
     fn leaf(self, Step { page, share }: Step) -> Option<(Page<'t>, Option<f32>)> {
         let leaf = self.page(page).filter(|page| page.is_leaf)?;
         if share.is_none() {
-            leaf.prefetch_nodes(1);
+            leaf.prefetch_nodes();
         }
         Some((leaf, share))
     }
@@ -228,7 +231,7 @@ impl<'t> Tree<'t> {
     }
 
     pub fn cursor(self) -> PageCursor<'t> {
-        PageCursor { tree: self, path: Vec::new(), leaves_read: 0 }
+        PageCursor { tree: self, path: Vec::new() }
     }
 }
 
@@ -236,8 +239,6 @@ pub(super) struct PageCursor<'t> {
     tree: Tree<'t>,
     /// From the root to a leaf, each page with the position in it. Empty past either end.
     path: Vec<(Page<'t>, usize)>,
-    /// Since the last seek.
-    leaves_read: usize,
 }
 
 /// The position next to `position` in a page, if there is one.
@@ -272,30 +273,26 @@ impl<'t> PageCursor<'t> {
         while let Some((branch, position)) = self.path.pop() {
             if let Some(next) = beside(branch, position, 1, direction) {
                 self.path.push((branch, next));
-                self.prefetch_leaves(branch, next, direction);
-                return self.descend_to_edge(branch.node(next)?.0, direction);
+                self.descend_to_edge(branch.node(next)?.0, direction)?;
+                self.prefetch_header(HEADERS_AHEAD, direction);
+                break;
             }
         }
         Some(())
     }
 
-    /// Asks for the header of a leaf some way ahead, and for the rows of a nearer one, whose header has come by now.
-    fn prefetch_leaves(&mut self, branch: Page<'t>, position: usize, direction: Direction) {
-        let ahead = |distance| Some(branch.node(beside(branch, position, distance, direction)?)?.0);
-        // Just after a seek the scan may prove short, so the distance grows by a leaf at a time.
-        let (headers, rows) = match self.leaves_read {
-            0 => (1..=HEADERS_AHEAD, 0..=0),
-            read @ ..=ROWS_AHEAD => (HEADERS_AHEAD..=HEADERS_AHEAD, read - 1..=read),
-            _ => (HEADERS_AHEAD..=HEADERS_AHEAD, ROWS_AHEAD..=ROWS_AHEAD),
-        };
-        headers
-            .filter_map(ahead)
-            .filter_map(|number| self.tree.map.page(number))
-            .for_each(|page| prefetch(page.as_ptr()));
-        rows.filter_map(ahead)
-            .filter_map(|number| self.tree.page(number))
-            .for_each(|leaf| leaf.prefetch_nodes(ROW_LINES));
-        self.leaves_read += 1;
+    /// The number of the leaf that lies `distance` after the present one, if they have one parent.
+    #[inline(always)]
+    fn leaf_ahead(&self, distance: usize, direction: Direction) -> Option<u64> {
+        let [.., (branch, position), _] = self.path[..] else { return None };
+        Some(branch.node(beside(branch, position, distance, direction)?)?.0)
+    }
+
+    #[inline(always)]
+    fn prefetch_header(&self, distance: usize, direction: Direction) {
+        if let Some(page) = self.leaf_ahead(distance, direction).and_then(|number| self.tree.map.page(number)) {
+            prefetch(page.as_ptr());
+        }
     }
 
     fn go_to(&mut self, root: u64, key: &[u8], direction: Direction) -> Option<()> {
@@ -303,12 +300,10 @@ impl<'t> PageCursor<'t> {
             return self.descend_to_edge(root, direction);
         }
         self.descend(root, |page| match page.is_leaf {
-            true => Some(page).inspect(|leaf| leaf.prefetch_nodes(1))?.count_below(key, false),
+            true => Some(page).inspect(|leaf| leaf.prefetch_nodes())?.count_below(key, false),
             false => Some(page.count_below(key, true)? - 1),
         })?;
-        if let [.., (branch, position), _] = self.path[..] {
-            self.prefetch_leaves(branch, position, direction);
-        }
+        (1..=HEADERS_AHEAD).for_each(|distance| self.prefetch_header(distance, direction));
         let (leaf, position) = self.path.last_mut()?;
         match beside(*leaf, *position, usize::from(direction == Direction::Backward), direction) {
             Some(inside) => *position = inside,
@@ -318,25 +313,27 @@ impl<'t> PageCursor<'t> {
     }
 
     fn read_some(&mut self, direction: Direction, mut count: usize, batch: &mut Vec<Entry<'t>>) -> Option<()> {
-        let tree = self.tree;
-        while let Some((leaf, position)) = self.path.last_mut().filter(|_| count > 0) {
-            let (leaf, is_forward) = (*leaf, direction == Direction::Forward);
-            let taken = count.min(if is_forward { leaf.offsets.len() - 1 - *position } else { *position });
-            if taken == 0 {
-                self.next_leaf(direction)?;
-                if let Some((leaf, position)) = self.path.last() {
-                    batch.push(tree.entry(*leaf, *position)?);
-                }
-                count -= 1;
-                continue;
-            }
-            let (mut at, start) = (*position, batch.len());
+        let (tree, is_forward) = (self.tree, direction == Direction::Forward);
+        while let Some((leaf, position)) = self.path.last().copied().filter(|_| count > 0) {
+            let (leaf, first) = match beside(leaf, position, 1, direction) {
+                Some(next) => (leaf, next),
+                None if let Some(edge) = self.next_leaf(direction).map(|()| self.path.last())? => *edge,
+                None => break,
+            };
+            let taken = count.min(if is_forward { leaf.offsets.len() - first } else { first + 1 });
+            let coming = self.leaf_ahead(1, direction).filter(|_| count > 2).and_then(|number| tree.page(number));
+            let (mut at, start, coming) = (first, batch.len(), coming.unwrap_or(leaf));
             batch.resize(start + taken, Entry::default());
-            for slot in &mut batch[start..] {
-                at = if is_forward { at + 1 } else { at - 1 };
+            for (step, slot) in batch[start..].iter_mut().enumerate() {
+                at = if is_forward { first + step } else { first - step };
+                // One row of the next leaf for each of this one: a burst of requests would overflow the processor's queue.
+                // Appended rows lie from a page's end backward, and rising addresses are fetched faster.
+                coming.prefetch_node(coming.offsets.len().wrapping_sub(at + 1), ROW_LINES);
                 *slot = tree.entry(leaf, at)?;
+                // Just after a seek, nothing has asked for this row yet.
+                prefetch(slot.key.as_ptr().wrapping_add(LINE_BYTES));
             }
-            (*position, count) = (at, count - taken);
+            (self.path.last_mut()?.1, count) = (at, count - taken);
         }
         Some(())
     }
@@ -345,7 +342,6 @@ impl<'t> PageCursor<'t> {
 impl<'t> Cursor<'t> for PageCursor<'t> {
     fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>> {
         self.path.clear();
-        self.leaves_read = 0;
         self.tree.root.map_or(Some(()), |root| self.go_to(root, key, direction)).ok_or_else(garbled)?;
         self.path.last().map(|(leaf, position)| self.tree.entry(*leaf, *position).ok_or_else(garbled)).transpose()
     }
