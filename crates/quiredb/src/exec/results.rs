@@ -40,16 +40,11 @@ struct Inputs {
     setting: Setting,
 }
 
-struct Running<'a> {
-    vm: Vm<'a>,
-    current: Datum<'a>,
-}
-
 self_cell::self_cell!(
     struct Live {
         owner: Inputs,
         #[not_covariant]
-        dependent: Running,
+        dependent: Vm,
     }
 );
 
@@ -108,7 +103,7 @@ impl Results {
     pub(super) fn live(txn: Arc<Txn>, compiled: Arc<Compiled>, arguments: Arguments, setting: Setting) -> Result<Self> {
         let live = Live::try_new(Inputs { txn, compiled, arguments, setting }, |inputs| {
             let context = Context { txn: &inputs.txn, setting: Some(&inputs.setting), sequences: None };
-            Vm::new(&inputs.compiled.program, &inputs.arguments, context).map(|vm| Running { vm, current: Datum::Null })
+            Vm::new(&inputs.compiled.program, &inputs.arguments, context)
         })?;
         Ok(Self { rows: Source::Live(live), changed: None, has_rows: true })
     }
@@ -117,20 +112,16 @@ impl Results {
     #[inline]
     pub fn advance(&mut self) -> Result<bool> {
         let moved = match &mut self.rows {
-            Source::Ended => Ok(None),
-            Source::Live(live) => {
-                live.with_dependent_mut(|_, it| it.vm.next_row().map(|row| row.map(|row| it.current = row)))
+            Source::Ended => Ok(false),
+            Source::Live(live) => live.with_dependent_mut(|_, vm| vm.move_to_row()),
+            Source::Held { first, rest, current } => {
+                next_held(first, rest).map(|row| row.map(|row| *current = row).is_some())
             }
-            Source::Held { first, rest, current } => match first.pop_front() {
-                Some(row) => Ok(Some(row)),
-                None => rest.advance().and_then(|row| row.map(|row| Owned::decode(row.value, None)).transpose()),
-            }
-            .map(|row| row.map(|row| *current = row)),
         };
-        if !matches!(moved, Ok(Some(()))) {
+        if !matches!(moved, Ok(true)) {
             self.rows = Source::Ended;
         }
-        moved.map(|moved| moved.is_some())
+        moved
     }
 
     /// The row that `advance` moved to.
@@ -138,8 +129,15 @@ impl Results {
     pub fn current(&self) -> &Datum<'_> {
         match &self.rows {
             Source::Ended => &Datum::Null,
-            Source::Live(live) => live.with_dependent(|_, running| &running.current),
+            Source::Live(live) => live.with_dependent(|_, vm| vm.row()),
             Source::Held { current, .. } => current,
         }
+    }
+}
+
+fn next_held(first: &mut VecDeque<Owned>, rest: &mut SpoolReader) -> Result<Option<Owned>> {
+    match first.pop_front() {
+        Some(row) => Ok(Some(row)),
+        None => rest.advance()?.map(|row| Owned::decode(row.value, None)).transpose(),
     }
 }

@@ -16,8 +16,9 @@ impl<'a> Vm<'a> {
         self.pc = target as usize;
     }
 
+    /// Returns whether it has stopped at a row, which is then on top of the stack.
     #[rustfmt::skip]
-    pub(super) fn interpret(&mut self) -> Result<Option<Datum<'a>>> {
+    pub(super) fn interpret(&mut self) -> Result<bool> {
         let program = self.program;
         while let Some(&op) = program.ops.get(self.pc) {
             self.pc += 1;
@@ -64,7 +65,7 @@ impl<'a> Vm<'a> {
                 Vop::EndTry => drop(self.handlers.pop()),
                 Vop::TooManyRows => return Err(too_many_rows()),
                 Vop::Conflict => return Err(self.conflict()?),
-                Vop::Yield => return Ok(self.stack.pop()),
+                Vop::Yield => return Ok(true),
                 Vop::Halt => self.pc = program.ops.len(),
 
                 Vop::Restart { routine, entry } => self.routines[routine as usize].resume_at = entry as usize,
@@ -116,7 +117,7 @@ impl<'a> Vm<'a> {
                 Vop::JumpIfSpent { limit, target } => if self.limits[limit as usize].is_spent() { self.jump(target) },
             }
         }
-        Ok(None)
+        Ok(false)
     }
 
     fn resume(&mut self, routine: usize, done: Address) {

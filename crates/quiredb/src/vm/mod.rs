@@ -86,6 +86,8 @@ pub(crate) struct Vm<'a> {
     /// One field of each row of a batch.
     values: Vec<&'a [u8]>,
     ticks: u64,
+    /// Whether `move_to_row` has left a row on the stack.
+    is_at_row: bool,
     share: Option<parallel::Share<'a>>,
 }
 
@@ -123,6 +125,7 @@ impl<'a> Vm<'a> {
             scratch: Vec::new(),
             values: Vec::new(),
             ticks: 0,
+            is_at_row: false,
             share: None,
         }
     }
@@ -135,6 +138,23 @@ impl<'a> Vm<'a> {
 
     /// Runs until the next row. After the last row, or an error, there are none.
     pub fn next_row(&mut self) -> Result<Option<Datum<'a>>> {
+        Ok(self.run_to_row()?.then(|| self.pop()))
+    }
+
+    /// The same without moving the row, which [`Self::row`] lends until the next call.
+    #[inline]
+    pub fn move_to_row(&mut self) -> Result<bool> {
+        self.stack.truncate(self.stack.len() - usize::from(std::mem::take(&mut self.is_at_row)));
+        self.run_to_row().inspect(|is_at_row| self.is_at_row = *is_at_row)
+    }
+
+    #[inline]
+    pub fn row(&self) -> &Datum<'a> {
+        self.stack.last().unwrap_or(&Datum::Null)
+    }
+
+    #[inline]
+    fn run_to_row(&mut self) -> Result<bool> {
         loop {
             let error = match self.interpret() {
                 Err(error) => error,
