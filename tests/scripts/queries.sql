@@ -120,3 +120,8 @@ select json_extract(1, '$.a') !! static: a path
 # an aggregate belongs to the query whose rows it uses
 select (select sum(o)) from [1, 2] as o !! static: outer query
 select (select sum(o + i) from [10] as i) from [1, 2] as o => 11, 12
+
+# using converts as on does, and volatile aggregates stay apart
+create table r record (total numeric(6,2)); insert into r ({total: 1.5})
+select total from r join [{total: '1.50'}] as p using (total) => decimal('1.50')
+select array_agg(uuid()) = array_agg(uuid()) from r => false

@@ -101,3 +101,12 @@ insert into stock (sku, qty) values ('a', 32767) on conflict do update set qty =
 # positions to unset are those of the row as it was
 create table p; insert into p ({a: [1, 2, 3], b: [1, 2, 3], c: [[1, 2], [3, 4]]})
 update p unset a[0], a[1], b[-1], b[-2], c[0], c[1][0] returning * => {a: [3], b: [1], c: [[4]]}
+create table q; insert into q ({a: [0, 1, 2, 3], b: [0, 1], c: [0, 1, 2], n: 0})
+update q unset a[3], a[-3], b[1], b[-1], c[n], c[n + 1], c[9], n.x, gone returning * => {a: [0, 2], b: [0], c: [2], n: 0}
+
+# a field that is named as its table is not taken for the whole row in silence
+create table note; insert into note ({note: 'a', by: 'x'})
+update note set note = 'b' !! runtime: note.note
+update note set note = {by: 'y'} !! runtime: whole row
+update note set note.note = 'b' returning * => {note: "b", by: "x"}
+update note as n set n = 1; update note set note = note + 1 returning * => 2

@@ -46,7 +46,7 @@ pub struct Opening {
     /// How long a write waits for another
     #[arg(long, global = true, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub lock_timeout: std::time::Duration,
-    /// How many threads a statement may use [default: one for each core]
+    /// How many threads a statement may use [default: one for each core, up to 8]
     #[arg(long, global = true, value_name = "N")]
     pub threads: Option<usize>,
 }

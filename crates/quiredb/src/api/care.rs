@@ -6,7 +6,7 @@ use std::path::Path;
 use super::Connection;
 use crate::error::Result;
 use crate::maintain::{self, Diagnosis};
-use crate::table::{blobs, history};
+use crate::table::{history, stored_files};
 
 /// A large file that a database holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,7 +57,7 @@ impl Connection {
 
     /// Writes the history after the seq `since`, and returns the last seq that there is.
     pub fn log(&self, since: u64, mut out: impl Write) -> Result<u64> {
-        self.session()?.read(|reading| maintain::log(reading, since, &mut out))
+        self.session()?.read_committed(|reading| maintain::log(reading, since, &mut out))
     }
 
     /// Writes the history after `since`, and then each commit as it comes. It returns only with an error, such as an interrupt.
@@ -100,12 +100,12 @@ impl Connection {
 
     /// Writes a stored file to `out`, and returns its size in bytes.
     pub fn get_file(&self, name: &str, mut out: impl Write) -> Result<u64> {
-        self.session()?.read(|reading| blobs::copy_out(reading.txn, name, &reading.setting.monitor, &mut out))
+        self.session()?.read(|reading| stored_files::copy_out(reading.txn, name, &reading.setting.monitor, &mut out))
     }
 
     /// The stored files, by name.
     pub fn list_files(&self) -> Result<Vec<StoredFile>> {
-        let files = self.session()?.read(|reading| blobs::list(reading.txn))?;
+        let files = self.session()?.read(|reading| stored_files::list(reading.txn))?;
         Ok(files.into_iter().map(|(name, size_bytes)| StoredFile { name, size_bytes }).collect())
     }
 

@@ -255,13 +255,13 @@ impl Compiler<'_> {
         self.place(end);
     }
 
-    fn cc_assign(&mut self, edits: &[(u32, bool)], args: &[Expr]) {
+    fn cc_assign(&mut self, edits: &[u32], args: &[Expr]) {
         self.cc_expr(&args[0]);
         let mut rest = &args[1..];
-        for &(steps, sets) in edits {
+        for &steps in edits {
             let own;
-            (own, rest) = rest.split_at(steps as usize + usize::from(sets));
-            self.cc_applied(own, Vop::Assign { steps, sets });
+            (own, rest) = rest.split_at(steps as usize + 1);
+            self.cc_applied(own, Vop::Assign(steps));
         }
     }
 

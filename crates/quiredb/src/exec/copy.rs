@@ -7,7 +7,6 @@ use crate::datum::Owned;
 use crate::error::{Error, ErrorKind, Result, err};
 use crate::files::{self, Destination, Exporter, FileOptions, KeyRequest};
 use crate::ir::{File, Name};
-use crate::table::Changes;
 use crate::vm::{Arguments, Vm};
 
 impl Session {
@@ -35,8 +34,7 @@ impl Session {
         let key =
             key.iter().map(|(name, declared)| Ok((name.text.clone(), declared.as_ref().map(key_type).transpose()?)));
         let key: Vec<KeyRequest> = key.collect::<Result<_>>()?;
-        let import = |changes: &mut Changes| files::import(changes, &table.text, &key, &paths, options.clone());
-        let count = if files::can_be_read_again(&paths) { self.write(import) } else { self.write_once(import) };
+        let count = self.write(|changes| files::import(changes, &table.text, &key, &paths, options.clone()));
         Ok(Results::none().with_changed(count.map_err(|error| at_file(error, file))?))
     }
 

@@ -71,20 +71,19 @@ impl Session {
     /// On a snapshot, rows are made as they are asked for. A write transaction may change meanwhile, so there they
     /// are all made at once.
     fn query(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
-        let passes = self.config.passes;
-        let snapshot = self.snapshot()?;
-        let compiled = |catalog: &Catalog| request.compiled(catalog, passes, Some(&arguments));
-        if let Some(txn) = snapshot {
-            let compiled = compiled(self.catalog())?;
-            if !compiled.moves_sequences {
-                return Results::live(txn, compiled, arguments.into_owned(), self.setting());
+        let (passes, snapshot) = (self.config.passes, self.snapshot()?);
+        let compile = |catalog: &Catalog| request.compiled(catalog, passes, Some(&arguments));
+        let compiled = compile(self.catalog())?;
+        match snapshot {
+            _ if compiled.moves_sequences => {
+                drop(snapshot);
+                self.write(|changes| {
+                    Results::of_program(&compile(changes.catalog)?.program, &arguments, changes.context())
+                })
             }
-        } else if let compiled = compiled(self.catalog())?
-            && !compiled.moves_sequences
-        {
-            return self.read(|reading| Results::of_program(&compiled.program, &arguments, reading.context()));
+            Some(txn) => Results::live(txn, compiled, arguments.into_owned(), self.setting()),
+            None => self.read(|reading| Results::of_program(&compiled.program, &arguments, reading.context())),
         }
-        self.write(|changes| Results::of_program(&compiled(changes.catalog)?.program, &arguments, changes.context()))
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Engine;
-use super::transaction::{State, Writing};
+use super::transaction::{State, WriteState};
 use crate::catalog::Catalog;
 use crate::compile::compile_formula;
 use crate::error::{Result, Signal, err};
@@ -15,6 +15,7 @@ use crate::sort::Budget;
 use crate::storage::{Durability, WriteRequest};
 use crate::table::{Changes, Setting, history};
 use crate::txn::Txn;
+use crate::txn::meta::{FILES, SEQUENCES};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Config {
@@ -44,6 +45,11 @@ pub(crate) struct Reading<'r> {
 }
 
 impl<'r> Reading<'r> {
+    /// Whether the database has no table, sequence or stored file.
+    pub fn is_empty(self) -> Result<bool> {
+        Ok(self.catalog.tables().next().is_none() && self.txn.count(SEQUENCES)? == 0 && self.txn.count(FILES)? == 0)
+    }
+
     pub fn context(self) -> Context<'r> {
         Context { txn: self.txn, setting: Some(self.setting), sequences: None }
     }
@@ -72,6 +78,7 @@ impl Session {
             compile: compile_formula,
             allows_files,
             now: Default::default(),
+            used_pipe: Default::default(),
         }
     }
 
@@ -106,16 +113,25 @@ impl Session {
         read(Reading { txn, catalog: self.catalog(), setting: &self.setting() })
     }
 
-    pub(super) fn begin_write(&mut self, outlives_call: bool, monitor: &Monitor) -> Result<Writing> {
+    /// The same for what others will take as having happened, such as a backup.
+    pub fn read_committed<T>(&mut self, read: impl FnOnce(Reading<'_>) -> Result<T>) -> Result<T> {
+        if self.state.write_txn().is_some() {
+            return Err(err!(Transaction, "this would give out changes that are not committed")
+                .with_help("commit or roll back first, or use another connection"));
+        }
+        self.read(read)
+    }
+
+    pub(super) fn begin_write(&mut self, outlives_call: bool, monitor: &Monitor) -> Result<WriteState> {
         let Config { is_read_only, durability, lock_timeout, .. } = self.config;
         if is_read_only {
             return Err(err!(Transaction, "the database was opened read-only"));
         }
         let txn = self.engine.begin_write(&WriteRequest { durability, lock_timeout, outlives_call, monitor })?;
-        Ok(Writing { catalog: self.engine.catalog(&txn, &self.seen.0)?, txn, savepoints: Vec::new() })
+        Ok(WriteState { catalog: self.engine.catalog(&txn, &self.seen.0)?, txn, savepoints: Vec::new() })
     }
 
-    pub(super) fn commit(&mut self, Writing { mut txn, catalog, .. }: Writing) -> Result<()> {
+    pub(super) fn commit(&mut self, WriteState { mut txn, catalog, .. }: WriteState) -> Result<()> {
         history::end_transaction(&mut txn)?;
         txn.commit()?;
         self.seen = (catalog, None);
@@ -125,8 +141,14 @@ impl Session {
     /// Makes one statement's changes, all or none. If the map is too small for them, it grows and they are made again.
     pub fn write<T>(&mut self, mut change: impl FnMut(&mut Changes) -> Result<T>) -> Result<T> {
         loop {
-            match self.attempt(true, &mut change) {
-                Err(error) if error.has(Signal::MapFull) && !self.is_in_transaction() => self.engine.store.grow()?,
+            let setting = self.setting();
+            match self.attempt(true, &setting, &mut change) {
+                Err(error) if error.has(Signal::MapFull) && !self.is_in_transaction() => {
+                    self.engine.store.grow()?;
+                    if setting.used_pipe.get().is_some() {
+                        return Err(error);
+                    }
+                }
                 outcome => return outcome,
             }
         }
@@ -134,12 +156,12 @@ impl Session {
 
     /// The same for changes that use up their input, and so cannot be made again.
     pub fn write_once<T>(&mut self, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
-        self.attempt(true, change).inspect_err(|error| self.grow_after(error))
+        self.attempt(true, &self.setting(), change).inspect_err(|error| self.grow_after(error))
     }
 
     /// Makes changes and then undoes them.
     pub(super) fn rehearse<T>(&mut self, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
-        self.attempt(false, change)
+        self.attempt(false, &self.setting(), change)
     }
 
     /// Leaves room for the caller's next try.
@@ -149,11 +171,15 @@ impl Session {
         }
     }
 
-    fn attempt<T>(&mut self, keeps: bool, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
-        let setting = self.setting();
+    fn attempt<T>(
+        &mut self,
+        keeps: bool,
+        setting: &Setting,
+        change: impl FnOnce(&mut Changes) -> Result<T>,
+    ) -> Result<T> {
         match &self.state {
             State::Idle => {}
-            State::Writing(_) => return self.attempt_in_transaction(keeps, &setting, change),
+            State::Writing(_) => return self.attempt_in_transaction(keeps, setting, change),
             State::Reading(..) => {
                 return Err(
                     err!(Transaction, "this transaction is read-only").with_help("end it with `commit`, then write")
@@ -162,7 +188,7 @@ impl Session {
             State::Failed(cause) => return Err(State::failure(cause)),
         }
         let mut writing = self.begin_write(false, &setting.monitor)?;
-        let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, &setting, change)?;
+        let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, setting, change)?;
         keeps.then(|| self.commit(writing)).transpose().map(|_| outcome)
     }
 }

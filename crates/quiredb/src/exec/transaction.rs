@@ -16,12 +16,12 @@ pub(super) enum State {
     Idle,
     /// With the names of its savepoints, which have nothing to undo.
     Reading(Arc<Txn>, Vec<String>),
-    Writing(Box<Writing>),
+    Writing(Box<WriteState>),
     /// The store gave the transaction up. Until it is ended, statements fail rather than run outside it.
     Failed(Error),
 }
 
-pub(super) struct Writing {
+pub(super) struct WriteState {
     pub txn: Txn,
     pub catalog: Arc<Catalog>,
     pub savepoints: Vec<(String, Point)>,
@@ -41,7 +41,7 @@ impl State {
     }
 }
 
-impl Writing {
+impl WriteState {
     fn point(&mut self) -> Result<Point> {
         Ok(Point(self.txn.mark()?, self.catalog.clone()))
     }

@@ -61,6 +61,7 @@ pub(super) fn run(
     let Some(returning) = &compiled.returning else {
         return Ok((Results::none().with_changed(apply(changes, &table, action, pending, None)?), reports));
     };
+    // Its first scan stands for the written row. Any other must see the tables as they were before the statement.
     let reads_tables = returning.scans.len() > 1;
     let (before, mut written) = (reads_tables.then(|| changes.txn.mark()).transpose()?, Spool::default());
     let count = apply(changes, &table, action, pending, Some(&mut written))?;

@@ -23,7 +23,6 @@ pub(crate) use import::{KeyRequest, import};
 pub(crate) use options::FileOptions;
 pub use options::Format;
 pub(crate) use rows::FileRows;
-pub(crate) use source::can_be_read_again;
 pub(crate) use window::Window;
 
 use crate::error::{Result, err};

@@ -90,6 +90,9 @@ impl FileRows {
     ) -> Result<Self> {
         check_access(setting)?;
         let sources = Source::find_all(paths)?;
+        if sources.iter().any(|source| source.size_bytes.is_none()) {
+            setting.used_pipe.get_or_init(|| ());
+        }
         let (mut survey, mut prepared) = (Survey::default(), Vec::new());
         for source in &sources {
             prepared.push(prepare(source, &options, declared, &setting.monitor, &mut survey)?);

@@ -39,11 +39,6 @@ fn unreadable(name: &str, cause: &io::Error) -> Error {
     err!(Input, "cannot read {name}: {cause}")
 }
 
-/// Whether no pipe is among `paths`.
-pub(crate) fn can_be_read_again(paths: &Datum<'_>) -> bool {
-    Source::find_all(paths).is_ok_and(|sources| sources.iter().all(|source| source.size_bytes.is_some()))
-}
-
 impl Source {
     /// `paths` is a path or a pattern, or an array of them.
     pub fn find_all(paths: &Datum<'_>) -> Result<Vec<Self>> {

@@ -18,6 +18,7 @@ pub(crate) struct Window<R> {
     line: u64,
     /// Whether the last byte consumed was a CR, so that an LF would belong to it.
     is_after_return: bool,
+    longest_row_bytes: usize,
 }
 
 /// A line without its ending.
@@ -29,7 +30,19 @@ pub(crate) struct Line<'w> {
 
 impl<R: Read> Window<R> {
     pub fn new(reader: R) -> Self {
-        Self { reader, buffer: Vec::new(), start: 0, end: 0, line: 1, is_after_return: false }
+        Self {
+            reader,
+            buffer: Vec::new(),
+            start: 0,
+            end: 0,
+            line: 1,
+            is_after_return: false,
+            longest_row_bytes: LONGEST_ROW_BYTES,
+        }
+    }
+
+    pub fn with_longest_row(self, longest_row_bytes: usize) -> Self {
+        Self { longest_row_bytes, ..self }
     }
 
     pub fn starting_at_line(self, line: u64) -> Self {
@@ -48,7 +61,7 @@ impl<R: Read> Window<R> {
 
     /// Reads more. Returns false at the end of the text.
     pub fn extend(&mut self) -> Result<bool> {
-        if self.end - self.start > LONGEST_ROW_BYTES {
+        if self.end - self.start > self.longest_row_bytes {
             return Err(err!(Limit, "a row may take at most 64 MiB, and the one that starts here takes more")
                 .with_help("if a JSON object holds the rows, name its member with the option `path`; else look for a quote that is never closed"));
         }

@@ -4,6 +4,7 @@ mod aggregate;
 mod arrays;
 mod call;
 mod casts;
+pub(crate) mod edits;
 pub(crate) mod like;
 mod numbers;
 mod objects;
@@ -19,7 +20,7 @@ use std::ops::RangeInclusive;
 
 pub(crate) use aggregate::{Accumulator, Aggregate};
 pub(crate) use call::{Call, Context};
-pub(crate) use registry::{FROM_PAIRS, GROUPS};
+pub(crate) use registry::{FROM_PAIRS, GROUPS, UNSET, WHOLE_ROW};
 
 use crate::datum::Datum;
 use crate::error::{Result, counted, err};

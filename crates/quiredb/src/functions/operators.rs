@@ -70,7 +70,7 @@ fn position_of(subscript: i64, length: usize) -> i64 {
     if subscript < 0 { subscript + length as i64 } else { subscript }
 }
 
-fn element_position(subscript: &Datum<'_>, length: usize) -> Option<usize> {
+pub(super) fn element_position(subscript: &Datum<'_>, length: usize) -> Option<usize> {
     usize::try_from(position_of(subscript.as_exact_int()?, length)).ok().filter(|position| *position < length)
 }
 
@@ -102,32 +102,4 @@ pub(crate) fn spread<'a>(value: &Datum<'a>, members: &mut Vec<Member<'a>>) -> Re
         other => return Err(err!(Runtime, "only an object can be spread, not {}", other.describe())),
     }
     Ok(())
-}
-
-/// `target` with the place at `path` set to `value`, or removed if there is none.
-pub(crate) fn assign<'a>(target: &Datum<'a>, path: &[Datum<'a>], value: Option<&Datum<'a>>) -> Result<Datum<'a>> {
-    let Some((step, rest)) = path.split_first() else { return Ok(value.cloned().unwrap_or_default()) };
-    let removes_here = value.is_none() && rest.is_empty();
-    match (target, step) {
-        (Datum::Object(object), Datum::String(name)) => {
-            let mut members = object.to_vec()?;
-            match members.iter().position(|(held, _)| held.as_bytes() == name.as_bytes()) {
-                Some(position) if removes_here => drop(members.remove(position)),
-                Some(position) => members[position].1 = assign(&members[position].1, rest, value)?,
-                None if value.is_none() => {}
-                None => members.push((name.clone(), assign(&Datum::object(Vec::new())?, rest, value)?)),
-            }
-            Datum::object(members)
-        }
-        (Datum::Array(array), _) if let Some(position) = element_position(step, array.len()) => {
-            let mut elements = array.to_vec()?;
-            match removes_here {
-                true => drop(elements.remove(position)),
-                false => elements[position] = assign(&elements[position], rest, value)?,
-            }
-            Datum::array(elements)
-        }
-        _ if value.is_none() => Ok(target.clone()),
-        _ => Err(err!(Runtime, "cannot set {} inside {}", step.excerpt(), target.describe())),
-    }
 }

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::Body::{self, Impure, Lenient, Strict};
-use super::{Aggregate, Form, Function, arrays, casts, numbers, objects, projection, strings, times};
+use super::{Aggregate, Form, Function, arrays, casts, edits, numbers, objects, projection, strings, times};
 
 const MANY: usize = usize::MAX;
 
@@ -17,8 +17,10 @@ const fn def(
     Function { names, parameters, arity, body, help }
 }
 
-/// What `pivot` is made of. It has no name in SQL.
+// What `pivot` and `update` are made of. These have no names in SQL.
 pub(crate) static FROM_PAIRS: Function = def(&["pivot"], "pairs", 1..=1, Strict(objects::from_pairs), "");
+pub(crate) static UNSET: Function = def(&["unset"], "row, path, …", 2..=MANY, Lenient(edits::unset), "");
+pub(crate) static WHOLE_ROW: Function = def(&["set"], "old, table, new", 3..=3, Lenient(edits::whole_row), "");
 
 /// Functions of other databases, and what to write in their place.
 #[rustfmt::skip]
@@ -148,7 +150,7 @@ const TIME: &[Function] = &[
     def(&["date"], "t", 1..=1, Strict(times::date), "The day of a time, as `2026-04-18`."),
     def(&["datetime"], "t", 1..=1, Strict(times::datetime), "A time to the second, as `2026-04-18T15:30:12Z`."),
     def(&["timestamp"], "t", 1..=1, Strict(times::timestamp), "A time to the microsecond, as `2026-04-18T15:30:12.000000Z`."),
-    def(&["date_part"], "unit, t", 2..=2, Strict(times::part), "One part of a time, as an int. Besides the units: `dow` (Sunday is 0), `isodow`, `doy` and `epoch`."),
+    def(&["date_part"], "unit, t", 2..=2, Strict(times::part), "One part of a time, as an int. The units are `year`, `quarter`, `month`, `week`, `day`, `hour`, `minute`, `second`, `millisecond` and `microsecond`, and here also `dow` (Sunday is 0), `isodow`, `doy` and `epoch`."),
     def(&["date_trunc"], "unit, t", 2..=2, Strict(times::trunc), "The start of the unit that `t` lies in. Weeks start on Monday."),
     def(&["date_add"], "t, n, unit", 3..=3, Strict(times::add), "`n` units later. A day that the month lacks becomes its last."),
     def(&["date_diff"], "unit, a, b", 3..=3, Strict(times::diff), "How many whole units `b` is after `a`."),

@@ -7,7 +7,7 @@ use crate::codec::{Encoder, key};
 use crate::datum::{Datum, Owned, read_json};
 use crate::error::{Result, err};
 use crate::exec::redefine;
-use crate::table::{Changes, Sequences, Writer, blobs};
+use crate::table::{Changes, Sequences, Writer, stored_files};
 use crate::value::{Value, decimal};
 
 const DEFINITIONS: &[&str] =
@@ -115,7 +115,7 @@ fn apply_other(changes: &mut Changes, line: &Line) -> Result<()> {
         "file" => {
             let name = line.text("name")?;
             changes.end_file(name, line.int("size")?)?;
-            blobs::read_chunks(changes.txn, name, |_, _| Ok(()))
+            stored_files::read_chunks(changes.txn, name, |_, _| Ok(()))
                 .map(drop)
                 .map_err(|_| err!(Input, "the chunks of the file `{name}` do not add up to its size"))
         }

@@ -3,10 +3,12 @@
 //! A copy is made under a temporary name and renamed when it is on disk, so being killed at any moment is harmless.
 
 use std::fs;
-use std::os::unix::fs::{MetadataExt, chown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, chown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
+
+use tempfile::TempPath;
 
 use crate::catalog::Catalog;
 use crate::codec::checksum;
@@ -19,12 +21,12 @@ use crate::table::{Changes, history};
 use crate::txn::meta::HISTORY;
 
 /// A database under construction. Its files go when it does, unless it has been renamed.
-struct Draft {
+struct PartialCopy {
     path: PathBuf,
     session: Session,
 }
 
-impl Drop for Draft {
+impl Drop for PartialCopy {
     fn drop(&mut self) {
         remove_files(&self.path);
     }
@@ -40,23 +42,33 @@ fn beside(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-impl Draft {
-    fn copy_of(source: Reading<'_>, path: PathBuf, config: Config, folds_history: bool) -> Result<Self> {
+impl PartialCopy {
+    fn of(
+        source: Reading<'_>,
+        original: Option<&Path>,
+        path: PathBuf,
+        config: Config,
+        folds_history: bool,
+    ) -> Result<Self> {
         remove_files(&path);
+        // From its first byte, the copy is no easier to read than the original.
+        let mode = original.and_then(|original| original.metadata().ok()).map_or(0o666, |about| about.mode() | 0o600);
+        let created = fs::File::options().write(true).create_new(true).mode(mode).open(&path);
+        drop(created.map_err(|cause| Error::io(format_args!("write {}", path.display()), &cause))?);
         let engine = Engine::open(
             &path,
             MapOptions { create: true, immutable: false, map_bytes: None, lock_timeout: Duration::ZERO },
         );
         let engine = Arc::new(engine.inspect_err(|_| remove_files(&path))?);
-        let mut draft = Self {
+        let mut copy = Self {
             path,
             session: Session::new(engine, Config { is_read_only: false, durability: Durability::Full, ..config }),
         };
-        draft.session.write(|changes| copy_trees(source, changes, folds_history))?;
+        copy.session.write(|changes| copy_trees(source, changes, folds_history))?;
         if let Some(seq) = history::next_seq(source.txn)?.filter(|_| folds_history) {
-            draft.session.write(|changes| changes.record_snapshot(seq))?;
+            copy.session.write(|changes| changes.record_snapshot(seq))?;
         }
-        Ok(draft)
+        Ok(copy)
     }
 }
 
@@ -89,10 +101,13 @@ pub(crate) fn backup(session: &mut Session, destination: &Path) -> Result<()> {
             .with_help("a backup never overwrites: choose another name, or remove that file"));
     }
     let (path, config) = (beside(destination, &format!("-partial-{}", crate::value::random::hex(4)?)), session.config);
-    let draft = session.read(|reading| Draft::copy_of(reading, path, config, false))?;
-    draft.session.engine.store.exclude_others()?;
-    session.engine.store.path().map(|original| copy_permissions(original, &draft.path)).transpose().map_err(failed)?;
-    fs::rename(&draft.path, destination).and_then(|()| sync_folder_of(destination)).map_err(failed)
+    let original = session.engine.store.path().map(Path::to_owned);
+    let copy = session.read_committed(|reading| PartialCopy::of(reading, original.as_deref(), path, config, false))?;
+    copy.session.engine.store.exclude_others()?;
+    original.map(|original| copy_permissions(&original, &copy.path)).transpose().map_err(failed)?;
+    // The name may have been taken while the copy was made.
+    let renamed = TempPath::try_from_path(&copy.path).and_then(|path| Ok(path.persist_noclobber(destination)?));
+    renamed.and_then(|()| sync_folder_of(destination)).map_err(failed)
 }
 
 fn copy_permissions(from: &Path, to: &Path) -> std::io::Result<()> {
@@ -112,14 +127,15 @@ pub(crate) fn compact(mut session: Session) -> Result<(u64, u64)> {
     }
     session.engine.store.exclude_others()?;
     let config = session.config;
-    let draft = session.read(|reading| Draft::copy_of(reading, beside(&path, "-compacting"), config, true))?;
+    let copy =
+        session.read(|reading| PartialCopy::of(reading, Some(&path), beside(&path, "-compacting"), config, true))?;
     // Whoever opens the new file must wait until the old one has let go of the lock file that they share.
-    draft.session.engine.store.exclude_others()?;
+    copy.session.engine.store.exclude_others()?;
     let replace = || {
-        let (old, new) = (path.metadata()?, draft.path.metadata()?);
-        let _ = chown(&draft.path, Some(old.uid()), Some(old.gid()));
-        copy_permissions(&path, &draft.path)?;
-        fs::rename(&draft.path, &path)?;
+        let (old, new) = (path.metadata()?, copy.path.metadata()?);
+        let _ = chown(&copy.path, Some(old.uid()), Some(old.gid()));
+        copy_permissions(&path, &copy.path)?;
+        fs::rename(&copy.path, &path)?;
         sync_folder_of(&path).map(|()| (old.len(), new.len()))
     };
     let sizes = replace().map_err(|cause| Error::io(format_args!("replace {}", path.display()), &cause));

@@ -2,12 +2,16 @@
 //!
 //! A log's line ends with the checksum of what comes before it. A dump's last line has the checksum of all the others.
 
+use std::io::Read;
+
 use std::fmt::Write;
 
 use jiter::Jiter;
 
 use crate::datum::{JsonFault, Owned};
 use crate::error::{Error, Result, err};
+use crate::files::{Decoded, Window};
+use crate::limits;
 use crate::table::history::Recorded;
 use crate::value::time::{Precision, Time};
 
@@ -100,5 +104,41 @@ impl Line {
 
     pub fn int<T: TryFrom<i64>>(&self, name: &str) -> Result<T> {
         self.get(name).and_then(Owned::as_exact_int).and_then(|int| int.try_into().ok()).ok_or_else(|| self.lacks(name))
+    }
+}
+
+/// A line that is not blank, and has not been parsed.
+pub(super) struct RawLine {
+    pub text: Vec<u8>,
+    pub number: u64,
+    pub is_terminated: bool,
+}
+
+pub(super) struct Input<'i>(Window<Decoded<&'i mut dyn Read>>);
+
+impl<'i> Input<'i> {
+    /// Escapes and names can make a stored row's line many times its size, and every dump must be readable.
+    const LONGEST_LINE_BYTES: usize = 32 * limits::VALUE_BYTES;
+
+    pub fn new(input: &'i mut dyn Read) -> Self {
+        Self(Window::new(Decoded::new(input, None)).with_longest_row(Self::LONGEST_LINE_BYTES))
+    }
+
+    pub fn next(&mut self) -> Result<Option<RawLine>> {
+        while let Some(line) = self.0.next_line()? {
+            if let text @ [_, ..] = line.text.trim_ascii() {
+                return Ok(Some(RawLine {
+                    text: text.to_vec(),
+                    number: line.number,
+                    is_terminated: line.is_terminated,
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether the next line would have to be waited for.
+    pub fn is_drained(&self) -> bool {
+        self.0.bytes().trim_ascii().is_empty()
     }
 }

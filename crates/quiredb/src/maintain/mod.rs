@@ -4,6 +4,7 @@ mod apply;
 mod backup;
 mod diagnose;
 mod dump;
+mod follow;
 mod line;
 mod replay;
 mod verify;

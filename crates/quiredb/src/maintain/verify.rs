@@ -13,9 +13,9 @@ use crate::exec::{Config, Engine, Reading, Session};
 use crate::sort::Spool;
 use crate::storage::lmdb::MapOptions;
 use crate::storage::{Durability, Entry, KeyRange, TreeId};
-use crate::table::blobs;
 use crate::table::history::{self, Recorded};
 use crate::table::index::{self, Indexer};
+use crate::table::stored_files;
 use crate::txn::meta::{CATALOG, FILES, FIRST_USER_TREE, HISTORY, META, SEQUENCES, SHAPES};
 
 /// Past this many faults, the rest are only counted.
@@ -49,8 +49,8 @@ pub(crate) fn verify(reading: Reading<'_>, config: Config) -> Result<Vec<String>
     for table in reading.catalog.tables() {
         verifier.table(table)?;
     }
-    let files = blobs::list(reading.txn).and_then(|files| {
-        files.iter().try_for_each(|(name, _)| blobs::read_chunks(reading.txn, name, |_, _| Ok(())).map(drop))
+    let files = stored_files::list(reading.txn).and_then(|files| {
+        files.iter().try_for_each(|(name, _)| stored_files::read_chunks(reading.txn, name, |_, _| Ok(())).map(drop))
     });
     verifier.note("the stored files", files)?;
     verifier.unused_trees()?;
@@ -160,9 +160,11 @@ impl Verifier<'_> {
         let (mut stored, mut last_value) = (txn.scan(index.tree, KeyRange::all())?, Vec::new());
         let (mut found, mut needed) = (stored.advance()?, wanted.advance()?);
         while found.is_some() || needed.is_some() {
-            let order = found
-                .zip(needed)
-                .map_or(needed.is_some().cmp(&found.is_some()), |(a, b)| (a.key, a.value).cmp(&(b.key, b.value)));
+            let order = match (found, needed) {
+                (Some(a), Some(b)) => (a.key, a.value).cmp(&(b.key, b.value)),
+                (Some(_), None) => Ordering::Less,
+                (None, _) => Ordering::Greater,
+            };
             match (order, found, needed) {
                 (Ordering::Less, Some(entry), _) => {
                     self.add(format!("{place} has a wrong entry for the row {}", row_of(entry)))
@@ -172,11 +174,10 @@ impl Verifier<'_> {
                 }
                 (_, Some(entry), _) if index.is_unique => {
                     let (value, key) = index::split(entry)?;
-                    let repeated = txn
-                        .snapshot()
-                        .get(table.tree, key)?
-                        .filter(|_| std::mem::replace(&mut last_value, value.to_vec()) == value);
-                    self.note(place, repeated.map_or(Ok(()), |value| indexer.check_unique(txn, Entry { key, value })))?;
+                    let is_repeated = std::mem::replace(&mut last_value, value.to_vec()) == value;
+                    if is_repeated && let Some(value) = txn.snapshot().get(table.tree, key)? {
+                        self.note(place, indexer.check_unique(txn, Entry { key, value }))?;
+                    }
                 }
                 _ => {}
             }

@@ -68,8 +68,8 @@ pub(crate) enum Node {
     MatchMember(Condition),
     MatchFilter,
     Comparable(String, FieldType),
-    /// A row, then for each edit that many steps of a path, and a value if it sets one.
-    Assign(Vec<(u32, bool)>),
+    /// A row, then for each edit that many steps of a path, and a value.
+    Assign(Vec<u32>),
     Conflict,
     Subquery(SubqueryUse, QueryId),
     /// The argument, evaluated when it is first needed and then remembered.

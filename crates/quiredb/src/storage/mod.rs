@@ -1,7 +1,7 @@
 //! An ordered, transactional key-value store, as the rest of the engine sees it.
 //!
-//! A store holds numbered trees. Keys are non-empty and compare as bytes. Nothing above this module knows which
-//! store is behind the traits.
+//! A store holds numbered trees. Keys are non-empty and compare as bytes. Above this module, only the code that opens
+//! and names a database's files knows which store is behind the traits.
 
 pub(crate) mod lmdb;
 mod scan;

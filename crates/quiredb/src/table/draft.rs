@@ -230,12 +230,14 @@ impl Changes<'_> {
             (Fill::Uuid, ..) => Ok(Datum::string(&random::uuid()?)),
             (Fill::Random(size_bytes), ..) => Ok(Datum::string(&random::hex(*size_bytes)?)),
             (Fill::AutoCreate, _, Some(old)) => old.to_owned(),
-            (_, FieldType::Time(precision), _) => Ok(Datum::String(Text::of(self.setting.now().show(precision)))),
-            // One past the largest int is a decimal, which no integer field takes.
-            (_, _, Some(Datum::Int(version))) => Ok(version
+            (Fill::AutoCreate | Fill::AutoUpdate, FieldType::Time(precision), _) => {
+                Ok(Datum::String(Text::of(self.setting.now().show(precision))))
+            }
+            (Fill::AutoUpdate, _, Some(Datum::Int(version))) => version
                 .checked_add(1)
-                .map_or(Datum::Decimal(version.cast_unsigned().wrapping_add(1).into()), Datum::Int)),
-            _ => Ok(Datum::Int(1)),
+                .map(Datum::Int)
+                .ok_or_else(|| err!(Schema, "the version {version} has no next one")),
+            (Fill::AutoCreate | Fill::AutoUpdate, ..) => Ok(Datum::Int(1)),
         }
     }
 }

@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::{Changes, Sequences, blobs};
+use super::{Changes, Sequences, stored_files};
 use crate::catalog::{Catalog, Table};
 use crate::codec::{checksum, key, utf8};
 use crate::datum::Datum;
@@ -165,8 +165,8 @@ pub(crate) fn describe_state(
     for sequence in Sequences::stored(txn)? {
         sequence.and_then(|(name, last)| take(Operation::Sequence { name, last }))?;
     }
-    for (name, size_bytes) in blobs::list(txn)? {
-        blobs::read_chunks(txn, &name, |number, bytes| {
+    for (name, size_bytes) in stored_files::list(txn)? {
+        stored_files::read_chunks(txn, &name, |number, bytes| {
             monitor.report("writing", 0, None)?;
             take(Operation::FileChunk { name: &name, number, bytes })
         })?;

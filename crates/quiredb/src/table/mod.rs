@@ -3,16 +3,16 @@
 //! A row goes through defaults, packing, the check, its tree, its indexes and the history, in that order.
 
 mod alter;
-pub(crate) mod blobs;
 mod draft;
 pub(crate) mod history;
 pub(crate) mod index;
 mod row;
 mod schema;
 mod sequences;
+pub(crate) mod stored_files;
 mod writer;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use history::Operation;
 pub(crate) use sequences::Sequences;
@@ -32,7 +32,9 @@ pub(crate) struct Setting {
     pub budget: Budget,
     pub compile: CompileFormula,
     pub allows_files: bool,
-    pub now: std::sync::OnceLock<Time>,
+    pub now: OnceLock<Time>,
+    /// Set once a pipe is read, after which the statement cannot be run again.
+    pub used_pipe: OnceLock<()>,
 }
 
 impl Setting {

@@ -53,7 +53,7 @@ impl<'a> Vm<'a> {
                 Vop::MatchRow { scan, condition } => self.match_row(scan as usize, condition)?,
                 Vop::MatchFilter => self.test(|[a, filter]| Filter::parse(filter)?.accepts(a))?,
                 Vop::Comparable(field) => self.comparable(field)?,
-                Vop::Assign { steps, sets } => self.assign(steps, sets)?,
+                Vop::Assign(steps) => self.assign(steps)?,
 
                 Vop::Jump(target) => self.jump(target),
                 Vop::JumpIf(target) => if self.pop().is_true() { self.jump(target) },

@@ -85,11 +85,8 @@ pub(crate) enum Vop {
     MatchFilter,
     /// `[a]` to what it stands for beside a typed field.
     Comparable(Id),
-    /// `[row]`, that many steps of a path, and with `sets` a value, to the row with that place set or removed.
-    Assign {
-        steps: u32,
-        sets: bool,
-    },
+    /// `[row]`, that many steps of a path, and a value, to the row with that place set.
+    Assign(u32),
 
     // Control
     Jump(Address),

@@ -7,7 +7,7 @@ use super::{Id, Layout, LayoutEntry, Vm};
 use crate::codec::order;
 use crate::datum::{Comparison, Datum, Object, Text};
 use crate::error::{Error, Result, err};
-use crate::functions::{Function, like, operators};
+use crate::functions::{Function, edits, like, operators};
 use crate::ir::Quantifier;
 use crate::limits;
 
@@ -102,9 +102,9 @@ impl<'a> Vm<'a> {
         self.apply(|[operand]| field_type.comparable(name, operand.clone()))
     }
 
-    pub(super) fn assign(&mut self, steps: u32, sets: bool) -> Result<()> {
-        let value = sets.then(|| self.pop());
-        self.apply_to(steps + 1, |values| operators::assign(&values[0], &values[1..], value.as_ref()))
+    pub(super) fn assign(&mut self, steps: u32) -> Result<()> {
+        let value = self.pop();
+        self.apply_to(steps + 1, |values| edits::assign(&values[0], &values[1..], &value))
     }
 
     /// Returns whether the top is an array. Anything else becomes null.

@@ -1,5 +1,7 @@
 //! Threads on one file. Processes are tested through the command.
 
+use std::io::Write;
+use std::os::fd::AsRawFd;
 use std::time::Duration;
 
 use quiredb::{Durability, ErrorKind, Options};
@@ -59,4 +61,28 @@ fn a_snapshot_stays_whole_and_a_prepared_statement_follows_the_tables() {
     assert_eq!(statement.query_all::<i32>(()).unwrap(), [6]);
     rows(&writer, "drop table t");
     assert_fails(statement.query(()), ErrorKind::Static, "no table");
+}
+
+#[test]
+fn a_thread_waits_for_a_transaction_that_it_has_handed_on() {
+    let database = Options::new().open(":memory:").unwrap();
+    let (first, second) = (database.connect(), database.connect());
+    rows(&first, "create table t; begin; insert into t (1)");
+    let finisher = std::thread::spawn(move || {
+        std::thread::sleep(Duration::from_millis(20));
+        rows(&first, "commit")
+    });
+    assert_eq!(rows(&second, "insert into t (2); select * from t"), "1, 2");
+    finisher.join().unwrap();
+}
+
+#[test]
+fn a_statement_that_used_up_a_pipe_is_not_run_again() {
+    let db = Options::new().map_size(1 << 20).open(":memory:").unwrap().connect();
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    writer.write_all(b"1\n2\n").unwrap();
+    drop(writer);
+    let sql =
+        format!("create table t as select repeat('x', 4000000) from read_jsonl('/dev/fd/{}') as r", reader.as_raw_fd());
+    assert_fails(try_rows(&db, &sql), ErrorKind::Storage, "outgrown");
 }

@@ -148,3 +148,28 @@ fn a_backup_that_went_its_own_way_is_another_history() {
     follower.replay(log(&source, 0).as_bytes(), None).unwrap();
     assert_fails(follower.replay(log(&restored, 0).as_bytes(), None), ErrorKind::Input, "another history");
 }
+
+#[test]
+fn a_log_that_starts_over_does_not_complete_a_torn_transaction() {
+    let (text, copy) = (log(&logged(), 0), memory());
+    let first = |count| text.split_inclusive('\n').take(count).collect::<String>();
+    copy.replay((first(5) + &first(4)).as_bytes(), None).unwrap();
+    assert_eq!(rows(&copy, "select id from t"), "1, 2");
+    let (joined, copy) = (text.clone() + &log(&logged(), 0), memory());
+    assert_fails(copy.replay(joined.as_bytes(), None), ErrorKind::Input, "another history");
+    assert_eq!(rows(&copy, "select id from t"), "1, 2, 3, 4");
+}
+
+#[test]
+fn a_backup_holds_only_commits_and_never_takes_anothers_place() {
+    let (folder, mut db) = (tempfile::tempdir().unwrap(), logged());
+    let path = folder.path().join("copy");
+    rows(&db, "begin; insert into t select {id: n} from range(5, 5000) as n");
+    assert_fails(db.backup(&path), ErrorKind::Transaction, "not committed");
+    assert_fails(db.log(0, Vec::new()), ErrorKind::Transaction, "not committed");
+    rows(&db, "commit");
+    let taken = path.clone();
+    db.on_progress(move |_| fs::write(&taken, "mine").is_ok());
+    assert_fails(db.backup(&path), ErrorKind::Storage, "exists");
+    assert_eq!((fs::read_to_string(&path).unwrap().as_str(), fs::read_dir(&folder).unwrap().count()), ("mine", 1));
+}

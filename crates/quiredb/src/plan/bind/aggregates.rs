@@ -18,7 +18,7 @@ fn element(array: VarId, position: usize) -> Expr {
 }
 
 impl Binder<'_> {
-    pub(super) fn bind_count(&mut self, name: &Name, intake: Option<&Intake>, span: Span) -> Result<Expr> {
+    pub(super) fn bind_star_call(&mut self, name: &Name, intake: Option<&Intake>, span: Span) -> Result<Expr> {
         match Function::named(&name.text).map_err(|error| error.at(name.span))? {
             count if count.name() == "count" => self.bind_aggregate(Aggregate::Count, &[], intake, span),
             other => Err(err!(Static, "only `count` takes `*`").with_help(format!("write {}", other.signature()))),
@@ -85,12 +85,13 @@ impl Binder<'_> {
             let value = std::mem::take(&mut call.arguments[0]);
             call.arguments[0] = Expr::of(Node::Case, [condition, value, Expr::default()]);
         }
+        let is_volatile = call.arguments.iter().any(|argument| self.plan.is_volatile(argument));
         let aggregates = &mut self.scope().aggregates;
         let is_same = |known: &&AggregateCall| {
             (known.aggregate, known.is_distinct, &known.arguments)
                 == (call.aggregate, call.is_distinct, &call.arguments)
         };
-        if let Some(known) = aggregates.iter().take(MOST_COMPARED_AGGREGATES).find(is_same) {
+        if let Some(known) = aggregates.iter().take(MOST_COMPARED_AGGREGATES).find(is_same).filter(|_| !is_volatile) {
             return Expr::var(known.var);
         }
         Expr::var(aggregates.push_mut(call).var)

@@ -103,7 +103,7 @@ impl Binder<'_> {
             ExprKind::Call { name, arguments, intake } => {
                 self.bind_call(name, arguments, intake.as_deref(), expr.span)?
             }
-            ExprKind::CallOnRows(name, intake) => self.bind_count(name, intake.as_deref(), expr.span)?,
+            ExprKind::CallOnRows(name, intake) => self.bind_star_call(name, intake.as_deref(), expr.span)?,
             ExprKind::Cast(operand, to) => self.bind_cast(operand, to)?,
             ExprKind::Subquery(usage, query) => self.bind_subquery(*usage, query, *usage == SubqueryUse::Scalar)?,
         })

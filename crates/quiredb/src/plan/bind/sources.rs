@@ -49,15 +49,21 @@ impl<'b> Binder<'b> {
         let mut earlier: Vec<_> = self.scope().sources().map(|source| source.value.clone()).collect();
         earlier.pop();
         let mut fields: Vec<_> = earlier.iter().filter_map(|row| self.member(row.clone(), &name.text).ok()).collect();
+        let given = self.scope().bindings.iter().find(|held| held.name == name.text);
+        let (is_new, shared) =
+            (given.is_none(), given.filter(|held| held.role == Role::Let).map(|held| held.value.clone()));
         let left = match fields.len() {
+            _ if let Some(shared) = shared => shared,
             0 => return Err(err!(Static, "no source before this one has a field `{}`", name.text)),
             1 => fields.remove(0),
             _ => Expr::of(Node::Coalesce, fields),
         };
-        if self.scope().bindings.iter().all(|held| held.name != name.text) {
+        if is_new {
             self.declare(name, left.clone(), Role::Let)?;
         }
-        Ok(Expr::new(Node::Compare(Comparison::Equal), [left.at(name.span), right], name.span))
+        let right = self.beside(self.typed(&left).as_ref(), right)?;
+        let left = self.beside(self.typed(&right).as_ref(), left.at(name.span))?;
+        Ok(Expr::new(Node::Compare(Comparison::Equal), [left, right], name.span))
     }
 
     /// A loop over the rows that `expr` stands for, and the alias that they have if none is written.

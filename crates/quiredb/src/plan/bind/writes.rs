@@ -1,6 +1,5 @@
 //! The queries inside writes: the rows to insert, the rows to change with what they become, `do update` and `returning`.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::names::{Clause, Role, Scope};
@@ -9,6 +8,7 @@ use super::{Binder, Wanted};
 use crate::catalog::{Column, Fill, Table};
 use crate::datum::Datum;
 use crate::error::{Result, Span, counted, err};
+use crate::functions::{UNSET, WHOLE_ROW};
 use crate::ir::{self, Edit, ExprKind, InsertRows, Name, Resolution};
 use crate::plan::{Body, Expr, Node, Plan, Select, VarId};
 use crate::vm::LayoutEntry;
@@ -23,17 +23,6 @@ fn column_names(table: &Table, names: &[ir::Expr]) -> Result<Vec<String>> {
         Ok(name.clone())
     };
     names.iter().map(name_of).collect()
-}
-
-/// Removing an element shifts others, so deeper places go first, and then those that lie further along.
-fn turn_to_unset(path: &ir::Expr) -> Reverse<(usize, u64)> {
-    let distance = match &path.kind {
-        ExprKind::Subscript(_, subscripts) if let ExprKind::Literal(Datum::Int(at)) = subscripts[0].kind => {
-            at.unsigned_abs()
-        }
-        _ => 0,
-    };
-    Reverse((unroll(path).1.len(), distance))
 }
 
 impl Binder<'_> {
@@ -136,30 +125,34 @@ impl Binder<'_> {
     }
 
     fn bind_edits(&mut self, table: &Table, row: VarId, edits: &[Edit]) -> Result<Expr> {
-        let (mut args, mut forms) = (vec![self.row_to_edit(table, row)?], Vec::new());
+        let (mut args, mut step_counts, mut removed) = (vec![self.row_to_edit(table, row)?], Vec::new(), Vec::new());
         let mut span = edits[0].path.span;
-        let mut edits = Vec::from_iter(edits);
-        edits.sort_by_cached_key(|edit| edit.value.is_none().then(|| turn_to_unset(&edit.path)));
         for Edit { path, value } in edits {
+            span = span.to(value.as_ref().unwrap_or(path).span);
             let steps = self.bind_place(table, path)?;
             let value = match value {
+                // What is absent is given its default, so a record's field is unset by making it null.
                 Some(value) if self.is_default(value) => None,
-                Some(value) => Some(self.bind(value)?),
-                // A record has every field, and an absent one would be given its default.
                 None => table.is_record().then(Expr::default),
+                Some(value) if steps.is_empty() && self.find_alias(&table.name).is_some() => {
+                    let operands = [Expr::var(row), Expr::constant(Datum::string(&table.name)), self.bind(value)?];
+                    Some(Expr::new(Node::Call(&WHOLE_ROW), operands, path.span))
+                }
+                Some(value) => Some(self.bind(value)?),
             };
-            if steps.is_empty() && value.is_none() {
-                return Err(err!(Static, "this names the whole row, which only `delete` can remove").at(path.span));
+            match value {
+                Some(value) => {
+                    step_counts.push(steps.len() as u32);
+                    args.extend(steps.into_iter().chain([value]));
+                }
+                None if steps.is_empty() => {
+                    return Err(err!(Static, "this names the whole row, which only `delete` can remove").at(path.span));
+                }
+                None => removed.push(super::expr::array(steps)?),
             }
-            span = span.to(path.span).to(value
-                .as_ref()
-                .map(|value| value.span)
-                .filter(|it| it.end > 0)
-                .unwrap_or(path.span));
-            forms.push((steps.len() as u32, value.is_some()));
-            args.extend(steps.into_iter().chain(value));
         }
-        Ok(Expr::new(Node::Assign(forms), args, span))
+        let assigned = Expr::new(Node::Assign(step_counts), args, span);
+        Ok(if removed.is_empty() { assigned } else { Expr::of(Node::Call(&UNSET), [vec![assigned], removed].concat()) })
     }
 
     /// The row, without the fields that every update fills anew.

@@ -14,6 +14,8 @@ use crate::monitor::Monitor;
 use crate::sync::lock;
 
 const LONGEST_NAP: Duration = Duration::from_millis(2);
+/// A thread that waits for a lock which it took itself is deadlocked, unless it has handed that connection to another.
+const LONGEST_WAIT_FOR_SELF: Duration = Duration::from_secs(1);
 
 /// Naps that grow, until a deadline.
 pub(super) struct Patience<'a> {
@@ -46,10 +48,12 @@ impl<'a> Patience<'a> {
     }
 }
 
+type Ticket = u64;
+
 #[derive(Default)]
 pub(super) struct WriteLock {
-    /// The holder first, then those who wait.
-    queue: Mutex<VecDeque<ThreadId>>,
+    /// The thread that took the lock first, then those that wait, among which it may be again.
+    queue: Mutex<VecDeque<(ThreadId, Ticket)>>,
     moved: Condvar,
 }
 
@@ -66,17 +70,18 @@ impl WriteLock {
     }
 
     fn wait_for_threads(&self, patience: &Patience, awaited: &str) -> Result<()> {
-        let me = thread::current().id();
         let mut queue = lock(&self.queue);
-        if queue.contains(&me) {
-            return Err(err!(Transaction, "this thread already holds the write lock through another connection")
-                .with_help("commit or roll back that transaction first"));
-        }
+        let me = (thread::current().id(), queue.back().map_or(0, |(_, ticket)| ticket + 1));
         queue.push_back(me);
         while queue.front() != Some(&me) {
+            let is_own = queue.front().is_some_and(|(thread, _)| *thread == me.0);
             // The progress handler is the caller's code, so it runs without the queue locked.
             drop(queue);
-            let nap = patience.next_nap(awaited);
+            let nap = match is_own && patience.started.elapsed() >= patience.timeout.min(LONGEST_WAIT_FOR_SELF) {
+                true => Err(err!(Transaction, "this thread already holds the write lock through another connection")
+                    .with_help("commit or roll back that transaction first")),
+                false => patience.next_nap(awaited),
+            };
             queue = lock(&self.queue);
             match nap {
                 Ok(_) if queue.front() == Some(&me) => {}

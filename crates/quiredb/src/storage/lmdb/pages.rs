@@ -25,7 +25,7 @@ const LINE_BYTES: usize = 64;
 /// Asking for all of a leaf's nodes at once beats a binary search's serial misses, unless there are very many.
 const MOST_PREFETCHED_NODES: usize = 48;
 
-/// How many leaves ahead a scan asks for a header, and how much it asks for of each row. These were the best measured.
+/// How many leaves ahead a scan asks for a header, and how much it asks for of each row.
 const HEADERS_AHEAD: usize = 4;
 const ROW_LINES: usize = 3;
 
