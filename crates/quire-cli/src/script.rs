@@ -14,8 +14,8 @@ pub struct Runner<'r> {
     /// An array or an object.
     pub params: Value,
     pub shows_time: bool,
-    /// How many rows were changed, if that is told once at the end, so that an error is the first thing on standard error.
-    untold_changes: Option<u64>,
+    /// How many rows were written and how, if that is told once at the end, so that standard error starts with any error.
+    untold_changes: Option<(u64, &'static str)>,
 }
 
 /// Finds where statements end in a text that is still growing.
@@ -92,7 +92,11 @@ impl<'r> Runner<'r> {
                 Some(count) if output::is_watched() => {
                     output::say(&format!("{} {}", output::counted(count, "row"), past_tense(&verb)))
                 }
-                Some(count) => *self.untold_changes.get_or_insert(0) += count,
+                Some(count) => {
+                    let done = if verb == "copy" { "copied" } else { "changed" };
+                    let (earlier, how) = self.untold_changes.unwrap_or((0, done));
+                    self.untold_changes = Some((earlier + count, if how == done { done } else { "written" }));
+                }
                 None => {}
             }
             if self.shows_time {
@@ -141,7 +145,7 @@ impl<'r> Runner<'r> {
                 Error::new(ErrorKind::Transaction, "the script ended inside a transaction, which was rolled back");
             return Err(error.with_help("end it with `commit`").into());
         }
-        self.untold_changes.inspect(|count| output::say(&format!("{} changed", output::counted(*count, "row"))));
+        self.untold_changes.inspect(|(count, how)| output::say(&format!("{} {how}", output::counted(*count, "row"))));
         Ok(())
     }
 }

@@ -102,6 +102,11 @@ impl Datum<'_> {
         encoder.finish()
     }
 
+    /// Encodes this as the next child of the encoder's open container.
+    pub fn encode_within(&self, encoder: &mut Encoder<'_>) -> Result<()> {
+        self.write(encoder, true)
+    }
+
     /// Encodes this so that it can be decoded after its transaction has ended, given an encoder without shapes.
     pub fn encode_detached<'e>(&self, encoder: &'e mut Encoder<'_>) -> Result<&'e [u8]> {
         encoder.reset();

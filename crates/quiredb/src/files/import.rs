@@ -5,99 +5,20 @@
 
 use std::sync::Arc;
 
+use super::chunks::{Chunk, RawChunk, read_wave};
 use super::csv::ColumnType;
-use super::rows::{Place, RawRow, Referee};
-use super::{FileOptions, FileRows, json};
+use super::rows::{Place, Referee};
+use super::{FileOptions, FileRows};
 use crate::catalog::{Fill, KeyColumn, KeyType, Table};
 use crate::codec::record::FieldType;
-use crate::codec::{Encoder, ShapeIds};
-use crate::datum::{Datum, Owned};
+use crate::datum::Datum;
 use crate::error::{Error, Result, counted, err};
 use crate::sort::Sorter;
 use crate::sync::parallel_map_beside;
 use crate::table::{Changes, OnConflict, Outcome, Writer};
 
-const CHUNK_BYTES: usize = 128 << 10;
-const CHUNKS_PER_WAVE: usize = 32;
-const PLACE_BYTES: usize = 12;
-
 /// A key column that an import asks for, with its type unless the data is to say.
 pub(crate) type KeyRequest = (String, Option<KeyType>);
-
-/// Some rows as they were read: JSON text up to an offset in `text`, or a converted row.
-#[derive(Default)]
-struct RawChunk {
-    text: Vec<u8>,
-    rows: Vec<(Place, usize, Option<Result<Owned>>)>,
-}
-
-/// The same rows as documents, each up to an offset in `bytes`.
-#[derive(Default)]
-struct Chunk {
-    bytes: Vec<u8>,
-    rows: Vec<(Place, Result<usize>)>,
-}
-
-fn read_wave(rows: &mut FileRows) -> Result<Vec<RawChunk>> {
-    let mut wave = Vec::new();
-    while wave.len() < CHUNKS_PER_WAVE {
-        rows.report_progress()?;
-        let (mut chunk, mut size_bytes) =
-            (RawChunk { text: Vec::with_capacity(CHUNK_BYTES + 4096), ..RawChunk::default() }, 0);
-        while size_bytes < CHUNK_BYTES {
-            let Some(added) = rows.with_next(|place, row| chunk.push(place, row))? else {
-                wave.extend((!chunk.rows.is_empty()).then_some(chunk));
-                return Ok(wave);
-            };
-            size_bytes += added + PLACE_BYTES;
-        }
-        wave.push(chunk);
-    }
-    Ok(wave)
-}
-
-impl RawChunk {
-    /// Returns the row's size.
-    fn push(&mut self, place: Place, row: RawRow<'_>) -> usize {
-        let (text, converted) = match row {
-            RawRow::Json(text) => (text, None),
-            RawRow::Converted(row) => (&[][..], Some(row)),
-        };
-        let size_bytes = text.len() + converted.iter().flatten().map(Datum::size_bytes).sum::<usize>();
-        self.text.extend_from_slice(text);
-        self.rows.push((place, self.text.len(), converted));
-        size_bytes
-    }
-
-    fn encode(self, shapes: &dyn ShapeIds, verbatim: &[String]) -> Chunk {
-        let (mut encoder, mut start) = (Encoder::with_shapes(shapes), 0);
-        let mut chunk = Chunk { bytes: Vec::with_capacity(self.text.len()), rows: Vec::with_capacity(self.rows.len()) };
-        for (mut place, end, converted) in self.rows {
-            let text = &self.text[std::mem::replace(&mut start, end)..end];
-            encoder.reset();
-            let written = match converted {
-                Some(row) => row.and_then(|row| row.encode(&mut encoder).map(drop)),
-                None => json::parse_row(text, verbatim, &mut encoder).map_err(|(error, lines)| {
-                    place.line += lines;
-                    error
-                }),
-            };
-            let copied =
-                written.and_then(|()| encoder.finish()).map(|document| chunk.bytes.extend_from_slice(document));
-            chunk.rows.push((place, copied.map(|()| chunk.bytes.len())));
-        }
-        chunk
-    }
-}
-
-impl Chunk {
-    fn documents(&self) -> impl Iterator<Item = (Place, Result<&[u8], &Error>)> {
-        let mut start = 0;
-        self.rows.iter().map(move |(place, end)| {
-            (*place, end.as_ref().map(|end| &self.bytes[std::mem::replace(&mut start, *end)..*end]))
-        })
-    }
-}
 
 /// Loads the files at `paths` into the table `name`, which is made if it is absent. Returns how many rows it wrote.
 pub(crate) fn import(
@@ -117,9 +38,10 @@ pub(crate) fn import(
     let verbatim: Vec<_> =
         existing.iter().flat_map(|table| table.fields()).filter(is_exact).map(|field| field.name.clone()).collect();
     let (shapes, threads) = (changes.txn.shape_ids()?, changes.setting.budget.threads());
-    let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim);
-
     let mut rows = FileRows::open_for(paths, options, &declared, changes.setting)?;
+    let layouts = rows.layouts.clone();
+    let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim, &layouts);
+
     let (mut parsed, mut raw) = parallel_map_beside(read_wave(&mut rows)?, threads, encode, || read_wave(&mut rows));
     let table = match existing {
         Some(table) => table,

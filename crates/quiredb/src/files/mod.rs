@@ -4,6 +4,7 @@
 //! counts lines, and `json` or `csv` cuts it into rows. What can be worked out is, with a note if it was a guess.
 //! What is in real doubt is refused, with the option that settles it.
 
+mod chunks;
 mod csv;
 mod decode;
 mod destination;
@@ -14,6 +15,7 @@ mod json;
 mod options;
 mod rows;
 mod source;
+mod tabular;
 mod window;
 
 pub(crate) use decode::Decoded;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::csv::{self, ColumnType, Declared, Sheet, Survey, Types};
+use super::csv::{self, Cells, ColumnType, Declared, Layout, Sheet, Survey, Types};
 use super::json::{self, JsonValues};
 use super::options::read_extensions;
 use super::source::{Source, Spooled, Stream};
@@ -21,10 +21,11 @@ pub(super) struct Place {
     pub line: u64,
 }
 
+/// A row that has been cut from its file, but not parsed.
 pub(super) enum RawRow<'r> {
-    /// Not parsed yet.
     Json(&'r [u8]),
-    Converted(Result<Owned>),
+    Cells(&'r Cells),
+    Bad(Error),
 }
 
 /// Says where a bad row is, and whether it ends the reading.
@@ -60,7 +61,7 @@ enum Prepared {
 enum Reader {
     Lines(Window<Stream>),
     Values(JsonValues),
-    Csv(Sheet, Box<csv::Rows>),
+    Csv(Box<csv::Rows>),
 }
 
 pub(crate) struct FileRows {
@@ -68,6 +69,8 @@ pub(crate) struct FileRows {
     waiting: std::vec::IntoIter<(Source, Prepared)>,
     reader: Option<Reader>,
     types: Types,
+    /// One for each file. That of a JSON file is empty.
+    pub(super) layouts: Arc<[Layout]>,
     file: u32,
     pub(super) referee: Referee,
     bytes_read: Arc<AtomicU64>,
@@ -100,7 +103,12 @@ impl FileRows {
         let types = survey.conclude(&options)?;
         survey.notes.iter().for_each(|note| setting.monitor.note(note));
         let names = sources.iter().map(|source| source.name.clone()).collect();
+        let layout_of = |prepared: &Prepared| match prepared {
+            Prepared::Csv(sheet, _) => sheet.layout(&types, &options),
+            Prepared::Json(..) => Layout::default(),
+        };
         Ok(Self {
+            layouts: prepared.iter().map(layout_of).collect(),
             referee: Referee { names, skips_errors: options.skips_errors, monitor: setting.monitor.clone() },
             total_bytes: sources.iter().map(|source| source.size_bytes).sum(),
             waiting: Vec::from_iter(sources.into_iter().zip(prepared)).into_iter(),
@@ -124,9 +132,10 @@ impl FileRows {
     }
 
     pub fn next_row(&mut self) -> Result<Option<Owned>> {
-        let mut sink = std::mem::take(&mut self.sink);
+        let (mut sink, layouts) = (std::mem::take(&mut self.sink), self.layouts.clone());
         let mut parse = |place: Place, raw: RawRow<'_>| match raw {
-            RawRow::Converted(row) => (place, row),
+            RawRow::Bad(error) => (place, Err(error)),
+            RawRow::Cells(cells) => (place, layouts[place.file as usize].build(cells.iter())),
             RawRow::Json(text) => match (json::parse_row(text, &[], &mut sink), sink.take()) {
                 (Ok(()), row) => (place, Ok(row)),
                 (Err((error, lines)), _) => (Place { line: place.line + lines, ..place }, Err(error)),
@@ -148,19 +157,21 @@ impl FileRows {
     #[inline]
     pub(super) fn with_next<T>(&mut self, mut take: impl FnMut(Place, RawRow<'_>) -> T) -> Result<Option<T>> {
         loop {
-            let (file, unescaped) =
-                (self.file.wrapping_sub(1), Some(&mut self.unescaped).filter(|_| !self.options.keeps_formulas));
+            let file = self.file.wrapping_sub(1);
             let json = |(text, line): (&[u8], u64)| take(Place { file, line }, RawRow::Json(text));
             let (found, line) = match &mut self.reader {
                 None => (Ok(None), 0),
                 Some(Reader::Lines(window)) => (json::next_line(window).map(|row| row.map(json)), window.line()),
                 Some(Reader::Values(values)) => (values.next().map(|row| row.map(json)), values.window.line()),
-                Some(Reader::Csv(sheet, rows)) => {
-                    let row = sheet.next_row(rows, &self.types, unescaped);
-                    (
-                        row.map(|row| row.map(|(row, line)| take(Place { file, line }, RawRow::Converted(row)))),
-                        rows.line(),
-                    )
+                Some(Reader::Csv(rows)) => {
+                    let layout = &self.layouts[file as usize];
+                    let delimited = |(cells, line): (Result<&Cells>, u64)| {
+                        if let Ok(cells) = cells {
+                            self.unescaped += cells.iter().filter_map(|cell| layout.unescaped(cell)).count() as u64;
+                        }
+                        take(Place { file, line }, cells.map_or_else(RawRow::Bad, RawRow::Cells))
+                    };
+                    (rows.next_row().map(|row| row.map(delimited)), rows.line())
                 }
             };
             let found = found.map_err(|error| self.referee.locate(Place { file, line }, error))?;
@@ -188,8 +199,7 @@ impl FileRows {
                 (window, path) => Reader::Values(JsonValues::new(window, path.clone())),
             },
             Prepared::Csv(sheet, spooled) => {
-                let rows = sheet.rows(spooled.as_ref().map_or_else(open, Spooled::open)?);
-                Reader::Csv(sheet, rows.into())
+                Reader::Csv(sheet.rows(spooled.as_ref().map_or_else(open, Spooled::open)?).into())
             }
         });
         self.file += 1;

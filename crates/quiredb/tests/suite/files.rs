@@ -282,6 +282,27 @@ fn exports_come_back_and_stay_text() {
 }
 
 #[test]
+fn earlier_lines_are_filled_out_for_a_late_column() {
+    let desk = Desk::new();
+    for name in ["a.csv", "a.md"] {
+        desk.run(&format!("copy (select x from [{{}}, {{a: 1}}, {{b: 2, c: 3}}] as x) to '@{name}'")).unwrap();
+    }
+    assert_eq!(desk.text_of("a.csv"), "a,b,c\n\"\",,\n1,,\n,2,3\n");
+    assert_eq!(desk.text_of("a.md"), "| a | b | c |\n| --- | --- | --- |\n|  |  |  |\n| 1 |  |  |\n|  | 2 | 3 |\n");
+}
+
+#[test]
+fn files_with_other_column_orders_share_an_import() {
+    let lines = |line: fn(u32) -> String| String::from_iter((1..=20_000).map(line));
+    let desk = Desk::new()
+        .with("1.csv", format!("id,v\n{}", lines(|n| format!("{n},é{n}\n"))))
+        .with("2.csv", format!("v,w,id\n{}", lines(|n| format!("'=x,2,-{n}\n"))));
+    let sql = "copy t (id) from '@*.csv'; select * from t where id in (-20000, 20000)";
+    assert_eq!(desk.run(sql).unwrap(), r#"{"v":"=x","w":2,"id":-20000}, {"id":20000,"v":"é20000"}"#);
+    desk.assert_noted("off 20000 cells");
+}
+
+#[test]
 fn a_failed_export_leaves_what_was_there() {
     let desk = Desk::new().with("a.jsonl", "old");
     assert_fails(

@@ -1,7 +1,7 @@
 //! A column has one type, judged on all its cells. The first pass gathers evidence, and the second converts.
 
 use super::dates::{self, Order, Written};
-use super::numbers::Spelling;
+use super::numbers::{Spelling, is_digits};
 use crate::codec::record::FieldType;
 use crate::datum::{Datum, Owned, Text};
 use crate::error::{Error, Result, err};
@@ -131,6 +131,10 @@ impl Evidence {
     /// Returns whether the cell is two different numbers.
     fn add_number(&mut self, cell: &str) -> bool {
         self.breaks_bool |= !cell.eq_ignore_ascii_case("true") && !cell.eq_ignore_ascii_case("false");
+        // The commonest cell is the same int and float under either mark, so it tells nothing more.
+        if cell.len() <= f64::DIGITS as usize && is_digits(cell) && !cell.starts_with('0') {
+            return false;
+        }
         self.has_fraction |= cell.contains(['e', 'E'])
             || cell.split_once(['.', ',']).is_some_and(|(_, rest)| rest.bytes().any(|digit| digit != b'0'));
         let (point, comma) = (Spelling::read(cell, POINT), Spelling::read(cell, COMMA));
@@ -238,7 +242,7 @@ impl Converter {
         self.mark == COMMA && matches!(self.column_type, ColumnType::Float | ColumnType::Decimal)
     }
 
-    pub fn convert(&self, cell: &str) -> Result<Owned> {
+    pub fn convert<'c>(&self, cell: &'c str) -> Result<Datum<'c>> {
         let trimmed = cell.trim();
         let misfit = |wanted: &str| err!(Schema, "{} is not {wanted}", Datum::from(cell).excerpt());
         let spelling = || Spelling::read(trimmed, self.mark).ok_or_else(|| misfit("a number"));
@@ -247,7 +251,7 @@ impl Converter {
                 .ok_or_else(|| misfit("a number of up to 28 digits"))
         };
         Ok(match self.column_type {
-            ColumnType::String if !cell.is_empty() => Datum::string(cell),
+            ColumnType::String if !cell.is_empty() => cell.into(),
             _ if trimmed.is_empty() => Datum::Null,
             ColumnType::Int if let Ok(int) = trimmed.parse() => Datum::Int(int),
             ColumnType::Int => {

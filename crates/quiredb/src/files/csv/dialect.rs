@@ -68,7 +68,7 @@ impl Reading {
         let position = self.records.iter().position(|record| is_full(record) && !is_prose(record))?;
         let (header, rows) = (&self.records[position], &self.records[position + 1..]);
         let holds_numbers = |column: usize| {
-            let cells = || rows.iter().filter_map(|row| row.cells().nth(column)).map(str::trim);
+            let cells = || rows.iter().filter_map(|row| row.cells.iter().nth(column)).map(str::trim);
             cells().any(is_number) && cells().all(|cell| cell.is_empty() || is_number(cell))
         };
         // A wider line above may be the header, lacking some names, and this one a row with `n/a` for a number.
@@ -85,7 +85,7 @@ impl Reading {
         let Some(position) = self.records.iter().position(|record| reach(record) >= full_reach) else { return 0 };
         let (above, header, rows) = (&self.records[..position], &self.records[position], &self.records[position + 1..]);
         let is_title = |record: &Record| {
-            let first = record.cells().next().unwrap_or_default();
+            let first = record.cells.iter().next().unwrap_or_default();
             // A title padded to two cells could be a header that lacks a name, and `name` could head `Smith, John`.
             let is_in_doubt =
                 self.width == 2 && (record.len() == 2 || header.is_spaced) && !rows.iter().any(has_number);
@@ -104,7 +104,7 @@ impl Reading {
 
 /// How many cells there are up to the last that is filled.
 fn reach(record: &Record) -> usize {
-    record.cells().enumerate().filter(|(_, cell)| !cell.trim().is_empty()).last().map_or(0, |(at, _)| at + 1)
+    record.cells.iter().enumerate().filter(|(_, cell)| !cell.trim().is_empty()).last().map_or(0, |(at, _)| at + 1)
 }
 
 fn is_number(cell: &str) -> bool {
@@ -146,7 +146,7 @@ impl Dialect {
         }
         let is_spaced =
             reading.punctuation.delimiter != b' ' && header.len() > 1 && rows.iter().all(|record| record.is_spaced);
-        let written: Vec<_> = header.cells().map(|cell| if has_header { cell.trim() } else { "" }).collect();
+        let written: Vec<_> = header.cells.iter().map(|cell| if has_header { cell.trim() } else { "" }).collect();
         let names = options.columns.as_ref().map_or(written, |columns| columns.iter().map(String::as_str).collect());
         Ok(Self {
             punctuation: Punctuation { is_spaced, ..reading.punctuation },

@@ -3,6 +3,7 @@
 mod columns;
 mod dates;
 mod dialect;
+mod layout;
 mod numbers;
 mod records;
 
@@ -10,11 +11,13 @@ pub(super) use columns::ColumnType;
 use columns::{Converter, Delimiters, Evidence, Habits};
 use dialect::Dialect;
 use foldhash::HashMap;
+pub(super) use layout::Layout;
+pub(super) use records::Cells;
 use records::Record;
 
 use super::source::Stream;
-use super::{FileOptions, Window, formulas};
-use crate::datum::{Datum, Object, Owned, Text};
+use super::{FileOptions, Window};
+use crate::datum::Text;
 use crate::error::{Result, counted, err};
 
 /// The names and types that a table gives to columns. A key column that is about to be created may have no type yet.
@@ -83,10 +86,11 @@ impl Survey {
             }
             let swallows_rows =
                 |cell: &str| cell.contains('\n') && cell.matches('\t').count() + 1 >= record.len().max(2);
-            if dialect.punctuation.delimiter == b'\t' && self.notes.len() < 10 && record.cells().any(swallows_rows) {
+            if dialect.punctuation.delimiter == b'\t' && self.notes.len() < 10 && record.cells.iter().any(swallows_rows)
+            {
                 self.notes.push(format!("{name}, line {}: a quoted cell takes in what could be whole rows; quote: '' reads quotes as plain text", record.line));
             }
-            let cells = record.cells().map(str::trim).zip(&columns).enumerate();
+            let cells = record.cells.iter().map(str::trim).zip(&columns).enumerate();
             for (position, (cell, column)) in cells.filter(|(_, (cell, _))| !cell.is_empty()) {
                 let Column { declared, evidence, .. } = &mut self.columns[*column];
                 evidence.add(cell, *declared, || format!("{name}, line {}", record.line));
@@ -174,6 +178,12 @@ impl Rows {
         Ok(None)
     }
 
+    /// The next row's cells, or what is wrong with them, and its line.
+    pub fn next_row(&mut self) -> Result<Option<(Result<&Cells>, u64)>> {
+        let Some(line) = self.next()?.map(|record| record.line) else { return Ok(None) };
+        Ok(Some((check_shape(&self.record, &self.dialect).map(|()| &self.record.cells), line)))
+    }
+
     pub fn line(&self) -> u64 {
         self.window.line()
     }
@@ -182,7 +192,7 @@ impl Rows {
 fn check_shape(record: &Record, dialect: &Dialect) -> Result<()> {
     record.fault.clone().map_or(Ok(()), Err)?;
     if record.len() >= dialect.named_columns
-        && record.cells().skip(dialect.names.len()).all(|cell| cell.trim().is_empty())
+        && record.cells.iter().skip(dialect.names.len()).all(|cell| cell.trim().is_empty())
     {
         return Ok(());
     }
@@ -200,27 +210,7 @@ impl Sheet {
         Rows::new(window, &self.dialect)
     }
 
-    /// The next row, or what is wrong with it, and its line. `unescaped` counts cells that lose a `'`, if any may.
-    pub fn next_row(
-        &self,
-        rows: &mut Rows,
-        types: &Types,
-        mut unescaped: Option<&mut u64>,
-    ) -> Result<Option<(Result<Owned>, u64)>> {
-        let Some(record) = rows.next()? else { return Ok(None) };
-        let cells = record.cells().chain(std::iter::repeat(""));
-        let members = cells.zip(&self.columns).map(|(mut cell, column)| {
-            let (name, converter) = &types.0[*column];
-
-            if let Some((bare, count)) = formulas::unescaped(cell).zip(unescaped.as_deref_mut()) {
-                (cell, *count) = (bare, *count + 1);
-            }
-            let value = converter
-                .convert(cell)
-                .map_err(|error| error.within(format_args!("in the column `{}`", name.as_str())))?;
-            Ok((name.clone(), value))
-        });
-        let row = check_shape(record, &self.dialect).and_then(|()| members.collect()).and_then(Object::from_distinct);
-        Ok(Some((row.map(Datum::Object), record.line)))
+    pub fn layout(&self, types: &Types, options: &FileOptions) -> Layout {
+        Layout::new(self.columns.iter().map(|column| types.0[*column].clone()).collect(), options)
     }
 }

@@ -82,7 +82,7 @@ fn prints_as(float: f64, written: &str) -> bool {
     is_same(zmij::Buffer::new().format(float)) || (digits == 16 && is_same(&format!("{float:.digits$e}")))
 }
 
-fn is_digits(text: &str) -> bool {
+pub(super) fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 

@@ -3,6 +3,7 @@
 //! The usual CSV libraries read on past a quote that is never closed, and so join rows in silence. This one says so.
 
 use std::io::Read;
+use std::ops::Range;
 
 use crate::error::{Error, Result, err};
 use crate::files::json::not_text;
@@ -16,10 +17,44 @@ pub(super) struct Punctuation {
     pub is_spaced: bool,
 }
 
+/// The texts of some cells, end to end.
 #[derive(Clone, Default)]
-pub(super) struct Record {
+pub(in crate::files) struct Cells {
     text: String,
     ends: Vec<usize>,
+}
+
+impl Cells {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        self.text.len() + size_of_val(self.ends.as_slice())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {
+        self.range(0..self.len())
+    }
+
+    pub fn range(&self, positions: Range<usize>) -> impl Iterator<Item = &str> + Clone {
+        let mut start = self.ends[..positions.start].last().copied().unwrap_or(0);
+        let cell = move |end: &usize| self.text.get(std::mem::replace(&mut start, *end)..*end).unwrap_or_default();
+        self.ends[positions].iter().map(cell)
+    }
+
+    /// Returns the positions that the new cells have here.
+    pub fn append(&mut self, more: &Self) -> Range<usize> {
+        let (first, offset) = (self.len(), self.text.len());
+        self.text.push_str(&more.text);
+        self.ends.extend(more.ends.iter().map(|end| offset + end));
+        first..self.len()
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Record {
+    pub cells: Cells,
     quoted_cells: usize,
     /// Whether a space follows each delimiter that a cell follows.
     pub is_spaced: bool,
@@ -30,23 +65,18 @@ pub(super) struct Record {
 
 impl Record {
     pub fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
-        let starts = [0].into_iter().chain(self.ends.iter().copied());
-        starts.zip(&self.ends).map(|(start, end)| self.text.get(start..*end).unwrap_or_default())
+        self.cells.len()
     }
 
     pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells().map(str::trim).filter(|cell| !cell.is_empty())
+        self.cells.iter().map(str::trim).filter(|cell| !cell.is_empty())
     }
 
     /// A row of nulls is written with one `""`, to tell it from a blank row.
     pub fn is_blank(&self) -> bool {
         self.quoted_cells != 1
             && self.fault.is_none()
-            && self.text.chars().all(|it| it.is_whitespace() || it == '\u{1A}')
+            && self.cells.text.chars().all(|it| it.is_whitespace() || it == '\u{1A}')
     }
 
     /// Reads the next record into this one. Returns false at the end of the text.
@@ -54,14 +84,14 @@ impl Record {
         if window.look_ahead(BYTE_ORDER_MARK.len())? && window.bytes().is_empty() {
             return Ok(false);
         }
-        let mut bytes = std::mem::take(&mut self.text).into_bytes();
+        let mut bytes = std::mem::take(&mut self.cells.text).into_bytes();
         bytes.clear();
-        self.ends.clear();
+        self.cells.ends.clear();
         (self.quoted_cells, self.is_spaced, self.line, self.fault) = (0, true, window.line(), None);
         let mut at = if window.bytes().starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
         let ending = loop {
             at = self.read_cell(window, at, punctuation, &mut bytes)?;
-            self.ends.push(bytes.len());
+            self.cells.ends.push(bytes.len());
             match window.byte(at)? {
                 Some(b'\r') if window.byte(at + 1)? == Some(b'\n') => break 2,
                 Some(b'\r' | b'\n') => break 1,
@@ -75,7 +105,7 @@ impl Record {
         };
         window.consume(at + ending);
         match String::from_utf8(bytes) {
-            Ok(text) if self.ends.iter().all(|end| text.is_char_boundary(*end)) => self.text = text,
+            Ok(text) if self.cells.ends.iter().all(|end| text.is_char_boundary(*end)) => self.cells.text = text,
             _ => self.fault = Some(not_text()),
         }
         Ok(true)
