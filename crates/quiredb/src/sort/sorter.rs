@@ -15,11 +15,13 @@ const PARALLEL_ITEMS: usize = 50_000;
 /// More runs than this are merged into one, so that open files and buffers stay few.
 const MOST_RUNS: usize = 128;
 const GATHERED_BYTES: usize = 32 << 10;
+/// Enough for an index entry of a short value and an int key.
+const PREFIX_WORDS: usize = 3;
 
 /// An entry in the arena. Most comparisons are settled by the prefix, without a look there.
 #[derive(Clone, Copy)]
 struct Item {
-    prefix: [u64; 2],
+    prefix: [u64; PREFIX_WORDS],
     offset: u32,
     size: u32,
 }
@@ -44,13 +46,13 @@ impl Sorter {
     /// Adds an entry whose value is `value`'s parts, joined.
     #[inline]
     pub fn push(&mut self, key: &[u8], value: &[&[u8]]) -> Result<()> {
-        let mut prefix = [0; 16];
-        let known = key.len().min(prefix.len());
-        prefix[..known].copy_from_slice(&key[..known]);
-        let (prefix, offset) = (u128::from_be_bytes(prefix), self.arena.len());
+        let mut words = [[0; 8]; PREFIX_WORDS];
+        let known = key.len().min(size_of_val(&words));
+        words.as_flattened_mut()[..known].copy_from_slice(&key[..known]);
+        let (prefix, offset) = (words.map(u64::from_be_bytes), self.arena.len());
         push_frame(&mut self.arena, key, value);
         let size = (self.arena.len() - offset) as u32;
-        self.items.push(Item { prefix: [(prefix >> 64) as u64, prefix as u64], offset: offset as u32, size });
+        self.items.push(Item { prefix, offset: offset as u32, size });
         self.count += 1;
         if self.arena.len() + self.items.len() * size_of::<Item>() > self.budget.sort_bytes.min(1 << 31) {
             self.write_run()?;
@@ -193,7 +195,7 @@ mod tests {
     fn sorts_stably_in_memory_on_threads_and_through_files() {
         let mut random = fastrand::Rng::with_seed(1);
         let entries: Vec<(Vec<u8>, u32)> =
-            (0..60_000).map(|n| ((0..random.usize(..20)).map(|_| random.u8(..2)).collect(), n)).collect();
+            (0..60_000).map(|n| ((0..random.usize(..30)).map(|_| u8::from(random.u8(..16) == 0)).collect(), n)).collect();
         let mut expected = entries.clone();
         expected.sort_by(|a, b| a.0.cmp(&b.0));
         for (threads, sort_bytes) in [(1, usize::MAX), (4, usize::MAX), (1, 10_000)] {
