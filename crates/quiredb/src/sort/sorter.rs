@@ -194,8 +194,9 @@ mod tests {
     #[test]
     fn sorts_stably_in_memory_on_threads_and_through_files() {
         let mut random = fastrand::Rng::with_seed(1);
-        let entries: Vec<(Vec<u8>, u32)> =
-            (0..60_000).map(|n| ((0..random.usize(..30)).map(|_| u8::from(random.u8(..16) == 0)).collect(), n)).collect();
+        let entries: Vec<(Vec<u8>, u32)> = (0..60_000)
+            .map(|n| ((0..random.usize(..30)).map(|_| u8::from(random.u8(..16) == 0)).collect(), n))
+            .collect();
         let mut expected = entries.clone();
         expected.sort_by(|a, b| a.0.cmp(&b.0));
         for (threads, sort_bytes) in [(1, usize::MAX), (4, usize::MAX), (1, 10_000)] {
