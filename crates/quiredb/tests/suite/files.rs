@@ -70,6 +70,7 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         clean.replace(',', "|"),
         clean.replace(',', ", "),
         clean.replace(',', ", ").replace("Señor", "\"Señor\""),
+        clean.replace(',', ", ").replace(" Señor", "\"Señor\""),
         clean.replace('\n', ",\n"),
         semicolons.replace('.', ","),
         format!("sep=;\n{semicolons}"),

@@ -144,8 +144,10 @@ impl Dialect {
         if let Some(fault) = header.fault.clone().filter(|_| has_header) {
             return Err(fault.within(format_args!("in the header on line {}", header.line)));
         }
-        let is_spaced =
-            reading.punctuation.delimiter != b' ' && header.len() > 1 && rows.iter().all(|record| record.is_spaced);
+        let is_spaced = reading.punctuation.delimiter != b' '
+            && header.len() > 1
+            && header.is_spaced
+            && !rows.iter().any(|record| record.has_tight_cell);
         let written: Vec<_> = header.cells.iter().map(|cell| if has_header { cell.trim() } else { "" }).collect();
         let names = options.columns.as_ref().map_or(written, |columns| columns.iter().map(String::as_str).collect());
         Ok(Self {

@@ -58,6 +58,8 @@ pub(super) struct Record {
     quoted_cells: usize,
     /// Whether a space follows each delimiter that a cell follows.
     pub is_spaced: bool,
+    /// Whether an unquoted cell touches the delimiter before it. A quoted one may do so even in a spaced file.
+    pub has_tight_cell: bool,
     pub line: u64,
     /// Why the cells cannot be trusted.
     pub fault: Option<Error>,
@@ -87,7 +89,8 @@ impl Record {
         let mut bytes = std::mem::take(&mut self.cells.text).into_bytes();
         bytes.clear();
         self.cells.ends.clear();
-        (self.quoted_cells, self.is_spaced, self.line, self.fault) = (0, true, window.line(), None);
+        (self.quoted_cells, self.line, self.fault) = (0, window.line(), None);
+        (self.is_spaced, self.has_tight_cell) = (true, false);
         let mut at = if window.bytes().starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
         let ending = loop {
             at = self.read_cell(window, at, punctuation, &mut bytes)?;
@@ -97,7 +100,10 @@ impl Record {
                 Some(b'\r' | b'\n') => break 1,
                 Some(delimiter) => {
                     let next = window.byte(at + 1)?;
-                    self.is_spaced &= next.is_none_or(|next| next == delimiter || matches!(next, b' ' | b'\r' | b'\n'));
+                    if next.is_some_and(|next| next != delimiter && !matches!(next, b' ' | b'\r' | b'\n')) {
+                        self.is_spaced = false;
+                        self.has_tight_cell |= next != punctuation.quote;
+                    }
                     at += 1 + usize::from(punctuation.is_spaced && next == Some(b' '));
                 }
                 None => break 0,
