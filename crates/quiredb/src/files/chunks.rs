@@ -62,7 +62,7 @@ impl RawChunk {
                 self.json.extend_from_slice(text);
                 Extent::Json(start..self.json.len())
             }
-            RawRow::Cells(cells) => Extent::Cells(self.cells.append(cells)),
+            RawRow::Cells(cells, _) => Extent::Cells(self.cells.append(cells)),
             RawRow::Bad(error) => Extent::Bad(error),
         };
         self.rows.push((place, extent));

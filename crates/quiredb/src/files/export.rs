@@ -49,16 +49,20 @@ impl<'w> Exporter<'w> {
             }
             Style::Tabular(table) => table.add(row)?,
         }
-        if self.text.len() > FLUSH_BYTES { self.hand_on() } else { Ok(()) }
+        self.flush_past(FLUSH_BYTES)
     }
 
-    fn hand_on(&mut self) -> Result<()> {
-        self.out.write_all(self.text.as_bytes()).map(|()| self.text.clear()).map_err(write_failed)
+    fn flush_past(&mut self, size_bytes: usize) -> Result<()> {
+        if self.text.len() > size_bytes {
+            self.out.write_all(self.text.as_bytes()).map_err(write_failed)?;
+            self.text.clear();
+        }
+        Ok(())
     }
 
     /// Hands on what has been written so far.
     pub fn flush(&mut self) -> Result<()> {
-        self.hand_on()?;
+        self.flush_past(0)?;
         self.out.flush().map_err(write_failed)
     }
 
@@ -69,7 +73,7 @@ impl<'w> Exporter<'w> {
             Style::JsonArray => self.text.push_str(if self.rows == 0 { "[]\n" } else { "\n]\n" }),
             Style::Tabular(table) => table.finish(monitor, |text| {
                 self.text.push_str(text);
-                if self.text.len() > FLUSH_BYTES { self.hand_on() } else { Ok(()) }
+                self.flush_past(FLUSH_BYTES)
             })?,
         }
         self.flush().map(|()| self.rows)

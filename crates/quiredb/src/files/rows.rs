@@ -24,7 +24,7 @@ pub(super) struct Place {
 /// A row that has been cut from its file, but not parsed.
 pub(super) enum RawRow<'r> {
     Json(&'r [u8]),
-    Cells(&'r Cells),
+    Cells(&'r Cells, &'r Layout),
     Bad(Error),
 }
 
@@ -132,10 +132,10 @@ impl FileRows {
     }
 
     pub fn next_row(&mut self) -> Result<Option<Owned>> {
-        let (mut sink, layouts) = (std::mem::take(&mut self.sink), self.layouts.clone());
+        let mut sink = std::mem::take(&mut self.sink);
         let mut parse = |place: Place, raw: RawRow<'_>| match raw {
             RawRow::Bad(error) => (place, Err(error)),
-            RawRow::Cells(cells) => (place, layouts[place.file as usize].build(cells.iter())),
+            RawRow::Cells(cells, layout) => (place, layout.build(cells.iter())),
             RawRow::Json(text) => match (json::parse_row(text, &[], &mut sink), sink.take()) {
                 (Ok(()), row) => (place, Ok(row)),
                 (Err((error, lines)), _) => (Place { line: place.line + lines, ..place }, Err(error)),
@@ -169,7 +169,7 @@ impl FileRows {
                         if let Ok(cells) = cells {
                             self.unescaped += cells.iter().filter_map(|cell| layout.unescaped(cell)).count() as u64;
                         }
-                        take(Place { file, line }, cells.map_or_else(RawRow::Bad, RawRow::Cells))
+                        take(Place { file, line }, cells.map_or_else(RawRow::Bad, |cells| RawRow::Cells(cells, layout)))
                     };
                     (rows.next_row().map(|row| row.map(delimited)), rows.line())
                 }

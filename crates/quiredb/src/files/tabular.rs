@@ -135,6 +135,7 @@ impl Tabular {
                 write(&format!("{}{ending}", "| --- ".repeat(width)))?;
             }
         }
+        // Rows that came before the first column have no cell to fill out, so they get a line of empty ones.
         self.join_cells()?;
         let (blank_line, mut lines, mut done) = (&self.line, self.waiting.into_reader()?, 0);
         while let Some(line) = lines.advance()? {
