@@ -11,6 +11,8 @@ class Error(Exception):
     """How to mend the fault, if that is known."""
     span: tuple[int, int] | None = None
     """The part of the SQL text that caused it, as `sql[start:end]`."""
+    retryable: bool = False
+    """Whether the same work may succeed if it is tried again, as after a wait for a lock that timed out."""
 
 
 class SyntaxError(Error):

@@ -1,7 +1,9 @@
 //! Quire's errors as Python's exceptions, and Python's exceptions on their way through Quire.
 
 use std::cell::RefCell;
+use std::io;
 
+use pyo3::exceptions::{PyBaseException, PyOSError};
 use pyo3::prelude::*;
 use quiredb::{Error, ErrorKind};
 
@@ -32,6 +34,14 @@ pub fn misuse(py: Python<'_>, message: &str) -> PyErr {
     to_exception(py, &Error::new(ErrorKind::Transaction, message), None)
 }
 
+/// The `OSError` for the system's refusal that caused `error`, if one did.
+fn system_error_behind(py: Python<'_>, error: &Error) -> Option<Py<PyBaseException>> {
+    let cause = std::error::Error::source(error)?.downcast_ref::<io::Error>()?;
+    let code = cause.raw_os_error()?;
+    let words = py.import("os").ok()?.call_method1("strerror", (code,)).ok()?;
+    Some(PyOSError::new_err((code, words.unbind())).into_value(py))
+}
+
 /// `sql` is the text that the error's span refers to, if the caller wrote it.
 pub fn to_exception(py: Python<'_>, error: &Error, sql: Option<&str>) -> PyErr {
     let build = || {
@@ -40,6 +50,10 @@ pub fn to_exception(py: Python<'_>, error: &Error, sql: Option<&str>) -> PyErr {
         let characters = |end: usize| Some(sql?.get(..end)?.chars().count());
         exception.setattr("span", error.span().and_then(|span| characters(span.start).zip(characters(span.end))))?;
         exception.setattr("help", error.help())?;
+        exception.setattr("retryable", error.is_retryable())?;
+        if let Some(cause) = system_error_behind(py, error) {
+            exception.setattr("__cause__", cause)?;
+        }
         error.row().map(|row| exception.setattr("row", to_python(py, row)?)).transpose()?;
         Ok(PyErr::from_value(exception))
     };

@@ -1,7 +1,9 @@
 //! The one error type: a kind, a message that names the cause and, where known, the fix and the span.
 
-use std::fmt;
 use std::ops::Range;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::{fmt, io};
 
 use crate::value::Value;
 
@@ -84,6 +86,7 @@ impl Span {
 pub(crate) enum Signal {
     Interrupted,
     MapFull,
+    LockTimeout,
     BrokenPipe,
 }
 
@@ -100,13 +103,16 @@ struct Details {
     span: Option<Span>,
     row: Option<Value>,
     signal: Option<Signal>,
+    /// It never changes, so a panic cannot leave it half changed.
+    source: Option<Arc<AssertUnwindSafe<io::Error>>>,
 }
 
 impl Error {
     /// Makes an error, for code that fails inside a callback or builds on Quire.
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), help: None, span: None, row: None, signal: None }))
+        let message = message.into();
+        Self(Box::new(Details { kind, message, help: None, span: None, row: None, signal: None, source: None }))
     }
 
     /// Adds advice on how to mend the fault.
@@ -144,6 +150,12 @@ impl Error {
     /// Whether the work was stopped by an [`Interrupt`](crate::Interrupt) or a progress handler.
     pub fn is_interrupted(&self) -> bool {
         self.has(Signal::Interrupted)
+    }
+
+    /// Whether the same work may succeed if it is tried again, as after a wait for a lock that timed out. Nothing was
+    /// changed. If a transaction is open, roll it back and start it again.
+    pub fn is_retryable(&self) -> bool {
+        self.has(Signal::LockTimeout) || self.has(Signal::MapFull)
     }
 
     /// Whether output was being written to a pipe that its reader has closed.
@@ -209,10 +221,39 @@ impl Error {
             .with_help("`quire verify` lists the faults; restore from a backup or a dump")
     }
 
-    pub(crate) fn io(doing: impl fmt::Display, cause: &std::io::Error) -> Self {
-        let error = Self::new(ErrorKind::Storage, format!("cannot {doing}: {cause}"));
-        if cause.kind() == std::io::ErrorKind::BrokenPipe { error.with_signal(Signal::BrokenPipe) } else { error }
+    /// Something that Quire's own code rules out has happened.
+    #[cold]
+    pub(crate) fn internal(what: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Runtime, format!("internal error: {what}")).with_help("this is a bug in Quire")
     }
+
+    pub(crate) fn io(doing: impl fmt::Display, cause: &io::Error) -> Self {
+        let error = Self::new(ErrorKind::Storage, format!("cannot {doing}: {}", reason(cause))).caused_by(cause);
+        if cause.kind() == io::ErrorKind::BrokenPipe { error.with_signal(Signal::BrokenPipe) } else { error }
+    }
+
+    /// Keeps a copy of `cause`, for [`std::error::Error::source`].
+    pub(crate) fn caused_by(mut self, cause: &io::Error) -> Self {
+        let copy = match cause.raw_os_error() {
+            Some(code) => io::Error::from_raw_os_error(code),
+            None => io::Error::new(cause.kind(), cause.to_string()),
+        };
+        self.0.source = Some(Arc::new(AssertUnwindSafe(copy)));
+        self
+    }
+}
+
+/// What went wrong, in words. The system's number for it is left to [`std::error::Error::source`].
+pub(crate) fn reason(cause: &io::Error) -> String {
+    let text = cause.to_string();
+    // The system's own words for these three tell a user nothing.
+    let words = match cause.raw_os_error() {
+        Some(libc::EBADF) => "its descriptor is closed, or not open for that",
+        Some(libc::EAGAIN) => "it is not ready, or the system is short of resources",
+        Some(libc::EINVAL) => "the file or its file system does not support that",
+        _ => text.split_once(" (os error ").map_or(text.as_str(), |(words, _)| words),
+    };
+    words.to_owned()
 }
 
 impl fmt::Display for Error {
@@ -228,10 +269,16 @@ impl fmt::Debug for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    /// The [`io::Error`] behind a failure to read or write.
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        let cause = self.0.source.as_deref()?;
+        Some(&cause.0)
+    }
+}
 
-impl From<std::io::Error> for Error {
-    fn from(cause: std::io::Error) -> Self {
+impl From<io::Error> for Error {
+    fn from(cause: io::Error) -> Self {
         cause.downcast::<Self>().unwrap_or_else(|cause| Self::io("read or write", &cause))
     }
 }

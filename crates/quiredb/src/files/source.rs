@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::options::strings_in;
 use super::{Decoded, FileOptions, Window};
 use crate::datum::Datum;
-use crate::error::{Error, Result, err};
+use crate::error::{Error, ErrorKind, Result, err};
 use crate::monitor::Monitor;
 use crate::sort::{temporary_file, temporary_file_failed};
 use crate::storage::lmdb::belongs_to_database;
@@ -36,7 +36,7 @@ impl Read for Counted {
 }
 
 fn unreadable(name: &str, cause: &io::Error) -> Error {
-    err!(Input, "cannot read {name}: {cause}")
+    Error::io(format_args!("read {name}"), cause).with_kind(ErrorKind::Input)
 }
 
 impl Source {

@@ -2,7 +2,7 @@
 
 use std::io::{ErrorKind, Read};
 
-use crate::error::{Result, err};
+use crate::error::{Error, Result, err, reason};
 use crate::limits;
 
 const READ_BYTES: usize = 256 << 10;
@@ -78,9 +78,7 @@ impl<R: Read> Window<R> {
                 }
                 Err(cause) if cause.kind() == ErrorKind::Interrupted => {}
                 Err(cause) => {
-                    return Err(cause
-                        .downcast()
-                        .unwrap_or_else(|cause| err!(Input, "the file is damaged or cannot be read: {cause}")));
+                    return Err(cause.downcast().unwrap_or_else(|cause| unreadable(&cause)));
                 }
             }
         }
@@ -156,4 +154,13 @@ impl<R: Read> Window<R> {
         let text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
         Ok((length > 0 || ending.is_some()).then_some(Line { text, number, is_terminated: ending.is_some() }))
     }
+}
+
+fn unreadable(cause: &std::io::Error) -> Error {
+    let error = match cause.raw_os_error() {
+        Some(_) => err!(Input, "the file cannot be read: {}", reason(cause)),
+        // It comes from a decompressor, or from a reader that the caller gave.
+        None => err!(Input, "the file is damaged or cannot be read: {cause}"),
+    };
+    error.caused_by(cause)
 }

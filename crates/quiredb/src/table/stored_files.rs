@@ -6,7 +6,7 @@ use std::io::{Read, Write};
 
 use super::{Changes, Operation};
 use crate::codec::{checksum, key};
-use crate::error::{Error, Result, err};
+use crate::error::{Error, ErrorKind, Result, err};
 use crate::limits;
 use crate::monitor::Monitor;
 use crate::storage::{Direction, KeyRange};
@@ -72,12 +72,14 @@ impl Changes<'_> {
         if self.txn.number(FILES, &key_of(name)?)?.is_some() {
             self.delete_file(name)?;
         }
+        let unreadable =
+            |cause: &_| Error::io(format_args!("read the content for `{name}`"), cause).with_kind(ErrorKind::Input);
         let (mut chunk, mut size_bytes) = (Vec::new(), 0);
         for number in 0.. {
             self.setting.monitor.report("reading", size_bytes, None)?;
             chunk.clear();
             let read = content.take(CHUNK_BYTES as u64).read_to_end(&mut chunk);
-            if read.map_err(|cause| err!(Input, "cannot read the content for `{name}`: {cause}"))? == 0 {
+            if read.map_err(|cause| unreadable(&cause))? == 0 {
                 break;
             }
             size_bytes += chunk.len() as u64;
