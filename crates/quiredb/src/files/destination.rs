@@ -9,20 +9,12 @@ use super::options::{Compression, read_extensions};
 use super::{FileOptions, check_access};
 use crate::error::{Error, Result, err};
 use crate::storage::lmdb::belongs_to_database;
+use crate::storage::{folder_of, reserve_standard_descriptors, sync_folder_of};
 use crate::table::Setting;
 
 pub(crate) struct Destination {
     path: PathBuf,
     compression: Option<Compression>,
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-/// Makes a rename last through a power cut.
-pub(crate) fn sync_folder_of(path: &Path) -> io::Result<()> {
-    File::open(folder_of(path))?.sync_all()
 }
 
 impl Destination {
@@ -47,6 +39,7 @@ impl Destination {
         if self.path == Path::new("-") {
             return write(&mut io::stdout().lock());
         }
+        reserve_standard_descriptors();
         let existing = self.path.metadata().ok();
         let is_descriptor =
             ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| self.path.starts_with(start));

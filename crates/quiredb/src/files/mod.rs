@@ -19,7 +19,7 @@ mod tabular;
 mod window;
 
 pub(crate) use decode::Decoded;
-pub(crate) use destination::{Destination, sync_folder_of};
+pub(crate) use destination::Destination;
 pub(crate) use export::Exporter;
 pub(crate) use import::{KeyRequest, import};
 pub(crate) use options::FileOptions;

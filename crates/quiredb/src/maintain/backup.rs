@@ -14,9 +14,8 @@ use crate::catalog::Catalog;
 use crate::codec::checksum;
 use crate::error::{Error, Result, err};
 use crate::exec::{Config, Engine, Reading, Session};
-use crate::files::sync_folder_of;
 use crate::storage::lmdb::{MapOptions, lock_file_of};
-use crate::storage::{Durability, KeyRange};
+use crate::storage::{Durability, KeyRange, reserve_standard_descriptors, sync_folder_of};
 use crate::table::{Changes, history};
 use crate::txn::meta::HISTORY;
 
@@ -51,6 +50,7 @@ impl PartialCopy {
         folds_history: bool,
     ) -> Result<Self> {
         remove_files(&path);
+        reserve_standard_descriptors();
         // From its first byte, the copy is no easier to read than the original.
         let mode = original.and_then(|original| original.metadata().ok()).map_or(0o666, |about| about.mode() | 0o600);
         let created = fs::File::options().write(true).create_new(true).mode(mode).open(&path);
@@ -131,6 +131,8 @@ pub(crate) fn compact(mut session: Session) -> Result<(u64, u64)> {
         session.read(|reading| PartialCopy::of(reading, Some(&path), beside(&path, "-compacting"), config, true))?;
     // Whoever opens the new file must wait until the old one has let go of the lock file that they share.
     copy.session.engine.store.exclude_others()?;
+    // If the database has been replaced meanwhile, say by a restored backup, that must not be overwritten.
+    session.engine.store.exclude_others()?;
     let replace = || {
         let (old, new) = (path.metadata()?, copy.path.metadata()?);
         let _ = chown(&copy.path, Some(old.uid()), Some(old.gid()));

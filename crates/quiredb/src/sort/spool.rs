@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 
 use crate::error::{Error, Result};
-use crate::storage::Entry;
+use crate::storage::{Entry, reserve_standard_descriptors};
 
 const MEMORY_BYTES: usize = 4 << 20;
 const READ_BYTES: usize = 128 << 10;
@@ -15,6 +15,7 @@ pub(crate) fn temporary_file_failed(cause: io::Error) -> Error {
 }
 
 pub(crate) fn temporary_file() -> Result<File> {
+    reserve_standard_descriptors();
     tempfile::tempfile().map_err(temporary_file_failed)
 }
 

@@ -3,13 +3,17 @@
 //! A store holds numbered trees. Keys are non-empty and compare as bytes. Above this module, only the code that opens
 //! and names a database's files knows which store is behind the traits.
 
+mod empty;
 pub(crate) mod lmdb;
 mod scan;
+mod system;
 
 use std::path::Path;
 use std::time::Duration;
 
+pub(crate) use empty::EmptySnapshot;
 pub(crate) use scan::{Direction, KeyRange, Scan, split_range};
+pub(crate) use system::{folder_of, reserve_standard_descriptors, sync_folder_of};
 
 use crate::error::Result;
 use crate::monitor::Monitor;
@@ -60,7 +64,11 @@ pub(crate) trait Store: Send + Sync {
     /// The file that it is kept in, if there is one.
     fn path(&self) -> Option<&Path>;
 
-    /// Keeps everyone else from opening the store until it is dropped, or fails if someone has it open.
+    /// How much room it takes, with the pages that are free or kept for snapshots.
+    fn used_bytes(&self) -> Result<u64>;
+
+    /// Keeps everyone else from opening the store until it is dropped. Fails if someone has it open, or if its path no
+    /// longer leads to it.
     fn exclude_others(&self) -> Result<()>;
 
     /// Makes more room, after a write failed with `Signal::MapFull`.
@@ -102,6 +110,9 @@ pub(crate) trait WriteTxn: Snapshot {
     fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()>;
 
     fn clear(&mut self, tree: TreeId) -> Result<()>;
+
+    /// Keeps other processes from opening the store until this transaction ends. Returns false if one has it open.
+    fn exclude_other_processes(&mut self) -> Result<bool>;
 
     /// Dropping a transaction instead rolls it back.
     fn commit(self: Box<Self>) -> Result<()>;

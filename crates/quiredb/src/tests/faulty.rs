@@ -31,6 +31,10 @@ impl Store for Faulty<dyn Store> {
         self.0.path()
     }
 
+    fn used_bytes(&self) -> Result<u64> {
+        self.0.used_bytes()
+    }
+
     fn exclude_others(&self) -> Result<()> {
         self.0.exclude_others()
     }
@@ -93,6 +97,10 @@ impl WriteTxn for Faulty<dyn WriteTxn> {
 
     fn clear(&mut self, tree: TreeId) -> Result<()> {
         self.burn().and_then(|()| self.0.clear(tree))
+    }
+
+    fn exclude_other_processes(&mut self) -> Result<bool> {
+        self.0.exclude_other_processes()
     }
 
     fn commit(self: Box<Self>) -> Result<()> {

@@ -6,13 +6,14 @@
 
 use std::ffi::CString;
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use lmdb_master_sys as ffi;
 
+use super::files::Files;
 use super::lock::{Patience, WriteLock};
 use super::raw::{self, Code, Handle};
 use super::registry::Registration;
@@ -45,11 +46,9 @@ struct Pool {
 pub(super) struct Env {
     /// Counted, so that an inherited one can be leaked instead of closed.
     raw: Arc<raw::Env>,
-    pub file: File,
-    pub path: PathBuf,
-    pub is_writable: bool,
+    /// After `raw`, so that the locks last for as long as LMDB uses the files.
+    pub files: Files,
     pub write_lock: WriteLock,
-    generation: u32,
     pool: Mutex<Pool>,
     /// How many trees have handles that new transactions inherit.
     open_trees: AtomicU32,
@@ -71,15 +70,16 @@ impl Drop for Lease {
 }
 
 impl Env {
-    pub fn new(raw: raw::Env, file: File, path: &Path, is_writable: bool, registration: Option<Registration>) -> Self {
+    /// `reader` is a read transaction that is no longer needed, but may be used again.
+    pub fn new(raw: raw::Env, mut reader: Option<raw::Txn>, files: Files, registration: Option<Registration>) -> Self {
+        if let Some(reader) = &mut reader {
+            reader.reset();
+        }
         Self {
             raw: Arc::new(raw),
-            file,
-            path: path.to_owned(),
-            is_writable,
+            files,
             write_lock: WriteLock::default(),
-            generation: os::fork_generation(),
-            pool: Mutex::default(),
+            pool: Mutex::new(Pool { idle: Vec::from_iter(reader), ..Pool::default() }),
             open_trees: AtomicU32::new(0),
             opening: Mutex::default(),
             _registration: registration,
@@ -90,9 +90,35 @@ impl Env {
         &self.raw
     }
 
+    pub fn file(&self) -> &File {
+        &self.files.data.file
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.files.data.path
+    }
+
+    pub fn check_writable(&self) -> Result<()> {
+        self.refuse_if_inherited()?;
+        if !self.files.data.is_writable {
+            return Err(err!(Transaction, "{} is read-only", self.path().display()));
+        }
+        Ok(())
+    }
+
+    pub fn used_bytes(self: &Arc<Self>) -> Result<u64> {
+        let _lease = self.lease(false)?;
+        Ok(self.raw.usage().used_bytes as u64)
+    }
+
+    /// Whether every tree that `txn` sees has its handle.
+    pub fn has_all_handles(&self, txn: &raw::Txn) -> Result<bool> {
+        Ok(txn.stats(raw::MAIN)?.entries <= self.open_trees.load(Ordering::Acquire).into())
+    }
+
     /// Whether this came through `fork`. Its locks and reader slots are then the parent's, and must be left alone.
     pub fn is_inherited(&self) -> bool {
-        self.generation != os::fork_generation()
+        self.files.data.file.is_inherited()
     }
 
     #[inline]
@@ -140,12 +166,7 @@ impl Env {
         if let Some(mut txn) = idle {
             return txn.renew().map(|()| txn);
         }
-        self.raw.begin(ffi::MDB_RDONLY).or_else(|code| match code {
-            Code(ffi::MDB_READERS_FULL) => {
-                self.raw.clear_stale_readers().and_then(|()| self.raw.begin(ffi::MDB_RDONLY))
-            }
-            other => Err(other),
-        })
+        self.raw.begin_read()
     }
 
     pub fn end_read(&self, mut txn: raw::Txn) {
@@ -167,7 +188,7 @@ impl Env {
             Err(Code(ffi::MDB_MAP_RESIZED)) => return Ok(()),
             begun => begun?,
         };
-        let count = u32::try_from(txn.stats(raw::MAIN)?.entries).map_err(|_| header::not_a_database(&self.path))?;
+        let count = u32::try_from(txn.stats(raw::MAIN)?.entries).map_err(|_| header::not_a_database(self.path()))?;
         let open_trees = self.open_trees.load(Ordering::Acquire);
         if count > open_trees {
             (open_trees..count).try_for_each(|tree| self.open_tree(&mut txn, tree, 0))?;
@@ -182,7 +203,7 @@ impl Env {
         match txn.open_database(&name, flags) {
             Ok(opened) if opened == handle(tree) => Ok(()),
             Err(Code(ffi::MDB_NOTFOUND | ffi::MDB_INCOMPATIBLE)) if tree == 0 => {
-                Err(header::not_a_database(&self.path))
+                Err(header::not_a_database(self.path()))
             }
             Ok(_) | Err(Code(ffi::MDB_NOTFOUND)) => Err(Error::damaged(format_args!("tree {tree} is missing"))),
             Err(code) => Err(code.into()),
@@ -209,7 +230,7 @@ impl Env {
             if pool.active == 0 && !pool.is_unmapped {
                 // They remember where the map was.
                 pool.idle.clear();
-                let (map_bytes, used_bytes) = self.raw.usage();
+                let raw::Usage { map_bytes, used_bytes, .. } = self.raw.usage();
                 let wanted = map_bytes.max(used_bytes);
                 // As much again if there is room, else at least an eighth more.
                 let mut sizes = [1, 2, 4, 8].into_iter().map(|part| (wanted + wanted / part).next_multiple_of(1 << 20));
@@ -226,9 +247,12 @@ impl Env {
     /// Grows a map that is over half full if nothing is in the way, so that a write seldom meets its end.
     pub fn grow_in_good_time(&self) {
         let pool = lock(&self.pool);
-        let is_crowded = !pool.is_unmapped && matches!(self.raw.usage(), (map, used) if used > map / 2);
+        if pool.is_unmapped {
+            return;
+        }
+        let usage = self.raw.usage();
         drop(pool);
-        if is_crowded {
+        if usage.used_bytes > usage.map_bytes / 2 {
             let _ = self.grow(Duration::ZERO);
         }
     }
@@ -243,9 +267,7 @@ impl Drop for Env {
     fn drop(&mut self) {
         let idle = std::mem::take(&mut self.pool.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner()).idle);
         if self.is_inherited() {
-            return std::mem::forget((idle, self.raw.clone()));
+            std::mem::forget((idle, self.raw.clone()));
         }
-        // A forked child may still have the descriptor, which would keep the lock alive.
-        let _ = os::set_lock(&self.file, os::LockByte::Presence, os::LockMode::Unlocked);
     }
 }

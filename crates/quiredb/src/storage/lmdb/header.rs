@@ -6,10 +6,23 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
+use super::os;
 use crate::error::{Error, Result, err};
 
 const MAGIC: u32 = 0xBEEF_C0DE;
+const DATA_VERSION: u32 = 1;
 const NO_PAGE: u64 = u64::MAX;
+/// How much of a meta page is used. The rest is zeros.
+const META_BYTES: usize = 152;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Header {
+    /// The file is empty, or holds what a kill, a full disk or a power cut left of its very first write.
+    Unfinished,
+    Sound {
+        used_bytes: u64,
+    },
+}
 
 /// The fields that matter here of one of LMDB's two meta pages, as a 64-bit build lays them out.
 struct Meta {
@@ -21,11 +34,11 @@ struct Meta {
 
 impl Meta {
     fn read(file: &File, offset: u64) -> Option<Self> {
-        let mut page = [0; 152];
+        let mut page = [0; META_BYTES];
         file.read_exact_at(&mut page, offset).ok()?;
         let half = |at: usize| u32::from_ne_bytes(std::array::from_fn(|i| page[at + i]));
         let word = |at: usize| u64::from_ne_bytes(std::array::from_fn(|i| page[at + i]));
-        (half(16) == MAGIC).then(|| Self {
+        (half(16) == MAGIC && half(20) == DATA_VERSION).then(|| Self {
             page_bytes: half(40).into(),
             roots: [word(80), word(128)],
             last_page: word(136),
@@ -43,19 +56,41 @@ pub(crate) fn not_a_database(path: &Path) -> Error {
         .with_help("to load a data file into a database, use `quire import DB TABLE FILE`")
 }
 
-/// Checks that `file` is empty or has a sound LMDB header. Returns how many bytes of pages it counts.
-pub(super) fn check(file: &File, path: &Path) -> Result<u64> {
+/// Whether a file of `size_bytes` has no more than two meta pages, each of which is blank or has seen no commit.
+fn is_unfinished(file: &File, size_bytes: u64) -> Result<bool> {
+    // LMDB gives a new file the system's page size, up to its own limit.
+    let page_bytes = os::page_bytes().min(32 << 10);
+    if size_bytes > 2 * page_bytes as u64 {
+        return Ok(false);
+    }
+
+    let mut content = vec![0; size_bytes as usize];
+    // The file shrinks only when another process has found it unfinished.
+    let found_bytes = file.read_at(&mut content, 0)?;
+    content.truncate(found_bytes);
+
+    for (number, page) in content.chunks(page_bytes).enumerate() {
+        let meta = Meta::read(file, (number * page_bytes) as u64);
+        let rest = match meta {
+            Some(Meta { version: 0, .. }) => page.get(META_BYTES..).unwrap_or(&[]),
+            _ => page,
+        };
+        if rest.iter().any(|byte| *byte != 0) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// Fails unless `file` is unfinished or has a sound LMDB header.
+pub(super) fn read(file: &File, path: &Path) -> Result<Header> {
     let length = || Ok::<_, Error>(file.metadata()?.len());
-    if length()? == 0 {
-        return Ok(0);
+    if is_unfinished(file, length()?)? {
+        return Ok(Header::Unfinished);
     }
     let first = Meta::read(file, 0).ok_or_else(|| not_a_database(path))?;
     let page_bytes = first.page_bytes;
     let is_sane = page_bytes.is_power_of_two() && (512..=65536).contains(&page_bytes);
-    // Another process may be in the middle of writing a new file's two meta pages.
-    if is_sane && first.version == 0 && length()? < 2 * page_bytes {
-        std::thread::sleep(std::time::Duration::from_millis(50));
-    }
     let second = Meta::read(file, page_bytes).filter(|second| is_sane && second.page_bytes == page_bytes);
     let second = second.ok_or_else(|| Error::damaged("its header is garbled or cut off"))?;
     let newest = if second.version > first.version { second } else { first };
@@ -67,5 +102,5 @@ pub(super) fn check(file: &File, path: &Path) -> Result<u64> {
     if newest.last_page > pages.saturating_mul(2).saturating_add(1 << 24) {
         return Err(Error::damaged("its header counts far more pages than it has"));
     }
-    Ok((newest.last_page + 1) * page_bytes)
+    Ok(Header::Sound { used_bytes: (newest.last_page + 1) * page_bytes })
 }

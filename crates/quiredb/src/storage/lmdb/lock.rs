@@ -8,8 +8,9 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
+use super::data_file::{TURNSTILE, WRITER};
 use super::os::{self, LockByte, LockMode};
-use crate::error::{Result, err};
+use crate::error::{Result, Signal, err};
 use crate::monitor::Monitor;
 use crate::sync::lock;
 
@@ -29,13 +30,18 @@ impl<'a> Patience<'a> {
         Self { started: Instant::now(), timeout, monitor }
     }
 
+    pub fn waited(&self) -> Duration {
+        self.started.elapsed()
+    }
+
     /// How long to nap before the next try, or an error if the time is up.
     pub fn next_nap(&self, awaited: &str) -> Result<Duration> {
         self.monitor.report("waiting", 0, None)?;
-        let waited = self.started.elapsed();
+        let waited = self.waited();
         if waited >= self.timeout {
             return Err(err!(Transaction, "timed out after {:?} waiting for {awaited}", self.timeout)
-                .with_help("try again, or raise the lock timeout"));
+                .with_help("try again, or raise the lock timeout")
+                .with_signal(Signal::LockTimeout));
         }
         Ok((waited / 8).clamp(Duration::from_micros(50), LONGEST_NAP))
     }
@@ -61,9 +67,9 @@ impl WriteLock {
     pub fn acquire(&self, file: &File, patience: &Patience) -> Result<()> {
         const AWAITED: &str = "the write lock, which another connection holds";
         self.wait_for_threads(patience, AWAITED)?;
-        let taken = patience.take(file, LockByte::Turnstile, LockMode::Exclusive, AWAITED).and_then(|()| {
-            let taken = patience.take(file, LockByte::Writer, LockMode::Exclusive, AWAITED);
-            os::set_lock(file, LockByte::Turnstile, LockMode::Unlocked)?;
+        let taken = patience.take(file, TURNSTILE, LockMode::Exclusive, AWAITED).and_then(|()| {
+            let taken = patience.take(file, WRITER, LockMode::Exclusive, AWAITED);
+            os::set_lock(file, TURNSTILE, LockMode::Unlocked)?;
             taken
         });
         taken.inspect_err(|_| self.release(file))
@@ -77,7 +83,7 @@ impl WriteLock {
             let is_own = queue.front().is_some_and(|(thread, _)| *thread == me.0);
             // The progress handler is the caller's code, so it runs without the queue locked.
             drop(queue);
-            let nap = match is_own && patience.started.elapsed() >= patience.timeout.min(LONGEST_WAIT_FOR_SELF) {
+            let nap = match is_own && patience.waited() >= patience.timeout.min(LONGEST_WAIT_FOR_SELF) {
                 true => Err(err!(Transaction, "this thread already holds the write lock through another connection")
                     .with_help("commit or roll back that transaction first")),
                 false => patience.next_nap(awaited),
@@ -97,7 +103,7 @@ impl WriteLock {
 
     pub fn release(&self, file: &File) {
         // Unlocking an open file cannot fail.
-        let _ = os::set_lock(file, LockByte::Writer, LockMode::Unlocked);
+        let _ = os::set_lock(file, WRITER, LockMode::Unlocked);
         let mut queue = lock(&self.queue);
         queue.pop_front();
         if !queue.is_empty() {

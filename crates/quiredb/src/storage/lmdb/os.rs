@@ -1,21 +1,18 @@
 //! What the store needs from the operating system beyond `std`.
+//!
+//! Locks here are open-file-description locks. Unlike the POSIX locks that LMDB takes, they are not lost when the
+//! process closes some other descriptor of the same file.
 #![allow(unsafe_code)]
 
-use std::fs::File;
+use std::ffi::c_int;
+use std::fs::{File, Metadata};
 use std::io;
+use std::ops::Range;
 use std::os::fd::AsRawFd;
-use std::sync::Once;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::os::unix::fs::MetadataExt;
 
-/// The locks that processes share, each on one byte of the data file.
-#[derive(Clone, Copy)]
-pub(super) enum LockByte {
-    /// Shared by all who have the file open; compaction takes it alone.
-    Presence = 0,
-    Writer = 1,
-    /// Held while waiting to write, so that a busy writer cannot keep jumping the queue.
-    Turnstile = 2,
-}
+/// A position in a file that is used as a lock. It may lie far past the file's end.
+pub(super) type LockByte = i64;
 
 #[derive(Clone, Copy)]
 pub(super) enum LockMode {
@@ -24,9 +21,21 @@ pub(super) enum LockMode {
     Unlocked,
 }
 
-/// Sets a lock without waiting, and returns whether it could. The lock belongs to this open file, so closing
-/// another handle on the same file does not release it.
-pub(super) fn set_lock(file: &File, byte: LockByte, mode: LockMode) -> io::Result<bool> {
+/// What tells a file from all others that exist at the same time, whatever its name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct FileId {
+    pub device: u64,
+    pub inode: u64,
+}
+
+impl FileId {
+    pub fn of(metadata: &Metadata) -> Self {
+        Self { device: metadata.dev(), inode: metadata.ino() }
+    }
+}
+
+/// Runs one of `fcntl`'s lock commands, and returns the request as the system left it.
+fn lock_command(file: &File, command: c_int, bytes: Range<LockByte>, mode: LockMode) -> io::Result<libc::flock> {
     // SAFETY: all-zero bytes are a valid `flock`.
     let mut request: libc::flock = unsafe { std::mem::zeroed() };
     request.l_type = match mode {
@@ -34,25 +43,63 @@ pub(super) fn set_lock(file: &File, byte: LockByte, mode: LockMode) -> io::Resul
         LockMode::Exclusive => libc::F_WRLCK,
         LockMode::Unlocked => libc::F_UNLCK,
     } as _;
-    (request.l_start, request.l_len) = (byte as _, 1);
+    request.l_start = bytes.start;
+    request.l_len = bytes.end - bytes.start;
+
     // SAFETY: the descriptor is open, and the request outlives the call.
-    if unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_SETLK, &request) } == 0 {
-        return Ok(true);
+    if unsafe { libc::fcntl(file.as_raw_fd(), command, &mut request) } != 0 {
+        return Err(io::Error::last_os_error());
     }
-    let error = io::Error::last_os_error();
-    if matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) { Ok(false) } else { Err(error) }
+    Ok(request)
 }
 
-/// A number that differs between a process and any child that it forks. Reading it needs no system call.
-pub(super) fn fork_generation() -> u32 {
-    static GENERATION: AtomicU32 = AtomicU32::new(0);
-    static REGISTER: Once = Once::new();
-    extern "C" fn in_child() {
-        GENERATION.fetch_add(1, Ordering::Relaxed);
+/// Sets a lock without waiting, and returns whether it could.
+pub(super) fn set_lock(file: &File, byte: LockByte, mode: LockMode) -> io::Result<bool> {
+    match lock_command(file, libc::F_OFD_SETLK, byte..byte + 1, mode) {
+        Ok(_) => Ok(true),
+        Err(cause) if matches!(cause.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) => Ok(false),
+        Err(cause) => Err(cause),
     }
-    // SAFETY: the handler only touches an atomic, which is safe after `fork`.
-    REGISTER.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(in_child)) });
-    GENERATION.load(Ordering::Relaxed)
+}
+
+pub(super) fn unlock_all(file: &File) {
+    // Unlocking an open file cannot fail.
+    let _ = lock_command(file, libc::F_OFD_SETLK, 0..LockByte::MAX, LockMode::Unlocked);
+}
+
+/// Turns this process's POSIX lock on `byte` into a shared one, or takes a shared one if it has none.
+pub(super) fn share_posix_lock(file: &File, byte: LockByte) -> io::Result<()> {
+    lock_command(file, libc::F_SETLK, byte..byte + 1, LockMode::Shared)?;
+    Ok(())
+}
+
+/// Whether any of `bytes` has a lock of either kind, other than those set through `file` itself.
+pub(super) fn is_locked_by_others(file: &File, bytes: Range<LockByte>) -> io::Result<bool> {
+    // To the system, a length of zero means "to the end".
+    if bytes.is_empty() {
+        return Ok(false);
+    }
+    let answer = lock_command(file, libc::F_OFD_GETLK, bytes, LockMode::Exclusive)?;
+    Ok(c_int::from(answer.l_type) != libc::F_UNLCK)
+}
+
+/// Gives the first `size_bytes` of a file their room on disk, and leaves what they hold as it is.
+pub(super) fn allocate(file: &File, size_bytes: u64) -> io::Result<()> {
+    loop {
+        // SAFETY: the descriptor is open.
+        if unsafe { libc::fallocate(file.as_raw_fd(), 0, 0, size_bytes as libc::off_t) } == 0 {
+            return Ok(());
+        }
+        let cause = io::Error::last_os_error();
+        if cause.kind() != io::ErrorKind::Interrupted {
+            return Err(cause);
+        }
+    }
+}
+
+pub(super) fn page_bytes() -> usize {
+    // SAFETY: `sysconf` has no preconditions.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
 /// Whether the process has room for another mapping of this size.

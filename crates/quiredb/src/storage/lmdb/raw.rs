@@ -3,7 +3,7 @@
 //! Each type frees what it holds, and bytes that LMDB hands out borrow from their transaction.
 #![allow(unsafe_code)]
 
-use std::ffi::{CStr, c_int, c_uint};
+use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
@@ -11,7 +11,9 @@ use std::sync::Mutex;
 
 use lmdb_master_sys as ffi;
 
-use crate::error::{Error, Result, Signal, err};
+pub(super) use super::code::Code;
+use super::os::FileId;
+use crate::error::Result;
 use crate::storage::{Direction, Entry, TreeStats};
 use crate::sync::lock;
 
@@ -19,10 +21,6 @@ pub(super) type Handle = ffi::MDB_dbi;
 
 /// The database whose entries are the named databases.
 pub(super) const MAIN: Handle = 1;
-
-/// An LMDB return code or an `errno`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Code(pub c_int);
 
 pub(super) type Outcome<T> = Result<T, Code>;
 
@@ -35,29 +33,6 @@ fn unless(expected: c_int, code: c_int) -> Outcome<bool> {
     if code == expected { Ok(false) } else { check(code).map(|()| true) }
 }
 
-impl From<Code> for Error {
-    #[cold]
-    fn from(Code(code): Code) -> Self {
-        // SAFETY: LMDB returns a static string for its own codes, and `strerror`'s for others.
-        let text = || unsafe { CStr::from_ptr(ffi::mdb_strerror(code)) }.to_string_lossy().into_owned();
-        match code {
-            ffi::MDB_MAP_FULL => err!(Storage, "the database has outgrown its memory map")
-                .with_help("try again, or open it with a larger map size")
-                .with_signal(Signal::MapFull),
-            ffi::MDB_READERS_FULL => err!(Limit, "too many read transactions are open on this database at once")
-                .with_help("a query holds one until its rows are read to the end, closed or dropped"),
-            libc::ENOSPC | libc::EDQUOT | libc::EFBIG | libc::EIO => {
-                err!(Storage, "cannot write the database: the disk is full or failing ({})", text())
-            }
-            libc::ENOMEM => err!(Storage, "there is not enough memory or address space for the database"),
-            ffi::MDB_BAD_TXN => err!(Storage, "an earlier storage failure has ended this transaction"),
-            ffi::MDB_TXN_FULL => err!(Limit, "the transaction has changed too many pages"),
-            own if own < 0 => Error::damaged(text()),
-            errno => Error::io("use the database file", &std::io::Error::from_raw_os_error(errno)),
-        }
-    }
-}
-
 fn val(bytes: &[u8]) -> ffi::MDB_val {
     ffi::MDB_val { mv_size: bytes.len(), mv_data: bytes.as_ptr().cast_mut().cast() }
 }
@@ -67,6 +42,13 @@ fn val(bytes: &[u8]) -> ffi::MDB_val {
 unsafe fn bytes<'t>(value: ffi::MDB_val) -> &'t [u8] {
     // SAFETY: LMDB points into a page, also for an empty value; the caller vouches for the lifetime.
     unsafe { std::slice::from_raw_parts(value.mv_data.cast(), value.mv_size) }
+}
+
+/// What the data file's newest header says.
+pub(super) struct Usage {
+    pub map_bytes: usize,
+    pub used_bytes: usize,
+    pub version: u64,
 }
 
 pub(super) struct Env(NonNull<ffi::MDB_env>);
@@ -87,12 +69,53 @@ impl Env {
             check(ffi::mdb_env_set_maxdbs(pointer, trees))?;
             check(ffi::mdb_env_set_maxreaders(pointer, readers))?;
             check(ffi::mdb_env_open(pointer, path.as_ptr(), flags | ffi::MDB_NOSUBDIR | ffi::MDB_NOTLS, 0o666))?;
+            // LMDB lets programs that this one executes inherit the data file.
+            libc::fcntl(env.descriptor()?, libc::F_SETFD, libc::FD_CLOEXEC);
             Ok(env)
         }
     }
 
-    /// The size of the map, and how many of its bytes are in use.
-    pub fn usage(&self) -> (usize, usize) {
+    fn descriptor(&self) -> Outcome<c_int> {
+        let mut descriptor = -1;
+        // SAFETY: the environment is open.
+        check(unsafe { ffi::mdb_env_get_fd(self.0.as_ptr(), &mut descriptor) })?;
+        Ok(descriptor)
+    }
+
+    /// The file that LMDB's descriptor refers to now.
+    pub fn file_id(&self) -> Outcome<FileId> {
+        let mut status = MaybeUninit::<libc::stat>::uninit();
+        // SAFETY: `fstat` checks the descriptor, and fills `status` on success.
+        unsafe {
+            if libc::fstat(self.descriptor()?, status.as_mut_ptr()) != 0 {
+                return Err(Code(libc::EBADF));
+            }
+            let status = status.assume_init();
+            Ok(FileId { device: status.st_dev, inode: status.st_ino })
+        }
+    }
+
+    /// How many reader slots bear this process's id.
+    pub fn readers_of_this_process(&self) -> Outcome<usize> {
+        /// LMDB gives a line of text for each slot, which starts with the process id.
+        unsafe extern "C" fn count_line(line: *const c_char, count: *mut c_void) -> c_int {
+            // SAFETY: LMDB passes a C string, and the pointer that it was given.
+            let (line, count) = unsafe { (CStr::from_ptr(line).to_string_lossy(), &mut *count.cast::<usize>()) };
+            let process = line.split_whitespace().next().and_then(|id| id.parse().ok());
+            if process == Some(std::process::id()) {
+                *count += 1;
+            }
+            0
+        }
+
+        let mut count = 0_usize;
+        // SAFETY: the environment is open, and `count` outlives the call.
+        check(unsafe { ffi::mdb_reader_list(self.0.as_ptr(), Some(count_line), (&raw mut count).cast()) })?;
+        Ok(count)
+    }
+
+    /// This reads the map, so the caller keeps it from being resized meanwhile.
+    pub fn usage(&self) -> Usage {
         let (mut info, mut stat) = (MaybeUninit::zeroed(), MaybeUninit::zeroed());
         // SAFETY: both calls fail only on null arguments, and all-zero bytes are valid for these structs.
         let (info, stat): (ffi::MDB_envinfo, ffi::MDB_stat) = unsafe {
@@ -100,7 +123,11 @@ impl Env {
             ffi::mdb_env_stat(self.0.as_ptr(), stat.as_mut_ptr());
             (info.assume_init(), stat.assume_init())
         };
-        (info.me_mapsize, info.me_last_pgno.saturating_add(1).saturating_mul(stat.ms_psize as usize))
+        Usage {
+            map_bytes: info.me_mapsize,
+            used_bytes: info.me_last_pgno.saturating_add(1).saturating_mul(stat.ms_psize as usize),
+            version: info.me_last_txnid as u64,
+        }
     }
 
     /// Maps the file anew. The pool calls this only while no transaction is open, and never again if it fails.
@@ -124,8 +151,22 @@ impl Env {
         check(unsafe { ffi::mdb_reader_check(self.0.as_ptr(), ptr::null_mut()) })
     }
 
+    pub fn begin_read(&self) -> Outcome<Txn> {
+        match self.begin(ffi::MDB_RDONLY) {
+            Err(Code(ffi::MDB_READERS_FULL)) => {
+                self.clear_stale_readers()?;
+                self.begin(ffi::MDB_RDONLY)
+            }
+            begun => begun,
+        }
+    }
+
+    pub fn begin_write(&self) -> Outcome<Txn> {
+        self.begin(0)
+    }
+
     /// Begins a transaction, which its owner drops before this environment.
-    pub fn begin(&self, flags: c_uint) -> Outcome<Txn> {
+    fn begin(&self, flags: c_uint) -> Outcome<Txn> {
         let mut pointer = ptr::null_mut();
         // SAFETY: the environment is open.
         check(unsafe { ffi::mdb_txn_begin(self.0.as_ptr(), ptr::null_mut(), flags, &mut pointer) })?;
@@ -241,6 +282,24 @@ impl Txn {
             let code = ffi::mdb_cursor_put(cursor, &mut val(entry.key), &mut value, flags);
             let held = || if flags == ffi::MDB_NOOVERWRITE { bytes(value) } else { &[] };
             Ok((!unless(ffi::MDB_KEYEXIST, code)?).then(held))
+        }
+    }
+
+    /// Makes LMDB write its changed pages to the file and free their memory. They stay uncommitted.
+    ///
+    /// LMDB has no call for this. It does so by itself before a put for which its list of changed pages might be too
+    /// short, but in that list a large value counts as one page. So this asks for room for a huge value, under the name
+    /// of the database `existing`. LMDB makes the room, and only then refuses to overwrite a database's own record.
+    pub fn spill(&mut self, existing: &str) -> Outcome<()> {
+        let mut huge = ffi::MDB_val { mv_size: 1 << 31, mv_data: ptr::null_mut() };
+        let mut key = val(existing.as_bytes());
+        // SAFETY: with `MDB_RESERVE` the value is not read, and `&mut self` shows that nothing borrows from the pages.
+        let code = unsafe { ffi::mdb_put(self.pointer, MAIN, &mut key, &mut huge, ffi::MDB_RESERVE) };
+        match code {
+            ffi::MDB_INCOMPATIBLE => Ok(()),
+            // The database did not exist. The transaction now holds a stray entry, and the caller must give it up.
+            ffi::MDB_SUCCESS => Err(Code(ffi::MDB_CORRUPTED)),
+            failure => Err(Code(failure)),
         }
     }
 
@@ -441,7 +500,7 @@ impl Txn {
                 .ok()?;
             let (map_bytes, page_bytes) = (info.assume_init().me_mapsize, stat.assume_init().ms_psize as usize);
             let is_expected = cfg!(all(target_endian = "little", target_pointer_width = "64"))
-                && page_bytes as i64 <= libc::sysconf(libc::_SC_PAGESIZE);
+                && page_bytes <= super::os::page_bytes();
             let page = is_expected.then(|| stored.as_ptr().map_addr(|address| address & !(page_bytes - 1)))?;
             let size_bytes = map_bytes.min(file_bytes as usize);
             let offset =

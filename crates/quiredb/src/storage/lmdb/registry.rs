@@ -3,47 +3,72 @@
 use std::any::Any;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
-use super::os;
-use crate::error::Result;
+use super::fork;
+use super::os::FileId;
 use crate::sync::lock;
 
-/// Device, inode and fork generation: a child must not share what its parent opened.
-type Identity = (u64, u64, u32);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Key {
+    file: FileId,
+    /// A child must not share what its parent opened.
+    fork_generation: u32,
+}
+
+impl Key {
+    fn of(file: FileId) -> Self {
+        Self { file, fork_generation: fork::generation() }
+    }
+}
 
 /// An entry that cannot be upgraded belongs to a file that is being opened or closed.
-static OPEN_FILES: Mutex<BTreeMap<Identity, Weak<dyn Any + Send + Sync>>> = Mutex::new(BTreeMap::new());
+type OpenFiles = BTreeMap<Key, Weak<dyn Any + Send + Sync>>;
+
+fn with_open_files<T>(work: impl FnOnce(&mut OpenFiles) -> T) -> T {
+    static OPEN_FILES: Mutex<OpenFiles> = Mutex::new(BTreeMap::new());
+
+    // A child that was forked while another thread held the mutex could never take it.
+    let _no_forks = fork::delay();
+    work(&mut lock(&OPEN_FILES))
+}
 
 /// A file's place in the registry, given up on drop.
-pub(super) struct Registration(Identity);
+pub(super) struct Registration(Key);
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        if self.0.2 == os::fork_generation() {
-            lock(&OPEN_FILES).remove(&self.0);
+        with_open_files(|files| files.remove(&self.0));
+    }
+}
+
+pub(super) enum Lookup<T> {
+    Open(Arc<T>),
+    /// The caller is to open the file. Other threads wait until it calls [`publish`] or drops this.
+    Registered(Registration),
+}
+
+pub(super) fn find_or_register<T: Any + Send + Sync>(file: FileId) -> Lookup<T> {
+    let key = Key::of(file);
+    loop {
+        let known = with_open_files(|files| {
+            let known = files.get(&key).cloned();
+            if known.is_none() {
+                files.insert(key, Weak::<()>::new());
+            }
+            known
+        });
+        let Some(known) = known else {
+            return Lookup::Registered(Registration(key));
+        };
+
+        match known.upgrade().and_then(|open| open.downcast().ok()) {
+            Some(open) => return Lookup::Open(open),
+            None => std::thread::sleep(Duration::from_micros(100)),
         }
     }
 }
 
-/// What is already open for the file with this device and inode, or else what `open` makes.
-pub(super) fn share<T: Any + Send + Sync>(
-    (device, inode): (u64, u64),
-    open: impl FnOnce(Registration) -> Result<T>,
-) -> Result<Arc<T>> {
-    let identity = (device, inode, os::fork_generation());
-    loop {
-        let mut files = lock(&OPEN_FILES);
-        let Some(known) = files.get(&identity).map(Weak::upgrade) else {
-            files.insert(identity, Weak::<()>::new());
-            break;
-        };
-        drop(files);
-        match known.and_then(|known| known.downcast().ok()) {
-            Some(shared) => return Ok(shared),
-            None => std::thread::sleep(std::time::Duration::from_micros(100)),
-        }
-    }
-    let opened = Arc::new(open(Registration(identity))?);
-    lock(&OPEN_FILES).insert(identity, Arc::<T>::downgrade(&opened));
-    Ok(opened)
+pub(super) fn publish<T: Any + Send + Sync>(file: FileId, open: &Arc<T>) {
+    with_open_files(|files| files.insert(Key::of(file), Arc::<T>::downgrade(open)));
 }

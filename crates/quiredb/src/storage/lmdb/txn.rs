@@ -6,12 +6,18 @@ use std::thread::JoinHandle;
 
 use lmdb_master_sys as ffi;
 
+use super::data_file::PRESENCE;
 use super::env::{Env, Lease, handle, tree_name};
+use super::files::{descriptor_lost, overwritten};
 use super::lock::Patience;
+use super::os::{self, LockMode};
 use super::pages::Tree;
 use super::raw::{self, Code, Outcome, Root};
-use crate::error::{Error, Result, err};
+use crate::error::Result;
 use crate::storage::{Cursor, Durability, Entry, Snapshot, TreeId, TreeStats, WriteRequest, WriteTxn};
+
+/// How much a write transaction may store before LMDB is made to move it from memory to the file.
+const SPILL_BYTES: usize = 48 << 20;
 
 /// A read or a write transaction, by what `Role` says must happen when it ends.
 pub(super) struct Txn<R: Role> {
@@ -51,7 +57,7 @@ impl<R: Role> Txn<R> {
         let found = self.raw()?.locate(
             tree,
             || tree_name(tree),
-            || self.lease.0.file.metadata().map_or(0, |about| about.len()),
+            || self.lease.0.file().metadata().map_or(0, |about| about.len()),
         )?;
         Ok(found.map(|(map, Root { page, depth })| Tree { map, root: page, depth }))
     }
@@ -146,14 +152,16 @@ struct Keeper {
 }
 
 impl Keeper {
-    fn begin(env: &Arc<Env>) -> Result<(Self, raw::Txn)> {
+    fn begin(env: &Arc<Env>) -> Outcome<(Self, raw::Txn)> {
         let (orders, inbox) = mpsc::channel::<(raw::Txn, Ending)>();
         let (outbox, begun) = mpsc::channel();
         let env = env.clone();
         let thread = std::thread::Builder::new().name("quire-writer".into()).spawn(move || {
-            let _ = outbox.send(env.raw().begin(0));
+            let _ = outbox.send(env.raw().begin_write());
             inbox.recv().map_or(Ok(()), |(txn, ending)| ending.apply(txn))
-        })?;
+        });
+        // The system refuses a thread for want of memory or of room in a table of its own.
+        let thread = thread.map_err(|_| Code(libc::ENOMEM))?;
         let txn = begun.recv().map_err(|_| Code(ffi::MDB_BAD_TXN))??;
         Ok((Self { orders, thread }, txn))
     }
@@ -166,14 +174,37 @@ impl Keeper {
 
 pub(super) struct Writer {
     keeper: Mutex<Option<Keeper>>,
+    /// Whether other processes are kept from opening the file until the transaction ends.
+    excludes_others: bool,
+    /// How much has been stored since LMDB last moved its pages to the file.
+    unspilled_bytes: usize,
 }
 
 impl Writer {
+    /// Begins LMDB's transaction. The caller holds the write lock.
+    fn begin(env: &Arc<Env>, request: &WriteRequest) -> Outcome<(Self, raw::Txn)> {
+        let mut writer = Self { keeper: Mutex::new(None), excludes_others: false, unspilled_bytes: 0 };
+        if !request.outlives_call {
+            return Ok((writer, env.raw().begin_write()?));
+        }
+        let (keeper, txn) = Keeper::begin(env)?;
+        writer.keeper = Mutex::new(Some(keeper));
+        Ok((writer, txn))
+    }
+
     fn end(&mut self, txn: raw::Txn, ending: Ending) -> Outcome<()> {
         match crate::sync::lock(&self.keeper).take() {
             Some(keeper) => keeper.end(txn, ending),
             None => ending.apply(txn),
         }
+    }
+
+    fn release_locks(&self, env: &Env) {
+        if self.excludes_others {
+            // Nobody else holds this lock, so sharing it cannot fail.
+            let _ = os::set_lock(env.file(), PRESENCE, LockMode::Shared);
+        }
+        env.write_lock.release(env.file());
     }
 }
 
@@ -185,23 +216,36 @@ impl Role for Writer {
             return std::mem::forget((txn, std::mem::take(&mut self.keeper)));
         }
         let _ = self.end(txn, Ending::Abort);
-        env.write_lock.release(&env.file);
+        self.release_locks(env);
     }
+}
+
+/// Fails unless `txn`, whose number comes from the lock file, follows the data file's last commit.
+fn check_not_overwritten(env: &Env, txn: &raw::Txn) -> Result<()> {
+    if txn.id() != env.raw().usage().version + 1 {
+        return Err(overwritten(env.path()));
+    }
+    Ok(())
 }
 
 impl Txn<Writer> {
     pub fn begin(env: &Arc<Env>, request: &WriteRequest) -> Result<Self> {
-        env.refuse_if_inherited()?;
-        if !env.is_writable {
-            return Err(err!(Transaction, "{} is read-only", env.path.display()));
+        env.check_writable()?;
+        // A program that closes descriptors at random, as some daemons do, may since have opened another file there.
+        if env.raw().file_id() != Ok(env.files.data.id) {
+            return Err(descriptor_lost(env.path()));
         }
-        env.write_lock.acquire(&env.file, &Patience::new(request.lock_timeout, request.monitor))?;
-        Self::begin_locked(env, request).inspect_err(|_| env.write_lock.release(&env.file))
+
+        env.write_lock.acquire(env.file(), &Patience::new(request.lock_timeout, request.monitor))?;
+        let begun = Self::begin_locked(env, request);
+        if begun.is_err() {
+            env.write_lock.release(env.file());
+        }
+        begun
     }
 
     fn begin_locked(env: &Arc<Env>, request: &WriteRequest) -> Result<Self> {
-        // A read catches up with the trees and the map size that other processes left.
-        drop(Txn::<Reader>::begin(env)?);
+        env.files.check_in_place()?;
         env.grow_in_good_time();
         env.raw().clear_stale_readers()?;
         env.raw().skip_syncs(match request.durability {
@@ -209,12 +253,37 @@ impl Txn<Writer> {
             Durability::NoMetaSync => ffi::MDB_NOMETASYNC,
             Durability::Off => ffi::MDB_NOSYNC,
         })?;
-        let (lease, _) = env.lease(false)?;
-        let (keeper, txn) = match request.outlives_call {
-            true => Keeper::begin(env).map(|(keeper, txn)| (Some(keeper), txn))?,
-            false => (None, env.raw().begin(0).map_err(Error::from)?),
-        };
-        Ok(Self { raw: Some(txn), role: Writer { keeper: Mutex::new(keeper) }, lease })
+
+        // Other processes may have made trees or outgrown the map. Only the write transaction itself can tell: if a
+        // writer was killed at the very end of its commit, readers see that commit once the next write has begun.
+        loop {
+            let (lease, _) = env.lease(false)?;
+            match Writer::begin(env, request) {
+                Ok((mut writer, txn)) => {
+                    let is_usable = check_not_overwritten(env, &txn).and_then(|()| env.has_all_handles(&txn));
+                    if matches!(is_usable, Ok(true)) {
+                        return Ok(Self { raw: Some(txn), role: writer, lease });
+                    }
+                    writer.end(txn, Ending::Abort)?;
+                    is_usable?;
+                }
+                Err(Code(ffi::MDB_MAP_RESIZED)) => {}
+                Err(code) => return Err(code.into()),
+            }
+            drop(lease);
+            drop(Txn::<Reader>::begin(env)?);
+        }
+    }
+
+    /// Stores an entry, as [`raw::Txn::put`] does, and bounds the memory that changed pages take.
+    #[inline]
+    fn store(&mut self, tree: TreeId, entry: Entry<'_>, flags: u32) -> Result<Option<&[u8]>> {
+        if self.role.unspilled_bytes >= SPILL_BYTES {
+            self.role.unspilled_bytes = 0;
+            self.raw_mut()?.spill(&tree_name(tree))?;
+        }
+        self.role.unspilled_bytes += entry.key.len() + entry.value.len();
+        Ok(self.raw_mut()?.put(handle(tree), entry, flags)?)
     }
 }
 
@@ -225,16 +294,16 @@ impl WriteTxn for Txn<Writer> {
     }
 
     fn put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
-        self.raw_mut()?.put(handle(tree), Entry { key, value }, 0)?;
+        self.store(tree, Entry { key, value }, 0)?;
         Ok(())
     }
 
     fn insert(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<Option<&[u8]>> {
-        Ok(self.raw_mut()?.put(handle(tree), Entry { key, value }, ffi::MDB_NOOVERWRITE)?)
+        self.store(tree, Entry { key, value }, ffi::MDB_NOOVERWRITE)
     }
 
     fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool> {
-        Ok(self.raw_mut()?.put(handle(tree), Entry { key, value }, ffi::MDB_APPEND)?.is_none())
+        Ok(self.store(tree, Entry { key, value }, ffi::MDB_APPEND)?.is_none())
     }
 
     fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {
@@ -245,12 +314,23 @@ impl WriteTxn for Txn<Writer> {
         Ok(self.raw_mut()?.clear(handle(tree))?)
     }
 
+    fn exclude_other_processes(&mut self) -> Result<bool> {
+        let env = &self.lease.0;
+        env.refuse_if_inherited()?;
+        self.role.excludes_others = os::set_lock(env.file(), PRESENCE, LockMode::Exclusive)?;
+        Ok(self.role.excludes_others)
+    }
+
     fn commit(mut self: Box<Self>) -> Result<()> {
         let tree_count = self.tree_count()?;
         let env = self.lease.0.clone();
+        // The transaction may have been open for long.
+        env.files.check_in_place()?;
+        check_not_overwritten(&env, self.raw()?)?;
+
         let txn = self.raw.take().ok_or(Code(ffi::MDB_BAD_TXN))?;
         let committed = env.commit_trees(tree_count, || self.role.end(txn, Ending::Commit));
-        env.write_lock.release(&env.file);
+        self.role.release_locks(&env);
         committed
     }
 }
