@@ -7,9 +7,9 @@ use crate::catalog::Catalog;
 use crate::error::Result;
 use crate::monitor::Monitor;
 use crate::storage::lmdb::{Lmdb, MapOptions, not_a_database};
-use crate::storage::{Durability, Store, WriteRequest};
+use crate::storage::{Durability, EmptySnapshot, Store, WriteRequest};
 use crate::sync::lock;
-use crate::txn::{Shapes, Txn, meta};
+use crate::txn::{Shapes, Txn, format};
 
 pub(crate) struct Engine {
     pub store: Box<dyn Store>,
@@ -29,20 +29,13 @@ impl Engine {
 
     /// An empty store is made a database, if the options allow one to be created.
     pub fn new(store: Box<dyn Store>, options: MapOptions) -> Result<Self> {
-        let foreign = || not_a_database(store.path().unwrap_or(Path::new("the store")));
-        if !meta::is_marked(&*store.snapshot()?)? {
-            let may_create = options.create && store.snapshot()?.tree_count()? == 0;
-            let (lock_timeout, monitor) = (options.lock_timeout, &Monitor::default());
-            let request = WriteRequest { durability: Durability::Full, lock_timeout, outlives_call: false, monitor };
-            // Another process may be creating it at this moment.
-            if may_create
-                && let mut txn = store.begin_write(&request)?
-                && txn.tree_count()? == 0
-            {
-                meta::initialize(&mut *txn)?;
-                txn.commit()?;
+        if format::version_of(&*store.snapshot()?)?.is_none() {
+            if options.create {
+                create(&*store, options)?;
             }
-            meta::is_marked(&*store.snapshot()?)?.then_some(()).ok_or_else(foreign)?;
+            if format::version_of(&*store.snapshot()?)?.is_none() {
+                return Err(not_a_database(store.path().unwrap_or(Path::new("the store"))));
+            }
         }
         Ok(Self { store, shapes: Arc::default(), catalog: Mutex::default() })
     }
@@ -50,6 +43,11 @@ impl Engine {
     #[inline]
     pub fn begin_read(&self) -> Result<Txn> {
         Ok(Txn::read(self.store.snapshot()?, &self.shapes))
+    }
+
+    /// A transaction in which there is nothing to read.
+    pub fn begin_empty(&self) -> Txn {
+        Txn::read(Box::new(EmptySnapshot), &self.shapes)
     }
 
     pub fn begin_write(&self, request: &WriteRequest) -> Result<Txn> {
@@ -68,4 +66,22 @@ impl Engine {
         }
         Ok(shared.clone())
     }
+}
+
+/// Makes `store` a database, if it is empty.
+fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
+    if store.snapshot()?.tree_count()? > 0 {
+        return Ok(());
+    }
+
+    let durability = if store.path().is_some() { Durability::Full } else { Durability::Off };
+    let monitor = &Monitor::default();
+    let request = WriteRequest { durability, lock_timeout: options.lock_timeout, outlives_call: false, monitor };
+    let mut txn = store.begin_write(&request)?;
+    // Another process may have been quicker.
+    if txn.tree_count()? == 0 {
+        format::initialize(&mut *txn)?;
+        txn.commit()?;
+    }
+    Ok(())
 }

@@ -8,7 +8,10 @@ use crate::error::{Error, Result, err};
 use crate::exec::{Reading, Session};
 use crate::storage::KeyRange;
 use crate::table::history::{self, Recorded};
-use crate::txn::meta::{FORMAT_VERSION, HISTORY};
+use crate::txn::meta::HISTORY;
+
+/// The version of the text. It is not that of the file, so any release that knows these operations can read them.
+pub(super) const DUMP_VERSION: u32 = 1;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
@@ -18,7 +21,7 @@ fn failed(cause: std::io::Error) -> Error {
 
 pub(crate) fn dump(Reading { txn, catalog, setting }: Reading<'_>, out: &mut dyn Write) -> Result<()> {
     let (mut out, mut line) =
-        (BufWriter::with_capacity(64 << 10, out), format!(r#"{{"op":"dump","format":{FORMAT_VERSION}}}"#));
+        (BufWriter::with_capacity(64 << 10, out), format!(r#"{{"op":"dump","format":{DUMP_VERSION}}}"#));
     let mut checksum = crc32c::crc32c(line.as_bytes());
     writeln!(out, "{line}").map_err(failed)?;
     history::describe_state(txn, catalog, &setting.monitor, |operation| {

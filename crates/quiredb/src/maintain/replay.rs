@@ -3,12 +3,12 @@
 use std::io::Read;
 
 use super::apply::apply_all;
+use super::dump::DUMP_VERSION;
 use super::follow::{self, Position};
 use super::line::{Input, Line, RawLine};
 use crate::error::{Result, err};
 use crate::exec::Session;
 use crate::table::Changes;
-use crate::txn::meta::FORMAT_VERSION;
 
 /// Returns how many operations were applied.
 pub(crate) fn replay(session: &mut Session, input: &mut dyn Read, until: Option<u64>) -> Result<u64> {
@@ -35,7 +35,7 @@ fn nothing(session: &mut Session) -> Result<u64> {
 }
 
 fn restore(changes: &mut Changes, header: &Line, mut checksum: u32, input: &mut Input<'_>) -> Result<u64> {
-    if header.int::<u32>("format")? > FORMAT_VERSION {
+    if header.int::<u32>("format")? > DUMP_VERSION {
         return Err(err!(Input, "the dump was written by a newer release").with_help("upgrade Quire"));
     }
     if !changes.reading().is_empty()? {

@@ -1,5 +1,6 @@
 //! A transaction on a Quire file: the store's, plus checksums, shapes and partial rollback.
 
+pub(crate) mod format;
 pub(crate) mod meta;
 mod shapes;
 mod undo;

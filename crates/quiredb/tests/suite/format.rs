@@ -43,11 +43,11 @@ fn a_document_and_its_index_entry_are_stored_as_the_format_says() {
 #[test]
 fn a_newer_format_and_a_foreign_file_are_refused_untouched() {
     let (folder, mut newer) = (tempfile::tempdir().unwrap(), file_after("create table t"));
-    while let Some(mark) = position(&newer, "5175697265 00000001") {
-        newer[mark + 8] = 2;
+    while let Some(mark) = position(&newer, "5175697265 00000002") {
+        newer[mark + 8] = 3;
     }
     for (name, content, fragment) in
-        [("newer", newer, "format version 2"), ("foreign", b"id,name\n".repeat(2000), "not a Quire database")]
+        [("newer", newer, "format version 3"), ("foreign", b"id,name\n".repeat(2000), "not a Quire database")]
     {
         fs::write(folder.path().join(name), &content).unwrap();
         assert_fails(Connection::open(folder.path().join(name)), ErrorKind::Storage, fragment);
