@@ -14,7 +14,8 @@ use crate::value::Value;
 /// The rows of a statement, as an iterator of [`Value`]s. [`Rows::next_ref`] reads them in place instead.
 ///
 /// A query's rows come from the snapshot at which it began, whatever is written meanwhile. That snapshot keeps
-/// replaced pages from being reused until the rows end or are dropped.
+/// replaced pages from being reused until the rows end or are dropped. If the query's own connection makes the file
+/// grow meanwhile, the rows are read ahead into a temporary file, so that the snapshot can go.
 ///
 /// ```
 /// let db = quiredb::Connection::open(":memory:")?;
@@ -44,9 +45,15 @@ impl Rows {
 
     /// The rows as any type that `serde` can make.
     pub fn deserialize<T: DeserializeOwned>(mut self) -> impl Iterator<Item = Result<T>> + Send {
-        std::iter::from_fn(move || {
-            self.next_ref().and_then(|row| row.map(|row| row.deserialize()).transpose()).transpose()
-        })
+        std::iter::from_fn(move || self.next_owned(|row| row.deserialize()))
+    }
+
+    /// The next row, as something that borrows nothing from it.
+    #[inline]
+    fn next_owned<T>(&mut self, convert: impl FnOnce(ValueRef<'_>) -> Result<T>) -> Option<Result<T>> {
+        let row = self.next_ref().transpose()?.and_then(convert);
+        self.results.release_row();
+        Some(row)
     }
 
     /// Writes the rows as text, and returns how many there were.
@@ -80,7 +87,7 @@ impl Iterator for Rows {
     type Item = Result<Value>;
 
     fn next(&mut self) -> Option<Result<Value>> {
-        self.next_ref().and_then(|row| row.map(|row| row.to_value()).transpose()).transpose()
+        self.next_owned(|row| row.to_value())
     }
 }
 

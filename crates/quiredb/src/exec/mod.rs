@@ -1,11 +1,13 @@
 //! Running statements: which transaction each runs in, and what is done with the rows that its program yields.
 
+mod buffer;
 mod copy;
 mod define;
 mod engine;
 mod explain;
 mod filter_text;
 mod inspect;
+mod live;
 mod prepared;
 mod profile;
 mod results;
@@ -15,11 +17,13 @@ mod upsert;
 mod writes;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
+pub(crate) use buffer::RowBuffer;
 pub(crate) use engine::Engine;
 pub(crate) use filter_text::json_filter;
 pub(crate) use prepared::Prepared;
-pub(crate) use results::{Held, Results};
+pub(crate) use results::Results;
 pub(crate) use session::{Config, Reading, Session};
 
 use crate::catalog::Catalog;
@@ -81,7 +85,13 @@ impl Session {
                     Results::of_program(&compile(changes.catalog)?.program, &arguments, changes.context())
                 })
             }
-            Some(txn) => Results::live(txn, compiled, arguments.into_owned(), self.setting()),
+            Some(mut txn) => {
+                if !compiled.program.reads_tables() {
+                    txn = Arc::new(self.engine.begin_empty());
+                }
+                let inputs = live::Inputs { txn, compiled, arguments: arguments.into_owned(), setting: self.setting() };
+                Ok(Results::live(self.open_queries.start(inputs)?))
+            }
             None => self.read(|reading| Results::of_program(&compiled.program, &arguments, reading.context())),
         }
     }

@@ -1,22 +1,12 @@
-//! What a statement gives back: rows, made on demand or held, and a count of changes.
+//! What a statement gives back: rows, made on demand or buffered, and a count of changes.
 
-use std::collections::VecDeque;
-use std::sync::Arc;
-
-use super::prepared::Compiled;
-use crate::codec::Encoder;
+use super::buffer::{BufferedRows, RowBuffer};
+use super::live::LiveRows;
 use crate::datum::{Datum, Owned};
 use crate::error::Result;
 use crate::functions::Context;
-use crate::sort::{Spool, SpoolReader};
-use crate::table::Setting;
-use crate::txn::Txn;
 use crate::value::Value;
 use crate::vm::{Arguments, Program, Vm};
-
-/// Rows past these are encoded, and may go to a temporary file.
-const HELD_ROWS: usize = 1024;
-const HELD_BYTES: usize = 1 << 20;
 
 pub(crate) struct Results {
     rows: Source,
@@ -28,52 +18,8 @@ pub(crate) struct Results {
 
 enum Source {
     Ended,
-    Live(Live),
-    Held { first: VecDeque<Owned>, rest: SpoolReader, current: Owned },
-}
-
-/// All that a running program borrows.
-struct Inputs {
-    txn: Arc<Txn>,
-    compiled: Arc<Compiled>,
-    arguments: Arguments,
-    setting: Setting,
-}
-
-self_cell::self_cell!(
-    struct Live {
-        owner: Inputs,
-        #[not_covariant]
-        dependent: Vm,
-    }
-);
-
-/// Rows that outlast their transaction.
-#[derive(Default)]
-pub(crate) struct Held {
-    first: VecDeque<Owned>,
-    size_bytes: usize,
-    rest: Option<(Spool, Encoder<'static>)>,
-}
-
-impl Held {
-    pub fn push(&mut self, row: &Datum<'_>) -> Result<()> {
-        self.size_bytes += row.size_bytes();
-        if self.first.len() < HELD_ROWS && self.size_bytes < HELD_BYTES {
-            return row.to_owned().map(|row| self.first.push_back(row));
-        }
-        let (spool, encoder) = self.rest.get_or_insert_default();
-        spool.push(&[], &[row.encode_detached(encoder)?])
-    }
-
-    pub fn finish(self) -> Result<Results> {
-        let rest = self.rest.map(|(spool, _)| spool.into_reader()).transpose()?.unwrap_or_default();
-        Ok(Results {
-            rows: Source::Held { first: self.first, rest, current: Datum::Null },
-            changed: None,
-            has_rows: true,
-        })
-    }
+    Live(LiveRows),
+    Buffered(BufferedRows),
 }
 
 impl Results {
@@ -85,27 +31,30 @@ impl Results {
         Self { changed: Some(count), ..self }
     }
 
+    pub fn of_buffer(buffer: RowBuffer) -> Result<Self> {
+        Ok(Self { rows: Source::Buffered(buffer.into_reader()?), changed: None, has_rows: true })
+    }
+
     pub fn of_values(values: Vec<Value>) -> Result<Self> {
-        let mut held = Held::default();
-        values.iter().try_for_each(|value| held.push(&Owned::from_value(value)?))?;
-        held.finish()
+        let mut buffer = RowBuffer::default();
+        for value in &values {
+            buffer.push(&Owned::from_value(value)?)?;
+        }
+        Self::of_buffer(buffer)
     }
 
     pub(super) fn of_program(program: &Program, arguments: &Arguments, context: Context<'_>) -> Result<Self> {
-        let (mut vm, mut held) = (Vm::new(program, arguments, context)?, Held::default());
+        let mut vm = Vm::new(program, arguments, context)?;
+        let mut buffer = RowBuffer::default();
         while let Some(row) = vm.next_row()? {
-            held.push(&row)?;
+            buffer.push(&row)?;
         }
-        held.finish()
+        Self::of_buffer(buffer)
     }
 
     #[inline]
-    pub(super) fn live(txn: Arc<Txn>, compiled: Arc<Compiled>, arguments: Arguments, setting: Setting) -> Result<Self> {
-        let live = Live::try_new(Inputs { txn, compiled, arguments, setting }, |inputs| {
-            let context = Context { txn: &inputs.txn, setting: Some(&inputs.setting), sequences: None };
-            Vm::new(&inputs.compiled.program, &inputs.arguments, context)
-        })?;
-        Ok(Self { rows: Source::Live(live), changed: None, has_rows: true })
+    pub(super) fn live(rows: LiveRows) -> Self {
+        Self { rows: Source::Live(rows), changed: None, has_rows: true }
     }
 
     /// Moves to the next row, and returns whether there is one. At the end, the snapshot is let go.
@@ -113,10 +62,8 @@ impl Results {
     pub fn advance(&mut self) -> Result<bool> {
         let moved = match &mut self.rows {
             Source::Ended => Ok(false),
-            Source::Live(live) => live.with_dependent_mut(|_, vm| vm.move_to_row()),
-            Source::Held { first, rest, current } => {
-                next_held(first, rest).map(|row| row.map(|row| *current = row).is_some())
-            }
+            Source::Live(rows) => rows.advance(),
+            Source::Buffered(rows) => rows.advance(),
         };
         if !matches!(moved, Ok(true)) {
             self.rows = Source::Ended;
@@ -129,15 +76,16 @@ impl Results {
     pub fn current(&self) -> &Datum<'_> {
         match &self.rows {
             Source::Ended => &Datum::Null,
-            Source::Live(live) => live.with_dependent(|_, vm| vm.row()),
-            Source::Held { current, .. } => current,
+            Source::Live(rows) => rows.current(),
+            Source::Buffered(rows) => rows.current(),
         }
     }
-}
 
-fn next_held(first: &mut VecDeque<Owned>, rest: &mut SpoolReader) -> Result<Option<Owned>> {
-    match first.pop_front() {
-        Some(row) => Ok(Some(row)),
-        None => rest.advance()?.map(|row| Owned::decode(row.value, None)).transpose(),
+    /// Says that the current row is no longer needed.
+    #[inline]
+    pub fn release_row(&mut self) {
+        if let Source::Live(rows) = &mut self.rows {
+            rows.park();
+        }
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Engine;
+use super::live::OpenQueries;
 use super::transaction::{State, WriteState};
 use crate::catalog::Catalog;
 use crate::compile::compile_formula;
@@ -32,6 +33,7 @@ pub(crate) struct Session {
     pub config: Config,
     pub hooks: Arc<Hooks>,
     pub(super) state: State,
+    pub(super) open_queries: OpenQueries,
     /// The catalog of the last snapshot, and that snapshot's version.
     seen: (Arc<Catalog>, Option<u64>),
 }
@@ -67,7 +69,14 @@ impl Changes<'_> {
 
 impl Session {
     pub fn new(engine: Arc<Engine>, config: Config) -> Self {
-        Self { engine, config, hooks: Arc::default(), state: State::Idle, seen: Default::default() }
+        Self {
+            engine,
+            config,
+            hooks: Arc::default(),
+            state: State::Idle,
+            open_queries: OpenQueries::default(),
+            seen: Default::default(),
+        }
     }
 
     pub fn setting(&self) -> Setting {
@@ -135,6 +144,7 @@ impl Session {
         history::end_transaction(&mut txn)?;
         txn.commit()?;
         self.seen = (catalog, None);
+        self.open_queries.after_commit(&*self.engine.store);
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::prepared::Compiled;
 use super::upsert::Upsert;
-use super::{Held, Results};
+use super::{Results, RowBuffer};
 use crate::catalog::Table;
 use crate::codec::Encoder;
 use crate::error::{Result, Span, err};
@@ -140,9 +140,9 @@ fn split_span(value: &[u8]) -> (Span, &[u8]) {
 }
 
 fn evaluate_each(program: &Program, arguments: &Arguments, rows: Spool, context: Context<'_>) -> Result<Results> {
-    let (mut rows, mut held) = (rows.into_reader()?, Held::default());
+    let (mut rows, mut held) = (rows.into_reader()?, RowBuffer::default());
     while let Some(row) = rows.advance()? {
         held.push(&Vm::new(program, arguments, context)?.evaluate([row])?)?;
     }
-    held.finish()
+    Results::of_buffer(held)
 }

@@ -140,6 +140,10 @@ impl SortOrder {
 }
 
 impl Program {
+    pub fn reads_tables(&self) -> bool {
+        !self.scans.is_empty()
+    }
+
     /// An instruction in words, with what it refers to.
     pub fn describe(&self, op: Vop) -> String {
         let subject = match op {
