@@ -1,6 +1,7 @@
 //! A statement's rows. They are made in growing batches, while other Python threads go on.
 
 use std::collections::VecDeque;
+use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use pyo3::prelude::*;
 use quiredb::{Error, Rows, Value};
@@ -12,59 +13,105 @@ const FIRST_BATCH: usize = 4;
 const LARGEST_BATCH: usize = 256;
 
 /// The rows of a statement: dicts, or plain values for a single unnamed output.
-#[pyclass(module = "quiredb")]
+#[pyclass(frozen, module = "quiredb")]
 pub struct Cursor {
-    /// None once they have ended, so that their snapshot is let go.
-    rows: std::sync::Mutex<Option<Rows>>,
-    ready: VecDeque<Value>,
-    /// What ended the rows, to be raised after those that are ready.
-    failure: Option<Error>,
-    batch: usize,
-    sql: Option<String>,
-    /// The process whose snapshot the rows come from, if they have not all been made.
-    process: u32,
+    state: Mutex<State>,
     /// How many rows the statement changed, or -1 if it is not of a kind that does.
     #[pyo3(get)]
     rowcount: i64,
 }
 
+#[derive(Default)]
+struct State {
+    /// None once they have ended, so that their snapshot is let go.
+    rows: Option<Rows>,
+    ready: VecDeque<Value>,
+    /// What ended the rows, to be raised after those that are ready.
+    failure: Option<Error>,
+    batch: usize,
+    /// The text that a failure's span refers to.
+    sql: Option<String>,
+    /// The process whose snapshot the rows come from, if they have not all been made.
+    process: u32,
+}
+
 impl Cursor {
     pub fn of_count(changed: Option<u64>) -> Self {
-        let rowcount = changed.map_or(-1, u64::cast_signed);
-        Self {
-            rows: None.into(),
-            ready: VecDeque::new(),
-            failure: None,
-            batch: FIRST_BATCH,
-            sql: None,
-            process: 0,
-            rowcount,
-        }
+        Self::new(State::default(), changed)
+    }
+
+    fn new(state: State, changed: Option<u64>) -> Self {
+        Self { state: Mutex::new(state), rowcount: changed.map_or(-1, u64::cast_signed) }
     }
 
     /// Makes the first rows at once, so that most errors are raised by the call that ran the statement.
     pub fn start(rows: Rows, sql: Option<&str>) -> quiredb::Result<Self> {
-        let mut cursor = Self::of_count(rows.changed());
-        cursor.rows = Some(rows).into();
-        cursor.fill();
-        if cursor.ready.len() == FIRST_BATCH {
-            cursor.process = std::process::id();
+        let changed = rows.changed();
+        let mut state = State { rows: Some(rows), batch: FIRST_BATCH, ..State::default() };
+        state.fill();
+        if let Some(failure) = state.take_due_failure() {
+            return Err(failure);
         }
-        cursor.sql = sql.filter(|_| cursor.failure.is_some() || cursor.ready.len() == FIRST_BATCH).map(str::to_owned);
-        cursor.failure.take_if(|failure| cursor.ready.is_empty() || failure.is_interrupted()).map_or(Ok(cursor), Err)
+
+        // Most statements have ended by now, and need not pay for these.
+        if state.rows.is_some() {
+            state.process = std::process::id();
+        }
+        if state.rows.is_some() || state.failure.is_some() {
+            state.sql = sql.map(str::to_owned);
+        }
+        Ok(Self::new(state, changed))
     }
 
+    /// Waiting is no option: the other call may itself be waiting for the interpreter.
+    fn state(&self, py: Python<'_>) -> PyResult<MutexGuard<'_, State>> {
+        match self.state.try_lock() {
+            Ok(state) => Ok(state),
+            Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
+            Err(TryLockError::WouldBlock) => {
+                Err(misuse(py, "this cursor is in the middle of another call; give each thread its own cursor"))
+            }
+        }
+    }
+}
+
+impl State {
     fn fill(&mut self) {
-        let Ok(slot) = self.rows.get_mut() else { return };
         while self.ready.len() < self.batch
-            && let Some(rows) = slot
+            && let Some(rows) = &mut self.rows
         {
             match rows.next() {
                 Some(Ok(row)) => self.ready.push_back(row),
-                ending => (*slot, self.failure) = (None, ending.and_then(Result::err)),
+                Some(Err(failure)) => {
+                    self.failure = Some(failure);
+                    self.rows = None;
+                }
+                None => self.rows = None,
             }
         }
         self.batch = LARGEST_BATCH.min(self.batch * 4);
+    }
+
+    /// A failure is due once the rows before it have been read. An interrupt does not wait for that.
+    fn take_due_failure(&mut self) -> Option<Error> {
+        self.failure.take_if(|failure| self.ready.is_empty() || failure.is_interrupted())
+    }
+
+    fn next_row<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        if self.ready.is_empty() && self.rows.is_some() {
+            if self.process != std::process::id() {
+                return Err(misuse(py, "this cursor was opened before the process forked"));
+            }
+            py.check_signals()?;
+            py.detach(|| self.fill());
+        }
+
+        if let Some(failure) = self.take_due_failure() {
+            let exception = to_exception(py, &failure, self.sql.as_deref());
+            *self = Self::default();
+            return Err(exception);
+        }
+        self.ready.pop_front().map(|row| to_python(py, &row)).transpose()
     }
 }
 
@@ -74,39 +121,37 @@ impl Cursor {
         this
     }
 
-    fn __next__<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        if self.ready.is_empty() && self.rows.get_mut().is_ok_and(|rows| rows.is_some()) {
-            if self.process != std::process::id() {
-                return Err(misuse(py, "this cursor was opened before the process forked"));
-            }
-            py.check_signals()?;
-            py.detach(|| self.fill());
-        }
-        match self.failure.take_if(|failure| self.ready.is_empty() || failure.is_interrupted()) {
-            Some(failure) => Err(to_exception(py, &failure, self.sql.as_deref())).inspect_err(|_| self.close()),
-            None => self.ready.pop_front().map(|row| to_python(py, &row)).transpose(),
-        }
+    fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        self.state(py)?.next_row(py)
     }
 
     /// The next row, or None at the end.
-    fn fetchone<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+    fn fetchone<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         self.__next__(py)
     }
 
     /// Up to `size` more rows.
     #[pyo3(signature = (size = 1))]
-    fn fetchmany<'py>(&mut self, py: Python<'py>, size: usize) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        std::iter::from_fn(|| self.__next__(py).transpose()).take(size).collect()
+    fn fetchmany<'py>(&self, py: Python<'py>, size: usize) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        let mut state = self.state(py)?;
+        let mut rows = Vec::new();
+        while rows.len() < size
+            && let Some(row) = state.next_row(py)?
+        {
+            rows.push(row);
+        }
+        Ok(rows)
     }
 
     /// All the rows that are left.
-    fn fetchall<'py>(&mut self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+    fn fetchall<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
         self.fetchmany(py, usize::MAX)
     }
 
     /// Drop the rows that are left, and the snapshot that they come from.
-    fn close(&mut self) {
-        (self.rows, self.ready, self.failure) = Default::default();
+    fn close(&self, py: Python<'_>) -> PyResult<()> {
+        *self.state(py)? = State::default();
+        Ok(())
     }
 
     fn __enter__(this: Py<Self>) -> Py<Self> {
@@ -114,7 +159,7 @@ impl Cursor {
     }
 
     #[pyo3(signature = (_kind, _error, _traceback, /))]
-    fn __exit__(&mut self, _kind: Py<PyAny>, _error: Py<PyAny>, _traceback: Py<PyAny>) {
-        self.close();
+    fn __exit__(&self, py: Python<'_>, _kind: Py<PyAny>, _error: Py<PyAny>, _traceback: Py<PyAny>) -> PyResult<()> {
+        self.close(py)
     }
 }
