@@ -55,7 +55,7 @@ pub fn text_reader<R: Read>(input: R, name: &str) -> BufReader<TextReader<R>> {
 }
 
 pub fn unreadable(name: impl std::fmt::Display, cause: &std::io::Error) -> Error {
-    Error::new(ErrorKind::Input, format!("cannot read {name}: {cause}"))
+    Error::new(ErrorKind::Input, format!("cannot read {name}: {}", output::reason(cause)))
 }
 
 impl<'r> Runner<'r> {

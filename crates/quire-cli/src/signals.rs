@@ -1,10 +1,10 @@
-//! Ctrl-C cancels the work at hand, and a damaged file is reported instead of killing the process in silence.
+//! Ctrl-C cancels the work at hand, and a crash is explained instead of killing the process in silence.
 
 #![allow(unsafe_code)]
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use libc::c_int;
+use libc::{c_int, c_void, siginfo_t};
 
 static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 static IS_INTERACTIVE: AtomicBool = AtomicBool::new(false);
@@ -13,7 +13,7 @@ static IS_INTERACTIVE: AtomicBool = AtomicBool::new(false);
 const GRACE_SECONDS: u32 = 2;
 
 pub fn install() {
-    // LMDB maps the file and trusts its pages, so damage shows as one of these.
+    // LMDB maps the file and trusts its pages, so damage can show as one of these.
     for signal in [libc::SIGBUS, libc::SIGSEGV, libc::SIGABRT, libc::SIGFPE] {
         handle(signal, on_fault as *const () as usize);
     }
@@ -41,12 +41,13 @@ fn handle(signal: c_int, handler: usize) {
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
         action.sa_sigaction = handler;
-        action.sa_flags = libc::SA_ONSTACK | libc::SA_RESTART;
+        action.sa_flags = libc::SA_ONSTACK | libc::SA_RESTART | libc::SA_SIGINFO;
         libc::sigaction(signal, &action, std::ptr::null_mut());
     }
 }
 
-fn exit_saying(message: &str) -> ! {
+/// Ends the process with status 1. It allocates nothing, and is safe in a signal handler.
+pub fn exit_saying(message: &str) -> ! {
     // SAFETY: `write` reads only the message's bytes, and both calls are safe in a signal handler.
     unsafe {
         libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
@@ -54,19 +55,32 @@ fn exit_saying(message: &str) -> ! {
     }
 }
 
-extern "C" fn on_fault(_: c_int) {
-    exit_saying(
-        "error[storage]: the database file is damaged: a page is cut off or garbled\n  = help: restore from a backup or a dump\n",
-    );
+extern "C" fn on_fault(signal: c_int, info: *mut siginfo_t, _: *mut c_void) {
+    // SAFETY: the system passes a valid `siginfo_t`. It holds a sender if its code is not positive.
+    let is_from_outside = unsafe { (*info).si_code <= 0 && (*info).si_pid() != libc::getpid() };
+    if is_from_outside {
+        exit_saying("error[runtime]: stopped by a signal from another process\n");
+    }
+
+    if signal == libc::SIGBUS {
+        exit_saying(concat!(
+            "error[storage]: the database file is damaged: a page of it is cut off, or the disk cannot read it\n",
+            "  = help: restore from a backup or a dump\n",
+        ));
+    }
+    exit_saying(concat!(
+        "error[storage]: Quire crashed, as it can on a damaged database file\n",
+        "  = help: run `quire verify`; if that fails too, restore from a backup, and if not, this is a bug in Quire\n",
+    ));
 }
 
-extern "C" fn on_interrupt(_: c_int) {
+extern "C" fn on_interrupt(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
     if !IS_INTERRUPTED.swap(true, Ordering::Relaxed) && !IS_INTERACTIVE.load(Ordering::Relaxed) {
         // SAFETY: `alarm` has no preconditions, and is safe in a signal handler.
         unsafe { libc::alarm(GRACE_SECONDS) };
     }
 }
 
-extern "C" fn on_grace_ended(_: c_int) {
+extern "C" fn on_grace_ended(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
     exit_saying("error[runtime]: interrupted\n");
 }

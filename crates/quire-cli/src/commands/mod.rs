@@ -13,6 +13,7 @@ pub use inspect::describe;
 use quiredb::{Connection, Options, Result};
 
 use crate::args::{Arguments, Command, Durability, Only, Opening};
+use crate::creation::refuse_sql_as_name;
 use crate::output::{self, Outcome, Printer};
 use crate::{shell, signals};
 
@@ -58,6 +59,7 @@ impl Opening {
 pub fn run(Arguments { command, db, format, opening }: Arguments) -> Outcome {
     let Some(command) = command else {
         let db = db.unwrap_or(":memory:".into());
+        refuse_sql_as_name(&db);
         return shell::run(&opening.open_or_create(&db)?, &db, Printer::new(format));
     };
     if let Some(db) = db {

@@ -6,6 +6,7 @@ use quiredb::{Connection, Error, ErrorKind, Result, TokenKind, Value, quote_name
 
 use super::transfer;
 use crate::args::{CreateIndex, Find, Opening, Sql};
+use crate::creation::refuse_sql_as_name;
 use crate::output::{self, Failure, Outcome, Printer};
 use crate::script::Runner;
 use crate::shell;
@@ -22,6 +23,9 @@ fn parse_params(json: &str) -> Result<Value> {
 
 pub fn sql(opening: &Opening, Sql { db, sql, file, params, .. }: &Sql, printer: Printer) -> Outcome {
     let (params, script) = (parse_params(params.as_deref().unwrap_or("[]"))?, transfer::input(file.as_deref())?);
+    if sql.is_none() && file.is_none() {
+        refuse_sql_as_name(db);
+    }
     let connection = opening.open_or_create(db)?;
     let mut runner = Runner::new(&connection, printer);
     runner.params = params;

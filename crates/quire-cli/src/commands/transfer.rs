@@ -116,7 +116,9 @@ pub fn get_file(connection: &Connection, db: &Path, name: &str, path: Option<&Pa
         connection.get_file(name, &mut out)?;
         return Ok(io::Write::flush(&mut out)?);
     };
-    let failed = |cause: io::Error| Error::new(ErrorKind::Storage, format!("cannot write {}: {cause}", path.display()));
+    let failed = |cause: io::Error| {
+        Error::new(ErrorKind::Storage, format!("cannot write {}: {}", path.display(), output::reason(&cause)))
+    };
     let (target, db) =
         (fs::canonicalize(path).unwrap_or(path.to_owned()), fs::canonicalize(db).unwrap_or(db.to_owned()));
     if target == db

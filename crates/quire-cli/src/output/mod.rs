@@ -171,3 +171,12 @@ pub fn counted(count: u64, noun: &str) -> String {
 pub fn size(size_bytes: u64) -> String {
     indicatif::DecimalBytes(size_bytes).to_string()
 }
+
+/// A failure in words, without the system's number for it.
+pub fn reason(cause: &dyn std::error::Error) -> String {
+    let mut text = cause.to_string();
+    if let Some(number_at) = text.find(" (os error ") {
+        text.truncate(number_at);
+    }
+    text
+}

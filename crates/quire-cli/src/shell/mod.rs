@@ -32,7 +32,9 @@ pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
         "Quire {}, on {place}. End statements with `;`. Type .help for help.",
         env!("CARGO_PKG_VERSION")
     ));
-    converse(&mut runner).map_err(|cause| Error::new(ErrorKind::Input, format!("cannot use the terminal: {cause}")))?;
+    converse(&mut runner).map_err(|cause| {
+        Error::new(ErrorKind::Input, format!("cannot use the terminal: {}", output::reason(&cause)))
+    })?;
     if connection.is_in_transaction() {
         output::note("the open transaction was rolled back");
     }

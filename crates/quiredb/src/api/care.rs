@@ -88,6 +88,12 @@ impl Connection {
         maintain::compact(self.session.into_inner())
     }
 
+    /// For the `quire` command: closes the database, and deletes it if nothing was ever committed to it.
+    #[doc(hidden)]
+    pub fn discard_if_unused(self) -> Result<()> {
+        maintain::discard_if_unused(self.session.into_inner())
+    }
+
     /// Shows how each condition of `filter`, which is JSON or a SQL condition, fares on the rows of `table`.
     pub fn diagnose(&self, table: &str, filter: &str) -> Result<Vec<Diagnosis>> {
         self.session()?.read(|reading| maintain::diagnose(reading, table, filter))
