@@ -2,6 +2,7 @@
 
 mod faults;
 mod processes;
+mod released;
 mod usage;
 
 use std::io::Write;
