@@ -1,4 +1,5 @@
 import pytest
+from peer import Peer
 
 import quiredb
 
@@ -13,3 +14,17 @@ def db(path):
     with quiredb.connect(path, durability="off") as db:
         db.execute("create table users (id int)")
         yield db
+
+
+@pytest.fixture
+def peer(path):
+    """Starts processes that are killed when the test ends."""
+    started = []
+
+    def start(path=path, wrapper=()):
+        started.append(Peer(path, wrapper))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()

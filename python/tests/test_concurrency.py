@@ -3,7 +3,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pytest
 
@@ -96,3 +96,12 @@ def test_a_stale_transaction_leaves_a_later_one_alone(db):
         db["users"].insert({"id": 1})
         del stale
     assert len(db["users"]) == 1
+
+
+def test_two_threads_in_one_cursor_get_a_quire_error(db):
+    cursor = db.execute("select n from range(0, 999999999999) as n where n < 4")
+    with ThreadPoolExecutor(2) as pool:
+        calls = [pool.submit(cursor.fetchall) for _ in range(2)]
+        loser = next(as_completed(calls, timeout=30))
+        db.interrupt()
+    assert isinstance(loser.exception(), quiredb.TransactionError)
