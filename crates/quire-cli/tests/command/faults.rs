@@ -85,3 +85,58 @@ fn a_cut_or_garbled_file_is_reported_and_never_kills_the_command() {
     }
     assert!(reported > 20);
 }
+
+#[test]
+fn running_out_of_memory_is_not_called_damage() {
+    let greedy = "select n, repeat('x', 100000) || string(n) as text from range(0, 100000) as n group by 1, 2";
+    let line = format!("ulimit -d 200000; quire sql db \"{greedy}\"");
+    Folder::new().assert_fails(&line, 1, "error[limit]: out of memory");
+}
+
+/// The limit is on the heap, and leaves the mapped file out.
+#[test]
+fn large_values_pass_through_bounded_memory() {
+    let folder = Folder::new();
+    folder.output("head -c 200000000 /dev/urandom > large");
+    folder.output("ulimit -d 120000; quire put-file db large large && quire backup db copy && quire compact db");
+    folder.output("quire get-file db large | cmp - large && quire get-file copy large | cmp - large");
+
+    // A write that fails after much of it has reached the file still changes nothing.
+    folder.assert_fails("ulimit -f 600000; quire put-file db large < /dev/zero", 1, "the disk is full");
+    folder.output("quire verify db && quire get-file db large | cmp - large");
+}
+
+#[test]
+fn a_failed_or_mistyped_command_leaves_no_database() {
+    let folder = Folder::new();
+    for line in [
+        "quire import db t missing.csv",
+        "echo '{\"id\": ' | quire import db t -",
+        "echo nonsense | quire replay db",
+        "quire sql db 'select * from missing'",
+        "quire sql 'select 1' db",
+    ] {
+        folder.assert_fails(line, 1, "error[");
+    }
+    folder.assert_fails("quire sql 'select 1'", 2, "the database is missing");
+    folder.assert_fails("quire 'select 1'", 2, "the database is missing");
+    assert_eq!(folder.output("ls -A"), "");
+
+    // What was there before, or has been committed, stays.
+    folder.output("quire sql empty 'select 1'");
+    folder.assert_fails("quire import empty t missing.csv", 1, "missing.csv");
+    folder.assert_fails("quire sql used 'create table t; select * from missing'", 1, "missing");
+    assert_eq!(folder.output("ls -A"), "empty\nempty-lock\nused\nused-lock");
+}
+
+#[test]
+fn a_creation_that_was_cut_short_is_finished_by_the_next() {
+    let folder = Folder::new();
+    folder.output("quire sql db 'select 1' && head -c 5000 db > cut && head -c 8192 /dev/zero > blank");
+    // The second header, which is the first commit's, is wiped.
+    folder.output("dd if=/dev/zero of=cut bs=1 seek=4096 count=512 conv=notrunc");
+    for name in ["cut", "blank"] {
+        folder.assert_fails(&format!("quire verify {name}"), 1, "it is empty");
+        folder.output(&format!("quire sql {name} 'create table t' && quire verify {name}"));
+    }
+}

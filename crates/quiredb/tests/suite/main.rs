@@ -7,6 +7,7 @@ mod files;
 mod format;
 mod limits;
 mod log;
+mod open_queries;
 mod plans;
 mod scripts;
 
