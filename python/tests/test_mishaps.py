@@ -117,6 +117,8 @@ def test_a_database_made_anew_gets_a_lock_file_of_its_own(path, peer):
     create(path, 2)
     churn(peer().connect())
     assert old.sql(SUM) == [5000]
+    with pytest.raises(Refused, match="replaced"):
+        old.sql("insert into users ({id: 9})")
     assert stored_ids(path) == [0, 1]
 
 
