@@ -10,8 +10,8 @@ use crate::disk::{Disk, Event, Image, Survival};
 use crate::recovery::{Outcome, State, recover};
 use crate::workload::{Action, DATABASE, Run, Step, backup_name};
 
-/// How many more random cuts are tried just before a sync, when the most is at stake.
-const CUTS_BEFORE_SYNC: usize = 1;
+/// How many more random cuts of each kind are tried just before a sync, when the most is at stake.
+const CUTS_BEFORE_SYNC: usize = 2;
 /// A new file has few sectors that matter, and it takes many tries to lose just the right ones.
 const CUTS_DURING_CREATION: usize = 12;
 
