@@ -130,20 +130,25 @@ struct Shared {
 
 /// The reader's end of a query.
 pub(super) struct LiveRows {
-    shared: Arc<Shared>,
-    taken: Option<Query>,
+    /// None if the query never reads ahead.
+    shared: Option<Arc<Shared>>,
+    /// None while it is parked.
+    query: Option<Query>,
 }
 
 impl LiveRows {
     /// Moves to the next row, and returns whether there is one.
     #[inline]
     pub fn advance(&mut self) -> Result<bool> {
-        if self.taken.is_none() {
-            self.taken = lock(&self.shared.parked).take();
+        let mut wanted_bytes = 0;
+        if let Some(shared) = &self.shared {
+            wanted_bytes = shared.wanted_bytes.load(Ordering::Relaxed);
+            if self.query.is_none() {
+                self.query = lock(&shared.parked).take();
+            }
         }
-        let query = self.taken.as_mut().ok_or_else(|| Error::internal("a query is neither parked nor taken"))?;
 
-        let wanted_bytes = self.shared.wanted_bytes.load(Ordering::Relaxed);
+        let query = self.query.as_mut().ok_or_else(|| Error::internal("a parked query is gone"))?;
         if query.ahead_bytes < wanted_bytes {
             query.read_ahead(wanted_bytes);
         }
@@ -152,14 +157,16 @@ impl LiveRows {
 
     #[inline]
     pub fn current(&self) -> &Datum<'_> {
-        self.taken.as_ref().map_or(&Datum::Null, Query::current)
+        self.query.as_ref().map_or(&Datum::Null, Query::current)
     }
 
     /// Gives up the current row, so that the connection can read ahead even if the reader never comes back.
     #[inline]
     pub fn park(&mut self) {
-        if self.taken.is_some() {
-            *lock(&self.shared.parked) = self.taken.take();
+        if let Some(shared) = &self.shared
+            && self.query.is_some()
+        {
+            *lock(&shared.parked) = self.query.take();
         }
     }
 }
@@ -178,21 +185,24 @@ pub(super) struct OpenQueries(Vec<OpenQuery>);
 impl OpenQueries {
     #[inline]
     pub fn start(&mut self, inputs: Inputs) -> Result<LiveRows> {
-        let reads_tables = inputs.compiled.program.reads_tables();
+        // A lookup is over at once, and is too quick to pay for being shared.
+        let may_read_ahead = inputs.compiled.program.reads_tables() && !inputs.compiled.program.is_one_lookup();
         let program = RunningProgram::try_new(inputs, |inputs| {
             let context = Context { txn: &inputs.txn, setting: Some(&inputs.setting), sequences: None };
             Vm::new(&inputs.compiled.program, &inputs.arguments, context)
         })?;
 
         let query = Query { ahead: VecDeque::new(), ahead_bytes: 0, rest: Rest::Running(program) };
-        let shared = Arc::new(Shared { parked: Mutex::new(Some(query)), wanted_bytes: AtomicU64::new(0) });
-        if reads_tables {
-            if self.0.len() == self.0.capacity() {
-                self.forget_closed();
-            }
-            self.0.push(OpenQuery { shared: Arc::downgrade(&shared), first_used_bytes: None });
+        if !may_read_ahead {
+            return Ok(LiveRows { shared: None, query: Some(query) });
         }
-        Ok(LiveRows { shared, taken: None })
+
+        let shared = Arc::new(Shared { parked: Mutex::new(Some(query)), wanted_bytes: AtomicU64::new(0) });
+        if self.0.len() == self.0.capacity() {
+            self.forget_closed();
+        }
+        self.0.push(OpenQuery { shared: Arc::downgrade(&shared), first_used_bytes: None });
+        Ok(LiveRows { shared: Some(shared), query: None })
     }
 
     fn forget_closed(&mut self) {

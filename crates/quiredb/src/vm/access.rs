@@ -26,6 +26,17 @@ pub(crate) struct Access<E> {
     pub stops_early: bool,
 }
 
+impl Access<Id> {
+    /// The probe that gives the whole key, if that is the first choice.
+    #[inline]
+    pub fn key_lookup(&self, table: &Table) -> Option<&Probe<Id>> {
+        let [probe] = &self.choices.first()?.probes[..] else {
+            return None;
+        };
+        (probe.index.is_none() && probe.is_point(table)).then_some(probe)
+    }
+}
+
 /// The union of some probes.
 #[derive(Clone, Debug)]
 pub(crate) struct Choice<E> {

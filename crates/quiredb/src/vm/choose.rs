@@ -71,11 +71,7 @@ pub(super) struct Chooser<'a, 's> {
 
 impl<'a> Chooser<'a, '_> {
     pub fn open(&self, cursor: &mut TableCursor<'a>, scratch: &mut Vec<u8>) -> Result<()> {
-        let first = self.access.choices.first().map(|choice| &choice.probes[..]);
-        if let Some([probe]) = first
-            && probe.index.is_none()
-            && probe.is_point(self.table)
-        {
+        if let Some(probe) = self.access.key_lookup(self.table) {
             scratch.clear();
             let can_exist = probe.push_point(self.table, self.slots, scratch)?;
             return cursor.start_at_key(self.txn, self.table, can_exist.then_some(scratch));
@@ -85,6 +81,7 @@ impl<'a> Chooser<'a, '_> {
         {
             return self.take_shortcut(cursor, shortcut, ranges);
         }
+        let first = self.access.choices.first().map(|choice| &choice.probes[..]);
         // Entries of one value are in the order of their rows, so they can be streamed.
         if let (Some([probe]), 1, true) = (first, self.access.choices.len(), self.access.stops_early)
             && probe.is_point(self.table)

@@ -144,6 +144,14 @@ impl Program {
         !self.scans.is_empty()
     }
 
+    /// Whether all that it does is to look one row up by its key.
+    pub fn is_one_lookup(&self) -> bool {
+        let [scan] = &self.scans[..] else {
+            return false;
+        };
+        self.registers.walks == 0 && scan.access.key_lookup(&scan.table).is_some()
+    }
+
     /// An instruction in words, with what it refers to.
     pub fn describe(&self, op: Vop) -> String {
         let subject = match op {

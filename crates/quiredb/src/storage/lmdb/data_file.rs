@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::MapOptions;
 use super::fork::UnsharedFile;
 use super::header::not_a_database;
-use super::os::{FileId, LockByte};
+use super::os::{FileId, LockByte, Status};
 use crate::error::{Error, Result, err};
 
 /// Shared by all who have the file open. Whoever must have the file alone, such as a compaction, takes it exclusively.
@@ -37,7 +37,7 @@ pub(super) fn is_refusal(cause: &io::Error) -> bool {
 
 /// Whether `path` names the file `id` at this moment.
 pub(super) fn is_at(path: &Path, id: FileId) -> bool {
-    fs::metadata(path).is_ok_and(|metadata| FileId::of(&metadata) == id)
+    Status::at(path).is_ok_and(|status| status.id == id)
 }
 
 impl DataFile {
@@ -58,11 +58,11 @@ impl DataFile {
         }
         let file = opened.map_err(failed)?;
 
-        let metadata = file.metadata().map_err(failed)?;
-        if !metadata.is_file() {
+        if !file.metadata().map_err(failed)?.is_file() {
             return Err(not_a_database(path));
         }
-        Ok(Self { file, id: FileId::of(&metadata), path: fs::canonicalize(path).map_err(failed)?, is_writable })
+        let id = Status::of_file(&file).map_err(failed)?.id;
+        Ok(Self { file, id, path: fs::canonicalize(path).map_err(failed)?, is_writable })
     }
 
     pub fn is_in_place(&self) -> bool {

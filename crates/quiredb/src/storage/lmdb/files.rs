@@ -1,12 +1,11 @@
 //! An open database's two files, and the check that they are still the ones that its path leads to.
 
-use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
 
 use super::data_file::DataFile;
 use super::lock_file::LockFile;
-use super::os::FileId;
+use super::os::{FileId, Status};
 use crate::error::{Error, Result, err};
 
 const REOPEN: &str = "close every connection to it, and open it again";
@@ -40,10 +39,10 @@ impl Files {
 }
 
 fn check_path(path: &Path, id: FileId) -> Result<()> {
-    let mishap = match fs::metadata(path) {
-        Ok(metadata) if FileId::of(&metadata) != id => "replaced",
+    let mishap = match Status::at(path) {
+        Ok(status) if status.id != id => "replaced",
         // Touching the map of an emptied file would kill the process.
-        Ok(metadata) if metadata.len() == 0 => "emptied",
+        Ok(status) if status.size_bytes == 0 => "emptied",
         Ok(_) => return Ok(()),
         Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => "deleted or moved",
         // A process that has given up its privileges may no longer look into the folder. That is no sign of a mishap.

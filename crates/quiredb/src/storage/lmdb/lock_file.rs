@@ -25,7 +25,7 @@ use super::READER_SLOTS;
 use super::data_file::{DataFile, PRESENCE, cannot_open, is_at, is_refusal};
 use super::fork::UnsharedFile;
 use super::lock::Patience;
-use super::os::{self, FileId, LockByte, LockMode};
+use super::os::{self, FileId, LockByte, LockMode, Status};
 use crate::error::{Error, Result, err};
 
 const IN_USE: LockByte = 0;
@@ -130,7 +130,7 @@ impl LockFile {
             Err(cause) => return Err(cause),
         };
 
-        let id = FileId::of(&file.metadata()?);
+        let id = Status::of_file(&file)?.id;
         Ok(Self { file, id, path: path.to_owned(), was_in_use: false })
     }
 

@@ -4,12 +4,13 @@
 //! process closes some other descriptor of the same file.
 #![allow(unsafe_code)]
 
-use std::ffi::c_int;
-use std::fs::{File, Metadata};
+use std::ffi::{CStr, CString, c_int};
+use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::fd::AsRawFd;
-use std::os::unix::fs::MetadataExt;
+use std::os::fd::{AsRawFd, RawFd};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 
 /// A position in a file that is used as a lock. It may lie far past the file's end.
 pub(super) type LockByte = i64;
@@ -28,9 +29,39 @@ pub(super) struct FileId {
     pub inode: u64,
 }
 
-impl FileId {
-    pub fn of(metadata: &Metadata) -> Self {
-        Self { device: metadata.dev(), inode: metadata.ino() }
+/// What the store asks about a file, time and again.
+///
+/// `std`'s `metadata` would also ask for the file's times. Since Linux 6.13 that makes the next write record a finer
+/// time, which takes as long as half of an unsynced commit.
+pub(super) struct Status {
+    pub id: FileId,
+    pub size_bytes: u64,
+}
+
+impl Status {
+    pub fn of_descriptor(descriptor: RawFd) -> io::Result<Self> {
+        Self::ask(descriptor, c"", libc::AT_EMPTY_PATH)
+    }
+
+    pub fn of_file(file: &File) -> io::Result<Self> {
+        Self::of_descriptor(file.as_raw_fd())
+    }
+
+    pub fn at(path: &Path) -> io::Result<Self> {
+        Self::ask(libc::AT_FDCWD, &CString::new(path.as_os_str().as_bytes())?, 0)
+    }
+
+    fn ask(descriptor: RawFd, path: &CStr, flags: c_int) -> io::Result<Self> {
+        // SAFETY: all-zero bytes are a valid `statx`.
+        let mut answer: libc::statx = unsafe { std::mem::zeroed() };
+        // SAFETY: the system checks the descriptor, and both pointers outlive the call.
+        if unsafe { libc::statx(descriptor, path.as_ptr(), flags, libc::STATX_INO | libc::STATX_SIZE, &mut answer) }
+            != 0
+        {
+            return Err(io::Error::last_os_error());
+        }
+        let device = libc::makedev(answer.stx_dev_major, answer.stx_dev_minor);
+        Ok(Self { id: FileId { device, inode: answer.stx_ino }, size_bytes: answer.stx_size })
     }
 }
 

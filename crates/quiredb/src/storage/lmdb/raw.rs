@@ -12,7 +12,7 @@ use std::sync::Mutex;
 use lmdb_master_sys as ffi;
 
 pub(super) use super::code::Code;
-use super::os::FileId;
+use super::os::{FileId, Status};
 use crate::error::Result;
 use crate::storage::{Direction, Entry, TreeStats};
 use crate::sync::lock;
@@ -84,15 +84,8 @@ impl Env {
 
     /// The file that LMDB's descriptor refers to now.
     pub fn file_id(&self) -> Outcome<FileId> {
-        let mut status = MaybeUninit::<libc::stat>::uninit();
-        // SAFETY: `fstat` checks the descriptor, and fills `status` on success.
-        unsafe {
-            if libc::fstat(self.descriptor()?, status.as_mut_ptr()) != 0 {
-                return Err(Code(libc::EBADF));
-            }
-            let status = status.assume_init();
-            Ok(FileId { device: status.st_dev, inode: status.st_ino })
-        }
+        let status = Status::of_descriptor(self.descriptor()?).map_err(|_| Code(libc::EBADF))?;
+        Ok(status.id)
     }
 
     /// How many reader slots bear this process's id.

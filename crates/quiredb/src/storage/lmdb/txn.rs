@@ -10,7 +10,7 @@ use super::data_file::PRESENCE;
 use super::env::{Env, Lease, handle, tree_name};
 use super::files::{descriptor_lost, overwritten};
 use super::lock::Patience;
-use super::os::{self, LockMode};
+use super::os::{self, LockMode, Status};
 use super::pages::Tree;
 use super::raw::{self, Code, Outcome, Root};
 use crate::error::Result;
@@ -57,7 +57,7 @@ impl<R: Role> Txn<R> {
         let found = self.raw()?.locate(
             tree,
             || tree_name(tree),
-            || self.lease.0.file().metadata().map_or(0, |about| about.len()),
+            || Status::of_file(self.lease.0.file()).map_or(0, |status| status.size_bytes),
         )?;
         Ok(found.map(|(map, Root { page, depth })| Tree { map, root: page, depth }))
     }
