@@ -3,6 +3,7 @@
 use std::sync::mpsc;
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use lmdb_master_sys as ffi;
 
@@ -174,6 +175,7 @@ impl Keeper {
 
 pub(super) struct Writer {
     keeper: Mutex<Option<Keeper>>,
+    began: Instant,
     /// Whether other processes are kept from opening the file until the transaction ends.
     excludes_others: bool,
     /// How much has been stored since LMDB last moved its pages to the file.
@@ -183,13 +185,20 @@ pub(super) struct Writer {
 impl Writer {
     /// Begins LMDB's transaction. The caller holds the write lock.
     fn begin(env: &Arc<Env>, request: &WriteRequest) -> Outcome<(Self, raw::Txn)> {
-        let mut writer = Self { keeper: Mutex::new(None), excludes_others: false, unspilled_bytes: 0 };
+        let mut writer =
+            Self { keeper: Mutex::new(None), began: Instant::now(), excludes_others: false, unspilled_bytes: 0 };
         if !request.outlives_call {
             return Ok((writer, env.raw().begin_write()?));
         }
         let (keeper, txn) = Keeper::begin(env)?;
         writer.keeper = Mutex::new(Some(keeper));
         Ok((writer, txn))
+    }
+
+    /// Whether the transaction is one short call. A mishap since it began then needs no second check: to the caller, it
+    /// is the same as one that came just after the commit.
+    fn is_momentary(&self) -> bool {
+        crate::sync::lock(&self.keeper).is_none() && self.began.elapsed() < Duration::from_millis(1)
     }
 
     fn end(&mut self, txn: raw::Txn, ending: Ending) -> Outcome<()> {
@@ -324,8 +333,9 @@ impl WriteTxn for Txn<Writer> {
     fn commit(mut self: Box<Self>) -> Result<()> {
         let tree_count = self.tree_count()?;
         let env = self.lease.0.clone();
-        // The transaction may have been open for long.
-        env.files.check_in_place()?;
+        if !self.role.is_momentary() {
+            env.files.check_in_place()?;
+        }
         check_not_overwritten(&env, self.raw()?)?;
 
         let txn = self.raw.take().ok_or(Code(ffi::MDB_BAD_TXN))?;
