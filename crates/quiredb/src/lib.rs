@@ -20,40 +20,23 @@
 
 #![warn(missing_docs)]
 
-// From the top down: a module imports only from those after it.
+// The folders follow a query's journey. Each imports only from those after it, which `tests/suite/layers.rs` enforces.
 mod api;
 
-mod maintain;
+mod run;
 
-mod exec;
+mod query;
 
-mod compile;
-
-mod plan;
-
-mod vm;
-
-mod filter;
-mod syntax;
+mod machine;
 
 mod files;
-mod functions;
-mod ir;
 
 mod table;
 
-mod catalog;
-mod datum;
-mod txn;
-
-mod codec;
-mod sort;
 mod storage;
 
-mod error;
-mod limits;
-mod monitor;
-mod sync;
+mod common;
+
 mod value;
 
 #[cfg(test)]
@@ -63,11 +46,11 @@ pub use api::{
     Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement, StoredFile, Table, TextReader, TokenKind,
     Transaction, ValueRef, keywords, tokenize,
 };
-pub use error::{Error, ErrorKind, Result};
+pub use common::error::{Error, ErrorKind, Result};
+pub use common::monitor::{Interrupt, Progress};
 pub use files::Format;
-pub use functions::Function;
-pub use maintain::Diagnosis;
-pub use monitor::{Interrupt, Progress};
-pub use storage::Durability;
+pub use machine::functions::Function;
+pub use run::maintain::Diagnosis;
+pub use storage::store::Durability;
 pub use value::text::quote_name;
 pub use value::{Decimal, Object, Value};

@@ -9,10 +9,10 @@ use foldhash::HashMap;
 use serde::de::DeserializeOwned;
 
 use super::{Batch, Database, Params, Rows, Statement, Table, Transaction};
-use crate::error::{Result, err};
-use crate::exec::{Prepared, Request, Session};
-use crate::monitor::{Interrupt, Monitor, Progress};
-use crate::vm::Arguments;
+use crate::common::error::{Result, err};
+use crate::common::monitor::{Interrupt, Monitor, Progress};
+use crate::machine::vm::Arguments;
+use crate::run::exec::{Prepared, Request, Session};
 
 const MOST_CACHED_STATEMENTS: usize = 256;
 /// A longer text is mostly data, and is unlikely to come again.

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Connection;
-use crate::error::Result;
-use crate::exec::{Config, Engine, Session};
-use crate::plan::Passes;
-use crate::sort::Budget;
-use crate::storage::Durability;
+use crate::common::error::Result;
+use crate::query::plan::Passes;
+use crate::run::exec::{Config, Engine, Session};
 use crate::storage::lmdb::MapOptions;
+use crate::storage::sort::Budget;
+use crate::storage::store::Durability;
 
 /// An open database file, which hands out a [`Connection`] to each thread. Clones share the file.
 ///

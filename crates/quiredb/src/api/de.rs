@@ -6,8 +6,8 @@ use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer, 
 use serde::de::{self, Deserialize, IntoDeserializer, Visitor};
 
 use super::ser::DECIMAL_NAME;
-use crate::datum::{Datum, Member};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
+use crate::storage::datum::{Datum, Member};
 use crate::value::number::Number;
 use crate::value::{Object, Value, decimal, text};
 

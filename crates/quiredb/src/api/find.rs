@@ -3,11 +3,11 @@
 use serde::Serialize;
 
 use super::{Rows, Table, ser};
-use crate::datum::{Datum, Owned};
-use crate::error::{Result, err};
-use crate::exec::json_filter;
-use crate::filter::position_in;
-use crate::functions::projection::Projection;
+use crate::common::error::{Result, err};
+use crate::machine::filter::position_in;
+use crate::machine::functions::projection::Projection;
+use crate::run::exec::json_filter;
+use crate::storage::datum::{Datum, Owned};
 use crate::value::Value;
 use crate::value::text::quote_name;
 

@@ -1,10 +1,10 @@
 //! The public surface. It only converts and forwards: the work is done in the layers below.
 
-mod care;
 mod connection;
 mod database;
 mod de;
 mod find;
+mod maintenance;
 mod params;
 mod rows;
 mod ser;
@@ -14,10 +14,10 @@ mod text;
 mod transaction;
 mod value;
 
-pub use care::StoredFile;
 pub use connection::Connection;
 pub use database::{Database, Options};
 pub use find::Find;
+pub use maintenance::StoredFile;
 pub use params::{Key, Params};
 pub use rows::Rows;
 pub use statement::{Batch, Statement};

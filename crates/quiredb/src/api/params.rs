@@ -1,9 +1,9 @@
 //! What can stand for a statement's parameters, and for a row's key.
 
-use crate::datum::{Datum, Owned};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::machine::vm::Arguments;
+use crate::storage::datum::{Datum, Owned};
 use crate::value::{Object, Value};
-use crate::vm::Arguments;
 
 mod sealed {
     pub trait Sealed {}

@@ -5,10 +5,10 @@ use std::io::Write;
 use serde::de::DeserializeOwned;
 
 use super::ValueRef;
-use crate::error::Result;
-use crate::exec::Results;
+use crate::common::error::Result;
+use crate::common::monitor::Monitor;
 use crate::files::{Exporter, Format};
-use crate::monitor::Monitor;
+use crate::run::exec::Results;
 use crate::value::Value;
 
 /// The rows of a statement, as an iterator of [`Value`]s. [`Rows::next_ref`] reads them in place instead.

@@ -2,8 +2,8 @@
 
 use serde::ser::{self, Serialize};
 
-use crate::datum::{Datum, JsonSink, Owned, TreeSink};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
+use crate::storage::datum::{Datum, JsonSink, Owned, TreeSink};
 use crate::value::number::Number;
 use crate::value::{Object, Value, decimal};
 

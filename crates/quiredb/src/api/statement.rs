@@ -6,10 +6,10 @@ use std::sync::Arc;
 use serde::de::DeserializeOwned;
 
 use super::{Connection, Params, Rows};
-use crate::error::Result;
-use crate::exec::{Prepared, Request};
-use crate::syntax::Statements;
-use crate::vm::Arguments;
+use crate::common::error::Result;
+use crate::machine::vm::Arguments;
+use crate::query::syntax::Statements;
+use crate::run::exec::{Prepared, Request};
 
 /// A compiled statement, from [`Connection::prepare`].
 ///

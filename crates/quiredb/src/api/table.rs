@@ -7,10 +7,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Connection, Find, Key, Rows, ser};
-use crate::catalog;
-use crate::codec::Encoder;
-use crate::datum::Owned;
-use crate::error::{Result, counted, err};
+use crate::common::error::{Result, counted, err};
+use crate::storage::codec::Encoder;
+use crate::storage::datum::Owned;
+use crate::table::catalog;
 use crate::table::{Changes, OnConflict, Writer};
 use crate::value::Value;
 use crate::value::text::quote_name;
@@ -19,7 +19,7 @@ use crate::value::text::quote_name;
 ///
 /// ```
 /// #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
-/// struct Reading {
+/// struct ReadContext {
 ///     sensor: String,
 ///     ts: i64,
 ///     celsius: f64,
@@ -28,7 +28,7 @@ use crate::value::text::quote_name;
 /// let db = quiredb::Connection::open(":memory:")?;
 /// db.execute("create table readings (sensor string, ts int)", ())?;
 /// let readings = db.table("readings")?;
-/// readings.insert_many((0..10).map(|ts| Reading { sensor: "roof".into(), ts, celsius: 20.5 }))?;
+/// readings.insert_many((0..10).map(|ts| ReadContext { sensor: "roof".into(), ts, celsius: 20.5 }))?;
 ///
 /// assert_eq!(readings.get::<Reading>(("roof", 3))?.map(|reading| reading.ts), Some(3));
 /// assert_eq!(readings.range(("roof", 2)..("roof", 5))?.count(), 3);
@@ -87,7 +87,7 @@ impl<'c> Table<'c> {
         mut after_each: impl FnMut(&Writer) -> Result<()>,
     ) -> Result<u64> {
         let (table, shapes, monitor) =
-            (changes.catalog.table(&self.name)?.clone(), changes.txn.shape_ids()?, &changes.setting.monitor);
+            (changes.catalog.table(&self.name)?.clone(), changes.txn.shape_ids()?, &changes.env.monitor);
         let (mut writer, mut encoder, mut count) = (Writer::new(changes, &table)?, Encoder::with_shapes(&*shapes), 0);
         for row in rows {
             monitor.tick("writing", count, None)?;

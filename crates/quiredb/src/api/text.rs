@@ -6,7 +6,7 @@ use std::ops::Range;
 use logos::Logos;
 
 use crate::files::Decoded;
-use crate::syntax::{self, Lexeme};
+use crate::query::syntax::{self, Lexeme};
 
 /// What a piece of SQL text is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

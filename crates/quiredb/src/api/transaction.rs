@@ -4,8 +4,8 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Connection;
-use crate::error::Result;
-use crate::ir::{Control, Name};
+use crate::common::error::Result;
+use crate::query::ir::{Control, Name};
 
 /// An open transaction or savepoint, which rolls back unless it is committed. It derefs to its [`Connection`].
 ///

@@ -7,8 +7,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{de, ser};
-use crate::datum::{Datum, Owned, Text};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::storage::datum::{Datum, Owned, Text};
 use crate::value::{Decimal, Value};
 
 /// A value that still lies in the database's file. Reaching into it copies nothing.

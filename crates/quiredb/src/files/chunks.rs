@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::csv::{Cells, Layout};
 use super::rows::{Place, RawRow};
 use super::{FileRows, json};
-use crate::codec::{Encoder, ShapeIds};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::storage::codec::{Encoder, ShapeIds};
 
 const CHUNK_BYTES: usize = 128 << 10;
 const CHUNKS_PER_WAVE: usize = 32;

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 
 use super::options::{Compression, read_extensions};
 use super::{FileOptions, check_access};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
 use crate::storage::lmdb::belongs_to_database;
-use crate::storage::{folder_of, reserve_standard_descriptors, sync_folder_of};
-use crate::table::Setting;
+use crate::storage::store::{folder_of, reserve_standard_descriptors, sync_folder_of};
+use crate::table::StatementEnv;
 
 pub(crate) struct Destination {
     path: PathBuf,
@@ -19,8 +19,8 @@ pub(crate) struct Destination {
 
 impl Destination {
     /// Also gives `options` the format that the path's extension names, unless they have one.
-    pub fn new(path: &str, options: &mut FileOptions, setting: &Setting) -> Result<Self> {
-        check_access(setting)?;
+    pub fn new(path: &str, options: &mut FileOptions, env: &StatementEnv) -> Result<Self> {
+        check_access(env)?;
         let (format, compression) = read_extensions(path.as_ref());
         options.format = options.format.or(format);
         let extension = Path::new(path).extension().filter(|_| options.format.is_none() && compression.is_none());

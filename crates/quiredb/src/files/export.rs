@@ -4,9 +4,9 @@ use std::io::Write;
 
 use super::tabular::Tabular;
 use super::{FileOptions, Format};
-use crate::datum::Datum;
-use crate::error::{Error, Result};
-use crate::monitor::Monitor;
+use crate::common::error::{Error, Result};
+use crate::common::monitor::Monitor;
+use crate::storage::datum::Datum;
 
 const FLUSH_BYTES: usize = 64 << 10;
 

@@ -9,12 +9,12 @@ use super::chunks::{Chunk, RawChunk, read_wave};
 use super::csv::ColumnType;
 use super::rows::{Place, Referee};
 use super::{FileOptions, FileRows};
-use crate::catalog::{Fill, KeyColumn, KeyType, Table};
-use crate::codec::record::FieldType;
-use crate::datum::Datum;
-use crate::error::{Error, Result, counted, err};
-use crate::sort::Sorter;
-use crate::sync::parallel_map_beside;
+use crate::common::error::{Error, Result, counted, err};
+use crate::common::sync::parallel_map_beside;
+use crate::storage::codec::record::FieldType;
+use crate::storage::datum::Datum;
+use crate::storage::sort::Sorter;
+use crate::table::catalog::{Fill, KeyColumn, KeyType, Table};
 use crate::table::{Changes, OnConflict, Outcome, Writer};
 
 /// A key column that an import asks for, with its type unless the data is to say.
@@ -34,11 +34,11 @@ pub(crate) fn import(
         None => key.iter().map(|(name, key_type)| (name.clone(), key_type.map(column_type))).collect(),
     };
     // Digits must reach an exact field without passing through a float.
-    let is_exact = |field: &&crate::catalog::Field| matches!(field.field_type, FieldType::Numeric { .. });
+    let is_exact = |field: &&crate::table::catalog::Field| matches!(field.field_type, FieldType::Numeric { .. });
     let verbatim: Vec<_> =
         existing.iter().flat_map(|table| table.fields()).filter(is_exact).map(|field| field.name.clone()).collect();
-    let (shapes, threads) = (changes.txn.shape_ids()?, changes.setting.budget.threads());
-    let mut rows = FileRows::open_for(paths, options, &declared, changes.setting)?;
+    let (shapes, threads) = (changes.txn.shape_ids()?, changes.env.budget.threads());
+    let mut rows = FileRows::open_for(paths, options, &declared, changes.env)?;
     let layouts = rows.layouts.clone();
     let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim, &layouts);
 
@@ -156,7 +156,7 @@ impl<'c, 't> Loader<'c, 't> {
     fn load(&mut self, wave: &[Chunk]) -> Result<()> {
         self.writer.changes.txn.store_shapes()?;
         if self.may_sort && self.sorter.is_none() && !self.ascends(wave) {
-            self.sorter = Some(Sorter::new(self.writer.changes.setting.budget));
+            self.sorter = Some(Sorter::new(self.writer.changes.env.budget));
         }
         let mut key = Vec::new();
         for (place, document) in wave.iter().flat_map(Chunk::documents) {
@@ -182,7 +182,7 @@ impl<'c, 't> Loader<'c, 't> {
     }
 
     fn finish(mut self) -> Result<u64> {
-        let monitor = &self.writer.changes.setting.monitor;
+        let monitor = &self.writer.changes.env.monitor;
         if let Some(sorter) = self.sorter.take() {
             let (total, mut rows, mut done) = (sorter.len(), sorter.finish()?, 0);
             while let Some((file, rest)) = rows.advance()?.and_then(|row| row.value.split_first_chunk()) {

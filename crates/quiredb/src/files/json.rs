@@ -2,8 +2,8 @@
 
 use super::source::Stream;
 use super::window::{BYTE_ORDER_MARK, Window};
-use crate::datum::{JsonFault, JsonSink, Owned, read_json};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
+use crate::storage::datum::{JsonFault, JsonSink, Owned, read_json};
 
 /// Space, the record separator of JSON sequences, and the end mark of DOS.
 fn is_filler(byte: u8) -> bool {

@@ -27,9 +27,9 @@ pub use options::Format;
 pub(crate) use rows::FileRows;
 pub(crate) use window::Window;
 
-use crate::error::{Result, err};
-use crate::table::Setting;
+use crate::common::error::{Result, err};
+use crate::table::StatementEnv;
 
-fn check_access(setting: &Setting) -> Result<()> {
-    if setting.allows_files { Ok(()) } else { Err(err!(Static, "this connection was opened without file access")) }
+fn check_access(env: &StatementEnv) -> Result<()> {
+    if env.allows_files { Ok(()) } else { Err(err!(Static, "this connection was opened without file access")) }
 }

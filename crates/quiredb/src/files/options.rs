@@ -6,8 +6,8 @@ use std::str::FromStr;
 use encoding_rs::Encoding;
 
 use super::csv::ColumnType;
-use crate::datum::Datum;
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
+use crate::storage::datum::Datum;
 
 /// A way to write rows as text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,10 +8,10 @@ use super::json::{self, JsonValues};
 use super::options::read_extensions;
 use super::source::{Source, Spooled, Stream};
 use super::{FileOptions, Format, Window, check_access};
-use crate::datum::{Datum, Owned, TreeSink};
-use crate::error::{Error, Result, counted, err};
-use crate::monitor::Monitor;
-use crate::table::Setting;
+use crate::common::error::{Error, Result, counted, err};
+use crate::common::monitor::Monitor;
+use crate::storage::datum::{Datum, Owned, TreeSink};
+use crate::table::StatementEnv;
 
 const SAMPLE_BYTES: usize = 64 << 10;
 
@@ -81,27 +81,27 @@ pub(crate) struct FileRows {
 
 impl FileRows {
     /// `paths` is a path or a pattern, or an array of them.
-    pub fn open(paths: &Datum<'_>, options: FileOptions, setting: &Setting) -> Result<Self> {
-        Self::open_for(paths, options, &[], setting)
+    pub fn open(paths: &Datum<'_>, options: FileOptions, env: &StatementEnv) -> Result<Self> {
+        Self::open_for(paths, options, &[], env)
     }
 
     pub(super) fn open_for(
         paths: &Datum<'_>,
         options: FileOptions,
         declared: &Declared,
-        setting: &Setting,
+        env: &StatementEnv,
     ) -> Result<Self> {
-        check_access(setting)?;
+        check_access(env)?;
         let sources = Source::find_all(paths)?;
         if sources.iter().any(|source| source.size_bytes.is_none()) {
-            setting.used_pipe.get_or_init(|| ());
+            env.used_pipe.get_or_init(|| ());
         }
         let (mut survey, mut prepared) = (Survey::default(), Vec::new());
         for source in &sources {
-            prepared.push(prepare(source, &options, declared, &setting.monitor, &mut survey)?);
+            prepared.push(prepare(source, &options, declared, &env.monitor, &mut survey)?);
         }
         let types = survey.conclude(&options)?;
-        survey.notes.iter().for_each(|note| setting.monitor.note(note));
+        survey.notes.iter().for_each(|note| env.monitor.note(note));
         let names = sources.iter().map(|source| source.name.clone()).collect();
         let layout_of = |prepared: &Prepared| match prepared {
             Prepared::Csv(sheet, _) => sheet.layout(&types, &options),
@@ -109,7 +109,7 @@ impl FileRows {
         };
         Ok(Self {
             layouts: prepared.iter().map(layout_of).collect(),
-            referee: Referee { names, skips_errors: options.skips_errors, monitor: setting.monitor.clone() },
+            referee: Referee { names, skips_errors: options.skips_errors, monitor: env.monitor.clone() },
             total_bytes: sources.iter().map(|source| source.size_bytes).sum(),
             waiting: Vec::from_iter(sources.into_iter().zip(prepared)).into_iter(),
             options,

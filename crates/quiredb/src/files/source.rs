@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::options::strings_in;
 use super::{Decoded, FileOptions, Window};
-use crate::datum::Datum;
-use crate::error::{Error, ErrorKind, Result, err};
-use crate::monitor::Monitor;
-use crate::sort::{temporary_file, temporary_file_failed};
+use crate::common::error::{Error, ErrorKind, Result, err};
+use crate::common::monitor::Monitor;
+use crate::storage::datum::Datum;
 use crate::storage::lmdb::belongs_to_database;
+use crate::storage::sort::{temporary_file, temporary_file_failed};
 
 pub(super) type Stream = Box<dyn Read + Send + Sync>;
 

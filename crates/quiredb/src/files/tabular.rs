@@ -6,11 +6,11 @@
 use foldhash::HashMap;
 
 use super::{FileOptions, Format, formulas};
-use crate::codec::utf8;
-use crate::datum::Datum;
-use crate::error::{Result, counted, err};
-use crate::monitor::Monitor;
-use crate::sort::Spool;
+use crate::common::error::{Result, counted, err};
+use crate::common::monitor::Monitor;
+use crate::storage::codec::utf8;
+use crate::storage::datum::Datum;
+use crate::storage::sort::Spool;
 
 /// The column of a row that is not an object.
 const VALUE_COLUMN: &str = "value";

@@ -2,8 +2,8 @@
 
 use std::io::{ErrorKind, Read};
 
-use crate::error::{Error, Result, err, reason};
-use crate::limits;
+use crate::common::error::{Error, Result, err, reason};
+use crate::common::limits;
 
 const READ_BYTES: usize = 256 << 10;
 /// Escapes make a row's text longer than its stored form.

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::draft::write_field;
 use super::{Changes, Operation};
-use crate::catalog::{Column, Field, Fill, Table};
-use crate::codec::{checksum, record};
-use crate::datum::Datum;
-use crate::error::{Result, err};
-use crate::sort::Spool;
-use crate::storage::{Entry, KeyRange};
+use crate::common::error::{Result, err};
+use crate::storage::codec::{checksum, record};
+use crate::storage::datum::Datum;
+use crate::storage::sort::Spool;
+use crate::storage::store::{Entry, KeyRange};
+use crate::table::catalog::{Column, Field, Fill, Table};
 use crate::value::text::quote_name;
 
 /// Where a field of a rewritten row gets its value.
@@ -87,7 +87,7 @@ impl Changes<'_> {
 
     pub fn check_all_rows(&self, table: &Table) -> Result<()> {
         self.txn.scan(table.tree, KeyRange::all())?.zip(0..).try_for_each(|(row, done)| {
-            self.setting.monitor.tick("checking", done, None)?;
+            self.env.monitor.tick("checking", done, None)?;
             self.check(table, row?)
         })
     }
@@ -102,7 +102,7 @@ impl Changes<'_> {
     ) -> Result<()> {
         let (mut rows, mut value, total) = (Spool::default(), Vec::new(), self.txn.count(old.tree)?);
         for row in self.txn.scan(old.tree, KeyRange::all())? {
-            self.setting.monitor.tick("rewriting", rows.len(), Some(total))?;
+            self.env.monitor.tick("rewriting", rows.len(), Some(total))?;
             let row = row?;
             self.rewrite_row(old, new, &origin, row, &mut value)
                 .map_err(|error| error.within(format_args!("in the row {}", old.describe_key(row.key))))?;

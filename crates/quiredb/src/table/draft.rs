@@ -3,14 +3,14 @@
 use std::ops::RangeInclusive;
 
 use super::Changes;
-use crate::catalog::{Column, Constant, Field, Fill, KeyType, Table};
-use crate::codec::record::{self, FieldType};
-use crate::codec::{Encoder, checksum};
-use crate::datum::{Datum, Member, Owned, Text};
-use crate::error::{Error, Result, err, nearest};
-use crate::limits;
-use crate::storage::Entry;
-use crate::value::random;
+use crate::common::error::{Error, Result, err, nearest};
+use crate::common::limits;
+use crate::common::random;
+use crate::storage::codec::record::{self, FieldType};
+use crate::storage::codec::{Encoder, checksum};
+use crate::storage::datum::{Datum, Member, Owned, Text};
+use crate::storage::store::Entry;
+use crate::table::catalog::{Column, Constant, Field, Fill, KeyType, Table};
 
 /// How often a random key is drawn again when it is taken, before the space is judged to be full.
 const KEY_DRAWS: usize = 1000;
@@ -231,7 +231,7 @@ impl Changes<'_> {
             (Fill::Random(size_bytes), ..) => Ok(Datum::string(&random::hex(*size_bytes)?)),
             (Fill::AutoCreate, _, Some(old)) => old.to_owned(),
             (Fill::AutoCreate | Fill::AutoUpdate, FieldType::Time(precision), _) => {
-                Ok(Datum::String(Text::of(self.setting.now().show(precision))))
+                Ok(Datum::String(Text::of(self.env.now().show(precision))))
             }
             (Fill::AutoUpdate, _, Some(Datum::Int(version))) => version
                 .checked_add(1)

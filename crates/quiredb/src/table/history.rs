@@ -8,17 +8,18 @@ use std::fmt::Write;
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::{Changes, Sequences, stored_files};
-use crate::catalog::{Catalog, Table};
-use crate::codec::{checksum, key, utf8};
-use crate::datum::Datum;
-use crate::error::{Error, Result};
-use crate::monitor::Monitor;
-use crate::sort::Spool;
-use crate::storage::{Entry, KeyRange};
-use crate::txn::Txn;
-use crate::txn::meta::{self, HISTORY, META};
+use crate::common::error::{Error, Result};
+use crate::common::monitor::Monitor;
+use crate::common::random;
+use crate::storage::codec::{checksum, key, utf8};
+use crate::storage::datum::Datum;
+use crate::storage::sort::Spool;
+use crate::storage::store::{Entry, KeyRange};
+use crate::storage::txn::Txn;
+use crate::storage::txn::meta::{self, HISTORY, META};
+use crate::table::catalog::{Catalog, Table};
+use crate::value::text;
 use crate::value::text::push_json_string;
-use crate::value::{random, text};
 
 const ID_KEY: &[u8] = b"history";
 const ENDS_TRANSACTION: u8 = 1;
@@ -224,7 +225,7 @@ impl Changes<'_> {
 
     fn append_to_history(&mut self, members: &[u8]) -> Result<()> {
         let seq = self.next_seq.unwrap_or(1);
-        let mut value = [&[0], &self.setting.now().unix_micros().to_be_bytes()[..], members].concat();
+        let mut value = [&[0], &self.env.now().unix_micros().to_be_bytes()[..], members].concat();
         checksum::seal(&seq.to_be_bytes(), &mut value);
         self.next_seq = Some(seq + 1);
         self.txn.append_or_put(HISTORY, &seq.to_be_bytes(), &value)
@@ -248,7 +249,7 @@ impl Changes<'_> {
     /// Begins an empty history at `seq` with the present state.
     pub fn record_snapshot(&mut self, seq: u64) -> Result<()> {
         let (mut operations, mut members) = (Spool::default(), String::new());
-        describe_state(self.txn, self.catalog, &self.setting.monitor, |operation| {
+        describe_state(self.txn, self.catalog, &self.env.monitor, |operation| {
             members.clear();
             operation.write(self.txn, true, &mut members)?;
             operations.push(&[], &[members.as_bytes()])

@@ -7,13 +7,13 @@
 
 use std::ops::Range;
 
-use super::{Changes, Setting};
-use crate::catalog::{Formula, Index, PartValue, Table};
-use crate::datum::Datum;
-use crate::error::{Error, Result, err};
-use crate::sort::{Sorted, Sorter};
-use crate::storage::{Entry, KeyRange};
-use crate::txn::Txn;
+use super::{Changes, StatementEnv};
+use crate::common::error::{Error, Result, err};
+use crate::storage::datum::Datum;
+use crate::storage::sort::{Sorted, Sorter};
+use crate::storage::store::{Entry, KeyRange};
+use crate::storage::txn::Txn;
+use crate::table::catalog::{Formula, Index, PartValue, Table};
 
 /// A longer value is cut to this, and followed by its checksum so that different ones seldom share an entry.
 pub(crate) const KEPT_BYTES: usize = 512;
@@ -59,7 +59,7 @@ pub(crate) struct Values {
 pub(crate) struct Indexer<'a> {
     pub table: &'a Table,
     pub index: &'a Index,
-    pub setting: &'a Setting,
+    pub env: &'a StatementEnv,
 }
 
 impl Values {
@@ -76,8 +76,8 @@ impl Values {
         self.bytes.clear();
         self.spans.clear();
         (self.has_array, self.has_cut) = (false, false);
-        let (Some(row), Indexer { table, index, setting }) = (row, indexer) else { return Ok(()) };
-        let evaluate = |formula: &Formula| formula.evaluate(table, setting.compile, txn, row);
+        let (Some(row), Indexer { table, index, env }) = (row, indexer) else { return Ok(()) };
+        let evaluate = |formula: &Formula| formula.evaluate(table, env.compile, txn, row);
         if !index.predicate.as_ref().map_or(Ok(Datum::Bool(true)), evaluate)?.is_true() {
             return Ok(());
         }
@@ -211,10 +211,10 @@ impl Indexer<'_> {
     /// Every entry that the table's rows call for, in order, and the index with its flags set to suit them.
     pub fn all_entries(self, txn: &Txn) -> Result<(Sorted, Index)> {
         let mut index = Index { has_held_array: false, has_cut_value: false, ..self.index.clone() };
-        let (mut sorter, mut values, mut key) = (Sorter::new(self.setting.budget), Values::default(), Vec::new());
+        let (mut sorter, mut values, mut key) = (Sorter::new(self.env.budget), Values::default(), Vec::new());
         let total = txn.count(self.table.tree)?;
         for (done, row) in (0..).zip(txn.scan(self.table.tree, KeyRange::all())?) {
-            self.setting.monitor.tick("indexing", done, Some(total))?;
+            self.env.monitor.tick("indexing", done, Some(total))?;
             let row = row?;
             values.find(self, txn, Some(row), Purpose::Entries)?;
             index.has_held_array |= values.has_array;
@@ -231,12 +231,12 @@ impl Indexer<'_> {
 impl Changes<'_> {
     /// Fills an index from scratch, by sorting and appending. Returns its definition, for the caller to save.
     pub(super) fn fill_index(&mut self, table: &Table, index: &Index) -> Result<Index> {
-        let indexer = Indexer { table, index, setting: self.setting };
+        let indexer = Indexer { table, index, env: self.env };
         let (mut entries, filled) = indexer.all_entries(self.txn)?;
         self.txn.clear(index.tree)?;
         let (mut previous, mut done) = (Vec::new(), 0);
         while let Some(entry) = entries.advance()? {
-            self.setting.monitor.tick("writing the index", done, None)?;
+            self.env.monitor.tick("writing the index", done, None)?;
             self.txn.append_or_put(index.tree, entry.key, entry.value)?;
             done += 1;
             let (value, key) = split(entry)?;

@@ -3,6 +3,7 @@
 //! A row goes through defaults, packing, the check, its tree, its indexes and the history, in that order.
 
 mod alter;
+pub(crate) mod catalog;
 mod draft;
 pub(crate) mod history;
 pub(crate) mod index;
@@ -18,16 +19,16 @@ pub(crate) use history::Operation;
 pub(crate) use sequences::Sequences;
 pub(crate) use writer::{Arbiter, OnConflict, Outcome, Writer};
 
-use crate::catalog::{Catalog, CompileFormula};
-use crate::error::Result;
-use crate::monitor::Monitor;
-use crate::sort::Budget;
-use crate::txn::Txn;
+use crate::common::error::Result;
+use crate::common::monitor::Monitor;
+use crate::storage::sort::Budget;
+use crate::storage::txn::Txn;
+use crate::table::catalog::{Catalog, CompileFormula};
 use crate::value::time::Time;
 
 /// What one statement works with, whether it reads or writes.
 #[derive(Clone)]
-pub(crate) struct Setting {
+pub(crate) struct StatementEnv {
     pub monitor: Monitor,
     pub budget: Budget,
     pub compile: CompileFormula,
@@ -37,7 +38,7 @@ pub(crate) struct Setting {
     pub used_pipe: OnceLock<()>,
 }
 
-impl Setting {
+impl StatementEnv {
     /// The statement's one idea of the present.
     pub fn now(&self) -> Time {
         *self.now.get_or_init(Time::now)
@@ -48,7 +49,7 @@ impl Setting {
 pub(crate) struct Changes<'t> {
     pub txn: &'t mut Txn,
     pub catalog: &'t mut Arc<Catalog>,
-    pub setting: &'t Setting,
+    pub env: &'t StatementEnv,
     pub sequences: Sequences,
     /// The number of the history's next operation, if history is on.
     next_seq: Option<u64>,
@@ -59,11 +60,11 @@ impl<'t> Changes<'t> {
     pub fn apply<T>(
         txn: &'t mut Txn,
         catalog: &'t mut Arc<Catalog>,
-        setting: &'t Setting,
+        env: &'t StatementEnv,
         change: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let next_seq = history::next_seq(txn)?;
-        let mut changes = Self { txn, catalog, setting, sequences: Sequences::default(), next_seq };
+        let mut changes = Self { txn, catalog, env, sequences: Sequences::default(), next_seq };
         let outcome = change(&mut changes)?;
         changes.store_sequences().map(|()| outcome)
     }

@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 
-use crate::catalog::{Column, Constant, Fill, KeyType, Table};
-use crate::codec::record::{self, Cell};
-use crate::codec::{checksum, key};
-use crate::datum::{Datum, Object, Text};
-use crate::error::{Error, Result, err};
-use crate::storage::Entry;
-use crate::txn::Txn;
+use crate::common::error::{Error, Result, err};
+use crate::storage::codec::record::{self, Cell};
+use crate::storage::codec::{checksum, key};
+use crate::storage::datum::{Datum, Object, Text};
+use crate::storage::store::Entry;
+use crate::storage::txn::Txn;
+use crate::table::catalog::{Column, Constant, Fill, KeyType, Table};
 
 impl Table {
     /// The whole row, once its checksum has been found to hold.

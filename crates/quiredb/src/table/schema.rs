@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Changes, Operation};
-use crate::catalog::{Catalog, Index, Table};
-use crate::error::{Result, err};
-use crate::limits;
-use crate::txn::meta::{FILES, SEQUENCES};
+use crate::common::error::{Result, err};
+use crate::common::limits;
+use crate::storage::txn::meta::{FILES, SEQUENCES};
+use crate::table::catalog::{Catalog, Index, Table};
 use crate::value::text::quote_name;
 
 fn check_name(name: &str) -> Result<()> {

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use super::{Changes, Operation};
-use crate::codec::{checksum, utf8};
-use crate::error::{Result, err};
-use crate::limits;
-use crate::storage::KeyRange;
-use crate::sync::lock;
-use crate::txn::Txn;
-use crate::txn::meta::{self, SEQUENCES};
+use crate::common::error::{Result, err};
+use crate::common::limits;
+use crate::common::sync::lock;
+use crate::storage::codec::{checksum, utf8};
+use crate::storage::store::KeyRange;
+use crate::storage::txn::Txn;
+use crate::storage::txn::meta::{self, SEQUENCES};
 
 /// The last values of the sequences that the running statement has moved.
 #[derive(Default)]

@@ -5,13 +5,13 @@
 use std::io::{Read, Write};
 
 use super::{Changes, Operation};
-use crate::codec::{checksum, key};
-use crate::error::{Error, ErrorKind, Result, err};
-use crate::limits;
-use crate::monitor::Monitor;
-use crate::storage::{Direction, KeyRange};
-use crate::txn::Txn;
-use crate::txn::meta::{self, FILES};
+use crate::common::error::{Error, ErrorKind, Result, err};
+use crate::common::limits;
+use crate::common::monitor::Monitor;
+use crate::storage::codec::{checksum, key};
+use crate::storage::store::{Direction, KeyRange};
+use crate::storage::txn::Txn;
+use crate::storage::txn::meta::{self, FILES};
 
 /// Just under 64 pages of 4 KiB, with the page header and the checksum.
 const CHUNK_BYTES: usize = (256 << 10) - 64;
@@ -76,7 +76,7 @@ impl Changes<'_> {
             |cause: &_| Error::io(format_args!("read the content for `{name}`"), cause).with_kind(ErrorKind::Input);
         let (mut chunk, mut size_bytes) = (Vec::new(), 0);
         for number in 0.. {
-            self.setting.monitor.report("reading", size_bytes, None)?;
+            self.env.monitor.report("reading", size_bytes, None)?;
             chunk.clear();
             let read = content.take(CHUNK_BYTES as u64).read_to_end(&mut chunk);
             if read.map_err(|cause| unreadable(&cause))? == 0 {

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use super::draft::Draft;
 use super::index::{self, Indexer, Purpose, Values};
 use super::{Changes, Operation};
-use crate::catalog::{Index, PartValue, Table};
-use crate::codec::{checksum, key};
-use crate::datum::Datum;
-use crate::error::{Error, ErrorKind, Result, err};
-use crate::sort::Spool;
-use crate::storage::Entry;
+use crate::common::error::{Error, ErrorKind, Result, err};
+use crate::storage::codec::{checksum, key};
+use crate::storage::datum::Datum;
+use crate::storage::sort::Spool;
+use crate::storage::store::Entry;
+use crate::table::catalog::{Index, PartValue, Table};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum OnConflict {
@@ -129,7 +129,7 @@ impl<'c, 't> Writer<'c, 't> {
             return Ok(Some(self.draft.key.clone()));
         }
         for (position, index) in self.table.indexes.iter().enumerate() {
-            let indexer = Indexer { table: &self.table, index, setting: self.changes.setting };
+            let indexer = Indexer { table: &self.table, index, env: self.changes.env };
             if [Arbiter::Any, Arbiter::Index(position)].contains(&arbiter)
                 && let Some(twin) = indexer.find_twin(self.changes.txn, self.draft.entry(), &[])?
             {
@@ -237,7 +237,7 @@ impl<'c, 't> Writer<'c, 't> {
         for (index, difference) in
             self.table.indexes.iter().zip(&mut self.differences).filter(|(_, it)| !it.is_deferred)
         {
-            let indexer = Indexer { table: &self.table, index, setting: self.changes.setting };
+            let indexer = Indexer { table: &self.table, index, env: self.changes.env };
             difference.old.find(indexer, self.changes.txn, old, Purpose::Entries)?;
             difference.new.find(indexer, self.changes.txn, new, Purpose::Entries)?;
         }
@@ -249,7 +249,7 @@ impl<'c, 't> Writer<'c, 't> {
     fn find_clash(&self) -> Result<Option<Error>> {
         for (index, Difference { old, new, .. }) in self.table.indexes.iter().zip(&self.differences) {
             if index.is_unique && !old.iter().eq(new.iter()) {
-                let indexer = Indexer { table: &self.table, index, setting: self.changes.setting };
+                let indexer = Indexer { table: &self.table, index, env: self.changes.env };
                 match indexer.check_unique(self.changes.txn, self.draft.entry()) {
                     Err(clash) if clash.kind() == ErrorKind::Constraint => return Ok(Some(clash)),
                     other => other?,
@@ -319,7 +319,7 @@ impl<'c, 't> Writer<'c, 't> {
         while let Some(Entry { key, .. }) = suspects.advance()? {
             let Some(value) = self.changes.txn.snapshot().get(self.table.tree, key)? else { continue };
             for index in &self.table.indexes {
-                let indexer = Indexer { table: &self.table, index, setting: self.changes.setting };
+                let indexer = Indexer { table: &self.table, index, env: self.changes.env };
                 indexer.check_unique(self.changes.txn, Entry { key, value })?;
             }
         }
@@ -353,7 +353,7 @@ impl Changes<'_> {
     #[inline]
     pub(super) fn check(&self, table: &Table, row: Entry<'_>) -> Result<()> {
         let Some(check) = &table.check else { return Ok(()) };
-        if check.evaluate(table, self.setting.compile, self.txn, row)?.is_true() {
+        if check.evaluate(table, self.env.compile, self.txn, row)?.is_true() {
             return Ok(());
         }
         let row = table.read_row(row, self.txn)?.excerpt();

@@ -3,11 +3,11 @@
 use proptest::prelude::*;
 
 use super::MAP;
-use crate::codec::{Encoder, key, order};
-use crate::datum::{Datum, Owned};
-use crate::exec::Engine;
-use crate::monitor::Monitor;
-use crate::storage::{Durability, WriteRequest};
+use crate::common::monitor::Monitor;
+use crate::run::exec::Engine;
+use crate::storage::codec::{Encoder, key, order};
+use crate::storage::datum::{Datum, Owned};
+use crate::storage::store::{Durability, WriteRequest};
 use crate::value::{Decimal, Value};
 
 fn text() -> impl Strategy<Value = String> {

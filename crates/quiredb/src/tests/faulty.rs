@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use crate::error::{Result, err};
-use crate::storage::{Cursor, Entry, Snapshot, Store, TreeId, TreeStats, WriteRequest, WriteTxn};
+use crate::common::error::{Result, err};
+use crate::storage::store::{Cursor, Entry, Snapshot, Store, TreeId, TreeStats, WriteRequest, WriteTxn};
 
 /// Counts writes down, and fails the one that finds it at zero.
 pub type Fuse = Arc<AtomicI64>;

@@ -10,9 +10,9 @@ use fastrand::Rng;
 
 use super::faulty::{Faulty, Fuse};
 use super::{MAP, seeds};
-use crate::exec::Engine;
+use crate::run::exec::Engine;
 use crate::storage::lmdb::Lmdb;
-use crate::storage::{Durability, Store};
+use crate::storage::store::{Durability, Store};
 use crate::{Connection, ErrorKind, Options};
 
 #[derive(Clone, Default)]

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::{MAP, seeds};
-use crate::monitor::Monitor;
+use crate::common::monitor::Monitor;
 use crate::storage::lmdb::Lmdb;
-use crate::storage::{Direction, Durability, KeyRange, Scan, Snapshot, Store, WriteRequest};
+use crate::storage::store::{Direction, Durability, KeyRange, Scan, Snapshot, Store, WriteRequest};
 
 fn key(random: &mut Rng, seed: u64) -> Vec<u8> {
     match seed % 3 {

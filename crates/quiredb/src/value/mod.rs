@@ -3,7 +3,6 @@
 pub(crate) mod decimal;
 pub(crate) mod number;
 mod object;
-pub(crate) mod random;
 pub(crate) mod text;
 pub(crate) mod time;
 

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::{Decimal, decimal};
-use crate::error::{Error, Result, err, excerpt};
+use crate::common::error::{Error, Result, err, excerpt};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Number {

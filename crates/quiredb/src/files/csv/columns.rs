@@ -2,10 +2,10 @@
 
 use super::dates::{self, Order, Written};
 use super::numbers::{Spelling, is_digits};
-use crate::codec::record::FieldType;
-use crate::datum::{Datum, Owned, Text};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
 use crate::files::FileOptions;
+use crate::storage::codec::record::FieldType;
+use crate::storage::datum::{Datum, Owned, Text};
 use crate::value::time::{Precision, Time};
 use crate::value::{decimal, number::Number};
 

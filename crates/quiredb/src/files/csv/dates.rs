@@ -3,7 +3,7 @@
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime;
 
-use crate::error::{Result, err};
+use crate::common::error::{Result, err};
 
 const MONTHS: [&str; 12] = [
     "january",

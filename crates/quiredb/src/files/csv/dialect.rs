@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::numbers::Spelling;
 use super::records::{Punctuation, Record};
-use crate::error::{Result, counted, err};
+use crate::common::error::{Result, counted, err};
 use crate::files::source::Stream;
 use crate::files::{FileOptions, Window, formulas};
 

@@ -1,10 +1,10 @@
 //! Making a row of a record's cells. It needs nothing of the reader, so any thread can do it.
 
 use super::columns::Converter;
-use crate::codec::Encoder;
-use crate::datum::{Datum, Object, Owned, Text};
-use crate::error::Result;
+use crate::common::error::Result;
 use crate::files::{FileOptions, formulas};
+use crate::storage::codec::Encoder;
+use crate::storage::datum::{Datum, Object, Owned, Text};
 
 /// The name and the type of each column of one file.
 #[derive(Default)]

@@ -17,8 +17,8 @@ use records::Record;
 
 use super::source::Stream;
 use super::{FileOptions, Window};
-use crate::datum::Text;
-use crate::error::{Result, counted, err};
+use crate::common::error::{Result, counted, err};
+use crate::storage::datum::Text;
 
 /// The names and types that a table gives to columns. A key column that is about to be created may have no type yet.
 pub(super) type Declared = [(String, Option<ColumnType>)];

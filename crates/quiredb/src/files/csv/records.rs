@@ -5,7 +5,7 @@
 use std::io::Read;
 use std::ops::Range;
 
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
 use crate::files::json::not_text;
 use crate::files::window::{BYTE_ORDER_MARK, Window};
 

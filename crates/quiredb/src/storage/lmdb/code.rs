@@ -5,7 +5,7 @@ use std::io;
 
 use lmdb_master_sys as ffi;
 
-use crate::error::{Error, Signal, err, reason};
+use crate::common::error::{Error, Signal, err, reason};
 
 /// An LMDB return code or an `errno`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -9,7 +9,7 @@ use super::MapOptions;
 use super::fork::UnsharedFile;
 use super::header::not_a_database;
 use super::os::{FileId, LockByte, Status};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
 
 /// Shared by all who have the file open. Whoever must have the file alone, such as a compaction, takes it exclusively.
 pub(super) const PRESENCE: LockByte = 0;

@@ -18,10 +18,10 @@ use super::lock::{Patience, WriteLock};
 use super::raw::{self, Code, Handle};
 use super::registry::Registration;
 use super::{header, os};
-use crate::error::{Error, Result, err};
-use crate::monitor::Monitor;
-use crate::storage::TreeId;
-use crate::sync::lock;
+use crate::common::error::{Error, Result, err};
+use crate::common::monitor::Monitor;
+use crate::common::sync::lock;
+use crate::storage::store::TreeId;
 
 const IDLE_READERS: usize = 8;
 const RESIZE_TIMEOUT: Duration = Duration::from_secs(5);

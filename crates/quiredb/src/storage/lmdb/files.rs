@@ -6,7 +6,7 @@ use std::path::Path;
 use super::data_file::DataFile;
 use super::lock_file::LockFile;
 use super::os::{FileId, Status};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
 
 const REOPEN: &str = "close every connection to it, and open it again";
 

@@ -14,7 +14,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Mutex, MutexGuard, Once};
 
-use crate::sync::lock;
+use crate::common::sync::lock;
 
 static GENERATION: AtomicU32 = AtomicU32::new(0);
 

@@ -10,9 +10,9 @@ use std::time::{Duration, Instant};
 
 use super::data_file::{TURNSTILE, WRITER};
 use super::os::{self, LockByte, LockMode};
-use crate::error::{Result, Signal, err};
-use crate::monitor::Monitor;
-use crate::sync::lock;
+use crate::common::error::{Result, Signal, err};
+use crate::common::monitor::Monitor;
+use crate::common::sync::lock;
 
 const LONGEST_NAP: Duration = Duration::from_millis(2);
 /// A thread that waits for a lock which it took itself is deadlocked, unless it has handed that connection to another.

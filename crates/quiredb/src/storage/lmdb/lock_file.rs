@@ -26,7 +26,7 @@ use super::data_file::{DataFile, PRESENCE, cannot_open, is_at, is_refusal};
 use super::fork::UnsharedFile;
 use super::lock::Patience;
 use super::os::{self, FileId, LockByte, LockMode, Status};
-use crate::error::{Error, Result, err};
+use crate::common::error::{Error, Result, err};
 
 const IN_USE: LockByte = 0;
 /// Above every process id.

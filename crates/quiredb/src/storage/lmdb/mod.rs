@@ -28,9 +28,9 @@ pub(crate) use header::not_a_database;
 pub(crate) use lock_file::lock_file_of;
 use os::LockMode;
 
-use super::{Snapshot, Store, WriteRequest, WriteTxn};
-use crate::error::{Error, Result, err};
-use crate::limits;
+use crate::common::error::{Error, Result, err};
+use crate::common::limits;
+use crate::storage::store::{Snapshot, Store, WriteRequest, WriteTxn};
 
 const READER_SLOTS: u32 = 1024;
 /// Room for the engine's own trees beside the tables and indexes.

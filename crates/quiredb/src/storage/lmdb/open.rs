@@ -17,9 +17,9 @@ use super::os::{self, LockMode};
 use super::raw::{self, Code};
 use super::registry::{self, Lookup, Registration};
 use super::{MAX_TREES, MapOptions, READER_SLOTS};
-use crate::error::{Error, Result, err};
-use crate::monitor::Monitor;
-use crate::storage::{reserve_standard_descriptors, sync_folder_of};
+use crate::common::error::{Error, Result, err};
+use crate::common::monitor::Monitor;
+use crate::storage::store::{reserve_standard_descriptors, sync_folder_of};
 
 /// Address space only: the file grows as it is filled.
 const DEFAULT_MAP_BYTES: usize = 64 << 30;

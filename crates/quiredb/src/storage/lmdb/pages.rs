@@ -11,8 +11,8 @@
 use std::cmp::Ordering;
 
 use super::raw::{Map, prefetch};
-use crate::error::{Error, Result};
-use crate::storage::{Cursor, Direction, Entry};
+use crate::common::error::{Error, Result};
+use crate::storage::store::{Cursor, Direction, Entry};
 
 const HEADER_BYTES: usize = 16;
 const NODE_HEADER_BYTES: usize = 8;

@@ -13,9 +13,9 @@ use lmdb_master_sys as ffi;
 
 pub(super) use super::code::Code;
 use super::os::{FileId, Status};
-use crate::error::Result;
-use crate::storage::{Direction, Entry, TreeStats};
-use crate::sync::lock;
+use crate::common::error::Result;
+use crate::common::sync::lock;
+use crate::storage::store::{Direction, Entry, TreeStats};
 
 pub(super) type Handle = ffi::MDB_dbi;
 
@@ -356,7 +356,7 @@ impl<'t> Cursor<'t> {
     }
 }
 
-impl<'t> crate::storage::Cursor<'t> for Cursor<'t> {
+impl<'t> crate::storage::store::Cursor<'t> for Cursor<'t> {
     fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>> {
         let at_or_after = if key.is_empty() { None } else { self.go(key, ffi::MDB_SET_RANGE)? };
         Ok(match (direction, at_or_after) {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::fork;
 use super::os::FileId;
-use crate::sync::lock;
+use crate::common::sync::lock;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Key {

@@ -14,8 +14,8 @@ use super::lock::Patience;
 use super::os::{self, LockMode, Status};
 use super::pages::Tree;
 use super::raw::{self, Code, Outcome, Root};
-use crate::error::Result;
-use crate::storage::{Cursor, Durability, Entry, Snapshot, TreeId, TreeStats, WriteRequest, WriteTxn};
+use crate::common::error::Result;
+use crate::storage::store::{Cursor, Durability, Entry, Snapshot, TreeId, TreeStats, WriteRequest, WriteTxn};
 
 /// How much a write transaction may store before LMDB is made to move it from memory to the file.
 const SPILL_BYTES: usize = 48 << 20;
@@ -198,11 +198,11 @@ impl Writer {
     /// Whether the transaction is one short call. A mishap since it began then needs no second check: to the caller, it
     /// is the same as one that came just after the commit.
     fn is_momentary(&self) -> bool {
-        crate::sync::lock(&self.keeper).is_none() && self.began.elapsed() < Duration::from_millis(1)
+        crate::common::sync::lock(&self.keeper).is_none() && self.began.elapsed() < Duration::from_millis(1)
     }
 
     fn end(&mut self, txn: raw::Txn, ending: Ending) -> Outcome<()> {
-        match crate::sync::lock(&self.keeper).take() {
+        match crate::common::sync::lock(&self.keeper).take() {
             Some(keeper) => keeper.end(txn, ending),
             None => ending.apply(txn),
         }

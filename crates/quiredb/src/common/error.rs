@@ -1,0 +1,319 @@
+//! The one error type: a kind, a message that names the cause and, where known, the fix and the span.
+
+use std::ops::Range;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::{fmt, io};
+
+use crate::value::Value;
+
+/// The result of any call into Quire.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What sort of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The text does not parse.
+    Syntax,
+    /// Found before running: an unknown name, a wrong arity, a bad definition or filter.
+    Static,
+    /// A value does not fit a key column, a record field or a `check`.
+    Schema,
+    /// A key or a unique index would hold a duplicate.
+    Constraint,
+    /// The `if` of a write did not hold. See [`Error::row`].
+    Conflict,
+    /// A wrong operand type, a failed cast, an overflow, a division by zero, or an interrupt.
+    Runtime,
+    /// A misplaced `begin` or `commit`, a write where only reading is allowed, or a lock wait that timed out.
+    Transaction,
+    /// A file cannot be read as data.
+    Input,
+    /// Something is past one of Quire's limits.
+    Limit,
+    /// An I/O failure, a full disk, or a damaged, foreign or newer file.
+    Storage,
+}
+
+impl ErrorKind {
+    /// The kind's name in lower case, as the command prints it.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Syntax => "syntax",
+            Self::Static => "static",
+            Self::Schema => "schema",
+            Self::Constraint => "constraint",
+            Self::Conflict => "conflict",
+            Self::Runtime => "runtime",
+            Self::Transaction => "transaction",
+            Self::Input => "input",
+            Self::Limit => "limit",
+            Self::Storage => "storage",
+        }
+    }
+}
+
+impl fmt::Display for ErrorKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.as_str())
+    }
+}
+
+/// A range of bytes in a statement's text. It is empty for a node that no text gave rise to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Self {
+        Self { start, end }
+    }
+
+    pub fn to(self, last: Span) -> Self {
+        Self::new(self.start, last.end)
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start..self.end
+    }
+}
+
+/// Conditions that the engine reacts to, beyond reporting them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Signal {
+    Interrupted,
+    MapFull,
+    LockTimeout,
+    BrokenPipe,
+}
+
+/// Why a call failed.
+#[derive(Clone)]
+pub struct Error(Box<Details>);
+
+// Boxed, so that a `Result` is no wider than its value.
+#[derive(Clone, Debug)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    help: Option<String>,
+    span: Option<Span>,
+    row: Option<Value>,
+    signal: Option<Signal>,
+    /// It never changes, so a panic cannot leave it half changed.
+    source: Option<Arc<AssertUnwindSafe<io::Error>>>,
+}
+
+impl Error {
+    /// Makes an error, for code that fails inside a callback or builds on Quire.
+    #[cold]
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let message = message.into();
+        Self(Box::new(Details { kind, message, help: None, span: None, row: None, signal: None, source: None }))
+    }
+
+    /// Adds advice on how to mend the fault.
+    #[must_use]
+    pub fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// What sort of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The cause, without the help.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// How to mend the fault, if that is known.
+    pub fn help(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
+    /// The bytes of the SQL text that caused the error.
+    pub fn span(&self) -> Option<Range<usize>> {
+        self.0.span.map(Span::range)
+    }
+
+    /// For a [`ErrorKind::Conflict`], the row as it stands, if one was chosen.
+    pub fn row(&self) -> Option<&Value> {
+        self.0.row.as_ref()
+    }
+
+    /// Whether the work was stopped by an [`Interrupt`](crate::Interrupt) or a progress handler.
+    pub fn is_interrupted(&self) -> bool {
+        self.has(Signal::Interrupted)
+    }
+
+    /// Whether the same work may succeed if it is tried again, as after a wait for a lock that timed out. Nothing was
+    /// changed. If a transaction is open, roll it back and start it again.
+    pub fn is_retryable(&self) -> bool {
+        self.has(Signal::LockTimeout) || self.has(Signal::MapFull)
+    }
+
+    /// Whether output was being written to a pipe that its reader has closed.
+    pub fn is_broken_pipe(&self) -> bool {
+        self.has(Signal::BrokenPipe)
+    }
+
+    /// Points at `span`, unless something closer to the cause already has.
+    pub(crate) fn at(mut self, span: Span) -> Self {
+        if self.0.span.is_none() && span != Span::default() {
+            self.0.span = Some(span);
+        }
+        self
+    }
+
+    /// Forgets the span, which refers to some other text than the caller's.
+    pub(crate) fn without_span(mut self) -> Self {
+        self.0.span = None;
+        self
+    }
+
+    pub(crate) fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub(crate) fn with_row(mut self, row: Value) -> Self {
+        self.0.row = Some(row);
+        self
+    }
+
+    pub(crate) fn with_signal(mut self, signal: Signal) -> Self {
+        self.0.signal = Some(signal);
+        self
+    }
+
+    pub(crate) fn has(&self, signal: Signal) -> bool {
+        self.0.signal == Some(signal)
+    }
+
+    /// Whether the fault lies in the data at hand, so that other data could still be worked on.
+    pub(crate) fn is_about_data(&self) -> bool {
+        self.0.signal.is_none() && !matches!(self.kind(), ErrorKind::Storage | ErrorKind::Transaction)
+    }
+
+    /// Puts `place`, such as a file and line, before the message.
+    pub(crate) fn within(mut self, place: impl fmt::Display) -> Self {
+        self.0.message = format!("{place}: {}", self.0.message);
+        self
+    }
+
+    /// Suggests the candidate that `written` is most likely a slip for.
+    pub(crate) fn suggest<'a>(self, written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
+        match nearest(written, candidates) {
+            Some(name) => self.with_help(format!("did you mean `{name}`?")),
+            None => self,
+        }
+    }
+
+    #[cold]
+    pub(crate) fn damaged(what: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Storage, format!("the database file is damaged: {what}"))
+            .with_help("`quire verify` lists the faults; restore from a backup or a dump")
+    }
+
+    /// Something that Quire's own code rules out has happened.
+    #[cold]
+    pub(crate) fn internal(what: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Runtime, format!("internal error: {what}")).with_help("this is a bug in Quire")
+    }
+
+    pub(crate) fn io(doing: impl fmt::Display, cause: &io::Error) -> Self {
+        let error = Self::new(ErrorKind::Storage, format!("cannot {doing}: {}", reason(cause))).caused_by(cause);
+        if cause.kind() == io::ErrorKind::BrokenPipe { error.with_signal(Signal::BrokenPipe) } else { error }
+    }
+
+    /// Keeps a copy of `cause`, for [`std::error::Error::source`].
+    pub(crate) fn caused_by(mut self, cause: &io::Error) -> Self {
+        let copy = match cause.raw_os_error() {
+            Some(code) => io::Error::from_raw_os_error(code),
+            None => io::Error::new(cause.kind(), cause.to_string()),
+        };
+        self.0.source = Some(Arc::new(AssertUnwindSafe(copy)));
+        self
+    }
+}
+
+/// What went wrong, in words. The system's number for it is left to [`std::error::Error::source`].
+pub(crate) fn reason(cause: &io::Error) -> String {
+    let text = cause.to_string();
+    // The system's own words for these three tell a user nothing.
+    let words = match cause.raw_os_error() {
+        Some(libc::EBADF) => "its descriptor is closed, or not open for that",
+        Some(libc::EAGAIN) => "it is not ready, or the system is short of resources",
+        Some(libc::EINVAL) => "the file or its file system does not support that",
+        _ => text.split_once(" (os error ").map_or(text.as_str(), |(words, _)| words),
+    };
+    words.to_owned()
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.message())?;
+        self.help().map_or(Ok(()), |help| write!(f, " ({help})"))
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "error[{}]: {self}", self.kind())
+    }
+}
+
+impl std::error::Error for Error {
+    /// The [`io::Error`] behind a failure to read or write.
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        let cause = self.0.source.as_deref()?;
+        Some(&cause.0)
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(cause: io::Error) -> Self {
+        cause.downcast::<Self>().unwrap_or_else(|cause| Self::io("read or write", &cause))
+    }
+}
+
+/// The candidate within a few typing slips of `written`, if there is one.
+pub(crate) fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let written = written.to_lowercase();
+    let allowed = (written.chars().count() / 3).clamp(1, 3);
+    candidates
+        .into_iter()
+        .filter(|name| name.len().abs_diff(written.len()) <= 8 && name.len() <= 256)
+        .map(|name| (strsim::osa_distance(&written, &name.to_lowercase()), name))
+        .filter(|(distance, _)| *distance <= allowed)
+        .min_by_key(|(distance, name)| (*distance, !name.starts_with(&written)))
+        .map(|(_, name)| name)
+}
+
+/// `text`, cut short enough to quote in a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+/// A count with its noun: `1 row`, `2 rows`.
+pub(crate) fn counted(count: impl fmt::Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// Makes an [`Error`] of the named kind from a format string.
+macro_rules! err {
+    ($kind:ident, $($format:tt)*) => {
+        $crate::common::error::Error::new($crate::common::error::ErrorKind::$kind, format!($($format)*))
+    };
+}
+pub(crate) use err;

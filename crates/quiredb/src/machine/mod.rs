@@ -1,0 +1,8 @@
+//! The machine that runs programs.
+//!
+//! [`vm`] interprets bytecode. What its instructions compute is written once, in [`functions`] for SQL's functions and
+//! operators, and in [`filter`] for MongoDB-style filters.
+
+pub(crate) mod filter;
+pub(crate) mod functions;
+pub(crate) mod vm;

@@ -1,0 +1,87 @@
+//! An open database: the store, and what all its connections share.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use crate::common::error::Result;
+use crate::common::monitor::Monitor;
+use crate::common::sync::lock;
+use crate::storage::lmdb::{Lmdb, MapOptions, not_a_database};
+use crate::storage::store::{Durability, EmptySnapshot, Store, WriteRequest};
+use crate::storage::txn::{Shapes, Txn, format};
+use crate::table::catalog::Catalog;
+
+pub(crate) struct Engine {
+    pub store: Box<dyn Store>,
+    shapes: Arc<Shapes>,
+    /// The catalog that was last read.
+    catalog: Mutex<Arc<Catalog>>,
+}
+
+impl Engine {
+    pub fn open(path: &Path, options: MapOptions) -> Result<Self> {
+        Self::new(Box::new(Lmdb::open(path, options)?), options)
+    }
+
+    pub fn temporary(options: MapOptions) -> Result<Self> {
+        Self::new(Box::new(Lmdb::temporary(options)?), MapOptions { create: true, ..options })
+    }
+
+    /// An empty store is made a database, if the options allow one to be created.
+    pub fn new(store: Box<dyn Store>, options: MapOptions) -> Result<Self> {
+        if format::version_of(&*store.snapshot()?)?.is_none() {
+            if options.create {
+                create(&*store, options)?;
+            }
+            if format::version_of(&*store.snapshot()?)?.is_none() {
+                return Err(not_a_database(store.path().unwrap_or(Path::new("the store"))));
+            }
+        }
+        Ok(Self { store, shapes: Arc::default(), catalog: Mutex::default() })
+    }
+
+    #[inline]
+    pub fn begin_read(&self) -> Result<Txn> {
+        Ok(Txn::read(self.store.snapshot()?, &self.shapes))
+    }
+
+    /// A transaction in which there is nothing to read.
+    pub fn begin_empty(&self) -> Txn {
+        Txn::read(Box::new(EmptySnapshot), &self.shapes)
+    }
+
+    pub fn begin_write(&self, request: &WriteRequest) -> Result<Txn> {
+        Txn::write(self.store.begin_write(request)?, &self.shapes)
+    }
+
+    /// The catalog as a transaction that has changed nothing sees it. `known` is likely to be it.
+    pub fn catalog(&self, txn: &Txn, known: &Arc<Catalog>) -> Result<Arc<Catalog>> {
+        let version = Catalog::stored_version(txn)?;
+        if version == known.version() {
+            return Ok(known.clone());
+        }
+        let mut shared = lock(&self.catalog);
+        if version != shared.version() {
+            *shared = Arc::new(Catalog::load(txn)?);
+        }
+        Ok(shared.clone())
+    }
+}
+
+/// Makes `store` a database, if it is empty.
+fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
+    if store.snapshot()?.tree_count()? > 0 {
+        return Ok(());
+    }
+
+    let durability = if store.path().is_some() { Durability::Full } else { Durability::Off };
+    let monitor = &Monitor::default();
+    let request = WriteRequest { durability, lock_timeout: options.lock_timeout, outlives_call: false, monitor };
+    let mut txn = store.begin_write(&request)?;
+    // Another process may have been quicker.
+    if txn.tree_count()? == 0 {
+        format::initialize(&mut *txn)?;
+        txn.commit()?;
+    }
+    Ok(())
+}

@@ -1,0 +1,157 @@
+//! Data to and from callers' values and encoded documents.
+
+use super::container::stored_name;
+use super::{Array, Datum, Object, Owned, Text};
+use crate::common::error::{Result, err};
+use crate::common::limits;
+use crate::storage::codec::document::Node;
+use crate::storage::codec::{Encoder, utf8};
+use crate::storage::txn::Txn;
+use crate::value::number::Number;
+use crate::value::{self, Value, decimal};
+
+impl Owned {
+    /// Copies a caller's value, refusing what Quire cannot hold.
+    pub fn from_value(value: &Value) -> Result<Self> {
+        Self::from_value_at(value, 0)
+    }
+
+    fn from_value_at(value: &Value, depth: usize) -> Result<Self> {
+        if depth > limits::VALUE_NESTING {
+            return Err(limits::value_too_deep());
+        }
+        let child = |value| Self::from_value_at(value, depth + 1);
+        Ok(match value {
+            Value::Null => Self::Null,
+            Value::Bool(value) => Self::Bool(*value),
+            Value::Int(value) => Self::Int(*value),
+            Value::Float(value) if value.is_finite() => Self::Float(*value),
+            Value::Float(value) => return Err(err!(Runtime, "{value} is not a finite number, so it cannot be held")),
+            Value::Decimal(value) => Self::Decimal(
+                decimal::from_parts(value.mantissa(), value.scale())
+                    .ok_or_else(|| err!(Limit, "the decimal {value} has more than 28 digits"))?,
+            ),
+            Value::String(text) => limits::check_value_size(text.len()).map(|()| Self::string(text))?,
+            Value::Array(elements) => Self::array(elements.iter().map(child).collect::<Result<_>>()?)?,
+            Value::Object(members) => {
+                let members = members.iter().map(|(name, value)| Ok((Text::copy_of(name), child(value)?)));
+                Self::Object(Object::from_distinct(members.collect::<Result<_>>()?)?)
+            }
+        })
+    }
+
+    /// Copies an encoded document out of its bytes. The transaction is needed if it has shapes.
+    pub fn decode(bytes: &[u8], txn: Option<&Txn>) -> Result<Self> {
+        Ok(match Node::read(bytes)? {
+            Node::Null => Self::Null,
+            Node::Bool(value) => Self::Bool(value),
+            Node::Int(value) => Self::Int(value),
+            Node::Float(value) => Self::Float(value),
+            Node::Decimal(value) => Self::Decimal(value),
+            Node::String(bytes) => Self::string(utf8(bytes)?),
+            Node::Array(array) => {
+                Self::array((0..array.len()).map(|at| Self::decode(array.value(at)?, txn)).collect::<Result<_>>()?)?
+            }
+            Node::Object(object) => {
+                let member =
+                    |at| Ok((Text::copy_of(stored_name(object, at, txn)?), Self::decode(object.value(at)?, txn)?));
+                Self::Object(Object::from_distinct((0..object.len()).map(member).collect::<Result<_>>()?)?)
+            }
+        })
+    }
+}
+
+impl Datum<'_> {
+    pub fn to_value(&self) -> Result<Value> {
+        Ok(match self {
+            Self::Null => Value::Null,
+            Self::Bool(value) => Value::Bool(*value),
+            Self::Int(value) => Value::Int(*value),
+            Self::Float(value) => Value::Float(*value),
+            Self::Decimal(value) => Value::Decimal(*value),
+            Self::String(text) => Value::String(text.as_str().to_owned()),
+            Self::Array(array) => Value::Array(gather(array.iter(), |element| element.to_value())?),
+            Self::Object(object) => {
+                let members = gather(object.iter(), |(name, value)| Ok((name.as_str().to_owned(), value.to_value()?)))?;
+                Value::Object(value::Object::from_distinct(members))
+            }
+        })
+    }
+
+    /// A copy that borrows nothing.
+    pub fn to_owned(&self) -> Result<Owned> {
+        Ok(match self {
+            Self::Null => Owned::Null,
+            Self::Bool(value) => Owned::Bool(*value),
+            Self::Int(value) => Owned::Int(*value),
+            Self::Float(value) => Owned::Float(*value),
+            Self::Decimal(value) => Owned::Decimal(*value),
+            Self::String(text) => Owned::String(text.to_owned()),
+            Self::Array(array) => Owned::array(gather(array.iter(), |element| element.to_owned())?)?,
+            Self::Object(object) => {
+                let members = gather(object.iter(), |(name, value)| Ok((name.to_owned(), value.to_owned()?)))?;
+                Owned::Object(Object::from_distinct(members)?)
+            }
+        })
+    }
+
+    /// Encodes this as a document of the database that any stored part of it came from.
+    pub fn encode<'e>(&self, encoder: &'e mut Encoder<'_>) -> Result<&'e [u8]> {
+        encoder.reset();
+        self.write(encoder, true)?;
+        encoder.finish()
+    }
+
+    /// Encodes this as the next child of the encoder's open container.
+    pub fn encode_within(&self, encoder: &mut Encoder<'_>) -> Result<()> {
+        self.write(encoder, true)
+    }
+
+    /// Encodes this so that it can be decoded after its transaction has ended, given an encoder without shapes.
+    pub fn encode_detached<'e>(&self, encoder: &'e mut Encoder<'_>) -> Result<&'e [u8]> {
+        encoder.reset();
+        self.write(encoder, false)?;
+        encoder.finish()
+    }
+
+    fn write(&self, encoder: &mut Encoder<'_>, copies_stored: bool) -> Result<()> {
+        match self {
+            Self::Null => encoder.null(),
+            Self::Bool(value) => encoder.bool(*value),
+            Self::Int(value) => encoder.number(Number::Int(*value)),
+            Self::Float(value) => encoder.number(Number::Float(*value)),
+            Self::Decimal(value) => encoder.number(Number::Decimal(*value)),
+            Self::String(text) => encoder.string(text.as_bytes()),
+            Self::Array(Array::Stored(container, _)) | Self::Object(Object::Stored(container, _)) if copies_stored => {
+                encoder.encoded(container.bytes())?;
+            }
+            Self::Array(array) => {
+                encoder.open()?;
+                array.iter().try_for_each(|element| element?.write(encoder, copies_stored))?;
+                encoder.close_array()?;
+            }
+            Self::Object(object) => {
+                encoder.open()?;
+                for member in object.iter() {
+                    let (name, value) = member?;
+                    encoder.name(name.as_bytes());
+                    value.write(encoder, copies_stored)?;
+                }
+                encoder.close_distinct_object()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Converts each child into a vector of just the right size, which collecting results would not give.
+fn gather<T, U>(
+    children: impl ExactSizeIterator<Item = Result<T>>,
+    convert: impl Fn(T) -> Result<U>,
+) -> Result<Vec<U>> {
+    let mut converted = Vec::with_capacity(children.len());
+    for child in children {
+        converted.push(convert(child?)?);
+    }
+    Ok(converted)
+}

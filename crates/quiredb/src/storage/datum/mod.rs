@@ -1,0 +1,197 @@
+//! Values as the engine handles them: borrowed from the stored row where possible, and cheap to copy.
+//!
+//! A [`Value`](crate::Value) owns everything and is for callers. A [`Datum`] is its working twin: taking a field
+//! of a row, comparing it or adding it up allocates nothing.
+
+mod compare;
+mod container;
+mod convert;
+mod json;
+mod text;
+mod typed;
+
+pub(crate) use compare::Comparison;
+pub(crate) use container::{Array, Member, Object};
+pub(crate) use json::{JsonFault, JsonSink, TreeSink, read_json};
+pub(crate) use text::Text;
+
+use crate::common::error::{Result, excerpt};
+use crate::storage::codec::document::Node;
+use crate::storage::codec::utf8;
+use crate::storage::txn::Txn;
+use crate::value::Decimal;
+use crate::value::number::Number;
+
+#[derive(Clone, Default)]
+pub(crate) enum Datum<'a> {
+    #[default]
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Decimal(Decimal),
+    String(Text<'a>),
+    Array(Array<'a>),
+    Object(Object<'a>),
+}
+
+/// A datum that borrows nothing.
+pub(crate) type Owned = Datum<'static>;
+
+impl<'a> Datum<'a> {
+    /// Views an encoded document whose shapes are `txn`'s.
+    #[inline(always)]
+    pub fn stored(bytes: &'a [u8], txn: &'a Txn) -> Result<Self> {
+        Ok(match Node::read(bytes)? {
+            Node::Null => Self::Null,
+            Node::Bool(value) => Self::Bool(value),
+            Node::Int(value) => Self::Int(value),
+            Node::Float(value) => Self::Float(value),
+            Node::Decimal(value) => Self::Decimal(value),
+            Node::String(bytes) => Self::String(Text::Borrowed(utf8(bytes)?)),
+            Node::Array(container) => Self::Array(Array::Stored(container, txn)),
+            Node::Object(container) => Self::Object(Object::Stored(container, txn)),
+        })
+    }
+
+    /// A string that holds its own copy of `text`.
+    pub fn string(text: &str) -> Self {
+        Self::String(Text::copy_of(text))
+    }
+
+    pub fn array(elements: Vec<Self>) -> Result<Self> {
+        Array::new(elements).map(Self::Array)
+    }
+
+    /// An object of `members`. A repeated name keeps its first place and its last value.
+    pub fn object(members: Vec<Member<'a>>) -> Result<Self> {
+        Object::new(members).map(Self::Object)
+    }
+
+    /// A copy that borrows from this one, so that threads do not contend for a string's reference count.
+    #[inline]
+    pub fn borrowed(&self) -> Datum<'_> {
+        match self {
+            Self::String(Text::Shared(text)) => Datum::String(Text::Borrowed(text)),
+            other => other.clone(),
+        }
+    }
+
+    pub fn type_name(&self) -> &'static str {
+        match self {
+            Self::Null => "null",
+            Self::Bool(_) => "bool",
+            Self::Int(_) => "int",
+            Self::Float(_) => "float",
+            Self::Decimal(_) => "decimal",
+            Self::String(_) => "string",
+            Self::Array(_) => "array",
+            Self::Object(_) => "object",
+        }
+    }
+
+    /// The value with its type, for a message: `the string "7"`.
+    pub fn describe(&self) -> String {
+        match self {
+            Self::Null => "null".into(),
+            other => format!("the {} {}", other.type_name(), other.excerpt()),
+        }
+    }
+
+    /// The start of the value's JSON text, for a message.
+    pub fn excerpt(&self) -> String {
+        excerpt(&self.to_json().unwrap_or_default())
+    }
+
+    #[inline]
+    pub fn is_null(&self) -> bool {
+        matches!(self, Self::Null)
+    }
+
+    /// Whether `where` keeps a row for this value: anything but null, false and zero.
+    #[inline]
+    pub fn is_true(&self) -> bool {
+        match self {
+            Self::Bool(value) => *value,
+            Self::Null => false,
+            other => !other.as_number().is_some_and(Number::is_zero),
+        }
+    }
+
+    #[inline]
+    pub fn as_number(&self) -> Option<Number> {
+        match self {
+            Self::Int(value) => Some(Number::Int(*value)),
+            Self::Float(value) => Some(Number::Float(*value)),
+            Self::Decimal(value) => Some(Number::Decimal(*value)),
+            _ => None,
+        }
+    }
+
+    /// The value as an int, if it is a number that is one: `2.0` is.
+    #[inline]
+    pub fn as_exact_int(&self) -> Option<i64> {
+        self.as_number()?.to_exact_int()
+    }
+
+    #[inline]
+    pub fn as_str(&self) -> Option<&str> {
+        if let Self::String(text) = self { Some(text.as_str()) } else { None }
+    }
+
+    pub fn as_array(&self) -> Option<&Array<'a>> {
+        if let Self::Array(array) = self { Some(array) } else { None }
+    }
+
+    pub fn as_object(&self) -> Option<&Object<'a>> {
+        if let Self::Object(object) = self { Some(object) } else { None }
+    }
+
+    /// The member called `name`, if this is an object that has it.
+    #[inline]
+    pub fn get(&self, name: &str) -> Result<Option<Self>> {
+        self.as_object().map_or(Ok(None), |object| object.get(name))
+    }
+
+    /// What `.name` gives: the member, or null.
+    #[inline]
+    pub fn member(&self, name: &str) -> Result<Self> {
+        Ok(self.get(name)?.unwrap_or_default())
+    }
+}
+
+impl From<Number> for Datum<'_> {
+    #[inline]
+    fn from(number: Number) -> Self {
+        match number {
+            Number::Int(value) => Self::Int(value),
+            Number::Float(value) => Self::Float(value),
+            Number::Decimal(value) => Self::Decimal(value),
+        }
+    }
+}
+
+impl<'a> From<&'a str> for Datum<'a> {
+    fn from(text: &'a str) -> Self {
+        Self::String(Text::Borrowed(text))
+    }
+}
+
+impl From<usize> for Datum<'_> {
+    fn from(count: usize) -> Self {
+        Self::Int(count as i64)
+    }
+}
+
+impl std::fmt::Debug for Datum<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.excerpt())
+    }
+}
+
+/// Whether two data are the same in every way, type and member order included. Queries use [`Datum::compare`].
+impl PartialEq for Datum<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.type_name() == other.type_name() && self.to_json().ok() == other.to_json().ok()
+    }
+}

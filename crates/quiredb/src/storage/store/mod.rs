@@ -1,0 +1,127 @@
+//! An ordered, transactional key-value store, as the rest of the engine sees it.
+//!
+//! A store holds numbered trees. Keys are non-empty and compare as bytes. Above this module, only the code that opens
+//! and names a database's files knows which store is behind the traits.
+
+mod empty;
+mod scan;
+mod system;
+
+use std::path::Path;
+use std::time::Duration;
+
+pub(crate) use empty::EmptySnapshot;
+pub(crate) use scan::{Direction, KeyRange, Scan, split_range};
+pub(crate) use system::{folder_of, reserve_standard_descriptors, sync_folder_of};
+
+use crate::common::error::Result;
+use crate::common::monitor::Monitor;
+
+pub(crate) type TreeId = u32;
+
+/// How much a commit does to survive a crash of the whole machine. A killed process loses nothing in any mode.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Durability {
+    /// A commit is on disk when it returns.
+    #[default]
+    Full,
+    /// One sync instead of two: a power cut may lose the last commit, but leaves the file whole.
+    NoMetaSync,
+    /// No sync: a power cut may damage the file.
+    Off,
+}
+
+/// A key and its value, borrowed from a transaction.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Entry<'t> {
+    pub key: &'t [u8],
+    pub value: &'t [u8],
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct TreeStats {
+    pub entries: u64,
+    pub size_bytes: u64,
+}
+
+pub(crate) struct WriteRequest<'a> {
+    pub durability: Durability,
+    pub lock_timeout: Duration,
+    /// Whether the transaction stays open after the call that began it, and so may end on another thread.
+    pub outlives_call: bool,
+    pub monitor: &'a Monitor,
+}
+
+pub(crate) trait Store: Send + Sync {
+    /// The last committed state. This never waits for a writer.
+    fn snapshot(&self) -> Result<Box<dyn Snapshot>>;
+
+    /// The one write transaction, once whoever has it now is done.
+    fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>>;
+
+    /// The file that it is kept in, if there is one.
+    fn path(&self) -> Option<&Path>;
+
+    /// How much room it takes, with the pages that are free or kept for snapshots.
+    fn used_bytes(&self) -> Result<u64>;
+
+    /// Keeps everyone else from opening the store until it is dropped. Fails if someone has it open, or if its path no
+    /// longer leads to it.
+    fn exclude_others(&self) -> Result<()>;
+
+    /// Makes more room, after a write failed with `Signal::MapFull`.
+    fn grow(&self) -> Result<()>;
+}
+
+pub(crate) trait Snapshot: Send + Sync {
+    /// A number that every commit raises. A write transaction has the number that it will commit as.
+    fn version(&self) -> u64;
+
+    /// Trees are numbered from 0 without gaps, and never cease to exist.
+    fn tree_count(&self) -> Result<u32>;
+
+    fn stats(&self, tree: TreeId) -> Result<TreeStats>;
+
+    fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>>;
+
+    /// The same, with the key as it is stored.
+    fn find(&self, tree: TreeId, key: &[u8]) -> Result<Option<Entry<'_>>>;
+
+    /// Adds to `found` the entries that there are for `keys`, in that order.
+    fn find_all<'t>(&'t self, tree: TreeId, keys: &[&[u8]], found: &mut Vec<Entry<'t>>) -> Result<()>;
+
+    fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>>;
+}
+
+pub(crate) trait WriteTxn: Snapshot {
+    /// Makes sure that the first `count` trees exist.
+    fn create_trees(&mut self, count: u32) -> Result<()>;
+
+    fn put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()>;
+
+    /// Adds an entry, unless the key is taken: then it returns the value that is there.
+    fn insert(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<Option<&[u8]>>;
+
+    /// Adds an entry if its key is above all others, packing pages full. Returns whether it was.
+    fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool>;
+
+    fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()>;
+
+    fn clear(&mut self, tree: TreeId) -> Result<()>;
+
+    /// Keeps other processes from opening the store until this transaction ends. Returns false if one has it open.
+    fn exclude_other_processes(&mut self) -> Result<bool>;
+
+    /// Dropping a transaction instead rolls it back.
+    fn commit(self: Box<Self>) -> Result<()>;
+}
+
+pub(crate) trait Cursor<'t>: Send + Sync {
+    /// Goes to the first entry at or after `key`, or backward to the last entry before it.
+    /// An empty key stands for the end of the tree that `direction` starts from.
+    fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>>;
+
+    /// Adds the `count` entries that come next to `batch`; fewer means that the tree has ended.
+    fn read(&mut self, direction: Direction, count: usize, batch: &mut Vec<Entry<'t>>) -> Result<()>;
+}

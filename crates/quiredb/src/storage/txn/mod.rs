@@ -1,0 +1,162 @@
+//! A transaction on a Quire file: the store's, plus checksums, shapes and partial rollback.
+
+pub(crate) mod format;
+pub(crate) mod meta;
+mod shapes;
+mod undo;
+
+use std::sync::Arc;
+
+pub(crate) use shapes::Shapes;
+pub(crate) use undo::Mark;
+use undo::UndoLog;
+
+use crate::common::error::{Result, err};
+use crate::storage::codec::checksum;
+use crate::storage::store::{Entry, KeyRange, Scan, Snapshot, TreeId, WriteTxn};
+
+pub(crate) struct Txn {
+    access: Access,
+    shapes: Arc<Shapes>,
+}
+
+enum Access {
+    Read(Box<dyn Snapshot>),
+    Write(Box<Writing>),
+}
+
+struct Writing {
+    store: Box<dyn WriteTxn>,
+    undo: UndoLog,
+    shapes: shapes::Uncommitted,
+}
+
+impl Txn {
+    pub fn read(snapshot: Box<dyn Snapshot>, shapes: &Arc<Shapes>) -> Self {
+        Self { access: Access::Read(snapshot), shapes: shapes.clone() }
+    }
+
+    pub fn write(store: Box<dyn WriteTxn>, shapes: &Arc<Shapes>) -> Result<Self> {
+        let uncommitted = shapes::Uncommitted::new(&*store)?;
+        let writing = Writing { store, undo: UndoLog::default(), shapes: uncommitted };
+        Ok(Self { access: Access::Write(Box::new(writing)), shapes: shapes.clone() })
+    }
+
+    #[inline]
+    pub fn snapshot(&self) -> &dyn Snapshot {
+        match &self.access {
+            Access::Read(snapshot) => &**snapshot,
+            Access::Write(writing) => &*writing.store,
+        }
+    }
+
+    #[inline]
+    fn writing(&mut self) -> Result<&mut Writing> {
+        match &mut self.access {
+            Access::Read(_) => Err(err!(Transaction, "this transaction is read-only")),
+            Access::Write(writing) => Ok(writing),
+        }
+    }
+
+    pub fn count(&self, tree: TreeId) -> Result<u64> {
+        Ok(self.snapshot().stats(tree)?.entries)
+    }
+
+    pub fn scan(&self, tree: TreeId, range: KeyRange) -> Result<Scan<'_>> {
+        Scan::over(self.snapshot(), tree, range)
+    }
+
+    pub fn last(&self, tree: TreeId) -> Result<Option<Entry<'_>>> {
+        self.snapshot().cursor(tree)?.seek(&[], crate::storage::store::Direction::Backward)
+    }
+
+    /// The checked payload under `key`.
+    pub fn payload(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
+        let value = self.snapshot().get(tree, key)?;
+        let verified = |value| checksum::verified(Entry { key, value }).map(|_| checksum::strip(value));
+        value.map(verified).transpose()
+    }
+
+    /// Stores `payload` with its checksum.
+    pub fn put_payload(&mut self, tree: TreeId, key: &[u8], payload: impl Into<Vec<u8>>) -> Result<()> {
+        let mut value = payload.into();
+        checksum::seal(key, &mut value);
+        self.put(tree, key, &value)
+    }
+
+    pub fn create_trees(&mut self, count: u32) -> Result<()> {
+        self.writing()?.store.create_trees(count)
+    }
+
+    pub fn put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
+        let Writing { store, undo, .. } = self.writing()?;
+        undo.put(&mut **store, tree, key, value)
+    }
+
+    /// Adds an entry if its key is above all others, and returns whether it was.
+    #[inline]
+    pub fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool> {
+        let Writing { store, undo, .. } = self.writing()?;
+        let was_added = store.append(tree, key, value)?;
+        if was_added {
+            undo.remember(tree, key, None)?;
+        }
+        Ok(was_added)
+    }
+
+    /// Stores an entry whose key is likely, but not sure, to be above all others.
+    #[inline]
+    pub fn append_or_put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
+        if self.append(tree, key, value)? { Ok(()) } else { self.put(tree, key, value) }
+    }
+
+    pub fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {
+        let Writing { store, undo, .. } = self.writing()?;
+        undo.delete(&mut **store, tree, key)
+    }
+
+    pub fn clear(&mut self, tree: TreeId) -> Result<()> {
+        let Writing { store, undo, .. } = self.writing()?;
+        if undo.is_recording() {
+            Scan::over(&**store, tree, KeyRange::all())?
+                .try_for_each(|entry| entry.and_then(|entry| undo.remember(tree, entry.key, Some(entry.value))))?;
+        }
+        store.clear(tree)
+    }
+
+    /// A point to roll back to. It must be released, like any mark made after it, in the reverse order of making.
+    pub fn mark(&mut self) -> Result<Mark> {
+        Ok(self.writing()?.undo.mark())
+    }
+
+    pub fn release(&mut self, mark: Mark) {
+        if let Access::Write(writing) = &mut self.access {
+            writing.undo.release(mark);
+        }
+    }
+
+    /// Undoes every change since `mark`, which stays in force.
+    pub fn roll_back_to(&mut self, mark: Mark) -> Result<()> {
+        let Writing { store, undo, .. } = self.writing()?;
+        undo.roll_back(&mut **store, mark, &mut UndoLog::default())
+    }
+
+    /// Runs `read` on the state as it was at `mark`.
+    pub fn as_of<T>(&mut self, mark: Mark, read: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
+        let mut redo = UndoLog::default();
+        let present = redo.mark();
+        let Writing { store, undo, .. } = self.writing()?;
+        undo.roll_back(&mut **store, mark, &mut redo)?;
+        let outcome = read(self)?;
+        let Writing { store, undo, .. } = self.writing()?;
+        redo.roll_back(&mut **store, present, undo)?;
+        Ok(outcome)
+    }
+
+    pub fn commit(self) -> Result<()> {
+        match self.access {
+            Access::Read(_) => Ok(()),
+            Access::Write(writing) => writing.store.commit(),
+        }
+    }
+}

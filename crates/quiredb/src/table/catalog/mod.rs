@@ -1,0 +1,112 @@
+//! The tables and indexes that a database has.
+//!
+//! The catalog carries a version, which every statement checks, because another process may have changed it. A
+//! version is random rather than counted, so that one from a rolled-back transaction never comes again.
+
+mod definition;
+mod formula;
+mod sql;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+pub(crate) use definition::{
+    Column, Constant, Field, Fill, Index, IndexKind, KeyColumn, KeyType, Part, PartValue, Table,
+};
+pub(crate) use formula::{CompileFormula, Evaluate, Formula};
+pub(crate) use sql::path_to_sql;
+
+use crate::common::error::{Error, Result, err};
+use crate::common::limits;
+use crate::storage::codec::checksum;
+use crate::storage::store::{KeyRange, TreeId};
+use crate::storage::txn::Txn;
+use crate::storage::txn::meta::{CATALOG, FIRST_USER_TREE, META};
+
+const VERSION_KEY: &[u8] = b"catalog";
+
+#[derive(Clone, Default)]
+pub(crate) struct Catalog {
+    version: u64,
+    tables: BTreeMap<Arc<str>, Arc<Table>>,
+}
+
+impl Catalog {
+    pub fn load(txn: &Txn) -> Result<Self> {
+        let mut tables = BTreeMap::new();
+        for entry in txn.scan(CATALOG, KeyRange::all())? {
+            let unreadable = |cause| Error::damaged(format_args!("a table's definition cannot be read: {cause}"));
+            let table = serde_json::from_slice::<Table>(checksum::verified(entry?)?).map_err(unreadable)?.laid_out()?;
+            tables.insert(table.name.as_str().into(), Arc::new(table));
+        }
+        Ok(Self { version: Self::stored_version(txn)?, tables })
+    }
+
+    pub fn stored_version(txn: &Txn) -> Result<u64> {
+        Ok(txn.number(META, VERSION_KEY)?.unwrap_or(0))
+    }
+
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// The tables, by name.
+    pub fn tables(&self) -> impl Iterator<Item = &Arc<Table>> {
+        self.tables.values()
+    }
+
+    pub fn find(&self, name: &str) -> Option<&Arc<Table>> {
+        self.tables.get(name)
+    }
+
+    pub fn table(&self, name: &str) -> Result<&Arc<Table>> {
+        self.find(name).ok_or_else(|| {
+            err!(Static, "there is no table `{name}`")
+                .with_help("`show tables` lists those that there are")
+                .suggest(name, self.tables.keys().map(|name| &**name))
+        })
+    }
+
+    pub fn indexes(&self) -> impl Iterator<Item = (&Arc<Table>, &Index)> {
+        self.tables().flat_map(|table| table.indexes.iter().map(move |index| (table, index)))
+    }
+
+    pub fn find_index(&self, name: &str) -> Option<(&Arc<Table>, &Index)> {
+        self.indexes().find(|(_, index)| index.name == name)
+    }
+
+    /// An empty tree that no table or index uses. Dropped trees stay in the file and are used again.
+    pub fn allocate_tree(&self, txn: &mut Txn) -> Result<TreeId> {
+        let mut is_used = vec![false; limits::TABLES_AND_INDEXES];
+        for tree in self.tables().flat_map(|table| table.trees()) {
+            if let Some(slot) = is_used.get_mut(tree.wrapping_sub(FIRST_USER_TREE) as usize) {
+                *slot = true;
+            }
+        }
+        let full = || err!(Limit, "a database may have at most {} tables and indexes", limits::TABLES_AND_INDEXES);
+        let tree = FIRST_USER_TREE + is_used.iter().position(|used| !used).ok_or_else(full)? as TreeId;
+        txn.create_trees(tree + 1)?;
+        Ok(tree)
+    }
+
+    /// Stores a new or changed definition.
+    pub fn save(&mut self, txn: &mut Txn, table: Table) -> Result<Arc<Table>> {
+        let table = Arc::new(table.laid_out()?);
+        let json = serde_json::to_vec(&*table).map_err(|cause| err!(Storage, "cannot store a definition: {cause}"))?;
+        txn.put_payload(CATALOG, &table.tree.to_be_bytes(), json)?;
+        self.tables.retain(|_, held| held.tree != table.tree);
+        self.tables.insert(table.name.as_str().into(), table.clone());
+        self.change_version(txn).map(|()| table)
+    }
+
+    pub fn remove(&mut self, txn: &mut Txn, table: &Table) -> Result<()> {
+        txn.delete(CATALOG, &table.tree.to_be_bytes())?;
+        self.tables.remove(table.name.as_str());
+        self.change_version(txn)
+    }
+
+    fn change_version(&mut self, txn: &mut Txn) -> Result<()> {
+        self.version = u64::from_ne_bytes(crate::common::random::bytes()?);
+        txn.put_number(META, VERSION_KEY, self.version)
+    }
+}
