@@ -7,8 +7,12 @@ use std::sync::LazyLock;
 use quire_fuzz::text_of;
 use quiredb::{Database, Value};
 
-static PLACE: LazyLock<(Database, tempfile::TempDir)> =
-    LazyLock::new(|| (Database::open(":memory:").unwrap(), tempfile::tempdir().unwrap()));
+static PLACE: LazyLock<(Database, tempfile::TempDir)> = LazyLock::new(|| {
+    (
+        Database::open(":memory:").unwrap(),
+        tempfile::tempdir().unwrap(),
+    )
+});
 
 const OPTIONS: [&str; 8] = [
     "{}",
@@ -22,9 +26,14 @@ const OPTIONS: [&str; 8] = [
 ];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (Some((way, content)), (database, folder)) = (bytes.split_first(), &*PLACE) else { return };
-    let (db, path, options) =
-        (database.connect(), folder.path().join("file"), OPTIONS[usize::from(*way) % 8].parse::<Value>().unwrap());
+    let (Some((way, content)), (database, folder)) = (bytes.split_first(), &*PLACE) else {
+        return;
+    };
+    let (db, path, options) = (
+        database.connect(),
+        folder.path().join("file"),
+        OPTIONS[usize::from(*way) % 8].parse::<Value>().unwrap(),
+    );
     std::fs::write(&path, content).unwrap();
     let _undone = db.transaction().unwrap();
     let imported = db.execute("copy t from ? ?", (path.to_str(), &options));
@@ -32,7 +41,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if imported.is_ok() && options.get("format").is_some() {
         assert_eq!(
             text_of(db.query("select * from t", ())).unwrap(),
-            text_of(db.query("select r from read_csv(?, ?) as r", (path.to_str(), options))).unwrap()
+            text_of(db.query(
+                "select r from read_csv(?, ?) as r",
+                (path.to_str(), options)
+            ))
+            .unwrap()
         );
     }
 });

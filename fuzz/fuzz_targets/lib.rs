@@ -15,7 +15,11 @@ pub const TABLES: &str = "
     create index on t (a.b); create index on t (a); create unique index on r (total desc, v)";
 
 pub fn filled() -> Database {
-    let database = Options::new().file_access(false).threads(1).open(":memory:").unwrap();
+    let database = Options::new()
+        .file_access(false)
+        .threads(1)
+        .open(":memory:")
+        .unwrap();
     database.connect().execute_batch(TABLES).unwrap();
     database
 }

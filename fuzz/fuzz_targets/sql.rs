@@ -10,7 +10,10 @@ static DATABASE: LazyLock<quiredb::Database> = LazyLock::new(filled);
 
 libfuzzer_sys::fuzz_target!(|sql: &str| {
     // Later inputs must find the tables as they were.
-    if ["commit", "rollback"].iter().any(|word| sql.to_lowercase().contains(word)) {
+    if ["commit", "rollback"]
+        .iter()
+        .any(|word| sql.to_lowercase().contains(word))
+    {
         return;
     }
     let db = impatient(&DATABASE);

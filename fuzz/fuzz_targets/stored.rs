@@ -32,11 +32,22 @@ libfuzzer_sys::fuzz_target!(|changes: &[u8]| {
     let first_page = bytes.len() / PAGE_BYTES - TABLE_PAGES - 1;
     for [page, place, byte] in changes.as_chunks().0 {
         // A page's header is at its start, and its entries are at its end.
-        let offset = if *place < 24 { usize::from(*place) } else { PAGE_BYTES - 256 + usize::from(*place) };
+        let offset = if *place < 24 {
+            usize::from(*place)
+        } else {
+            PAGE_BYTES - 256 + usize::from(*place)
+        };
         bytes[(first_page + usize::from(*page) % TABLE_PAGES) * PAGE_BYTES + offset] = *byte;
     }
     std::fs::write(folder.path().join("db"), bytes).unwrap();
-    let db = impatient(&quiredb::Options::new().immutable(true).open(folder.path().join("db")).unwrap());
-    QUERIES.iter().for_each(|query| drop(text_of(db.query(query, ()))));
+    let db = impatient(
+        &quiredb::Options::new()
+            .immutable(true)
+            .open(folder.path().join("db"))
+            .unwrap(),
+    );
+    QUERIES
+        .iter()
+        .for_each(|query| drop(text_of(db.query(query, ()))));
     let _ = (db.verify(), db.dump(std::io::sink()));
 });

@@ -54,7 +54,11 @@ pub struct Txn<'b> {
 }
 
 fn check(code: i32) -> Result {
-    if code == 0 { Ok(()) } else { Err(format!("LMDB failed with code {code}").into()) }
+    if code == 0 {
+        Ok(())
+    } else {
+        Err(format!("LMDB failed with code {code}").into())
+    }
 }
 
 fn key_of(id: i64) -> [u8; 8] {
@@ -62,20 +66,39 @@ fn key_of(id: i64) -> [u8; 8] {
 }
 
 fn val(bytes: &[u8]) -> ffi::MDB_val {
-    ffi::MDB_val { mv_size: bytes.len(), mv_data: bytes.as_ptr().cast_mut().cast() }
+    ffi::MDB_val {
+        mv_size: bytes.len(),
+        mv_data: bytes.as_ptr().cast_mut().cast(),
+    }
 }
 
 impl Bare {
     pub fn open(path: &Path) -> Result<Self> {
-        let (path, mut bare) = (CString::new(path.as_os_str().as_bytes())?, Self { env: null_mut(), orders: 0 });
+        let (path, mut bare) = (
+            CString::new(path.as_os_str().as_bytes())?,
+            Self {
+                env: null_mut(),
+                orders: 0,
+            },
+        );
         // SAFETY: the calls come in the order that LMDB asks for, and each pointer outlives its call.
         unsafe {
             check(ffi::mdb_env_create(&mut bare.env))?;
             check(ffi::mdb_env_set_maxdbs(bare.env, 16))?;
             check(ffi::mdb_env_set_mapsize(bare.env, 64 << 30))?;
-            check(ffi::mdb_env_open(bare.env, path.as_ptr(), ffi::MDB_NOSUBDIR, 0o644))?;
+            check(ffi::mdb_env_open(
+                bare.env,
+                path.as_ptr(),
+                ffi::MDB_NOSUBDIR,
+                0o644,
+            ))?;
             let (txn, mut orders) = (bare.begin(true)?, 0);
-            check(ffi::mdb_dbi_open(txn.raw, c"00000008".as_ptr(), 0, &mut orders))?;
+            check(ffi::mdb_dbi_open(
+                txn.raw,
+                c"00000008".as_ptr(),
+                0,
+                &mut orders,
+            ))?;
             txn.commit()?;
             bare.orders = orders;
         }
@@ -85,8 +108,19 @@ impl Bare {
     pub fn begin(&self, writes: bool) -> Result<Txn<'_>> {
         let mut raw = null_mut();
         // SAFETY: the environment is open.
-        check(unsafe { ffi::mdb_txn_begin(self.env, null_mut(), if writes { 0 } else { ffi::MDB_RDONLY }, &mut raw) })?;
-        Ok(Txn { raw, orders: self.orders, env: PhantomData })
+        check(unsafe {
+            ffi::mdb_txn_begin(
+                self.env,
+                null_mut(),
+                if writes { 0 } else { ffi::MDB_RDONLY },
+                &mut raw,
+            )
+        })?;
+        Ok(Txn {
+            raw,
+            orders: self.orders,
+            env: PhantomData,
+        })
     }
 }
 
@@ -111,8 +145,16 @@ impl Txn<'_> {
         let (key, mut value) = (key_of(id), val(&[]));
         // SAFETY: LMDB hands back bytes that last as long as the transaction is unchanged.
         unsafe {
-            check(ffi::mdb_get(self.raw, self.orders, &mut val(&key), &mut value))?;
-            Ok(Node(std::slice::from_raw_parts(value.mv_data.cast(), value.mv_size)))
+            check(ffi::mdb_get(
+                self.raw,
+                self.orders,
+                &mut val(&key),
+                &mut value,
+            ))?;
+            Ok(Node(std::slice::from_raw_parts(
+                value.mv_data.cast(),
+                value.mv_size,
+            )))
         }
     }
 
@@ -124,16 +166,27 @@ impl Txn<'_> {
         unsafe {
             check(ffi::mdb_cursor_open(self.raw, self.orders, &mut cursor))?;
             for _ in 0..count {
-                if ffi::mdb_cursor_get(cursor, &mut key, &mut value, std::mem::replace(&mut step, ffi::MDB_NEXT)) != 0 {
+                if ffi::mdb_cursor_get(
+                    cursor,
+                    &mut key,
+                    &mut value,
+                    std::mem::replace(&mut step, ffi::MDB_NEXT),
+                ) != 0
+                {
                     break;
                 }
                 // Appended leaves lie in order, so what is two pages on will be wanted soon.
                 #[cfg(target_arch = "x86_64")]
                 for line in 0..4 {
                     use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-                    _mm_prefetch::<_MM_HINT_T0>(value.mv_data.cast::<i8>().wrapping_add(8192 + 64 * line));
+                    _mm_prefetch::<_MM_HINT_T0>(
+                        value.mv_data.cast::<i8>().wrapping_add(8192 + 64 * line),
+                    );
                 }
-                visit(Node(std::slice::from_raw_parts(value.mv_data.cast(), value.mv_size)));
+                visit(Node(std::slice::from_raw_parts(
+                    value.mv_data.cast(),
+                    value.mv_size,
+                )));
             }
             ffi::mdb_cursor_close(cursor);
         }
@@ -142,7 +195,15 @@ impl Txn<'_> {
 
     pub fn put(&mut self, id: i64, row: &[u8]) -> Result {
         // SAFETY: the transaction is live, and LMDB only reads the key and the row.
-        check(unsafe { ffi::mdb_put(self.raw, self.orders, &mut val(&key_of(id)), &mut val(row), ffi::MDB_APPEND) })
+        check(unsafe {
+            ffi::mdb_put(
+                self.raw,
+                self.orders,
+                &mut val(&key_of(id)),
+                &mut val(row),
+                ffi::MDB_APPEND,
+            )
+        })
     }
 
     pub fn commit(self) -> Result {

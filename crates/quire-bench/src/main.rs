@@ -42,7 +42,13 @@ fn main() -> Result {
     {
         return reads::print_sqlite_lookup(path, id.parse()?);
     }
-    let Arguments { rows, runs, only, folder, python } = Arguments::parse();
+    let Arguments {
+        rows,
+        runs,
+        only,
+        folder,
+        python,
+    } = Arguments::parse();
     let folder = tempfile::tempdir_in(folder.unwrap_or_else(std::env::temp_dir))?;
     let bench = Bench::start(rows, runs.into(), only);
     let stores = Stores::new(folder.path(), rows)?;

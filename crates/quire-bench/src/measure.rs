@@ -19,7 +19,8 @@ impl Clock {
     }
 
     pub fn stop(&mut self) {
-        self.seconds.get_or_insert(self.start.elapsed().as_secs_f64());
+        self.seconds
+            .get_or_insert(self.start.elapsed().as_secs_f64());
     }
 }
 
@@ -42,8 +43,13 @@ pub struct Bench {
 impl Bench {
     pub fn start(rows: i64, runs: usize, only: Vec<String>) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        println!("{rows} rows, medians of {runs} runs, {cores} cores, SQLite {}\n", rusqlite::version());
-        println!("| work | Quire | SQLite | bare LMDB | SQLite ÷ Quire | target |\n|---|--:|--:|--:|--:|--:|");
+        println!(
+            "{rows} rows, medians of {runs} runs, {cores} cores, SQLite {}\n",
+            rusqlite::version()
+        );
+        println!(
+            "| work | Quire | SQLite | bare LMDB | SQLite ÷ Quire | target |\n|---|--:|--:|--:|--:|--:|"
+        );
         Self { runs, only }
     }
 
@@ -51,21 +57,45 @@ impl Bench {
         self.only.is_empty() || self.only.iter().any(|part| name.contains(part))
     }
 
-    pub fn time(&self, Work { name, target, operations, quire, sqlite, bare }: Work<'_>) -> Result {
+    pub fn time(
+        &self,
+        Work {
+            name,
+            target,
+            operations,
+            quire,
+            sqlite,
+            bare,
+        }: Work<'_>,
+    ) -> Result {
         if !self.wants(name) {
             return Ok(());
         }
-        let mut engines: Vec<_> = [quire, sqlite].into_iter().chain(bare).map(|run| (run, Vec::new())).collect();
+        let mut engines: Vec<_> = [quire, sqlite]
+            .into_iter()
+            .chain(bare)
+            .map(|run| (run, Vec::new()))
+            .collect();
         for _ in 0..self.runs {
             let mut answers = Vec::new();
             for (run, times) in &mut engines {
-                let mut clock = Clock { start: Instant::now(), seconds: None };
+                let mut clock = Clock {
+                    start: Instant::now(),
+                    seconds: None,
+                };
                 answers.push(run(&mut clock)?);
                 clock.stop();
                 times.extend(clock.seconds);
             }
-            if answers[0] == 0.0 || answers.iter().any(|answer| (answer / answers[0] - 1.0).abs() > 1e-9) {
-                return Err(format!("the answers to \"{name}\" are empty or disagree: {answers:?}").into());
+            if answers[0] == 0.0
+                || answers
+                    .iter()
+                    .any(|answer| (answer / answers[0] - 1.0).abs() > 1e-9)
+            {
+                return Err(format!(
+                    "the answers to \"{name}\" are empty or disagree: {answers:?}"
+                )
+                .into());
             }
         }
         let medians = engines.into_iter().map(|(_, mut times)| {
@@ -77,19 +107,31 @@ impl Bench {
     }
 
     pub fn print(&self, name: &str, target: f64, figures: &[f64], show: fn(f64) -> String) {
-        let (ratio, cell) =
-            (figures[1] / figures[0], |engine: usize| figures.get(engine).copied().map_or("–".into(), show));
+        let (ratio, cell) = (figures[1] / figures[0], |engine: usize| {
+            figures.get(engine).copied().map_or("–".into(), show)
+        });
         let verdict = if ratio < target { " (missed)" } else { "" };
-        println!("| {name} | {} | {} | {} | {} | {target}{verdict} |", cell(0), cell(1), cell(2), three_digits(ratio));
+        println!(
+            "| {name} | {} | {} | {} | {} | {target}{verdict} |",
+            cell(0),
+            cell(1),
+            cell(2),
+            three_digits(ratio)
+        );
     }
 }
 
 fn three_digits(number: f64) -> String {
-    format!("{number:.*}", usize::from(number < 100.0) + usize::from(number < 10.0))
+    format!(
+        "{number:.*}",
+        usize::from(number < 100.0) + usize::from(number < 10.0)
+    )
 }
 
 fn duration(seconds: f64) -> String {
-    let (scale, unit) =
-        [(1.0, "s"), (1e-3, "ms")].into_iter().find(|(scale, _)| seconds >= *scale).unwrap_or((1e-6, "µs"));
+    let (scale, unit) = [(1.0, "s"), (1e-3, "ms")]
+        .into_iter()
+        .find(|(scale, _)| seconds >= *scale)
+        .unwrap_or((1e-6, "µs"));
     format!("{} {unit}", three_digits(seconds / scale))
 }

@@ -38,13 +38,24 @@ pub struct Orders {
     vocabulary: Vec<String>,
 }
 
-fn words(random: &mut Rng, count: usize, syllables: RangeInclusive<usize>, is_name: bool) -> Vec<String> {
+fn words(
+    random: &mut Rng,
+    count: usize,
+    syllables: RangeInclusive<usize>,
+    is_name: bool,
+) -> Vec<String> {
     let mut word = || {
         let letters = (0..random.usize(syllables.clone()))
             .flat_map(|_| [b"bklmnrst"[random.usize(..8)], b"aeio"[random.usize(..4)]]);
         letters
             .enumerate()
-            .map(|(at, letter)| char::from(if is_name && at == 0 { letter.to_ascii_uppercase() } else { letter }))
+            .map(|(at, letter)| {
+                char::from(if is_name && at == 0 {
+                    letter.to_ascii_uppercase()
+                } else {
+                    letter
+                })
+            })
             .collect()
     };
     (0..count).map(|_| word()).collect()
@@ -80,12 +91,19 @@ impl Orders {
             amount: f64::from(random.u32(100..100_000)) / 100.0,
             qty: random.u32(1..=20),
             customer: Customer {
-                name: format!("{} {}", pick(random, &self.first_names), pick(random, &self.last_names)),
+                name: format!(
+                    "{} {}",
+                    pick(random, &self.first_names),
+                    pick(random, &self.last_names)
+                ),
                 city: format!("city-{:03}", random.u32(..200)),
                 age: random.u32(18..=90),
             },
-            tags: (0..random.usize(..5)).map(|_| format!("tag{:03}", random.u32(..500))).collect(),
-            note: Vec::from_iter((0..random.usize(9..=14)).map(|_| pick(random, &self.vocabulary))).join(" "),
+            tags: (0..random.usize(..5))
+                .map(|_| format!("tag{:03}", random.u32(..500)))
+                .collect(),
+            note: Vec::from_iter((0..random.usize(9..=14)).map(|_| pick(random, &self.vocabulary)))
+                .join(" "),
         }
     }
 
@@ -95,7 +113,8 @@ impl Orders {
 
     pub fn write(&self, path: &Path, ids: impl IntoIterator<Item = i64>) -> Result {
         let mut file = BufWriter::new(File::create(path)?);
-        ids.into_iter().try_for_each(|id| writeln!(file, "{}", self.json(id)))?;
+        ids.into_iter()
+            .try_for_each(|id| writeln!(file, "{}", self.json(id)))?;
         Ok(file.into_inner()?.sync_all()?)
     }
 }

@@ -16,13 +16,17 @@ pub const SQLITE_LOOKUP: &str = "sqlite-lookup";
 const QUIRE_FIELD: &str = "select amount from orders where id = ?";
 const SQLITE_FIELD: &str = "select doc ->> '$.amount' from orders where id = ?";
 const QUIRE_COUNT: &str = "select count(*) from orders where amount > 500 and status = 'paid'";
-const SQLITE_COUNT: &str = "select count(*) from orders where doc ->> '$.amount' > 500 and doc ->> '$.status' = 'paid'";
+const SQLITE_COUNT: &str =
+    "select count(*) from orders where doc ->> '$.amount' > 500 and doc ->> '$.status' = 'paid'";
 
 /// The sum of a value's numbers and of its strings' lengths.
 fn weigh(value: &ValueRef<'_>) -> Result<f64> {
     match value.members() {
         Some(members) => members.map(|member| weigh(&member?.1)).sum(),
-        None => Ok(value.as_f64().or(value.as_str().map(|text| text.len() as f64)).unwrap_or(0.0)),
+        None => Ok(value
+            .as_f64()
+            .or(value.as_str().map(|text| text.len() as f64))
+            .unwrap_or(0.0)),
     }
 }
 
@@ -57,7 +61,11 @@ pub fn on_quire<'r, P: quiredb::Params + Clone + 'r>(
     each: Vec<P>,
 ) -> Result<Run<'r>> {
     let statement = quire.prepare(sql)?;
-    Ok(Box::new(move |_| each.iter().map(|params| weigh_quire(statement.query(params.clone())?)).sum()))
+    Ok(Box::new(move |_| {
+        each.iter()
+            .map(|params| weigh_quire(statement.query(params.clone())?))
+            .sum()
+    }))
 }
 
 pub fn on_sqlite<'r, P: rusqlite::Params + Clone + 'r>(
@@ -67,7 +75,11 @@ pub fn on_sqlite<'r, P: rusqlite::Params + Clone + 'r>(
 ) -> Result<Run<'r>> {
     let mut statement = sqlite.prepare(sql)?;
     let columns = statement.column_count();
-    Ok(Box::new(move |_| each.iter().map(|params| weigh_sqlite(statement.query(params.clone())?, columns)).sum()))
+    Ok(Box::new(move |_| {
+        each.iter()
+            .map(|params| weigh_sqlite(statement.query(params.clone())?, columns))
+            .sum()
+    }))
 }
 
 /// Whole rows as JSON text.
@@ -96,14 +108,26 @@ fn random_ids(count: usize, highest: i64) -> Vec<[i64; 1]> {
     (0..count).map(|_| [random.i64(1..=highest)]).collect()
 }
 
-pub fn lookups(bench: &Bench, Stores { quire, sqlite, bare, rows, .. }: &Stores) -> Result {
+pub fn lookups(
+    bench: &Bench,
+    Stores {
+        quire,
+        sqlite,
+        bare,
+        rows,
+        ..
+    }: &Stores,
+) -> Result {
     let ids = &random_ids(200_000, *rows);
     let by_hand = |renews: bool| -> Option<Run<'_>> {
         Some(Box::new(move |_| {
             let mut txn = bare.begin(false)?;
             ids.iter()
                 .map(|[id]| {
-                    renews.then(|| txn.renew()).transpose().and_then(|_| Ok(txn.get(*id)?.member(AMOUNT).float()))
+                    renews
+                        .then(|| txn.renew())
+                        .transpose()
+                        .and_then(|_| Ok(txn.get(*id)?.member(AMOUNT).float()))
                 })
                 .sum()
         }))
@@ -118,29 +142,54 @@ pub fn lookups(bench: &Bench, Stores { quire, sqlite, bare, rows, .. }: &Stores)
             bare,
         })
     };
-    bench.time(field("lookup of one field, each its own transaction", 2.5, by_hand(true))?)?;
+    bench.time(field(
+        "lookup of one field, each its own transaction",
+        2.5,
+        by_hand(true),
+    )?)?;
     let transactions = (quire.read_transaction()?, sqlite.unchecked_transaction()?);
-    bench.time(field("lookup of one field, inside one transaction", 1.2, by_hand(false))?)?;
+    bench.time(field(
+        "lookup of one field, inside one transaction",
+        1.2,
+        by_hand(false),
+    )?)?;
     drop(transactions);
     bench.time(Work {
         name: "lookup of the row, as JSON text",
         target: 2.0,
         operations: ids.len(),
         quire: as_text_on_quire(quire, "select * from orders where id = ?", ids.clone())?,
-        sqlite: on_sqlite(sqlite, "select json(doc) from orders where id = ?", ids.clone())?,
+        sqlite: on_sqlite(
+            sqlite,
+            "select json(doc) from orders where id = ?",
+            ids.clone(),
+        )?,
         bare: None,
     })?;
-    let ranges = &Vec::from_iter(random_ids(10_000, rows - 100).into_iter().map(|[first]| [first, first + 100]));
+    let ranges = &Vec::from_iter(
+        random_ids(10_000, rows - 100)
+            .into_iter()
+            .map(|[first]| [first, first + 100]),
+    );
     bench.time(Work {
         name: "range of 100 keys, one field",
         target: 3.0,
         operations: ranges.len(),
-        quire: on_quire(quire, "select amount from orders where id >= ? and id < ?", ranges.clone())?,
-        sqlite: on_sqlite(sqlite, "select doc ->> '$.amount' from orders where id >= ? and id < ?", ranges.clone())?,
+        quire: on_quire(
+            quire,
+            "select amount from orders where id >= ? and id < ?",
+            ranges.clone(),
+        )?,
+        sqlite: on_sqlite(
+            sqlite,
+            "select doc ->> '$.amount' from orders where id >= ? and id < ?",
+            ranges.clone(),
+        )?,
         bare: Some(Box::new(|_| {
             let (mut txn, mut sum) = (bare.begin(false)?, 0.0);
             ranges.iter().try_for_each(|[first, _]| {
-                txn.renew().and_then(|()| txn.scan(*first, 100, |row| sum += row.member(AMOUNT).float()))
+                txn.renew()
+                    .and_then(|()| txn.scan(*first, 100, |row| sum += row.member(AMOUNT).float()))
             })?;
             Ok(sum)
         })),
@@ -168,25 +217,57 @@ fn is_large_and_paid(row: Node<'_>) -> bool {
 }
 
 pub fn scans(bench: &Bench, stores: &Stores) -> Result {
-    let Stores { quire, sqlite, bare, .. } = stores;
-    fn count_by_hand<'r>(bare: &'r crate::bare::Bare, passes: impl Fn(Node<'_>) -> bool + 'r) -> Option<Run<'r>> {
+    let Stores {
+        quire,
+        sqlite,
+        bare,
+        ..
+    } = stores;
+    fn count_by_hand<'r>(
+        bare: &'r crate::bare::Bare,
+        passes: impl Fn(Node<'_>) -> bool + 'r,
+    ) -> Option<Run<'r>> {
         Some(Box::new(move |_| {
             let mut count = 0;
-            bare.begin(false)?.scan(0, usize::MAX, |row| count += u64::from(passes(row))).map(|()| count as f64)
+            bare.begin(false)?
+                .scan(0, usize::MAX, |row| count += u64::from(passes(row)))
+                .map(|()| count as f64)
         }))
     }
-    let work =
-        query("count where `amount > 500 and status = 'paid'`", 15.0, (quire, QUIRE_COUNT), (sqlite, SQLITE_COUNT))?;
-    bench.time(Work { bare: count_by_hand(bare, is_large_and_paid), ..work })?;
-    let alone = quiredb::Options::new().threads(1).open(stores.path("main.quire"))?.connect();
-    bench.time(query("count, the same on one thread", 8.0, (&alone, QUIRE_COUNT), (sqlite, SQLITE_COUNT))?)?;
+    let work = query(
+        "count where `amount > 500 and status = 'paid'`",
+        15.0,
+        (quire, QUIRE_COUNT),
+        (sqlite, SQLITE_COUNT),
+    )?;
+    bench.time(Work {
+        bare: count_by_hand(bare, is_large_and_paid),
+        ..work
+    })?;
+    let alone = quiredb::Options::new()
+        .threads(1)
+        .open(stores.path("main.quire"))?
+        .connect();
+    bench.time(query(
+        "count, the same on one thread",
+        8.0,
+        (&alone, QUIRE_COUNT),
+        (sqlite, SQLITE_COUNT),
+    )?)?;
     let by_city = (
         "select count(*) from orders where customer.city = 'city-042'",
         "select count(*) from orders where doc ->> '$.customer.city' = 'city-042'",
     );
-    let work = query("count where `customer.city = …`", 12.0, (quire, by_city.0), (sqlite, by_city.1))?;
+    let work = query(
+        "count where `customer.city = …`",
+        12.0,
+        (quire, by_city.0),
+        (sqlite, by_city.1),
+    )?;
     bench.time(Work {
-        bare: count_by_hand(bare, |row| row.member(CUSTOMER).member(CITY).text() == b"city-042"),
+        bare: count_by_hand(bare, |row| {
+            row.member(CUSTOMER).member(CITY).text() == b"city-042"
+        }),
         ..work
     })?;
 
@@ -197,12 +278,20 @@ pub fn scans(bench: &Bench, stores: &Stores) -> Result {
                 let group = groups.entry(row.member(position).text()).or_default();
                 *group = (group.0 + 1.0, group.1 + row.member(AMOUNT).float());
             })?;
-            Ok(groups.iter().map(|(key, (count, sum))| key.len() as f64 + count + sum).sum())
+            Ok(groups
+                .iter()
+                .map(|(key, (count, sum))| key.len() as f64 + count + sum)
+                .sum())
         });
         let name = format!("group by `{member}`: count and sum");
         let ours = format!("select {member}, count(*), sum(amount) from orders group by 1");
-        let theirs = format!("select doc ->> '$.{member}', count(*), sum(doc ->> '$.amount') from orders group by 1");
-        bench.time(Work { bare: Some(by_hand), ..query(&name, 30.0, (quire, &ours), (sqlite, &theirs))? })?;
+        let theirs = format!(
+            "select doc ->> '$.{member}', count(*), sum(doc ->> '$.amount') from orders group by 1"
+        );
+        bench.time(Work {
+            bare: Some(by_hand),
+            ..query(&name, 30.0, (quire, &ours), (sqlite, &theirs))?
+        })?;
     }
 
     let by_hand: Run<'_> = Box::new(|_| {
@@ -219,7 +308,10 @@ pub fn scans(bench: &Bench, stores: &Stores) -> Result {
         "select amount from orders order by amount desc limit 10",
         "select doc ->> '$.amount' from orders order by 1 desc limit 10",
     );
-    bench.time(Work { bare: Some(by_hand), ..query("top 10 by `amount`", 12.0, (quire, top.0), (sqlite, top.1))? })
+    bench.time(Work {
+        bare: Some(by_hand),
+        ..query("top 10 by `amount`", 12.0, (quire, top.0), (sqlite, top.1))?
+    })
 }
 
 /// Quire's pages then lie all over its file. SQLite keeps the rows that it loaded in order.
@@ -229,16 +321,29 @@ pub fn scattered_scan(bench: &Bench, stores: &Stores) -> Result {
         return Ok(());
     }
     let scattered = stores::new_quire(&stores.path("scattered.quire"))?.connect();
-    let rows = shuffled(1..=stores.rows).into_iter().map(|id| stores.orders.order(id));
+    let rows = shuffled(1..=stores.rows)
+        .into_iter()
+        .map(|id| stores.orders.order(id));
     scattered.table("orders")?.insert_many(rows)?;
-    bench.time(query(name, 5.0, (&scattered, QUIRE_COUNT), (&stores.sqlite, SQLITE_COUNT))?)?;
+    bench.time(query(
+        name,
+        5.0,
+        (&scattered, QUIRE_COUNT),
+        (&stores.sqlite, SQLITE_COUNT),
+    )?)?;
     stores::remove(&stores.path("scattered.quire"));
     Ok(())
 }
 
 pub fn records(bench: &Bench, stores: &Stores) -> Result {
-    let (names, Stores { quire, sqlite, .. }) =
-        (["records: the first count", "records: group by `status`", "records: group by `tenant`"], stores);
+    let (names, Stores { quire, sqlite, .. }) = (
+        [
+            "records: the first count",
+            "records: group by `status`",
+            "records: group by `tenant`",
+        ],
+        stores,
+    );
     if !names.iter().any(|name| bench.wants(name)) {
         return Ok(());
     }
@@ -260,29 +365,49 @@ pub fn records(bench: &Bench, stores: &Stores) -> Result {
     bench.time(query(names[0], 7.0, (quire, count.0), (sqlite, count.1))?)?;
     for (name, key) in names[1..].iter().zip(["status", "tenant"]) {
         let groups = |sum| format!("select {key}, count(*), {sum} from typed group by 1");
-        bench.time(query(name, 15.0, (quire, &groups("sum(amount)")), (sqlite, &groups("sum(cents) / 100.0")))?)?;
+        bench.time(query(
+            name,
+            15.0,
+            (quire, &groups("sum(amount)")),
+            (sqlite, &groups("sum(cents) / 100.0")),
+        )?)?;
     }
     Ok(())
 }
 
 pub fn print_sqlite_lookup(path: &str, id: i64) -> Result {
-    println!("{}", rusqlite::Connection::open(path)?.query_row(SQLITE_FIELD, [id], |row| row.get::<_, f64>(0))?);
+    println!(
+        "{}",
+        rusqlite::Connection::open(path)?
+            .query_row(SQLITE_FIELD, [id], |row| row.get::<_, f64>(0))?
+    );
     Ok(())
 }
 
 /// The numbers that a command prints.
 fn numbers_from(command: &mut Command) -> Result<Vec<f64>> {
-    let output = command.output().map_err(|cause| format!("cannot run {command:?}: {cause}"))?;
+    let output = command
+        .output()
+        .map_err(|cause| format!("cannot run {command:?}: {cause}"))?;
     if !output.status.success() {
-        return Err(format!("{command:?} failed: {}", String::from_utf8_lossy(&output.stderr)).into());
+        return Err(format!(
+            "{command:?} failed: {}",
+            String::from_utf8_lossy(&output.stderr)
+        )
+        .into());
     }
-    String::from_utf8(output.stdout)?.split_whitespace().map(|word| Ok(word.parse()?)).collect()
+    String::from_utf8(output.stdout)?
+        .split_whitespace()
+        .map(|word| Ok(word.parse()?))
+        .collect()
 }
 
 pub fn processes(bench: &Bench, stores: &Stores, python: Option<&Path>) -> Result {
     let (ids, this) = (random_ids(100, stores.rows), std::env::current_exe()?);
     let (quire, sqlite) = (stores.path("main.quire"), stores.path("main.sqlite"));
-    let each = |command: &dyn Fn(i64) -> Result<Vec<f64>>| ids.iter().map(|[id]| Ok(command(*id)?[0])).sum();
+    let each = |command: &dyn Fn(i64) -> Result<Vec<f64>>| {
+        ids.iter().map(|[id]| Ok(command(*id)?[0])).sum()
+    };
     bench.time(Work {
         name: "start the command, open, one lookup",
         target: 1.0,
@@ -298,7 +423,14 @@ pub fn processes(bench: &Bench, stores: &Stores, python: Option<&Path>) -> Resul
             })
         }),
         sqlite: Box::new(|_| {
-            each(&|id| numbers_from(Command::new(&this).arg(SQLITE_LOOKUP).arg(&sqlite).arg(id.to_string())))
+            each(&|id| {
+                numbers_from(
+                    Command::new(&this)
+                        .arg(SQLITE_LOOKUP)
+                        .arg(&sqlite)
+                        .arg(id.to_string()),
+                )
+            })
         }),
         bare: None,
     })?;
@@ -308,7 +440,10 @@ pub fn processes(bench: &Bench, stores: &Stores, python: Option<&Path>) -> Resul
         Box::new(move |clock| {
             let sizes = [stores.rows, operations].map(|size| size.to_string());
             let printed = numbers_from(
-                Command::new(python).args(["-c", include_str!("lookups.py"), engine]).arg(&path).args(sizes),
+                Command::new(python)
+                    .args(["-c", include_str!("lookups.py"), engine])
+                    .arg(&path)
+                    .args(sizes),
             )?;
             clock.seconds = Some(printed[0]);
             Ok(printed[1])

@@ -23,7 +23,9 @@ pub struct Stores {
 /// SQLite at its best, and as durable as Quire is by default.
 pub fn open_sqlite(path: &Path) -> Result<rusqlite::Connection> {
     let sqlite = rusqlite::Connection::open(path)?;
-    sqlite.execute_batch("pragma journal_mode = wal; pragma synchronous = full; pragma mmap_size = 64000000000")?;
+    sqlite.execute_batch(
+        "pragma journal_mode = wal; pragma synchronous = full; pragma mmap_size = 64000000000",
+    )?;
     Ok(sqlite)
 }
 
@@ -37,12 +39,16 @@ pub fn new_sqlite(path: &Path) -> Result<rusqlite::Connection> {
 pub fn new_quire(path: &Path) -> Result<quiredb::Database> {
     remove(path);
     let database = quiredb::Database::open(path)?;
-    database.connect().execute("create table orders (id int)", ())?;
+    database
+        .connect()
+        .execute("create table orders (id int)", ())?;
     Ok(database)
 }
 
 pub fn remove(path: &Path) {
-    ["", "-lock", "-wal", "-shm"].iter().for_each(|suffix| _ = fs::remove_file(format!("{}{suffix}", path.display())));
+    ["", "-lock", "-wal", "-shm"]
+        .iter()
+        .for_each(|suffix| _ = fs::remove_file(format!("{}{suffix}", path.display())));
 }
 
 pub fn import_into_quire(quire: &quiredb::Connection, lines: &Path) -> Result<u64> {
@@ -51,8 +57,15 @@ pub fn import_into_quire(quire: &quiredb::Connection, lines: &Path) -> Result<u6
 
 /// The id is cut from the start of the line, which spares SQLite a second look at the JSON.
 pub fn import_into_sqlite(sqlite: &rusqlite::Connection, lines: &Path) -> Result<u64> {
-    let (transaction, mut insert) = (sqlite.unchecked_transaction()?, sqlite.prepare(SQLITE_INSERT)?);
-    let (mut file, mut line, mut count) = (BufReader::with_capacity(1 << 20, File::open(lines)?), String::new(), 0);
+    let (transaction, mut insert) = (
+        sqlite.unchecked_transaction()?,
+        sqlite.prepare(SQLITE_INSERT)?,
+    );
+    let (mut file, mut line, mut count) = (
+        BufReader::with_capacity(1 << 20, File::open(lines)?),
+        String::new(),
+        0,
+    );
     while file.read_line(&mut line)? > 0 {
         let id: i64 = line[r#"{"id":"#.len()..line.find(',').ok_or("a line has no id")?].parse()?;
         count += insert.execute((id, line.trim_end()))? as u64;
@@ -66,7 +79,10 @@ impl Stores {
     pub fn new(folder: &Path, rows: i64) -> Result<Self> {
         let (orders, lines) = (Orders::new(), folder.join("ordered.jsonl"));
         orders.write(&lines, 1..=rows)?;
-        let (database, sqlite) = (new_quire(&folder.join("main.quire"))?, new_sqlite(&folder.join("main.sqlite"))?);
+        let (database, sqlite) = (
+            new_quire(&folder.join("main.quire"))?,
+            new_sqlite(&folder.join("main.sqlite"))?,
+        );
         let quire = database.connect();
         import_into_quire(&quire, &lines)?;
         import_into_sqlite(&sqlite, &lines)?;

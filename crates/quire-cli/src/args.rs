@@ -95,10 +95,14 @@ pub struct Printing {
 #[command(defer = true)]
 pub enum Command {
     /// Run SQL statements in order, up to the first that fails
-    #[command(after_help = "Example:\n  quire sql shop.quire \"select name from users where id = ?\" --params '[7]'")]
+    #[command(
+        after_help = "Example:\n  quire sql shop.quire \"select name from users where id = ?\" --params '[7]'"
+    )]
     Sql(Sql),
     /// Load JSON Lines, JSON, CSV or TSV into a table, which is made if it is absent
-    #[command(after_help = "Example:\n  quire import shop.quire zips 'zips-*.csv.gz' --key zip:string")]
+    #[command(
+        after_help = "Example:\n  quire import shop.quire zips 'zips-*.csv.gz' --key zip:string"
+    )]
     Import(Import),
     /// Write a table to a file, or to standard output
     #[command(after_help = "Example:\n  quire export shop.quire orders orders.csv")]
@@ -112,10 +116,14 @@ pub enum Command {
     #[command(after_help = "Example:\n  quire explain shop.quire users \"age >= 18\"")]
     Explain(Question),
     /// Show why a filter matches nothing
-    #[command(after_help = "Example:\n  quire diagnose shop.quire users '{\"city\": \"oslo\", \"age\": 30}'")]
+    #[command(
+        after_help = "Example:\n  quire diagnose shop.quire users '{\"city\": \"oslo\", \"age\": 30}'"
+    )]
     Diagnose(Question),
     /// Index paths or expressions of a table
-    #[command(after_help = "Example:\n  quire create-index shop.quire orders customer.city 'ts desc'")]
+    #[command(
+        after_help = "Example:\n  quire create-index shop.quire orders customer.city 'ts desc'"
+    )]
     CreateIndex(CreateIndex),
     /// Show the tables, their keys, indexes and sizes, and the fields that they hold
     #[command(after_help = "Example:\n  quire describe shop.quire orders")]
@@ -211,7 +219,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  quire compact shop.quire")]
     Compact(Only),
     /// Print a script that completes this command in a shell
-    #[command(after_help = "Example:\n  quire completions bash > ~/.local/share/bash-completion/completions/quire")]
+    #[command(
+        after_help = "Example:\n  quire completions bash > ~/.local/share/bash-completion/completions/quire"
+    )]
     Completions {
         /// The shell to complete in
         shell: clap_complete::Shell,

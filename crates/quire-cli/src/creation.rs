@@ -9,8 +9,8 @@ use quiredb::{Options, tokenize};
 use crate::args::{Arguments, Command};
 
 const STATEMENT_WORDS: &[&str] = &[
-    "alter", "begin", "clear", "copy", "create", "delete", "describe", "drop", "explain", "from", "insert", "select",
-    "show", "update", "vacuum", "with",
+    "alter", "begin", "clear", "copy", "create", "delete", "describe", "drop", "explain", "from",
+    "insert", "select", "show", "update", "vacuum", "with",
 ];
 const DATABASE_EXTENSIONS: &[&str] = &["quire", "db"];
 
@@ -23,7 +23,11 @@ impl NewDatabase {
             None => arguments.db.as_ref()?,
             Some(Command::Sql(sql)) => &sql.db,
             Some(Command::Import(import)) => &import.db,
-            Some(Command::CreateObject { db, .. } | Command::PutFile { db, .. } | Command::Replay { db, .. }) => db,
+            Some(
+                Command::CreateObject { db, .. }
+                | Command::PutFile { db, .. }
+                | Command::Replay { db, .. },
+            ) => db,
             Some(_) => return None,
         };
         is_absent(path).then(|| Self(path.clone()))
@@ -51,12 +55,17 @@ pub fn refuse_sql_as_name(db: &Path) {
             "the database is missing: it comes before the SQL, as in `quire sql :memory: {db:?}`\n\n\
              If that really is the name of a new database, write ./ before it."
         );
-        Arguments::command().error(ErrorKind::MissingRequiredArgument, message).exit();
+        Arguments::command()
+            .error(ErrorKind::MissingRequiredArgument, message)
+            .exit();
     }
 }
 
 fn reads_like_sql(name: &Path) -> bool {
-    if name.extension().is_some_and(|extension| DATABASE_EXTENSIONS.iter().any(|known| extension == *known)) {
+    if name
+        .extension()
+        .is_some_and(|extension| DATABASE_EXTENSIONS.iter().any(|known| extension == *known))
+    {
         return false;
     }
 
@@ -65,9 +74,12 @@ fn reads_like_sql(name: &Path) -> bool {
     let Some((_, first)) = words.find(|(_, range)| &text[range.clone()] != "(") else {
         return false;
     };
-    let starts_statement = STATEMENT_WORDS.iter().any(|word| word.eq_ignore_ascii_case(&text[first.clone()]));
+    let starts_statement = STATEMENT_WORDS
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(&text[first.clone()]));
     // `select-1` and `copy/shop` are names.
-    starts_statement && text[first.end..].starts_with(|next: char| next.is_whitespace() || "(*{'".contains(next))
+    starts_statement
+        && text[first.end..].starts_with(|next: char| next.is_whitespace() || "(*{'".contains(next))
 }
 
 #[cfg(test)]
@@ -76,10 +88,25 @@ mod tests {
 
     #[test]
     fn statements_are_told_from_names() {
-        for sql in ["select 1", "SELECT * from 'a/b.csv'", " (select 1)", "-- one\nshow tables", "select*from t"] {
+        for sql in [
+            "select 1",
+            "SELECT * from 'a/b.csv'",
+            " (select 1)",
+            "-- one\nshow tables",
+            "select*from t",
+        ] {
             assert!(reads_like_sql(Path::new(sql)), "{sql}");
         }
-        for name in ["shop", "select", "my data", "copy of shop.quire", "copy/shop", "update-1", "./select 1", ""] {
+        for name in [
+            "shop",
+            "select",
+            "my data",
+            "copy of shop.quire",
+            "copy/shop",
+            "update-1",
+            "./select 1",
+            "",
+        ] {
             assert!(!reads_like_sql(Path::new(name)), "{name}");
         }
     }

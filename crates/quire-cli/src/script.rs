@@ -35,7 +35,11 @@ impl Splitter {
                 break;
             }
             self.scanned = range.end;
-            length = if &text[range.clone()] == ";" { Some(range.end) } else { length };
+            length = if &text[range.clone()] == ";" {
+                Some(range.end)
+            } else {
+                length
+            };
         }
         self.scanned -= length.unwrap_or(0);
         length
@@ -55,23 +59,35 @@ pub fn text_reader<R: Read>(input: R, name: &str) -> BufReader<TextReader<R>> {
 }
 
 pub fn unreadable(name: impl std::fmt::Display, cause: &std::io::Error) -> Error {
-    Error::new(ErrorKind::Input, format!("cannot read {name}: {}", output::reason(cause)))
+    Error::new(
+        ErrorKind::Input,
+        format!("cannot read {name}: {}", output::reason(cause)),
+    )
 }
 
 impl<'r> Runner<'r> {
     pub fn new(connection: &'r Connection, printer: Printer) -> Self {
-        Self { connection, printer, params: Value::Array(Vec::new()), shows_time: false, untold_changes: None }
+        Self {
+            connection,
+            printer,
+            params: Value::Array(Vec::new()),
+            shows_time: false,
+            untold_changes: None,
+        }
     }
 
     /// `first_line` is where the text starts in its script.
     pub fn run_text(&mut self, sql: &str, first_line: usize) -> Outcome {
-        self.run_statements(sql).map_err(|error| Failure::in_sql(error, sql, first_line))
+        self.run_statements(sql)
+            .map_err(|error| Failure::in_sql(error, sql, first_line))
     }
 
     fn run_statements(&mut self, sql: &str) -> quiredb::Result<()> {
         let mut batch = match &self.params {
             Value::Object(named) => self.connection.query_batch(sql, named),
-            numbered => self.connection.query_batch(sql, numbered.as_array().unwrap_or_default()),
+            numbered => self
+                .connection
+                .query_batch(sql, numbered.as_array().unwrap_or_default()),
         }?;
         loop {
             if signals::is_interrupted() {
@@ -79,23 +95,29 @@ impl<'r> Runner<'r> {
             }
             let start = Instant::now();
             output::restart_progress();
-            let Some(rows) = batch.next().transpose()? else { return Ok(()) };
+            let Some(rows) = batch.next().transpose()? else {
+                return Ok(());
+            };
             let (changed, mut words) = (
                 rows.changed(),
-                tokenize(batch.current_sql()).map(|(_, range)| batch.current_sql()[range].to_lowercase()),
+                tokenize(batch.current_sql())
+                    .map(|(_, range)| batch.current_sql()[range].to_lowercase()),
             );
             let verb = words.next().unwrap_or_default();
             if rows.is_query() {
                 self.printer.print_for(&verb, rows)?;
             }
             match changed {
-                Some(count) if output::is_watched() => {
-                    output::say(&format!("{} {}", output::counted(count, "row"), past_tense(&verb)))
-                }
+                Some(count) if output::is_watched() => output::say(&format!(
+                    "{} {}",
+                    output::counted(count, "row"),
+                    past_tense(&verb)
+                )),
                 Some(count) => {
                     let done = if verb == "copy" { "copied" } else { "changed" };
                     let (earlier, how) = self.untold_changes.unwrap_or((0, done));
-                    self.untold_changes = Some((earlier + count, if how == done { done } else { "written" }));
+                    self.untold_changes =
+                        Some((earlier + count, if how == done { done } else { "written" }));
                 }
                 None => {}
             }
@@ -112,14 +134,23 @@ impl<'r> Runner<'r> {
         name: &str,
         mut run_command: impl FnMut(&mut Self, &str) -> Outcome<bool>,
     ) -> Outcome {
-        let (mut input, mut text, mut splitter, mut first_line) =
-            (text_reader(input, name), String::new(), Splitter::default(), 1);
+        let (mut input, mut text, mut splitter, mut first_line) = (
+            text_reader(input, name),
+            String::new(),
+            Splitter::default(),
+            1,
+        );
         // Parameters are numbered throughout a script, so one that has any is run as a whole.
         let is_streamed = self.params.as_array().is_some_and(<[Value]>::is_empty);
         loop {
             let line_start = text.len();
-            let place = |text: &str| format!("{name}, line {}", first_line + text.matches('\n').count());
-            if input.read_line(&mut text).map_err(|cause| unreadable(place(&text), &cause))? == 0 {
+            let place =
+                |text: &str| format!("{name}, line {}", first_line + text.matches('\n').count());
+            if input
+                .read_line(&mut text)
+                .map_err(|cause| unreadable(place(&text), &cause))?
+                == 0
+            {
                 return self.run_text(&text, first_line);
             }
             let done = if text[line_start..].starts_with('.') && is_blank(&text[..line_start]) {
@@ -128,12 +159,19 @@ impl<'r> Runner<'r> {
                 }
                 splitter = Splitter::default();
                 text.len()
-            } else if let Some(length) = is_streamed.then(|| splitter.complete_length(&text)).flatten() {
-                self.run_text(&text[..length], first_line).map(|()| length)?
+            } else if let Some(length) = is_streamed
+                .then(|| splitter.complete_length(&text))
+                .flatten()
+            {
+                self.run_text(&text[..length], first_line)
+                    .map(|()| length)?
             } else {
                 continue;
             };
-            first_line += text.drain(..done).filter(|character| *character == '\n').count();
+            first_line += text
+                .drain(..done)
+                .filter(|character| *character == '\n')
+                .count();
         }
     }
 
@@ -141,11 +179,15 @@ impl<'r> Runner<'r> {
     pub fn finish(self) -> Outcome {
         if self.connection.is_in_transaction() {
             self.connection.execute("rollback", ())?;
-            let error =
-                Error::new(ErrorKind::Transaction, "the script ended inside a transaction, which was rolled back");
+            let error = Error::new(
+                ErrorKind::Transaction,
+                "the script ended inside a transaction, which was rolled back",
+            );
             return Err(error.with_help("end it with `commit`").into());
         }
-        self.untold_changes.inspect(|(count, how)| output::say(&format!("{} {how}", output::counted(*count, "row"))));
+        self.untold_changes.inspect(|(count, how)| {
+            output::say(&format!("{} {how}", output::counted(*count, "row")))
+        });
         Ok(())
     }
 }

@@ -41,7 +41,11 @@ pub fn connect(
         "full" => Durability::Full,
         "no-meta-sync" => Durability::NoMetaSync,
         "off" => Durability::Off,
-        _ => return Err(PyValueError::new_err("durability is 'full', 'no-meta-sync' or 'off'")),
+        _ => {
+            return Err(PyValueError::new_err(
+                "durability is 'full', 'no-meta-sync' or 'off'",
+            ));
+        }
     };
     let lock_timeout = Duration::try_from_secs_f64(lock_timeout)
         .map_err(|_| PyValueError::new_err("lock_timeout is a number of seconds"))?;
@@ -51,10 +55,16 @@ pub fn connect(
         .immutable(immutable)
         .durability(durability)
         .lock_timeout(lock_timeout);
-    let options = map_size
-        .into_iter()
-        .fold(options.threads(threads).file_access(file_access).use_indexes(use_indexes), Options::map_size);
-    let database = py.detach(|| options.open(path)).map_err(|error| to_exception(py, &error, None))?;
+    let options = map_size.into_iter().fold(
+        options
+            .threads(threads)
+            .file_access(file_access)
+            .use_indexes(use_indexes),
+        Options::map_size,
+    );
+    let database = py
+        .detach(|| options.open(path))
+        .map_err(|error| to_exception(py, &error, None))?;
     Ok(Connection {
         shared: Mutex::new((Some(database), Vec::new())),
         local: py.import("threading")?.call_method0("local")?.unbind(),
@@ -99,7 +109,9 @@ impl Connection {
                 .inspect(|session| sessions.push(Arc::downgrade(session)))
         };
         let session = opened.ok_or_else(|| to_exception(py, &closed(), None))?;
-        local.setattr(name, SessionSlot(session.clone())).map(|()| session)
+        local
+            .setattr(name, SessionSlot(session.clone()))
+            .map(|()| session)
     }
 
     pub fn call<T: Send>(
@@ -111,7 +123,11 @@ impl Connection {
     }
 
     fn sessions(&self) -> Vec<Arc<Session>> {
-        lock(&self.shared).1.iter().filter_map(Weak::upgrade).collect()
+        lock(&self.shared)
+            .1
+            .iter()
+            .filter_map(Weak::upgrade)
+            .collect()
     }
 }
 
@@ -119,10 +135,16 @@ impl Connection {
 impl Connection {
     /// Run one statement. `params` is a list for `?` and `$1`, or a dict for `$name`.
     #[pyo3(signature = (sql, params = None))]
-    fn execute(&self, py: Python<'_>, sql: &str, params: Option<&Bound<'_, PyAny>>) -> PyResult<Cursor> {
+    fn execute(
+        &self,
+        py: Python<'_>,
+        sql: &str,
+        params: Option<&Bound<'_, PyAny>>,
+    ) -> PyResult<Cursor> {
         let params = params_of(py, params)?;
-        self.session(py)?
-            .call(py, Some(sql), |connection| Cursor::start(session::query(connection, sql, params)?, Some(sql)))
+        self.session(py)?.call(py, Some(sql), |connection| {
+            Cursor::start(session::query(connection, sql, params)?, Some(sql))
+        })
     }
 
     /// Run one statement once for each list or dict of parameters. If one fails, none has any effect.
@@ -130,18 +152,27 @@ impl Connection {
         let session = self.session(py)?;
         let run = |connection: &quiredb::Connection, params: Value| {
             let mut rows = session::query(connection, sql, params)?;
-            rows.try_for_each(|row| row.map(drop)).map(|()| rows.changed().unwrap_or(0))
+            rows.try_for_each(|row| row.map(drop))
+                .map(|()| rows.changed().unwrap_or(0))
         };
         let run_chunk = |chunk: Vec<Value>| {
-            session.call(py, Some(sql), |connection| chunk.into_iter().map(|params| run(connection, params)).sum())
+            session.call(py, Some(sql), |connection| {
+                chunk
+                    .into_iter()
+                    .map(|params| run(connection, params))
+                    .sum()
+            })
         };
-        Transaction::around(py, &session, || in_chunks(rows, |params| params_of(py, Some(params)), run_chunk))
-            .map(|count| Cursor::of_count(Some(count)))
+        Transaction::around(py, &session, || {
+            in_chunks(rows, |params| params_of(py, Some(params)), run_chunk)
+        })
+        .map(|count| Cursor::of_count(Some(count)))
     }
 
     /// Run statements that `;` separates, up to the first that fails.
     fn executescript(&self, py: Python<'_>, sql: &str) -> PyResult<()> {
-        self.session(py)?.call(py, Some(sql), |connection| connection.execute_batch(sql))
+        self.session(py)?
+            .call(py, Some(sql), |connection| connection.execute_batch(sql))
     }
 
     /// Begin a transaction for this thread, or a savepoint inside the one that it has.
@@ -158,25 +189,38 @@ impl Connection {
 
     /// A table that exists; `db[name]` is the same.
     fn table(this: Bound<'_, Self>, name: &str) -> PyResult<Table> {
-        this.get().call(this.py(), |connection| connection.table(name).map(drop))?;
+        this.get()
+            .call(this.py(), |connection| connection.table(name).map(drop))?;
         Ok(Table::new(this.unbind(), name))
     }
 
     /// The names of the tables.
     fn tables(&self, py: Python<'_>) -> PyResult<Vec<String>> {
-        let tables = self.call(py, |connection| connection.query_all::<Value>("show tables", ()))?;
-        Ok(tables.iter().filter_map(|table| table["name"].as_str().map(str::to_owned)).collect())
+        let tables = self.call(py, |connection| {
+            connection.query_all::<Value>("show tables", ())
+        })?;
+        Ok(tables
+            .iter()
+            .filter_map(|table| table["name"].as_str().map(str::to_owned))
+            .collect())
     }
 
     /// Make the statements that any thread is running now fail.
     fn interrupt(&self) {
-        self.sessions().iter().for_each(|session| session.interrupt.interrupt());
+        self.sessions()
+            .iter()
+            .for_each(|session| session.interrupt.interrupt());
     }
 
     /// Roll back open transactions, and close the file once the last cursor is done with it.
     fn close(&self, py: Python<'_>) {
         let database = lock(&self.shared).0.take();
-        py.detach(|| drop((database, self.sessions().iter().for_each(|session| session.close()))));
+        py.detach(|| {
+            drop((
+                database,
+                self.sessions().iter().for_each(|session| session.close()),
+            ))
+        });
     }
 
     /// Write the shortest log that rebuilds the database to a binary file.

@@ -25,7 +25,9 @@ fn decimal_class(py: Python<'_>) -> PyResult<&Bound<'_, PyType>> {
 /// Rows share their members' names, so each is made, and hashed, once.
 fn name_to_python<'py>(py: Python<'py>, name: &str) -> Bound<'py, PyString> {
     static NAMES: LazyLock<Mutex<HashMap<Box<str>, Py<PyString>>>> = LazyLock::new(Mutex::default);
-    let Ok(mut names) = NAMES.try_lock() else { return PyString::new(py, name) };
+    let Ok(mut names) = NAMES.try_lock() else {
+        return PyString::new(py, name);
+    };
     if let Some(known) = names.get(name) {
         return known.bind(py).clone();
     }
@@ -33,7 +35,9 @@ fn name_to_python<'py>(py: Python<'py>, name: &str) -> Bound<'py, PyString> {
         names.clear();
     }
     let made = PyString::new(py, name);
-    names.extend((name.len() <= LONGEST_KEPT_NAME_BYTES).then(|| (name.into(), made.clone().unbind())));
+    names.extend(
+        (name.len() <= LONGEST_KEPT_NAME_BYTES).then(|| (name.into(), made.clone().unbind())),
+    );
     made
 }
 
@@ -48,15 +52,19 @@ pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Any<'py>> {
             PyInt::new(py, big.mantissa()).into_any()
         }
         Value::Decimal(value) => decimal_class(py)?.call1((value.to_string(),))?,
-        Value::Array(elements) => {
-            PyList::new(py, elements.iter().map(|element| to_python(py, element)).collect::<PyResult<Vec<_>>>()?)?
-                .into_any()
-        }
+        Value::Array(elements) => PyList::new(
+            py,
+            elements
+                .iter()
+                .map(|element| to_python(py, element))
+                .collect::<PyResult<Vec<_>>>()?,
+        )?
+        .into_any(),
         Value::Object(members) => {
             let dict = PyDict::new(py);
-            members
-                .iter()
-                .try_for_each(|(name, value)| dict.set_item(name_to_python(py, name), to_python(py, value)?))?;
+            members.iter().try_for_each(|(name, value)| {
+                dict.set_item(name_to_python(py, name), to_python(py, value)?)
+            })?;
             dict.into_any()
         }
         _ => py.None().into_bound(py),
@@ -77,7 +85,9 @@ pub fn ref_to_python<'py>(py: Python<'py>, value: &ValueRef<'_>) -> PyResult<Any
         }
         return Ok(dict.into_any());
     }
-    let Some(mut elements) = value.elements() else { return to_python(py, &value.to_value().map_err(failed)?) };
+    let Some(mut elements) = value.elements() else {
+        return to_python(py, &value.to_value().map_err(failed)?);
+    };
     let list = PyList::empty(py);
     elements.try_for_each(|element| list.append(ref_to_python(py, &element.map_err(failed)?)?))?;
     Ok(list.into_any())
@@ -93,12 +103,18 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
     Ok(match value {
         _ if let Ok(text) = value.cast::<PyString>() => text_of(text)?.into(),
         _ if let Ok(flag) = value.cast::<PyBool>() => flag.is_true().into(),
-        _ if value.is_instance_of::<PyInt>() => {
-            value.extract().map(Value::Int).or_else(|_| decimal_of(&decimal_class(py)?.call1((value,))?))?
-        }
+        _ if value.is_instance_of::<PyInt>() => value
+            .extract()
+            .map(Value::Int)
+            .or_else(|_| decimal_of(&decimal_class(py)?.call1((value,))?))?,
         _ if let Ok(float) = value.cast::<PyFloat>() => match float.value() {
             finite if finite.is_finite() => finite.into(),
-            other => return Err(unsupported(py, format!("{other} is not a finite number, so it cannot be held"))),
+            other => {
+                return Err(unsupported(
+                    py,
+                    format!("{other} is not a finite number, so it cannot be held"),
+                ));
+            }
         },
         _ if value.is_none() => Value::Null,
         _ if value.is_instance_of::<PyDict>()
@@ -115,45 +131,79 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
         _ => {
             return Err(unsupported(
                 py,
-                format!("a value of the type `{}` cannot be held", value.get_type().fully_qualified_name()?),
+                format!(
+                    "a value of the type `{}` cannot be held",
+                    value.get_type().fully_qualified_name()?
+                ),
             ));
         }
     })
 }
 
 fn text_of<'t>(text: &'t Bound<'_, PyString>) -> PyResult<&'t str> {
-    text.to_str().map_err(|_| unsupported(text.py(), "a string with a lone surrogate cannot be held".into()))
+    text.to_str().map_err(|_| {
+        unsupported(
+            text.py(),
+            "a string with a lone surrogate cannot be held".into(),
+        )
+    })
 }
 
 /// pandas' "not a time" is a datetime that differs from itself.
 fn is_time(value: &Any<'_>) -> PyResult<bool> {
     let module = value.py().import("datetime")?;
-    Ok((value.is_instance(&module.getattr("date")?)? || value.is_instance(&module.getattr("time")?)?)
+    Ok((value.is_instance(&module.getattr("date")?)?
+        || value.is_instance(&module.getattr("time")?)?)
         && !value.ne(value)?)
 }
 
 fn decimal_of(value: &Any<'_>) -> PyResult<Value> {
     if !value.call_method0("is_finite")?.is_truthy()? {
-        return Err(unsupported(value.py(), format!("{value} is not a finite number, so it cannot be held")));
+        return Err(unsupported(
+            value.py(),
+            format!("{value} is not a finite number, so it cannot be held"),
+        ));
     }
     let is_in_reach = value.call_method0("adjusted")?.extract::<i64>()?.abs() < 100;
-    let digits = is_in_reach.then(|| value.call_method1("__format__", ("f",))?.extract::<String>()).transpose()?;
+    let digits = is_in_reach
+        .then(|| {
+            value
+                .call_method1("__format__", ("f",))?
+                .extract::<String>()
+        })
+        .transpose()?;
     let too_long = || {
-        let error = Error::new(ErrorKind::Limit, "a number may have at most 28 digits, counting zeros after the point");
-        to_exception(value.py(), &error.with_help("round it first, as with `Decimal.quantize`"), None)
+        let error = Error::new(
+            ErrorKind::Limit,
+            "a number may have at most 28 digits, counting zeros after the point",
+        );
+        to_exception(
+            value.py(),
+            &error.with_help("round it first, as with `Decimal.quantize`"),
+            None,
+        )
     };
-    digits.and_then(|digits| Decimal::from_str_exact(&digits).ok()).map(Value::Decimal).ok_or_else(too_long)
+    digits
+        .and_then(|digits| Decimal::from_str_exact(&digits).ok())
+        .map(Value::Decimal)
+        .ok_or_else(too_long)
 }
 
 fn read_container(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
     let (py, address) = (value.py(), value.as_ptr().addr());
     if parents.contains(&address) {
-        return Err(unsupported(py, "a value that contains itself cannot be held".into()));
+        return Err(unsupported(
+            py,
+            "a value that contains itself cannot be held".into(),
+        ));
     }
     if parents.len() == DEEPEST {
         return Err(to_exception(
             py,
-            &Error::new(ErrorKind::Limit, "arrays and objects may nest at most 128 deep"),
+            &Error::new(
+                ErrorKind::Limit,
+                "arrays and objects may nest at most 128 deep",
+            ),
             None,
         ));
     }
@@ -162,14 +212,20 @@ fn read_container(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> 
         Ok(mapping) => {
             let members = mapping.items()?.iter().map(|item| {
                 let (name, value): (Any<'_>, Any<'_>) = item.extract()?;
-                let name = name
-                    .cast::<PyString>()
-                    .map_err(|_| unsupported(py, format!("the name of a member must be a string, not {name:?}")))?;
+                let name = name.cast::<PyString>().map_err(|_| {
+                    unsupported(
+                        py,
+                        format!("the name of a member must be a string, not {name:?}"),
+                    )
+                })?;
                 Ok((text_of(name)?.to_owned(), read(&value, parents)?))
             });
             members.collect::<PyResult<Object>>().map(Value::Object)
         }
-        Err(_) => value.try_iter()?.map(|element| read(&element?, parents)).collect(),
+        Err(_) => value
+            .try_iter()?
+            .map(|element| read(&element?, parents))
+            .collect(),
     };
     parents.pop();
     read
@@ -179,6 +235,9 @@ fn read_container(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> 
 pub fn params_of(py: Python<'_>, params: Option<&Any<'_>>) -> PyResult<Value> {
     match params.map_or(Ok(Value::Array(Vec::new())), from_python)? {
         params @ (Value::Array(_) | Value::Object(_)) => Ok(params),
-        other => Err(unsupported(py, format!("parameters are a list, a tuple or a dict; write [{other}]"))),
+        other => Err(unsupported(
+            py,
+            format!("parameters are a list, a tuple or a dict; write [{other}]"),
+        )),
     }
 }

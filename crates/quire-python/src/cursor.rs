@@ -41,13 +41,20 @@ impl Cursor {
     }
 
     fn new(state: State, changed: Option<u64>) -> Self {
-        Self { state: Mutex::new(state), rowcount: changed.map_or(-1, u64::cast_signed) }
+        Self {
+            state: Mutex::new(state),
+            rowcount: changed.map_or(-1, u64::cast_signed),
+        }
     }
 
     /// Makes the first rows at once, so that most errors are raised by the call that ran the statement.
     pub fn start(rows: Rows, sql: Option<&str>) -> quiredb::Result<Self> {
         let changed = rows.changed();
-        let mut state = State { rows: Some(rows), batch: FIRST_BATCH, ..State::default() };
+        let mut state = State {
+            rows: Some(rows),
+            batch: FIRST_BATCH,
+            ..State::default()
+        };
         state.fill();
         if let Some(failure) = state.take_due_failure() {
             return Err(failure);
@@ -68,9 +75,10 @@ impl Cursor {
         match self.state.try_lock() {
             Ok(state) => Ok(state),
             Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
-            Err(TryLockError::WouldBlock) => {
-                Err(misuse(py, "this cursor is in the middle of another call; give each thread its own cursor"))
-            }
+            Err(TryLockError::WouldBlock) => Err(misuse(
+                py,
+                "this cursor is in the middle of another call; give each thread its own cursor",
+            )),
         }
     }
 }
@@ -94,13 +102,17 @@ impl State {
 
     /// A failure is due once the rows before it have been read. An interrupt does not wait for that.
     fn take_due_failure(&mut self) -> Option<Error> {
-        self.failure.take_if(|failure| self.ready.is_empty() || failure.is_interrupted())
+        self.failure
+            .take_if(|failure| self.ready.is_empty() || failure.is_interrupted())
     }
 
     fn next_row<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         if self.ready.is_empty() && self.rows.is_some() {
             if self.process != std::process::id() {
-                return Err(misuse(py, "this cursor was opened before the process forked"));
+                return Err(misuse(
+                    py,
+                    "this cursor was opened before the process forked",
+                ));
             }
             py.check_signals()?;
             py.detach(|| self.fill());
@@ -111,7 +123,10 @@ impl State {
             *self = Self::default();
             return Err(exception);
         }
-        self.ready.pop_front().map(|row| to_python(py, &row)).transpose()
+        self.ready
+            .pop_front()
+            .map(|row| to_python(py, &row))
+            .transpose()
     }
 }
 
@@ -159,7 +174,13 @@ impl Cursor {
     }
 
     #[pyo3(signature = (_kind, _error, _traceback, /))]
-    fn __exit__(&self, py: Python<'_>, _kind: Py<PyAny>, _error: Py<PyAny>, _traceback: Py<PyAny>) -> PyResult<()> {
+    fn __exit__(
+        &self,
+        py: Python<'_>,
+        _kind: Py<PyAny>,
+        _error: Py<PyAny>,
+        _traceback: Py<PyAny>,
+    ) -> PyResult<()> {
         self.close(py)
     }
 }

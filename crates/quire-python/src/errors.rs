@@ -23,7 +23,9 @@ pub fn take_raised() -> Option<PyErr> {
 }
 
 fn instance<'py>(py: Python<'py>, class: &str, message: String) -> PyResult<Bound<'py, PyAny>> {
-    py.import("quiredb._errors")?.getattr(class)?.call1((message,))
+    py.import("quiredb._errors")?
+        .getattr(class)?
+        .call1((message,))
 }
 
 pub fn unsupported(py: Python<'_>, message: String) -> PyErr {
@@ -38,7 +40,11 @@ pub fn misuse(py: Python<'_>, message: &str) -> PyErr {
 fn system_error_behind(py: Python<'_>, error: &Error) -> Option<Py<PyBaseException>> {
     let cause = std::error::Error::source(error)?.downcast_ref::<io::Error>()?;
     let code = cause.raw_os_error()?;
-    let words = py.import("os").ok()?.call_method1("strerror", (code,)).ok()?;
+    let words = py
+        .import("os")
+        .ok()?
+        .call_method1("strerror", (code,))
+        .ok()?;
     Some(PyOSError::new_err((code, words.unbind())).into_value(py))
 }
 
@@ -46,16 +52,30 @@ fn system_error_behind(py: Python<'_>, error: &Error) -> Option<Py<PyBaseExcepti
 pub fn to_exception(py: Python<'_>, error: &Error, sql: Option<&str>) -> PyErr {
     let build = || {
         let (first, rest) = error.kind().as_str().split_at(1);
-        let exception = instance(py, &format!("{}{rest}Error", first.to_uppercase()), error.to_string())?;
+        let exception = instance(
+            py,
+            &format!("{}{rest}Error", first.to_uppercase()),
+            error.to_string(),
+        )?;
         let characters = |end: usize| Some(sql?.get(..end)?.chars().count());
-        exception.setattr("span", error.span().and_then(|span| characters(span.start).zip(characters(span.end))))?;
+        exception.setattr(
+            "span",
+            error
+                .span()
+                .and_then(|span| characters(span.start).zip(characters(span.end))),
+        )?;
         exception.setattr("help", error.help())?;
         exception.setattr("retryable", error.is_retryable())?;
         if let Some(cause) = system_error_behind(py, error) {
             exception.setattr("__cause__", cause)?;
         }
-        error.row().map(|row| exception.setattr("row", to_python(py, row)?)).transpose()?;
+        error
+            .row()
+            .map(|row| exception.setattr("row", to_python(py, row)?))
+            .transpose()?;
         Ok(PyErr::from_value(exception))
     };
-    take_raised().map_or_else(build, Ok).unwrap_or_else(|failure: PyErr| failure)
+    take_raised()
+        .map_or_else(build, Ok)
+        .unwrap_or_else(|failure: PyErr| failure)
 }

@@ -40,7 +40,8 @@ pub fn watch(connection: &mut Connection) {
             return true;
         }
         *lock(&last_check) = Instant::now();
-        Python::try_attach(|py| py.check_signals().map_err(errors::set_aside).is_ok()).unwrap_or(true)
+        Python::try_attach(|py| py.check_signals().map_err(errors::set_aside).is_ok())
+            .unwrap_or(true)
     });
     connection.on_note(|note| {
         Python::try_attach(|py| {
@@ -84,7 +85,8 @@ impl Session {
         sql: Option<&str>,
         work: impl FnOnce(&Connection) -> Result<T> + Send,
     ) -> PyResult<T> {
-        py.detach(|| self.enter(work)).map_err(|error| to_exception(py, &error, sql))
+        py.detach(|| self.enter(work))
+            .map_err(|error| to_exception(py, &error, sql))
     }
 
     /// The same for work that is shorter than letting go of the interpreter would be.
@@ -94,7 +96,9 @@ impl Session {
         work: impl FnOnce(&Connection) -> Result<T> + Send,
     ) -> PyResult<T> {
         match self.connection.try_lock() {
-            Ok(held) => self.run(held, work).map_err(|error| to_exception(py, &error, None)),
+            Ok(held) => self
+                .run(held, work)
+                .map_err(|error| to_exception(py, &error, None)),
             Err(_) => self.call(py, None, work),
         }
     }
@@ -103,10 +107,14 @@ impl Session {
         let is_owner = thread::current().id() == self.owner;
         // A signal handler, or a file's `write`, may call back into the connection that is waiting for it.
         if is_owner && self.is_owner_in_call.swap(true, Ordering::Relaxed) {
-            return Err(Error::new(ErrorKind::Transaction, "the connection is in the middle of another call"));
+            return Err(Error::new(
+                ErrorKind::Transaction,
+                "the connection is in the middle of another call",
+            ));
         }
         let outcome = self.run(lock(&self.connection), work);
-        self.is_owner_in_call.fetch_and(!is_owner, Ordering::Relaxed);
+        self.is_owner_in_call
+            .fetch_and(!is_owner, Ordering::Relaxed);
         outcome
     }
 
@@ -123,10 +131,14 @@ impl Session {
     }
 
     fn settle(&self, connection: &Connection) {
-        for (_, sql) in std::mem::take(&mut *lock(&self.deferred)).into_iter().filter(|(era, _)| *era == self.era()) {
+        for (_, sql) in std::mem::take(&mut *lock(&self.deferred))
+            .into_iter()
+            .filter(|(era, _)| *era == self.era())
+        {
             let _ = connection.execute_batch(&sql);
         }
-        self.era.fetch_add((!connection.is_in_transaction()).into(), Ordering::Relaxed);
+        self.era
+            .fetch_add((!connection.is_in_transaction()).into(), Ordering::Relaxed);
     }
 
     /// Runs `sql` now, or else when the call in progress ends. The garbage collector must never wait.

@@ -15,7 +15,9 @@ impl FromPyObject<'_, '_> for Stream {
 
     fn extract(file: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
         if !file.hasattr("read")? && !file.hasattr("write")? {
-            return Err(PyTypeError::new_err("this takes a binary file, such as open(path, 'rb') or open(path, 'wb')"));
+            return Err(PyTypeError::new_err(
+                "this takes a binary file, such as open(path, 'rb') or open(path, 'wb')",
+            ));
         }
         Ok(Self(file.to_owned().unbind()))
     }
@@ -33,7 +35,9 @@ impl Stream {
 impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.with(|file| {
-            let bytes = file.call_method1("read", (buffer.len(),))?.cast_into::<PyBytes>()?;
+            let bytes = file
+                .call_method1("read", (buffer.len(),))?
+                .cast_into::<PyBytes>()?;
             let room = buffer
                 .get_mut(..bytes.as_bytes().len())
                 .ok_or_else(|| PyValueError::new_err("`read` gave more than was asked for"))?;
@@ -47,7 +51,10 @@ impl Write for Stream {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         // An unbuffered file may take only some.
         self.with(|file| {
-            Ok(file.call_method1("write", (PyBytes::new(file.py(), bytes),))?.extract().unwrap_or(bytes.len()))
+            Ok(file
+                .call_method1("write", (PyBytes::new(file.py(), bytes),))?
+                .extract()
+                .unwrap_or(bytes.len()))
         })
     }
 

@@ -28,20 +28,38 @@ impl Transaction {
             let (begin, endings) = match connection.is_in_transaction() && !is_read_only {
                 true => (
                     format!("savepoint {name}"),
-                    [format!("release {name}"), format!("rollback to {name}; release {name}")],
+                    [
+                        format!("release {name}"),
+                        format!("rollback to {name}; release {name}"),
+                    ],
                 ),
                 false => (
-                    if is_read_only { "begin read only" } else { "begin" }.into(),
+                    if is_read_only {
+                        "begin read only"
+                    } else {
+                        "begin"
+                    }
+                    .into(),
                     ["commit", "rollback"].map(String::from),
                 ),
             };
-            connection.execute_batch(&begin).map(|()| (endings, session.era()))
+            connection
+                .execute_batch(&begin)
+                .map(|()| (endings, session.era()))
         })?;
-        Ok(Self { session, era, endings: Mutex::new(Some(endings)) })
+        Ok(Self {
+            session,
+            era,
+            endings: Mutex::new(Some(endings)),
+        })
     }
 
     /// Runs `work` in a transaction of its own, so that all of it happens or none.
-    pub fn around<T>(py: Python<'_>, session: &Arc<Session>, work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+    pub fn around<T>(
+        py: Python<'_>,
+        session: &Arc<Session>,
+        work: impl FnOnce() -> PyResult<T>,
+    ) -> PyResult<T> {
         let transaction = Self::begin(py, session.clone(), false)?;
         let outcome = work().inspect_err(|_| drop(transaction.rollback(py)))?;
         transaction.commit(py).map(|()| outcome)
@@ -54,7 +72,9 @@ impl Transaction {
     fn end(&self, py: Python<'_>, commits: bool) -> PyResult<()> {
         let endings = self.is_open().then(|| lock(&self.endings).take()).flatten();
         let [commit, rollback] = endings.ok_or_else(|| misuse(py, HAS_ENDED))?;
-        self.session.call(py, None, |connection| connection.execute_batch(if commits { &commit } else { &rollback }))
+        self.session.call(py, None, |connection| {
+            connection.execute_batch(if commits { &commit } else { &rollback })
+        })
     }
 }
 
@@ -71,7 +91,11 @@ impl Transaction {
     }
 
     fn __enter__(this: Bound<'_, Self>) -> PyResult<Bound<'_, Self>> {
-        if this.get().is_open() { Ok(this) } else { Err(misuse(this.py(), HAS_ENDED)) }
+        if this.get().is_open() {
+            Ok(this)
+        } else {
+            Err(misuse(this.py(), HAS_ENDED))
+        }
     }
 
     #[pyo3(signature = (kind, _error, _traceback, /))]
@@ -93,14 +117,20 @@ impl Transaction {
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        let Some([_, rollback]) = self.is_open().then(|| lock(&self.endings).take()).flatten() else { return };
+        let Some([_, rollback]) = self.is_open().then(|| lock(&self.endings).take()).flatten()
+        else {
+            return;
+        };
         self.session.defer(self.era, rollback);
         Python::try_attach(|py| {
             // An exception may be on its way through, and a warning must not take its place.
             let passing = PyErr::take(py);
-            let message = c"a transaction was dropped while open, and so rolled back; use it in `with`";
+            let message =
+                c"a transaction was dropped while open, and so rolled back; use it in `with`";
             let _ = PyErr::warn(py, &py.get_type::<PyResourceWarning>(), message, 1);
-            passing.into_iter().for_each(|exception| exception.restore(py));
+            passing
+                .into_iter()
+                .for_each(|exception| exception.restore(py));
         });
     }
 }

@@ -43,8 +43,8 @@ mod value;
 mod tests;
 
 pub use api::{
-    Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement, StoredFile, Table, TextReader, TokenKind,
-    Transaction, ValueRef, keywords, tokenize,
+    Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement, StoredFile, Table,
+    TextReader, TokenKind, Transaction, ValueRef, keywords, tokenize,
 };
 pub use common::error::{Error, ErrorKind, Result};
 pub use common::monitor::{Interrupt, Progress};

@@ -26,13 +26,28 @@ static ALLOCATOR: Counting = Counting(AtomicUsize::new(0));
 
 #[test]
 fn filtering_and_aggregating_allocate_nothing_for_each_row() {
-    for record in ["", "record (status varchar(9), total numeric(9,2), day date)"] {
+    for record in [
+        "",
+        "record (status varchar(9), total numeric(9,2), day date)",
+    ] {
         let allocations = |rows: u32, query: &str| {
-            let db = quiredb::Options::new().threads(1).open(":memory:").unwrap().connect();
+            let db = quiredb::Options::new()
+                .threads(1)
+                .open(":memory:")
+                .unwrap()
+                .connect();
             let row = "{id: n, status: iif(n % 2 = 0, 'paid', 'open'), total: n % 100 / 4.0, day: '2026-04-1' || string(n % 9)}";
-            db.execute(&format!("create table t (id int) {record} as select {row} from range(0, {rows}) as n"), ())
-                .unwrap();
-            let (statement, before) = (db.prepare(query).unwrap(), ALLOCATOR.0.load(Ordering::Relaxed));
+            db.execute(
+                &format!(
+                    "create table t (id int) {record} as select {row} from range(0, {rows}) as n"
+                ),
+                (),
+            )
+            .unwrap();
+            let (statement, before) = (
+                db.prepare(query).unwrap(),
+                ALLOCATOR.0.load(Ordering::Relaxed),
+            );
             statement.execute(()).unwrap();
             ALLOCATOR.0.load(Ordering::Relaxed) - before
         };
@@ -42,7 +57,10 @@ fn filtering_and_aggregating_allocate_nothing_for_each_row() {
             "select total from t where total * 2 > 5 or status like 'o%'",
         ] {
             let (few, many) = (allocations(1000, query), allocations(20_000, query));
-            assert!(few > 0 && many <= few + 4, "{record} {query}: {few} allocations, then {many}");
+            assert!(
+                few > 0 && many <= few + 4,
+                "{record} {query}: {few} allocations, then {many}"
+            );
         }
     }
 }

@@ -8,7 +8,10 @@ use crate::args::Log;
 use crate::output::{self, Outcome};
 
 pub fn replay(input: impl Read, connection: &Connection, until: Option<u64>) -> Outcome {
-    output::say(&format!("applied {}", output::counted(connection.replay(input, until)?, "operation")));
+    output::say(&format!(
+        "applied {}",
+        output::counted(connection.replay(input, until)?, "operation")
+    ));
     Ok(())
 }
 
@@ -18,9 +21,13 @@ pub fn log(connection: &Connection, log: &Log) -> Outcome {
         Log { enable: true, .. } => connection.enable_log(),
         Log { disable: true, .. } => connection.disable_log(),
         // Ctrl-C is how following ends.
-        Log { follow: true, .. } => {
-            connection.follow_log(since, out).or_else(|error| if error.is_interrupted() { Ok(()) } else { Err(error) })
-        }
+        Log { follow: true, .. } => connection.follow_log(since, out).or_else(|error| {
+            if error.is_interrupted() {
+                Ok(())
+            } else {
+                Err(error)
+            }
+        }),
         _ => connection.log(since, out).map(drop),
     }?)
 }
@@ -30,17 +37,25 @@ pub fn verify(connection: &Connection) -> Outcome {
         [] => output::say("no faults found"),
         faults => {
             // The exit status must tell of the damage even if nobody reads the list.
-            let _ = faults.iter().try_for_each(|fault| output::print_line(&output::printable(fault)));
-            let more =
-                if faults.len() > 1 { format!(" (the first of {} faults)", faults.len()) } else { String::new() };
+            let _ = faults
+                .iter()
+                .try_for_each(|fault| output::print_line(&output::printable(fault)));
+            let more = if faults.len() > 1 {
+                format!(" (the first of {} faults)", faults.len())
+            } else {
+                String::new()
+            };
             let help = if faults.iter().all(|fault| fault.starts_with("index")) {
                 "`quire reindex` mends indexes"
             } else {
                 "restore from a backup or a dump"
             };
-            return Err(Error::new(ErrorKind::Storage, format!("the database file is damaged: {}{more}", faults[0]))
-                .with_help(help)
-                .into());
+            return Err(Error::new(
+                ErrorKind::Storage,
+                format!("the database file is damaged: {}{more}", faults[0]),
+            )
+            .with_help(help)
+            .into());
         }
     }
     Ok(())
@@ -48,6 +63,10 @@ pub fn verify(connection: &Connection) -> Outcome {
 
 pub fn compact(connection: Connection) -> Outcome {
     let (before, after) = connection.compact()?;
-    output::say(&format!("compacted from {} to {}", output::size(before), output::size(after)));
+    output::say(&format!(
+        "compacted from {} to {}",
+        output::size(before),
+        output::size(after)
+    ));
     Ok(())
 }

@@ -56,41 +56,71 @@ impl Opening {
     }
 }
 
-pub fn run(Arguments { command, db, format, opening }: Arguments) -> Outcome {
+pub fn run(
+    Arguments {
+        command,
+        db,
+        format,
+        opening,
+    }: Arguments,
+) -> Outcome {
     let Some(command) = command else {
         let db = db.unwrap_or(":memory:".into());
         refuse_sql_as_name(&db);
         return shell::run(&opening.open_or_create(&db)?, &db, Printer::new(format));
     };
     if let Some(db) = db {
-        let message = format!("the command comes first, as in `quire sql {} …`", db.display());
-        Arguments::command().error(clap::error::ErrorKind::UnknownArgument, message).exit();
+        let message = format!(
+            "the command comes first, as in `quire sql {} …`",
+            db.display()
+        );
+        Arguments::command()
+            .error(clap::error::ErrorKind::UnknownArgument, message)
+            .exit();
     }
     let printer = |own: Option<_>| Printer::new(own.or(format));
     let outcome = match command {
         Command::Sql(sql) => query::sql(&opening, &sql, printer(sql.printing.format)),
         Command::Import(import) => transfer::import(&opening.open_or_create(&import.db)?, &import),
-        Command::Export(export) => {
-            transfer::export(&opening.open(&export.db)?, &export, export.printing.format.or(format))
-        }
-        Command::Find(find) => query::find(&opening.open(&find.db)?, &find, printer(find.printing.format)),
+        Command::Export(export) => transfer::export(
+            &opening.open(&export.db)?,
+            &export,
+            export.printing.format.or(format),
+        ),
+        Command::Find(find) => query::find(
+            &opening.open(&find.db)?,
+            &find,
+            printer(find.printing.format),
+        ),
         Command::Explain(question) => inspect::explain(&opening.open(&question.db)?, &question),
         Command::Diagnose(question) => inspect::diagnose(&opening.open(&question.db)?, &question),
         Command::CreateIndex(index) => query::create_index(&opening.open(&index.db)?, &index),
-        Command::Describe { db, table, format: own } => describe(&opening.open(&db)?, table.as_deref(), own.or(format)),
+        Command::Describe {
+            db,
+            table,
+            format: own,
+        } => describe(&opening.open(&db)?, table.as_deref(), own.or(format)),
         Command::CreateObject { db, spec } => {
             object_spec::ObjectSpec::read(&spec)?.create(&opening.open_or_create(&db)?)
         }
-        Command::PutFile { db, name, file } => {
-            transfer::put_file(transfer::input(file.as_deref())?, &opening.open_or_create(&db)?, &name)
+        Command::PutFile { db, name, file } => transfer::put_file(
+            transfer::input(file.as_deref())?,
+            &opening.open_or_create(&db)?,
+            &name,
+        ),
+        Command::GetFile { db, name, file } => {
+            transfer::get_file(&opening.open(&db)?, &db, &name, file.as_deref())
         }
-        Command::GetFile { db, name, file } => transfer::get_file(&opening.open(&db)?, &db, &name, file.as_deref()),
-        Command::ListFiles { db, printing } => transfer::list_files(&opening.open(&db)?, printer(printing.format)),
+        Command::ListFiles { db, printing } => {
+            transfer::list_files(&opening.open(&db)?, printer(printing.format))
+        }
         Command::DeleteFile { db, name } => Ok(opening.open(&db)?.delete_file(&name)?),
         Command::Dump(Only { db }) => Ok(opening.open(&db)?.dump(std::io::stdout().lock())?),
-        Command::Replay { db, file, until } => {
-            care::replay(transfer::input(file.as_deref())?, &opening.open_or_create(&db)?, until)
-        }
+        Command::Replay { db, file, until } => care::replay(
+            transfer::input(file.as_deref())?,
+            &opening.open_or_create(&db)?,
+            until,
+        ),
         Command::Log(log) => care::log(&opening.open(&log.db)?, &log),
         Command::Verify(Only { db }) => care::verify(&opening.open(&db)?),
         Command::Reindex(Only { db }) => Ok(opening.open(&db)?.reindex()?),

@@ -19,13 +19,22 @@ pub fn print_description(table: &Value) -> Result<()> {
         columns => format!("key ({columns})"),
     };
     let count = counted(rows, if is_record { "record" } else { "document" });
-    print_line(&format!("{}: {count}, {}, {key}", plain(&table["name"]), size(number(&table["size_bytes"]))))?;
-    let fields = list(&table["fields"])
-        .iter()
-        .map(|field| if is_record { declared_field(field) } else { seen_field(field, rows) });
+    print_line(&format!(
+        "{}: {count}, {}, {key}",
+        plain(&table["name"]),
+        size(number(&table["size_bytes"]))
+    ))?;
+    let fields = list(&table["fields"]).iter().map(|field| {
+        if is_record {
+            declared_field(field)
+        } else {
+            seen_field(field, rows)
+        }
+    });
     Grid::for_terminal().print(&Vec::from_iter(fields))?;
     if is_record {
-        let [values, bitmap, header] = ["value_size", "null_bitmap_size", "header_size"].map(|name| &table[name]);
+        let [values, bitmap, header] =
+            ["value_size", "null_bitmap_size", "header_size"].map(|name| &table[name]);
         print_line(&format!(
             "value_size {values} bytes, plus {bitmap} for the null bitmap and {header} for the header and checksum"
         ))?;
@@ -38,15 +47,21 @@ pub fn print_description(table: &Value) -> Result<()> {
     }
     for index in list(&table["indexes"]) {
         let (entries, size) = (&index["entries"], size(number(&index["size_bytes"])));
-        print_line(&format!("{}  -- {entries} entries, {size}", plain(&index["sql"])))?;
+        print_line(&format!(
+            "{}  -- {entries} entries, {size}",
+            plain(&index["sql"])
+        ))?;
     }
     Ok(())
 }
 
 fn declared_field(field: &Value) -> Value {
     let is = |flag: &str| field[flag] == Value::Bool(true);
-    let modifiers =
-        [is("dropped").then_some("dropped"), is("not_null").then_some("not null"), field["modifier"].as_str()];
+    let modifiers = [
+        is("dropped").then_some("dropped"),
+        is("not_null").then_some("not null"),
+        field["modifier"].as_str(),
+    ];
     let modifiers = Vec::from_iter(modifiers.into_iter().flatten()).join(", ");
     object! {"field": &field["name"], "type": &field["type"], "offset": &field["offset"], "size": &field["size"], "modifier": modifiers}.into()
 }
@@ -60,7 +75,11 @@ fn seen_field(field: &Value, rows: u64) -> Value {
         .collect();
     let total = types.iter().map(|(_, count)| count).sum();
     let with_share = |(name, count): &(&str, u64)| {
-        if types.len() > 1 { format!("{name} {}", share(*count, total)) } else { (*name).to_owned() }
+        if types.len() > 1 {
+            format!("{name} {}", share(*count, total))
+        } else {
+            (*name).to_owned()
+        }
     };
     let types = Vec::from_iter(types.iter().map(with_share)).join(", ");
     object! {"field": &field["name"], "type": types, "in rows": share(number(&field["rows"]), rows), "example": field["example"].as_str().unwrap_or_default()}.into()

@@ -42,8 +42,12 @@ impl Printer {
     /// The rows of `explain` and `describe` read better as text than in a grid.
     pub fn print_for(self, verb: &str, mut rows: Rows) -> Result<()> {
         match verb {
-            "explain" if self.format == OutputFormat::Table => print_steps(rows, |suggestion| format!("{suggestion};")),
-            "describe" if self.format == OutputFormat::Table => rows.try_for_each(|table| print_description(&table?)),
+            "explain" if self.format == OutputFormat::Table => {
+                print_steps(rows, |suggestion| format!("{suggestion};"))
+            }
+            "describe" if self.format == OutputFormat::Table => {
+                rows.try_for_each(|table| print_description(&table?))
+            }
             _ => self.print(rows),
         }
     }
@@ -68,7 +72,9 @@ pub fn print_steps(steps: Rows, to_paste: impl Fn(&str) -> String) -> Result<()>
     for step in steps {
         let step = step?;
         let line = match (step["text"].as_str(), step.get("rows_read")) {
-            (Some(text), Some(read)) => format!("{text}: read {read}, passed on {}", step["rows_returned"]),
+            (Some(text), Some(read)) => {
+                format!("{text}: read {read}, passed on {}", step["rows_returned"])
+            }
             (Some(text), None) => text.to_owned(),
             (None, _) => format!("{:>4}  {}", step["address"], plain(&step["op"])),
         };
@@ -87,7 +93,9 @@ pub struct Stdout {
 
 impl Stdout {
     pub fn new() -> Self {
-        Self { is_terminal: io::stdout().is_terminal() }
+        Self {
+            is_terminal: io::stdout().is_terminal(),
+        }
     }
 }
 
@@ -99,7 +107,9 @@ impl Write for Stdout {
         restart_progress();
         let text = String::from_utf8_lossy(bytes);
         io::stdout()
-            .write_all(escape(&text, |it| is_unprintable(it) && !matches!(it, '\n' | '\t')).as_bytes())
+            .write_all(
+                escape(&text, |it| is_unprintable(it) && !matches!(it, '\n' | '\t')).as_bytes(),
+            )
             .map(|()| bytes.len())
     }
 
@@ -160,7 +170,11 @@ pub fn say(text: &str) {
 }
 
 pub fn note(text: &str) {
-    say(&if text.starts_with("warning: ") { text.to_owned() } else { format!("note: {text}") });
+    say(&if text.starts_with("warning: ") {
+        text.to_owned()
+    } else {
+        format!("note: {text}")
+    });
 }
 
 /// `1 row`, `2 rows`.

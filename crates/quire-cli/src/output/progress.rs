@@ -13,7 +13,10 @@ struct State {
     bar: Option<(ProgressBar, &'static str)>,
 }
 
-static STATE: Mutex<State> = Mutex::new(State { since: None, bar: None });
+static STATE: Mutex<State> = Mutex::new(State {
+    since: None,
+    bar: None,
+});
 
 /// Takes the bar away, and starts the quiet time again.
 pub fn restart_progress() {
@@ -23,17 +26,31 @@ pub fn restart_progress() {
     }
 }
 
-pub fn show_progress(Progress { stage, done, total, .. }: Progress) {
-    let Ok(mut state) = STATE.try_lock() else { return };
+pub fn show_progress(
+    Progress {
+        stage, done, total, ..
+    }: Progress,
+) {
+    let Ok(mut state) = STATE.try_lock() else {
+        return;
+    };
     if stage == "waiting" || state.since.get_or_insert_with(Instant::now).elapsed() < QUIET_TIME {
         return;
     }
     let is_new_stage = state.bar.as_ref().is_none_or(|(_, shown)| *shown != stage);
-    let (bar, shown) = state.bar.get_or_insert_with(|| (ProgressBar::no_length(), stage));
+    let (bar, shown) = state
+        .bar
+        .get_or_insert_with(|| (ProgressBar::no_length(), stage));
     if is_new_stage {
-        let template =
-            if total.is_some() { "{msg} {wide_bar} {percent:>3}% {elapsed}" } else { "{spinner} {msg} {elapsed}" };
-        bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()));
+        let template = if total.is_some() {
+            "{msg} {wide_bar} {percent:>3}% {elapsed}"
+        } else {
+            "{spinner} {msg} {elapsed}"
+        };
+        bar.set_style(
+            ProgressStyle::with_template(template)
+                .unwrap_or_else(|_| ProgressStyle::default_spinner()),
+        );
         bar.set_message(stage);
         *shown = stage;
     }

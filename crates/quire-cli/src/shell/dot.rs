@@ -13,12 +13,24 @@ use crate::script::{Runner, unreadable};
 
 /// Each with its argument and what it does.
 pub const COMMANDS: &[(&str, &str, &str)] = &[
-    (".help", "[FUNCTION]", "Show this, or what a function does; `.help functions` lists them"),
+    (
+        ".help",
+        "[FUNCTION]",
+        "Show this, or what a function does; `.help functions` lists them",
+    ),
     (".tables", "", "List the tables"),
     (".describe", "[TABLE]", "Show the fields that tables hold"),
-    (".schema", "[TABLE]", "Show the statements that make the tables and indexes"),
+    (
+        ".schema",
+        "[TABLE]",
+        "Show the statements that make the tables and indexes",
+    ),
     (".indexes", "[TABLE]", "List the indexes"),
-    (".mode", "[FORMAT]", "Print rows as table, jsonl, json, csv, tsv or markdown"),
+    (
+        ".mode",
+        "[FORMAT]",
+        "Print rows as table, jsonl, json, csv, tsv or markdown",
+    ),
     (".timer", "on|off", "Show how long each statement takes"),
     (".read", "FILE", "Run the statements in a file"),
     (".exit", "", "Leave, as Ctrl-D does"),
@@ -29,7 +41,8 @@ const DEEPEST_READ: usize = 32;
 
 /// Words that people type to get out or to get help count too.
 pub fn is_command(entry: &str) -> bool {
-    entry.trim_start().starts_with('.') || matches!(entry.trim().trim_end_matches(';'), "exit" | "quit" | "help")
+    entry.trim_start().starts_with('.')
+        || matches!(entry.trim().trim_end_matches(';'), "exit" | "quit" | "help")
 }
 
 fn misuse(message: String, help: &str) -> Error {
@@ -41,34 +54,55 @@ pub fn run_command(runner: &mut Runner<'_>, line: &str) -> Outcome<bool> {
     let line = line.trim_end_matches(';');
     let (name, argument) = line
         .split_once(char::is_whitespace)
-        .map_or((line, None), |(name, rest)| (name, Some(rest.trim().trim_matches(['\'', '"', '`']))));
+        .map_or((line, None), |(name, rest)| {
+            (name, Some(rest.trim().trim_matches(['\'', '"', '`'])))
+        });
     let (connection, printer) = (runner.connection, runner.printer);
     let show = |what: &str| connection.query_all::<Value>(&format!("show {what}"), ());
     let is_wanted = |table: &Value| argument.is_none_or(|wanted| table.as_str() == Some(wanted));
     match (name.trim_start_matches('.'), argument) {
         ("exit" | "quit", _) => return Ok(false),
         ("help", topic) => help(topic)?,
-        ("tables", _) => {
-            printer.print(connection.query("select name, kind, key, rows from $1 as t", [show("tables")?])?)?
-        }
+        ("tables", _) => printer.print(connection.query(
+            "select name, kind, key, rows from $1 as t",
+            [show("tables")?],
+        )?)?,
         ("describe", table) => commands::describe(connection, table, Some(printer.format))?,
         ("indexes", _) => {
-            let indexes = Vec::from_iter(show("indexes")?.into_iter().filter(|index| is_wanted(&index["table"])));
-            printer.print(
-                connection
-                    .query("select i.name, i.table, i.on, i.unique, i.where, i.entries from $1 as i", [indexes])?,
-            )?;
+            let indexes = Vec::from_iter(
+                show("indexes")?
+                    .into_iter()
+                    .filter(|index| is_wanted(&index["table"])),
+            );
+            printer.print(connection.query(
+                "select i.name, i.table, i.on, i.unique, i.where, i.entries from $1 as i",
+                [indexes],
+            )?)?;
         }
         ("schema", table) => {
             table.map(|table| connection.table(table)).transpose()?;
             let indexes = show("indexes")?;
-            for table in show("tables")?.iter().filter(|table| is_wanted(&table["name"])) {
-                let mut definitions =
-                    [table].into_iter().chain(indexes.iter().filter(|index| index["table"] == table["name"]));
-                definitions.try_for_each(|definition| print_line(&format!("{};", plain(&definition["sql"]))))?;
+            for table in show("tables")?
+                .iter()
+                .filter(|table| is_wanted(&table["name"]))
+            {
+                let mut definitions = [table].into_iter().chain(
+                    indexes
+                        .iter()
+                        .filter(|index| index["table"] == table["name"]),
+                );
+                definitions.try_for_each(|definition| {
+                    print_line(&format!("{};", plain(&definition["sql"])))
+                })?;
             }
         }
-        ("mode", None) => print_line(printer.format.to_possible_value().unwrap_or_else(|| "".into()).get_name())?,
+        ("mode", None) => print_line(
+            printer
+                .format
+                .to_possible_value()
+                .unwrap_or_else(|| "".into())
+                .get_name(),
+        )?,
         ("mode", Some(format)) => {
             let unknown = |_| {
                 misuse(
@@ -100,7 +134,9 @@ pub fn run_command(runner: &mut Runner<'_>, line: &str) -> Outcome<bool> {
 fn read(runner: &mut Runner<'_>, path: &Path) -> Outcome {
     thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
     if DEPTH.get() == DEEPEST_READ {
-        return Err(Error::new(ErrorKind::Limit, format!("{} reads itself", path.display())).into());
+        return Err(
+            Error::new(ErrorKind::Limit, format!("{} reads itself", path.display())).into(),
+        );
     }
     let file = std::fs::File::open(path).map_err(|cause| unreadable(path.display(), &cause))?;
     DEPTH.set(DEPTH.get() + 1);
@@ -119,11 +155,22 @@ fn help(topic: Option<&str>) -> quiredb::Result<()> {
         );
     };
     let is_asked_for = |(_, function): &(_, &Function)| {
-        topic == "functions" || function.name() == topic || function.aliases().contains(&topic.as_str())
+        topic == "functions"
+            || function.name() == topic
+            || function.aliases().contains(&topic.as_str())
     };
     let found: Vec<_> = Function::all().filter(is_asked_for).collect();
     if found.is_empty() {
-        return Err(misuse(format!("there is no function `{topic}`"), "`.help functions` lists them"));
+        return Err(misuse(
+            format!("there is no function `{topic}`"),
+            "`.help functions` lists them",
+        ));
     }
-    found.iter().try_for_each(|(_, function)| print_line(&format!("{}\n    {}", function.signature(), function.help())))
+    found.iter().try_for_each(|(_, function)| {
+        print_line(&format!(
+            "{}\n    {}",
+            function.signature(),
+            function.help()
+        ))
+    })
 }

@@ -45,9 +45,13 @@ impl Hinter for Helper<'_> {
 impl Validator for Helper<'_> {
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
         let entry = context.input();
-        let is_finished =
-            dot::is_command(entry) || is_blank(&entry[Splitter::default().complete_length(entry).unwrap_or(0)..]);
-        Ok(if is_finished { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
+        let is_finished = dot::is_command(entry)
+            || is_blank(&entry[Splitter::default().complete_length(entry).unwrap_or(0)..]);
+        Ok(if is_finished {
+            ValidationResult::Valid(None)
+        } else {
+            ValidationResult::Incomplete
+        })
     }
 }
 
@@ -85,22 +89,36 @@ impl Highlighter for Helper<'_> {
 
 impl Helper<'_> {
     fn tables(&self) -> Vec<String> {
-        let tables = self.connection.query_all::<Value>("show tables", ()).unwrap_or_default();
-        tables.iter().filter_map(|table| table["name"].as_str().map(str::to_owned)).collect()
+        let tables = self
+            .connection
+            .query_all::<Value>("show tables", ())
+            .unwrap_or_default();
+        tables
+            .iter()
+            .filter_map(|table| table["name"].as_str().map(str::to_owned))
+            .collect()
     }
 
     /// The members of the tables that `line` names, or of all: those under `parent` if it is a member, else the top ones.
     fn fields(&self, line: &str, parent: Option<&str>) -> BTreeSet<String> {
-        let (named, others): (Vec<_>, Vec<_>) =
-            self.tables().into_iter().partition(|table| line.contains(table.as_str()));
+        let (named, others): (Vec<_>, Vec<_>) = self
+            .tables()
+            .into_iter()
+            .partition(|table| line.contains(table.as_str()));
         let (mut top, mut nested) = (BTreeSet::new(), BTreeSet::new());
-        for table in if named.is_empty() { others } else { named }.iter().take(20) {
-            let rows = self
-                .connection
-                .query_all::<Value>(&format!("select * from {} limit {SAMPLED_ROWS}", quote_name(table)), ());
+        for table in if named.is_empty() { others } else { named }
+            .iter()
+            .take(20)
+        {
+            let rows = self.connection.query_all::<Value>(
+                &format!("select * from {} limit {SAMPLED_ROWS}", quote_name(table)),
+                (),
+            );
             for row in rows.iter().flatten() {
                 top.extend(names_in(row));
-                parent.into_iter().for_each(|parent| gather_below(row, parent, &mut nested));
+                parent
+                    .into_iter()
+                    .for_each(|parent| gather_below(row, parent, &mut nested));
             }
         }
         if nested.is_empty() { top } else { nested }
@@ -110,20 +128,35 @@ impl Helper<'_> {
 fn names_in(value: &Value) -> Vec<String> {
     match value {
         Value::Array(elements) => elements.iter().flat_map(names_in).collect(),
-        other => other.as_object().iter().flat_map(|members| members.iter()).map(|(name, _)| name.to_owned()).collect(),
+        other => other
+            .as_object()
+            .iter()
+            .flat_map(|members| members.iter())
+            .map(|(name, _)| name.to_owned())
+            .collect(),
     }
 }
 
 fn gather_below(value: &Value, parent: &str, found: &mut BTreeSet<String>) {
-    value.as_array().unwrap_or_default().iter().for_each(|element| gather_below(element, parent, found));
+    value
+        .as_array()
+        .unwrap_or_default()
+        .iter()
+        .for_each(|element| gather_below(element, parent, found));
     for (name, member) in value.as_object().iter().flat_map(|members| members.iter()) {
-        found.extend(if name == parent { names_in(member) } else { Vec::new() });
+        found.extend(if name == parent {
+            names_in(member)
+        } else {
+            Vec::new()
+        });
         gather_below(member, parent, found);
     }
 }
 
 fn last_word(text: &str) -> &str {
-    &text[text.trim_end_matches(|character: char| character.is_alphanumeric() || character == '_').len()..]
+    &text[text
+        .trim_end_matches(|character: char| character.is_alphanumeric() || character == '_')
+        .len()..]
 }
 
 impl Completer for Helper<'_> {
@@ -143,37 +176,57 @@ impl Completer for Helper<'_> {
         if typed.starts_with(".read ") || unclosed.is_some_and(|text| text.starts_with('\'')) {
             return FilenameCompleter::new().complete_path(line, position);
         }
-        let word = unclosed.filter(|text| text.starts_with('`')).unwrap_or(last_word(typed));
+        let word = unclosed
+            .filter(|text| text.starts_with('`'))
+            .unwrap_or(last_word(typed));
         let before = &typed[..position - word.len()];
         let quoted = |names: Vec<String>| Vec::from_iter(names.iter().map(|name| quote_name(name)));
         let choices: Vec<String> = match last_word(before.trim_end()).to_lowercase().as_str() {
-            _ if before == "." => COMMANDS.iter().map(|(name, ..)| name[1..].to_owned()).collect(),
+            _ if before == "." => COMMANDS
+                .iter()
+                .map(|(name, ..)| name[1..].to_owned())
+                .collect(),
             _ if let Some(path) = before.strip_suffix('.') => {
-                let path =
-                    path.strip_suffix(']').and_then(|path| path.rsplit_once('[')).map_or(path, |(array, _)| array);
+                let path = path
+                    .strip_suffix(']')
+                    .and_then(|path| path.rsplit_once('['))
+                    .map_or(path, |(array, _)| array);
                 quoted(Vec::from_iter(self.fields(line, Some(last_word(path)))))
             }
-            "from" | "join" | "into" | "update" | "table" | "describe" | "schema" | "indexes" | "copy" => {
-                quoted(self.tables())
-            }
+            "from" | "join" | "into" | "update" | "table" | "describe" | "schema" | "indexes"
+            | "copy" => quoted(self.tables()),
             _ => {
-                let functions = Function::all().map(|(_, function)| format!("{}(", function.name()));
-                let words = functions.chain(keywords().map(str::to_owned)).filter(|_| !word.is_empty());
-                quoted(self.fields(line, None).into_iter().chain(self.tables()).collect())
-                    .into_iter()
-                    .chain(words)
-                    .collect()
+                let functions =
+                    Function::all().map(|(_, function)| format!("{}(", function.name()));
+                let words = functions
+                    .chain(keywords().map(str::to_owned))
+                    .filter(|_| !word.is_empty());
+                quoted(
+                    self.fields(line, None)
+                        .into_iter()
+                        .chain(self.tables())
+                        .collect(),
+                )
+                .into_iter()
+                .chain(words)
+                .collect()
             }
         };
         let start = word.trim_start_matches('`').to_lowercase();
-        let matching = BTreeSet::from_iter(
-            choices.into_iter().filter(|choice| choice.trim_start_matches('`').to_lowercase().starts_with(&start)),
-        );
+        let matching = BTreeSet::from_iter(choices.into_iter().filter(|choice| {
+            choice
+                .trim_start_matches('`')
+                .to_lowercase()
+                .starts_with(&start)
+        }));
         Ok((
             before.len(),
             matching
                 .into_iter()
-                .map(|choice| Pair { display: crate::output::printable(&choice).into_owned(), replacement: choice })
+                .map(|choice| Pair {
+                    display: crate::output::printable(&choice).into_owned(),
+                    replacement: choice,
+                })
                 .collect(),
         ))
     }

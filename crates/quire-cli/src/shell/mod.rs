@@ -26,14 +26,20 @@ pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
         return runner.finish();
     }
     signals::make_interactive();
-    let place =
-        if db == Path::new(":memory:") { "a database that is not saved".into() } else { db.display().to_string() };
+    let place = if db == Path::new(":memory:") {
+        "a database that is not saved".into()
+    } else {
+        db.display().to_string()
+    };
     output::say(&format!(
         "Quire {}, on {place}. End statements with `;`. Type .help for help.",
         env!("CARGO_PKG_VERSION")
     ));
     converse(&mut runner).map_err(|cause| {
-        Error::new(ErrorKind::Input, format!("cannot use the terminal: {}", output::reason(&cause)))
+        Error::new(
+            ErrorKind::Input,
+            format!("cannot use the terminal: {}", output::reason(&cause)),
+        )
     })?;
     if connection.is_in_transaction() {
         output::note("the open transaction was rolled back");
@@ -42,27 +48,41 @@ pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
 }
 
 fn history_path() -> Option<PathBuf> {
-    std::env::var_os("QUIRE_HISTORY").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".quire_history")))
+    std::env::var_os("QUIRE_HISTORY")
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".quire_history")))
 }
 
 fn converse(runner: &mut Runner<'_>) -> rustyline::Result<()> {
-    let color = if output::has_color(&io::stdout()) { ColorMode::Enabled } else { ColorMode::Disabled };
+    let color = if output::has_color(&io::stdout()) {
+        ColorMode::Enabled
+    } else {
+        ColorMode::Disabled
+    };
     let config = Config::builder()
         .completion_type(CompletionType::List)
         .color_mode(color)
         .max_history_size(REMEMBERED_ENTRIES)?;
     let mut editor = Editor::<Helper<'_>, FileHistory>::with_config(config.build())?;
-    editor.set_helper(Some(Helper { connection: runner.connection }));
+    editor.set_helper(Some(Helper {
+        connection: runner.connection,
+    }));
     // The shell works as well without a history.
     let history = history_path().inspect(|path| _ = editor.load_history(path));
     loop {
-        let entry = match editor.readline(if runner.connection.is_in_transaction() { "quire*> " } else { "quire> " }) {
+        let entry = match editor.readline(if runner.connection.is_in_transaction() {
+            "quire*> "
+        } else {
+            "quire> "
+        }) {
             Err(ReadlineError::Interrupted) => continue,
             Err(ReadlineError::Eof) => return Ok(()),
             entry => entry?,
         };
         editor.add_history_entry(entry.trim())?;
-        history.iter().for_each(|path| _ = editor.append_history(path));
+        history
+            .iter()
+            .for_each(|path| _ = editor.append_history(path));
         let outcome = if dot::is_command(&entry) {
             run_command(runner, entry.trim())
         } else {

@@ -16,17 +16,27 @@ const FILL: &str = "create table t (id int) as select {id: n, v: repeat(string(n
 fn a_full_disk_fails_the_write_and_keeps_earlier_data() {
     let folder = Folder::new();
     folder.sql(FILL);
-    let (before, grow) = (folder.output("quire dump db"), "update t set v = repeat(v, 30)");
+    let (before, grow) = (
+        folder.output("quire dump db"),
+        "update t set v = repeat(v, 30)",
+    );
     for arguments in [
         format!("sql db '{grow}'"),
         format!("sql db 'begin; {grow}; commit'"),
         "sql db \"copy (select repeat(v, 90) from t) to 'a.csv'\"".into(),
     ] {
-        folder.assert_fails(&format!("ulimit -f 2000; quire {arguments}"), 1, "error[storage]");
+        folder.assert_fails(
+            &format!("ulimit -f 2000; quire {arguments}"),
+            1,
+            "error[storage]",
+        );
     }
     folder.assert_fails("ulimit -f 300; quire compact db", 1, "error[storage]");
     assert_eq!(
-        (folder.output("quire verify db && quire dump db"), folder.output("ls -A")),
+        (
+            folder.output("quire verify db && quire dump db"),
+            folder.output("ls -A")
+        ),
         (before, "db\ndb-lock".into())
     );
 }
@@ -34,7 +44,9 @@ fn a_full_disk_fails_the_write_and_keeps_earlier_data() {
 #[test]
 fn a_cap_on_address_space_still_lets_it_work() {
     assert_eq!(
-        Folder::new().output(&format!("ulimit -v 500000; quire sql db '{FILL}; select count(*) from t'")),
+        Folder::new().output(&format!(
+            "ulimit -v 500000; quire sql db '{FILL}; select count(*) from t'"
+        )),
         "2000"
     );
 }
@@ -50,7 +62,12 @@ fn a_read_only_file_and_folder_can_be_read_as_immutable() {
         if fs::metadata(folder.path("db")).unwrap().uid() == 0 {
             command.uid(65534);
         }
-        let output = command.arg("sql").arg(folder.path("db")).args(arguments).output().unwrap();
+        let output = command
+            .arg("sql")
+            .arg(folder.path("db"))
+            .args(arguments)
+            .output()
+            .unwrap();
         String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
     };
     assert!(run(&["select 1"]).contains("open it as immutable"));
@@ -63,8 +80,10 @@ fn a_read_only_file_and_folder_can_be_read_as_immutable() {
 fn a_cut_or_garbled_file_is_reported_and_never_kills_the_command() {
     let (folder, mut random) = (Folder::new(), Rng::with_seed(3));
     folder.sql(FILL);
-    let (wanted, sound) =
-        (folder.output("quire compact db; quire dump db") + "\n", fs::read(folder.path("db")).unwrap());
+    let (wanted, sound) = (
+        folder.output("quire compact db; quire dump db") + "\n",
+        fs::read(folder.path("db")).unwrap(),
+    );
     let mut reported = 0;
     for round in rounds(24) {
         let (mut damaged, page) = (sound.clone(), random.usize(..sound.len() / 4096) * 4096);
@@ -74,11 +93,19 @@ fn a_cut_or_garbled_file_is_reported_and_never_kills_the_command() {
             _ => random.fill(&mut damaged[page + 10..page + 40]),
         }
         fs::write(folder.path("db"), damaged).unwrap();
-        for line in ["quire verify db && quire dump db", "quire sql db 'update t set v = 1'"] {
+        for line in [
+            "quire verify db && quire dump db",
+            "quire sql db 'update t set v = 1'",
+        ] {
             let output = folder.shell(line);
             match output.status.code() {
-                Some(0) => assert!(output.stdout.is_empty() || output.stdout == wanted.as_bytes(), "round {round}"),
-                Some(1) if String::from_utf8_lossy(&output.stderr).contains("damaged") => reported += 1,
+                Some(0) => assert!(
+                    output.stdout.is_empty() || output.stdout == wanted.as_bytes(),
+                    "round {round}"
+                ),
+                Some(1) if String::from_utf8_lossy(&output.stderr).contains("damaged") => {
+                    reported += 1
+                }
                 _ => panic!("round {round}: {line}: {output:?}"),
             }
         }
@@ -99,10 +126,15 @@ fn large_values_pass_through_bounded_memory() {
     let folder = Folder::new();
     folder.output("head -c 200000000 /dev/urandom > large");
     folder.output("ulimit -d 120000; quire put-file db large large && quire backup db copy && quire compact db");
-    folder.output("quire get-file db large | cmp - large && quire get-file copy large | cmp - large");
+    folder
+        .output("quire get-file db large | cmp - large && quire get-file copy large | cmp - large");
 
     // A write that fails after much of it has reached the file still changes nothing.
-    folder.assert_fails("ulimit -f 600000; quire put-file db large < /dev/zero", 1, "the disk is full");
+    folder.assert_fails(
+        "ulimit -f 600000; quire put-file db large < /dev/zero",
+        1,
+        "the disk is full",
+    );
     folder.output("quire verify db && quire get-file db large | cmp - large");
 }
 
@@ -125,18 +157,26 @@ fn a_failed_or_mistyped_command_leaves_no_database() {
     // What was there before, or has been committed, stays.
     folder.output("quire sql empty 'select 1'");
     folder.assert_fails("quire import empty t missing.csv", 1, "missing.csv");
-    folder.assert_fails("quire sql used 'create table t; select * from missing'", 1, "missing");
+    folder.assert_fails(
+        "quire sql used 'create table t; select * from missing'",
+        1,
+        "missing",
+    );
     assert_eq!(folder.output("ls -A"), "empty\nempty-lock\nused\nused-lock");
 }
 
 #[test]
 fn a_creation_that_was_cut_short_is_finished_by_the_next() {
     let folder = Folder::new();
-    folder.output("quire sql db 'select 1' && head -c 5000 db > cut && head -c 8192 /dev/zero > blank");
+    folder.output(
+        "quire sql db 'select 1' && head -c 5000 db > cut && head -c 8192 /dev/zero > blank",
+    );
     // The second header, which is the first commit's, is wiped.
     folder.output("dd if=/dev/zero of=cut bs=1 seek=4096 count=512 conv=notrunc");
     for name in ["cut", "blank"] {
         folder.assert_fails(&format!("quire verify {name}"), 1, "it is empty");
-        folder.output(&format!("quire sql {name} 'create table t' && quire verify {name}"));
+        folder.output(&format!(
+            "quire sql {name} 'create table t' && quire verify {name}"
+        ));
     }
 }

@@ -43,19 +43,28 @@ impl Holdings {
         let transaction = db.transaction().unwrap();
         let owned_names = |sql| {
             let listed: Vec<Value> = transaction.query_all(sql, ()).unwrap();
-            let names = listed.iter().map(|entry| entry["name"].as_str().unwrap().to_owned());
+            let names = listed
+                .iter()
+                .map(|entry| entry["name"].as_str().unwrap().to_owned());
             BTreeSet::from_iter(names.filter(|name| name.starts_with(&format!("owner{owner}_"))))
         };
 
         let mut tables = BTreeMap::new();
         for name in owned_names("show tables") {
-            let numbers: Vec<i64> = transaction.query_all(&format!("select n from {name}"), ()).unwrap();
+            let numbers: Vec<i64> = transaction
+                .query_all(&format!("select n from {name}"), ())
+                .unwrap();
             assert_eq!(numbers.len(), 1, "the rows of {name}");
             tables.insert(name, numbers[0]);
         }
-        let rows: Vec<(i64, i64)> =
-            transaction.query_all("select [id, n] from shared where owner = ?", [owner]).unwrap();
-        Self { rows: BTreeMap::from_iter(rows), tables, indexes: owned_names("show indexes") }
+        let rows: Vec<(i64, i64)> = transaction
+            .query_all("select [id, n] from shared where owner = ?", [owner])
+            .unwrap();
+        Self {
+            rows: BTreeMap::from_iter(rows),
+            tables,
+            indexes: owned_names("show indexes"),
+        }
     }
 
     /// Makes a random change to the model, and returns the statement that does the same to the database.
@@ -66,7 +75,9 @@ impl Holdings {
             0..=2 => {
                 self.rows.insert(id, n);
                 let padding = format!("repeat('x', {})", random.u32(..3000));
-                format!("insert into shared ({{owner: {owner}, id: {id}, n: {n}, padding: {padding}}})")
+                format!(
+                    "insert into shared ({{owner: {owner}, id: {id}, n: {n}, padding: {padding}}})"
+                )
             }
             3 => {
                 for (_, value) in self.rows.range_mut(id..) {
@@ -104,13 +115,19 @@ impl Holdings {
     /// Makes the changes of a random transaction to the model.
     fn transact(&mut self, owner: u64, random: &mut Rng) -> Transaction {
         if random.bool() {
-            return Transaction { preparation: String::new(), commit: self.change(owner, random) };
+            return Transaction {
+                preparation: String::new(),
+                commit: self.change(owner, random),
+            };
         }
         let mut preparation = "begin;".to_owned();
         for _ in 0..random.u8(1..4) {
             preparation += &format!(" {};", self.change(owner, random));
         }
-        Transaction { preparation, commit: "commit".to_owned() }
+        Transaction {
+            preparation,
+            commit: "commit".to_owned(),
+        }
     }
 }
 
@@ -147,11 +164,28 @@ impl Writer {
 
         // The script fits in the pipe. That stays open, so the process cannot end before it is killed.
         let mut script = String::new();
-        for Transaction { preparation, commit } in transactions {
-            script += &format!("{preparation} select {}; {commit}; select {};\n", Self::COMMITTING, Self::COMMITTED);
+        for Transaction {
+            preparation,
+            commit,
+        } in transactions
+        {
+            script += &format!(
+                "{preparation} select {}; {commit}; select {};\n",
+                Self::COMMITTING,
+                Self::COMMITTED
+            );
         }
-        process.stdin.as_mut().unwrap().write_all(script.as_bytes()).unwrap();
-        Self { process, output: BufReader::new(output), acknowledged_count: 0 }
+        process
+            .stdin
+            .as_mut()
+            .unwrap()
+            .write_all(script.as_bytes())
+            .unwrap();
+        Self {
+            process,
+            output: BufReader::new(output),
+            acknowledged_count: 0,
+        }
     }
 
     /// Waits for the next line. Returns false if the output has ended.
@@ -180,7 +214,11 @@ impl Writer {
         self.process.kill().unwrap();
         while self.read_line() {}
         let status = self.process.wait().unwrap();
-        assert_eq!(status.signal(), Some(libc::SIGKILL), "a writer ended by itself");
+        assert_eq!(
+            status.signal(),
+            Some(libc::SIGKILL),
+            "a writer ended by itself"
+        );
         self.acknowledged_count
     }
 }
@@ -236,7 +274,11 @@ impl Killer<'_> {
 
         self.holdings = Holdings::read(&self.db, self.owner);
         let allowed = Vec::from_iter(states.iter().skip(acknowledged_count).take(2));
-        assert!(allowed.contains(&&self.holdings), "found {:?}, which is none of {allowed:?}", self.holdings);
+        assert!(
+            allowed.contains(&&self.holdings),
+            "found {:?}, which is none of {allowed:?}",
+            self.holdings
+        );
     }
 }
 
@@ -249,8 +291,12 @@ fn survive(db: &Connection, random: &mut Rng, kills: &AtomicU64, is_needed: impl
     let mut holdings = Holdings::default();
     let mut next_check = KILLS_BETWEEN_CHECKS;
     while is_needed() {
-        let Transaction { preparation, commit } = holdings.transact(SURVIVOR, random);
-        db.execute_batch(&format!("{preparation} {commit}")).unwrap();
+        let Transaction {
+            preparation,
+            commit,
+        } = holdings.transact(SURVIVOR, random);
+        db.execute_batch(&format!("{preparation} {commit}"))
+            .unwrap();
         assert_eq!(Holdings::read(db, SURVIVOR), holdings);
 
         if kills.load(Ordering::Relaxed) >= next_check {
@@ -272,7 +318,9 @@ fn kill_writers(seed: u64, kill_count: u64) -> u64 {
     let path = folder.path("db");
     let database = Options::new().lock_timeout(TIME_LIMIT).open(&path).unwrap();
     let survivor = database.connect();
-    survivor.execute("create table shared (owner int, id int)", ()).unwrap();
+    survivor
+        .execute("create table shared (owner int, id int)", ())
+        .unwrap();
     if seed % 2 == 1 {
         survivor.enable_log().unwrap();
     }
@@ -294,7 +342,10 @@ fn kill_writers(seed: u64, kill_count: u64) -> u64 {
             let started = &started;
             let kills = &kills;
             threads.push(scope.spawn(move || {
-                let _stop = StopOnExit { started, kill_count };
+                let _stop = StopOnExit {
+                    started,
+                    kill_count,
+                };
                 while started.fetch_add(1, Ordering::Relaxed) < kill_count {
                     killer.kill_one();
                     kills.fetch_add(1, Ordering::Relaxed);
@@ -303,8 +354,13 @@ fn kill_writers(seed: u64, kill_count: u64) -> u64 {
             }));
         }
 
-        let _stop = StopOnExit { started: &started, kill_count };
-        survive(&survivor, &mut random, &kills, || threads.iter().any(|thread| !thread.is_finished()));
+        let _stop = StopOnExit {
+            started: &started,
+            kill_count,
+        };
+        survive(&survivor, &mut random, &kills, || {
+            threads.iter().any(|thread| !thread.is_finished())
+        });
 
         // The last kills must not have undone what was found before them.
         for thread in threads {

@@ -24,10 +24,23 @@ impl Folder {
     }
 
     fn start(&self, program: &str, arguments: &[&str]) -> Child {
-        let path = format!("{}:{}", Path::new(QUIRE).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let path = format!(
+            "{}:{}",
+            Path::new(QUIRE).parent().unwrap().display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = Command::new(program);
-        command.args(arguments).current_dir(self.0.path()).env("PATH", path).env_remove("COLUMNS");
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+        command
+            .args(arguments)
+            .current_dir(self.0.path())
+            .env("PATH", path)
+            .env_remove("COLUMNS");
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap()
     }
 
     fn spawn(&self, arguments: &[&str]) -> Child {
@@ -42,15 +55,26 @@ impl Folder {
     #[track_caller]
     fn output(&self, line: &str) -> String {
         let output = self.shell(line);
-        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap().trim_end().to_owned()
+        assert!(
+            output.status.success(),
+            "{line}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        String::from_utf8(output.stdout)
+            .unwrap()
+            .trim_end()
+            .to_owned()
     }
 
     #[track_caller]
     fn assert_fails(&self, line: &str, status: i32, fragment: &str) {
         let output = self.shell(line);
         let said = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.code() == Some(status) && said.contains(fragment), "{line}: {}: {said}", output.status);
+        assert!(
+            output.status.code() == Some(status) && said.contains(fragment),
+            "{line}: {}: {said}",
+            output.status
+        );
     }
 
     #[track_caller]

@@ -9,12 +9,24 @@ use crate::Folder;
 #[test]
 fn the_manuals_commands_print_what_it_says() {
     let repository = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    let (pages, mut commands) = (fs::read_dir(repository.join("docs")).unwrap().map(|entry| entry.unwrap().path()), 0);
+    let (pages, mut commands) = (
+        fs::read_dir(repository.join("docs"))
+            .unwrap()
+            .map(|entry| entry.unwrap().path()),
+        0,
+    );
     for page in pages.chain([repository.join("README.md")]) {
         let (folder, text) = (Folder::new(), fs::read_to_string(&page).unwrap());
         std::os::unix::fs::symlink(repository.join("examples"), folder.path("examples")).unwrap();
-        for block in text.split("```console").skip(1).map(|rest| rest.split("\n```").next().unwrap()) {
-            for (line, wanted) in block.split("\n$ ").skip(1).map(|entry| entry.split_once('\n').unwrap_or((entry, "")))
+        for block in text
+            .split("```console")
+            .skip(1)
+            .map(|rest| rest.split("\n```").next().unwrap())
+        {
+            for (line, wanted) in block
+                .split("\n$ ")
+                .skip(1)
+                .map(|entry| entry.split_once('\n').unwrap_or((entry, "")))
             {
                 let printed = folder.shell(&format!("({line}) 2>&1")).stdout;
                 assert_eq!(
@@ -27,7 +39,11 @@ fn the_manuals_commands_print_what_it_says() {
             }
         }
         if page.ends_with("README.md") {
-            assert!(folder.output("quire sql :memory: -f examples/tour.sql").contains("Oslo"));
+            assert!(
+                folder
+                    .output("quire sql :memory: -f examples/tour.sql")
+                    .contains("Oslo")
+            );
         }
     }
     assert!(commands > 10);
@@ -55,23 +71,44 @@ fn every_command_has_an_example_in_its_help() {
         );
         count += 1;
     }
-    assert!(count > 5 && folder.output("quire completions bash").contains("create-index"));
+    assert!(
+        count > 5
+            && folder
+                .output("quire completions bash")
+                .contains("create-index")
+    );
 }
 
 #[test]
 fn exit_statuses_tell_errors_from_wrong_usage() {
     let folder = Folder::new();
     folder.assert_fails("quire sql db --bogus", 2, "no such option");
-    folder.assert_fails("quire find db t", 1, "error[storage]: the database db does not exist");
+    folder.assert_fails(
+        "quire find db t",
+        1,
+        "error[storage]: the database db does not exist",
+    );
     assert!(!folder.path("db").exists());
-    folder.assert_fails("quire sql db 'create table t; insert into t (1); select nope; insert into t (2)'", 1, "^^^^");
+    folder.assert_fails(
+        "quire sql db 'create table t; insert into t (1); select nope; insert into t (2)'",
+        1,
+        "^^^^",
+    );
     folder.assert_fails(
         "printf 'begin;\\ninsert into t (3);' | quire db",
         1,
         "error[transaction]: the script ended inside",
     );
-    folder.assert_fails("printf 'select 1;\\n\\nselect\\n  1 / 0;' | quire db", 1, "4 |   1 / 0");
-    folder.assert_fails("quire sql db --read-only 'clear table t'", 1, "error[transaction]");
+    folder.assert_fails(
+        "printf 'select 1;\\n\\nselect\\n  1 / 0;' | quire db",
+        1,
+        "4 |   1 / 0",
+    );
+    folder.assert_fails(
+        "quire sql db --read-only 'clear table t'",
+        1,
+        "error[transaction]",
+    );
     assert_eq!(folder.sql("select * from t"), "1");
     assert_eq!(
         folder.output(
@@ -83,11 +120,25 @@ fn exit_statuses_tell_errors_from_wrong_usage() {
 
 #[test]
 fn scripts_may_be_saved_in_any_encoding() {
-    let (folder, script) = (Folder::new(), "-- a comment; still\r\nSELECT 'déjà; vu';\r\n.mode csv\r\nselect 1 as a");
-    let utf16 = "\u{FEFF}".encode_utf16().chain(script.encode_utf16()).flat_map(u16::to_le_bytes).collect();
-    for content in [format!("\u{FEFF}{script}").into_bytes(), script.chars().map(|it| it as u8).collect(), utf16] {
+    let (folder, script) = (
+        Folder::new(),
+        "-- a comment; still\r\nSELECT 'déjà; vu';\r\n.mode csv\r\nselect 1 as a",
+    );
+    let utf16 = "\u{FEFF}"
+        .encode_utf16()
+        .chain(script.encode_utf16())
+        .flat_map(u16::to_le_bytes)
+        .collect();
+    for content in [
+        format!("\u{FEFF}{script}").into_bytes(),
+        script.chars().map(|it| it as u8).collect(),
+        utf16,
+    ] {
         fs::write(folder.path("a.sql"), content).unwrap();
-        assert_eq!(folder.output("quire sql :memory: -f a.sql"), "\"déjà; vu\"\na\n1");
+        assert_eq!(
+            folder.output("quire sql :memory: -f a.sql"),
+            "\"déjà; vu\"\na\n1"
+        );
     }
 }
 
@@ -102,7 +153,12 @@ fn a_grid_fits_its_width_aligns_wide_text_and_escapes_controls() {
 │ \\u001b[31m\\n         │  6 │
 │ long long long long… │ 45 │
 └──────────────────────┴────┘";
-    assert_eq!(Folder::new().output(&format!("COLUMNS=29 quire sql :memory: --format table \"{sql}\"")), wanted);
+    assert_eq!(
+        Folder::new().output(&format!(
+            "COLUMNS=29 quire sql :memory: --format table \"{sql}\""
+        )),
+        wanted
+    );
 }
 
 #[test]
@@ -134,7 +190,11 @@ fn create_object_lowers_to_a_record_table() {
         folder.sql("insert into t ({key: 'abc'}) returning *"),
         r#"{"key":"abc","at":"2026-01-02T03:04:05Z","n":1,"s":"007"}"#
     );
-    folder.assert_fails("quire sql db \"insert into t ({key: 'abcd'})\"", 1, "error[schema]");
+    folder.assert_fails(
+        "quire sql db \"insert into t ({key: 'abcd'})\"",
+        1,
+        "error[schema]",
+    );
     folder.assert_fails(
         r#"quire create-object db '{"object": "u", "fields": ["a:int"], "indexes": ["b"]}'"#,
         1,

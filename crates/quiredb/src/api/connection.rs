@@ -49,12 +49,21 @@ impl Connection {
     }
 
     pub(super) fn new(session: Session) -> Self {
-        Self { interrupt: session.hooks.interrupt.clone(), session: session.into(), statements: RefCell::default() }
+        Self {
+            interrupt: session.hooks.interrupt.clone(),
+            session: session.into(),
+            statements: RefCell::default(),
+        }
     }
 
     #[inline]
     pub(super) fn session(&self) -> Result<RefMut<'_, Session>> {
-        self.session.try_borrow_mut().map_err(|_| err!(Transaction, "the connection is in the middle of another call"))
+        self.session.try_borrow_mut().map_err(|_| {
+            err!(
+                Transaction,
+                "the connection is in the middle of another call"
+            )
+        })
     }
 
     #[inline]
@@ -67,7 +76,8 @@ impl Connection {
         if statements.len() == MOST_CACHED_STATEMENTS {
             statements.clear();
         }
-        statements.extend((sql.len() <= LONGEST_CACHED_BYTES).then(|| (sql.into(), prepared.clone())));
+        statements
+            .extend((sql.len() <= LONGEST_CACHED_BYTES).then(|| (sql.into(), prepared.clone())));
         Ok(prepared)
     }
 
@@ -75,7 +85,9 @@ impl Connection {
     pub(super) fn run(&self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Rows> {
         let mut session = self.session()?;
         let monitor = Monitor::start(&session.hooks);
-        session.run(request, arguments).map(|results| Rows::new(results, monitor))
+        session
+            .run(request, arguments)
+            .map(|results| Rows::new(results, monitor))
     }
 
     /// Runs one statement, and returns how many rows it changed.
@@ -85,18 +97,29 @@ impl Connection {
 
     /// Runs statements that `;` separates, in order, up to the first that fails.
     pub fn execute_batch(&self, sql: &str) -> Result<()> {
-        self.query_batch(sql, ())?.try_for_each(|rows| rows?.finish().map(drop))
+        self.query_batch(sql, ())?
+            .try_for_each(|rows| rows?.finish().map(drop))
     }
 
     /// Runs one statement. A query's rows are made as they are asked for; a write is done when this returns.
     ///
     /// A text that was run before is not compiled again.
     pub fn query(&self, sql: &str, params: impl Params) -> Result<Rows> {
-        self.run(Request { prepared: &*self.parsed(sql)?, sql }, Cow::Owned(params.into_arguments()?))
+        self.run(
+            Request {
+                prepared: &*self.parsed(sql)?,
+                sql,
+            },
+            Cow::Owned(params.into_arguments()?),
+        )
     }
 
     /// The first row of a statement, if it has one.
-    pub fn query_one<T: DeserializeOwned>(&self, sql: &str, params: impl Params) -> Result<Option<T>> {
+    pub fn query_one<T: DeserializeOwned>(
+        &self,
+        sql: &str,
+        params: impl Params,
+    ) -> Result<Option<T>> {
         self.query(sql, params)?.deserialize().next().transpose()
     }
 
@@ -114,7 +137,13 @@ impl Connection {
     pub fn prepare(&self, sql: &str) -> Result<Statement<'_>> {
         let (prepared, mut session) = (self.parsed(sql)?, self.session()?);
         let passes = session.config.passes;
-        session.read(|reading| Request { prepared: &prepared, sql }.check(reading.catalog, passes))?;
+        session.read(|reading| {
+            Request {
+                prepared: &prepared,
+                sql,
+            }
+            .check(reading.catalog, passes)
+        })?;
         Ok(Statement::new(self, prepared, sql))
     }
 
@@ -135,7 +164,8 @@ impl Connection {
 
     /// Whether a transaction is open, by a guard or by `begin`.
     pub fn is_in_transaction(&self) -> bool {
-        self.session().is_ok_and(|session| session.is_in_transaction())
+        self.session()
+            .is_ok_and(|session| session.is_in_transaction())
     }
 
     /// A handle that stops this connection's running statements from any thread.
@@ -156,6 +186,8 @@ impl Connection {
 
 impl std::fmt::Debug for Connection {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Connection").field("is_in_transaction", &self.is_in_transaction()).finish_non_exhaustive()
+        f.debug_struct("Connection")
+            .field("is_in_transaction", &self.is_in_transaction())
+            .finish_non_exhaustive()
     }
 }

@@ -46,7 +46,9 @@ impl Database {
 
 impl std::fmt::Debug for Database {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Database").field(&self.engine.store.path()).finish()
+        f.debug_tuple("Database")
+            .field(&self.engine.store.path())
+            .finish()
     }
 }
 
@@ -75,7 +77,10 @@ impl Options {
     /// The defaults: writable, created if absent, fully durable.
     pub fn new() -> Self {
         let lock_timeout = Duration::from_secs(10);
-        let budget = Budget { threads: 0, ..Budget::default() };
+        let budget = Budget {
+            threads: 0,
+            ..Budget::default()
+        };
         Self {
             config: Config {
                 is_read_only: false,
@@ -85,7 +90,12 @@ impl Options {
                 allows_files: true,
                 passes: Passes::All,
             },
-            map: MapOptions { create: true, immutable: false, map_bytes: None, lock_timeout },
+            map: MapOptions {
+                create: true,
+                immutable: false,
+                map_bytes: None,
+                lock_timeout,
+            },
             uses_indexes: true,
             optimizes: true,
         }
@@ -147,7 +157,10 @@ impl Options {
 
     /// Whether queries use keys and indexes to find rows. Results are the same either way.
     pub fn use_indexes(self, uses_indexes: bool) -> Self {
-        Self { uses_indexes, ..self }
+        Self {
+            uses_indexes,
+            ..self
+        }
     }
 
     /// Whether the planner runs at all. Without it, queries are plain nested loops, and give the same results.
@@ -157,24 +170,34 @@ impl Options {
 
     /// Opens the file at `path`, or for `:memory:`, a database that vanishes when it is dropped.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
-        let map =
-            MapOptions { create: self.map.create && !self.config.is_read_only && !self.map.immutable, ..self.map };
+        let map = MapOptions {
+            create: self.map.create && !self.config.is_read_only && !self.map.immutable,
+            ..self.map
+        };
         let engine = match path.as_ref() {
-            path if path == Path::new(":memory:") => return Ok(self.database(Engine::temporary(map)?, Durability::Off)),
+            path if path == Path::new(":memory:") => {
+                return Ok(self.database(Engine::temporary(map)?, Durability::Off));
+            }
             path => Engine::open(path, map)?,
         };
         Ok(self.database(engine, self.config.durability))
     }
 
     pub(crate) fn database(&self, engine: Engine, durability: Durability) -> Database {
-        let mut config =
-            Config { durability, is_read_only: self.config.is_read_only || self.map.immutable, ..self.config };
+        let mut config = Config {
+            durability,
+            is_read_only: self.config.is_read_only || self.map.immutable,
+            ..self.config
+        };
 
         config.passes = match (self.optimizes, self.uses_indexes) {
             (false, _) => Passes::None,
             (true, false) => Passes::WithoutIndexes,
             (true, true) => Passes::All,
         };
-        Database { engine: Arc::new(engine), config }
+        Database {
+            engine: Arc::new(engine),
+            config,
+        }
     }
 }

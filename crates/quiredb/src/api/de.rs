@@ -43,7 +43,9 @@ impl Deserializer<'_, '_> {
     fn integer<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
         match (self.0.as_exact_int(), self.0) {
             (Some(int), _) => visitor.visit_i64(int),
-            (None, Datum::Decimal(big)) if text::is_big_integer(*big) && u64::try_from(big.mantissa()).is_err() => {
+            (None, Datum::Decimal(big))
+                if text::is_big_integer(*big) && u64::try_from(big.mantissa()).is_err() =>
+            {
                 visitor.visit_i128(big.mantissa())
             }
             _ => de::Deserializer::deserialize_any(self, visitor),
@@ -83,28 +85,45 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
             }
             Datum::Decimal(value) => visitor.visit_string(value.to_string()),
             Datum::String(text) => visitor.visit_str(text.as_str()),
-            Datum::Array(array) => {
-                SeqDeserializer::new(array.to_vec()?.iter().map(Deserializer)).deserialize_any(visitor)
-            }
+            Datum::Array(array) => SeqDeserializer::new(array.to_vec()?.iter().map(Deserializer))
+                .deserialize_any(visitor),
             Datum::Object(object) => members(&object.to_vec()?).deserialize_any(visitor),
         }
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        if self.0.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
+        if self.0.is_null() {
+            visitor.visit_none()
+        } else {
+            visitor.visit_some(self)
+        }
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, name: &'static str, visitor: V) -> Result<V::Value> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        name: &'static str,
+        visitor: V,
+    ) -> Result<V::Value> {
         match self.0 {
-            Datum::Decimal(value) if name == DECIMAL_NAME => visitor.visit_bytes(value.to_string().as_bytes()),
+            Datum::Decimal(value) if name == DECIMAL_NAME => {
+                visitor.visit_bytes(value.to_string().as_bytes())
+            }
             _ => visitor.visit_newtype_struct(self),
         }
     }
 
     /// `select a, b` gives an object, which a tuple takes by position.
     fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
-        let Datum::Object(object) = self.0 else { return self.deserialize_any(visitor) };
-        SeqDeserializer::new(object.to_vec()?.iter().map(|(_, value)| Deserializer(value))).deserialize_any(visitor)
+        let Datum::Object(object) = self.0 else {
+            return self.deserialize_any(visitor);
+        };
+        SeqDeserializer::new(
+            object
+                .to_vec()?
+                .iter()
+                .map(|(_, value)| Deserializer(value)),
+        )
+        .deserialize_any(visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -134,8 +153,13 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
 
 fn members<'de, 'd, 'a>(
     members: &'d [Member<'a>],
-) -> MapDeserializer<'de, impl Iterator<Item = (NameDeserializer<'d>, Deserializer<'d, 'a>)>, Error> {
-    MapDeserializer::new(members.iter().map(|(name, value)| (NameDeserializer(name.as_str()), Deserializer(value))))
+) -> MapDeserializer<'de, impl Iterator<Item = (NameDeserializer<'d>, Deserializer<'d, 'a>)>, Error>
+{
+    MapDeserializer::new(
+        members
+            .iter()
+            .map(|(name, value)| (NameDeserializer(name.as_str()), Deserializer(value))),
+    )
 }
 
 impl NameDeserializer<'_> {
@@ -154,7 +178,11 @@ impl<'de> de::Deserializer<'de> for NameDeserializer<'_> {
         visitor.visit_str(self.0)
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Result<V::Value> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        _: &'static str,
+        visitor: V,
+    ) -> Result<V::Value> {
         visitor.visit_newtype_struct(self)
     }
 
@@ -212,7 +240,10 @@ impl<'de> Visitor<'de> for ValueVisitor {
         Value::deserialize(deserializer)
     }
 
-    fn visit_newtype_struct<D: de::Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
+    fn visit_newtype_struct<D: de::Deserializer<'de>>(
+        self,
+        deserializer: D,
+    ) -> Result<Value, D::Error> {
         deserializer.deserialize_any(self)
     }
 
@@ -237,7 +268,10 @@ impl<'de> Deserialize<'de> for Object {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match Value::deserialize(deserializer)? {
             Value::Object(object) => Ok(object),
-            other => Err(de::Error::invalid_type(de::Unexpected::Other(other.type_name()), &"an object")),
+            other => Err(de::Error::invalid_type(
+                de::Unexpected::Other(other.type_name()),
+                &"an object",
+            )),
         }
     }
 }

@@ -39,40 +39,75 @@ pub struct Find<'c> {
 /// An object, or its text.
 fn object_of(what: &str, value: &impl Serialize) -> Result<Owned> {
     let value = ser::to_datum(value)?;
-    match value.as_str().map(json_filter).transpose()?.flatten().unwrap_or(value) {
+    match value
+        .as_str()
+        .map(json_filter)
+        .transpose()?
+        .flatten()
+        .unwrap_or(value)
+    {
         object @ Datum::Object(_) => Ok(object),
-        other => Err(err!(Static, "{what} is an object, not {}", other.describe())),
+        other => Err(err!(
+            Static,
+            "{what} is an object, not {}",
+            other.describe()
+        )),
     }
 }
 
 fn order_by(sort: &Owned) -> Result<String> {
     let mut keys = Vec::new();
-    for (path, direction) in sort.as_object().map(|sort| sort.to_vec()).transpose()?.unwrap_or_default() {
-        let step = |value: String, step: &str| match position_in(step).filter(|_| value.len() < 1024) {
-            Some(position) => format!("coalesce({value}.`{step}`, {value}[{position}])"),
-            None => format!("{value}.{}", quote_name(step)),
-        };
+    for (path, direction) in sort
+        .as_object()
+        .map(|sort| sort.to_vec())
+        .transpose()?
+        .unwrap_or_default()
+    {
+        let step =
+            |value: String, step: &str| match position_in(step).filter(|_| value.len() < 1024) {
+                Some(position) => format!("coalesce({value}.`{step}`, {value}[{position}])"),
+                None => format!("{value}.{}", quote_name(step)),
+            };
         let key = path.as_str().split('.').fold("r".to_owned(), step);
         keys.push(match direction.as_exact_int() {
             Some(1) => key,
             Some(-1) => key + " desc",
             _ => {
-                return Err(err!(Static, "a sort takes 1 or -1 for `{}`, not {}", path.as_str(), direction.describe()));
+                return Err(err!(
+                    Static,
+                    "a sort takes 1 or -1 for `{}`, not {}",
+                    path.as_str(),
+                    direction.describe()
+                ));
             }
         });
     }
-    Ok(if keys.is_empty() { String::new() } else { format!(" order by {}", keys.join(", ")) })
+    Ok(if keys.is_empty() {
+        String::new()
+    } else {
+        format!(" order by {}", keys.join(", "))
+    })
 }
 
 impl<'c> Find<'c> {
     pub(super) fn new(table: Table<'c>, filter: &impl Serialize) -> Self {
         let filter = object_of("a filter", filter).and_then(|filter| filter.to_value());
-        Self { table, filter, order: Ok(String::new()), projection: None, skip: 0, limit: None }
+        Self {
+            table,
+            filter,
+            order: Ok(String::new()),
+            projection: None,
+            skip: 0,
+            limit: None,
+        }
     }
 
     /// Orders by the paths of an object such as `{"age": -1, "name": 1}`, as SQL's `order by` does.
     pub fn sort(self, sort: impl Serialize) -> Self {
-        Self { order: object_of("a sort", &sort).and_then(|sort| order_by(&sort)), ..self }
+        Self {
+            order: object_of("a sort", &sort).and_then(|sort| order_by(&sort)),
+            ..self
+        }
     }
 
     /// Leaves out the first rows.
@@ -82,16 +117,28 @@ impl<'c> Find<'c> {
 
     /// Stops after this many rows.
     pub fn limit(self, limit: u64) -> Self {
-        Self { limit: Some(limit), ..self }
+        Self {
+            limit: Some(limit),
+            ..self
+        }
     }
 
     /// Keeps only the paths that an object gives as 1, or drops those that it gives as 0.
     pub fn project(self, projection: impl Serialize) -> Self {
         let checked = object_of("a projection", &projection).and_then(|projection| {
-            Projection::new(&projection.as_object().map(|it| it.to_vec()).transpose()?.unwrap_or_default())?;
+            Projection::new(
+                &projection
+                    .as_object()
+                    .map(|it| it.to_vec())
+                    .transpose()?
+                    .unwrap_or_default(),
+            )?;
             projection.to_value()
         });
-        Self { projection: Some(checked), ..self }
+        Self {
+            projection: Some(checked),
+            ..self
+        }
     }
 
     /// The matching rows.
@@ -103,7 +150,12 @@ impl<'c> Find<'c> {
     pub fn count(&self) -> Result<u64> {
         let rows = match self.has_range() {
             true => self.run(|rows| format!("select count(*) from ({rows}) as found"))?,
-            false => self.run(|_| format!("select count(*) {} where matches(r, $filter)", self.table.from))?,
+            false => self.run(|_| {
+                format!(
+                    "select count(*) {} where matches(r, $filter)",
+                    self.table.from
+                )
+            })?,
         };
         rows.deserialize().next().unwrap_or(Ok(0))
     }
@@ -119,7 +171,11 @@ impl<'c> Find<'c> {
 
     /// Runs what `statement` makes of the query for the rows.
     fn run(&self, statement: impl FnOnce(String) -> String) -> Result<Rows> {
-        let output = if self.projection.is_some() { "project(r, $projection)" } else { "r" };
+        let output = if self.projection.is_some() {
+            "project(r, $projection)"
+        } else {
+            "r"
+        };
         let range = match self.limit {
             Some(_) => " limit $limit offset $skip",
             None if self.skip > 0 => " offset $skip",
@@ -137,6 +193,9 @@ impl<'c> Find<'c> {
             "limit": self.limit.map(bound),
             "skip": bound(self.skip),
         };
-        self.table.connection.query(&sql, params).map_err(crate::Error::without_span)
+        self.table
+            .connection
+            .query(&sql, params)
+            .map_err(crate::Error::without_span)
     }
 }

@@ -31,7 +31,8 @@ impl Connection {
     /// # Ok::<(), quiredb::Error>(())
     /// ```
     pub fn dump(&self, mut out: impl Write) -> Result<()> {
-        self.session()?.read(|reading| maintain::dump(reading, &mut out))
+        self.session()?
+            .read(|reading| maintain::dump(reading, &mut out))
     }
 
     /// Applies a dump to an empty database, or a log's whole transactions up to the seq `until`. What was applied before is
@@ -52,12 +53,14 @@ impl Connection {
 
     /// Whether a history is being kept.
     pub fn is_log_enabled(&self) -> Result<bool> {
-        self.session()?.read(|reading| Ok(history::id(reading.txn)?.is_some()))
+        self.session()?
+            .read(|reading| Ok(history::id(reading.txn)?.is_some()))
     }
 
     /// Writes the history after the seq `since`, and returns the last seq that there is.
     pub fn log(&self, since: u64, mut out: impl Write) -> Result<u64> {
-        self.session()?.read_committed(|reading| maintain::log(reading, since, &mut out))
+        self.session()?
+            .read_committed(|reading| maintain::log(reading, since, &mut out))
     }
 
     /// Writes the history after `since`, and then each commit as it comes. It returns only with an error, such as an interrupt.
@@ -74,7 +77,13 @@ impl Connection {
 
     /// Rebuilds every index from the rows.
     pub fn reindex(&self) -> Result<()> {
-        self.session()?.write(|changes| changes.catalog.clone().tables().try_for_each(|table| changes.reindex(table)))
+        self.session()?.write(|changes| {
+            changes
+                .catalog
+                .clone()
+                .tables()
+                .try_for_each(|table| changes.reindex(table))
+        })
     }
 
     /// Writes a consistent, compact copy to a new file, while others go on writing.
@@ -96,23 +105,32 @@ impl Connection {
 
     /// Shows how each condition of `filter`, which is JSON or a SQL condition, fares on the rows of `table`.
     pub fn diagnose(&self, table: &str, filter: &str) -> Result<Vec<Diagnosis>> {
-        self.session()?.read(|reading| maintain::diagnose(reading, table, filter))
+        self.session()?
+            .read(|reading| maintain::diagnose(reading, table, filter))
     }
 
     /// Stores all of `content` under `name`, in place of any file of that name. Returns its size in bytes.
     pub fn put_file(&self, name: &str, mut content: impl Read) -> Result<u64> {
-        self.session()?.write_once(|changes| changes.put_file(name, &mut content))
+        self.session()?
+            .write_once(|changes| changes.put_file(name, &mut content))
     }
 
     /// Writes a stored file to `out`, and returns its size in bytes.
     pub fn get_file(&self, name: &str, mut out: impl Write) -> Result<u64> {
-        self.session()?.read(|reading| stored_files::copy_out(reading.txn, name, &reading.env.monitor, &mut out))
+        self.session()?.read(|reading| {
+            stored_files::copy_out(reading.txn, name, &reading.env.monitor, &mut out)
+        })
     }
 
     /// The stored files, by name.
     pub fn list_files(&self) -> Result<Vec<StoredFile>> {
-        let files = self.session()?.read(|reading| stored_files::list(reading.txn))?;
-        Ok(files.into_iter().map(|(name, size_bytes)| StoredFile { name, size_bytes }).collect())
+        let files = self
+            .session()?
+            .read(|reading| stored_files::list(reading.txn))?;
+        Ok(files
+            .into_iter()
+            .map(|(name, size_bytes)| StoredFile { name, size_bytes })
+            .collect())
     }
 
     /// Deletes a stored file, which must exist.

@@ -53,10 +53,16 @@ impl Params for Object {
 
 impl Params for &Object {
     fn into_arguments(self) -> Result<Arguments> {
-        let named = self
-            .iter()
-            .map(|(name, value)| Ok((name.strip_prefix('$').unwrap_or(name).to_owned(), Datum::from_value(value)?)));
-        Ok(Arguments { named: named.collect::<Result<_>>()?, ..Arguments::default() })
+        let named = self.iter().map(|(name, value)| {
+            Ok((
+                name.strip_prefix('$').unwrap_or(name).to_owned(),
+                Datum::from_value(value)?,
+            ))
+        });
+        Ok(Arguments {
+            named: named.collect::<Result<_>>()?,
+            ..Arguments::default()
+        })
     }
 }
 
@@ -126,4 +132,6 @@ macro_rules! single_keys {
     )+};
 }
 
-single_keys!(i32, i64, u32, u64, usize, &str, String, &String, Value, &Value);
+single_keys!(
+    i32, i64, u32, u64, usize, &str, String, &String, Value, &Value
+);

@@ -40,7 +40,10 @@ impl Rows {
     /// The next row, without copying it.
     #[inline]
     pub fn next_ref(&mut self) -> Result<Option<ValueRef<'_>>> {
-        Ok(self.results.advance()?.then(|| ValueRef(self.results.current().borrowed())))
+        Ok(self
+            .results
+            .advance()?
+            .then(|| ValueRef(self.results.current().borrowed())))
     }
 
     /// The rows as any type that `serde` can make.
@@ -50,7 +53,10 @@ impl Rows {
 
     /// The next row, as something that borrows nothing from it.
     #[inline]
-    fn next_owned<T>(&mut self, convert: impl FnOnce(ValueRef<'_>) -> Result<T>) -> Option<Result<T>> {
+    fn next_owned<T>(
+        &mut self,
+        convert: impl FnOnce(ValueRef<'_>) -> Result<T>,
+    ) -> Option<Result<T>> {
         let row = self.next_ref().transpose()?.and_then(convert);
         self.results.release_row();
         Some(row)
@@ -60,7 +66,11 @@ impl Rows {
     pub fn write_to(mut self, mut out: impl Write, format: Format) -> Result<u64> {
         let mut exporter = Exporter::new(&mut out, format.into())?;
         // The rows before an error are still good.
-        while self.results.advance().inspect_err(|_| _ = exporter.flush())? {
+        while self
+            .results
+            .advance()
+            .inspect_err(|_| _ = exporter.flush())?
+        {
             exporter.write(self.results.current())?;
         }
         exporter.finish(&self.monitor)
@@ -93,6 +103,8 @@ impl Iterator for Rows {
 
 impl std::fmt::Debug for Rows {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Rows").field("changed", &self.changed()).finish_non_exhaustive()
+        f.debug_struct("Rows")
+            .field("changed", &self.changed())
+            .finish_non_exhaustive()
     }
 }

@@ -17,7 +17,10 @@ impl ser::Error for Error {
 }
 
 pub(super) fn write(value: &(impl Serialize + ?Sized), sink: &mut impl JsonSink) -> Result<()> {
-    value.serialize(Serializer { sink, is_variant: false })
+    value.serialize(Serializer {
+        sink,
+        is_variant: false,
+    })
 }
 
 pub(super) fn to_datum(value: &(impl Serialize + ?Sized)) -> Result<Owned> {
@@ -37,12 +40,19 @@ impl<S: JsonSink> Serializer<'_, S> {
             self.sink.open()?;
             self.sink.name(variant);
         }
-        self.sink.open().map(|()| Self { is_variant: variant.is_some(), ..self })
+        self.sink.open().map(|()| Self {
+            is_variant: variant.is_some(),
+            ..self
+        })
     }
 
     fn close(self, close: fn(&mut S) -> Result<()>) -> Result<()> {
         close(self.sink)?;
-        if self.is_variant { self.sink.close_object() } else { Ok(()) }
+        if self.is_variant {
+            self.sink.close_object()
+        } else {
+            Ok(())
+        }
     }
 
     fn put(self, put: impl FnOnce(&mut S)) -> Result<()> {
@@ -122,7 +132,11 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
         self.serialize_str(variant)
     }
 
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, name: &'static str, value: &T) -> Result<()> {
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(
+        self,
+        name: &'static str,
+        value: &T,
+    ) -> Result<()> {
         if name != DECIMAL_NAME {
             return value.serialize(self);
         }
@@ -158,7 +172,13 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
         self.open(None)
     }
 
-    fn serialize_tuple_variant(self, _: &'static str, _: u32, variant: &'static str, _: usize) -> Result<Self> {
+    fn serialize_tuple_variant(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Result<Self> {
         self.open(Some(variant))
     }
 
@@ -170,7 +190,13 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
         self.open(None)
     }
 
-    fn serialize_struct_variant(self, _: &'static str, _: u32, variant: &'static str, _: usize) -> Result<Self> {
+    fn serialize_struct_variant(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Result<Self> {
         self.open(Some(variant))
     }
 }
@@ -209,8 +235,16 @@ impl<S: JsonSink> ser::SerializeMap for Serializer<'_, S> {
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<()> {
         match to_datum(key)? {
             Datum::String(name) => self.sink.name(name.as_str()),
-            key @ (Datum::Int(_) | Datum::Bool(_) | Datum::Decimal(_)) => self.sink.name(&key.to_plain()?),
-            other => return Err(err!(Runtime, "the name of a member must be a string, not {}", other.describe())),
+            key @ (Datum::Int(_) | Datum::Bool(_) | Datum::Decimal(_)) => {
+                self.sink.name(&key.to_plain()?)
+            }
+            other => {
+                return Err(err!(
+                    Runtime,
+                    "the name of a member must be a string, not {}",
+                    other.describe()
+                ));
+            }
         }
         Ok(())
     }
@@ -231,7 +265,9 @@ impl Serialize for Value {
             Self::Bool(value) => serializer.serialize_bool(*value),
             Self::Int(value) => serializer.serialize_i64(*value),
             Self::Float(value) => serializer.serialize_f64(*value),
-            Self::Decimal(value) => serializer.serialize_newtype_struct(DECIMAL_NAME, &value.to_string()),
+            Self::Decimal(value) => {
+                serializer.serialize_newtype_struct(DECIMAL_NAME, &value.to_string())
+            }
             Self::String(text) => serializer.serialize_str(text),
             Self::Array(elements) => serializer.collect_seq(elements),
             Self::Object(members) => members.serialize(serializer),

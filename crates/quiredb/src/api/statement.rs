@@ -31,7 +31,11 @@ pub struct Statement<'c> {
 
 impl<'c> Statement<'c> {
     pub(super) fn new(connection: &'c Connection, prepared: Arc<Prepared>, sql: &str) -> Self {
-        Self { connection, prepared, sql: sql.into() }
+        Self {
+            connection,
+            prepared,
+            sql: sql.into(),
+        }
     }
 
     /// As [`Connection::execute`].
@@ -41,7 +45,13 @@ impl<'c> Statement<'c> {
 
     /// As [`Connection::query`].
     pub fn query(&self, params: impl Params) -> Result<Rows> {
-        self.connection.run(Request { prepared: &self.prepared, sql: &self.sql }, Cow::Owned(params.into_arguments()?))
+        self.connection.run(
+            Request {
+                prepared: &self.prepared,
+                sql: &self.sql,
+            },
+            Cow::Owned(params.into_arguments()?),
+        )
     }
 
     /// As [`Connection::query_one`].
@@ -73,7 +83,13 @@ pub struct Batch<'c> {
 
 impl<'c> Batch<'c> {
     pub(super) fn new(connection: &'c Connection, sql: &'c str, arguments: Arguments) -> Self {
-        Self { connection, sql, statements: Some(Statements::new(sql)), arguments, current: "" }
+        Self {
+            connection,
+            sql,
+            statements: Some(Statements::new(sql)),
+            arguments,
+            current: "",
+        }
     }
 
     /// The text of the statement that ran last.
@@ -86,10 +102,21 @@ impl Iterator for Batch<'_> {
     type Item = Result<Rows>;
 
     fn next(&mut self) -> Option<Result<Rows>> {
-        let rows = self.statements.as_mut()?.next_statement().transpose()?.and_then(|(statement, span)| {
-            self.current = &self.sql[span.range()];
-            self.connection.run(Request { prepared: &statement.into(), sql: self.sql }, Cow::Borrowed(&self.arguments))
-        });
+        let rows = self
+            .statements
+            .as_mut()?
+            .next_statement()
+            .transpose()?
+            .and_then(|(statement, span)| {
+                self.current = &self.sql[span.range()];
+                self.connection.run(
+                    Request {
+                        prepared: &statement.into(),
+                        sql: self.sql,
+                    },
+                    Cow::Borrowed(&self.arguments),
+                )
+            });
         self.statements.take_if(|_| rows.is_err());
         Some(rows)
     }

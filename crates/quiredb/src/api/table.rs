@@ -49,7 +49,11 @@ fn column(table: &catalog::Table, position: usize) -> String {
 
 impl<'c> Table<'c> {
     pub(super) fn new(connection: &'c Connection, name: &str) -> Result<Self> {
-        let table = Self { connection, name: name.to_owned(), from: format!("from {} as r", quote_name(name)) };
+        let table = Self {
+            connection,
+            name: name.to_owned(),
+            from: format!("from {} as r", quote_name(name)),
+        };
         table.definition().map(|_| table)
     }
 
@@ -59,7 +63,9 @@ impl<'c> Table<'c> {
     }
 
     fn definition(&self) -> Result<Arc<catalog::Table>> {
-        self.connection.session()?.read(|reading| reading.catalog.table(&self.name).cloned())
+        self.connection
+            .session()?
+            .read(|reading| reading.catalog.table(&self.name).cloned())
     }
 
     /// Writes a row, in place of any that has its key. Returns the key, which may have been generated: a value, an array
@@ -67,17 +73,29 @@ impl<'c> Table<'c> {
     pub fn insert(&self, row: impl Serialize) -> Result<Value> {
         let mut key = Vec::new();
         let keep_key = |writer: &Writer| {
-            writer.table().read_key(writer.written().key).map(|part| part?.to_value()).collect::<Result<_>>()
+            writer
+                .table()
+                .read_key(writer.written().key)
+                .map(|part| part?.to_value())
+                .collect::<Result<_>>()
         };
-        self.connection
-            .session()?
-            .write(|changes| self.write_all(changes, [&row], |writer| keep_key(writer).map(|parts| key = parts)))?;
-        Ok(if key.len() > 1 { Value::Array(key) } else { key.pop().unwrap_or_default() })
+        self.connection.session()?.write(|changes| {
+            self.write_all(changes, [&row], |writer| {
+                keep_key(writer).map(|parts| key = parts)
+            })
+        })?;
+        Ok(if key.len() > 1 {
+            Value::Array(key)
+        } else {
+            key.pop().unwrap_or_default()
+        })
     }
 
     /// Writes all the rows, or none if one is refused. Returns how many there were.
     pub fn insert_many(&self, rows: impl IntoIterator<Item = impl Serialize>) -> Result<u64> {
-        self.connection.session()?.write_once(|changes| self.write_all(changes, rows, |_| Ok(())))
+        self.connection
+            .session()?
+            .write_once(|changes| self.write_all(changes, rows, |_| Ok(())))
     }
 
     fn write_all(
@@ -86,9 +104,16 @@ impl<'c> Table<'c> {
         rows: impl IntoIterator<Item = impl Serialize>,
         mut after_each: impl FnMut(&Writer) -> Result<()>,
     ) -> Result<u64> {
-        let (table, shapes, monitor) =
-            (changes.catalog.table(&self.name)?.clone(), changes.txn.shape_ids()?, &changes.env.monitor);
-        let (mut writer, mut encoder, mut count) = (Writer::new(changes, &table)?, Encoder::with_shapes(&*shapes), 0);
+        let (table, shapes, monitor) = (
+            changes.catalog.table(&self.name)?.clone(),
+            changes.txn.shape_ids()?,
+            &changes.env.monitor,
+        );
+        let (mut writer, mut encoder, mut count) = (
+            Writer::new(changes, &table)?,
+            Encoder::with_shapes(&*shapes),
+            0,
+        );
         for row in rows {
             monitor.tick("writing", count, None)?;
             encoder.reset();
@@ -104,24 +129,33 @@ impl<'c> Table<'c> {
     /// The row with this key, if there is one.
     pub fn get<T: DeserializeOwned>(&self, key: impl Key) -> Result<Option<T>> {
         let (condition, parts) = self.whole_key(&key)?;
-        self.connection.query_one(&format!("select r {} where {condition}", self.from), parts)
+        self.connection
+            .query_one(&format!("select r {} where {condition}", self.from), parts)
     }
 
     /// Deletes the row with this key, and returns whether there was one.
     pub fn delete(&self, key: impl Key) -> Result<bool> {
         let (condition, parts) = self.whole_key(&key)?;
-        Ok(self.connection.execute(&format!("delete {} where {condition}", self.from), parts)? > 0)
+        Ok(self
+            .connection
+            .execute(&format!("delete {} where {condition}", self.from), parts)?
+            > 0)
     }
 
     fn whole_key(&self, key: &impl Key) -> Result<(String, Vec<Value>)> {
         let table = self.definition()?;
         let parts = checked_parts(&table, key, table.key.len())?;
-        Ok((Vec::from_iter((0..parts.len()).map(|position| column(&table, position) + " = ?")).join(" and "), parts))
+        Ok((
+            Vec::from_iter((0..parts.len()).map(|position| column(&table, position) + " = ?"))
+                .join(" and "),
+            parts,
+        ))
     }
 
     /// All rows, in key order.
     pub fn rows(&self) -> Result<Rows> {
-        self.connection.query(&format!("select r {}", self.from), ())
+        self.connection
+            .query(&format!("select r {}", self.from), ())
     }
 
     /// The rows whose keys lie in `range`, in key order. A bound may give only the leading parts of a key, so
@@ -133,14 +167,21 @@ impl<'c> Table<'c> {
             Bound::Excluded(key) => checked_parts(&table, key, 1).map(|parts| (parts, "")),
             Bound::Unbounded => Ok((Vec::new(), "")),
         };
-        let ((low, low_equal), (high, high_equal)) = (read(range.start_bound())?, read(range.end_bound())?);
+        let ((low, low_equal), (high, high_equal)) =
+            (read(range.start_bound())?, read(range.end_bound())?);
         // Parts on which both bounds agree are equalities, which lets the next part bound the cursor too.
-        let shared =
-            low.iter().zip(&high).take_while(|(a, b)| a == b).count().min(low.len().min(high.len()).saturating_sub(1));
-        let mut conditions = Vec::from_iter((0..shared).map(|at| format!("{} = ${}", column(&table, at), at + 1)));
-        for (count, first_parameter, symbol, equal) in
-            [(low.len(), 1, '>', low_equal), (high.len(), low.len() + 1, '<', high_equal)]
-        {
+        let shared = low
+            .iter()
+            .zip(&high)
+            .take_while(|(a, b)| a == b)
+            .count()
+            .min(low.len().min(high.len()).saturating_sub(1));
+        let mut conditions =
+            Vec::from_iter((0..shared).map(|at| format!("{} = ${}", column(&table, at), at + 1)));
+        for (count, first_parameter, symbol, equal) in [
+            (low.len(), 1, '>', low_equal),
+            (high.len(), low.len() + 1, '<', high_equal),
+        ] {
             let beyond = (shared..count).rev().fold(None, |later: Option<String>, at| {
                 let (column, parameter) = (column(&table, at), first_parameter + at);
                 Some(match later {
@@ -152,8 +193,15 @@ impl<'c> Table<'c> {
             });
             conditions.extend(beyond);
         }
-        let filter = if conditions.is_empty() { "true".into() } else { conditions.join(" and ") };
-        self.connection.query(&format!("select r {} where {filter}", self.from), [low, high].concat())
+        let filter = if conditions.is_empty() {
+            "true".into()
+        } else {
+            conditions.join(" and ")
+        };
+        self.connection.query(
+            &format!("select r {} where {filter}", self.from),
+            [low, high].concat(),
+        )
     }
 
     /// The rows that match a MongoDB-style filter. It may be any type that serializes as an object, or a string of JSON.
@@ -165,7 +213,11 @@ impl<'c> Table<'c> {
 fn checked_parts(table: &catalog::Table, key: &impl Key, fewest: usize) -> Result<Vec<Value>> {
     let parts = key.parts();
     if !table.is_keyed() {
-        return Err(err!(Static, "the table `{}` has no key to look rows up by", table.name));
+        return Err(err!(
+            Static,
+            "the table `{}` has no key to look rows up by",
+            table.name
+        ));
     }
     if !(fewest..=table.key.len()).contains(&parts.len()) {
         return Err(err!(
@@ -177,6 +229,8 @@ fn checked_parts(table: &catalog::Table, key: &impl Key, fewest: usize) -> Resul
         ));
     }
     let mut given = parts.iter().enumerate().filter(|(_, part)| !part.is_null());
-    given.try_for_each(|(position, part)| table.push_key_part(&mut Vec::new(), position, &Owned::from_value(part)?))?;
+    given.try_for_each(|(position, part)| {
+        table.push_key_part(&mut Vec::new(), position, &Owned::from_value(part)?)
+    })?;
     Ok(parts)
 }

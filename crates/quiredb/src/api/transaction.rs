@@ -32,17 +32,34 @@ impl<'c> Transaction<'c> {
         static NEXT_NUMBER: AtomicU64 = AtomicU64::new(0);
         let mut session = connection.session()?;
         let is_nested = session.is_in_transaction() && !is_read_only;
-        let savepoint =
-            is_nested.then(|| Name::given(&format!("guard {}", NEXT_NUMBER.fetch_add(1, Ordering::Relaxed))));
-        session.control(&savepoint.clone().map_or(Control::Begin { is_read_only }, Control::Savepoint))?;
-        Ok(Self { connection, savepoint, is_open: true })
+        let savepoint = is_nested.then(|| {
+            Name::given(&format!(
+                "guard {}",
+                NEXT_NUMBER.fetch_add(1, Ordering::Relaxed)
+            ))
+        });
+        session.control(
+            &savepoint
+                .clone()
+                .map_or(Control::Begin { is_read_only }, Control::Savepoint),
+        )?;
+        Ok(Self {
+            connection,
+            savepoint,
+            is_open: true,
+        })
     }
 
     /// Keeps the changes. Those of a savepoint last only if the transaction around it commits too.
     pub fn commit(mut self) -> Result<()> {
         let mut session = self.connection.session()?;
         self.is_open = false;
-        session.control(&self.savepoint.take().map_or(Control::Commit, Control::Release))
+        session.control(
+            &self
+                .savepoint
+                .take()
+                .map_or(Control::Commit, Control::Release),
+        )
     }
 
     /// Undoes the changes, as dropping does, but reports a failure.
@@ -53,7 +70,9 @@ impl<'c> Transaction<'c> {
     fn undo(&mut self) -> Result<()> {
         let mut session = self.connection.session()?;
         self.is_open = false;
-        let Some(name) = self.savepoint.take() else { return session.control(&Control::Rollback) };
+        let Some(name) = self.savepoint.take() else {
+            return session.control(&Control::Rollback);
+        };
         session.control(&Control::RollbackTo(name.clone()))?;
         session.control(&Control::Release(name))
     }

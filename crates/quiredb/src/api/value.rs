@@ -28,12 +28,20 @@ impl<'a> ValueRef<'a> {
 
     /// The value, if it is a bool.
     pub fn as_bool(&self) -> Option<bool> {
-        if let Datum::Bool(value) = self.0 { Some(value) } else { None }
+        if let Datum::Bool(value) = self.0 {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// The value, if it is an int.
     pub fn as_i64(&self) -> Option<i64> {
-        if let Datum::Int(value) = self.0 { Some(value) } else { None }
+        if let Datum::Int(value) = self.0 {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// The nearest float, if this is a number of any type.
@@ -43,7 +51,11 @@ impl<'a> ValueRef<'a> {
 
     /// The value, if it is a decimal or an int.
     pub fn as_decimal(&self) -> Option<Decimal> {
-        if let Datum::Decimal(value) = self.0 { Some(value) } else { self.as_i64().map(Decimal::from) }
+        if let Datum::Decimal(value) = self.0 {
+            Some(value)
+        } else {
+            self.as_i64().map(Decimal::from)
+        }
     }
 
     /// The text, if this is a string.
@@ -58,22 +70,35 @@ impl<'a> ValueRef<'a> {
 
     /// The element at `position`, or null.
     pub fn at(&self, position: usize) -> Result<Self> {
-        Ok(Self(self.0.as_array().map_or(Ok(None), |array| array.get(position))?.unwrap_or_default()))
+        Ok(Self(
+            self.0
+                .as_array()
+                .map_or(Ok(None), |array| array.get(position))?
+                .unwrap_or_default(),
+        ))
     }
 
     /// The elements, if this is an array.
     pub fn elements(&self) -> Option<impl ExactSizeIterator<Item = Result<Self>>> {
-        self.0.as_array().map(|array| array.iter().map(|element| element.map(Self)))
+        self.0
+            .as_array()
+            .map(|array| array.iter().map(|element| element.map(Self)))
     }
 
     /// The members in order, if this is an object.
     pub fn members(&self) -> Option<impl ExactSizeIterator<Item = Result<(Cow<'a, str>, Self)>>> {
         let name_of = |name: Text<'a>| {
-            if let Text::Borrowed(name) = name { name.into() } else { Cow::Owned(name.as_str().to_owned()) }
+            if let Text::Borrowed(name) = name {
+                name.into()
+            } else {
+                Cow::Owned(name.as_str().to_owned())
+            }
         };
-        self.0
-            .as_object()
-            .map(|object| object.iter().map(move |member| member.map(|(name, value)| (name_of(name), Self(value)))))
+        self.0.as_object().map(|object| {
+            object
+                .iter()
+                .map(move |member| member.map(|(name, value)| (name_of(name), Self(value))))
+        })
     }
 
     /// A copy that outlasts the row.

@@ -112,7 +112,15 @@ impl Error {
     #[cold]
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, message, help: None, span: None, row: None, signal: None, source: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            help: None,
+            span: None,
+            row: None,
+            signal: None,
+            source: None,
+        }))
     }
 
     /// Adds advice on how to mend the fault.
@@ -198,7 +206,8 @@ impl Error {
 
     /// Whether the fault lies in the data at hand, so that other data could still be worked on.
     pub(crate) fn is_about_data(&self) -> bool {
-        self.0.signal.is_none() && !matches!(self.kind(), ErrorKind::Storage | ErrorKind::Transaction)
+        self.0.signal.is_none()
+            && !matches!(self.kind(), ErrorKind::Storage | ErrorKind::Transaction)
     }
 
     /// Puts `place`, such as a file and line, before the message.
@@ -208,7 +217,11 @@ impl Error {
     }
 
     /// Suggests the candidate that `written` is most likely a slip for.
-    pub(crate) fn suggest<'a>(self, written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
+    pub(crate) fn suggest<'a>(
+        self,
+        written: &str,
+        candidates: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
         match nearest(written, candidates) {
             Some(name) => self.with_help(format!("did you mean `{name}`?")),
             None => self,
@@ -217,19 +230,31 @@ impl Error {
 
     #[cold]
     pub(crate) fn damaged(what: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Storage, format!("the database file is damaged: {what}"))
-            .with_help("`quire verify` lists the faults; restore from a backup or a dump")
+        Self::new(
+            ErrorKind::Storage,
+            format!("the database file is damaged: {what}"),
+        )
+        .with_help("`quire verify` lists the faults; restore from a backup or a dump")
     }
 
     /// Something that Quire's own code rules out has happened.
     #[cold]
     pub(crate) fn internal(what: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Runtime, format!("internal error: {what}")).with_help("this is a bug in Quire")
+        Self::new(ErrorKind::Runtime, format!("internal error: {what}"))
+            .with_help("this is a bug in Quire")
     }
 
     pub(crate) fn io(doing: impl fmt::Display, cause: &io::Error) -> Self {
-        let error = Self::new(ErrorKind::Storage, format!("cannot {doing}: {}", reason(cause))).caused_by(cause);
-        if cause.kind() == io::ErrorKind::BrokenPipe { error.with_signal(Signal::BrokenPipe) } else { error }
+        let error = Self::new(
+            ErrorKind::Storage,
+            format!("cannot {doing}: {}", reason(cause)),
+        )
+        .caused_by(cause);
+        if cause.kind() == io::ErrorKind::BrokenPipe {
+            error.with_signal(Signal::BrokenPipe)
+        } else {
+            error
+        }
     }
 
     /// Keeps a copy of `cause`, for [`std::error::Error::source`].
@@ -251,7 +276,9 @@ pub(crate) fn reason(cause: &io::Error) -> String {
         Some(libc::EBADF) => "its descriptor is closed, or not open for that",
         Some(libc::EAGAIN) => "it is not ready, or the system is short of resources",
         Some(libc::EINVAL) => "the file or its file system does not support that",
-        _ => text.split_once(" (os error ").map_or(text.as_str(), |(words, _)| words),
+        _ => text
+            .split_once(" (os error ")
+            .map_or(text.as_str(), |(words, _)| words),
     };
     words.to_owned()
 }
@@ -279,12 +306,17 @@ impl std::error::Error for Error {
 
 impl From<io::Error> for Error {
     fn from(cause: io::Error) -> Self {
-        cause.downcast::<Self>().unwrap_or_else(|cause| Self::io("read or write", &cause))
+        cause
+            .downcast::<Self>()
+            .unwrap_or_else(|cause| Self::io("read or write", &cause))
     }
 }
 
 /// The candidate within a few typing slips of `written`, if there is one.
-pub(crate) fn nearest<'a>(written: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(
+    written: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
     let written = written.to_lowercase();
     let allowed = (written.chars().count() / 3).clamp(1, 3);
     candidates

@@ -13,13 +13,19 @@ pub(crate) const NAME_BYTES: usize = 255;
 #[inline]
 pub(crate) fn check_value_size(size_bytes: usize) -> Result<()> {
     if size_bytes > VALUE_BYTES {
-        return Err(err!(Limit, "a row or value may take at most 64 MiB, and this one takes more"));
+        return Err(err!(
+            Limit,
+            "a row or value may take at most 64 MiB, and this one takes more"
+        ));
     }
     Ok(())
 }
 
 pub(crate) fn value_too_deep() -> Error {
-    err!(Limit, "arrays and objects may nest at most {VALUE_NESTING} deep")
+    err!(
+        Limit,
+        "arrays and objects may nest at most {VALUE_NESTING} deep"
+    )
 }
 
 pub(crate) fn query_too_deep() -> Error {

@@ -54,12 +54,20 @@ pub(crate) struct Monitor {
 
 impl Monitor {
     pub fn start(hooks: &Arc<Hooks>) -> Self {
-        Self { hooks: hooks.clone(), interrupts_before: hooks.interrupt.count() }
+        Self {
+            hooks: hooks.clone(),
+            interrupts_before: hooks.interrupt.count(),
+        }
     }
 
     /// Reports progress, and fails if the work should stop.
     pub fn report(&self, stage: &'static str, done: u64, total: Option<u64>) -> Result<()> {
-        if self.hooks.on_progress.as_ref().is_some_and(|go_on| !go_on(Progress { stage, done, total })) {
+        if self
+            .hooks
+            .on_progress
+            .as_ref()
+            .is_some_and(|go_on| !go_on(Progress { stage, done, total }))
+        {
             self.hooks.interrupt.interrupt();
         }
         if self.hooks.interrupt.count() != self.interrupts_before {
@@ -71,7 +79,11 @@ impl Monitor {
     /// [`Self::report`] for a loop that counts rows: most calls cost one test.
     #[inline]
     pub fn tick(&self, stage: &'static str, done: u64, total: Option<u64>) -> Result<()> {
-        if done % 1024 == 1023 { self.report(stage, done, total) } else { Ok(()) }
+        if done % 1024 == 1023 {
+            self.report(stage, done, total)
+        } else {
+            Ok(())
+        }
     }
 
     pub fn note(&self, text: impl AsRef<str>) {

@@ -3,7 +3,8 @@
 use crate::common::error::{Result, err};
 
 fn fill(buffer: &mut [u8]) -> Result<()> {
-    getrandom::fill(buffer).map_err(|cause| err!(Runtime, "the system gave no random bytes: {cause}"))
+    getrandom::fill(buffer)
+        .map_err(|cause| err!(Runtime, "the system gave no random bytes: {cause}"))
 }
 
 pub(crate) fn bytes<const N: usize>() -> Result<[u8; N]> {
@@ -13,7 +14,9 @@ pub(crate) fn bytes<const N: usize>() -> Result<[u8; N]> {
 
 /// A version 4 UUID.
 pub(crate) fn uuid() -> Result<String> {
-    Ok(uuid::Builder::from_random_bytes(bytes()?).into_uuid().to_string())
+    Ok(uuid::Builder::from_random_bytes(bytes()?)
+        .into_uuid()
+        .to_string())
 }
 
 /// `size_bytes` random bytes as twice as many hex digits.

@@ -9,7 +9,11 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// Maps `items` on up to `threads` threads, the caller's among them. Results keep the items' order.
-pub(crate) fn parallel_map<T: Send, R: Send>(items: Vec<T>, threads: usize, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+pub(crate) fn parallel_map<T: Send, R: Send>(
+    items: Vec<T>,
+    threads: usize,
+    work: impl Fn(T) -> R + Sync,
+) -> Vec<R> {
     parallel_map_beside(items, threads, work, || ()).0
 }
 
@@ -20,7 +24,10 @@ pub(crate) fn parallel_map_beside<T: Send, R: Send, M>(
     work: impl Fn(T) -> R + Sync,
     meanwhile: impl FnOnce() -> M,
 ) -> (Vec<R>, M) {
-    let slots: Vec<_> = items.into_iter().map(|item| Mutex::new((Some(item), None))).collect();
+    let slots: Vec<_> = items
+        .into_iter()
+        .map(|item| Mutex::new((Some(item), None)))
+        .collect();
     let next = AtomicUsize::new(0);
     let drain = || {
         while let Some(slot) = slots.get(next.fetch_add(1, Ordering::Relaxed)) {
@@ -37,5 +44,11 @@ pub(crate) fn parallel_map_beside<T: Send, R: Send, M>(
         drain();
         done
     });
-    (slots.iter().filter_map(|slot| lock(slot).1.take()).collect(), done_meanwhile)
+    (
+        slots
+            .iter()
+            .filter_map(|slot| lock(slot).1.take())
+            .collect(),
+        done_meanwhile,
+    )
 }

@@ -39,7 +39,10 @@ pub(super) fn read_wave(rows: &mut FileRows) -> Result<Vec<RawChunk>> {
         rows.report_progress()?;
         let mut chunk = RawChunk::default();
         while chunk.size_bytes() < CHUNK_BYTES {
-            if rows.with_next(|place, row| chunk.push(place, row))?.is_none() {
+            if rows
+                .with_next(|place, row| chunk.push(place, row))?
+                .is_none()
+            {
                 wave.extend((!chunk.rows.is_empty()).then_some(chunk));
                 return Ok(wave);
             }
@@ -71,21 +74,26 @@ impl RawChunk {
     /// `verbatim` names the members whose JSON numbers keep their digits, and `layouts` has one for each file.
     pub fn encode(self, shapes: &dyn ShapeIds, verbatim: &[String], layouts: &[Layout]) -> Chunk {
         let mut encoder = Encoder::with_shapes(shapes);
-        let mut chunk = Chunk { bytes: Vec::with_capacity(CHUNK_BYTES), rows: Vec::with_capacity(self.rows.len()) };
+        let mut chunk = Chunk {
+            bytes: Vec::with_capacity(CHUNK_BYTES),
+            rows: Vec::with_capacity(self.rows.len()),
+        };
         for (mut place, extent) in self.rows {
             encoder.reset();
             let written = match extent {
-                Extent::Json(bytes) => {
-                    json::parse_row(&self.json[bytes], verbatim, &mut encoder).map_err(|(error, lines)| {
+                Extent::Json(bytes) => json::parse_row(&self.json[bytes], verbatim, &mut encoder)
+                    .map_err(|(error, lines)| {
                         place.line += lines;
                         error
-                    })
+                    }),
+                Extent::Cells(cells) => {
+                    layouts[place.file as usize].encode(self.cells.range(cells), &mut encoder)
                 }
-                Extent::Cells(cells) => layouts[place.file as usize].encode(self.cells.range(cells), &mut encoder),
                 Extent::Bad(error) => Err(error),
             };
-            let copied =
-                written.and_then(|()| encoder.finish()).map(|document| chunk.bytes.extend_from_slice(document));
+            let copied = written
+                .and_then(|()| encoder.finish())
+                .map(|document| chunk.bytes.extend_from_slice(document));
             chunk.rows.push((place, copied.map(|()| chunk.bytes.len())));
         }
         chunk
@@ -96,7 +104,11 @@ impl Chunk {
     pub fn documents(&self) -> impl Iterator<Item = (Place, Result<&[u8], &Error>)> {
         let mut start = 0;
         self.rows.iter().map(move |(place, end)| {
-            (*place, end.as_ref().map(|end| &self.bytes[std::mem::replace(&mut start, *end)..*end]))
+            (
+                *place,
+                end.as_ref()
+                    .map(|end| &self.bytes[std::mem::replace(&mut start, *end)..*end]),
+            )
         })
     }
 }

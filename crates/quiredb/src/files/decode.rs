@@ -7,7 +7,8 @@ use std::io::{self, Read};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{
-    Decoder, DecoderResult, Encoding, ISO_8859_4, ISO_8859_13, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252, WINDOWS_1257,
+    Decoder, DecoderResult, Encoding, ISO_8859_4, ISO_8859_13, UTF_8, UTF_16BE, UTF_16LE,
+    WINDOWS_1252, WINDOWS_1257,
 };
 
 /// How much text, from the first byte that is not ASCII, a guess is based on.
@@ -54,12 +55,20 @@ impl<R: Read> Decoded<R> {
 
     /// Lets text that turns out not to be UTF-8 be read in its likeliest code page.
     pub fn guessing(self, on_guess: impl Fn(&str) + Send + Sync + 'static) -> Self {
-        Self { on_guess: Some(Box::new(on_guess)), ..self }
+        Self {
+            on_guess: Some(Box::new(on_guess)),
+            ..self
+        }
     }
 
     fn read_ahead(&mut self, size_bytes: usize) -> io::Result<()> {
         let wanted = size_bytes.saturating_sub(self.raw.len());
-        self.has_ended = self.inner.by_ref().take(wanted as u64).read_to_end(&mut self.raw)? < wanted;
+        self.has_ended = self
+            .inner
+            .by_ref()
+            .take(wanted as u64)
+            .read_to_end(&mut self.raw)?
+            < wanted;
         Ok(())
     }
 
@@ -67,17 +76,33 @@ impl<R: Read> Decoded<R> {
         self.read_ahead(4)?;
         let (encoding, mark_bytes) = match self.raw[..] {
             [0xFF, 0xFE, 0, 0] | [0, 0, 0xFE, 0xFF] => {
-                return Ok(State::Utf32 { is_big_endian: std::mem::take(&mut self.raw)[0] == 0 });
+                return Ok(State::Utf32 {
+                    is_big_endian: std::mem::take(&mut self.raw)[0] == 0,
+                });
             }
             _ if let Some(marked) = Encoding::for_bom(&self.raw) => marked,
             _ if let Some(given) = given => (given, 0),
-            [1..=0xFF, 0, 0, 0] | [0, 0, 0, 1..=0xFF] => return Ok(State::Utf32 { is_big_endian: self.raw[0] == 0 }),
+            [1..=0xFF, 0, 0, 0] | [0, 0, 0, 1..=0xFF] => {
+                return Ok(State::Utf32 {
+                    is_big_endian: self.raw[0] == 0,
+                });
+            }
             [1..=0xFF, 0, ..] => (UTF_16LE, 0),
             [0, 1..=0xFF, ..] => (UTF_16BE, 0),
-            _ => return Ok(if self.on_guess.is_some() { State::Ascii } else { State::Utf8 }),
+            _ => {
+                return Ok(if self.on_guess.is_some() {
+                    State::Ascii
+                } else {
+                    State::Utf8
+                });
+            }
         };
         self.raw.drain(..mark_bytes);
-        Ok(if encoding == UTF_8 { State::Utf8 } else { State::Legacy(encoding.new_decoder_without_bom_handling()) })
+        Ok(if encoding == UTF_8 {
+            State::Utf8
+        } else {
+            State::Legacy(encoding.new_decoder_without_bom_handling())
+        })
     }
 
     /// Called where ASCII ends. UTF-8 with a few bad bytes is still UTF-8, and those lines are then errors.
@@ -89,7 +114,11 @@ impl<R: Read> Decoded<R> {
         self.read_ahead(EVIDENCE_BYTES)?;
         let (mut sound, mut broken) = (0, 0);
         for chunk in self.raw.utf8_chunks() {
-            sound += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
+            sound += chunk
+                .valid()
+                .chars()
+                .filter(|character| !character.is_ascii())
+                .count();
             broken += usize::from(!chunk.invalid().is_empty());
         }
         if sound >= broken {
@@ -98,16 +127,27 @@ impl<R: Read> Decoded<R> {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&self.raw, self.has_ended);
         // Signs such as `£` that stand outside any word say nothing of the language.
-        let is_in_word =
-            |pair: &[u8]| !pair.is_ascii() && pair.iter().all(|byte| !byte.is_ascii() || byte.is_ascii_alphabetic());
+        let is_in_word = |pair: &[u8]| {
+            !pair.is_ascii()
+                && pair
+                    .iter()
+                    .all(|byte| !byte.is_ascii() || byte.is_ascii_alphabetic())
+        };
         let kinds_of_letter = (0x80..=0xFF).filter(|byte| self.raw.contains(byte)).count();
         let encoding = match detector.guess(None, Utf8Detection::Deny) {
             _ if !self.raw.windows(2).any(is_in_word) => WINDOWS_1252,
             // One or two Western letters pass for Baltic ones, but real Baltic text has more kinds.
-            baltic if [WINDOWS_1257, ISO_8859_4, ISO_8859_13].contains(&baltic) && kinds_of_letter <= 3 => WINDOWS_1252,
+            baltic
+                if [WINDOWS_1257, ISO_8859_4, ISO_8859_13].contains(&baltic)
+                    && kinds_of_letter <= 3 =>
+            {
+                WINDOWS_1252
+            }
             other => other,
         };
-        self.on_guess.iter().for_each(|on_guess| on_guess(encoding.name()));
+        self.on_guess
+            .iter()
+            .for_each(|on_guess| on_guess(encoding.name()));
         Ok(State::Legacy(encoding.new_decoder_without_bom_handling()))
     }
 
@@ -117,9 +157,18 @@ impl<R: Read> Decoded<R> {
         match &mut self.state {
             State::Ascii if !self.raw.is_ascii() => self.state = self.guess()?,
             State::Unread(_) | State::Ascii | State::Utf8 => text = std::mem::take(&mut self.raw),
-            State::Legacy(decoder) => decode_legacy(decoder, &std::mem::take(&mut self.raw), self.has_ended, &mut text),
+            State::Legacy(decoder) => decode_legacy(
+                decoder,
+                &std::mem::take(&mut self.raw),
+                self.has_ended,
+                &mut text,
+            ),
             State::Utf32 { is_big_endian } => {
-                let whole = if self.has_ended { self.raw.len() } else { self.raw.len() / 4 * 4 };
+                let whole = if self.has_ended {
+                    self.raw.len()
+                } else {
+                    self.raw.len() / 4 * 4
+                };
                 self.raw
                     .drain(..whole)
                     .as_slice()
@@ -135,7 +184,8 @@ impl<R: Read> Decoded<R> {
 fn decode_legacy(decoder: &mut Decoder, mut raw: &[u8], is_last: bool, text: &mut Vec<u8>) {
     let mut block = vec![0; BLOCK_BYTES];
     loop {
-        let (outcome, read, written) = decoder.decode_to_utf8_without_replacement(raw, &mut block, is_last);
+        let (outcome, read, written) =
+            decoder.decode_to_utf8_without_replacement(raw, &mut block, is_last);
         text.extend_from_slice(&block[..written]);
         raw = &raw[read..];
         match outcome {
@@ -147,7 +197,11 @@ fn decode_legacy(decoder: &mut Decoder, mut raw: &[u8], is_last: bool, text: &mu
 }
 
 fn push_utf32(unit: &[u8], is_big_endian: bool, text: &mut Vec<u8>) {
-    let number = unit.try_into().map(if is_big_endian { u32::from_be_bytes } else { u32::from_le_bytes });
+    let number = unit.try_into().map(if is_big_endian {
+        u32::from_be_bytes
+    } else {
+        u32::from_le_bytes
+    });
     match number.ok().and_then(char::from_u32) {
         Some(character) => text.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
         None => text.push(INVALID),

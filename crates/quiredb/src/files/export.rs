@@ -34,17 +34,27 @@ impl<'w> Exporter<'w> {
         let style = match format {
             Format::JsonLines => Style::JsonLines,
             Format::Json => Style::JsonArray,
-            Format::Csv | Format::Tsv | Format::Markdown => Style::Tabular(Tabular::new(format, options).into()),
+            Format::Csv | Format::Tsv | Format::Markdown => {
+                Style::Tabular(Tabular::new(format, options).into())
+            }
         };
-        Ok(Self { out, style, text: String::new(), rows: 0 })
+        Ok(Self {
+            out,
+            style,
+            text: String::new(),
+            rows: 0,
+        })
     }
 
     pub fn write(&mut self, row: &Datum<'_>) -> Result<()> {
         self.rows += 1;
         match &mut self.style {
-            Style::JsonLines => row.write_json(&mut self.text).map(|()| self.text.push('\n'))?,
+            Style::JsonLines => row
+                .write_json(&mut self.text)
+                .map(|()| self.text.push('\n'))?,
             Style::JsonArray => {
-                self.text.push_str(if self.rows == 1 { "[\n" } else { ",\n" });
+                self.text
+                    .push_str(if self.rows == 1 { "[\n" } else { ",\n" });
                 row.write_json(&mut self.text)?;
             }
             Style::Tabular(table) => table.add(row)?,
@@ -54,7 +64,9 @@ impl<'w> Exporter<'w> {
 
     fn flush_past(&mut self, size_bytes: usize) -> Result<()> {
         if self.text.len() > size_bytes {
-            self.out.write_all(self.text.as_bytes()).map_err(write_failed)?;
+            self.out
+                .write_all(self.text.as_bytes())
+                .map_err(write_failed)?;
             self.text.clear();
         }
         Ok(())
@@ -70,7 +82,9 @@ impl<'w> Exporter<'w> {
     pub fn finish(mut self, monitor: &Monitor) -> Result<u64> {
         match std::mem::replace(&mut self.style, Style::JsonLines) {
             Style::JsonLines => {}
-            Style::JsonArray => self.text.push_str(if self.rows == 0 { "[]\n" } else { "\n]\n" }),
+            Style::JsonArray => self
+                .text
+                .push_str(if self.rows == 0 { "[]\n" } else { "\n]\n" }),
             Style::Tabular(table) => table.finish(monitor, |text| {
                 self.text.push_str(text);
                 self.flush_past(FLUSH_BYTES)

@@ -31,41 +31,68 @@ pub(crate) fn import(
     let existing = changes.catalog.find(name).cloned();
     let declared = match &existing {
         Some(table) => check_key(table, key).map(|()| declared_columns(table))?,
-        None => key.iter().map(|(name, key_type)| (name.clone(), key_type.map(column_type))).collect(),
+        None => key
+            .iter()
+            .map(|(name, key_type)| (name.clone(), key_type.map(column_type)))
+            .collect(),
     };
     // Digits must reach an exact field without passing through a float.
-    let is_exact = |field: &&crate::table::catalog::Field| matches!(field.field_type, FieldType::Numeric { .. });
-    let verbatim: Vec<_> =
-        existing.iter().flat_map(|table| table.fields()).filter(is_exact).map(|field| field.name.clone()).collect();
+    let is_exact = |field: &&crate::table::catalog::Field| {
+        matches!(field.field_type, FieldType::Numeric { .. })
+    };
+    let verbatim: Vec<_> = existing
+        .iter()
+        .flat_map(|table| table.fields())
+        .filter(is_exact)
+        .map(|field| field.name.clone())
+        .collect();
     let (shapes, threads) = (changes.txn.shape_ids()?, changes.env.budget.threads());
     let mut rows = FileRows::open_for(paths, options, &declared, changes.env)?;
     let layouts = rows.layouts.clone();
     let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim, &layouts);
 
-    let (mut parsed, mut raw) = parallel_map_beside(read_wave(&mut rows)?, threads, encode, || read_wave(&mut rows));
+    let (mut parsed, mut raw) = parallel_map_beside(read_wave(&mut rows)?, threads, encode, || {
+        read_wave(&mut rows)
+    });
     let table = match existing {
         Some(table) => table,
         None => create_table(changes, name, key, &rows, &parsed)?,
     };
-    let mut loader = Loader::new(Writer::new(changes, &table)?.for_import(), rows.referee.clone());
+    let mut loader = Loader::new(
+        Writer::new(changes, &table)?.for_import(),
+        rows.referee.clone(),
+    );
     while !parsed.is_empty() {
         // A fault further on in the file must not hide one in the rows before it.
         let wave = raw.or_else(|error| loader.load(&parsed).and(Err(error)))?;
-        let (next, outcome) =
-            parallel_map_beside(wave, threads, encode, || loader.load(&parsed).map(|()| read_wave(&mut rows)));
+        let (next, outcome) = parallel_map_beside(wave, threads, encode, || {
+            loader.load(&parsed).map(|()| read_wave(&mut rows))
+        });
         (parsed, raw) = (next, outcome?);
     }
     loader.finish()
 }
 
 fn column_type(key_type: KeyType) -> ColumnType {
-    if key_type == KeyType::Int { ColumnType::Int } else { ColumnType::String }
+    if key_type == KeyType::Int {
+        ColumnType::Int
+    } else {
+        ColumnType::String
+    }
 }
 
 fn declared_columns(table: &Table) -> Vec<(String, Option<ColumnType>)> {
-    let key = table.key.iter().map(|column| (column.name.clone(), Some(column_type(column.key_type))));
-    key.chain(table.live_fields().map(|(_, field)| (field.name.clone(), Some(ColumnType::of_field(field.field_type)))))
-        .collect()
+    let key = table
+        .key
+        .iter()
+        .map(|column| (column.name.clone(), Some(column_type(column.key_type))));
+    key.chain(table.live_fields().map(|(_, field)| {
+        (
+            field.name.clone(),
+            Some(ColumnType::of_field(field.field_type)),
+        )
+    }))
+    .collect()
 }
 
 fn check_key(table: &Table, key: &[KeyRequest]) -> Result<()> {
@@ -75,8 +102,15 @@ fn check_key(table: &Table, key: &[KeyRequest]) -> Result<()> {
     if key.is_empty() || (key.len() == table.key.len() && key.iter().zip(&table.key).all(agrees)) {
         return Ok(());
     }
-    Err(err!(Static, "the table `{}` exists, with another key", table.name)
-        .with_help(format!("it was made by `{}`; leave the key out", table.to_sql())))
+    Err(err!(
+        Static,
+        "the table `{}` exists, with another key",
+        table.name
+    )
+    .with_help(format!(
+        "it was made by `{}`; leave the key out",
+        table.to_sql()
+    )))
 }
 
 /// A key column without a type takes that of its CSV column, or of its first value.
@@ -93,18 +127,28 @@ fn create_table(
             .iter()
             .flat_map(Chunk::documents)
             .filter_map(|(_, document)| Datum::stored(document.ok()?, changes.txn).ok());
-        let first = documents.filter_map(|row| row.get(name).ok()?).find(|value| !value.is_null());
-        let is_int = rows
-            .column_type(name)
-            .map_or(first.is_some_and(|value| value.as_number().is_some()), |it| it == ColumnType::Int);
-        if is_int { KeyType::Int } else { KeyType::String }
+        let first = documents
+            .filter_map(|row| row.get(name).ok()?)
+            .find(|value| !value.is_null());
+        let is_int = rows.column_type(name).map_or(
+            first.is_some_and(|value| value.as_number().is_some()),
+            |it| it == ColumnType::Int,
+        );
+        if is_int {
+            KeyType::Int
+        } else {
+            KeyType::String
+        }
     };
     let mut columns: Vec<KeyColumn> = Vec::new();
     for (name, key_type) in key {
         if columns.iter().any(|column| column.name == *name) {
             return Err(err!(Static, "the key names `{name}` twice"));
         }
-        columns.push(KeyColumn::new(name, key_type.unwrap_or_else(|| found_type(name))));
+        columns.push(KeyColumn::new(
+            name,
+            key_type.unwrap_or_else(|| found_type(name)),
+        ));
     }
     changes.create_table(Table::new(name, columns))
 }
@@ -126,7 +170,10 @@ impl<'c, 't> Loader<'c, 't> {
         let table = writer.table();
         let may_sort = table.is_keyed()
             && table.key.iter().all(|column| column.fill.is_none())
-            && table.fields().iter().all(|field| !matches!(field.fill, Some(Fill::Sequence(_))))
+            && table
+                .fields()
+                .iter()
+                .all(|field| !matches!(field.fill, Some(Fill::Sequence(_))))
             && table.indexes.iter().all(|index| !index.is_unique);
         Self {
             was_empty: writer.highest_key().is_empty(),
@@ -141,16 +188,21 @@ impl<'c, 't> Loader<'c, 't> {
 
     fn find_key(&self, document: &[u8], key: &mut Vec<u8>) -> Result<()> {
         key.clear();
-        self.writer.table().push_key_of(&Datum::stored(document, self.writer.changes.txn)?, key)
+        self.writer
+            .table()
+            .push_key_of(&Datum::stored(document, self.writer.changes.txn)?, key)
     }
 
     fn ascends(&self, wave: &[Chunk]) -> bool {
         let (mut last, mut key) = (self.writer.highest_key().to_vec(), Vec::new());
-        wave.iter().flat_map(Chunk::documents).filter_map(|(_, document)| document.ok()).all(|document| {
-            let is_higher = self.find_key(document, &mut key).is_ok() && key > last;
-            std::mem::swap(&mut key, &mut last);
-            is_higher
-        })
+        wave.iter()
+            .flat_map(Chunk::documents)
+            .filter_map(|(_, document)| document.ok())
+            .all(|document| {
+                let is_higher = self.find_key(document, &mut key).is_ok() && key > last;
+                std::mem::swap(&mut key, &mut last);
+                is_higher
+            })
     }
 
     fn load(&mut self, wave: &[Chunk]) -> Result<()> {
@@ -160,10 +212,13 @@ impl<'c, 't> Loader<'c, 't> {
         }
         let mut key = Vec::new();
         for (place, document) in wave.iter().flat_map(Chunk::documents) {
-            let loaded = document.map_err(Error::clone).and_then(|document| match self.sorter.is_some() {
-                true => self.set_aside(place, document, &mut key),
-                false => self.write(document),
-            });
+            let loaded =
+                document
+                    .map_err(Error::clone)
+                    .and_then(|document| match self.sorter.is_some() {
+                        true => self.set_aside(place, document, &mut key),
+                        false => self.write(document),
+                    });
             loaded.or_else(|error| self.referee.reject(place, error))?;
         }
         Ok(())
@@ -171,12 +226,19 @@ impl<'c, 't> Loader<'c, 't> {
 
     fn set_aside(&mut self, place: Place, document: &[u8], key: &mut Vec<u8>) -> Result<()> {
         self.find_key(document, key)?;
-        let parts = [&place.file.to_le_bytes()[..], &place.line.to_le_bytes(), document];
-        self.sorter.as_mut().map_or(Ok(()), |sorter| sorter.push(key, &parts))
+        let parts = [
+            &place.file.to_le_bytes()[..],
+            &place.line.to_le_bytes(),
+            document,
+        ];
+        self.sorter
+            .as_mut()
+            .map_or(Ok(()), |sorter| sorter.push(key, &parts))
     }
 
     fn write(&mut self, document: &[u8]) -> Result<()> {
-        self.replaced += u64::from(self.writer.insert(document, OnConflict::Replace)? == Outcome::Replaced);
+        self.replaced +=
+            u64::from(self.writer.insert(document, OnConflict::Replace)? == Outcome::Replaced);
         self.written += 1;
         Ok(())
     }
@@ -185,18 +247,31 @@ impl<'c, 't> Loader<'c, 't> {
         let monitor = &self.writer.changes.env.monitor;
         if let Some(sorter) = self.sorter.take() {
             let (total, mut rows, mut done) = (sorter.len(), sorter.finish()?, 0);
-            while let Some((file, rest)) = rows.advance()?.and_then(|row| row.value.split_first_chunk()) {
+            while let Some((file, rest)) = rows
+                .advance()?
+                .and_then(|row| row.value.split_first_chunk())
+            {
                 monitor.tick("writing", done, Some(total))?;
                 done += 1;
                 let (line, document) = rest.split_first_chunk().unwrap_or((&[0; 8], rest));
-                let place = Place { file: u32::from_le_bytes(*file), line: u64::from_le_bytes(*line) };
-                self.write(document).or_else(|error| self.referee.reject(place, error))?;
+                let place = Place {
+                    file: u32::from_le_bytes(*file),
+                    line: u64::from_le_bytes(*line),
+                };
+                self.write(document)
+                    .or_else(|error| self.referee.reject(place, error))?;
             }
         }
         if self.replaced > 0 {
-            let cause =
-                if self.was_empty { "the input repeats a key" } else { "the table or the input already had the key" };
-            monitor.note(format!("replaced {}, because {cause}", counted(self.replaced, "row")));
+            let cause = if self.was_empty {
+                "the input repeats a key"
+            } else {
+                "the table or the input already had the key"
+            };
+            monitor.note(format!(
+                "replaced {}, because {cause}",
+                counted(self.replaced, "row")
+            ));
         }
         self.writer.finish().map(|()| self.written)
     }

@@ -13,11 +13,16 @@ fn is_filler(byte: u8) -> bool {
 /// The next line that is not blank, and its number.
 #[inline]
 pub(super) fn next_line(window: &mut Window<Stream>) -> Result<Option<(&[u8], u64)>> {
-    while let Some(byte) = window.byte(0)?.filter(|byte| is_filler(*byte) || *byte == BYTE_ORDER_MARK[0]) {
+    while let Some(byte) = window
+        .byte(0)?
+        .filter(|byte| is_filler(*byte) || *byte == BYTE_ORDER_MARK[0])
+    {
         window.look_ahead(BYTE_ORDER_MARK.len())?;
         match is_filler(byte) {
             true => window.consume(1),
-            false if window.bytes().starts_with(BYTE_ORDER_MARK) => window.consume(BYTE_ORDER_MARK.len()),
+            false if window.bytes().starts_with(BYTE_ORDER_MARK) => {
+                window.consume(BYTE_ORDER_MARK.len())
+            }
             false => break,
         };
     }
@@ -26,7 +31,11 @@ pub(super) fn next_line(window: &mut Window<Stream>) -> Result<Option<(&[u8], u6
 
 /// Reads one row's text into `sink`. An error comes with the number of lines that lie before it in the text.
 #[inline]
-pub(super) fn parse_row(json: &[u8], verbatim: &[String], sink: &mut impl JsonSink) -> Result<(), (Error, u64)> {
+pub(super) fn parse_row(
+    json: &[u8],
+    verbatim: &[String],
+    sink: &mut impl JsonSink,
+) -> Result<(), (Error, u64)> {
     read_json(json, verbatim, sink).map_err(|JsonFault { error, offset }| {
         let before = &json[..offset.min(json.len())];
         let error = match (str::from_utf8(json), json.trim_ascii()) {
@@ -63,7 +72,12 @@ pub(super) struct JsonValues {
 
 impl JsonValues {
     pub fn new(window: Window<Stream>, path: Option<String>) -> Self {
-        Self { window, path, place: Place::Outside, open_objects: 0 }
+        Self {
+            window,
+            path,
+            place: Place::Outside,
+            open_objects: 0,
+        }
     }
 
     /// The next row's text, and the line that it starts on.
@@ -97,11 +111,19 @@ impl JsonValues {
 
     fn peek(&mut self) -> Result<Option<u8>> {
         loop {
-            let found = self.window.bytes().iter().position(|byte| !is_filler(*byte));
-            self.window.consume(found.unwrap_or(self.window.bytes().len()));
+            let found = self
+                .window
+                .bytes()
+                .iter()
+                .position(|byte| !is_filler(*byte));
+            self.window
+                .consume(found.unwrap_or(self.window.bytes().len()));
             match self.window.byte(0)? {
                 Some(byte) if is_filler(byte) => {}
-                Some(0xEF) if !self.window.look_ahead(3)? && self.window.bytes().starts_with(BYTE_ORDER_MARK) => {
+                Some(0xEF)
+                    if !self.window.look_ahead(3)?
+                        && self.window.bytes().starts_with(BYTE_ORDER_MARK) =>
+                {
                     _ = self.window.consume(3)
                 }
                 other => return Ok(other),
@@ -116,12 +138,22 @@ impl JsonValues {
     }
 
     fn expect(&mut self, byte: u8, wanted: &str) -> Result<()> {
-        if self.take(byte)? { Ok(()) } else { Err(self.unexpected(wanted)) }
+        if self.take(byte)? {
+            Ok(())
+        } else {
+            Err(self.unexpected(wanted))
+        }
     }
 
     fn unexpected(&self, wanted: &str) -> Error {
-        match String::from_utf8_lossy(&self.window.bytes()[..self.window.bytes().len().min(4)]).chars().next() {
-            Some(found) => err!(Input, "invalid JSON: expected {wanted}, but found {found:?}"),
+        match String::from_utf8_lossy(&self.window.bytes()[..self.window.bytes().len().min(4)])
+            .chars()
+            .next()
+        {
+            Some(found) => err!(
+                Input,
+                "invalid JSON: expected {wanted}, but found {found:?}"
+            ),
             None => err!(Input, "invalid JSON: expected {wanted}, but the text ends"),
         }
     }
@@ -132,13 +164,19 @@ impl JsonValues {
         match self.peek()? {
             None | Some(b',' | b']' | b'}') => return Err(self.unexpected("a value")),
             Some(b'[' | b'{' | b'"') => {}
-            Some(_) => return self.window.find(0, |bytes| bytes.iter().position(ends_word)),
+            Some(_) => {
+                return self
+                    .window
+                    .find(0, |bytes| bytes.iter().position(ends_word));
+            }
         }
         let (mut at, mut depth) = (0, 0_usize);
         loop {
-            at = self
-                .window
-                .find(at, |bytes| bytes.iter().position(|byte| matches!(byte, b'"' | b'[' | b']' | b'{' | b'}')))?;
+            at = self.window.find(at, |bytes| {
+                bytes
+                    .iter()
+                    .position(|byte| matches!(byte, b'"' | b'[' | b']' | b'{' | b'}'))
+            })?;
             match self.window.bytes().get(at) {
                 // The parser will say what is missing.
                 None => return Ok(at),
@@ -157,7 +195,9 @@ impl JsonValues {
 
     fn end_of_string(&mut self, mut at: usize) -> Result<usize> {
         loop {
-            at = self.window.find(at, |bytes| memchr::memchr2(b'"', b'\\', bytes))?;
+            at = self
+                .window
+                .find(at, |bytes| memchr::memchr2(b'"', b'\\', bytes))?;
             match self.window.bytes().get(at) {
                 Some(b'\\') => at += 2,
                 closing => return Ok(at + usize::from(closing.is_some())),
@@ -178,7 +218,10 @@ impl JsonValues {
         let is_scalar = !matches!(self.peek()?, Some(b'[' | b'{'));
         let rest = self.measure_value(false)?;
         let rest = self.window.consume(rest);
-        is_scalar.then(|| Owned::parse_json(rest)).transpose().map(drop)
+        is_scalar
+            .then(|| Owned::parse_json(rest))
+            .transpose()
+            .map(drop)
     }
 
     /// Goes down to the member that the option `path` names. A dot may join two names, or be part of one.
@@ -200,16 +243,20 @@ impl JsonValues {
                 self.expect(b',', "`,` or `}`")?;
             }
             let name = self.member_name()?;
-            if let Some(rest) =
-                path.strip_prefix(&name).and_then(|rest| rest.strip_prefix('.').or(rest.is_empty().then_some(rest)))
+            if let Some(rest) = path
+                .strip_prefix(&name)
+                .and_then(|rest| rest.strip_prefix('.').or(rest.is_empty().then_some(rest)))
             {
                 return Ok(rest);
             }
             self.skip_value()?;
             passed.extend((passed.len() < 20).then_some(name));
         }
-        Err(err!(Input, "the option `path` names `{path}`, but the object has no such member")
-            .with_help(format!("it has: {}", passed.join(", "))))
+        Err(err!(
+            Input,
+            "the option `path` names `{path}`, but the object has no such member"
+        )
+        .with_help(format!("it has: {}", passed.join(", "))))
     }
 
     fn leave_objects(&mut self) -> Result<()> {

@@ -31,5 +31,12 @@ use crate::common::error::{Result, err};
 use crate::table::StatementEnv;
 
 fn check_access(env: &StatementEnv) -> Result<()> {
-    if env.allows_files { Ok(()) } else { Err(err!(Static, "this connection was opened without file access")) }
+    if env.allows_files {
+        Ok(())
+    } else {
+        Err(err!(
+            Static,
+            "this connection was opened without file access"
+        ))
+    }
 }

@@ -38,12 +38,17 @@ pub(super) struct Referee {
 
 impl Referee {
     fn locate(&self, place: Place, error: Error) -> Error {
-        error.within(format_args!("{}, line {}", self.names[place.file as usize], place.line))
+        error.within(format_args!(
+            "{}, line {}",
+            self.names[place.file as usize], place.line
+        ))
     }
 
     pub fn reject(&self, place: Place, error: Error) -> Result<()> {
         match error.is_about_data() {
-            true if self.skips_errors => self.monitor.note(format!("skipped {}", self.locate(place, error).message())),
+            true if self.skips_errors => self
+                .monitor
+                .note(format!("skipped {}", self.locate(place, error).message())),
             true => return Err(self.locate(place, error)),
             false => return Err(error),
         }
@@ -98,7 +103,13 @@ impl FileRows {
         }
         let (mut survey, mut prepared) = (Survey::default(), Vec::new());
         for source in &sources {
-            prepared.push(prepare(source, &options, declared, &env.monitor, &mut survey)?);
+            prepared.push(prepare(
+                source,
+                &options,
+                declared,
+                &env.monitor,
+                &mut survey,
+            )?);
         }
         let types = survey.conclude(&options)?;
         survey.notes.iter().for_each(|note| env.monitor.note(note));
@@ -109,7 +120,11 @@ impl FileRows {
         };
         Ok(Self {
             layouts: prepared.iter().map(layout_of).collect(),
-            referee: Referee { names, skips_errors: options.skips_errors, monitor: env.monitor.clone() },
+            referee: Referee {
+                names,
+                skips_errors: options.skips_errors,
+                monitor: env.monitor.clone(),
+            },
             total_bytes: sources.iter().map(|source| source.size_bytes).sum(),
             waiting: Vec::from_iter(sources.into_iter().zip(prepared)).into_iter(),
             options,
@@ -128,7 +143,11 @@ impl FileRows {
     }
 
     pub(super) fn report_progress(&self) -> Result<()> {
-        self.referee.monitor.report("reading", self.bytes_read.load(Ordering::Relaxed), self.total_bytes)
+        self.referee.monitor.report(
+            "reading",
+            self.bytes_read.load(Ordering::Relaxed),
+            self.total_bytes,
+        )
     }
 
     pub fn next_row(&mut self) -> Result<Option<Owned>> {
@@ -138,7 +157,13 @@ impl FileRows {
             RawRow::Cells(cells, layout) => (place, layout.build(cells.iter())),
             RawRow::Json(text) => match (json::parse_row(text, &[], &mut sink), sink.take()) {
                 (Ok(()), row) => (place, Ok(row)),
-                (Err((error, lines)), _) => (Place { line: place.line + lines, ..place }, Err(error)),
+                (Err((error, lines)), _) => (
+                    Place {
+                        line: place.line + lines,
+                        ..place
+                    },
+                    Err(error),
+                ),
             },
         };
         while let Some((place, row)) = self.with_next(&mut parse)? {
@@ -155,21 +180,35 @@ impl FileRows {
 
     /// Hands the next row to `take`.
     #[inline]
-    pub(super) fn with_next<T>(&mut self, mut take: impl FnMut(Place, RawRow<'_>) -> T) -> Result<Option<T>> {
+    pub(super) fn with_next<T>(
+        &mut self,
+        mut take: impl FnMut(Place, RawRow<'_>) -> T,
+    ) -> Result<Option<T>> {
         loop {
             let file = self.file.wrapping_sub(1);
             let json = |(text, line): (&[u8], u64)| take(Place { file, line }, RawRow::Json(text));
             let (found, line) = match &mut self.reader {
                 None => (Ok(None), 0),
-                Some(Reader::Lines(window)) => (json::next_line(window).map(|row| row.map(json)), window.line()),
-                Some(Reader::Values(values)) => (values.next().map(|row| row.map(json)), values.window.line()),
+                Some(Reader::Lines(window)) => (
+                    json::next_line(window).map(|row| row.map(json)),
+                    window.line(),
+                ),
+                Some(Reader::Values(values)) => {
+                    (values.next().map(|row| row.map(json)), values.window.line())
+                }
                 Some(Reader::Csv(rows)) => {
                     let layout = &self.layouts[file as usize];
                     let delimited = |(cells, line): (Result<&Cells>, u64)| {
                         if let Ok(cells) = cells {
-                            self.unescaped += cells.iter().filter_map(|cell| layout.unescaped(cell)).count() as u64;
+                            self.unescaped += cells
+                                .iter()
+                                .filter_map(|cell| layout.unescaped(cell))
+                                .count() as u64;
                         }
-                        take(Place { file, line }, cells.map_or_else(RawRow::Bad, |cells| RawRow::Cells(cells, layout)))
+                        take(
+                            Place { file, line },
+                            cells.map_or_else(RawRow::Bad, |cells| RawRow::Cells(cells, layout)),
+                        )
                     };
                     (rows.next_row().map(|row| row.map(delimited)), rows.line())
                 }
@@ -194,13 +233,17 @@ impl FileRows {
         };
         let open = || source.open(&self.options, &self.referee.monitor, &self.bytes_read);
         self.reader = Some(match prepared {
-            Prepared::Json(format, window) => match (window.map_or_else(open, Ok)?, &self.options.path) {
-                (window, None) if format == Format::JsonLines => Reader::Lines(window),
-                (window, path) => Reader::Values(JsonValues::new(window, path.clone())),
-            },
-            Prepared::Csv(sheet, spooled) => {
-                Reader::Csv(sheet.rows(spooled.as_ref().map_or_else(open, Spooled::open)?).into())
+            Prepared::Json(format, window) => {
+                match (window.map_or_else(open, Ok)?, &self.options.path) {
+                    (window, None) if format == Format::JsonLines => Reader::Lines(window),
+                    (window, path) => Reader::Values(JsonValues::new(window, path.clone())),
+                }
             }
+            Prepared::Csv(sheet, spooled) => Reader::Csv(
+                sheet
+                    .rows(spooled.as_ref().map_or_else(open, Spooled::open)?)
+                    .into(),
+            ),
         });
         self.file += 1;
         Ok(true)
@@ -217,57 +260,108 @@ fn prepare(
 ) -> Result<Prepared> {
     let (is_pipe, bytes_read) = (source.size_bytes.is_none(), Arc::default());
     // A file is opened again for its rows, and a guess at its encoding is noted then.
-    let mut window = source.open(options, &if is_pipe { monitor.clone() } else { Monitor::default() }, &bytes_read)?;
+    let mut window = source.open(
+        options,
+        &if is_pipe {
+            monitor.clone()
+        } else {
+            Monitor::default()
+        },
+        &bytes_read,
+    )?;
     let format = match (options.format, read_extensions(&source.path).0) {
-        (None, Some(Format::JsonLines)) => {
-            window.look_ahead(SAMPLE_BYTES).map(|_| if is_indented(&window) { Format::Json } else { Format::JsonLines })
-        }
+        (None, Some(Format::JsonLines)) => window.look_ahead(SAMPLE_BYTES).map(|_| {
+            if is_indented(&window) {
+                Format::Json
+            } else {
+                Format::JsonLines
+            }
+        }),
         (Some(format), _) | (None, Some(format)) => Ok(format),
         (None, None) => format_by_content(&mut window),
     };
     let format = format.map_err(|error| error.within(&source.name))?;
     options.check_use(format, true)?;
     let usual_delimiter = match format {
-        Format::Json | Format::JsonLines => return Ok(Prepared::Json(format, is_pipe.then_some(window))),
-        Format::Markdown => return Err(err!(Input, "{}: Markdown can be written, but not read", source.name)),
+        Format::Json | Format::JsonLines => {
+            return Ok(Prepared::Json(format, is_pipe.then_some(window)));
+        }
+        Format::Markdown => {
+            return Err(err!(
+                Input,
+                "{}: Markdown can be written, but not read",
+                source.name
+            ));
+        }
         Format::Csv => b',',
         Format::Tsv => b'\t',
     };
     let (spooled, window) = match is_pipe {
-        true => {
-            Spooled::new(window, monitor).and_then(|spooled| spooled.open().map(|window| (Some(spooled), window)))?
-        }
+        true => Spooled::new(window, monitor)
+            .and_then(|spooled| spooled.open().map(|window| (Some(spooled), window)))?,
         false => (None, window),
     };
-    let tick = || monitor.report("surveying", bytes_read.load(Ordering::Relaxed), source.size_bytes);
-    Ok(Prepared::Csv(survey.add(&source.name, window, usual_delimiter, options, declared, tick)?, spooled))
+    let tick = || {
+        monitor.report(
+            "surveying",
+            bytes_read.load(Ordering::Relaxed),
+            source.size_bytes,
+        )
+    };
+    Ok(Prepared::Csv(
+        survey.add(
+            &source.name,
+            window,
+            usual_delimiter,
+            options,
+            declared,
+            tick,
+        )?,
+        spooled,
+    ))
 }
 
 /// JSON that is laid out over several lines, whatever its file is called.
 fn is_indented(window: &Window<Stream>) -> bool {
-    let mut lines = window.bytes().trim_ascii_start().split(|byte| *byte == b'\n');
+    let mut lines = window
+        .bytes()
+        .trim_ascii_start()
+        .split(|byte| *byte == b'\n');
     matches!(lines.next().map(<[u8]>::trim_ascii), Some(b"["))
-        || matches!(window.bytes(), [b'{', b'\n', b' ' | b'\t', ..] | [b'{', b'\r', b'\n', b' ' | b'\t', ..])
+        || matches!(
+            window.bytes(),
+            [b'{', b'\n', b' ' | b'\t', ..] | [b'{', b'\r', b'\n', b' ' | b'\t', ..]
+        )
 }
 
 fn format_by_content(window: &mut Window<Stream>) -> Result<Format> {
     window.look_ahead(SAMPLE_BYTES)?;
-    let mut lines =
-        window.bytes().split(|byte| matches!(byte, b'\n' | b'\r')).filter(|line| !line.trim_ascii().is_empty());
+    let mut lines = window
+        .bytes()
+        .split(|byte| matches!(byte, b'\n' | b'\r'))
+        .filter(|line| !line.trim_ascii().is_empty());
     let (first, second) = (lines.next().unwrap_or(b"{").trim_ascii(), lines.next());
     let is_value = |line: &[u8]| Owned::parse_json(line).is_ok();
     // A header such as `[id],[name]` starts as an array does.
     let opens_json = match first {
         [b'[', rest @ ..] => {
             !rest.first().is_some_and(u8::is_ascii_alphabetic)
-                || [&b"true"[..], b"false", b"null"].iter().any(|word| rest.starts_with(word))
+                || [&b"true"[..], b"false", b"null"]
+                    .iter()
+                    .any(|word| rest.starts_with(word))
         }
         other => other.starts_with(b"{"),
     };
     Ok(match second {
         _ if !opens_json => Format::Csv,
-        Some(second) if is_value(first) && (is_value(second) || second.len() > 1) => Format::JsonLines,
-        Some(second) if first.starts_with(b"{\"") && second.starts_with(b"{") && is_value(second) => Format::JsonLines,
+        Some(second) if is_value(first) && (is_value(second) || second.len() > 1) => {
+            Format::JsonLines
+        }
+        Some(second)
+            if first.starts_with(b"{\"") && second.starts_with(b"{") && is_value(second) =>
+        {
+            Format::JsonLines
+        }
         _ => Format::Json,
     })
 }

@@ -41,10 +41,19 @@ impl Tabular {
         let names = options.columns.clone().unwrap_or_default();
         Self {
             is_markdown: format == Format::Markdown,
-            delimiter: options.delimiter.unwrap_or(if format == Format::Tsv { b'\t' } else { b',' }).into(),
+            delimiter: options
+                .delimiter
+                .unwrap_or(if format == Format::Tsv { b'\t' } else { b',' })
+                .into(),
             options,
             positions: names.iter().cloned().zip(0..).collect(),
-            columns: names.into_iter().map(|name| Column { name, ..Column::default() }).collect(),
+            columns: names
+                .into_iter()
+                .map(|name| Column {
+                    name,
+                    ..Column::default()
+                })
+                .collect(),
             line: String::new(),
             waiting: Spool::default(),
             escaped: 0,
@@ -62,7 +71,8 @@ impl Tabular {
             None => self.set_member(VALUE_COLUMN, row)?,
         }
         self.join_cells()?;
-        self.waiting.push(&self.columns.len().to_le_bytes(), &[self.line.as_bytes()])
+        self.waiting
+            .push(&self.columns.len().to_le_bytes(), &[self.line.as_bytes()])
     }
 
     fn set_member(&mut self, name: &str, value: &Datum<'_>) -> Result<()> {
@@ -71,7 +81,10 @@ impl Tabular {
             None if self.options.columns.is_some() => return Ok(()),
             None => {
                 self.positions.insert(name.to_owned(), self.columns.len());
-                self.columns.push(Column { name: name.to_owned(), ..Column::default() });
+                self.columns.push(Column {
+                    name: name.to_owned(),
+                    ..Column::default()
+                });
                 self.columns.len() - 1
             }
         };
@@ -80,8 +93,10 @@ impl Tabular {
     }
 
     fn set_cell(&mut self, position: usize, value: &Datum<'_>) -> Result<()> {
-        let (cell, guards_formulas) =
-            (&mut self.columns[position].cell, !self.is_markdown && !self.options.keeps_formulas);
+        let (cell, guards_formulas) = (
+            &mut self.columns[position].cell,
+            !self.is_markdown && !self.options.keeps_formulas,
+        );
         match value {
             Datum::Null => {}
             Datum::String(text) if guards_formulas && formulas::needs_escape(text.as_str()) => {
@@ -101,12 +116,18 @@ impl Tabular {
         let (line, delimiter) = (&mut self.line, self.delimiter);
         line.clear();
         // A row with nothing in it would be read back as a blank one.
-        let is_blank = self.columns.iter().all(|column| column.cell.trim().is_empty());
+        let is_blank = self
+            .columns
+            .iter()
+            .all(|column| column.cell.trim().is_empty());
         for (position, Column { cell, .. }) in self.columns.iter_mut().enumerate() {
             line.extend((position > 0 && !self.is_markdown).then_some(delimiter));
             match self.options.quote() {
                 _ if self.is_markdown => push_markdown_cell(line, cell),
-                Some(quote) if (is_blank && position == 0) || needs_quotes(cell, delimiter as u8, quote) => {
+                Some(quote)
+                    if (is_blank && position == 0)
+                        || needs_quotes(cell, delimiter as u8, quote) =>
+                {
                     push_quoted(line, cell, quote.into());
                 }
                 None if cell.contains([delimiter, '\n', '\r']) => {
@@ -121,13 +142,23 @@ impl Tabular {
     }
 
     /// Gives `write` the whole table, piece by piece.
-    pub fn finish(mut self, monitor: &Monitor, mut write: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    pub fn finish(
+        mut self,
+        monitor: &Monitor,
+        mut write: impl FnMut(&str) -> Result<()>,
+    ) -> Result<()> {
         let (width, total) = (self.columns.len(), self.waiting.len());
-        let (empty_cell, ending) =
-            if self.is_markdown { (EMPTY_MARKDOWN_CELL.into(), "|\n") } else { (self.delimiter.to_string(), "\n") };
+        let (empty_cell, ending) = if self.is_markdown {
+            (EMPTY_MARKDOWN_CELL.into(), "|\n")
+        } else {
+            (self.delimiter.to_string(), "\n")
+        };
         if self.options.header != Some(false) && width > 0 {
             for position in 0..width {
-                self.set_cell(position, &self.columns[position].name.clone().as_str().into())?;
+                self.set_cell(
+                    position,
+                    &self.columns[position].name.clone().as_str().into(),
+                )?;
             }
             self.join_cells()?;
             write(&format!("{}{ending}", self.line))?;
@@ -143,12 +174,19 @@ impl Tabular {
             done += 1;
             match line.key.try_into().map_or(0, usize::from_le_bytes) {
                 0 => write(blank_line)?,
-                cells => write(utf8(line.value)?).and_then(|()| write(&empty_cell.repeat(width - cells)))?,
+                cells => write(utf8(line.value)?)
+                    .and_then(|()| write(&empty_cell.repeat(width - cells)))?,
             }
             write(ending)?;
         }
-        for Column { name, .. } in self.columns.iter().filter(|column| !column.is_met && total > 0) {
-            monitor.note(format!("no row has a member `{name}`, so that column is empty"));
+        for Column { name, .. } in self
+            .columns
+            .iter()
+            .filter(|column| !column.is_met && total > 0)
+        {
+            monitor.note(format!(
+                "no row has a member `{name}`, so that column is empty"
+            ));
         }
         if self.escaped > 0 {
             let cells = counted(self.escaped, "cell");
@@ -162,9 +200,14 @@ impl Tabular {
 
 /// A spreadsheet that expects another delimiter would start a cell, and so a formula, after any of the usual ones.
 fn needs_quotes(cell: &str, delimiter: u8, quote: u8) -> bool {
-    let is_special =
-        |byte: u8| (byte == delimiter) | (byte == quote) | matches!(byte, b',' | b';' | b'\t' | b'|' | b'\n' | b'\r');
-    cell.bytes().fold(false, |found, byte| found | is_special(byte)) || (!cell.is_ascii() && cell.contains('\u{FEFF}'))
+    let is_special = |byte: u8| {
+        (byte == delimiter)
+            | (byte == quote)
+            | matches!(byte, b',' | b';' | b'\t' | b'|' | b'\n' | b'\r')
+    };
+    cell.bytes()
+        .fold(false, |found, byte| found | is_special(byte))
+        || (!cell.is_ascii() && cell.contains('\u{FEFF}'))
 }
 
 fn push_quoted(out: &mut String, text: &str, quote: char) {

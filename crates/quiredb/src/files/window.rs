@@ -42,7 +42,10 @@ impl<R: Read> Window<R> {
     }
 
     pub fn with_longest_row(self, longest_row_bytes: usize) -> Self {
-        Self { longest_row_bytes, ..self }
+        Self {
+            longest_row_bytes,
+            ..self
+        }
     }
 
     pub fn starting_at_line(self, line: u64) -> Self {
@@ -69,9 +72,13 @@ impl<R: Read> Window<R> {
             self.buffer.copy_within(self.start..self.end, 0);
             (self.start, self.end) = (0, self.end - self.start);
         }
-        self.buffer.resize(self.buffer.len().max(self.end + READ_BYTES), 0);
+        self.buffer
+            .resize(self.buffer.len().max(self.end + READ_BYTES), 0);
         loop {
-            match self.reader.read(&mut self.buffer[self.end..self.end + READ_BYTES]) {
+            match self
+                .reader
+                .read(&mut self.buffer[self.end..self.end + READ_BYTES])
+            {
                 Ok(count) => {
                     self.end += count;
                     return Ok(count > 0);
@@ -97,12 +104,17 @@ impl<R: Read> Window<R> {
     /// The byte at `offset`, or None past the end of the text.
     #[inline]
     pub fn byte(&mut self, offset: usize) -> Result<Option<u8>> {
-        self.look_ahead(offset + 1).map(|_| self.bytes().get(offset).copied())
+        self.look_ahead(offset + 1)
+            .map(|_| self.bytes().get(offset).copied())
     }
 
     /// The first offset from `from` that `search` finds, or else the end of the text.
     #[inline]
-    pub fn find(&mut self, mut from: usize, search: impl Fn(&[u8]) -> Option<usize>) -> Result<usize> {
+    pub fn find(
+        &mut self,
+        mut from: usize,
+        search: impl Fn(&[u8]) -> Option<usize>,
+    ) -> Result<usize> {
         loop {
             if let Some(found) = self.bytes().get(from..).and_then(&search) {
                 return Ok(from + found);
@@ -118,10 +130,19 @@ impl<R: Read> Window<R> {
     #[inline]
     pub fn consume(&mut self, count: usize) -> &[u8] {
         let taken = &self.buffer[self.start..self.start + count];
-        let follows_return = |at: usize| if at == 0 { self.is_after_return } else { taken[at - 1] == b'\r' };
-        let breaks = memchr::memchr2_iter(b'\n', b'\r', taken).filter(|at| taken[*at] == b'\r' || !follows_return(*at));
+        let follows_return = |at: usize| {
+            if at == 0 {
+                self.is_after_return
+            } else {
+                taken[at - 1] == b'\r'
+            }
+        };
+        let breaks = memchr::memchr2_iter(b'\n', b'\r', taken)
+            .filter(|at| taken[*at] == b'\r' || !follows_return(*at));
         self.line += breaks.count() as u64;
-        self.is_after_return = taken.last().map_or(self.is_after_return, |last| *last == b'\r');
+        self.is_after_return = taken
+            .last()
+            .map_or(self.is_after_return, |last| *last == b'\r');
         self.start += count;
         taken
     }
@@ -152,7 +173,11 @@ impl<R: Read> Window<R> {
         self.is_after_return = ending == Some(b'\r');
         // Files that were joined end to end have a mark where each began.
         let text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
-        Ok((length > 0 || ending.is_some()).then_some(Line { text, number, is_terminated: ending.is_some() }))
+        Ok((length > 0 || ending.is_some()).then_some(Line {
+            text,
+            number,
+            is_terminated: ending.is_some(),
+        }))
     }
 }
 

@@ -22,7 +22,11 @@ enum Origin<'a> {
 
 impl Changes<'_> {
     fn record_alteration(&mut self, table: &Table, change: std::fmt::Arguments) -> Result<()> {
-        self.record_statement("alter_table", &table.name, &format!("alter table {} {change}", quote_name(&table.name)))
+        self.record_statement(
+            "alter_table",
+            &table.name,
+            &format!("alter table {} {change}", quote_name(&table.name)),
+        )
     }
 
     /// Saves `changed`, which is `table` with one more field.
@@ -41,8 +45,13 @@ impl Changes<'_> {
             .with_help("give it a default")),
             None | Some(Fill::Constant(_)) => Ok(()),
             Some(fill) => {
-                let origin =
-                    |position| if position == added { Origin::Generated(fill) } else { Origin::Copied(position) };
+                let origin = |position| {
+                    if position == added {
+                        Origin::Generated(fill)
+                    } else {
+                        Origin::Copied(position)
+                    }
+                };
                 self.rewrite(table, &changed, origin, true)
             }
         }
@@ -50,7 +59,10 @@ impl Changes<'_> {
 
     /// Saves `changed`, which is `table` with `column` renamed, in its indexes and formulas too.
     pub fn rename_column(&mut self, table: &Table, column: Column, changed: Table) -> Result<()> {
-        let (old, new) = (quote_name(table.column_name(column)), quote_name(changed.column_name(column)));
+        let (old, new) = (
+            quote_name(table.column_name(column)),
+            quote_name(changed.column_name(column)),
+        );
         self.save(changed)?;
         self.record_alteration(table, format_args!("rename field {old} to {new}"))
     }
@@ -58,38 +70,72 @@ impl Changes<'_> {
     /// Drops a field that no index or check uses. Its bytes stay until a vacuum.
     pub fn drop_field(&mut self, table: &Table, position: usize) -> Result<()> {
         let mut changed = table.clone();
-        changed.record.iter_mut().for_each(|fields| fields[position].is_dropped = true);
+        changed
+            .record
+            .iter_mut()
+            .for_each(|fields| fields[position].is_dropped = true);
         self.save(changed)?;
-        self.record_alteration(table, format_args!("drop field {}", quote_name(&table.fields()[position].name)))
+        self.record_alteration(
+            table,
+            format_args!("drop field {}", quote_name(&table.fields()[position].name)),
+        )
     }
 
     /// Saves `changed`, which is `table` with another type for the field at `retyped`.
     pub fn retype_field(&mut self, table: &Table, retyped: usize, changed: Table) -> Result<()> {
         let changed = self.save(changed)?;
-        let origin =
-            |position| if position == retyped { Origin::Converted(position) } else { Origin::Copied(position) };
+        let origin = |position| {
+            if position == retyped {
+                Origin::Converted(position)
+            } else {
+                Origin::Copied(position)
+            }
+        };
         self.rewrite(table, &changed, origin, false)?;
         self.reindex(&changed)?;
-        let Field { name, field_type, .. } = &changed.fields()[retyped];
-        self.record_alteration(table, format_args!("alter field {} type {field_type}", quote_name(name)))
+        let Field {
+            name, field_type, ..
+        } = &changed.fields()[retyped];
+        self.record_alteration(
+            table,
+            format_args!("alter field {} type {field_type}", quote_name(name)),
+        )
     }
 
     /// Rewrites the rows without their dropped fields. Values do not change, so neither do indexes nor the history.
     pub fn vacuum(&mut self, table: &Table) -> Result<()> {
-        let (positions, fields): (Vec<_>, Vec<_>) = table.live_fields().map(|(at, field)| (at, field.clone())).unzip();
+        let (positions, fields): (Vec<_>, Vec<_>) = table
+            .live_fields()
+            .map(|(at, field)| (at, field.clone()))
+            .unzip();
         if fields.len() == table.fields().len() {
             return Ok(());
         }
-        let changed = self.save(Table { record: Some(fields), ..table.clone() })?;
-        self.rewrite(table, &changed, |position| Origin::Copied(positions[position]), false)?;
-        self.record_statement("vacuum", &table.name, &format!("vacuum {}", quote_name(&table.name)))
+        let changed = self.save(Table {
+            record: Some(fields),
+            ..table.clone()
+        })?;
+        self.rewrite(
+            table,
+            &changed,
+            |position| Origin::Copied(positions[position]),
+            false,
+        )?;
+        self.record_statement(
+            "vacuum",
+            &table.name,
+            &format!("vacuum {}", quote_name(&table.name)),
+        )
     }
 
     pub fn check_all_rows(&self, table: &Table) -> Result<()> {
-        self.txn.scan(table.tree, KeyRange::all())?.zip(0..).try_for_each(|(row, done)| {
-            self.env.monitor.tick("checking", done, None)?;
-            self.check(table, row?)
-        })
+        self.txn
+            .scan(table.tree, KeyRange::all())?
+            .zip(0..)
+            .try_for_each(|(row, done)| {
+                self.env.monitor.tick("checking", done, None)?;
+                self.check(table, row?)
+            })
     }
 
     /// Writes every row again in the layout of `new`. Generated values must be recorded, since a replay would differ.
@@ -100,12 +146,17 @@ impl Changes<'_> {
         origin: impl Fn(usize) -> Origin<'a>,
         records_rows: bool,
     ) -> Result<()> {
-        let (mut rows, mut value, total) = (Spool::default(), Vec::new(), self.txn.count(old.tree)?);
+        let (mut rows, mut value, total) =
+            (Spool::default(), Vec::new(), self.txn.count(old.tree)?);
         for row in self.txn.scan(old.tree, KeyRange::all())? {
-            self.env.monitor.tick("rewriting", rows.len(), Some(total))?;
+            self.env
+                .monitor
+                .tick("rewriting", rows.len(), Some(total))?;
             let row = row?;
             self.rewrite_row(old, new, &origin, row, &mut value)
-                .map_err(|error| error.within(format_args!("in the row {}", old.describe_key(row.key))))?;
+                .map_err(|error| {
+                    error.within(format_args!("in the row {}", old.describe_key(row.key)))
+                })?;
             rows.push(row.key, &[&value])?;
         }
         self.txn.clear(new.tree)?;
@@ -132,12 +183,20 @@ impl Changes<'_> {
         for (position, field) in new.live_fields() {
             let datum: Datum = match origin(position) {
                 Origin::Copied(from) => old.read_column(row, Column::Field(from))?,
-                Origin::Converted(from) => field.field_type.adapt(old.read_column(row, Column::Field(from))?)?,
+                Origin::Converted(from) => field
+                    .field_type
+                    .adapt(old.read_column(row, Column::Field(from))?)?,
                 Origin::Generated(fill) => self.generate(fill, field.field_type, None)?,
             };
             write_field(new, position, &datum, value)?;
         }
         checksum::seal(row.key, value);
-        self.check(new, Entry { key: row.key, value })
+        self.check(
+            new,
+            Entry {
+                key: row.key,
+                value,
+            },
+        )
     }
 }

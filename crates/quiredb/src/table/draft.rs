@@ -32,7 +32,9 @@ impl Table {
     /// Appends the key of `row`, which must have every key column.
     pub fn push_key_of(&self, row: &Datum<'_>, key: &mut Vec<u8>) -> Result<()> {
         for position in 0..self.key.len() {
-            let value = self.given_key_part(row, position)?.ok_or_else(|| self.missing_key(row, position))?;
+            let value = self
+                .given_key_part(row, position)?
+                .ok_or_else(|| self.missing_key(row, position))?;
             self.push_written_key_part(key, position, &value)?;
         }
         Ok(())
@@ -40,11 +42,18 @@ impl Table {
 
     #[inline]
     fn given_key_part<'a>(&self, row: &Datum<'a>, position: usize) -> Result<Option<Datum<'a>>> {
-        row.as_object().ok_or_else(|| self.not_an_object(row))?.get(&self.key[position].name)
+        row.as_object()
+            .ok_or_else(|| self.not_an_object(row))?
+            .get(&self.key[position].name)
     }
 
     #[inline]
-    fn push_written_key_part(&self, key: &mut Vec<u8>, position: usize, value: &Datum<'_>) -> Result<()> {
+    fn push_written_key_part(
+        &self,
+        key: &mut Vec<u8>,
+        position: usize,
+        value: &Datum<'_>,
+    ) -> Result<()> {
         self.push_key_part(key, position, value)?;
         if let Datum::Float(_) = value {
             FieldType::Long.pack(&self.key[position].name, value)?;
@@ -65,14 +74,26 @@ impl Table {
     }
 
     fn not_an_object(&self, row: &Datum<'_>) -> Error {
-        err!(Schema, "a row of `{}` must be an object, but got {}", self.name, row.describe())
+        err!(
+            Schema,
+            "a row of `{}` must be an object, but got {}",
+            self.name,
+            row.describe()
+        )
     }
 
     fn missing_key(&self, row: &Datum<'_>, position: usize) -> Error {
         let name = &self.key[position].name;
-        let members = row.as_object().and_then(|row| row.to_vec().ok()).unwrap_or_default();
-        let error =
-            err!(Schema, "`{}` needs its key column `{name}`, which the row {} lacks", self.name, row.excerpt());
+        let members = row
+            .as_object()
+            .and_then(|row| row.to_vec().ok())
+            .unwrap_or_default();
+        let error = err!(
+            Schema,
+            "`{}` needs its key column `{name}`, which the row {} lacks",
+            self.name,
+            row.excerpt()
+        );
         match nearest(name, members.iter().map(|(name, _)| name.as_str())) {
             Some(near) => error.with_help(format!("the row has `{near}`")),
             None => error,
@@ -82,11 +103,20 @@ impl Table {
 
 impl Draft {
     pub fn entry(&self) -> Entry<'_> {
-        Entry { key: &self.key, value: &self.value }
+        Entry {
+            key: &self.key,
+            value: &self.value,
+        }
     }
 
     /// Finds the key of a keyed table's row, generating the parts that it lacks.
-    pub fn find_key(&mut self, changes: &Changes, table: &Table, row: &Datum<'_>, moves_sequences: bool) -> Result<()> {
+    pub fn find_key(
+        &mut self,
+        changes: &Changes,
+        table: &Table,
+        row: &Datum<'_>,
+        moves_sequences: bool,
+    ) -> Result<()> {
         let mut draws = 0;
         loop {
             let generated = self.try_key(changes, table, row, moves_sequences)?;
@@ -95,7 +125,11 @@ impl Draft {
             }
             draws += usize::from(!matches!(generated, Some(Fill::Sequence(_))));
             if draws == KEY_DRAWS {
-                return Err(err!(Constraint, "`{}` has no free generated key left", table.name));
+                return Err(err!(
+                    Constraint,
+                    "`{}` has no free generated key left",
+                    table.name
+                ));
             }
         }
     }
@@ -113,7 +147,8 @@ impl Draft {
         self.may_repeat_drawn = false;
         let mut generated = None;
         for (position, column) in table.key.iter().enumerate() {
-            let mut amend = |value: Owned| self.amendments.push((Text::copy_of(&column.name), value));
+            let mut amend =
+                |value: Owned| self.amendments.push((Text::copy_of(&column.name), value));
             let value = match (table.given_key_part(row, position)?, &column.fill) {
                 (Some(given), fill) => {
                     if let (KeyType::Int, Some(int)) = (column.key_type, given.as_exact_int()) {
@@ -122,16 +157,21 @@ impl Draft {
                         }
                         if let (Some(Fill::Sequence(name)), true) = (fill, moves_sequences) {
                             changes.sequences.move_past(changes.txn, name, int)?;
-                            self.may_repeat_drawn |= self.drawn.as_ref().is_some_and(|drawn| drawn.contains(&int));
+                            self.may_repeat_drawn |= self
+                                .drawn
+                                .as_ref()
+                                .is_some_and(|drawn| drawn.contains(&int));
                         }
                     }
                     given
                 }
                 (None, Some(fill)) => {
-                    generated = generated.or(Some(fill).filter(|fill| !matches!(fill, Fill::Constant(_))));
+                    generated =
+                        generated.or(Some(fill).filter(|fill| !matches!(fill, Fill::Constant(_))));
                     let value = changes.generate(fill, FieldType::Long, None)?;
                     if let (Fill::Sequence(_), Datum::Int(last)) = (fill, &value) {
-                        self.drawn = Some(*self.drawn.as_ref().map_or(last, RangeInclusive::start)..=*last);
+                        self.drawn =
+                            Some(*self.drawn.as_ref().map_or(last, RangeInclusive::start)..=*last);
                     }
                     amend(value.clone());
                     value
@@ -168,15 +208,32 @@ impl Draft {
         let row = Datum::stored(document, changes.txn)?;
         let mut members = Vec::new();
         for (name, value) in &self.amendments {
-            members.extend(row.get(name.as_str())?.is_none().then(|| (name.clone(), value.clone())));
+            members.extend(
+                row.get(name.as_str())?
+                    .is_none()
+                    .then(|| (name.clone(), value.clone())),
+            );
         }
-        members.extend(row.as_object().map(|row| row.to_vec()).transpose()?.unwrap_or_default());
+        members.extend(
+            row.as_object()
+                .map(|row| row.to_vec())
+                .transpose()?
+                .unwrap_or_default(),
+        );
         members.extend(self.amendments.iter().cloned());
-        Datum::object(members)?.encode(&mut Encoder::with_shapes(&*shapes))?.clone_into(&mut self.value);
+        Datum::object(members)?
+            .encode(&mut Encoder::with_shapes(&*shapes))?
+            .clone_into(&mut self.value);
         changes.txn.store_shapes()
     }
 
-    fn pack(&mut self, changes: &Changes, table: &Table, row: &Datum<'_>, old: Option<Entry>) -> Result<()> {
+    fn pack(
+        &mut self,
+        changes: &Changes,
+        table: &Table,
+        row: &Datum<'_>,
+        old: Option<Entry>,
+    ) -> Result<()> {
         let object = row.as_object().ok_or_else(|| table.not_an_object(row))?;
         record::start(&mut self.value, table.fields().len(), table.value_size());
         let mut declared = 0;
@@ -191,7 +248,9 @@ impl Draft {
                 (Some(given), _) => given,
                 (None, Some(fill)) => {
                     let keeps_old = matches!(fill, Fill::AutoCreate | Fill::AutoUpdate);
-                    let old = old.filter(|_| keeps_old).map(|old| table.read_column(old, Column::Field(position)));
+                    let old = old
+                        .filter(|_| keeps_old)
+                        .map(|old| table.read_column(old, Column::Field(position)));
                     changes.generate(fill, field.field_type, old.transpose()?)?
                 }
                 (None, None) => Datum::Null,
@@ -199,31 +258,67 @@ impl Draft {
             misfit = misfit.and_then(|()| write_field(table, position, &value, &mut self.value));
         }
         // A misspelt name is the likelier cause of a missing field, so it is reported first.
-        if declared < object.len() { Err(undeclared_field(table, &object.to_vec()?)) } else { misfit }
+        if declared < object.len() {
+            Err(undeclared_field(table, &object.to_vec()?))
+        } else {
+            misfit
+        }
     }
 }
 
 /// Stores `value` in the field at `position` of a record under construction.
-pub(super) fn write_field(table: &Table, position: usize, value: &Datum<'_>, record: &mut [u8]) -> Result<()> {
-    let Field { name, field_type, not_null, .. } = &table.fields()[position];
+pub(super) fn write_field(
+    table: &Table,
+    position: usize,
+    value: &Datum<'_>,
+    record: &mut [u8],
+) -> Result<()> {
+    let Field {
+        name,
+        field_type,
+        not_null,
+        ..
+    } = &table.fields()[position];
     if *not_null && value.is_null() {
-        return Err(err!(Schema, "field `{name}` of `{}` is not null, but the row has no value for it", table.name));
+        return Err(err!(
+            Schema,
+            "field `{name}` of `{}` is not null, but the row has no value for it",
+            table.name
+        ));
     }
-    table.place(position).write(record, field_type.pack(name, value)?);
+    table
+        .place(position)
+        .write(record, field_type.pack(name, value)?);
     Ok(())
 }
 
 fn undeclared_field(table: &Table, members: &[Member<'_>]) -> Error {
-    let undeclared = members.iter().find(|(name, _)| table.find_column(name.as_str()).is_none());
-    let (name, value) = undeclared.map(|(name, value)| (name.as_str(), value.describe())).unwrap_or_default();
-    err!(Schema, "`{}` has no field `{name}` to hold {value}", table.name)
-        .with_help(format!("declare it with `alter table {} add field …`", table.name))
-        .suggest(name, table.columns().map(|(_, name)| name))
+    let undeclared = members
+        .iter()
+        .find(|(name, _)| table.find_column(name.as_str()).is_none());
+    let (name, value) = undeclared
+        .map(|(name, value)| (name.as_str(), value.describe()))
+        .unwrap_or_default();
+    err!(
+        Schema,
+        "`{}` has no field `{name}` to hold {value}",
+        table.name
+    )
+    .with_help(format!(
+        "declare it with `alter table {} add field …`",
+        table.name
+    ))
+    .suggest(name, table.columns().map(|(_, name)| name))
 }
 
 impl Changes<'_> {
     /// The value that `fill` gives a field of this type, whose value in the replaced row was `old`.
-    pub(super) fn generate(&self, fill: &Fill, field_type: FieldType, old: Option<Datum<'_>>) -> Result<Owned> {
+    pub(super) fn generate(
+        &self,
+        fill: &Fill,
+        field_type: FieldType,
+        old: Option<Datum<'_>>,
+    ) -> Result<Owned> {
         match (fill, field_type, old) {
             (Fill::Constant(Constant(value)), ..) => Ok(value.clone()),
             (Fill::Sequence(name), ..) => self.sequences.next(self.txn, name).map(Datum::Int),

@@ -89,9 +89,17 @@ impl Operation<'_> {
                 start("sequence", "name", name);
                 let _ = write!(out, r#","last":{last}"#);
             }
-            Self::FileChunk { name, number, bytes } => {
+            Self::FileChunk {
+                name,
+                number,
+                bytes,
+            } => {
                 start("file_chunk", "name", name);
-                let _ = write!(out, r#","number":{number},"base64":"{}""#, BASE64_STANDARD.encode(bytes));
+                let _ = write!(
+                    out,
+                    r#","number":{number},"base64":"{}""#,
+                    BASE64_STANDARD.encode(bytes)
+                );
             }
             Self::File { name, size_bytes } => {
                 start("file", "name", name);
@@ -105,7 +113,10 @@ impl Operation<'_> {
 
 fn write_key(table: &Table, mut key: &[u8], out: &mut String) -> Result<()> {
     let (name, value) = match table.is_keyed() {
-        true => ("key", Datum::array(table.read_key(key).collect::<Result<_>>()?)?),
+        true => (
+            "key",
+            Datum::array(table.read_key(key).collect::<Result<_>>()?)?,
+        ),
         false => ("id", Datum::Int(key::read_int(&mut key)?)),
     };
     text::push_member_name(out, 1, name);
@@ -126,21 +137,26 @@ fn write_row(table: &Table, row: &Datum<'_>, out: &mut String) -> Result<()> {
     Ok(())
 }
 
-fn find_decimals<'a>(value: &Datum<'a>, path: &mut Vec<Datum<'a>>, found: &mut Vec<String>) -> Result<()> {
+fn find_decimals<'a>(
+    value: &Datum<'a>,
+    path: &mut Vec<Datum<'a>>,
+    found: &mut Vec<String>,
+) -> Result<()> {
     let mut visit = |step: Datum<'a>, child: Datum<'a>| {
         path.push(step);
         find_decimals(&child, path, found).map(|()| drop(path.pop()))
     };
     match value {
-        Datum::Array(array) => {
-            array.iter().enumerate().try_for_each(|(position, element)| visit(position.into(), element?))
-        }
-        Datum::Object(object) => {
-            object.iter().try_for_each(|member| member.and_then(|(name, value)| visit(Datum::String(name), value)))
-        }
-        Datum::Decimal(decimal) if !text::is_big_integer(*decimal) => {
-            Datum::array(path.clone())?.to_json().map(|path| found.push(path))
-        }
+        Datum::Array(array) => array
+            .iter()
+            .enumerate()
+            .try_for_each(|(position, element)| visit(position.into(), element?)),
+        Datum::Object(object) => object.iter().try_for_each(|member| {
+            member.and_then(|(name, value)| visit(Datum::String(name), value))
+        }),
+        Datum::Decimal(decimal) if !text::is_big_integer(*decimal) => Datum::array(path.clone())?
+            .to_json()
+            .map(|path| found.push(path)),
         _ => Ok(()),
     }
 }
@@ -153,14 +169,22 @@ pub(crate) fn describe_state(
     mut take: impl FnMut(Operation<'_>) -> Result<()>,
 ) -> Result<()> {
     for table in catalog.tables() {
-        take(Operation::Define { op: "create_table", table: &table.name, sql: &table.to_sql() })?;
+        take(Operation::Define {
+            op: "create_table",
+            table: &table.name,
+            sql: &table.to_sql(),
+        })?;
         let total = txn.count(table.tree)?;
         for (done, row) in (0..).zip(txn.scan(table.tree, KeyRange::all())?) {
             monitor.tick("writing", done, Some(total))?;
             take(Operation::Put { table, row: row? })?;
         }
         for index in &table.indexes {
-            take(Operation::Define { op: "create_index", table: &table.name, sql: &index.to_sql(&table.name) })?;
+            take(Operation::Define {
+                op: "create_index",
+                table: &table.name,
+                sql: &index.to_sql(&table.name),
+            })?;
         }
     }
     for sequence in Sequences::stored(txn)? {
@@ -169,9 +193,16 @@ pub(crate) fn describe_state(
     for (name, size_bytes) in stored_files::list(txn)? {
         stored_files::read_chunks(txn, &name, |number, bytes| {
             monitor.report("writing", 0, None)?;
-            take(Operation::FileChunk { name: &name, number, bytes })
+            take(Operation::FileChunk {
+                name: &name,
+                number,
+                bytes,
+            })
         })?;
-        take(Operation::File { name: &name, size_bytes })?;
+        take(Operation::File {
+            name: &name,
+            size_bytes,
+        })?;
     }
     Ok(())
 }
@@ -188,10 +219,17 @@ pub(crate) struct Recorded<'a> {
 impl<'a> Recorded<'a> {
     pub fn read(entry: Entry<'a>) -> Result<Self> {
         let malformed = || Error::damaged("an entry of the history is malformed");
-        let (flags, rest) = checksum::verified(entry)?.split_first().ok_or_else(malformed)?;
+        let (flags, rest) = checksum::verified(entry)?
+            .split_first()
+            .ok_or_else(malformed)?;
         let (time, members) = rest.split_first_chunk().ok_or_else(malformed)?;
         let (seq, unix_micros) = (meta::number_in(entry.key)?, i64::from_be_bytes(*time));
-        Ok(Self { seq, ends_transaction: flags & ENDS_TRANSACTION != 0, unix_micros, members: utf8(members)? })
+        Ok(Self {
+            seq,
+            ends_transaction: flags & ENDS_TRANSACTION != 0,
+            unix_micros,
+            members: utf8(members)?,
+        })
     }
 }
 
@@ -201,12 +239,19 @@ pub(crate) fn id(txn: &Txn) -> Result<Option<u64>> {
 }
 
 pub(crate) fn next_seq(txn: &Txn) -> Result<Option<u64>> {
-    txn.last(HISTORY)?.map(|last| Ok(meta::number_in(last.key)?.saturating_add(1))).transpose()
+    txn.last(HISTORY)?
+        .map(|last| Ok(meta::number_in(last.key)?.saturating_add(1)))
+        .transpose()
 }
 
 /// Marks the last operation as the end of a transaction. Call this just before committing.
 pub(crate) fn end_transaction(txn: &mut Txn) -> Result<()> {
-    let Some(last) = txn.last(HISTORY)?.filter(|last| last.value.first() == Some(&0)) else { return Ok(()) };
+    let Some(last) = txn
+        .last(HISTORY)?
+        .filter(|last| last.value.first() == Some(&0))
+    else {
+        return Ok(());
+    };
     let (key, mut payload) = (last.key.to_vec(), checksum::verified(last)?.to_vec());
     payload[0] = ENDS_TRANSACTION;
     txn.put_payload(HISTORY, &key, payload)
@@ -225,7 +270,12 @@ impl Changes<'_> {
 
     fn append_to_history(&mut self, members: &[u8]) -> Result<()> {
         let seq = self.next_seq.unwrap_or(1);
-        let mut value = [&[0], &self.env.now().unix_micros().to_be_bytes()[..], members].concat();
+        let mut value = [
+            &[0],
+            &self.env.now().unix_micros().to_be_bytes()[..],
+            members,
+        ]
+        .concat();
         checksum::seal(&seq.to_be_bytes(), &mut value);
         self.next_seq = Some(seq + 1);
         self.txn.append_or_put(HISTORY, &seq.to_be_bytes(), &value)
@@ -236,7 +286,8 @@ impl Changes<'_> {
         if self.next_seq.is_some() {
             return Ok(());
         }
-        self.txn.put_number(META, ID_KEY, u64::from_ne_bytes(random::bytes()?))?;
+        self.txn
+            .put_number(META, ID_KEY, u64::from_ne_bytes(random::bytes()?))?;
         self.record_snapshot(1)
     }
 

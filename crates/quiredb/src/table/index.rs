@@ -34,7 +34,9 @@ pub(crate) fn cut_value(bytes: &mut Vec<u8>, start: usize) -> bool {
 pub(crate) fn split(entry: Entry<'_>) -> Result<(&[u8], &[u8])> {
     let value_bytes = entry.value.try_into().map(u16::from_be_bytes).ok();
     let halves = value_bytes.and_then(|length| entry.key.split_at_checked(length.into()));
-    halves.filter(|(_, row_key)| !row_key.is_empty()).ok_or_else(|| Error::damaged("an index entry is malformed"))
+    halves
+        .filter(|(_, row_key)| !row_key.is_empty())
+        .ok_or_else(|| Error::damaged("an index entry is malformed"))
 }
 
 /// Which of a row's values are wanted.
@@ -68,17 +70,32 @@ impl Values {
     }
 
     pub fn contains(&self, value: &[u8]) -> bool {
-        self.spans.binary_search_by(|span| self.bytes[span.clone()].cmp(value)).is_ok()
+        self.spans
+            .binary_search_by(|span| self.bytes[span.clone()].cmp(value))
+            .is_ok()
     }
 
     /// Replaces the values by those of `row`; no row has none.
-    pub fn find(&mut self, indexer: Indexer, txn: &Txn, row: Option<Entry<'_>>, purpose: Purpose) -> Result<()> {
+    pub fn find(
+        &mut self,
+        indexer: Indexer,
+        txn: &Txn,
+        row: Option<Entry<'_>>,
+        purpose: Purpose,
+    ) -> Result<()> {
         self.bytes.clear();
         self.spans.clear();
         (self.has_array, self.has_cut) = (false, false);
-        let (Some(row), Indexer { table, index, env }) = (row, indexer) else { return Ok(()) };
+        let (Some(row), Indexer { table, index, env }) = (row, indexer) else {
+            return Ok(());
+        };
         let evaluate = |formula: &Formula| formula.evaluate(table, env.compile, txn, row);
-        if !index.predicate.as_ref().map_or(Ok(Datum::Bool(true)), evaluate)?.is_true() {
+        if !index
+            .predicate
+            .as_ref()
+            .map_or(Ok(Datum::Bool(true)), evaluate)?
+            .is_true()
+        {
             return Ok(());
         }
         // The parts without arrays are written once; `fan` holds the values of the one part that may have several.
@@ -97,7 +114,10 @@ impl Values {
             if value.as_array().is_some() {
                 let mut values = Vec::from_iter((!rest.is_empty()).then_some(Datum::Null));
                 fan_out(value, rest, purpose, &mut values)?;
-                if fan.replace((self.bytes.len(), part.is_descending, values)).is_some() {
+                if fan
+                    .replace((self.bytes.len(), part.is_descending, values))
+                    .is_some()
+                {
                     return Err(indexer.parallel_arrays(row));
                 }
             } else if value.is_null() && purpose == Purpose::Uniqueness {
@@ -116,17 +136,27 @@ impl Values {
     }
 
     /// Adds a value for each of `values`, put in at byte `at` of the other parts.
-    fn add_each(&mut self, at: usize, is_descending: bool, values: &[Datum], purpose: Purpose) -> Result<()> {
+    fn add_each(
+        &mut self,
+        at: usize,
+        is_descending: bool,
+        values: &[Datum],
+        purpose: Purpose,
+    ) -> Result<()> {
         self.has_array = true;
         let others = self.bytes.len();
-        for value in values.iter().filter(|value| purpose == Purpose::Entries || !value.is_null()) {
+        for value in values
+            .iter()
+            .filter(|value| purpose == Purpose::Entries || !value.is_null())
+        {
             let start = self.bytes.len();
             self.bytes.extend_from_within(..at);
             value.push_directed_key(&mut self.bytes, is_descending)?;
             self.bytes.extend_from_within(at..others);
             self.end_value(start, purpose);
         }
-        self.spans.sort_unstable_by_key(|span| &self.bytes[span.clone()]);
+        self.spans
+            .sort_unstable_by_key(|span| &self.bytes[span.clone()]);
         self.spans.dedup_by_key(|span| &self.bytes[span.clone()]);
         Ok(())
     }
@@ -138,16 +168,25 @@ impl Values {
 }
 
 /// Gathers what `path` reaches from `value`, going through arrays of objects.
-fn fan_out<'a>(value: Datum<'a>, path: &[String], purpose: Purpose, found: &mut Vec<Datum<'a>>) -> Result<()> {
+fn fan_out<'a>(
+    value: Datum<'a>,
+    path: &[String],
+    purpose: Purpose,
+    found: &mut Vec<Datum<'a>>,
+) -> Result<()> {
     match (path.split_first(), &value) {
         (None, Datum::Array(array)) => {
             found.extend(array.to_vec()?);
             found.extend((purpose == Purpose::Entries).then_some(value));
         }
         (None, _) => found.push(value),
-        (Some((name, rest)), Datum::Object(_)) => fan_out(value.member(name)?, rest, purpose, found)?,
+        (Some((name, rest)), Datum::Object(_)) => {
+            fan_out(value.member(name)?, rest, purpose, found)?
+        }
         (Some((name, rest)), Datum::Array(array)) => {
-            array.iter().try_for_each(|element| fan_out(element?.member(name)?, rest, purpose, found))?;
+            array
+                .iter()
+                .try_for_each(|element| fan_out(element?.member(name)?, rest, purpose, found))?;
         }
         _ => found.push(Datum::Null),
     }
@@ -174,20 +213,40 @@ impl Indexer<'_> {
 
     /// Fails if the index is unique and another row in it shares a value with `row`.
     pub fn check_unique(self, txn: &Txn, row: Entry<'_>) -> Result<()> {
-        self.find_twin(txn, row, row.key)?.map_or(Ok(()), |twin| Err(self.duplicate(twin, row.key)))
+        self.find_twin(txn, row, row.key)?
+            .map_or(Ok(()), |twin| Err(self.duplicate(twin, row.key)))
     }
 
     /// The key of a stored row, other than the one at `except`, that a unique index forbids beside `row`.
-    pub fn find_twin<'t>(self, txn: &'t Txn, row: Entry<'_>, except: &[u8]) -> Result<Option<&'t [u8]>> {
+    pub fn find_twin<'t>(
+        self,
+        txn: &'t Txn,
+        row: Entry<'_>,
+        except: &[u8],
+    ) -> Result<Option<&'t [u8]>> {
         let (mut mine, mut theirs) = (Values::default(), Values::default());
-        mine.find(self, txn, self.index.is_unique.then_some(row), Purpose::Uniqueness)?;
+        mine.find(
+            self,
+            txn,
+            self.index.is_unique.then_some(row),
+            Purpose::Uniqueness,
+        )?;
         for value in mine.iter() {
             let mut prefix = value.to_vec();
             cut_value(&mut prefix, 0);
             for entry in txn.scan(self.index.tree, KeyRange::with_prefix(prefix))? {
                 let (_, key) = split(entry?)?;
-                let other = if key == except { None } else { txn.snapshot().get(self.table.tree, key)? };
-                theirs.find(self, txn, other.map(|value| Entry { key, value }), Purpose::Uniqueness)?;
+                let other = if key == except {
+                    None
+                } else {
+                    txn.snapshot().get(self.table.tree, key)?
+                };
+                theirs.find(
+                    self,
+                    txn,
+                    other.map(|value| Entry { key, value }),
+                    Purpose::Uniqueness,
+                )?;
                 if theirs.contains(value) {
                     return Ok(Some(key));
                 }
@@ -198,7 +257,12 @@ impl Indexer<'_> {
 
     fn duplicate(self, first: &[u8], second: &[u8]) -> Error {
         let Self { table, index, .. } = self;
-        let parts = index.parts.iter().map(|part| part.to_sql(&table.name)).collect::<Vec<_>>().join(", ");
+        let parts = index
+            .parts
+            .iter()
+            .map(|part| part.to_sql(&table.name))
+            .collect::<Vec<_>>()
+            .join(", ");
         let (first, second) = (table.describe_key(first), table.describe_key(second));
         err!(
             Constraint,
@@ -210,8 +274,13 @@ impl Indexer<'_> {
 
     /// Every entry that the table's rows call for, in order, and the index with its flags set to suit them.
     pub fn all_entries(self, txn: &Txn) -> Result<(Sorted, Index)> {
-        let mut index = Index { has_held_array: false, has_cut_value: false, ..self.index.clone() };
-        let (mut sorter, mut values, mut key) = (Sorter::new(self.env.budget), Values::default(), Vec::new());
+        let mut index = Index {
+            has_held_array: false,
+            has_cut_value: false,
+            ..self.index.clone()
+        };
+        let (mut sorter, mut values, mut key) =
+            (Sorter::new(self.env.budget), Values::default(), Vec::new());
         let total = txn.count(self.table.tree)?;
         for (done, row) in (0..).zip(txn.scan(self.table.tree, KeyRange::all())?) {
             self.env.monitor.tick("indexing", done, Some(total))?;
@@ -231,7 +300,11 @@ impl Indexer<'_> {
 impl Changes<'_> {
     /// Fills an index from scratch, by sorting and appending. Returns its definition, for the caller to save.
     pub(super) fn fill_index(&mut self, table: &Table, index: &Index) -> Result<Index> {
-        let indexer = Indexer { table, index, env: self.env };
+        let indexer = Indexer {
+            table,
+            index,
+            env: self.env,
+        };
         let (mut entries, filled) = indexer.all_entries(self.txn)?;
         self.txn.clear(index.tree)?;
         let (mut previous, mut done) = (Vec::new(), 0);
@@ -241,7 +314,11 @@ impl Changes<'_> {
             done += 1;
             let (value, key) = split(entry)?;
             if index.is_unique && value == previous {
-                let row = self.txn.snapshot().get(table.tree, key)?.unwrap_or_default();
+                let row = self
+                    .txn
+                    .snapshot()
+                    .get(table.tree, key)?
+                    .unwrap_or_default();
                 indexer.check_unique(self.txn, Entry { key, value: row })?;
             } else if index.is_unique {
                 value.clone_into(&mut previous);

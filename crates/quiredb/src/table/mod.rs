@@ -64,7 +64,13 @@ impl<'t> Changes<'t> {
         change: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         let next_seq = history::next_seq(txn)?;
-        let mut changes = Self { txn, catalog, env, sequences: Sequences::default(), next_seq };
+        let mut changes = Self {
+            txn,
+            catalog,
+            env,
+            sequences: Sequences::default(),
+            next_seq,
+        };
         let outcome = change(&mut changes)?;
         changes.store_sequences().map(|()| outcome)
     }

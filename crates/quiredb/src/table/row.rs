@@ -34,7 +34,10 @@ impl Table {
                     cell => place.field_type.unpack(cell),
                 }
             }
-            Column::Key(position) => self.read_key(entry.key).nth(position).unwrap_or_else(|| Err(record::malformed())),
+            Column::Key(position) => self
+                .read_key(entry.key)
+                .nth(position)
+                .unwrap_or_else(|| Err(record::malformed())),
         }
     }
 
@@ -48,9 +51,16 @@ impl Table {
 
     /// The member `name` of a row, without reading the rest.
     #[inline]
-    pub fn read_member<'a>(&'a self, entry: Entry<'a>, name: &str, txn: &'a Txn) -> Result<Datum<'a>> {
+    pub fn read_member<'a>(
+        &'a self,
+        entry: Entry<'a>,
+        name: &str,
+        txn: &'a Txn,
+    ) -> Result<Datum<'a>> {
         match self.is_record() {
-            true => self.find_column(name).map_or(Ok(Datum::Null), |column| self.read_column(entry, column)),
+            true => self
+                .find_column(name)
+                .map_or(Ok(Datum::Null), |column| self.read_column(entry, column)),
             false => Datum::stored(checksum::strip(entry.value), txn)?.member(name),
         }
     }
@@ -72,13 +82,20 @@ impl Table {
             return format!("#{}", key::read_int(&mut key).unwrap_or_default());
         }
         let parts = self.key.iter().zip(self.read_key(key));
-        let parts = parts.map(|(column, value)| format!("{} = {}", column.name, value.unwrap_or_default().excerpt()));
+        let parts = parts.map(|(column, value)| {
+            format!("{} = {}", column.name, value.unwrap_or_default().excerpt())
+        });
         parts.collect::<Vec<_>>().join(", ")
     }
 
     /// Appends `value` as the key column at `position`.
     #[inline]
-    pub fn push_key_part(&self, key: &mut Vec<u8>, position: usize, value: &Datum<'_>) -> Result<()> {
+    pub fn push_key_part(
+        &self,
+        key: &mut Vec<u8>,
+        position: usize,
+        value: &Datum<'_>,
+    ) -> Result<()> {
         match (self.key[position].key_type, value.as_exact_int(), value) {
             (KeyType::Int, Some(int), _) => key.extend_from_slice(&key::of_int(int)),
             (KeyType::String, _, Datum::String(text)) => key::push_string(key, text.as_bytes()),
@@ -90,9 +107,19 @@ impl Table {
     #[cold]
     fn wrong_key_type(&self, position: usize, value: &Datum<'_>) -> Error {
         let column = &self.key[position];
-        let (article, wanted) = (if column.key_type == KeyType::Int { "an" } else { "a" }, column.key_type.name());
+        let (article, wanted) = (
+            if column.key_type == KeyType::Int {
+                "an"
+            } else {
+                "a"
+            },
+            column.key_type.name(),
+        );
         let (table, name, found) = (&self.name, &column.name, value.describe());
-        let error = err!(Schema, "`{table}` needs {article} {wanted} in its key column `{name}`, but got {found}");
+        let error = err!(
+            Schema,
+            "`{table}` needs {article} {wanted} in its key column `{name}`, but got {found}"
+        );
         match value {
             Datum::Null | Datum::Array(_) | Datum::Object(_) => error,
             _ => error.with_help(format!("convert it with {wanted}(…)")),

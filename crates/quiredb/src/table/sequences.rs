@@ -20,14 +20,26 @@ impl Sequences {
     pub fn check_name(name: &str) -> Result<()> {
         match name.len() {
             1..=limits::NAME_BYTES => Ok(()),
-            _ => Err(err!(Limit, "the name of a sequence takes 1 to {} bytes", limits::NAME_BYTES)),
+            _ => Err(err!(
+                Limit,
+                "the name of a sequence takes 1 to {} bytes",
+                limits::NAME_BYTES
+            )),
         }
     }
 
     fn last(&self, txn: &Txn, name: &str) -> Result<i64> {
         Self::check_name(name)?;
         let moved = lock(&self.0).get(name).copied();
-        moved.map_or_else(|| Ok(txn.number(SEQUENCES, name.as_bytes())?.unwrap_or(0).cast_signed()), Ok)
+        moved.map_or_else(
+            || {
+                Ok(txn
+                    .number(SEQUENCES, name.as_bytes())?
+                    .unwrap_or(0)
+                    .cast_signed())
+            },
+            Ok,
+        )
     }
 
     pub fn set(&self, name: &str, last: i64) {
@@ -39,8 +51,10 @@ impl Sequences {
     }
 
     pub fn next(&self, txn: &Txn, name: &str) -> Result<i64> {
-        let next =
-            self.last(txn, name)?.checked_add(1).ok_or_else(|| err!(Runtime, "the sequence `{name}` is used up"))?;
+        let next = self
+            .last(txn, name)?
+            .checked_add(1)
+            .ok_or_else(|| err!(Runtime, "the sequence `{name}` is used up"))?;
         self.set(name, next);
         Ok(next)
     }
@@ -57,7 +71,10 @@ impl Sequences {
     pub fn stored(txn: &Txn) -> Result<impl Iterator<Item = Result<(&str, i64)>>> {
         Ok(txn.scan(SEQUENCES, KeyRange::all())?.map(|entry| {
             let entry = entry?;
-            Ok((utf8(entry.key)?, meta::number_in(checksum::verified(entry)?)?.cast_signed()))
+            Ok((
+                utf8(entry.key)?,
+                meta::number_in(checksum::verified(entry)?)?.cast_signed(),
+            ))
         }))
     }
 }
@@ -66,7 +83,8 @@ impl Changes<'_> {
     pub fn store_sequences(&mut self) -> Result<()> {
         let moved = std::mem::take(&mut *lock(&self.sequences.0));
         for (name, last) in moved {
-            self.txn.put_number(SEQUENCES, name.as_bytes(), last.cast_unsigned())?;
+            self.txn
+                .put_number(SEQUENCES, name.as_bytes(), last.cast_unsigned())?;
             self.record(Operation::Sequence { name: &name, last })?;
         }
         Ok(())

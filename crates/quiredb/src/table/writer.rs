@@ -70,12 +70,21 @@ pub(crate) struct Writer<'c, 't> {
 impl<'c, 't> Writer<'c, 't> {
     pub fn new(changes: &'c mut Changes<'t>, table: &Arc<Table>) -> Result<Self> {
         Ok(Self {
-            highest_key: changes.txn.last(table.tree)?.unwrap_or_default().key.to_vec(),
+            highest_key: changes
+                .txn
+                .last(table.tree)?
+                .unwrap_or_default()
+                .key
+                .to_vec(),
             changes,
             table: table.clone(),
             draft: Draft::default(),
             old_value: Vec::new(),
-            differences: table.indexes.iter().map(|_| Difference::default()).collect(),
+            differences: table
+                .indexes
+                .iter()
+                .map(|_| Difference::default())
+                .collect(),
             moved: Spool::default(),
             suspects: Spool::default(),
             refuses_clashes_at_once: false,
@@ -88,9 +97,12 @@ impl<'c, 't> Writer<'c, 't> {
     pub fn for_import(mut self) -> Self {
         self.refuses_clashes_at_once = true;
         for (index, difference) in self.table.indexes.iter().zip(&mut self.differences) {
-            let cannot_fail = matches!(&index.parts[..], [part] if matches!(part.value, PartValue::Path(_)));
-            difference.is_deferred =
-                self.highest_key.is_empty() && cannot_fail && !index.is_unique && index.predicate.is_none();
+            let cannot_fail =
+                matches!(&index.parts[..], [part] if matches!(part.value, PartValue::Path(_)));
+            difference.is_deferred = self.highest_key.is_empty()
+                && cannot_fail
+                && !index.is_unique
+                && index.predicate.is_none();
         }
         self
     }
@@ -120,7 +132,11 @@ impl<'c, 't> Writer<'c, 't> {
     }
 
     /// The same, unless `arbiter` finds a row in the way. Then it returns that row's key, and `written` is the refused one.
-    pub fn insert_unless_blocked(&mut self, document: &[u8], arbiter: Arbiter) -> Result<Option<Vec<u8>>> {
+    pub fn insert_unless_blocked(
+        &mut self,
+        document: &[u8],
+        arbiter: Arbiter,
+    ) -> Result<Option<Vec<u8>>> {
         self.find_key(document, None, true)?;
         let is_taken = self.load_old(None)?;
         self.old_value.clear();
@@ -129,14 +145,22 @@ impl<'c, 't> Writer<'c, 't> {
             return Ok(Some(self.draft.key.clone()));
         }
         for (position, index) in self.table.indexes.iter().enumerate() {
-            let indexer = Indexer { table: &self.table, index, env: self.changes.env };
+            let indexer = Indexer {
+                table: &self.table,
+                index,
+                env: self.changes.env,
+            };
             if [Arbiter::Any, Arbiter::Index(position)].contains(&arbiter)
                 && let Some(twin) = indexer.find_twin(self.changes.txn, self.draft.entry(), &[])?
             {
                 return Ok(Some(twin.to_vec()));
             }
         }
-        if is_taken { Err(self.key_is_taken()) } else { self.store_as_suspect_if_it_clashes().map(|()| None) }
+        if is_taken {
+            Err(self.key_is_taken())
+        } else {
+            self.store_as_suspect_if_it_clashes().map(|()| None)
+        }
     }
 
     /// Stores a row from a dump or a log just as it was, under its hidden id if that is given.
@@ -148,11 +172,18 @@ impl<'c, 't> Writer<'c, 't> {
     fn find_key(&mut self, document: &[u8], id: Option<i64>, moves_sequences: bool) -> Result<()> {
         if self.table.is_keyed() {
             let row = Datum::stored(document, self.changes.txn)?;
-            return self.draft.find_key(self.changes, &self.table, &row, moves_sequences);
+            return self
+                .draft
+                .find_key(self.changes, &self.table, &row, moves_sequences);
         }
-        let last_id = if self.highest_key.is_empty() { 0 } else { key::read_int(&mut self.highest_key.as_slice())? };
-        let id =
-            id.or(last_id.checked_add(1)).ok_or_else(|| err!(Limit, "`{}` has no hidden id left", self.table.name))?;
+        let last_id = if self.highest_key.is_empty() {
+            0
+        } else {
+            key::read_int(&mut self.highest_key.as_slice())?
+        };
+        let id = id
+            .or(last_id.checked_add(1))
+            .ok_or_else(|| err!(Limit, "`{}` has no hidden id left", self.table.name))?;
         key::of_int(id).as_slice().clone_into(&mut self.draft.key);
         Ok(())
     }
@@ -176,7 +207,11 @@ impl<'c, 't> Writer<'c, 't> {
             None => {}
         }
         self.store()?;
-        Ok(if is_taken { Outcome::Replaced } else { Outcome::Added })
+        Ok(if is_taken {
+            Outcome::Replaced
+        } else {
+            Outcome::Added
+        })
     }
 
     /// Replaces the row at `old_key`, which may thereby move.
@@ -201,7 +236,10 @@ impl<'c, 't> Writer<'c, 't> {
         self.compare_indexes(key, false)?;
         self.changes.txn.delete(self.table.tree, key)?;
         self.update_indexes(Some(key))?;
-        self.changes.record(Operation::Delete { table: &self.table, key })
+        self.changes.record(Operation::Delete {
+            table: &self.table,
+            key,
+        })
     }
 
     /// Copies the stored value at `key`, or else at the draft's key. Returns whether there is one.
@@ -221,25 +259,46 @@ impl<'c, 't> Writer<'c, 't> {
     /// Completes the draft and checks it, without writing it.
     #[inline]
     fn prepare(&mut self, document: &[u8], old_key: Option<&[u8]>) -> Result<()> {
-        let old =
-            (!self.old_value.is_empty()).then(|| Entry { key: old_key.unwrap_or_default(), value: &self.old_value });
-        self.draft.fill_value(self.changes, &self.table, document, old)?;
+        let old = (!self.old_value.is_empty()).then(|| Entry {
+            key: old_key.unwrap_or_default(),
+            value: &self.old_value,
+        });
+        self.draft
+            .fill_value(self.changes, &self.table, document, old)?;
         self.changes.check(&self.table, self.draft.entry())?;
-        if old_key.is_none() { self.compare_indexes(&[], true) } else { Ok(()) }
+        if old_key.is_none() {
+            self.compare_indexes(&[], true)
+        } else {
+            Ok(())
+        }
     }
 
     /// Finds each index's values for the old row and, if `has_new`, for the draft, whose key then serves for both.
     #[inline]
     fn compare_indexes(&mut self, key: &[u8], has_new: bool) -> Result<()> {
         let new = has_new.then(|| self.draft.entry());
-        let old =
-            (!self.old_value.is_empty()).then(|| Entry { key: new.map_or(key, |new| new.key), value: &self.old_value });
-        for (index, difference) in
-            self.table.indexes.iter().zip(&mut self.differences).filter(|(_, it)| !it.is_deferred)
+        let old = (!self.old_value.is_empty()).then(|| Entry {
+            key: new.map_or(key, |new| new.key),
+            value: &self.old_value,
+        });
+        for (index, difference) in self
+            .table
+            .indexes
+            .iter()
+            .zip(&mut self.differences)
+            .filter(|(_, it)| !it.is_deferred)
         {
-            let indexer = Indexer { table: &self.table, index, env: self.changes.env };
-            difference.old.find(indexer, self.changes.txn, old, Purpose::Entries)?;
-            difference.new.find(indexer, self.changes.txn, new, Purpose::Entries)?;
+            let indexer = Indexer {
+                table: &self.table,
+                index,
+                env: self.changes.env,
+            };
+            difference
+                .old
+                .find(indexer, self.changes.txn, old, Purpose::Entries)?;
+            difference
+                .new
+                .find(indexer, self.changes.txn, new, Purpose::Entries)?;
         }
         Ok(())
     }
@@ -247,9 +306,14 @@ impl<'c, 't> Writer<'c, 't> {
     /// The error that the draft would cause in a unique index, as things stand.
     #[inline]
     fn find_clash(&self) -> Result<Option<Error>> {
-        for (index, Difference { old, new, .. }) in self.table.indexes.iter().zip(&self.differences) {
+        for (index, Difference { old, new, .. }) in self.table.indexes.iter().zip(&self.differences)
+        {
             if index.is_unique && !old.iter().eq(new.iter()) {
-                let indexer = Indexer { table: &self.table, index, env: self.changes.env };
+                let indexer = Indexer {
+                    table: &self.table,
+                    index,
+                    env: self.changes.env,
+                };
                 match indexer.check_unique(self.changes.txn, self.draft.entry()) {
                     Err(clash) if clash.kind() == ErrorKind::Constraint => return Ok(Some(clash)),
                     other => other?,
@@ -272,12 +336,17 @@ impl<'c, 't> Writer<'c, 't> {
         let Entry { key, value } = self.draft.entry();
         if key > self.highest_key.as_slice() {
             key.clone_into(&mut self.highest_key);
-            self.changes.txn.append_or_put(self.table.tree, key, value)?;
+            self.changes
+                .txn
+                .append_or_put(self.table.tree, key, value)?;
         } else {
             self.changes.txn.put(self.table.tree, key, value)?;
         }
         self.update_indexes(None)?;
-        self.changes.record(Operation::Put { table: &self.table, row: self.draft.entry() })
+        self.changes.record(Operation::Put {
+            table: &self.table,
+            row: self.draft.entry(),
+        })
     }
 
     /// Applies the differences for the row at `key`, or else at the draft's key. Unchanged entries are left alone.
@@ -301,7 +370,12 @@ impl<'c, 't> Writer<'c, 't> {
     }
 
     fn key_is_taken(&self) -> Error {
-        err!(Constraint, "`{}` already has a row with {}", self.table.name, self.table.describe_key(&self.draft.key))
+        err!(
+            Constraint,
+            "`{}` already has a row with {}",
+            self.table.name,
+            self.table.describe_key(&self.draft.key)
+        )
     }
 
     /// Settles what had to wait for the end of the statement.
@@ -317,9 +391,15 @@ impl<'c, 't> Writer<'c, 't> {
         }
         let mut suspects = std::mem::take(&mut self.suspects).into_reader()?;
         while let Some(Entry { key, .. }) = suspects.advance()? {
-            let Some(value) = self.changes.txn.snapshot().get(self.table.tree, key)? else { continue };
+            let Some(value) = self.changes.txn.snapshot().get(self.table.tree, key)? else {
+                continue;
+            };
             for index in &self.table.indexes {
-                let indexer = Indexer { table: &self.table, index, env: self.changes.env };
+                let indexer = Indexer {
+                    table: &self.table,
+                    index,
+                    env: self.changes.env,
+                };
                 indexer.check_unique(self.changes.txn, Entry { key, value })?;
             }
         }
@@ -333,7 +413,13 @@ impl<'c, 't> Writer<'c, 't> {
                 || (found.has_met_array && !index.has_held_array)
                 || (found.has_met_cut && !index.has_cut_value)
         };
-        if !self.table.indexes.iter().zip(&self.differences).any(has_news) {
+        if !self
+            .table
+            .indexes
+            .iter()
+            .zip(&self.differences)
+            .any(has_news)
+        {
             return Ok(());
         }
         let mut table = Table::clone(&self.table);
@@ -352,11 +438,21 @@ impl Changes<'_> {
     /// Fails if the table has a check that `row` does not pass.
     #[inline]
     pub(super) fn check(&self, table: &Table, row: Entry<'_>) -> Result<()> {
-        let Some(check) = &table.check else { return Ok(()) };
-        if check.evaluate(table, self.env.compile, self.txn, row)?.is_true() {
+        let Some(check) = &table.check else {
+            return Ok(());
+        };
+        if check
+            .evaluate(table, self.env.compile, self.txn, row)?
+            .is_true()
+        {
             return Ok(());
         }
         let row = table.read_row(row, self.txn)?.excerpt();
-        Err(err!(Schema, "the row {row} fails the check `{}` of `{}`", check.sql(), table.name))
+        Err(err!(
+            Schema,
+            "the row {row} fails the check `{}` of `{}`",
+            check.sql(),
+            table.name
+        ))
     }
 }

@@ -16,7 +16,10 @@ fn text() -> impl Strategy<Value = String> {
 
 /// Numbers crowd around the places where the three types part ways.
 fn number() -> impl Strategy<Value = Value> {
-    let near = (prop::sample::select(vec![0, 1 << 53, -(1 << 53), i64::MAX - 2, i64::MIN + 2]), -2..=2i64)
+    let near = (
+        prop::sample::select(vec![0, 1 << 53, -(1 << 53), i64::MAX - 2, i64::MIN + 2]),
+        -2..=2i64,
+    )
         .prop_map(|(base, step)| base + step);
     prop_oneof![
         near.clone().prop_map(Value::Int),
@@ -27,8 +30,12 @@ fn number() -> impl Strategy<Value = Value> {
         )
         .into()),
         (-30..30i64).prop_map(|tenths| Value::Float(tenths as f64 / 10.0)),
-        (-300..300i64, 0..=28u32).prop_map(|(mantissa, scale)| Decimal::new(mantissa, scale).into()),
-        (prop::num::f64::NORMAL | prop::num::f64::SUBNORMAL | prop::num::f64::ZERO | prop::num::f64::NEGATIVE)
+        (-300..300i64, 0..=28u32)
+            .prop_map(|(mantissa, scale)| Decimal::new(mantissa, scale).into()),
+        (prop::num::f64::NORMAL
+            | prop::num::f64::SUBNORMAL
+            | prop::num::f64::ZERO
+            | prop::num::f64::NEGATIVE)
             .prop_map(Value::Float),
     ]
 }

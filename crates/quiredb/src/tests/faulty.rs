@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
 use crate::common::error::{Result, err};
-use crate::storage::store::{Cursor, Entry, Snapshot, Store, TreeId, TreeStats, WriteRequest, WriteTxn};
+use crate::storage::store::{
+    Cursor, Entry, Snapshot, Store, TreeId, TreeStats, WriteRequest, WriteTxn,
+};
 
 /// Counts writes down, and fails the one that finds it at zero.
 pub type Fuse = Arc<AtomicI64>;
@@ -14,7 +16,11 @@ pub struct Faulty<T: ?Sized>(pub Box<T>, pub Fuse);
 
 impl<T: ?Sized> Faulty<T> {
     fn burn(&self) -> Result<()> {
-        if self.1.fetch_sub(1, Ordering::Relaxed) == 0 { Err(err!(Storage, "an injected fault")) } else { Ok(()) }
+        if self.1.fetch_sub(1, Ordering::Relaxed) == 0 {
+            Err(err!(Storage, "an injected fault"))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -24,7 +30,10 @@ impl Store for Faulty<dyn Store> {
     }
 
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>> {
-        Ok(Box::new(Faulty(self.0.begin_write(request)?, self.1.clone())))
+        Ok(Box::new(Faulty(
+            self.0.begin_write(request)?,
+            self.1.clone(),
+        )))
     }
 
     fn path(&self) -> Option<&Path> {
@@ -65,7 +74,12 @@ impl Snapshot for Faulty<dyn WriteTxn> {
         self.0.find(tree, key)
     }
 
-    fn find_all<'t>(&'t self, tree: TreeId, keys: &[&[u8]], found: &mut Vec<Entry<'t>>) -> Result<()> {
+    fn find_all<'t>(
+        &'t self,
+        tree: TreeId,
+        keys: &[&[u8]],
+        found: &mut Vec<Entry<'t>>,
+    ) -> Result<()> {
         self.0.find_all(tree, keys, found)
     }
 

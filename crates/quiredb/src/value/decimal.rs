@@ -39,8 +39,19 @@ pub(crate) fn parse_parts(text: &str) -> Option<(i128, i32)> {
     let mantissa = whole
         .chars()
         .chain(fraction.chars())
-        .try_fold(0i128, |mantissa, digit| mantissa.checked_mul(10)?.checked_add(digit.to_digit(10)?.into()))?;
-    Some((if digits.starts_with('-') { -mantissa } else { mantissa }, exponent))
+        .try_fold(0i128, |mantissa, digit| {
+            mantissa
+                .checked_mul(10)?
+                .checked_add(digit.to_digit(10)?.into())
+        })?;
+    Some((
+        if digits.starts_with('-') {
+            -mantissa
+        } else {
+            mantissa
+        },
+        exponent,
+    ))
 }
 
 /// The decimal that `text` spells, with the scale as written. None if it is no number or has too many digits.
@@ -82,7 +93,8 @@ pub(crate) fn compare_to_nearest(value: Decimal, nearest: f64) -> Ordering {
     };
     // The two are all but equal, so giving both the finer scale cannot overflow.
     let scale = value.scale().max(exponent.unsigned_abs());
-    shift(value.mantissa(), scale - value.scale()).cmp(&shift(mantissa, scale - exponent.unsigned_abs()))
+    shift(value.mantissa(), scale - value.scale())
+        .cmp(&shift(mantissa, scale - exponent.unsigned_abs()))
 }
 
 pub(crate) fn shift(mantissa: i128, digits: u32) -> Option<i128> {
@@ -93,7 +105,11 @@ pub(crate) fn shift(mantissa: i128, digits: u32) -> Option<i128> {
 fn align(a: Decimal, b: Decimal) -> Option<(i128, i128, u32)> {
     let at_finer_scale = |a: Decimal, b: Decimal| {
         let scale = a.scale().max(b.scale());
-        Some((shift(a.mantissa(), scale - a.scale())?, shift(b.mantissa(), scale - b.scale())?, scale))
+        Some((
+            shift(a.mantissa(), scale - a.scale())?,
+            shift(b.mantissa(), scale - b.scale())?,
+            scale,
+        ))
     };
     at_finer_scale(a, b).or_else(|| at_finer_scale(a.normalize(), b.normalize()))
 }
@@ -104,7 +120,12 @@ pub(crate) fn add(a: Decimal, b: Decimal) -> Option<Decimal> {
 }
 
 pub(crate) fn multiply(a: Decimal, b: Decimal) -> Option<Decimal> {
-    let product = |a: Decimal, b: Decimal| from_parts(a.mantissa().checked_mul(b.mantissa())?, a.scale() + b.scale());
+    let product = |a: Decimal, b: Decimal| {
+        from_parts(
+            a.mantissa().checked_mul(b.mantissa())?,
+            a.scale() + b.scale(),
+        )
+    };
     product(a, b).or_else(|| product(a.normalize(), b.normalize()))
 }
 
@@ -118,7 +139,10 @@ pub(crate) fn divide(a: Decimal, b: Decimal) -> Option<Decimal> {
     let (dividend, divisor) = (a.mantissa().unsigned_abs(), b.mantissa().unsigned_abs());
     let (mut quotient, mut rest) = (dividend.checked_div(divisor)?, dividend % divisor);
     let mut scale = a.scale().cast_signed() - b.scale().cast_signed();
-    while (rest != 0 || scale < a.scale().cast_signed()) && scale < 28 && quotient < MANTISSA_BOUND / 10 {
+    while (rest != 0 || scale < a.scale().cast_signed())
+        && scale < 28
+        && quotient < MANTISSA_BOUND / 10
+    {
         quotient = quotient * 10 + rest * 10 / divisor;
         rest = rest * 10 % divisor;
         scale += 1;
@@ -126,20 +150,30 @@ pub(crate) fn divide(a: Decimal, b: Decimal) -> Option<Decimal> {
     if rest * 2 > divisor || (rest * 2 == divisor && quotient % 2 == 1) {
         quotient += 1;
     }
-    let sign = if a.is_sign_negative() == b.is_sign_negative() { 1 } else { -1 };
+    let sign = if a.is_sign_negative() == b.is_sign_negative() {
+        1
+    } else {
+        -1
+    };
     from_parts(sign * quotient.cast_signed(), u32::try_from(scale).ok()?)
 }
 
 /// `mantissa / 10^digits`, with halves taken away from zero.
 pub(crate) fn drop_digits(mantissa: i128, digits: u32) -> i128 {
-    let Some(unit) = 10i128.checked_pow(digits) else { return 0 };
-    mantissa / unit + mantissa.signum() * i128::from((mantissa % unit).unsigned_abs() * 2 >= unit.unsigned_abs())
+    let Some(unit) = 10i128.checked_pow(digits) else {
+        return 0;
+    };
+    mantissa / unit
+        + mantissa.signum()
+            * i128::from((mantissa % unit).unsigned_abs() * 2 >= unit.unsigned_abs())
 }
 
 /// Rounds to `digits` places after the point (before it, if negative), halves away from zero.
 pub(crate) fn round(value: Decimal, digits: i64) -> Option<Decimal> {
     let digits = digits.clamp(-100, 100);
-    let Ok(dropped) = u32::try_from(i64::from(value.scale()) - digits) else { return Some(value) };
+    let Ok(dropped) = u32::try_from(i64::from(value.scale()) - digits) else {
+        return Some(value);
+    };
     let kept = drop_digits(value.mantissa(), dropped);
     match u32::try_from(digits) {
         Ok(scale) => from_parts(kept, scale),
@@ -154,5 +188,8 @@ pub(crate) fn floor_at_scale(value: Decimal, scale: u32) -> Option<(i128, bool)>
         return Some((shift(value.mantissa(), scale - value.scale())?, true));
     }
     let unit = 10i128.pow(value.scale() - scale);
-    Some((value.mantissa().div_euclid(unit), value.mantissa() % unit == 0))
+    Some((
+        value.mantissa().div_euclid(unit),
+        value.mantissa() % unit == 0,
+    ))
 }

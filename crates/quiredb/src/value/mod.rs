@@ -68,12 +68,20 @@ impl Value {
 
     /// The value, if it is a bool.
     pub fn as_bool(&self) -> Option<bool> {
-        if let Self::Bool(value) = self { Some(*value) } else { None }
+        if let Self::Bool(value) = self {
+            Some(*value)
+        } else {
+            None
+        }
     }
 
     /// The value, if it is an int.
     pub fn as_i64(&self) -> Option<i64> {
-        if let Self::Int(value) = self { Some(*value) } else { None }
+        if let Self::Int(value) = self {
+            Some(*value)
+        } else {
+            None
+        }
     }
 
     /// The nearest float, if this is a number of any type.
@@ -88,22 +96,38 @@ impl Value {
 
     /// The value, if it is a decimal or an int.
     pub fn as_decimal(&self) -> Option<Decimal> {
-        if let Self::Decimal(value) = self { Some(*value) } else { self.as_i64().map(Decimal::from) }
+        if let Self::Decimal(value) = self {
+            Some(*value)
+        } else {
+            self.as_i64().map(Decimal::from)
+        }
     }
 
     /// The text, if this is a string.
     pub fn as_str(&self) -> Option<&str> {
-        if let Self::String(value) = self { Some(value) } else { None }
+        if let Self::String(value) = self {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// The elements, if this is an array.
     pub fn as_array(&self) -> Option<&[Value]> {
-        if let Self::Array(value) = self { Some(value) } else { None }
+        if let Self::Array(value) = self {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// The members, if this is an object.
     pub fn as_object(&self) -> Option<&Object> {
-        if let Self::Object(value) = self { Some(value) } else { None }
+        if let Self::Object(value) = self {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     /// The member called `name`, if this is an object that has it.
@@ -159,7 +183,9 @@ impl Index<usize> for Value {
     type Output = Value;
 
     fn index(&self, position: usize) -> &Value {
-        self.as_array().and_then(|elements| elements.get(position)).unwrap_or(&Value::Null)
+        self.as_array()
+            .and_then(|elements| elements.get(position))
+            .unwrap_or(&Value::Null)
     }
 }
 

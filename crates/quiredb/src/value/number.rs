@@ -41,20 +41,38 @@ impl Number {
             return Ok(Self::Int(int));
         }
         if !text.bytes().any(|byte| matches!(byte, b'.' | b'e' | b'E')) {
-            let too_long = || err!(Limit, "the integer {} has more than 28 digits", excerpt(text));
+            let too_long = || {
+                err!(
+                    Limit,
+                    "the integer {} has more than 28 digits",
+                    excerpt(text)
+                )
+            };
             return decimal::parse(text).map(Self::Decimal).ok_or_else(too_long);
         }
         let float = text.parse().ok().filter(|float: &f64| float.is_finite());
-        float.map(Self::Float).ok_or_else(|| err!(Limit, "the number {} is too large for a float", excerpt(text)))
+        float.map(Self::Float).ok_or_else(|| {
+            err!(
+                Limit,
+                "the number {} is too large for a float",
+                excerpt(text)
+            )
+        })
     }
 
     /// Whether `text` is digits with an optional sign, point and exponent.
     pub fn is_well_formed(text: &str) -> bool {
-        text.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte)) && text.parse::<f64>().is_ok()
+        text.bytes()
+            .all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte))
+            && text.parse::<f64>().is_ok()
     }
 
     pub fn float(value: f64) -> Result<Self> {
-        if value.is_finite() { Ok(Self::Float(value)) } else { Err(err!(Runtime, "the result is not a finite number")) }
+        if value.is_finite() {
+            Ok(Self::Float(value))
+        } else {
+            Err(err!(Runtime, "the result is not a finite number"))
+        }
     }
 
     #[inline]
@@ -80,7 +98,8 @@ impl Number {
         if let Self::Int(value) = self {
             return Some(value);
         }
-        self.floor_at_scale(0).and_then(|(floor, is_exact)| i64::try_from(floor).ok().filter(|_| is_exact))
+        self.floor_at_scale(0)
+            .and_then(|(floor, is_exact)| i64::try_from(floor).ok().filter(|_| is_exact))
     }
 
     /// The number cut toward zero, if that fits 64 bits.
@@ -96,8 +115,11 @@ impl Number {
             None if self.to_float().abs() >= 1.0 => None,
             // A float so small that its digits run past the 28th place.
             None => {
-                let (mantissa, exponent) = decimal::parse_parts(zmij::Buffer::new().format(self.to_float()))?;
-                let unit = 10i128.checked_pow(exponent.unsigned_abs().saturating_sub(scale)).unwrap_or(i128::MAX);
+                let (mantissa, exponent) =
+                    decimal::parse_parts(zmij::Buffer::new().format(self.to_float()))?;
+                let unit = 10i128
+                    .checked_pow(exponent.unsigned_abs().saturating_sub(scale))
+                    .unwrap_or(i128::MAX);
                 Some((mantissa.div_euclid(unit), false))
             }
         }
@@ -135,9 +157,10 @@ impl Number {
 
     pub fn negate(self) -> Result<Self> {
         match self {
-            Self::Int(value) => {
-                value.checked_neg().map(Self::Int).ok_or_else(|| err!(Runtime, "-({value}) overflows a 64-bit int"))
-            }
+            Self::Int(value) => value
+                .checked_neg()
+                .map(Self::Int)
+                .ok_or_else(|| err!(Runtime, "-({value}) overflows a 64-bit int")),
             Self::Float(value) => Ok(Self::Float(-value)),
             Self::Decimal(value) => Ok(Self::Decimal(if value.is_zero() { value } else { -value })),
         }
@@ -148,10 +171,14 @@ impl Number {
     pub fn apply(self, op: Arithmetic, other: Self) -> Result<Self> {
         let result = match (self, other) {
             (Self::Int(a), Self::Int(b)) => on_ints(op, a, b).map(Self::Int),
-            (Self::Decimal(_), _) | (_, Self::Decimal(_)) => {
-                self.to_decimal().zip(other.to_decimal()).and_then(|(a, b)| on_decimals(op, a, b)).map(Self::Decimal)
-            }
-            _ => Some(on_floats(op, self.to_float(), other.to_float())).filter(|x| x.is_finite()).map(Self::Float),
+            (Self::Decimal(_), _) | (_, Self::Decimal(_)) => self
+                .to_decimal()
+                .zip(other.to_decimal())
+                .and_then(|(a, b)| on_decimals(op, a, b))
+                .map(Self::Decimal),
+            _ => Some(on_floats(op, self.to_float(), other.to_float()))
+                .filter(|x| x.is_finite())
+                .map(Self::Float),
         };
         result.ok_or_else(|| self.failure(op, other))
     }
@@ -159,7 +186,8 @@ impl Number {
     #[cold]
     fn failure(self, op: Arithmetic, other: Self) -> Error {
         if matches!(op, Arithmetic::Divide | Arithmetic::Remainder) && other.is_zero() {
-            return err!(Runtime, "division by zero").with_help("`nullif(divisor, 0)` gives null instead");
+            return err!(Runtime, "division by zero")
+                .with_help("`nullif(divisor, 0)` gives null instead");
         }
         let fault = match (self, other) {
             (Self::Int(_), Self::Int(_)) => "overflows a 64-bit int",

@@ -48,7 +48,8 @@ impl Object {
 
     /// Takes a member out, keeping the others' order.
     pub fn remove(&mut self, name: &str) -> Option<Value> {
-        self.position(name).map(|position| self.0.remove(position).1)
+        self.position(name)
+            .map(|position| self.0.remove(position).1)
     }
 
     /// The members in order.
@@ -69,7 +70,11 @@ impl Object {
 impl PartialEq for Object {
     fn eq(&self, other: &Self) -> bool {
         let same_place = |(mine, theirs): (&(String, Value), &(String, Value))| {
-            if mine.0 == theirs.0 { mine.1 == theirs.1 } else { other.get(&mine.0) == Some(&mine.1) }
+            if mine.0 == theirs.0 {
+                mine.1 == theirs.1
+            } else {
+                other.get(&mine.0) == Some(&mine.1)
+            }
         };
         self.len() == other.len() && self.0.iter().zip(&other.0).all(same_place)
     }
@@ -77,7 +82,10 @@ impl PartialEq for Object {
 
 impl<N: Into<String>, V: Into<Value>> FromIterator<(N, V)> for Object {
     fn from_iter<I: IntoIterator<Item = (N, V)>>(members: I) -> Self {
-        let mut members = members.into_iter().map(|(name, value)| (name.into(), value.into())).collect();
+        let mut members = members
+            .into_iter()
+            .map(|(name, value)| (name.into(), value.into()))
+            .collect();
         merge_repeated_names(&mut members, |name: &String| name.as_bytes());
         Self(members)
     }
@@ -95,7 +103,11 @@ impl IntoIterator for Object {
 /// Leaves each name once, in its first place and with its last value.
 pub(crate) fn merge_repeated_names<N, V>(members: &mut Vec<(N, V)>, bytes: impl Fn(&N) -> &[u8]) {
     const FEW: usize = 12;
-    let repeats = |at: usize| members[..at].iter().any(|(name, _)| bytes(name) == bytes(&members[at].0));
+    let repeats = |at: usize| {
+        members[..at]
+            .iter()
+            .any(|(name, _)| bytes(name) == bytes(&members[at].0))
+    };
     if members.len() <= FEW && !(1..members.len()).any(repeats) {
         return;
     }

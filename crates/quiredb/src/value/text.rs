@@ -29,11 +29,17 @@ pub(crate) fn push_json_decimal(out: &mut String, value: Decimal) {
 
 pub(crate) fn push_json_string(out: &mut String, text: &str) {
     // Delete and the C1 controls (which start with 0xC2) are escaped too, since terminals obey them.
-    let is_suspect = |byte: u8| (byte < 0x20) | (byte == b'"') | (byte == b'\\') | (byte == 0x7F) | (byte == 0xC2);
+    let is_suspect = |byte: u8| {
+        (byte < 0x20) | (byte == b'"') | (byte == b'\\') | (byte == 0x7F) | (byte == 0xC2)
+    };
     out.reserve(text.len() + 2);
     out.push('"');
-    if text.bytes().fold(false, |found, byte| found | is_suspect(byte)) {
-        text.chars().for_each(|character| push_escaped(out, character));
+    if text
+        .bytes()
+        .fold(false, |found, byte| found | is_suspect(byte))
+    {
+        text.chars()
+            .for_each(|character| push_escaped(out, character));
     } else {
         out.push_str(text);
     }
@@ -111,7 +117,9 @@ pub(crate) const RESERVED_WORDS: &[&str] = &[
 /// ```
 pub fn quote_name(name: &str) -> String {
     let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
-        && name.chars().all(|character| character.is_ascii_alphanumeric() || character == '_');
+        && name
+            .chars()
+            .all(|character| character.is_ascii_alphanumeric() || character == '_');
     let is_special = |word: &&str| word.eq_ignore_ascii_case(name);
     if is_word && !RESERVED_WORDS.iter().chain(&["default"]).any(is_special) {
         name.to_owned()

@@ -37,7 +37,11 @@ impl Time {
         }
         let pieces = Pieces::parse(text.strip_suffix(" UTC").unwrap_or(text)).map_err(|error| {
             let cause = error.to_string();
-            let form: String = text.chars().take(10).map(|it| if it.is_ascii_digit() { '0' } else { it }).collect();
+            let form: String = text
+                .chars()
+                .take(10)
+                .map(|it| if it.is_ascii_digit() { '0' } else { it })
+                .collect();
             let starts_as_iso = form == "0000-00-00" || form.starts_with("00000000");
             match starts_as_iso && (cause.contains("invalid") || cause.contains("range")) {
                 true => "there is no such day or time",
@@ -49,7 +53,9 @@ impl Time {
             return Err("leap seconds cannot be held".into());
         }
         let offset_seconds = match pieces.to_numeric_offset() {
-            None if pieces.time_zone_annotation().is_some() => return Err("a named zone needs its offset".into()),
+            None if pieces.time_zone_annotation().is_some() => {
+                return Err("a named zone needs its offset".into());
+            }
             offset => offset.map_or(0, |offset| offset.seconds()),
         };
         if offset_seconds.abs() >= 24 * 3600 {
@@ -57,7 +63,9 @@ impl Time {
         }
         let local = pieces.date().to_datetime(pieces.time().unwrap_or_default());
         let utc = local.checked_sub(SignedDuration::from_secs(offset_seconds.into()));
-        utc.ok().and_then(Self::new).ok_or_else(|| "it lies outside the years 0 to 9999".into())
+        utc.ok()
+            .and_then(Self::new)
+            .ok_or_else(|| "it lies outside the years 0 to 9999".into())
     }
 
     pub fn civil(self) -> DateTime {
@@ -65,7 +73,10 @@ impl Time {
     }
 
     pub fn from_unix_micros(micros: i64) -> Option<Self> {
-        EPOCH.checked_add(SignedDuration::from_micros(micros)).ok().and_then(Self::new)
+        EPOCH
+            .checked_add(SignedDuration::from_micros(micros))
+            .ok()
+            .and_then(Self::new)
     }
 
     pub fn unix_micros(self) -> i64 {
@@ -75,10 +86,14 @@ impl Time {
     /// The time as one integer that sorts as times do: yyyyMMdd, yyyyMMddHHmmss, or microseconds since 1970.
     pub fn pack(self, precision: Precision) -> i64 {
         let join = |high: i64, low: i8| high * 100 + i64::from(low);
-        let day = [self.0.month(), self.0.day()].into_iter().fold(self.0.year().into(), join);
+        let day = [self.0.month(), self.0.day()]
+            .into_iter()
+            .fold(self.0.year().into(), join);
         match precision {
             Precision::Day => day,
-            Precision::Second => [self.0.hour(), self.0.minute(), self.0.second()].into_iter().fold(day, join),
+            Precision::Second => [self.0.hour(), self.0.minute(), self.0.second()]
+                .into_iter()
+                .fold(day, join),
             Precision::Microsecond => self.unix_micros(),
         }
     }
@@ -91,7 +106,9 @@ impl Time {
         };
         let pair = |from_right: u32| (digits / 100i64.pow(from_right) % 100) as i8;
         let year = i16::try_from(digits / 100i64.pow(5)).ok()?;
-        DateTime::new(year, pair(4), pair(3), pair(2), pair(1), pair(0), 0).ok().and_then(Self::new)
+        DateTime::new(year, pair(4), pair(3), pair(2), pair(1), pair(0), 0)
+            .ok()
+            .and_then(Self::new)
     }
 
     /// Whether nothing is lost at `precision`.
@@ -107,11 +124,23 @@ impl Time {
     pub fn show(self, precision: Precision) -> impl fmt::Display {
         fmt::from_fn(move |f| {
             let time = self.0;
-            write!(f, "{:04}-{:02}-{:02}", time.year(), time.month(), time.day())?;
+            write!(
+                f,
+                "{:04}-{:02}-{:02}",
+                time.year(),
+                time.month(),
+                time.day()
+            )?;
             if precision == Precision::Day {
                 return Ok(());
             }
-            write!(f, "T{:02}:{:02}:{:02}", time.hour(), time.minute(), time.second())?;
+            write!(
+                f,
+                "T{:02}:{:02}:{:02}",
+                time.hour(),
+                time.minute(),
+                time.second()
+            )?;
             if precision == Precision::Microsecond {
                 write!(f, ".{:06}", time.subsec_nanosecond() / 1000)?;
             }

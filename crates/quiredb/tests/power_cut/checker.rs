@@ -25,7 +25,12 @@ pub struct Checker<'r> {
 
 impl<'r> Checker<'r> {
     pub fn new(run: &'r Run) -> Self {
-        Self { run, random: Rng::with_seed(run.seed), outcomes: HashMap::new(), cut_count: 0 }
+        Self {
+            run,
+            random: Rng::with_seed(run.seed),
+            outcomes: HashMap::new(),
+            cut_count: 0,
+        }
     }
 
     pub fn opened_count(&self) -> usize {
@@ -49,7 +54,10 @@ impl<'r> Checker<'r> {
                 self.cut_count += 1;
                 let image = disk.after_cut(survival, self.random.u64(..));
                 if let Err(fault) = self.check(image, moment) {
-                    return Some(format!("{}, {survival:?} surviving: {fault}", self.describe(moment)));
+                    return Some(format!(
+                        "{}, {survival:?} surviving: {fault}",
+                        self.describe(moment)
+                    ));
                 }
             }
         }
@@ -59,7 +67,10 @@ impl<'r> Checker<'r> {
     fn cuts_at(&self, moment: usize) -> Vec<Survival> {
         let mut cuts = vec![Survival::Nothing, Survival::SomeSectors];
         let next = self.run.events.get(moment);
-        if matches!(next, None | Some(Event::SyncFile { .. } | Event::SyncLastWrite { .. } | Event::SyncFolder)) {
+        if matches!(
+            next,
+            None | Some(Event::SyncFile { .. } | Event::SyncLastWrite { .. } | Event::SyncFolder)
+        ) {
             cuts.push(Survival::Everything);
             cuts.extend([Survival::SomeWrites, Survival::SomeSectors].repeat(CUTS_BEFORE_SYNC));
         }
@@ -74,11 +85,26 @@ impl<'r> Checker<'r> {
     }
 
     fn describe(&self, moment: usize) -> String {
-        let Run { seed, durability, steps, .. } = self.run;
+        let Run {
+            seed,
+            durability,
+            steps,
+            ..
+        } = self.run;
         let number = steps.iter().rposition(|step| step.began < moment).unwrap();
-        let Step { action, acknowledged, .. } = steps[number];
-        let when = if moment < acknowledged { "during" } else { "after" };
-        format!("seed {seed}, {durability:?}, cut at event {moment}, {when} step {number} ({action:?})")
+        let Step {
+            action,
+            acknowledged,
+            ..
+        } = steps[number];
+        let when = if moment < acknowledged {
+            "during"
+        } else {
+            "after"
+        };
+        format!(
+            "seed {seed}, {durability:?}, cut at event {moment}, {when} step {number} ({action:?})"
+        )
     }
 
     fn check(&mut self, mut image: Image, moment: usize) -> Result<(), String> {
@@ -87,13 +113,19 @@ impl<'r> Checker<'r> {
 
         let state = self.open(&image, DATABASE, self.is_being_created(moment))?;
         if !allowed_states(self.run, moment).contains(&&state) {
-            return Err(match steps.iter().rposition(|step| step.state_after == state) {
-                Some(number) => format!("the database is as it was after step {number}"),
-                None => "the database is in a state that no commit left".to_owned(),
-            });
+            return Err(
+                match steps.iter().rposition(|step| step.state_after == state) {
+                    Some(number) => format!("the database is as it was after step {number}"),
+                    None => "the database is in a state that no commit left".to_owned(),
+                },
+            );
         }
 
-        for (number, step) in steps.iter().enumerate().filter(|(_, step)| step.action == Action::Backup) {
+        for (number, step) in steps
+            .iter()
+            .enumerate()
+            .filter(|(_, step)| step.action == Action::Backup)
+        {
             let name = backup_name(number);
             if !image.contains_key(&name) {
                 if step.acknowledged <= moment {
@@ -121,14 +153,21 @@ impl<'r> Checker<'r> {
     fn open(&mut self, image: &Image, name: &str, may_create: bool) -> Outcome {
         let mut hasher = DefaultHasher::new();
         (image.get(name), may_create).hash(&mut hasher);
-        let outcome = self.outcomes.entry(hasher.finish()).or_insert_with(|| recover(image, name, may_create));
-        outcome.clone().map_err(|fault| format!("{name} is not sound: {fault}"))
+        let outcome = self
+            .outcomes
+            .entry(hasher.finish())
+            .or_insert_with(|| recover(image, name, may_create));
+        outcome
+            .clone()
+            .map_err(|fault| format!("{name} is not sound: {fault}"))
     }
 }
 
 /// What the database may hold after a cut at `moment`. Until its creation is acknowledged, that is only the empty state.
 fn allowed_states(run: &Run, moment: usize) -> Vec<&State> {
-    let acknowledged_count = run.steps.partition_point(|step| step.acknowledged <= moment);
+    let acknowledged_count = run
+        .steps
+        .partition_point(|step| step.acknowledged <= moment);
     let (acknowledged, later) = run.steps.split_at(acknowledged_count);
 
     // A step that changed nothing is no commit, and does not make the one before it safe.

@@ -68,9 +68,15 @@ impl Cut {
         let chance = match survival {
             Survival::Nothing => 0.0,
             Survival::Everything => 1.0,
-            Survival::SomeWrites | Survival::SomeSectors => random.choice([0.15, 0.5, 0.85]).unwrap(),
+            Survival::SomeWrites | Survival::SomeSectors => {
+                random.choice([0.15, 0.5, 0.85]).unwrap()
+            }
         };
-        Self { survival, chance, random }
+        Self {
+            survival,
+            chance,
+            random,
+        }
     }
 
     fn spares(&mut self) -> bool {
@@ -111,8 +117,14 @@ fn overwrite(content: &mut Vec<u8>, offset: usize, bytes: &[u8]) {
 }
 
 enum Change {
-    Write { offset: usize, bytes: Vec<u8>, is_synced: bool },
-    Resize { length: usize },
+    Write {
+        offset: usize,
+        bytes: Vec<u8>,
+        is_synced: bool,
+    },
+    Resize {
+        length: usize,
+    },
 }
 
 #[derive(Default)]
@@ -128,11 +140,19 @@ impl File {
         let mut least_length = content.len();
         for change in &self.later_changes {
             match change {
-                Change::Write { offset, bytes, is_synced: true } => {
+                Change::Write {
+                    offset,
+                    bytes,
+                    is_synced: true,
+                } => {
                     overwrite(&mut content, *offset, bytes);
                     least_length = least_length.max(offset + bytes.len());
                 }
-                Change::Write { offset, bytes, is_synced: false } => cut.write(&mut content, *offset, bytes),
+                Change::Write {
+                    offset,
+                    bytes,
+                    is_synced: false,
+                } => cut.write(&mut content, *offset, bytes),
                 Change::Resize { length } => {
                     if cut.spares() {
                         content.resize(*length, 0);
@@ -166,11 +186,22 @@ pub struct Disk {
 impl Disk {
     pub fn apply(&mut self, event: &Event) {
         match event {
-            Event::Write { inode, offset, bytes } => {
-                let change = Change::Write { offset: *offset, bytes: bytes.clone(), is_synced: false };
+            Event::Write {
+                inode,
+                offset,
+                bytes,
+            } => {
+                let change = Change::Write {
+                    offset: *offset,
+                    bytes: bytes.clone(),
+                    is_synced: false,
+                };
                 self.file(*inode).later_changes.push(change);
             }
-            Event::Resize { inode, length } => self.file(*inode).later_changes.push(Change::Resize { length: *length }),
+            Event::Resize { inode, length } => self
+                .file(*inode)
+                .later_changes
+                .push(Change::Resize { length: *length }),
             Event::SyncLastWrite { inode } => match self.file(*inode).later_changes.last_mut() {
                 Some(Change::Write { is_synced, .. }) => *is_synced = true,
                 Some(Change::Resize { .. }) | None => unreachable!("this event follows its write"),
@@ -182,9 +213,15 @@ impl Disk {
             }
             Event::Link { name, inode } => {
                 self.files.entry(*inode).or_default();
-                self.later_names.push(NameChange { name: name.clone(), inode: Some(*inode) });
+                self.later_names.push(NameChange {
+                    name: name.clone(),
+                    inode: Some(*inode),
+                });
             }
-            Event::Unlink { name } => self.later_names.push(NameChange { name: name.clone(), inode: None }),
+            Event::Unlink { name } => self.later_names.push(NameChange {
+                name: name.clone(),
+                inode: None,
+            }),
             Event::SyncFolder => {
                 self.synced_names = self.names_after(&mut Cut::new(Survival::Everything, 0));
                 self.later_names.clear();

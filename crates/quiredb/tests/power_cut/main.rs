@@ -18,7 +18,11 @@ use workload::{Action, Run};
 
 /// `QUIRE_SEED` replays one seed, and `QUIRE_EFFORT` multiplies how many are tried.
 fn seeds(usual: u64) -> std::ops::Range<u64> {
-    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
+    let number = |name| {
+        std::env::var(name)
+            .ok()
+            .map(|text| text.parse::<u64>().unwrap())
+    };
     match number("QUIRE_SEED") {
         Some(seed) => seed..seed + 1,
         None => 0..usual * number("QUIRE_EFFORT").unwrap_or(1),
@@ -57,10 +61,14 @@ fn assert_sync_is_missed(action: Action, is_omitted: fn(&Event) -> bool) {
     for seed in seeds(1) {
         let run = workload::record(seed, Durability::Full);
         let omitted = positions(&run, action, is_omitted);
-        assert!(!omitted.is_empty(), "seed {seed}: {action:?} makes no such sync");
+        assert!(
+            !omitted.is_empty(),
+            "seed {seed}: {action:?} makes no such sync"
+        );
 
         let violation = Checker::new(&run).find_violation(&omitted);
-        let violation = violation.unwrap_or_else(|| panic!("seed {seed}: {action:?} did as well without the sync"));
+        let violation = violation
+            .unwrap_or_else(|| panic!("seed {seed}: {action:?} did as well without the sync"));
         println!("as it should be without a sync of {action:?}: {violation}");
     }
 }
@@ -68,7 +76,9 @@ fn assert_sync_is_missed(action: Action, is_omitted: fn(&Event) -> bool) {
 fn positions(run: &Run, action: Action, is_wanted: fn(&Event) -> bool) -> Vec<usize> {
     let steps = run.steps.iter().filter(|step| step.action == action);
     let positions = steps.flat_map(|step| step.began..step.acknowledged);
-    positions.filter(|position| is_wanted(&run.events[*position])).collect()
+    positions
+        .filter(|position| is_wanted(&run.events[*position]))
+        .collect()
 }
 
 #[test]
@@ -80,7 +90,9 @@ fn a_missing_data_sync_is_caught() {
 
 #[test]
 fn a_missing_meta_sync_is_caught() {
-    assert_sync_is_missed(Action::Insert, |event| matches!(event, Event::SyncLastWrite { .. }));
+    assert_sync_is_missed(Action::Insert, |event| {
+        matches!(event, Event::SyncLastWrite { .. })
+    });
 }
 
 #[test]

@@ -33,7 +33,11 @@ impl Recording {
     /// Returns the inode at `path`, or None if another thread has just taken the name away.
     fn pin(&mut self, path: &Path) -> Option<Inode> {
         // Closing any other kind of descriptor would drop the process's POSIX locks on the file.
-        let file = match File::options().read(true).custom_flags(libc::O_PATH).open(path) {
+        let file = match File::options()
+            .read(true)
+            .custom_flags(libc::O_PATH)
+            .open(path)
+        {
             Err(error) if error.kind() == ErrorKind::NotFound => return None,
             opened => opened.unwrap(),
         };
@@ -52,7 +56,10 @@ impl Recording {
 
         for (name, inode) in &names {
             if self.names.get(name) != Some(inode) {
-                self.events.push(Event::Link { name: name.clone(), inode: *inode });
+                self.events.push(Event::Link {
+                    name: name.clone(),
+                    inode: *inode,
+                });
             }
         }
         for name in self.names.keys() {
@@ -84,8 +91,12 @@ impl Recorder {
     /// The folder must be empty.
     pub fn start(folder: &Path) -> Self {
         let folder = folder.canonicalize().unwrap();
-        let recording =
-            Recording { folder: folder.clone(), events: Vec::new(), names: BTreeMap::new(), pinned: BTreeMap::new() };
+        let recording = Recording {
+            folder: folder.clone(),
+            events: Vec::new(),
+            names: BTreeMap::new(),
+            pinned: BTreeMap::new(),
+        };
         RECORDINGS.lock().unwrap().push(recording);
         Self { folder }
     }
@@ -93,7 +104,10 @@ impl Recorder {
     /// The present moment, as the number of events so far.
     pub fn now(&self) -> usize {
         let mut recordings = RECORDINGS.lock().unwrap();
-        let recording = recordings.iter_mut().find(|recording| recording.folder == self.folder).unwrap();
+        let recording = recordings
+            .iter_mut()
+            .find(|recording| recording.folder == self.folder)
+            .unwrap();
         recording.note_changed_names();
         recording.events.len()
     }
@@ -101,7 +115,10 @@ impl Recorder {
     /// Returns the events. Panics unless they rebuild the real files, since a missed write would make any test hollow.
     pub fn finish(self) -> Vec<Event> {
         let mut recordings = RECORDINGS.lock().unwrap();
-        let position = recordings.iter().position(|recording| recording.folder == self.folder).unwrap();
+        let position = recordings
+            .iter()
+            .position(|recording| recording.folder == self.folder)
+            .unwrap();
         let mut recording = recordings.remove(position);
         drop(recordings);
         recording.note_changed_names();
@@ -113,7 +130,10 @@ impl Recorder {
         let rebuilt = disk.without_cut();
         for name in names_in(&self.folder) {
             let real = fs::read(self.folder.join(&name)).unwrap();
-            assert!(rebuilt.get(&name) == Some(&real), "the recorder missed a write to {name}");
+            assert!(
+                rebuilt.get(&name) == Some(&real),
+                "the recorder missed a write to {name}"
+            );
         }
         recording.events
     }
@@ -136,11 +156,16 @@ fn intercept(
         return call();
     }
     let link = PathBuf::from(format!("/proc/self/fd/{descriptor}"));
-    let Ok(path) = fs::read_link(&link) else { return call() };
+    let Ok(path) = fs::read_link(&link) else {
+        return call();
+    };
 
     // The lock is held across the call, so that the events of several threads are in the order that the kernel saw.
     let mut recordings = RECORDINGS.lock().unwrap();
-    let Some(recording) = recordings.iter_mut().find(|recording| path.starts_with(&recording.folder)) else {
+    let Some(recording) = recordings
+        .iter_mut()
+        .find(|recording| path.starts_with(&recording.folder))
+    else {
         drop(recordings);
         return call();
     };
@@ -165,30 +190,54 @@ fn intercept(
 /// # Safety
 ///
 /// `parts` must point to `part_count` readable buffers.
-unsafe fn write_parts(descriptor: c_int, parts: *const iovec, part_count: c_int, offset: Option<off_t>) -> isize {
+unsafe fn write_parts(
+    descriptor: c_int,
+    parts: *const iovec,
+    part_count: c_int,
+    offset: Option<off_t>,
+) -> isize {
     let call = || match offset {
         // SAFETY: the caller's promise is passed on. The last argument is the offset's high half, unused with 64 bits.
-        Some(offset) => unsafe { libc::syscall(libc::SYS_pwritev, descriptor, parts, part_count, offset, 0_i64) },
+        Some(offset) => unsafe {
+            libc::syscall(
+                libc::SYS_pwritev,
+                descriptor,
+                parts,
+                part_count,
+                offset,
+                0_i64,
+            )
+        },
         // SAFETY: the caller's promise is passed on.
         None => unsafe { libc::syscall(libc::SYS_writev, descriptor, parts, part_count) },
     };
     let describe = |target, written_bytes| {
-        let Target::File(inode) = target else { unreachable!("a folder cannot be written") };
+        let Target::File(inode) = target else {
+            unreachable!("a folder cannot be written")
+        };
 
         let mut bytes = Vec::new();
         // SAFETY: the caller promises this many parts.
         for part in unsafe { std::slice::from_raw_parts(parts, part_count as usize) } {
             // SAFETY: the caller promises that each is readable.
-            bytes.extend_from_slice(unsafe { std::slice::from_raw_parts(part.iov_base.cast(), part.iov_len) });
+            bytes.extend_from_slice(unsafe {
+                std::slice::from_raw_parts(part.iov_base.cast(), part.iov_len)
+            });
         }
         bytes.truncate(written_bytes);
 
         let offset = match offset {
             Some(offset) => offset as usize,
             // SAFETY: this only asks for the position.
-            None => (unsafe { libc::lseek(descriptor, 0, libc::SEEK_CUR) }) as usize - written_bytes,
+            None => {
+                (unsafe { libc::lseek(descriptor, 0, libc::SEEK_CUR) }) as usize - written_bytes
+            }
         };
-        let mut events = vec![Event::Write { inode, offset, bytes }];
+        let mut events = vec![Event::Write {
+            inode,
+            offset,
+            bytes,
+        }];
 
         // SAFETY: this only asks for the flags.
         let flags = unsafe { libc::fcntl(descriptor, libc::F_GETFL) };
@@ -212,20 +261,36 @@ fn sync(descriptor: c_int, call_number: c_long) -> c_int {
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn write(descriptor: c_int, buffer: *const c_void, length: usize) -> isize {
-    let part = iovec { iov_base: buffer.cast_mut(), iov_len: length };
+    let part = iovec {
+        iov_base: buffer.cast_mut(),
+        iov_len: length,
+    };
     // SAFETY: the caller promises that the buffer is readable.
     unsafe { write_parts(descriptor, &part, 1, None) }
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn pwrite(descriptor: c_int, buffer: *const c_void, length: usize, offset: off_t) -> isize {
-    let part = iovec { iov_base: buffer.cast_mut(), iov_len: length };
+unsafe extern "C" fn pwrite(
+    descriptor: c_int,
+    buffer: *const c_void,
+    length: usize,
+    offset: off_t,
+) -> isize {
+    let part = iovec {
+        iov_base: buffer.cast_mut(),
+        iov_len: length,
+    };
     // SAFETY: the caller promises that the buffer is readable.
     unsafe { write_parts(descriptor, &part, 1, Some(offset)) }
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn pwrite64(descriptor: c_int, buffer: *const c_void, length: usize, offset: off_t) -> isize {
+unsafe extern "C" fn pwrite64(
+    descriptor: c_int,
+    buffer: *const c_void,
+    length: usize,
+    offset: off_t,
+) -> isize {
     // SAFETY: it is the same call under another name.
     unsafe { pwrite(descriptor, buffer, length, offset) }
 }
@@ -237,7 +302,12 @@ unsafe extern "C" fn writev(descriptor: c_int, parts: *const iovec, part_count: 
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn pwritev(descriptor: c_int, parts: *const iovec, part_count: c_int, offset: off_t) -> isize {
+unsafe extern "C" fn pwritev(
+    descriptor: c_int,
+    parts: *const iovec,
+    part_count: c_int,
+    offset: off_t,
+) -> isize {
     // SAFETY: the caller promises that the buffers are readable.
     unsafe { write_parts(descriptor, parts, part_count, Some(offset)) }
 }
@@ -248,7 +318,10 @@ extern "C" fn ftruncate(descriptor: c_int, length: off_t) -> c_int {
     let call = || unsafe { libc::syscall(libc::SYS_ftruncate, descriptor, length) };
     let describe = |target, _| match target {
         Target::Folder => unreachable!("a folder cannot be resized"),
-        Target::File(inode) => vec![Event::Resize { inode, length: length as usize }],
+        Target::File(inode) => vec![Event::Resize {
+            inode,
+            length: length as usize,
+        }],
     };
     intercept(descriptor, call, describe) as c_int
 }

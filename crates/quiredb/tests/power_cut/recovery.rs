@@ -42,7 +42,12 @@ pub fn recover(image: &Image, name: &str, may_create: bool) -> Outcome {
     }
 
     let output = Command::new(env::current_exe().unwrap())
-        .args(["--exact", "recovery::child_process", "--ignored", "--nocapture"])
+        .args([
+            "--exact",
+            "recovery::child_process",
+            "--ignored",
+            "--nocapture",
+        ])
         .env(NAME_VARIABLE, name)
         .env(CREATE_VARIABLE, may_create.to_string())
         .env("RUST_BACKTRACE", "0")
@@ -51,7 +56,11 @@ pub fn recover(image: &Image, name: &str, may_create: bool) -> Outcome {
         .output()
         .unwrap();
     if !output.status.success() {
-        return Err(format!("{}: {}", output.status, String::from_utf8_lossy(&output.stderr).trim()));
+        return Err(format!(
+            "{}: {}",
+            output.status,
+            String::from_utf8_lossy(&output.stderr).trim()
+        ));
     }
     Ok(State(fs::read(folder.path().join(STATE_FILE)).unwrap()))
 }
@@ -59,16 +68,24 @@ pub fn recover(image: &Image, name: &str, may_create: bool) -> Outcome {
 #[test]
 #[ignore = "the other tests run it"]
 fn child_process() {
-    let Ok(name) = env::var(NAME_VARIABLE) else { return };
+    let Ok(name) = env::var(NAME_VARIABLE) else {
+        return;
+    };
     let may_create = env::var(CREATE_VARIABLE).unwrap().parse().unwrap();
     end_process_after(TIME_LIMIT_SECONDS);
 
-    let options = Options::new().create(may_create).durability(Durability::Off);
+    let options = Options::new()
+        .create(may_create)
+        .durability(Durability::Off);
     let db = options.open(Path::new(&name)).unwrap().connect();
     let state = State::of(&db).unwrap();
 
     // Only a write uses the list of free pages. If that names a page in use, the write damages what is verified next.
-    db.execute("create table after_the_cut as select repeat('x', 10000)", ()).unwrap();
+    db.execute(
+        "create table after_the_cut as select repeat('x', 10000)",
+        (),
+    )
+    .unwrap();
     assert_eq!(db.verify().unwrap(), Vec::<String>::new());
 
     fs::write(STATE_FILE, state.0).unwrap();

@@ -15,25 +15,57 @@ fn handles_cross_threads() {
     is_sent::<(Connection, Rows, quiredb::Error)>();
     let db = memory();
     rows(&db, "create table t; begin; insert into t (1)");
-    assert_eq!(std::thread::spawn(move || rows(&db, "commit; select * from t")).join().unwrap(), "1");
+    assert_eq!(
+        std::thread::spawn(move || rows(&db, "commit; select * from t"))
+            .join()
+            .unwrap(),
+        "1"
+    );
 }
 
 #[test]
 fn parameters_come_from_tuples_slices_and_names() {
     let db = memory();
     let first = |rows: quiredb::Result<Rows>| rows.unwrap().next().unwrap().unwrap().to_string();
-    assert_eq!(first(db.query("select [?, $1, ?]", (5, "x"))), r#"[5,5,"x"]"#);
-    assert_eq!(first(db.query("select x from [1, 2, 3] as x limit ? offset ?", &[1, 2][..])), "3");
-    assert_eq!(first(db.query("select $a + $b", object! {"a": Decimal::new(150, 2), "b": 1})), r#""2.50""#);
-    assert_fails(db.query("select $nmae", object! {"name": 1}), ErrorKind::Static, "`name`");
-    assert_fails(db.query("select ?", [f64::NAN]), ErrorKind::Runtime, "finite");
-    assert_fails(db.query("select 1; select 2", ()), ErrorKind::Syntax, "execute_batch");
+    assert_eq!(
+        first(db.query("select [?, $1, ?]", (5, "x"))),
+        r#"[5,5,"x"]"#
+    );
+    assert_eq!(
+        first(db.query("select x from [1, 2, 3] as x limit ? offset ?", &[1, 2][..])),
+        "3"
+    );
+    assert_eq!(
+        first(db.query(
+            "select $a + $b",
+            object! {"a": Decimal::new(150, 2), "b": 1}
+        )),
+        r#""2.50""#
+    );
+    assert_fails(
+        db.query("select $nmae", object! {"name": 1}),
+        ErrorKind::Static,
+        "`name`",
+    );
+    assert_fails(
+        db.query("select ?", [f64::NAN]),
+        ErrorKind::Runtime,
+        "finite",
+    );
+    assert_fails(
+        db.query("select 1; select 2", ()),
+        ErrorKind::Syntax,
+        "execute_batch",
+    );
 }
 
 #[test]
 fn errors_point_at_their_text_also_while_running() {
     let db = memory();
-    rows(&db, "create table t (id int); insert into t ({id: 1, v: 1})");
+    rows(
+        &db,
+        "create table t (id int); insert into t ({id: 1, v: 1})",
+    );
     for (sql, culprit) in [
         ("select 1 + from", "from"),
         ("select [1, nope(2)]", "nope"),
@@ -41,10 +73,15 @@ fn errors_point_at_their_text_also_while_running() {
         ("select sum('é') from t", "sum('é')"),
         ("insert into t ({id: 2}, {id: '7'})", "{id: '7'}"),
     ] {
-        assert_eq!(&sql[try_rows(&db, sql).unwrap_err().span().unwrap()], culprit);
+        assert_eq!(
+            &sql[try_rows(&db, sql).unwrap_err().span().unwrap()],
+            culprit
+        );
     }
     assert_eq!(
-        db.execute("update t set v = 2 if v = 9", ()).unwrap_err().row(),
+        db.execute("update t set v = 2 if v = 9", ())
+            .unwrap_err()
+            .row(),
         Some(&object! {"id": 1, "v": 1}.into())
     );
 }
@@ -70,8 +107,14 @@ struct Order {
 fn any_serde_type_goes_in_and_comes_out() {
     let db = memory();
     rows(&db, "create table orders (id int)");
-    let (states, exact) =
-        (vec![State::Open, State::Held(1), State::Paid { by: "Ada".into() }], Decimal::new(10, 2).into());
+    let (states, exact) = (
+        vec![
+            State::Open,
+            State::Held(1),
+            State::Paid { by: "Ada".into() },
+        ],
+        Decimal::new(10, 2).into(),
+    );
     let order = Order {
         id: 7,
         states,
@@ -87,12 +130,27 @@ fn any_serde_type_goes_in_and_comes_out() {
         rows(&db, "select [typeof(exact), counts['-1']] from orders"),
         r#"["decimal",[0.1,18446744073709551615]]"#
     );
-    assert_eq!(db.query_one("select id, note from orders", ()).unwrap(), Some((7, None::<String>)));
-    assert_fails(db.query_one::<u8>("select 300", ()), ErrorKind::Runtime, "300");
-    assert_fails(orders.insert_many([object! {"id": 1}, object! {"id": "x"}]), ErrorKind::Schema, "int");
+    assert_eq!(
+        db.query_one("select id, note from orders", ()).unwrap(),
+        Some((7, None::<String>))
+    );
+    assert_fails(
+        db.query_one::<u8>("select 300", ()),
+        ErrorKind::Runtime,
+        "300",
+    );
+    assert_fails(
+        orders.insert_many([object! {"id": 1}, object! {"id": "x"}]),
+        ErrorKind::Schema,
+        "int",
+    );
     assert_fails(orders.get::<Value>("7"), ErrorKind::Schema, "int");
     assert_eq!(
-        (orders.get::<Value>(1).unwrap(), orders.delete(7).unwrap(), orders.delete(7).unwrap()),
+        (
+            orders.get::<Value>(1).unwrap(),
+            orders.delete(7).unwrap(),
+            orders.delete(7).unwrap()
+        ),
         (None, true, false)
     );
 }
@@ -100,7 +158,10 @@ fn any_serde_type_goes_in_and_comes_out() {
 #[test]
 fn ranges_follow_the_order_of_composite_keys() {
     let db = memory();
-    rows(&db, "create table t (a string, b int) as select {a: a, b: b} from ['x', 'y', 'z'] as a, range(0, 3) as b");
+    rows(
+        &db,
+        "create table t (a string, b int) as select {a: a, b: b} from ['x', 'y', 'z'] as a, range(0, 3) as b",
+    );
     let table = db.table("t").unwrap();
     let keys = |rows: quiredb::Result<Rows>| {
         rows.unwrap()
@@ -112,14 +173,20 @@ fn ranges_follow_the_order_of_composite_keys() {
     assert_eq!(keys(table.range(("y", 1)..=("y", 2))), "y1y2");
     assert_eq!(keys(table.range("y"..="y")), "y0y1y2");
     assert_eq!(keys(table.range(.."y")), "x0x1x2");
-    assert_eq!(keys(table.range(vec![Value::from("z")]..vec!["z".into(), 1.into()])), "z0");
+    assert_eq!(
+        keys(table.range(vec![Value::from("z")]..vec!["z".into(), 1.into()])),
+        "z0"
+    );
     assert_fails(table.get::<Value>("x"), ErrorKind::Static, "2 parts");
 }
 
 #[test]
 fn find_sorts_skips_limits_and_projects() {
     let db = memory();
-    rows(&db, "create table t as select {n: n, odd: n % 2, l: [-n]} from range(0, 10) as n");
+    rows(
+        &db,
+        "create table t as select {n: n, odd: n % 2, l: [-n]} from range(0, 10) as n",
+    );
     let find = db
         .table("t")
         .unwrap()
@@ -128,11 +195,30 @@ fn find_sorts_skips_limits_and_projects() {
         .skip(1)
         .limit(2)
         .project(object! {"n": true});
-    assert_eq!(find.rows().unwrap().collect::<Result<Value, _>>().unwrap().to_string(), r#"[{"n":7},{"n":5}]"#);
+    assert_eq!(
+        find.rows()
+            .unwrap()
+            .collect::<Result<Value, _>>()
+            .unwrap()
+            .to_string(),
+        r#"[{"n":7},{"n":5}]"#
+    );
     assert_eq!(find.count().unwrap(), 2);
-    assert_fails(find.clone().project(r#"{"n": 1, "l": 0}"#).rows(), ErrorKind::Static, "not both");
-    assert_fails(find.sort(object! {"n": 2}).rows(), ErrorKind::Static, "1 or -1");
-    assert_fails(db.table("t").unwrap().find("{\"n\": ").rows(), ErrorKind::Static, "malformed");
+    assert_fails(
+        find.clone().project(r#"{"n": 1, "l": 0}"#).rows(),
+        ErrorKind::Static,
+        "not both",
+    );
+    assert_fails(
+        find.sort(object! {"n": 2}).rows(),
+        ErrorKind::Static,
+        "1 or -1",
+    );
+    assert_fails(
+        db.table("t").unwrap().find("{\"n\": ").rows(),
+        ErrorKind::Static,
+        "malformed",
+    );
 }
 
 #[test]
@@ -153,9 +239,17 @@ fn rows_are_lazy_and_keep_their_snapshot() {
     rows(&db, "create table t as select n from range(0, 3000) as n");
     let mut before = db.query("select 1 / (2999 - t) from t", ()).unwrap();
     rows(&db, "drop table t");
-    assert_eq!(before.by_ref().take(2999).filter(Result::is_ok).count(), 2999);
+    assert_eq!(
+        before.by_ref().take(2999).filter(Result::is_ok).count(),
+        2999
+    );
     assert!(before.next().unwrap().is_err() && before.next().is_none());
-    assert_eq!(rows(&db, "begin; select n from range(0, 3000) as n").split(", ").last(), Some("2999"));
+    assert_eq!(
+        rows(&db, "begin; select n from range(0, 3000) as n")
+            .split(", ")
+            .last(),
+        Some("2999")
+    );
 }
 
 #[test]
@@ -163,24 +257,44 @@ fn an_interrupt_stops_a_statement_and_changes_nothing() {
     let mut db = memory();
     rows(&db, "create table t");
     let handle = db.interrupt_handle();
-    db.on_progress(move |_| std::thread::scope(|scope| scope.spawn(|| handle.interrupt()).join().is_ok()));
-    assert!(db.execute("insert into t select n from range(0, 1000000000000) as n", ()).unwrap_err().is_interrupted());
+    db.on_progress(move |_| {
+        std::thread::scope(|scope| scope.spawn(|| handle.interrupt()).join().is_ok())
+    });
+    assert!(
+        db.execute(
+            "insert into t select n from range(0, 1000000000000) as n",
+            ()
+        )
+        .unwrap_err()
+        .is_interrupted()
+    );
     assert_eq!(rows(&db, "select count(*) from t"), "0");
 }
 
 #[test]
 fn options_take_away_writes_and_files() {
     let db = memory_with(Options::new().file_access(false));
-    for sql in ["select * from 'a.csv'", "select read_json('a.json')", "copy t from 'a.csv'", "copy (select 1) to '-'"]
-    {
+    for sql in [
+        "select * from 'a.csv'",
+        "select read_json('a.json')",
+        "copy t from 'a.csv'",
+        "copy (select 1) to '-'",
+    ] {
         assert_fails(try_rows(&db, sql), ErrorKind::Static, "without file access");
     }
     assert_fails(
-        try_rows(&memory_with(Options::new().read_only(true)), "create table t"),
+        try_rows(
+            &memory_with(Options::new().read_only(true)),
+            "create table t",
+        ),
         ErrorKind::Transaction,
         "read-only",
     );
-    assert_fails(Options::new().create(false).open("absent.quire"), ErrorKind::Storage, "does not exist");
+    assert_fails(
+        Options::new().create(false).open("absent.quire"),
+        ErrorKind::Storage,
+        "does not exist",
+    );
 }
 
 #[test]
@@ -190,14 +304,23 @@ fn describe_gives_the_layout_and_the_fields_seen() {
         &db,
         "create table r record (a varchar(10), b datetime, c bool default true); alter table r drop field b; create index on r (a)",
     );
-    let describe = |name: &str| db.query_one::<Value>(&format!("describe {name}"), ()).unwrap().unwrap();
-    let wanted =
-        r#"{"name":"c","type":"bool","offset":18,"size":1,"not_null":false,"modifier":"default true","dropped":false}"#;
+    let describe = |name: &str| {
+        db.query_one::<Value>(&format!("describe {name}"), ())
+            .unwrap()
+            .unwrap()
+    };
+    let wanted = r#"{"name":"c","type":"bool","offset":18,"size":1,"not_null":false,"modifier":"default true","dropped":false}"#;
     assert_eq!(
-        (describe("r")["fields"][2].to_string(), describe("r")["value_size"].as_i64()),
+        (
+            describe("r")["fields"][2].to_string(),
+            describe("r")["value_size"].as_i64()
+        ),
         (wanted.into(), Some(19))
     );
-    rows(&db, "vacuum; create table d; insert into d ({a: [1, 'x']}, {b: 1})");
+    rows(
+        &db,
+        "vacuum; create table d; insert into d ({a: [1, 'x']}, {b: 1})",
+    );
     assert_eq!(describe("r")["value_size"], Value::Int(13));
     assert_eq!(
         describe("d")["fields"][1].to_string(),
@@ -211,25 +334,50 @@ fn describe_gives_the_layout_and_the_fields_seen() {
 
 #[test]
 fn stored_files_are_transactional_and_come_back_whole() {
-    let (db, content) = (memory(), Vec::from_iter((0..700_000u32).map(|n| (n % 251) as u8)));
+    let (db, content) = (
+        memory(),
+        Vec::from_iter((0..700_000u32).map(|n| (n % 251) as u8)),
+    );
     db.put_file("a.pdf", content.as_slice()).unwrap();
     db.put_file("empty", std::io::empty()).unwrap();
-    db.transaction().unwrap().put_file("a.pdf", &b"other"[..]).unwrap();
+    db.transaction()
+        .unwrap()
+        .put_file("a.pdf", &b"other"[..])
+        .unwrap();
     let mut read = Vec::new();
     db.get_file("a.pdf", &mut read).unwrap();
     assert!(read == content);
     db.delete_file("a.pdf").unwrap();
     assert_eq!(
-        Vec::from_iter(db.list_files().unwrap().into_iter().map(|file| (file.name, file.size_bytes))),
+        Vec::from_iter(
+            db.list_files()
+                .unwrap()
+                .into_iter()
+                .map(|file| (file.name, file.size_bytes))
+        ),
         [("empty".to_owned(), 0)]
     );
-    assert_fails(db.get_file("a.pdf", &mut read), ErrorKind::Static, "no file");
+    assert_fails(
+        db.get_file("a.pdf", &mut read),
+        ErrorKind::Static,
+        "no file",
+    );
 }
 
 #[test]
 fn a_value_that_no_parameter_takes_is_refused_outside_a_script() {
     let db = memory();
-    assert_fails(db.execute("select 1 in (?)", [1, 2, 3]), ErrorKind::Static, "takes 1 parameter, but got 3");
+    assert_fails(
+        db.execute("select 1 in (?)", [1, 2, 3]),
+        ErrorKind::Static,
+        "takes 1 parameter, but got 3",
+    );
     assert_eq!(db.query_one("select $2", [1, 2]).unwrap(), Some(2));
-    assert_eq!(db.query_batch("select ?; select ?", [1, 2]).unwrap().flatten().count(), 2);
+    assert_eq!(
+        db.query_batch("select ?; select ?", [1, 2])
+            .unwrap()
+            .flatten()
+            .count(),
+        2
+    );
 }

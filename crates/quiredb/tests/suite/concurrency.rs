@@ -11,7 +11,11 @@ use crate::{assert_fails, rows, try_rows};
 #[test]
 fn transfers_keep_their_total_while_the_map_grows() {
     let folder = tempfile::tempdir().unwrap();
-    let database = Options::new().map_size(1 << 20).durability(Durability::Off).open(folder.path().join("db")).unwrap();
+    let database = Options::new()
+        .map_size(1 << 20)
+        .durability(Durability::Off)
+        .open(folder.path().join("db"))
+        .unwrap();
     rows(
         &database.connect(),
         "create table accounts (id int) as select {id: n, cents: 100} from range(0, 8) as n; create table padding",
@@ -30,20 +34,35 @@ fn transfers_keep_their_total_while_the_map_grows() {
         }
     });
     assert_eq!(
-        rows(&database.connect(), "insert into padding (repeat('x', 40000000)); select count(*) from padding"),
+        rows(
+            &database.connect(),
+            "insert into padding (repeat('x', 40000000)); select count(*) from padding"
+        ),
         "241"
     );
 }
 
 #[test]
 fn readers_never_wait_and_writers_time_out() {
-    let database = Options::new().lock_timeout(Duration::from_millis(30)).open(":memory:").unwrap();
+    let database = Options::new()
+        .lock_timeout(Duration::from_millis(30))
+        .open(":memory:")
+        .unwrap();
     let (writer, other) = (database.connect(), database.connect());
-    rows(&writer, "create table t; insert into t (1); begin; insert into t (2)");
+    rows(
+        &writer,
+        "create table t; insert into t (1); begin; insert into t (2)",
+    );
     assert_eq!(rows(&other, "select * from t"), "1");
-    assert_fails(try_rows(&other, "insert into t (3)"), ErrorKind::Transaction, "this thread already holds");
     assert_fails(
-        std::thread::spawn(move || try_rows(&other, "insert into t (3)")).join().unwrap(),
+        try_rows(&other, "insert into t (3)"),
+        ErrorKind::Transaction,
+        "this thread already holds",
+    );
+    assert_fails(
+        std::thread::spawn(move || try_rows(&other, "insert into t (3)"))
+            .join()
+            .unwrap(),
         ErrorKind::Transaction,
         "timed out",
     );
@@ -53,9 +72,18 @@ fn readers_never_wait_and_writers_time_out() {
 fn a_snapshot_stays_whole_and_a_prepared_statement_follows_the_tables() {
     let database = Options::new().open(":memory:").unwrap();
     let (reader, writer) = (database.connect(), database.connect());
-    rows(&writer, "create table t (id int) record (a int); insert into t ({id: 1, a: 5})");
-    let (statement, snapshot) = (reader.prepare("select a from t").unwrap(), reader.read_transaction().unwrap());
-    rows(&writer, "drop table t; create table u; insert into u ({b: 1}); create table t; insert into t ({z: 0, a: 6})");
+    rows(
+        &writer,
+        "create table t (id int) record (a int); insert into t ({id: 1, a: 5})",
+    );
+    let (statement, snapshot) = (
+        reader.prepare("select a from t").unwrap(),
+        reader.read_transaction().unwrap(),
+    );
+    rows(
+        &writer,
+        "drop table t; create table u; insert into u ({b: 1}); create table t; insert into t ({z: 0, a: 6})",
+    );
     assert_eq!(statement.query_all::<i32>(()).unwrap(), [5]);
     drop(snapshot);
     assert_eq!(statement.query_all::<i32>(()).unwrap(), [6]);
@@ -78,11 +106,17 @@ fn a_thread_waits_for_a_transaction_that_it_has_handed_on() {
 
 #[test]
 fn a_statement_that_used_up_a_pipe_is_not_run_again() {
-    let db = Options::new().map_size(1 << 20).open(":memory:").unwrap().connect();
+    let db = Options::new()
+        .map_size(1 << 20)
+        .open(":memory:")
+        .unwrap()
+        .connect();
     let (reader, mut writer) = std::io::pipe().unwrap();
     writer.write_all(b"1\n2\n").unwrap();
     drop(writer);
-    let sql =
-        format!("create table t as select repeat('x', 4000000) from read_jsonl('/dev/fd/{}') as r", reader.as_raw_fd());
+    let sql = format!(
+        "create table t as select repeat('x', 4000000) from read_jsonl('/dev/fd/{}') as r",
+        reader.as_raw_fd()
+    );
     assert_fails(try_rows(&db, &sql), ErrorKind::Storage, "outgrown");
 }

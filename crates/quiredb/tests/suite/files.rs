@@ -20,7 +20,11 @@ impl Desk {
         let (mut db, notes) = (memory(), Arc::<Mutex<String>>::default());
         let kept = notes.clone();
         db.on_note(move |note| *kept.lock().unwrap() += note);
-        Self { db, folder: tempfile::tempdir().unwrap(), notes }
+        Self {
+            db,
+            folder: tempfile::tempdir().unwrap(),
+            notes,
+        }
     }
 
     fn with(self, name: &str, content: impl AsRef<[u8]>) -> Self {
@@ -29,7 +33,10 @@ impl Desk {
     }
 
     fn run(&self, sql: &str) -> Result<String> {
-        try_rows(&self.db, &sql.replace("'@", &format!("'{}/", self.folder.path().display())))
+        try_rows(
+            &self.db,
+            &sql.replace("'@", &format!("'{}/", self.folder.path().display())),
+        )
     }
 
     fn text_of(&self, name: &str) -> String {
@@ -44,7 +51,9 @@ impl Desk {
 }
 
 fn read(name: &str, content: impl AsRef<[u8]>, options: &str) -> Result<String> {
-    Desk::new().with(name, content).run(&format!("copy t from '@{name}' {{{options}}}; select * from t"))
+    Desk::new().with(name, content).run(&format!(
+        "copy t from '@{name}' {{{options}}}; select * from t"
+    ))
 }
 
 fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
@@ -58,7 +67,8 @@ fn latin(text: &str) -> Vec<u8> {
 #[test]
 fn every_way_of_saving_a_table_gives_the_same_rows() {
     let clean = "id,name,price\n1,Café Müller,19.90\n2,Señor,5\n";
-    let wanted = r#"{"id":1,"name":"Café Müller","price":19.9}, {"id":2,"name":"Señor","price":5.0}"#;
+    let wanted =
+        r#"{"id":1,"name":"Café Müller","price":19.9}, {"id":2,"name":"Señor","price":5.0}"#;
     let semicolons = clean.replace(',', ";");
     let texts = [
         clean.into(),
@@ -83,16 +93,35 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
         format!("Account:,12345,\nPeriod:,March,\n,,\n{clean}"),
         format!("\n{}\n,,\n\u{1A}", clean.replace('\n', "\n\n")),
         clean.replace("id,name", " id , name "),
-        clean.lines().map(|line| format!("\"{}\"\n", line.replace(',', "\",\""))).collect(),
+        clean
+            .lines()
+            .map(|line| format!("\"{}\"\n", line.replace(',', "\",\"")))
+            .collect(),
     ];
-    let utf32 = format!("\u{FEFF}{clean}").chars().flat_map(|character| u32::from(character).to_le_bytes()).collect();
-    let encoded =
-        [latin(clean), utf16(&format!("\u{FEFF}{clean}"), u16::to_le_bytes), utf16(clean, u16::to_be_bytes), utf32];
-    let with_crlf = texts.clone().map(|text| text.replace("\r\n", "\n").replace('\n', "\r\n"));
-    for content in texts.into_iter().chain(with_crlf).map(String::into_bytes).chain(encoded) {
+    let utf32 = format!("\u{FEFF}{clean}")
+        .chars()
+        .flat_map(|character| u32::from(character).to_le_bytes())
+        .collect();
+    let encoded = [
+        latin(clean),
+        utf16(&format!("\u{FEFF}{clean}"), u16::to_le_bytes),
+        utf16(clean, u16::to_be_bytes),
+        utf32,
+    ];
+    let with_crlf = texts
+        .clone()
+        .map(|text| text.replace("\r\n", "\n").replace('\n', "\r\n"));
+    for content in texts
+        .into_iter()
+        .chain(with_crlf)
+        .map(String::into_bytes)
+        .chain(encoded)
+    {
         for name in ["a.csv", "a"] {
             assert_eq!(
-                read(name, &content, "").map_err(|error| error.to_string()).as_deref(),
+                read(name, &content, "")
+                    .map_err(|error| error.to_string())
+                    .as_deref(),
                 Ok(wanted),
                 "{}",
                 content.escape_ascii()
@@ -105,9 +134,14 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
 fn every_way_of_saving_json_gives_the_same_rows() {
     let lines = "{\"a\":\"déjà vu\"}\n{\"a\":[1.0,\"]\\\"\"]}\n";
     let array = format!("[\n {}\n]", lines.trim().replace('\n', ",\n "));
-    for (name, text) in
-        [("a.jsonl", lines), ("a.json", lines), ("a", lines), ("a.json", &array), ("a", &array), ("a.jsonl", &array)]
-    {
+    for (name, text) in [
+        ("a.jsonl", lines),
+        ("a.json", lines),
+        ("a", lines),
+        ("a.json", &array),
+        ("a", &array),
+        ("a.jsonl", &array),
+    ] {
         for content in [
             text.into(),
             text.replace('\n', "\r\n\r\n").into(),
@@ -123,12 +157,22 @@ fn every_way_of_saving_json_gives_the_same_rows() {
             );
         }
     }
-    let wrapped =
-        r#"{"meta": {"rows": [0]}, "data": {"x": "}", "rows": [1, 2], "y": []}, "z": 1} {"data": {"rows": 3}}"#;
-    assert_eq!(read("a.json", wrapped, "path: 'data.rows'").unwrap(), "1, 2, 3");
-    assert_fails(read("a.json", wrapped, "path: 'rows'"), ErrorKind::Input, "it has: meta, data, z");
+    let wrapped = r#"{"meta": {"rows": [0]}, "data": {"x": "}", "rows": [1, 2], "y": []}, "z": 1} {"data": {"rows": 3}}"#;
+    assert_eq!(
+        read("a.json", wrapped, "path: 'data.rows'").unwrap(),
+        "1, 2, 3"
+    );
+    assert_fails(
+        read("a.json", wrapped, "path: 'rows'"),
+        ErrorKind::Input,
+        "it has: meta, data, z",
+    );
     for broken in ["[1,]", "[1 2]", "[1", "{\"a\":1", "[NaN]", "\"a", "[1]]"] {
-        assert_fails(read("a.json", broken, ""), ErrorKind::Input, "a.json, line 1");
+        assert_fails(
+            read("a.json", broken, ""),
+            ErrorKind::Input,
+            "a.json, line 1",
+        );
     }
 }
 
@@ -150,17 +194,41 @@ fn a_column_is_judged_on_all_its_cells_and_loses_nothing() {
         ("\"a\r\nb \"\"c\"\"\"", r#""a\r\nb \"c\"""#),
     ] {
         let text: String = cells.split('|').map(|cell| format!("x;{cell}\n")).collect();
-        assert_eq!(Desk::new().with("a.csv", format!("k;v\n{text}")).run("select v from '@a.csv'").unwrap(), wanted);
+        assert_eq!(
+            Desk::new()
+                .with("a.csv", format!("k;v\n{text}"))
+                .run("select v from '@a.csv'")
+                .unwrap(),
+            wanted
+        );
     }
-    let late = Desk::new().with("a1.csv", format!("v\n{}", "1\n".repeat(200_000))).with("a2.csv", "v\n01\n");
-    assert_eq!(late.run("select distinct v from read_csv('@a*.csv') as r").unwrap(), r#""1", "01""#);
+    let late = Desk::new()
+        .with("a1.csv", format!("v\n{}", "1\n".repeat(200_000)))
+        .with("a2.csv", "v\n01\n");
+    assert_eq!(
+        late.run("select distinct v from read_csv('@a*.csv') as r")
+            .unwrap(),
+        r#""1", "01""#
+    );
 }
 
 #[test]
 fn options_settle_what_is_in_doubt() {
     for (content, kind, fault, options, wanted) in [
-        ("a;b\n1,234;x\n", ErrorKind::Input, "`decimal`", "decimal: ','", r#"{"a":1.234,"b":"x"}"#),
-        ("a;b\n1.000;x\n", ErrorKind::Input, "`decimal`", "decimal: ','", r#"{"a":1000,"b":"x"}"#),
+        (
+            "a;b\n1,234;x\n",
+            ErrorKind::Input,
+            "`decimal`",
+            "decimal: ','",
+            r#"{"a":1.234,"b":"x"}"#,
+        ),
+        (
+            "a;b\n1.000;x\n",
+            ErrorKind::Input,
+            "`decimal`",
+            "decimal: ','",
+            r#"{"a":1000,"b":"x"}"#,
+        ),
         (
             "a,b;c\n1,2;3\n",
             ErrorKind::Input,
@@ -193,25 +261,85 @@ fn options_settle_what_is_in_doubt() {
         assert_fails(read("a.csv", content, ""), kind, fault);
         assert_eq!(read("a.csv", content, options).unwrap(), wanted);
     }
-    assert_eq!(read("a.csv", "a,a,,a_2\n1,2,3,4", "").unwrap(), r#"{"a":1,"a_3":2,"column2":3,"a_2":4}"#);
-    assert_eq!(read("a.csv", "Title\r\nv\r\n1\r\n2\r\n", "skip: 1").unwrap(), r#"{"v":1}, {"v":2}"#);
-    assert_eq!(read("a.csv", "Title,,\nname,2023,2024\nx,1,2\n", "").unwrap(), r#"{"name":"x","2023":1,"2024":2}"#);
-    assert_eq!(read("a.csv", b"price\n\xA35", "").unwrap(), r#"{"price":"£5"}"#);
-    assert_eq!(read("a.csv", b"a,b\n1,Troms\xF8", "").unwrap(), r#"{"a":1,"b":"Tromsø"}"#);
+    assert_eq!(
+        read("a.csv", "a,a,,a_2\n1,2,3,4", "").unwrap(),
+        r#"{"a":1,"a_3":2,"column2":3,"a_2":4}"#
+    );
+    assert_eq!(
+        read("a.csv", "Title\r\nv\r\n1\r\n2\r\n", "skip: 1").unwrap(),
+        r#"{"v":1}, {"v":2}"#
+    );
+    assert_eq!(
+        read("a.csv", "Title,,\nname,2023,2024\nx,1,2\n", "").unwrap(),
+        r#"{"name":"x","2023":1,"2024":2}"#
+    );
+    assert_eq!(
+        read("a.csv", b"price\n\xA35", "").unwrap(),
+        r#"{"price":"£5"}"#
+    );
+    assert_eq!(
+        read("a.csv", b"a,b\n1,Troms\xF8", "").unwrap(),
+        r#"{"a":1,"b":"Tromsø"}"#
+    );
     let lithuanian = b"a\nA\xE8i\xFB u\xFE pagalb\xE0 ir gra\xFEi\xE0 dien\xE0 \xD0iauliuose ar Panev\xEB\xFEyje";
     assert!(read("a.csv", lithuanian, "").unwrap().contains("Ači"));
-    assert_eq!(read("a.csv", ",a\nx,n/a\ny,1\n", "").unwrap(), r#"{"column0":"x","a":"n/a"}, {"column0":"y","a":"1"}"#);
+    assert_eq!(
+        read("a.csv", ",a\nx,n/a\ny,1\n", "").unwrap(),
+        r#"{"column0":"x","a":"n/a"}, {"column0":"y","a":"1"}"#
+    );
     let impossible = "d\n01/02/2026\n02/31/2026\n";
-    assert_fails(read("a.csv", impossible, "types: 'date', on_error: 'skip'"), ErrorKind::Input, "month first");
-    assert_fails(read("a.csv", "name\nSmith, John\nDoe, Jane\n", ""), ErrorKind::Input, "`delimiter`");
-    assert_fails(read("a.csv", "d\n13/02/24", "types: 'date', date_format: '%d/%m/%Y'"), ErrorKind::Input, "%y");
-    assert_fails(read("a.csv", "f\n9007199254740993", "types: 'float'"), ErrorKind::Schema, "exactly");
-    assert_eq!(read("a.csv", "1,2", "header: false").unwrap(), r#"{"column0":1,"column1":2}"#);
-    assert_eq!(read("a.csv", b"a\n\xC4", "encoding: 'cp1251'").unwrap(), r#"{"a":"Д"}"#);
-    assert_fails(read("a.csv", b"a\n\xC3\xA9\xC3\xA9\n\xE9", ""), ErrorKind::Input, "line 3");
-    assert_fails(read("a.csv", b"PK\x03\x04\0\0", ""), ErrorKind::Input, "Excel");
-    assert_fails(read("a.csv", "a", "delimter: ';'"), ErrorKind::Static, "`delimiter`");
-    assert_fails(read("a.json", "1", "header: false"), ErrorKind::Static, "does not apply");
+    assert_fails(
+        read("a.csv", impossible, "types: 'date', on_error: 'skip'"),
+        ErrorKind::Input,
+        "month first",
+    );
+    assert_fails(
+        read("a.csv", "name\nSmith, John\nDoe, Jane\n", ""),
+        ErrorKind::Input,
+        "`delimiter`",
+    );
+    assert_fails(
+        read(
+            "a.csv",
+            "d\n13/02/24",
+            "types: 'date', date_format: '%d/%m/%Y'",
+        ),
+        ErrorKind::Input,
+        "%y",
+    );
+    assert_fails(
+        read("a.csv", "f\n9007199254740993", "types: 'float'"),
+        ErrorKind::Schema,
+        "exactly",
+    );
+    assert_eq!(
+        read("a.csv", "1,2", "header: false").unwrap(),
+        r#"{"column0":1,"column1":2}"#
+    );
+    assert_eq!(
+        read("a.csv", b"a\n\xC4", "encoding: 'cp1251'").unwrap(),
+        r#"{"a":"Д"}"#
+    );
+    assert_fails(
+        read("a.csv", b"a\n\xC3\xA9\xC3\xA9\n\xE9", ""),
+        ErrorKind::Input,
+        "line 3",
+    );
+    assert_fails(
+        read("a.csv", b"PK\x03\x04\0\0", ""),
+        ErrorKind::Input,
+        "Excel",
+    );
+    assert_fails(
+        read("a.csv", "a", "delimter: ';'"),
+        ErrorKind::Static,
+        "`delimiter`",
+    );
+    assert_fails(
+        read("a.json", "1", "header: false"),
+        ErrorKind::Static,
+        "does not apply",
+    );
 }
 
 #[test]
@@ -220,86 +348,185 @@ fn declared_types_convert_exactly() {
         Desk::new().with(name, content).run(&format!("create table t (zip string) record (day date, total numeric(16,1)); copy t from '@{name}' {{{options}}}; select [zip, day, total] from t limit 1"))
     };
     let wanted = r#"["501","2026-04-03","883406386745030.3"]"#;
-    for day in ["2026-04-03", "03/04/2026", "3.4.2026", "2026/4/3", "3 Apr 2026", "\"April 3rd, 2026\"", "20260403"] {
+    for day in [
+        "2026-04-03",
+        "03/04/2026",
+        "3.4.2026",
+        "2026/4/3",
+        "3 Apr 2026",
+        "\"April 3rd, 2026\"",
+        "20260403",
+    ] {
         assert_eq!(
-            load("a.csv", &format!("ZIP,Day,TOTAL\n501,{day},883406386745030.3\n502,25/12/2026,1\n"), "").unwrap(),
+            load(
+                "a.csv",
+                &format!("ZIP,Day,TOTAL\n501,{day},883406386745030.3\n502,25/12/2026,1\n"),
+                ""
+            )
+            .unwrap(),
             wanted,
             "{day}"
         );
     }
     assert_eq!(
-        load("a.jsonl", r#"{"zip": "501", "day": "2026-04-03", "total": 883406386745030.3}"#, "").unwrap(),
+        load(
+            "a.jsonl",
+            r#"{"zip": "501", "day": "2026-04-03", "total": 883406386745030.3}"#,
+            ""
+        )
+        .unwrap(),
         wanted
     );
     let doubtful = "zip;day;total\n501;04/03/2026;883.406.386.745.030,3\n";
-    assert_fails(load("a.csv", doubtful, ""), ErrorKind::Input, "`date_format`");
-    assert_eq!(load("a.csv", doubtful, "date_format: '%m/%d/%Y'").unwrap(), wanted);
-    assert_fails(load("a.csv", "zip,total\n1,1\n2,0.25\n", ""), ErrorKind::Schema, "a.csv, line 3");
+    assert_fails(
+        load("a.csv", doubtful, ""),
+        ErrorKind::Input,
+        "`date_format`",
+    );
+    assert_eq!(
+        load("a.csv", doubtful, "date_format: '%m/%d/%Y'").unwrap(),
+        wanted
+    );
+    assert_fails(
+        load("a.csv", "zip,total\n1,1\n2,0.25\n", ""),
+        ErrorKind::Schema,
+        "a.csv, line 3",
+    );
 }
 
 #[test]
 fn an_import_is_all_or_nothing_and_says_what_it_did() {
-    let desk = Desk::new().with("a.jsonl", "{\"id\":2}\n{\"id\":1}\n{\"id\":2,\"v\":1}\n\n{\"id\":\n{\"v\":1}\n");
-    assert_fails(desk.run("copy t (id) from '@a.jsonl'"), ErrorKind::Input, "a.jsonl, line 5");
+    let desk = Desk::new().with(
+        "a.jsonl",
+        "{\"id\":2}\n{\"id\":1}\n{\"id\":2,\"v\":1}\n\n{\"id\":\n{\"v\":1}\n",
+    );
+    assert_fails(
+        desk.run("copy t (id) from '@a.jsonl'"),
+        ErrorKind::Input,
+        "a.jsonl, line 5",
+    );
     assert_eq!(desk.run("show tables").unwrap(), "");
     assert_eq!(
-        desk.run("copy t (id) from '@a.jsonl' {on_error: 'skip'}; select * from t").unwrap(),
+        desk.run("copy t (id) from '@a.jsonl' {on_error: 'skip'}; select * from t")
+            .unwrap(),
         r#"{"id":1}, {"id":2,"v":1}"#
     );
     ["line 5", "line 6", "replaced 1 row"]
         .iter()
         .for_each(|note| assert!(desk.notes.lock().unwrap().contains(note), "{note}"));
-    assert_fails(desk.run("copy t (v) from '@a.jsonl'"), ErrorKind::Static, "another key");
-    assert_fails(desk.run("copy t from '@none*'"), ErrorKind::Input, "no file matches");
+    assert_fails(
+        desk.run("copy t (v) from '@a.jsonl'"),
+        ErrorKind::Static,
+        "another key",
+    );
+    assert_fails(
+        desk.run("copy t from '@none*'"),
+        ErrorKind::Input,
+        "no file matches",
+    );
     let desk = desk.with("b.csv", latin("Title\nk,v\n1.5,é\n"));
-    assert_eq!(desk.run("copy u (k string) from '@b.csv'; select k from u").unwrap(), r#""1.5""#);
+    assert_eq!(
+        desk.run("copy u (k string) from '@b.csv'; select k from u")
+            .unwrap(),
+        r#""1.5""#
+    );
     desk.assert_noted("windows-125");
     let desk = desk.with("c.csv", "a,b\n1.0,1.50\n");
-    assert_eq!(desk.run("copy v (a, b) from '@c.csv'; select * from v").unwrap(), r#"{"a":1,"b":"1.50"}"#);
+    assert_eq!(
+        desk.run("copy v (a, b) from '@c.csv'; select * from v")
+            .unwrap(),
+        r#"{"a":1,"b":"1.50"}"#
+    );
 }
 
 #[test]
 fn a_large_shuffled_import_is_sorted_and_indexed() {
     let lines: String = (0..60_000u64)
-        .map(|n| format!("{{\"id\":{},\"pad\":\"{}\",\"g\":{}}}\n", n * 7919 % 60_000, "x".repeat(150), n % 9))
+        .map(|n| {
+            format!(
+                "{{\"id\":{},\"pad\":\"{}\",\"g\":{}}}\n",
+                n * 7919 % 60_000,
+                "x".repeat(150),
+                n % 9
+            )
+        })
         .collect();
     let desk = Desk::new().with("a.jsonl", lines);
     let sql = "create table t (id int); create index on t (g); copy t from '@a.jsonl'; select [count(*), sum(id), (select count(*) from t where g = 0)] from t";
-    assert_eq!((desk.run(sql).unwrap().as_str(), desk.db.verify().unwrap().len()), ("[60000,1799970000,6667]", 0));
+    assert_eq!(
+        (
+            desk.run(sql).unwrap().as_str(),
+            desk.db.verify().unwrap().len()
+        ),
+        ("[60000,1799970000,6667]", 0)
+    );
 }
 
 #[test]
 fn exports_come_back_and_stay_text() {
     let desk = Desk::new();
     let rows = desk.run(r#"create table t; insert into t ({a: '=1+1', n: -1}, {a: "'=x", n: 2}, {a: 'x;y"\n', n: null}, {a: null, n: null}); select * from t"#).unwrap();
-    for name in ["a.csv", "a.tsv", "a.json", "a.jsonl", "a.csv.gz", "a.jsonl.zst"] {
-        assert_eq!(desk.run(&format!("copy t to '@{name}'; select * from '@{name}'")).unwrap(), rows, "{name}");
+    for name in [
+        "a.csv",
+        "a.tsv",
+        "a.json",
+        "a.jsonl",
+        "a.csv.gz",
+        "a.jsonl.zst",
+    ] {
+        assert_eq!(
+            desk.run(&format!("copy t to '@{name}'; select * from '@{name}'"))
+                .unwrap(),
+            rows,
+            "{name}"
+        );
     }
-    assert_eq!(desk.text_of("a.csv"), "a,n\n'=1+1,-1\n''=x,2\n\"x;y\"\"\n\",\n\"\",\n");
+    assert_eq!(
+        desk.text_of("a.csv"),
+        "a,n\n'=1+1,-1\n''=x,2\n\"x;y\"\"\n\",\n\"\",\n"
+    );
     desk.assert_noted("before 2 cells");
     desk.run("copy (select x from [{a: '=1'}, {late: {b: [1]}}] as x) to '@b.csv' {escape_formulas: false}; copy (select '<b>|*\n' as `a|`) to '@b.md'").unwrap();
     assert_eq!(desk.text_of("b.csv"), "a,late\n=1,\n,\"{\"\"b\"\":[1]}\"\n");
-    assert_eq!(desk.text_of("b.md"), "| a\\| |\n| --- |\n| &lt;b&gt;\\|\\*<br> |\n");
+    assert_eq!(
+        desk.text_of("b.md"),
+        "| a\\| |\n| --- |\n| &lt;b&gt;\\|\\*<br> |\n"
+    );
 }
 
 #[test]
 fn earlier_lines_are_filled_out_for_a_late_column() {
     let desk = Desk::new();
     for name in ["a.csv", "a.md"] {
-        desk.run(&format!("copy (select x from [{{}}, {{a: 1}}, {{b: 2, c: 3}}] as x) to '@{name}'")).unwrap();
+        desk.run(&format!(
+            "copy (select x from [{{}}, {{a: 1}}, {{b: 2, c: 3}}] as x) to '@{name}'"
+        ))
+        .unwrap();
     }
     assert_eq!(desk.text_of("a.csv"), "a,b,c\n\"\",,\n1,,\n,2,3\n");
-    assert_eq!(desk.text_of("a.md"), "| a | b | c |\n| --- | --- | --- |\n|  |  |  |\n| 1 |  |  |\n|  | 2 | 3 |\n");
+    assert_eq!(
+        desk.text_of("a.md"),
+        "| a | b | c |\n| --- | --- | --- |\n|  |  |  |\n| 1 |  |  |\n|  | 2 | 3 |\n"
+    );
 }
 
 #[test]
 fn files_with_other_column_orders_share_an_import() {
     let lines = |line: fn(u32) -> String| String::from_iter((1..=20_000).map(line));
     let desk = Desk::new()
-        .with("1.csv", format!("id,v\n{}", lines(|n| format!("{n},é{n}\n"))))
-        .with("2.csv", format!("v,w,id\n{}", lines(|n| format!("'=x,2,-{n}\n"))));
+        .with(
+            "1.csv",
+            format!("id,v\n{}", lines(|n| format!("{n},é{n}\n"))),
+        )
+        .with(
+            "2.csv",
+            format!("v,w,id\n{}", lines(|n| format!("'=x,2,-{n}\n"))),
+        );
     let sql = "copy t (id) from '@*.csv'; select * from t where id in (-20000, 20000)";
-    assert_eq!(desk.run(sql).unwrap(), r#"{"v":"=x","w":2,"id":-20000}, {"id":20000,"v":"é20000"}"#);
+    assert_eq!(
+        desk.run(sql).unwrap(),
+        r#"{"v":"=x","w":2,"id":-20000}, {"id":20000,"v":"é20000"}"#
+    );
     desk.assert_noted("off 20000 cells");
 }
 
@@ -311,28 +538,54 @@ fn a_failed_export_leaves_what_was_there() {
         ErrorKind::Runtime,
         "zero",
     );
-    assert_eq!((desk.text_of("a.jsonl").as_str(), fs::read_dir(desk.folder.path()).unwrap().count()), ("old", 1));
+    assert_eq!(
+        (
+            desk.text_of("a.jsonl").as_str(),
+            fs::read_dir(desk.folder.path()).unwrap().count()
+        ),
+        ("old", 1)
+    );
     let _other = Connection::open(desk.folder.path().join("db")).unwrap();
-    assert_fails(desk.run("copy (select 1) to '@db'"), ErrorKind::Storage, "part of a database");
-    assert_fails(desk.run("select * from '@db-lock'"), ErrorKind::Input, "part of a database");
+    assert_fails(
+        desk.run("copy (select 1) to '@db'"),
+        ErrorKind::Storage,
+        "part of a database",
+    );
+    assert_fails(
+        desk.run("select * from '@db-lock'"),
+        ErrorKind::Input,
+        "part of a database",
+    );
 }
 
 #[test]
 fn a_cut_off_archive_is_refused() {
     let desk = Desk::new();
     for name in ["a.jsonl.gz", "a.csv.zst"] {
-        desk.run(&format!("copy (select n from range(0, 5000) as n) to '@{name}'")).unwrap();
+        desk.run(&format!(
+            "copy (select n from range(0, 5000) as n) to '@{name}'"
+        ))
+        .unwrap();
         let whole = fs::read(desk.folder.path().join(name)).unwrap();
-        assert_fails(read(name, &whole[..whole.len() - 5], ""), ErrorKind::Input, "damaged");
+        assert_fails(
+            read(name, &whole[..whole.len() - 5], ""),
+            ErrorKind::Input,
+            "damaged",
+        );
     }
 }
 
 #[test]
 fn an_option_that_does_nothing_is_noted() {
     let desk = Desk::new().with("a.csv", "name\n01/02/2026\n");
-    desk.run("copy t from '@a.csv' {date_format: '%d/%m/%Y'}").unwrap();
+    desk.run("copy t from '@a.csv' {date_format: '%d/%m/%Y'}")
+        .unwrap();
     desk.assert_noted("`date_format` was not used");
     desk.run("copy t to '@b.csv' {columns: ['nmae']}").unwrap();
     desk.assert_noted("no row has a member `nmae`");
-    assert_fails(desk.run("copy t to '@nowhere/b.csv'"), ErrorKind::Storage, "folder does not exist");
+    assert_fails(
+        desk.run("copy t to '@nowhere/b.csv'"),
+        ErrorKind::Storage,
+        "folder does not exist",
+    );
 }

@@ -15,8 +15,11 @@ fn file_after(sql: &str) -> Vec<u8> {
 
 fn position(file: &[u8], hex: &str) -> Option<usize> {
     let digits: Vec<_> = hex.bytes().filter(u8::is_ascii_hexdigit).collect();
-    let bytes =
-        Vec::from_iter(digits.chunks(2).map(|pair| u8::from_str_radix(str::from_utf8(pair).unwrap(), 16).unwrap()));
+    let bytes = Vec::from_iter(
+        digits
+            .chunks(2)
+            .map(|pair| u8::from_str_radix(str::from_utf8(pair).unwrap(), 16).unwrap()),
+    );
     file.windows(bytes.len()).position(|window| window == bytes)
 }
 
@@ -36,7 +39,13 @@ fn a_document_and_its_index_entry_are_stored_as_the_format_says() {
     let file = file_after(
         "create table t (k string); create index on t (n); insert into t ({k: 'a', n: 300, l: [null, true]})",
     );
-    assert!(position(&file, "6100  20 02 0000 08 0a 0d 14  0661  032c01  10 01 05 06 07 00 02").is_some());
+    assert!(
+        position(
+            &file,
+            "6100  20 02 0000 08 0a 0d 14  0661  032c01  10 01 05 06 07 00 02"
+        )
+        .is_some()
+    );
     assert!(position(&file, "20 c072c00000000000 02  6100  000a").is_some());
 }
 
@@ -46,11 +55,16 @@ fn a_newer_format_and_a_foreign_file_are_refused_untouched() {
     while let Some(mark) = position(&newer, "5175697265 00000002") {
         newer[mark + 8] = 3;
     }
-    for (name, content, fragment) in
-        [("newer", newer, "format version 3"), ("foreign", b"id,name\n".repeat(2000), "not a Quire database")]
-    {
+    for (name, content, fragment) in [
+        ("newer", newer, "format version 3"),
+        ("foreign", b"id,name\n".repeat(2000), "not a Quire database"),
+    ] {
         fs::write(folder.path().join(name), &content).unwrap();
-        assert_fails(Connection::open(folder.path().join(name)), ErrorKind::Storage, fragment);
+        assert_fails(
+            Connection::open(folder.path().join(name)),
+            ErrorKind::Storage,
+            fragment,
+        );
         assert!(fs::read(folder.path().join(name)).unwrap() == content);
     }
     assert!(!folder.path().join("foreign-lock").exists());
@@ -58,15 +72,47 @@ fn a_newer_format_and_a_foreign_file_are_refused_untouched() {
 
 #[test]
 fn a_file_of_format_1_opens_whole() {
-    let (kept, folder) = (repository().join("tests/formats"), tempfile::tempdir().unwrap());
+    let (kept, folder) = (
+        repository().join("tests/formats"),
+        tempfile::tempdir().unwrap(),
+    );
     let text = |name: &str| fs::read_to_string(kept.join(name)).unwrap();
     fs::copy(kept.join("1.quire"), folder.path().join("db")).unwrap();
-    let [from_dump, from_log] = ["1.dump", "1.log"]
-        .map(|name| Some(memory()).inspect(|db| _ = db.replay(text(name).as_bytes(), None).unwrap()).unwrap());
-    for db in [Options::new().create(false).open(folder.path().join("db")).unwrap().connect(), from_dump, from_log] {
-        assert_eq!((db.verify().unwrap(), dump(&db)), (Vec::new(), text("1.dump")));
-        assert_eq!(rows(&db, "select name from people where 'admin' in tags and lower(name) = 'ada'"), r#""Ada""#);
-        assert_eq!(rows(&db, "select sum(total) from invoices where day >= '2026-01-01'"), r#""1500.85""#);
-        assert_eq!(rows(&db, "insert into invoices ({customer: 'New'}) returning id"), "3");
+    let [from_dump, from_log] = ["1.dump", "1.log"].map(|name| {
+        Some(memory())
+            .inspect(|db| _ = db.replay(text(name).as_bytes(), None).unwrap())
+            .unwrap()
+    });
+    for db in [
+        Options::new()
+            .create(false)
+            .open(folder.path().join("db"))
+            .unwrap()
+            .connect(),
+        from_dump,
+        from_log,
+    ] {
+        assert_eq!(
+            (db.verify().unwrap(), dump(&db)),
+            (Vec::new(), text("1.dump"))
+        );
+        assert_eq!(
+            rows(
+                &db,
+                "select name from people where 'admin' in tags and lower(name) = 'ada'"
+            ),
+            r#""Ada""#
+        );
+        assert_eq!(
+            rows(
+                &db,
+                "select sum(total) from invoices where day >= '2026-01-01'"
+            ),
+            r#""1500.85""#
+        );
+        assert_eq!(
+            rows(&db, "insert into invoices ({customer: 'New'}) returning id"),
+            "3"
+        );
     }
 }

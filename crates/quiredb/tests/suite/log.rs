@@ -15,7 +15,10 @@ fn log(db: &Connection, since: u64) -> String {
 fn logged() -> Connection {
     let db = memory();
     db.enable_log().unwrap();
-    rows(&db, "create table t (id int); insert into t ({id: 1}, {id: 2}); insert into t ({id: 3}, {id: 4})");
+    rows(
+        &db,
+        "create table t (id int); insert into t ({id: 1}, {id: 2}); insert into t ({id: 3}, {id: 4})",
+    );
     db
 }
 
@@ -32,21 +35,37 @@ fn equal_contents_give_equal_dumps() {
     );
     assert_eq!(dump(&direct), dump(&winding));
     let copy = memory();
-    copy.replay(dump(&direct).replace('\n', "\r\n").as_bytes(), None).unwrap();
+    copy.replay(dump(&direct).replace('\n', "\r\n").as_bytes(), None)
+        .unwrap();
     assert_eq!(
-        rows(&copy, "select [typeof(x[0]), typeof(x[1]), typeof(x[2])] from a"),
+        rows(
+            &copy,
+            "select [typeof(x[0]), typeof(x[1]), typeof(x[2])] from a"
+        ),
         r#"["decimal","string","float"]"#
     );
-    assert_fails(copy.replay(dump(&direct).as_bytes(), None), ErrorKind::Input, "empty database");
+    assert_fails(
+        copy.replay(dump(&direct).as_bytes(), None),
+        ErrorKind::Input,
+        "empty database",
+    );
 }
 
 #[test]
 fn a_dump_that_is_cut_or_changed_anywhere_stores_nothing() {
     let (text, copy) = (dump(&logged()), memory());
     for end in 0..text.len() - 1 {
-        assert_fails(copy.replay(&text.as_bytes()[..end], None), ErrorKind::Input, "");
+        assert_fails(
+            copy.replay(&text.as_bytes()[..end], None),
+            ErrorKind::Input,
+            "",
+        );
     }
-    assert_fails(copy.replay(text.replace("\"id\":3", "\"id\":5").as_bytes(), None), ErrorKind::Input, "checksum");
+    assert_fails(
+        copy.replay(text.replace("\"id\":3", "\"id\":5").as_bytes(), None),
+        ErrorKind::Input,
+        "checksum",
+    );
     assert_eq!(rows(&copy, "show tables"), "");
 }
 
@@ -58,11 +77,17 @@ fn a_log_that_is_torn_anywhere_gives_whole_transactions_and_goes_on() {
         let copy = memory();
         copy.replay(&text.as_bytes()[..end], None).unwrap();
         assert!(
-            ["", "0", "2", "4"]
-                .contains(&crate::try_rows(&copy, "select count(*) from t").unwrap_or_default().as_str())
+            ["", "0", "2", "4"].contains(
+                &crate::try_rows(&copy, "select count(*) from t")
+                    .unwrap_or_default()
+                    .as_str()
+            )
         );
         copy.replay(text.as_bytes(), None).unwrap();
-        assert_eq!((dump(&copy), copy.replay(text.as_bytes(), None).unwrap()), (dump(&source), 0));
+        assert_eq!(
+            (dump(&copy), copy.replay(text.as_bytes(), None).unwrap()),
+            (dump(&source), 0)
+        );
     }
 }
 
@@ -70,16 +95,38 @@ fn a_log_that_is_torn_anywhere_gives_whole_transactions_and_goes_on() {
 fn gaps_damage_and_other_histories_are_refused() {
     let (source, copy) = (logged(), memory());
     let text = log(&source, 0);
-    assert_fails(copy.replay(log(&source, 2).as_bytes(), None), ErrorKind::Input, "gap");
-    assert_eq!((copy.replay(text.as_bytes(), Some(5)).unwrap(), rows(&copy, "select id from t")), (4, "1, 2".into()));
-    assert_fails(copy.replay(log(&source, 5).as_bytes(), None), ErrorKind::Input, "gap");
+    assert_fails(
+        copy.replay(log(&source, 2).as_bytes(), None),
+        ErrorKind::Input,
+        "gap",
+    );
+    assert_eq!(
+        (
+            copy.replay(text.as_bytes(), Some(5)).unwrap(),
+            rows(&copy, "select id from t")
+        ),
+        (4, "1, 2".into())
+    );
+    assert_fails(
+        copy.replay(log(&source, 5).as_bytes(), None),
+        ErrorKind::Input,
+        "gap",
+    );
     assert_fails(
         copy.replay(text.replace("\"id\":3", "\"id\":9").as_bytes(), None),
         ErrorKind::Input,
         "line 5: the line is damaged",
     );
-    assert_fails(copy.replay(log(&logged(), 0).as_bytes(), None), ErrorKind::Input, "another history");
-    assert_fails(logged().replay(text.as_bytes(), None), ErrorKind::Input, "empty database");
+    assert_fails(
+        copy.replay(log(&logged(), 0).as_bytes(), None),
+        ErrorKind::Input,
+        "another history",
+    );
+    assert_fails(
+        logged().replay(text.as_bytes(), None),
+        ErrorKind::Input,
+        "empty database",
+    );
     assert_fails(
         memory().replay(
             &br#"{"op":"dump","format":1}
@@ -99,28 +146,54 @@ fn compaction_shrinks_the_file_and_followers_go_on() {
     let path = folder.path().join("db");
     let db = Connection::open(&path).unwrap();
     db.enable_log().unwrap();
-    rows(&db, "create table t as select {n: n, pad: repeat('x', 500)} from range(0, 2000) as n");
+    rows(
+        &db,
+        "create table t as select {n: n, pad: repeat('x', 500)} from range(0, 2000) as n",
+    );
     follower.replay(log(&db, 0).as_bytes(), None).unwrap();
     rows(&db, "delete from t where n % 100 > 0");
     db.backup(folder.path().join("copy")).unwrap();
-    assert_fails(db.backup(folder.path().join("copy")), ErrorKind::Storage, "already exists");
-    assert_fails(Connection::open(&path).unwrap().compact(), ErrorKind::Transaction, "open elsewhere");
+    assert_fails(
+        db.backup(folder.path().join("copy")),
+        ErrorKind::Storage,
+        "already exists",
+    );
+    assert_fails(
+        Connection::open(&path).unwrap().compact(),
+        ErrorKind::Transaction,
+        "open elsewhere",
+    );
     let (wanted, (before, after)) = (dump(&db), db.compact().unwrap());
     let db = Connection::open(&path).unwrap();
     assert!(after * 10 < before && log(&db, 0).lines().count() == 22);
     follower.replay(log(&db, 2002).as_bytes(), None).unwrap();
-    for other in [db, follower, Connection::open(folder.path().join("copy")).unwrap()] {
-        assert_eq!((dump(&other), other.verify().unwrap()), (wanted.clone(), Vec::new()));
+    for other in [
+        db,
+        follower,
+        Connection::open(folder.path().join("copy")).unwrap(),
+    ] {
+        assert_eq!(
+            (dump(&other), other.verify().unwrap()),
+            (wanted.clone(), Vec::new())
+        );
     }
 }
 
 #[test]
 fn verify_finds_any_changed_byte_of_a_row_or_an_index_entry() {
     let (folder, db) = (tempfile::tempdir().unwrap(), memory());
-    rows(&db, "create table t (k string); create index on t (v); insert into t ({k: 'KEY', v: 'VALUE', n: 1.5})");
+    rows(
+        &db,
+        "create table t (k string); create index on t (v); insert into t ({k: 'KEY', v: 'VALUE', n: 1.5})",
+    );
     db.backup(folder.path().join("sound")).unwrap();
     let sound = fs::read(folder.path().join("sound")).unwrap();
-    let find = |bytes: &[u8]| sound.windows(bytes.len()).position(|window| window == bytes).unwrap();
+    let find = |bytes: &[u8]| {
+        sound
+            .windows(bytes.len())
+            .position(|window| window == bytes)
+            .unwrap()
+    };
     let (row, entry) = (find(b"KEY\0\x20"), find(b"\x30VALUE\0KEY\0"));
     for at in (row..row + 4 + 27 + 4).chain(entry..entry + 13) {
         let (mut damaged, path) = (sound.clone(), folder.path().join(at.to_string()));
@@ -133,7 +206,11 @@ fn verify_finds_any_changed_byte_of_a_row_or_an_index_entry() {
             assert_eq!(db.verify().unwrap(), [""; 0]);
         } else {
             assert_fails(db.dump(Vec::new()), ErrorKind::Storage, "damaged");
-            assert_fails(db.backup(folder.path().join("copy")), ErrorKind::Storage, "damaged");
+            assert_fails(
+                db.backup(folder.path().join("copy")),
+                ErrorKind::Storage,
+                "damaged",
+            );
         }
     }
 }
@@ -144,19 +221,31 @@ fn a_backup_that_went_its_own_way_is_another_history() {
     source.backup(folder.path().join("db")).unwrap();
     let restored = Connection::open(folder.path().join("db")).unwrap();
     rows(&source, "insert into t ({id: 5})");
-    rows(&restored, "insert into t ({id: 6}); insert into t ({id: 7})");
+    rows(
+        &restored,
+        "insert into t ({id: 6}); insert into t ({id: 7})",
+    );
     follower.replay(log(&source, 0).as_bytes(), None).unwrap();
-    assert_fails(follower.replay(log(&restored, 0).as_bytes(), None), ErrorKind::Input, "another history");
+    assert_fails(
+        follower.replay(log(&restored, 0).as_bytes(), None),
+        ErrorKind::Input,
+        "another history",
+    );
 }
 
 #[test]
 fn a_log_that_starts_over_does_not_complete_a_torn_transaction() {
     let (text, copy) = (log(&logged(), 0), memory());
     let first = |count| text.split_inclusive('\n').take(count).collect::<String>();
-    copy.replay((first(5) + &first(4)).as_bytes(), None).unwrap();
+    copy.replay((first(5) + &first(4)).as_bytes(), None)
+        .unwrap();
     assert_eq!(rows(&copy, "select id from t"), "1, 2");
     let (joined, copy) = (text.clone() + &log(&logged(), 0), memory());
-    assert_fails(copy.replay(joined.as_bytes(), None), ErrorKind::Input, "another history");
+    assert_fails(
+        copy.replay(joined.as_bytes(), None),
+        ErrorKind::Input,
+        "another history",
+    );
     assert_eq!(rows(&copy, "select id from t"), "1, 2, 3, 4");
 }
 
@@ -164,12 +253,25 @@ fn a_log_that_starts_over_does_not_complete_a_torn_transaction() {
 fn a_backup_holds_only_commits_and_never_takes_anothers_place() {
     let (folder, mut db) = (tempfile::tempdir().unwrap(), logged());
     let path = folder.path().join("copy");
-    rows(&db, "begin; insert into t select {id: n} from range(5, 5000) as n");
+    rows(
+        &db,
+        "begin; insert into t select {id: n} from range(5, 5000) as n",
+    );
     assert_fails(db.backup(&path), ErrorKind::Transaction, "not committed");
-    assert_fails(db.log(0, Vec::new()), ErrorKind::Transaction, "not committed");
+    assert_fails(
+        db.log(0, Vec::new()),
+        ErrorKind::Transaction,
+        "not committed",
+    );
     rows(&db, "commit");
     let taken = path.clone();
     db.on_progress(move |_| fs::write(&taken, "mine").is_ok());
     assert_fails(db.backup(&path), ErrorKind::Storage, "exists");
-    assert_eq!((fs::read_to_string(&path).unwrap().as_str(), fs::read_dir(&folder).unwrap().count()), ("mine", 1));
+    assert_eq!(
+        (
+            fs::read_to_string(&path).unwrap().as_str(),
+            fs::read_dir(&folder).unwrap().count()
+        ),
+        ("mine", 1)
+    );
 }

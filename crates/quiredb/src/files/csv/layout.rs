@@ -15,7 +15,10 @@ pub(in crate::files) struct Layout {
 
 impl Layout {
     pub(super) fn new(columns: Vec<(Text<'static>, Converter)>, options: &FileOptions) -> Self {
-        Self { columns, keeps_formulas: options.keeps_formulas }
+        Self {
+            columns,
+            keeps_formulas: options.keeps_formulas,
+        }
     }
 
     /// The cell without the `'` that guards a formula, if it is to lose one.
@@ -40,11 +43,19 @@ impl Layout {
 
     pub fn build<'c>(&self, cells: impl Iterator<Item = &'c str>) -> Result<Owned> {
         let mut members = Vec::with_capacity(self.columns.len());
-        self.for_each_member(cells, |name, value| value.to_owned().map(|value| members.push((name.clone(), value))))?;
+        self.for_each_member(cells, |name, value| {
+            value
+                .to_owned()
+                .map(|value| members.push((name.clone(), value)))
+        })?;
         Object::from_distinct(members).map(Datum::Object)
     }
 
-    pub fn encode<'c>(&self, cells: impl Iterator<Item = &'c str>, encoder: &mut Encoder<'_>) -> Result<()> {
+    pub fn encode<'c>(
+        &self,
+        cells: impl Iterator<Item = &'c str>,
+        encoder: &mut Encoder<'_>,
+    ) -> Result<()> {
         encoder.open()?;
         self.for_each_member(cells, |name, value| {
             encoder.name(name.as_bytes());

@@ -63,20 +63,28 @@ impl Survey {
         declared: &Declared,
         tick: impl Fn() -> Result<()>,
     ) -> Result<Sheet> {
-        let dialect = Dialect::detect(&mut window, options, usual_delimiter).map_err(|error| error.within(name))?;
-        self.notes.extend(dialect.note.iter().map(|note| format!("{name}: {note}")));
+        let dialect = Dialect::detect(&mut window, options, usual_delimiter)
+            .map_err(|error| error.within(name))?;
+        self.notes
+            .extend(dialect.note.iter().map(|note| format!("{name}: {note}")));
         self.delimiters.has_comma |= dialect.punctuation.delimiter == b',';
         self.delimiters.has_semicolon |= dialect.punctuation.delimiter == b';';
         let mut names = dialect.names.clone();
         for (wanted, _) in declared {
             if let Some(header) = names.iter().position(|it| it == wanted).or_else(|| {
-                names.iter().position(|it| is_alike(it, wanted) && declared.iter().all(|(other, _)| other != it))
+                names.iter().position(|it| {
+                    is_alike(it, wanted) && declared.iter().all(|(other, _)| other != it)
+                })
             }) {
                 names[header].clone_from(wanted);
             }
         }
-        let mut columns: Vec<_> = names.iter().map(|name| self.column(name, options, declared)).collect();
-        let (mut rows, mut used, mut next_tick) = (Rows::new(window, &dialect), dialect.named_columns, 0);
+        let mut columns: Vec<_> = names
+            .iter()
+            .map(|name| self.column(name, options, declared))
+            .collect();
+        let (mut rows, mut used, mut next_tick) =
+            (Rows::new(window, &dialect), dialect.named_columns, 0);
         while let Some(record) = rows.next().map_err(|error| error.within(name))? {
             if record.line > next_tick {
                 next_tick = tick().map(|()| record.line + 1024)?;
@@ -84,15 +92,20 @@ impl Survey {
             if check_shape(record, &dialect).is_err() {
                 continue;
             }
-            let swallows_rows =
-                |cell: &str| cell.contains('\n') && cell.matches('\t').count() + 1 >= record.len().max(2);
-            if dialect.punctuation.delimiter == b'\t' && self.notes.len() < 10 && record.cells.iter().any(swallows_rows)
+            let swallows_rows = |cell: &str| {
+                cell.contains('\n') && cell.matches('\t').count() + 1 >= record.len().max(2)
+            };
+            if dialect.punctuation.delimiter == b'\t'
+                && self.notes.len() < 10
+                && record.cells.iter().any(swallows_rows)
             {
                 self.notes.push(format!("{name}, line {}: a quoted cell takes in what could be whole rows; quote: '' reads quotes as plain text", record.line));
             }
             let cells = record.cells.iter().map(str::trim).zip(&columns).enumerate();
             for (position, (cell, column)) in cells.filter(|(_, (cell, _))| !cell.is_empty()) {
-                let Column { declared, evidence, .. } = &mut self.columns[*column];
+                let Column {
+                    declared, evidence, ..
+                } = &mut self.columns[*column];
                 evidence.add(cell, *declared, || format!("{name}, line {}", record.line));
                 used = used.max(position + 1);
             }
@@ -103,42 +116,70 @@ impl Survey {
 
     fn column(&mut self, name: &str, options: &FileOptions, declared: &Declared) -> usize {
         *self.positions.entry(name.to_owned()).or_insert_with(|| {
-            let by_table = declared.iter().find(|(held, _)| held == name).and_then(|(_, declared)| *declared);
+            let by_table = declared
+                .iter()
+                .find(|(held, _)| held == name)
+                .and_then(|(_, declared)| *declared);
             let is_key = declared.iter().any(|(held, _)| held == name);
             let by_option = options
                 .types
                 .iter()
                 .find(|(held, _)| held == name)
                 .or_else(|| options.types.iter().find(|(held, _)| is_alike(held, name)));
-            let declared = by_table.or(by_option.map(|(_, given)| *given)).or(options.default_type);
-            self.columns.push(Column { name: name.to_owned(), declared, is_key, evidence: Evidence::default() });
+            let declared = by_table
+                .or(by_option.map(|(_, given)| *given))
+                .or(options.default_type);
+            self.columns.push(Column {
+                name: name.to_owned(),
+                declared,
+                is_key,
+                evidence: Evidence::default(),
+            });
             self.columns.len() - 1
         })
     }
 
     pub fn conclude(&mut self, options: &FileOptions) -> Result<Types> {
         let names = self.columns.iter().map(|column| column.name.as_str());
-        if let Some((unknown, _)) = options
-            .types
-            .iter()
-            .find(|(name, _)| !self.columns.is_empty() && !names.clone().any(|it| is_alike(it, name)))
-        {
-            return Err(err!(Input, "the option `types` names `{unknown}`, but there is no such column")
-                .suggest(unknown, names));
+        if let Some((unknown, _)) = options.types.iter().find(|(name, _)| {
+            !self.columns.is_empty() && !names.clone().any(|it| is_alike(it, name))
+        }) {
+            return Err(err!(
+                Input,
+                "the option `types` names `{unknown}`, but there is no such column"
+            )
+            .suggest(unknown, names));
         }
-        let habits = Habits::new(self.delimiters, self.columns.iter().map(|column| &column.evidence));
+        let habits = Habits::new(
+            self.delimiters,
+            self.columns.iter().map(|column| &column.evidence),
+        );
         let conclude = |it: &Column| {
-            let mut converter = it.evidence.conclude(&it.name, it.declared, habits, options)?;
+            let mut converter = it
+                .evidence
+                .conclude(&it.name, it.declared, habits, options)?;
             if it.is_key && it.declared.is_none() {
                 converter.column_type = it.evidence.key_type(converter.column_type);
             }
             Ok((Text::copy_of(&it.name), converter))
         };
         let types = Types(self.columns.iter().map(conclude).collect::<Result<_>>()?);
-        if options.decimal.is_none() && types.0.iter().any(|(_, converter)| converter.has_decimal_comma()) {
-            self.notes.push("read commas in numbers as decimal marks; the option `decimal` says otherwise".into());
+        if options.decimal.is_none()
+            && types
+                .0
+                .iter()
+                .any(|(_, converter)| converter.has_decimal_comma())
+        {
+            self.notes.push(
+                "read commas in numbers as decimal marks; the option `decimal` says otherwise"
+                    .into(),
+            );
         }
-        if options.date_format.is_some() && !types.0.iter().any(|(_, it)| matches!(it.column_type, ColumnType::Time(_)))
+        if options.date_format.is_some()
+            && !types
+                .0
+                .iter()
+                .any(|(_, it)| matches!(it.column_type, ColumnType::Time(_)))
         {
             self.notes
                 .push("`date_format` was not used: no column has a date type, which the option `types` gives".into());
@@ -153,7 +194,10 @@ pub(super) struct Types(Vec<(Text<'static>, Converter)>);
 
 impl Types {
     pub fn of(&self, name: &str) -> Option<ColumnType> {
-        self.0.iter().find(|(held, _)| held.as_str() == name).map(|(_, converter)| converter.column_type)
+        self.0
+            .iter()
+            .find(|(held, _)| held.as_str() == name)
+            .map(|(_, converter)| converter.column_type)
     }
 }
 
@@ -166,11 +210,18 @@ pub(super) struct Rows {
 
 impl Rows {
     fn new(window: Window<Stream>, dialect: &Dialect) -> Self {
-        Self { window, dialect: dialect.clone(), record: Record::default() }
+        Self {
+            window,
+            dialect: dialect.clone(),
+            record: Record::default(),
+        }
     }
 
     fn next(&mut self) -> Result<Option<&Record>> {
-        while self.record.read(&mut self.window, self.dialect.punctuation)? {
+        while self
+            .record
+            .read(&mut self.window, self.dialect.punctuation)?
+        {
             if self.record.line >= self.dialect.first_row_line && !self.record.is_blank() {
                 return Ok(Some(&self.record));
             }
@@ -180,8 +231,13 @@ impl Rows {
 
     /// The next row's cells, or what is wrong with them, and its line.
     pub fn next_row(&mut self) -> Result<Option<(Result<&Cells>, u64)>> {
-        let Some(line) = self.next()?.map(|record| record.line) else { return Ok(None) };
-        Ok(Some((check_shape(&self.record, &self.dialect).map(|()| &self.record.cells), line)))
+        let Some(line) = self.next()?.map(|record| record.line) else {
+            return Ok(None);
+        };
+        Ok(Some((
+            check_shape(&self.record, &self.dialect).map(|()| &self.record.cells),
+            line,
+        )))
     }
 
     pub fn line(&self) -> u64 {
@@ -192,7 +248,11 @@ impl Rows {
 fn check_shape(record: &Record, dialect: &Dialect) -> Result<()> {
     record.fault.clone().map_or(Ok(()), Err)?;
     if record.len() >= dialect.named_columns
-        && record.cells.iter().skip(dialect.names.len()).all(|cell| cell.trim().is_empty())
+        && record
+            .cells
+            .iter()
+            .skip(dialect.names.len())
+            .all(|cell| cell.trim().is_empty())
     {
         return Ok(());
     }
@@ -202,7 +262,9 @@ fn check_shape(record: &Record, dialect: &Dialect) -> Result<()> {
         counted(record.len(), "cell"),
         counted(dialect.names.len(), "column")
     )
-    .with_help("the option `delimiter` or `skip` may be needed; on_error: 'skip' leaves such rows out"))
+    .with_help(
+        "the option `delimiter` or `skip` may be needed; on_error: 'skip' leaves such rows out",
+    ))
 }
 
 impl Sheet {
@@ -211,6 +273,12 @@ impl Sheet {
     }
 
     pub fn layout(&self, types: &Types, options: &FileOptions) -> Layout {
-        Layout::new(self.columns.iter().map(|column| types.0[*column].clone()).collect(), options)
+        Layout::new(
+            self.columns
+                .iter()
+                .map(|column| types.0[*column].clone())
+                .collect(),
+            options,
+        )
     }
 }

@@ -18,22 +18,36 @@ pub(super) struct Spelling<'c> {
 impl<'c> Spelling<'c> {
     pub fn read(cell: &'c str, mark: u8) -> Option<Self> {
         let unsigned = cell.strip_prefix(['-', '+', '−']).unwrap_or(cell);
-        if !unsigned.starts_with(|first: char| first.is_ascii_digit() || first == char::from(mark)) {
+        if !unsigned.starts_with(|first: char| first.is_ascii_digit() || first == char::from(mark))
+        {
             return None;
         }
-        let (mantissa, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
-        let (whole, fraction) =
-            mantissa.split_once(char::from(mark)).map_or((mantissa, None), |(whole, fraction)| (whole, Some(fraction)));
-        let power = exponent.get(1..).map(|power| power.strip_prefix(['-', '+']).unwrap_or(power));
+        let (mantissa, exponent) =
+            unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
+        let (whole, fraction) = mantissa
+            .split_once(char::from(mark))
+            .map_or((mantissa, None), |(whole, fraction)| {
+                (whole, Some(fraction))
+            });
+        let power = exponent
+            .get(1..)
+            .map(|power| power.strip_prefix(['-', '+']).unwrap_or(power));
         let is_grouped = !whole.is_empty() && !is_digits(whole);
-        if !fraction.into_iter().chain(power).all(is_digits) || (is_grouped && !is_in_groups(whole)) {
+        if !fraction.into_iter().chain(power).all(is_digits) || (is_grouped && !is_in_groups(whole))
+        {
             return None;
         }
         let has_mark = fraction.is_some();
-        let plain = if is_grouped || cell.starts_with('−') || (has_mark && (mark != b'.' || whole.is_empty())) {
+        let plain = if is_grouped
+            || cell.starts_with('−')
+            || (has_mark && (mark != b'.' || whole.is_empty()))
+        {
             let sign = cell[..cell.len() - unsigned.len()].replace('−', "-");
-            let digits: String =
-                if whole.is_empty() { "0".into() } else { whole.chars().filter(char::is_ascii_digit).collect() };
+            let digits: String = if whole.is_empty() {
+                "0".into()
+            } else {
+                whole.chars().filter(char::is_ascii_digit).collect()
+            };
             Cow::Owned(format!(
                 "{sign}{digits}{}{}{exponent}",
                 if has_mark { "." } else { "" },
@@ -42,12 +56,19 @@ impl<'c> Spelling<'c> {
         } else {
             Cow::Borrowed(cell)
         };
-        Some(Self { plain, is_grouped, has_mark })
+        Some(Self {
+            plain,
+            is_grouped,
+            has_mark,
+        })
     }
 
     /// Whether it is a code or a phone number, whose leading `0` or `+` a number would lose.
     fn is_code(&self) -> bool {
-        matches!(self.plain.trim_start_matches('-').as_bytes(), [b'+', ..] | [b'0', b'0'..=b'9', ..])
+        matches!(
+            self.plain.trim_start_matches('-').as_bytes(),
+            [b'+', ..] | [b'0', b'0'..=b'9', ..]
+        )
     }
 
     pub fn fits_int(&self) -> bool {
@@ -60,10 +81,17 @@ impl<'c> Spelling<'c> {
             return false;
         }
         if !self.plain.contains(['.', 'e', 'E']) {
-            return self.plain.parse::<i64>().is_ok_and(|int| int.unsigned_abs() <= LARGEST_EXACT_FLOAT);
+            return self
+                .plain
+                .parse::<i64>()
+                .is_ok_and(|int| int.unsigned_abs() <= LARGEST_EXACT_FLOAT);
         }
         let is_short = self.plain.len() <= 15 && !self.plain.contains(['e', 'E']);
-        is_short || self.plain.parse::<f64>().is_ok_and(|float| float.is_finite() && prints_as(float, &self.plain))
+        is_short
+            || self
+                .plain
+                .parse::<f64>()
+                .is_ok_and(|float| float.is_finite() && prints_as(float, &self.plain))
     }
 }
 
@@ -76,10 +104,13 @@ fn prints_as(float: f64, written: &str) -> bool {
         }
         Some((digits, if digits == 0 { 0 } else { power }))
     };
-    let Some(wanted) = significant(written) else { return false };
+    let Some(wanted) = significant(written) else {
+        return false;
+    };
     let digits = wanted.0.unsigned_abs().checked_ilog10().unwrap_or(0) as usize;
     let is_same = |text: &str| significant(text) == Some(wanted);
-    is_same(zmij::Buffer::new().format(float)) || (digits == 16 && is_same(&format!("{float:.digits$e}")))
+    is_same(zmij::Buffer::new().format(float))
+        || (digits == 16 && is_same(&format!("{float:.digits$e}")))
 }
 
 pub(super) fn is_digits(text: &str) -> bool {
@@ -87,9 +118,15 @@ pub(super) fn is_digits(text: &str) -> bool {
 }
 
 fn is_in_groups(whole: &str) -> bool {
-    let separator =
-        whole.chars().find(|character| !character.is_ascii_digit()).filter(|it| ".,' \u{A0}\u{202F}’".contains(*it));
+    let separator = whole
+        .chars()
+        .find(|character| !character.is_ascii_digit())
+        .filter(|it| ".,' \u{A0}\u{202F}’".contains(*it));
     let mut groups = whole.split(separator.unwrap_or('0'));
-    let first = groups.next().filter(|first| is_digits(first) && first.len() <= 3 && !first.starts_with('0'));
-    separator.is_some() && first.is_some() && groups.all(|group| group.len() == 3 && is_digits(group))
+    let first = groups
+        .next()
+        .filter(|first| is_digits(first) && first.len() <= 3 && !first.starts_with('0'));
+    separator.is_some()
+        && first.is_some()
+        && groups.all(|group| group.len() == 3 && is_digits(group))
 }

@@ -39,7 +39,11 @@ impl Cells {
 
     pub fn range(&self, positions: Range<usize>) -> impl Iterator<Item = &str> + Clone {
         let mut start = self.ends[..positions.start].last().copied().unwrap_or(0);
-        let cell = move |end: &usize| self.text.get(std::mem::replace(&mut start, *end)..*end).unwrap_or_default();
+        let cell = move |end: &usize| {
+            self.text
+                .get(std::mem::replace(&mut start, *end)..*end)
+                .unwrap_or_default()
+        };
         self.ends[positions].iter().map(cell)
     }
 
@@ -71,18 +75,29 @@ impl Record {
     }
 
     pub fn filled(&self) -> impl Iterator<Item = &str> {
-        self.cells.iter().map(str::trim).filter(|cell| !cell.is_empty())
+        self.cells
+            .iter()
+            .map(str::trim)
+            .filter(|cell| !cell.is_empty())
     }
 
     /// A row of nulls is written with one `""`, to tell it from a blank row.
     pub fn is_blank(&self) -> bool {
         self.quoted_cells != 1
             && self.fault.is_none()
-            && self.cells.text.chars().all(|it| it.is_whitespace() || it == '\u{1A}')
+            && self
+                .cells
+                .text
+                .chars()
+                .all(|it| it.is_whitespace() || it == '\u{1A}')
     }
 
     /// Reads the next record into this one. Returns false at the end of the text.
-    pub fn read(&mut self, window: &mut Window<impl Read>, punctuation: Punctuation) -> Result<bool> {
+    pub fn read(
+        &mut self,
+        window: &mut Window<impl Read>,
+        punctuation: Punctuation,
+    ) -> Result<bool> {
         if window.look_ahead(BYTE_ORDER_MARK.len())? && window.bytes().is_empty() {
             return Ok(false);
         }
@@ -91,7 +106,11 @@ impl Record {
         self.cells.ends.clear();
         (self.quoted_cells, self.line, self.fault) = (0, window.line(), None);
         (self.is_spaced, self.has_tight_cell) = (true, false);
-        let mut at = if window.bytes().starts_with(BYTE_ORDER_MARK) { BYTE_ORDER_MARK.len() } else { 0 };
+        let mut at = if window.bytes().starts_with(BYTE_ORDER_MARK) {
+            BYTE_ORDER_MARK.len()
+        } else {
+            0
+        };
         let ending = loop {
             at = self.read_cell(window, at, punctuation, &mut bytes)?;
             self.cells.ends.push(bytes.len());
@@ -100,7 +119,9 @@ impl Record {
                 Some(b'\r' | b'\n') => break 1,
                 Some(delimiter) => {
                     let next = window.byte(at + 1)?;
-                    if next.is_some_and(|next| next != delimiter && !matches!(next, b' ' | b'\r' | b'\n')) {
+                    if next.is_some_and(|next| {
+                        next != delimiter && !matches!(next, b' ' | b'\r' | b'\n')
+                    }) {
                         self.is_spaced = false;
                         self.has_tight_cell |= next != punctuation.quote;
                     }
@@ -111,7 +132,15 @@ impl Record {
         };
         window.consume(at + ending);
         match String::from_utf8(bytes) {
-            Ok(text) if self.cells.ends.iter().all(|end| text.is_char_boundary(*end)) => self.cells.text = text,
+            Ok(text)
+                if self
+                    .cells
+                    .ends
+                    .iter()
+                    .all(|end| text.is_char_boundary(*end)) =>
+            {
+                self.cells.text = text
+            }
             _ => self.fault = Some(not_text()),
         }
         Ok(true)
@@ -125,8 +154,14 @@ impl Record {
         punctuation: Punctuation,
         cell: &mut Vec<u8>,
     ) -> Result<usize> {
-        let Punctuation { delimiter, quote, .. } = punctuation;
-        let past_spaces = |bytes: &[u8]| bytes.iter().position(|byte| *byte != b' ' || delimiter == b' ');
+        let Punctuation {
+            delimiter, quote, ..
+        } = punctuation;
+        let past_spaces = |bytes: &[u8]| {
+            bytes
+                .iter()
+                .position(|byte| *byte != b' ' || delimiter == b' ')
+        };
         let ends_cell = |byte: &u8| *byte == delimiter || matches!(byte, b'\n' | b'\r');
         let (opening, kept) = (window.find(start, past_spaces)?, cell.len());
         if let Some(quote) = quote.filter(|quote| window.bytes().get(opening) == Some(quote)) {
@@ -140,8 +175,11 @@ impl Record {
             }
             // Plain tab-separated text has no quoting, so a quote there may be just a character.
             if delimiter != b'\t' {
-                let cause =
-                    if closed.is_some() { "text follows a cell's closing quote" } else { "a quote is never closed" };
+                let cause = if closed.is_some() {
+                    "text follows a cell's closing quote"
+                } else {
+                    "a quote is never closed"
+                };
                 self.fault = Some(err!(Input, "{cause}").with_help(
                     "a quote inside a quoted cell is written twice; the option quote: '' turns quoting off",
                 ));
@@ -155,7 +193,12 @@ impl Record {
 }
 
 /// Appends what lies between `at` and the closing quote. Returns the offset after that, if there is one.
-fn read_quoted(window: &mut Window<impl Read>, mut at: usize, quote: u8, cell: &mut Vec<u8>) -> Result<Option<usize>> {
+fn read_quoted(
+    window: &mut Window<impl Read>,
+    mut at: usize,
+    quote: u8,
+    cell: &mut Vec<u8>,
+) -> Result<Option<usize>> {
     loop {
         let end = window.find(at, |bytes| memchr::memchr(quote, bytes))?;
         if end == window.bytes().len() {

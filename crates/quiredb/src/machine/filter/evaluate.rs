@@ -12,7 +12,9 @@ impl Filter {
     fn accepts_with(&self, holds: &dyn Fn(&Condition) -> Result<bool>) -> Result<bool> {
         let first = |filters: &[Self], decisive: bool| {
             let mut verdicts = filters.iter().map(|filter| filter.accepts_with(holds));
-            verdicts.find(|verdict| !matches!(verdict, Ok(verdict) if *verdict != decisive)).unwrap_or(Ok(!decisive))
+            verdicts
+                .find(|verdict| !matches!(verdict, Ok(verdict) if *verdict != decisive))
+                .unwrap_or(Ok(!decisive))
         };
         match self {
             Self::All(filters) => first(filters, false),
@@ -31,16 +33,19 @@ impl Condition {
     /// Whether the condition holds for an object whose member at the path's first step is `member`.
     #[inline]
     pub fn accepts_member(&self, member: Option<&Datum<'_>>) -> Result<bool> {
-        self.test.reaches(member, self.path.get(1..).unwrap_or_default())
+        self.test
+            .reaches(member, self.path.get(1..).unwrap_or_default())
     }
 
     /// Like [`Self::accepts`] for an element under `$elemMatch`, where an array counts as an object of positions.
     fn accepts_element(&self, element: &Datum<'_>) -> Result<bool> {
         match (self.path.first(), element) {
             (None, _) => self.test.passes(element),
-            (Some(step), Datum::Array(array)) => {
-                self.accepts_member(position_in(step).map_or(Ok(None), |position| array.get(position))?.as_ref())
-            }
+            (Some(step), Datum::Array(array)) => self.accepts_member(
+                position_in(step)
+                    .map_or(Ok(None), |position| array.get(position))?
+                    .as_ref(),
+            ),
             _ => self.accepts(element),
         }
     }
@@ -52,18 +57,26 @@ impl Test {
         match (value, path.split_first()) {
             (Some(whole @ Datum::Array(array)), None) => {
                 let looks_inside = !matches!(self, Self::Size(_) | Self::Element { .. });
-                Ok(self.passes(whole)? || (looks_inside && array.any(|element| self.passes(element))?))
+                Ok(self.passes(whole)?
+                    || (looks_inside && array.any(|element| self.passes(element))?))
             }
             (Some(value), None) => self.passes(value),
-            (Some(Datum::Object(object)), Some((step, rest))) => self.reaches(object.get(step)?.as_ref(), rest),
+            (Some(Datum::Object(object)), Some((step, rest))) => {
+                self.reaches(object.get(step)?.as_ref(), rest)
+            }
             (Some(Datum::Array(array)), Some((step, rest))) => {
-                let by_position = match position_in(step).map_or(Ok(None), |position| array.get(position))? {
-                    Some(element) if rest.is_empty() => self.passes(&element)?,
-                    Some(element @ (Datum::Array(_) | Datum::Object(_))) => self.reaches(Some(&element), rest)?,
-                    _ => false,
-                };
+                let by_position =
+                    match position_in(step).map_or(Ok(None), |position| array.get(position))? {
+                        Some(element) if rest.is_empty() => self.passes(&element)?,
+                        Some(element @ (Datum::Array(_) | Datum::Object(_))) => {
+                            self.reaches(Some(&element), rest)?
+                        }
+                        _ => false,
+                    };
                 Ok(by_position
-                    || array.any(|element| Ok(element.as_object().is_some() && self.reaches(Some(element), path)?))?)
+                    || array.any(|element| {
+                        Ok(element.as_object().is_some() && self.reaches(Some(element), path)?)
+                    })?)
             }
             // Only a comparison with null holds for what is missing.
             _ => Ok(matches!(self, Self::Compare(..) | Self::In(_)) && self.passes(&Datum::Null)?),
@@ -74,19 +87,30 @@ impl Test {
     fn passes(&self, value: &Datum<'_>) -> Result<bool> {
         Ok(match self {
             Self::Compare(comparison, operand) => Comparison::holds(*comparison, value, operand)?,
-            Self::In(operands) => operands.binary_search_by(|operand| order_of_owned(operand, value)).is_ok(),
+            Self::In(operands) => operands
+                .binary_search_by(|operand| order_of_owned(operand, value))
+                .is_ok(),
             Self::Exists => true,
             Self::Type(types) => types.iter().any(|wanted| wanted.includes(value)),
-            Self::Regex(pattern) => value.as_str().is_some_and(|text| pattern.regex.is_match(text)),
+            Self::Regex(pattern) => value
+                .as_str()
+                .is_some_and(|text| pattern.regex.is_match(text)),
             Self::Mod { divisor, remainder } => {
                 truncated(value).is_some_and(|whole| whole.wrapping_rem(*divisor) == *remainder)
             }
             Self::Size(size) => value.as_array().is_some_and(|array| array.len() == *size),
-            Self::Element { filter, is_of_objects } => {
-                let Datum::Array(array) = value else { return Ok(false) };
+            Self::Element {
+                filter,
+                is_of_objects,
+            } => {
+                let Datum::Array(array) = value else {
+                    return Ok(false);
+                };
                 array.any(|element| {
-                    let is_fit = !is_of_objects || matches!(element, Datum::Array(_) | Datum::Object(_));
-                    Ok(is_fit && filter.accepts_with(&|condition| condition.accepts_element(element))?)
+                    let is_fit =
+                        !is_of_objects || matches!(element, Datum::Array(_) | Datum::Object(_));
+                    Ok(is_fit
+                        && filter.accepts_with(&|condition| condition.accepts_element(element))?)
                 })?
             }
         })

@@ -73,8 +73,14 @@ impl PartialEq for Pattern {
 impl Pattern {
     /// What every matching string starts with, if the pattern plainly says so.
     pub fn literal_prefix(&self) -> Option<&str> {
-        let rest = self.regex.as_str().strip_prefix('^').filter(|rest| self.flags.is_empty() && !rest.contains('|'))?;
-        let end = rest.find(|character: char| r"\.+*?()[]{}^$".contains(character)).unwrap_or(rest.len());
+        let rest = self
+            .regex
+            .as_str()
+            .strip_prefix('^')
+            .filter(|rest| self.flags.is_empty() && !rest.contains('|'))?;
+        let end = rest
+            .find(|character: char| r"\.+*?()[]{}^$".contains(character))
+            .unwrap_or(rest.len());
         let mut prefix = rest[..end].chars();
         // A quantifier may make the character before it optional.
         if rest[end..].starts_with(['*', '?', '{']) {
@@ -89,7 +95,12 @@ impl Test {
     pub fn map_operands(self, convert: impl Fn(Owned) -> Result<Owned>) -> Result<Self> {
         match self {
             Self::Compare(comparison, operand) => Ok(Self::Compare(comparison, convert(operand)?)),
-            Self::In(operands) => Ok(Self::one_of(operands.into_iter().map(convert).collect::<Result<_, _>>()?)),
+            Self::In(operands) => Ok(Self::one_of(
+                operands
+                    .into_iter()
+                    .map(convert)
+                    .collect::<Result<_, _>>()?,
+            )),
             other => Ok(other),
         }
     }
@@ -107,5 +118,7 @@ fn order_of_owned(a: &Datum<'_>, b: &Datum<'_>) -> std::cmp::Ordering {
 
 /// The array position that a step of a path may stand for.
 pub(crate) fn position_in(step: &str) -> Option<usize> {
-    step.parse().ok().filter(|_| step == "0" || step.starts_with(|first| matches!(first, '1'..='9')))
+    step.parse()
+        .ok()
+        .filter(|_| step == "0" || step.starts_with(|first| matches!(first, '1'..='9')))
 }

@@ -54,11 +54,13 @@ impl Aggregate {
     pub fn start<'a>(self, is_distinct: bool) -> Accumulator<'a> {
         let room_bytes = matches!(self, Self::Array | Self::String).then_some(limits::VALUE_BYTES);
         match self {
-            _ if is_distinct || room_bytes.is_some() || self == Self::Median => Accumulator::Values(Box::new(Values {
-                seen: is_distinct.then(HashSet::default),
-                room_bytes,
-                ..Values::default()
-            })),
+            _ if is_distinct || room_bytes.is_some() || self == Self::Median => {
+                Accumulator::Values(Box::new(Values {
+                    seen: is_distinct.then(HashSet::default),
+                    room_bytes,
+                    ..Values::default()
+                }))
+            }
             Self::Count => Accumulator::Count(0),
             Self::Min => Accumulator::Extreme(Datum::Null, Ordering::Less),
             Self::Max => Accumulator::Extreme(Datum::Null, Ordering::Greater),
@@ -70,7 +72,12 @@ impl Aggregate {
 
 #[cold]
 fn not_a_number(value: &Datum<'_>) -> Error {
-    err!(Runtime, "this aggregate needs numbers, but got {}", value.describe()).with_help("convert it with number(…)")
+    err!(
+        Runtime,
+        "this aggregate needs numbers, but got {}",
+        value.describe()
+    )
+    .with_help("convert it with number(…)")
 }
 
 #[inline]
@@ -107,7 +114,11 @@ impl<'a> Accumulator<'a> {
 
     #[inline(always)]
     pub fn add_number(&mut self, number: Number) -> Result<()> {
-        if let Self::Sum(sum) = self { sum.add(number) } else { self.add(&number.into()) }
+        if let Self::Sum(sum) = self {
+            sum.add(number)
+        } else {
+            self.add(&number.into())
+        }
     }
 
     /// Adds the decimal `mantissa` ÷ 10^`scale`.
@@ -122,8 +133,13 @@ impl<'a> Accumulator<'a> {
     fn add_to_other(&mut self, value: &Datum<'a>) -> Result<()> {
         match self {
             Self::Extreme(best, _) if !best.is_null() && best.rank() != value.rank() => {
-                let mut types =
-                    [best, value].map(|it| if it.as_number().is_some() { "number" } else { it.type_name() });
+                let mut types = [best, value].map(|it| {
+                    if it.as_number().is_some() {
+                        "number"
+                    } else {
+                        it.type_name()
+                    }
+                });
                 types.sort_unstable();
                 return Err(err!(
                     Runtime,
@@ -132,7 +148,9 @@ impl<'a> Accumulator<'a> {
                     types[1]
                 ));
             }
-            Self::Extreme(best, side) if best.is_null() || value.compare(best)? == *side => *best = value.clone(),
+            Self::Extreme(best, side) if best.is_null() || value.compare(best)? == *side => {
+                *best = value.clone()
+            }
             Self::Spread(count, mean, squares) => {
                 let value = number(value)?.to_float();
                 let deviation = value - *mean;
@@ -156,7 +174,10 @@ impl<'a> Accumulator<'a> {
             }
             (_, Self::Extreme(best, _)) => self.add(&best),
             (_, Self::Values(later)) => {
-                later.separator.into_iter().for_each(|separator| self.separate_by(separator));
+                later
+                    .separator
+                    .into_iter()
+                    .for_each(|separator| self.separate_by(separator));
                 later.values.iter().try_for_each(|value| self.add(value))
             }
             _ => Err(err!(Runtime, "this aggregate cannot be merged")),
@@ -166,11 +187,15 @@ impl<'a> Accumulator<'a> {
     pub fn finish(&self, aggregate: Aggregate) -> Result<Datum<'a>> {
         Ok(match self {
             Self::Count(count) => Datum::Int(count.cast_signed()),
-            Self::Sum(sum) if aggregate == Aggregate::Sum => sum.total()?.map(Datum::from).unwrap_or_default(),
+            Self::Sum(sum) if aggregate == Aggregate::Sum => {
+                sum.total()?.map(Datum::from).unwrap_or_default()
+            }
             Self::Sum(sum) => sum.mean()?.map(Datum::from).unwrap_or_default(),
             Self::Extreme(best, _) => best.clone(),
             Self::Spread(count, ..) if *count < 2.0 => Datum::Null,
-            Self::Spread(count, _, squares) => Number::float((squares / (count - 1.0)).sqrt())?.into(),
+            Self::Spread(count, _, squares) => {
+                Number::float((squares / (count - 1.0)).sqrt())?.into()
+            }
             Self::Values(values) => values.finish(aggregate)?,
         })
     }
@@ -193,15 +218,17 @@ impl<'a> Values<'a> {
 
     fn finish(&self, aggregate: Aggregate) -> Result<Datum<'a>> {
         match aggregate {
-            Aggregate::Array | Aggregate::String | Aggregate::Median if self.values.is_empty() => Ok(Datum::Null),
+            Aggregate::Array | Aggregate::String | Aggregate::Median if self.values.is_empty() => {
+                Ok(Datum::Null)
+            }
             Aggregate::Array => Datum::array(self.values.clone()),
             Aggregate::String => {
                 let separator = match &self.separator {
                     None => ",",
                     Some(Datum::Null) => "",
-                    Some(given) => given
-                        .as_str()
-                        .ok_or_else(|| err!(Runtime, "a separator is a string, not {}", given.describe()))?,
+                    Some(given) => given.as_str().ok_or_else(|| {
+                        err!(Runtime, "a separator is a string, not {}", given.describe())
+                    })?,
                 };
                 join("string_agg", self.values.iter().cloned().map(Ok), separator)
             }

@@ -28,14 +28,29 @@ impl<'c, 'a> Call<'c, 'a> {
     }
 
     /// An optional argument, read by `read`.
-    pub fn optional<T>(&self, position: usize, read: impl Fn(&Self, usize) -> Result<T>) -> Result<Option<T>> {
-        (position < self.arguments.len()).then(|| read(self, position)).transpose()
+    pub fn optional<T>(
+        &self,
+        position: usize,
+        read: impl Fn(&Self, usize) -> Result<T>,
+    ) -> Result<Option<T>> {
+        (position < self.arguments.len())
+            .then(|| read(self, position))
+            .transpose()
     }
 
     #[cold]
     pub fn wrong_type(&self, position: usize, wanted: &str) -> Error {
-        let place = if self.arguments.len() > 1 { format!(" as argument {}", position + 1) } else { String::new() };
-        err!(Runtime, "`{}` needs {wanted}{place}, but got {}", self.function.name(), self.value(position).describe())
+        let place = if self.arguments.len() > 1 {
+            format!(" as argument {}", position + 1)
+        } else {
+            String::new()
+        };
+        err!(
+            Runtime,
+            "`{}` needs {wanted}{place}, but got {}",
+            self.function.name(),
+            self.value(position).describe()
+        )
     }
 
     #[cold]
@@ -55,11 +70,15 @@ impl<'c, 'a> Call<'c, 'a> {
     }
 
     pub fn number(&self, position: usize) -> Result<Number> {
-        self.value(position).as_number().ok_or_else(|| self.wrong_type(position, "a number"))
+        self.value(position)
+            .as_number()
+            .ok_or_else(|| self.wrong_type(position, "a number"))
     }
 
     pub fn int(&self, position: usize) -> Result<i64> {
-        self.value(position).as_exact_int().ok_or_else(|| self.wrong_type(position, "an int"))
+        self.value(position)
+            .as_exact_int()
+            .ok_or_else(|| self.wrong_type(position, "an int"))
     }
 
     /// An int, with a negative one counting as none.
@@ -68,16 +87,28 @@ impl<'c, 'a> Call<'c, 'a> {
     }
 
     pub fn array(&self, position: usize) -> Result<&'c Array<'a>> {
-        self.value(position).as_array().ok_or_else(|| self.wrong_type(position, "an array"))
+        self.value(position)
+            .as_array()
+            .ok_or_else(|| self.wrong_type(position, "an array"))
     }
 
     pub fn object(&self, position: usize) -> Result<&'c Object<'a>> {
-        self.value(position).as_object().ok_or_else(|| self.wrong_type(position, "an object"))
+        self.value(position)
+            .as_object()
+            .ok_or_else(|| self.wrong_type(position, "an object"))
     }
 
     /// Runs `with` on an array argument; a null one gives null.
-    pub fn on_array(&self, position: usize, with: impl FnOnce(&Array<'a>) -> Result<Datum<'a>>) -> Result<Datum<'a>> {
-        if self.value(position).is_null() { Ok(Datum::Null) } else { with(self.array(position)?) }
+    pub fn on_array(
+        &self,
+        position: usize,
+        with: impl FnOnce(&Array<'a>) -> Result<Datum<'a>>,
+    ) -> Result<Datum<'a>> {
+        if self.value(position).is_null() {
+            Ok(Datum::Null)
+        } else {
+            with(self.array(position)?)
+        }
     }
 }
 
@@ -97,11 +128,19 @@ pub(super) fn join<'a, 'v>(
         match value? {
             Datum::Null => {}
             container @ (Datum::Array(_) | Datum::Object(_)) => {
-                return Err(err!(Runtime, "`{name}` joins scalars, but got {}", container.describe())
-                    .with_help("to_json(…) gives its text"));
+                return Err(err!(
+                    Runtime,
+                    "`{name}` joins scalars, but got {}",
+                    container.describe()
+                )
+                .with_help("to_json(…) gives its text"));
             }
             scalar => {
-                joined.push_str(if std::mem::take(&mut is_first) { "" } else { separator });
+                joined.push_str(if std::mem::take(&mut is_first) {
+                    ""
+                } else {
+                    separator
+                });
                 scalar.write_plain(&mut joined)?;
                 limits::check_value_size(joined.len())?;
             }

@@ -14,7 +14,9 @@ enum Piece {
 #[inline]
 fn next_piece(pattern: &mut std::str::Chars, escape: Option<char>) -> Option<Piece> {
     Some(match pattern.next()? {
-        character if Some(character) == escape => Piece::Literal(pattern.next().unwrap_or(character)),
+        character if Some(character) == escape => {
+            Piece::Literal(pattern.next().unwrap_or(character))
+        }
         '%' => Piece::Any,
         '_' => Piece::One,
         character => Piece::Literal(character),
@@ -25,7 +27,11 @@ pub(crate) fn escape_character(escape: &Datum<'_>) -> Result<Option<char>> {
     let mut characters = escape.as_str().unwrap_or("??").chars();
     match (characters.next(), characters.next()) {
         (character, None) => Ok(character),
-        _ => Err(err!(Runtime, "`escape` needs one character, but got {}", escape.describe())),
+        _ => Err(err!(
+            Runtime,
+            "`escape` needs one character, but got {}",
+            escape.describe()
+        )),
     }
 }
 
@@ -36,14 +42,20 @@ pub(crate) fn literal_prefix(pattern: &str) -> &str {
 
 pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_case: bool) -> bool {
     // `%word%` is common enough to deserve a real substring search.
-    let word = pattern.strip_prefix('%').and_then(|rest| rest.strip_suffix('%'));
-    if let Some(word) = word.filter(|word| !ignores_case && escape.is_none() && literal_prefix(word) == *word) {
+    let word = pattern
+        .strip_prefix('%')
+        .and_then(|rest| rest.strip_suffix('%'));
+    if let Some(word) =
+        word.filter(|word| !ignores_case && escape.is_none() && literal_prefix(word) == *word)
+    {
         return text.contains(word);
     }
     let same = |a: char, b: char| {
         a == b
             || (ignores_case
-                && a.to_uppercase().flat_map(char::to_lowercase).eq(b.to_uppercase().flat_map(char::to_lowercase)))
+                && a.to_uppercase()
+                    .flat_map(char::to_lowercase)
+                    .eq(b.to_uppercase().flat_map(char::to_lowercase)))
     };
     let (mut text, mut pattern) = (text.chars(), pattern.chars());
     let mut after_any = None;
@@ -55,7 +67,10 @@ pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_c
                 true
             }
             Some(piece) => match text.next() {
-                Some(found) => piece == Piece::One || matches!(piece, Piece::Literal(wanted) if same(found, wanted)),
+                Some(found) => {
+                    piece == Piece::One
+                        || matches!(piece, Piece::Literal(wanted) if same(found, wanted))
+                }
                 // Letting the `%` take more would leave even less text.
                 None => return false,
             },
@@ -63,7 +78,9 @@ pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_c
             None => false,
         };
         if !is_matching {
-            let Some((from, rest)) = &mut after_any else { return false };
+            let Some((from, rest)) = &mut after_any else {
+                return false;
+            };
             from.next();
             (text, pattern) = (from.clone(), rest.clone());
         }

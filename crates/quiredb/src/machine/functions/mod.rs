@@ -63,7 +63,9 @@ pub struct Function {
 impl Function {
     /// Every function, with the heading that it stands under in the reference.
     pub fn all() -> impl Iterator<Item = (&'static str, &'static Function)> {
-        GROUPS.iter().flat_map(|(group, functions)| functions.iter().map(move |function| (*group, function)))
+        GROUPS
+            .iter()
+            .flat_map(|(group, functions)| functions.iter().map(move |function| (*group, function)))
     }
 
     /// The usual name.
@@ -89,13 +91,20 @@ impl Function {
     pub(crate) fn named(name: &str) -> Result<&'static Self> {
         let functions = || Self::all().map(|(_, function)| function);
         let is_among = |names: &[&str]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
-        functions().find(|function| is_among(function.names)).ok_or_else(|| {
-            let error = err!(Static, "there is no function `{name}`");
-            match registry::STAND_INS.iter().find(|(names, _)| is_among(names)) {
-                Some((_, advice)) => error.with_help(*advice),
-                None => error.suggest(name, functions().flat_map(|it| it.names.iter().copied())),
-            }
-        })
+        functions()
+            .find(|function| is_among(function.names))
+            .ok_or_else(|| {
+                let error = err!(Static, "there is no function `{name}`");
+                match registry::STAND_INS
+                    .iter()
+                    .find(|(names, _)| is_among(names))
+                {
+                    Some((_, advice)) => error.with_help(*advice),
+                    None => {
+                        error.suggest(name, functions().flat_map(|it| it.names.iter().copied()))
+                    }
+                }
+            })
     }
 
     pub(crate) fn check_arity(&self, count: usize) -> Result<()> {
@@ -105,8 +114,10 @@ impl Function {
             (least, usize::MAX) => format!("at least {}", counted(least, "argument")),
             (least, most) => format!("{least} to {most} arguments"),
         };
-        Err(err!(Static, "`{}` takes {wanted}, not {count}", self.name())
-            .with_help(format!("write {}", self.signature())))
+        Err(
+            err!(Static, "`{}` takes {wanted}, not {count}", self.name())
+                .with_help(format!("write {}", self.signature())),
+        )
     }
 
     pub(crate) fn is_pure(&self) -> bool {
@@ -119,13 +130,23 @@ impl Function {
     }
 
     #[inline]
-    pub(crate) fn call<'a>(&'static self, arguments: &[Datum<'a>], context: Context<'_>) -> Result<Datum<'a>> {
+    pub(crate) fn call<'a>(
+        &'static self,
+        arguments: &[Datum<'a>],
+        context: Context<'_>,
+    ) -> Result<Datum<'a>> {
         match self.body {
-            Body::Strict(_) | Body::Impure(_) if arguments.iter().any(Datum::is_null) => Ok(Datum::Null),
-            Body::Strict(run) | Body::Lenient(run) | Body::Impure(run) => {
-                run(&Call { function: self, arguments, context })
+            Body::Strict(_) | Body::Impure(_) if arguments.iter().any(Datum::is_null) => {
+                Ok(Datum::Null)
             }
-            Body::Aggregate(_) | Body::Form(_) => Err(err!(Static, "`{}` cannot be called here", self.name())),
+            Body::Strict(run) | Body::Lenient(run) | Body::Impure(run) => run(&Call {
+                function: self,
+                arguments,
+                context,
+            }),
+            Body::Aggregate(_) | Body::Form(_) => {
+                Err(err!(Static, "`{}` cannot be called here", self.name()))
+            }
         }
     }
 }

@@ -7,11 +7,23 @@ use crate::common::error::Result;
 use crate::storage::datum::{Datum, Member};
 
 pub(super) fn keys<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Datum::array(call.object(0)?.to_vec()?.into_iter().map(|(name, _)| Datum::String(name)).collect())
+    Datum::array(
+        call.object(0)?
+            .to_vec()?
+            .into_iter()
+            .map(|(name, _)| Datum::String(name))
+            .collect(),
+    )
 }
 
 pub(super) fn values<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Datum::array(call.object(0)?.to_vec()?.into_iter().map(|(_, value)| value).collect())
+    Datum::array(
+        call.object(0)?
+            .to_vec()?
+            .into_iter()
+            .map(|(_, value)| value)
+            .collect(),
+    )
 }
 
 pub(super) fn has_key<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -19,7 +31,9 @@ pub(super) fn has_key<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn remove<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let names = (1..call.arguments.len()).map(|position| call.str(position)).collect::<Result<Vec<_>>>()?;
+    let names = (1..call.arguments.len())
+        .map(|position| call.str(position))
+        .collect::<Result<Vec<_>>>()?;
     let mut members = call.object(0)?.to_vec()?;
     members.retain(|(name, _)| !names.contains(&name.as_str()));
     Datum::object(members)
@@ -30,9 +44,19 @@ pub(super) fn merge_patch<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 fn patched<'a>(target: &Datum<'a>, patch: &Datum<'a>) -> Result<Datum<'a>> {
-    let Some(patch) = patch.as_object() else { return Ok(patch.clone()) };
-    let (old, changes) = (target.as_object().map_or(Ok(Vec::new()), |target| target.to_vec())?, patch.to_vec()?);
-    let mut unused: HashMap<&[u8], &Datum> = changes.iter().map(|(name, change)| (name.as_bytes(), change)).collect();
+    let Some(patch) = patch.as_object() else {
+        return Ok(patch.clone());
+    };
+    let (old, changes) = (
+        target
+            .as_object()
+            .map_or(Ok(Vec::new()), |target| target.to_vec())?,
+        patch.to_vec()?,
+    );
+    let mut unused: HashMap<&[u8], &Datum> = changes
+        .iter()
+        .map(|(name, change)| (name.as_bytes(), change))
+        .collect();
     let mut members = Vec::new();
     for (name, value) in old {
         match unused.remove(name.as_bytes()) {
@@ -41,8 +65,9 @@ fn patched<'a>(target: &Datum<'a>, patch: &Datum<'a>) -> Result<Datum<'a>> {
             None => members.push((name, value)),
         }
     }
-    for (name, change) in
-        changes.iter().filter(|(name, change)| unused.contains_key(name.as_bytes()) && !change.is_null())
+    for (name, change) in changes
+        .iter()
+        .filter(|(name, change)| unused.contains_key(name.as_bytes()) && !change.is_null())
     {
         members.push((name.clone(), patched(&Datum::Null, change)?));
     }

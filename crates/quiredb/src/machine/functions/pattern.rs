@@ -19,33 +19,59 @@ pub(crate) fn compile(pattern: &str, flags: &str) -> Result<Regex> {
             'x' => builder.ignore_whitespace(true),
             'u' => builder.unicode(true),
             other => {
-                return Err(err!(Runtime, "`{other}` is no flag of a regular expression").with_help("use i, m, s or x"));
+                return Err(
+                    err!(Runtime, "`{other}` is no flag of a regular expression")
+                        .with_help("use i, m, s or x"),
+                );
             }
         };
     }
     builder.build().map_err(|cause| match cause {
-        regex::Error::CompiledTooBig(_) => err!(Limit, "the regular expression `{}` is too large", excerpt(pattern)),
+        regex::Error::CompiledTooBig(_) => err!(
+            Limit,
+            "the regular expression `{}` is too large",
+            excerpt(pattern)
+        ),
         cause => {
             let report = cause.to_string();
-            let reason = report.lines().last().unwrap_or_default().trim_start_matches("error: ");
-            err!(Runtime, "`{}` is not a regular expression: {reason}", excerpt(pattern))
+            let reason = report
+                .lines()
+                .last()
+                .unwrap_or_default()
+                .trim_start_matches("error: ");
+            err!(
+                Runtime,
+                "`{}` is not a regular expression: {reason}",
+                excerpt(pattern)
+            )
         }
     })
 }
 
 /// Runs `with` on a pattern, which is compiled once for a thread and not again for each row.
-pub(super) fn with_regex<T>(pattern: &str, flags: &str, with: impl FnOnce(&Regex) -> Result<T>) -> Result<T> {
+pub(super) fn with_regex<T>(
+    pattern: &str,
+    flags: &str,
+    with: impl FnOnce(&Regex) -> Result<T>,
+) -> Result<T> {
     thread_local! {
         static CACHE: RefCell<Vec<(String, Regex)>> = const { RefCell::new(Vec::new()) };
     }
     CACHE.with_borrow_mut(|cache| {
-        if let Some((_, regex)) = cache.iter().rfind(|(held, regex)| held == flags && regex.as_str() == pattern) {
+        if let Some((_, regex)) = cache
+            .iter()
+            .rfind(|(held, regex)| held == flags && regex.as_str() == pattern)
+        {
             return with(regex);
         }
         if cache.len() == CACHED_PATTERNS {
             cache.remove(0);
         }
-        with(&cache.push_mut((flags.to_owned(), compile(pattern, flags)?)).1)
+        with(
+            &cache
+                .push_mut((flags.to_owned(), compile(pattern, flags)?))
+                .1,
+        )
     })
 }
 
@@ -59,10 +85,14 @@ pub(super) fn replace_all(regex: &Regex, text: &str, template: &str) -> Result<S
         let mut characters = template.chars().peekable();
         while let Some(character) = characters.next() {
             let is_sign = matches!(character, '$' | '\\');
-            match characters.next_if(|next| is_sign && (next.is_ascii_digit() || *next == character)) {
-                Some(digit @ '0'..='9') => {
-                    replaced.push_str(found.get(digit as usize - '0' as usize).map_or("", |it| it.as_str()))
-                }
+            match characters
+                .next_if(|next| is_sign && (next.is_ascii_digit() || *next == character))
+            {
+                Some(digit @ '0'..='9') => replaced.push_str(
+                    found
+                        .get(digit as usize - '0' as usize)
+                        .map_or("", |it| it.as_str()),
+                ),
                 _ => replaced.push(character),
             }
             limits::check_value_size(replaced.len())?;

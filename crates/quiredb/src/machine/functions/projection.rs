@@ -17,15 +17,37 @@ impl<'p> Projection<'p> {
         let (mut kept, mut dropped) = (Vec::new(), Vec::new());
         for (path, flag) in members {
             if flag.as_number().is_none() && !matches!(flag, Datum::Bool(_)) {
-                return Err(err!(Static, "a projection takes 1 or 0 for `{}`, not {}", path.as_str(), flag.describe()));
+                return Err(err!(
+                    Static,
+                    "a projection takes 1 or 0 for `{}`, not {}",
+                    path.as_str(),
+                    flag.describe()
+                ));
             }
-            if flag.is_true() { &mut kept } else { &mut dropped }.push(path.as_str());
+            if flag.is_true() {
+                &mut kept
+            } else {
+                &mut dropped
+            }
+            .push(path.as_str());
         }
         match (&kept[..], &dropped[..]) {
-            ([], _) | ([ID], [_, ..]) => Ok(Self { paths: dropped, keeps: false }),
-            (_, []) => Ok(Self { paths: [kept, vec![ID]].concat(), keeps: true }),
-            (_, [ID]) => Ok(Self { paths: kept, keeps: true }),
-            _ => Err(err!(Static, "a projection either keeps fields or drops them, not both")),
+            ([], _) | ([ID], [_, ..]) => Ok(Self {
+                paths: dropped,
+                keeps: false,
+            }),
+            (_, []) => Ok(Self {
+                paths: [kept, vec![ID]].concat(),
+                keeps: true,
+            }),
+            (_, [ID]) => Ok(Self {
+                paths: kept,
+                keeps: true,
+            }),
+            _ => Err(err!(
+                Static,
+                "a projection either keeps fields or drops them, not both"
+            )),
         }
     }
 
@@ -33,17 +55,23 @@ impl<'p> Projection<'p> {
     fn apply<'a>(&self, value: &Datum<'a>) -> Result<Option<Datum<'a>>> {
         match value {
             Datum::Array(array) => {
-                let elements =
-                    array.iter().filter_map(|element| element.and_then(|element| self.apply(&element)).transpose());
+                let elements = array.iter().filter_map(|element| {
+                    element.and_then(|element| self.apply(&element)).transpose()
+                });
                 Datum::array(elements.collect::<Result<_>>()?).map(Some)
             }
             Datum::Object(object) => {
                 let mut members = Vec::new();
                 for member in object.iter() {
                     let (name, value) = member?;
-                    let below =
-                        self.paths.iter().filter_map(|path| path.strip_prefix(name.as_str())?.strip_prefix('.'));
-                    let below = Projection { paths: below.collect(), keeps: self.keeps };
+                    let below = self
+                        .paths
+                        .iter()
+                        .filter_map(|path| path.strip_prefix(name.as_str())?.strip_prefix('.'));
+                    let below = Projection {
+                        paths: below.collect(),
+                        keeps: self.keeps,
+                    };
                     let left = match self.paths.contains(&name.as_str()) {
                         false if !below.paths.is_empty() => below.apply(&value)?,
                         is_named => (is_named == self.keeps).then_some(value),
@@ -58,5 +86,7 @@ impl<'p> Projection<'p> {
 }
 
 pub(super) fn project<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(Projection::new(&call.object(1)?.to_vec()?)?.apply(call.value(0))?.unwrap_or_default())
+    Ok(Projection::new(&call.object(1)?.to_vec()?)?
+        .apply(call.value(0))?
+        .unwrap_or_default())
 }

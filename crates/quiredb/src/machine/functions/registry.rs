@@ -3,7 +3,9 @@
 use std::ops::RangeInclusive;
 
 use super::Body::{self, Impure, Lenient, Strict};
-use super::{Aggregate, Form, Function, arrays, casts, edits, numbers, objects, projection, strings, times};
+use super::{
+    Aggregate, Form, Function, arrays, casts, edits, numbers, objects, projection, strings, times,
+};
 
 const MANY: usize = usize::MAX;
 
@@ -14,13 +16,32 @@ const fn def(
     body: Body,
     help: &'static str,
 ) -> Function {
-    Function { names, parameters, arity, body, help }
+    Function {
+        names,
+        parameters,
+        arity,
+        body,
+        help,
+    }
 }
 
 // What `pivot` and `update` are made of. These have no names in SQL.
-pub(crate) static FROM_PAIRS: Function = def(&["pivot"], "pairs", 1..=1, Strict(objects::from_pairs), "");
-pub(crate) static UNSET: Function = def(&["unset"], "row, path, …", 2..=MANY, Lenient(edits::unset), "");
-pub(crate) static WHOLE_ROW: Function = def(&["set"], "old, table, new", 3..=3, Lenient(edits::whole_row), "");
+pub(crate) static FROM_PAIRS: Function =
+    def(&["pivot"], "pairs", 1..=1, Strict(objects::from_pairs), "");
+pub(crate) static UNSET: Function = def(
+    &["unset"],
+    "row, path, …",
+    2..=MANY,
+    Lenient(edits::unset),
+    "",
+);
+pub(crate) static WHOLE_ROW: Function = def(
+    &["set"],
+    "old, table, new",
+    3..=3,
+    Lenient(edits::whole_row),
+    "",
+);
 
 /// Functions of other databases, and what to write in their place.
 #[rustfmt::skip]

@@ -30,7 +30,11 @@ fn inexact() -> Error {
 fn add_scaled(a: (i128, u32), b: (i128, u32)) -> Option<(i128, u32)> {
     let scale = a.1.max(b.1);
     let at_scale = |(mantissa, own): (i128, u32)| {
-        if own == scale { Some(mantissa) } else { decimal::shift(mantissa, scale - own) }
+        if own == scale {
+            Some(mantissa)
+        } else {
+            decimal::shift(mantissa, scale - own)
+        }
     };
     Some((at_scale(a)?.checked_add(at_scale(b)?)?, scale))
 }
@@ -79,7 +83,11 @@ impl Sum {
     }
 
     fn add_decimal(&mut self, value: (i128, u32)) -> Result<()> {
-        self.decimals = Some(self.decimals.map_or(Some(value), |total| add_scaled(total, value)).ok_or_else(inexact)?);
+        self.decimals = Some(
+            self.decimals
+                .map_or(Some(value), |total| add_scaled(total, value))
+                .ok_or_else(inexact)?,
+        );
         Ok(())
     }
 
@@ -88,8 +96,14 @@ impl Sum {
         self.ints += other.ints;
         self.float_micros += other.float_micros;
         self.has_long_float |= other.has_long_float;
-        other.floats.into_iter().flat_map(<[f64; 2]>::from).for_each(|part| self.add_float(part));
-        other.decimals.map_or(Ok(()), |total| self.add_decimal(total))
+        other
+            .floats
+            .into_iter()
+            .flat_map(<[f64; 2]>::from)
+            .for_each(|part| self.add_float(part));
+        other
+            .decimals
+            .map_or(Ok(()), |total| self.add_decimal(total))
     }
 
     /// None for no numbers.
@@ -98,23 +112,36 @@ impl Sum {
             _ if self.count == 0 => return Ok(None),
             (Some(decimals), _) => Number::Decimal(self.exact_total(decimals)?),
             (None, Some((total, lost))) => Number::float(total + (lost + self.ints as f64))?,
-            (None, None) => i64::try_from(self.ints).map_or(Number::Float(self.ints as f64), Number::Int),
+            (None, None) => {
+                i64::try_from(self.ints).map_or(Number::Float(self.ints as f64), Number::Int)
+            }
         }))
     }
 
     fn exact_total(&self, decimals: (i128, u32)) -> Result<Decimal> {
         if self.has_long_float {
-            return Err(err!(Runtime, "decimals and floats with this many digits have no exact sum")
-                .with_help("convert the values with decimal(…) or float(…)"));
+            return Err(err!(
+                Runtime,
+                "decimals and floats with this many digits have no exact sum"
+            )
+            .with_help("convert the values with decimal(…) or float(…)"));
         }
-        let floats = decimal::from_parts(self.float_micros, 6).ok_or_else(inexact)?.normalize();
-        let total = [(self.ints, 0), (floats.mantissa(), floats.scale())].into_iter().try_fold(decimals, add_scaled);
-        total.and_then(|(mantissa, scale)| decimal::from_parts(mantissa, scale)).ok_or_else(inexact)
+        let floats = decimal::from_parts(self.float_micros, 6)
+            .ok_or_else(inexact)?
+            .normalize();
+        let total = [(self.ints, 0), (floats.mantissa(), floats.scale())]
+            .into_iter()
+            .try_fold(decimals, add_scaled);
+        total
+            .and_then(|(mantissa, scale)| decimal::from_parts(mantissa, scale))
+            .ok_or_else(inexact)
     }
 
     pub fn mean(&self) -> Result<Option<Number>> {
         let divide = |total| match total {
-            Number::Decimal(_) => total.apply(Arithmetic::Divide, Number::Int(self.count.cast_signed())),
+            Number::Decimal(_) => {
+                total.apply(Arithmetic::Divide, Number::Int(self.count.cast_signed()))
+            }
             _ => Number::float(total.to_float() / self.count as f64),
         };
         self.total()?.map(divide).transpose()

@@ -52,7 +52,11 @@ pub(crate) enum Shortcut<E> {
     /// Only the least and the greatest value of the part after the probe's equalities are wanted.
     Ends(Probe<E>),
     /// Walking an index gives the wanted order. Entries tie if their first `parts` parts are equal.
-    Order { probe: Probe<E>, direction: Direction, parts: usize },
+    Order {
+        probe: Probe<E>,
+        direction: Direction,
+        parts: usize,
+    },
 }
 
 /// Some ranges of the table's key or of one index.
@@ -97,13 +101,21 @@ impl TermKind {
 
 impl<E> Default for Access<E> {
     fn default() -> Self {
-        Self { choices: Vec::new(), direction: Direction::Forward, shortcut: None, stops_early: false }
+        Self {
+            choices: Vec::new(),
+            direction: Direction::Forward,
+            shortcut: None,
+            stops_early: false,
+        }
     }
 }
 
 impl<E> Access<E> {
     pub fn probes(&self) -> impl Iterator<Item = &Probe<E>> {
-        self.choices.iter().flat_map(|choice| &choice.probes).chain(self.shortcut.as_ref().map(Shortcut::probe))
+        self.choices
+            .iter()
+            .flat_map(|choice| &choice.probes)
+            .chain(self.shortcut.as_ref().map(Shortcut::probe))
     }
 
     pub fn operands(&self) -> impl Iterator<Item = &E> {
@@ -111,13 +123,23 @@ impl<E> Access<E> {
     }
 
     pub fn operands_mut(&mut self) -> impl Iterator<Item = &mut E> {
-        let shortcut = self
-            .shortcut
+        let shortcut = self.shortcut.iter_mut().map(
+            |(Shortcut::Count(probe) | Shortcut::Ends(probe) | Shortcut::Order { probe, .. })| {
+                probe
+            },
+        );
+        self.choices
             .iter_mut()
-            .map(|(Shortcut::Count(probe) | Shortcut::Ends(probe) | Shortcut::Order { probe, .. })| probe);
-        self.choices.iter_mut().flat_map(|choice| &mut choice.probes).chain(shortcut).flat_map(|probe| {
-            probe.equalities.iter_mut().chain(&mut probe.bounds).map(|term| &mut term.operand).chain(&mut probe.guard)
-        })
+            .flat_map(|choice| &mut choice.probes)
+            .chain(shortcut)
+            .flat_map(|probe| {
+                probe
+                    .equalities
+                    .iter_mut()
+                    .chain(&mut probe.bounds)
+                    .map(|term| &mut term.operand)
+                    .chain(&mut probe.guard)
+            })
     }
 
     pub fn map<F>(&self, convert: &mut impl FnMut(&E) -> F) -> Access<F> {
@@ -129,11 +151,22 @@ impl<E> Access<E> {
         let shortcut = self.shortcut.as_ref().map(|shortcut| match shortcut {
             Shortcut::Count(probe) => Shortcut::Count(probe.map(convert)),
             Shortcut::Ends(probe) => Shortcut::Ends(probe.map(convert)),
-            Shortcut::Order { probe, direction, parts } => {
-                Shortcut::Order { probe: probe.map(convert), direction: *direction, parts: *parts }
-            }
+            Shortcut::Order {
+                probe,
+                direction,
+                parts,
+            } => Shortcut::Order {
+                probe: probe.map(convert),
+                direction: *direction,
+                parts: *parts,
+            },
         });
-        Access { choices, direction: self.direction, shortcut, stops_early: self.stops_early }
+        Access {
+            choices,
+            direction: self.direction,
+            shortcut,
+            stops_early: self.stops_early,
+        }
     }
 }
 
@@ -152,12 +185,22 @@ impl<E> Shortcut<E> {
 
 impl<E> Probe<E> {
     pub fn operands(&self) -> impl Iterator<Item = &E> {
-        self.equalities.iter().chain(&self.bounds).map(|term| &term.operand).chain(&self.guard)
+        self.equalities
+            .iter()
+            .chain(&self.bounds)
+            .map(|term| &term.operand)
+            .chain(&self.guard)
     }
 
     fn map<F>(&self, convert: &mut impl FnMut(&E) -> F) -> Probe<F> {
         let mut terms = |terms: &[Term<E>]| {
-            terms.iter().map(|term| Term { kind: term.kind, operand: convert(&term.operand) }).collect()
+            terms
+                .iter()
+                .map(|term| Term {
+                    kind: term.kind,
+                    operand: convert(&term.operand),
+                })
+                .collect()
         };
         let (equalities, bounds) = (terms(&self.equalities), terms(&self.bounds));
         Probe {
@@ -170,17 +213,22 @@ impl<E> Probe<E> {
     }
 
     pub fn part_count(&self, table: &Table) -> usize {
-        self.index.map_or(table.key.len(), |index| table.indexes[index].parts.len())
+        self.index
+            .map_or(table.key.len(), |index| table.indexes[index].parts.len())
     }
 
     /// Whether each leading part is held to a single value.
     pub fn is_pinned(&self) -> bool {
-        self.equalities.iter().all(|term| term.kind == TermKind::EQUAL)
+        self.equalities
+            .iter()
+            .all(|term| term.kind == TermKind::EQUAL)
     }
 
     /// Whether every part is held to a single value.
     pub fn is_point(&self, table: &Table) -> bool {
-        self.is_pinned() && !self.equalities.is_empty() && self.equalities.len() == self.part_count(table)
+        self.is_pinned()
+            && !self.equalities.is_empty()
+            && self.equalities.len() == self.part_count(table)
     }
 }
 
@@ -197,7 +245,9 @@ impl Encoding {
         match (self, value.as_exact_int(), value) {
             (Self::Index { is_descending }, ..) => value.push_directed_key(bytes, is_descending)?,
             (Self::Key(KeyType::Int), Some(int), _) => bytes.extend(key::of_int(int)),
-            (Self::Key(KeyType::String), _, Datum::String(text)) => key::push_string(bytes, text.as_bytes()),
+            (Self::Key(KeyType::String), _, Datum::String(text)) => {
+                key::push_string(bytes, text.as_bytes())
+            }
             _ => return Ok(false),
         }
         Ok(true)
@@ -207,16 +257,22 @@ impl Encoding {
     fn range(self, prefix: &[u8], kind: TermKind, value: &Datum<'_>) -> Result<Option<KeyRange>> {
         let mut bytes = prefix.to_vec();
         let TermKind::Compare(comparison) = kind else {
-            let start =
-                value.as_str().map(|text| if kind == TermKind::Like { like::literal_prefix(text) } else { text });
+            let start = value.as_str().map(|text| {
+                if kind == TermKind::Like {
+                    like::literal_prefix(text)
+                } else {
+                    text
+                }
+            });
             return Ok(start.and_then(|start| self.strings_starting(bytes, start)));
         };
         match self {
             _ if value.is_null() => Ok(None),
             Self::Key(KeyType::Int) => Ok(int_range(prefix, comparison, value)),
-            Self::Key(KeyType::String) => {
-                Ok(self.push(value, &mut bytes)?.then(|| beside(bytes, comparison)).flatten())
-            }
+            Self::Key(KeyType::String) => Ok(self
+                .push(value, &mut bytes)?
+                .then(|| beside(bytes, comparison))
+                .flatten()),
             Self::Index { is_descending } => {
                 self.push(value, &mut bytes)?;
                 let (first_tag, last_tag) = (value.rank(), value.rank() | 0x0F);
@@ -224,8 +280,10 @@ impl Encoding {
                     true => (!last_tag, !first_tag, comparison.flipped()),
                     false => (first_tag, last_tag, comparison),
                 };
-                let of_type =
-                    KeyRange { start: [prefix, &[first]].concat(), end: Some([prefix, &[last + 1]].concat()) };
+                let of_type = KeyRange {
+                    start: [prefix, &[first]].concat(),
+                    end: Some([prefix, &[last + 1]].concat()),
+                };
                 Ok(beside(bytes, comparison).map(|range| range.intersect(of_type)))
             }
         }
@@ -239,7 +297,10 @@ impl Encoding {
             Self::Index { .. } => bytes.push(order::STRING),
         }
         key::push_string_prefix(&mut bytes, start.as_bytes());
-        if let Self::Index { is_descending: true } = self {
+        if let Self::Index {
+            is_descending: true,
+        } = self
+        {
             order::invert(&mut bytes[from..]);
         }
         Some(KeyRange::with_prefix(bytes))
@@ -251,8 +312,14 @@ fn beside(bytes: Vec<u8>, comparison: Comparison) -> Option<KeyRange> {
     Some(match comparison {
         Comparison::Greater => KeyRange::starting_at(KeyRange::after_prefix(bytes)?),
         Comparison::GreaterOrEqual => KeyRange::starting_at(bytes),
-        Comparison::Less => KeyRange { start: Vec::new(), end: Some(bytes) },
-        Comparison::LessOrEqual => KeyRange { start: Vec::new(), end: KeyRange::after_prefix(bytes) },
+        Comparison::Less => KeyRange {
+            start: Vec::new(),
+            end: Some(bytes),
+        },
+        Comparison::LessOrEqual => KeyRange {
+            start: Vec::new(),
+            end: KeyRange::after_prefix(bytes),
+        },
         Comparison::Equal | Comparison::NotEqual => KeyRange::with_prefix(bytes),
     })
 }
@@ -260,10 +327,16 @@ fn beside(bytes: Vec<u8>, comparison: Comparison) -> Option<KeyRange> {
 /// A bound on an int column may have a fraction, or lie beyond all ints.
 fn int_range(prefix: &[u8], comparison: Comparison, value: &Datum<'_>) -> Option<KeyRange> {
     let number = value.as_number()?;
-    let far = if number.to_float() < 0.0 { i128::MIN } else { i128::MAX };
+    let far = if number.to_float() < 0.0 {
+        i128::MIN
+    } else {
+        i128::MAX
+    };
     let (floor, is_exact) = number.floor_at_scale(0).unwrap_or((far, false));
     let wants_above = matches!(comparison, Comparison::Greater | Comparison::GreaterOrEqual);
-    let Ok(floor) = i64::try_from(floor) else { return (wants_above == (floor < 0)).then(KeyRange::all) };
+    let Ok(floor) = i64::try_from(floor) else {
+        return (wants_above == (floor < 0)).then(KeyRange::all);
+    };
     let comparison = match (is_exact, wants_above) {
         (true, _) => comparison,
         (false, true) => Comparison::Greater,
@@ -276,24 +349,43 @@ impl Probe<Id> {
     fn encoding(&self, table: &Table, part: usize) -> Encoding {
         match self.index {
             None => Encoding::Key(table.key[part].key_type),
-            Some(index) => Encoding::Index { is_descending: table.indexes[index].parts[part].is_descending },
+            Some(index) => Encoding::Index {
+                is_descending: table.indexes[index].parts[part].is_descending,
+            },
         }
     }
 
     /// Appends the key of a point probe, and returns whether any row can have it.
-    pub(super) fn push_point(&self, table: &Table, slots: &[Datum<'_>], bytes: &mut Vec<u8>) -> Result<bool> {
+    pub(super) fn push_point(
+        &self,
+        table: &Table,
+        slots: &[Datum<'_>],
+        bytes: &mut Vec<u8>,
+    ) -> Result<bool> {
         let mut parts = self.equalities.iter().enumerate();
         parts.try_fold(true, |fits, (part, term)| {
-            Ok(fits && self.encoding(table, part).push(&slots[term.operand as usize], bytes)?)
+            Ok(fits
+                && self
+                    .encoding(table, part)
+                    .push(&slots[term.operand as usize], bytes)?)
         })
     }
 
     /// The ranges to walk, in order. None if the probe cannot be used with these operands.
-    pub(super) fn ranges(&self, table: &Table, slots: &[Datum<'_>]) -> Result<Option<Vec<KeyRange>>> {
-        if self.guard.is_some_and(|guard| !slots[guard as usize].is_true()) {
+    pub(super) fn ranges(
+        &self,
+        table: &Table,
+        slots: &[Datum<'_>],
+    ) -> Result<Option<Vec<KeyRange>>> {
+        if self
+            .guard
+            .is_some_and(|guard| !slots[guard as usize].is_true())
+        {
             return Ok(None);
         }
-        let Some(prefixes) = self.prefixes(table, slots)? else { return Ok(None) };
+        let Some(prefixes) = self.prefixes(table, slots)? else {
+            return Ok(None);
+        };
         let mut ranges = Vec::with_capacity(prefixes.len());
         for mut prefix in prefixes {
             if self.index.is_some() && self.equalities.len() == self.part_count(table) {
@@ -303,12 +395,20 @@ impl Probe<Id> {
             }
             let mut range = Some(KeyRange::with_prefix(prefix.clone()));
             for Term { kind, operand } in &self.bounds {
-                let bound =
-                    self.encoding(table, self.equalities.len()).range(&prefix, *kind, &slots[*operand as usize])?;
-                range = range.zip(bound).map(|(range, bound)| range.intersect(bound));
+                let bound = self.encoding(table, self.equalities.len()).range(
+                    &prefix,
+                    *kind,
+                    &slots[*operand as usize],
+                )?;
+                range = range
+                    .zip(bound)
+                    .map(|(range, bound)| range.intersect(bound));
             }
-            ranges
-                .extend(range.filter(|range| !range.is_empty()).map(|range| self.widened_for_cut_values(range, table)));
+            ranges.extend(
+                range
+                    .filter(|range| !range.is_empty())
+                    .map(|range| self.widened_for_cut_values(range, table)),
+            );
         }
         KeyRange::merge(&mut ranges);
         Ok(Some(ranges))
@@ -319,7 +419,9 @@ impl Probe<Id> {
         let mut prefixes = vec![Vec::new()];
         for (part, term) in self.equalities.iter().enumerate() {
             let values = match (term.kind, &slots[term.operand as usize]) {
-                (TermKind::AnyOf, Datum::Array(array)) if array.len().saturating_mul(prefixes.len()) > MOST_RANGES => {
+                (TermKind::AnyOf, Datum::Array(array))
+                    if array.len().saturating_mul(prefixes.len()) > MOST_RANGES =>
+                {
                     return Ok(None);
                 }
                 (TermKind::AnyOf, Datum::Array(array)) => array.to_vec()?,
@@ -329,7 +431,11 @@ impl Probe<Id> {
             for prefix in std::mem::take(&mut prefixes) {
                 for value in &values {
                     let mut longer = prefix.clone();
-                    prefixes.extend(self.encoding(table, part).push(value, &mut longer)?.then_some(longer));
+                    prefixes.extend(
+                        self.encoding(table, part)
+                            .push(value, &mut longer)?
+                            .then_some(longer),
+                    );
                 }
             }
         }
@@ -338,7 +444,10 @@ impl Probe<Id> {
 
     /// Cut entries are in order only as far as they are kept, so a longer bound must take in all that start alike.
     fn widened_for_cut_values(&self, mut range: KeyRange, table: &Table) -> KeyRange {
-        if self.index.is_some_and(|index| table.indexes[index].has_cut_value) {
+        if self
+            .index
+            .is_some_and(|index| table.indexes[index].has_cut_value)
+        {
             range.start.truncate(KEPT_BYTES);
             if let Some(end) = range.end.take_if(|end| end.len() > KEPT_BYTES) {
                 range.end = KeyRange::after_prefix(end[..KEPT_BYTES].to_vec());
@@ -348,12 +457,26 @@ impl Probe<Id> {
     }
 
     /// Narrows the one range of a pinned probe to where the part after the equalities is not null.
-    pub(super) fn without_nulls(&self, table: &Table, slots: &[Datum<'_>], range: KeyRange) -> Result<KeyRange> {
+    pub(super) fn without_nulls(
+        &self,
+        table: &Table,
+        slots: &[Datum<'_>],
+        range: KeyRange,
+    ) -> Result<KeyRange> {
         let (encoding, mut null) = (self.encoding(table, self.equalities.len()), Vec::new());
-        let Encoding::Index { is_descending } = encoding else { return Ok(range) };
+        let Encoding::Index { is_descending } = encoding else {
+            return Ok(range);
+        };
         self.push_point(table, slots, &mut null)?;
         encoding.push(&Datum::Null, &mut null)?;
-        let present = beside(null, if is_descending { Comparison::Greater } else { Comparison::Less });
+        let present = beside(
+            null,
+            if is_descending {
+                Comparison::Greater
+            } else {
+                Comparison::Less
+            },
+        );
         Ok(range.intersect(present.unwrap_or_default()))
     }
 }

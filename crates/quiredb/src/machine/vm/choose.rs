@@ -44,10 +44,16 @@ impl<'a> Runner<'a> {
     }
 
     fn step(&mut self, batch: &mut Vec<Entry<'a>>) -> Result<()> {
-        let Some((walk, is_index)) = self.walks.last_mut() else { return Ok(()) };
+        let Some((walk, is_index)) = self.walks.last_mut() else {
+            return Ok(());
+        };
         walk.next_batch(batch)?;
         for entry in batch.iter() {
-            self.keys.push(if *is_index { index::split(*entry)?.1 } else { entry.key });
+            self.keys.push(if *is_index {
+                index::split(*entry)?.1
+            } else {
+                entry.key
+            });
         }
         if walk.is_finished() {
             self.walks.pop();
@@ -83,7 +89,8 @@ impl<'a> Chooser<'a, '_> {
         }
         let first = self.access.choices.first().map(|choice| &choice.probes[..]);
         // Entries of one value are in the order of their rows, so they can be streamed.
-        if let (Some([probe]), 1, true) = (first, self.access.choices.len(), self.access.stops_early)
+        if let (Some([probe]), 1, true) =
+            (first, self.access.choices.len(), self.access.stops_early)
             && probe.is_point(self.table)
             && let Some(ranges) = probe.ranges(self.table, self.slots)?
         {
@@ -97,8 +104,15 @@ impl<'a> Chooser<'a, '_> {
         Ok(())
     }
 
-    fn walk(&self, probe: &Probe<Id>, ranges: Vec<KeyRange>, direction: Direction) -> Result<Scan<'a>> {
-        let tree = probe.index.map_or(self.table.tree, |index| self.table.indexes[index].tree);
+    fn walk(
+        &self,
+        probe: &Probe<Id>,
+        ranges: Vec<KeyRange>,
+        direction: Direction,
+    ) -> Result<Scan<'a>> {
+        let tree = probe
+            .index
+            .map_or(self.table.tree, |index| self.table.indexes[index].tree);
         let mut scan = Scan::new(self.txn.snapshot(), tree)?;
         scan.restart(ranges, direction);
         Ok(scan)
@@ -111,10 +125,16 @@ impl<'a> Chooser<'a, '_> {
         direction: Direction,
         tie_parts: Option<usize>,
     ) -> Result<IndexWalk<'a>> {
-        let parts = probe.index.map_or(&[][..], |index| &self.table.indexes[index].parts);
+        let parts = probe
+            .index
+            .map_or(&[][..], |index| &self.table.indexes[index].parts);
         // Walking forward, entries that tie on every part are already in the order of their rows.
-        let tie_parts = tie_parts.filter(|count| direction == Direction::Backward || *count < parts.len());
-        Ok(IndexWalk::new(self.walk(probe, ranges, direction)?, tie_parts.map(|count| &parts[..count])))
+        let tie_parts =
+            tie_parts.filter(|count| direction == Direction::Backward || *count < parts.len());
+        Ok(IndexWalk::new(
+            self.walk(probe, ranges, direction)?,
+            tie_parts.map(|count| &parts[..count]),
+        ))
     }
 
     fn take_shortcut(
@@ -126,21 +146,44 @@ impl<'a> Chooser<'a, '_> {
         let feed = match shortcut {
             Shortcut::Count(probe) => Feed::Counted(self.count(probe, ranges)?),
             Shortcut::Ends(probe) => {
-                let range = ranges.pop().map(|range| probe.without_nulls(self.table, self.slots, range)).transpose()?;
-                let ends =
-                    [Direction::Forward, Direction::Backward].map(|from| self.first_key(probe, range.clone(), from));
-                Feed::Keys(ends.into_iter().filter_map(Result::transpose).collect::<Result<Vec<_>>>()?.into_iter())
+                let range = ranges
+                    .pop()
+                    .map(|range| probe.without_nulls(self.table, self.slots, range))
+                    .transpose()?;
+                let ends = [Direction::Forward, Direction::Backward]
+                    .map(|from| self.first_key(probe, range.clone(), from));
+                Feed::Keys(
+                    ends.into_iter()
+                        .filter_map(Result::transpose)
+                        .collect::<Result<Vec<_>>>()?
+                        .into_iter(),
+                )
             }
-            Shortcut::Order { probe, direction, parts } => {
-                let is_rival = |choice: &Choice<Id>| choice.probes.iter().any(|other| other.index != probe.index);
+            Shortcut::Order {
+                probe,
+                direction,
+                parts,
+            } => {
+                let is_rival = |choice: &Choice<Id>| {
+                    choice.probes.iter().any(|other| other.index != probe.index)
+                };
                 if self.race(
                     cursor,
                     is_rival,
-                    if self.access.stops_early { most_fetches_to_sort } else { most_fetches },
+                    if self.access.stops_early {
+                        most_fetches_to_sort
+                    } else {
+                        most_fetches
+                    },
                 )? {
                     return Ok(());
                 }
-                Feed::Index(Box::new(self.index_walk(probe, ranges, *direction, Some(*parts))?))
+                Feed::Index(Box::new(self.index_walk(
+                    probe,
+                    ranges,
+                    *direction,
+                    Some(*parts),
+                )?))
             }
         };
         cursor.start(feed, Decision::Shortcut);
@@ -153,7 +196,8 @@ impl<'a> Chooser<'a, '_> {
         {
             return self.txn.count(self.table.tree);
         }
-        let (mut walk, mut batch, mut count) = (self.walk(probe, ranges, Direction::Forward)?, Vec::new(), 0);
+        let (mut walk, mut batch, mut count) =
+            (self.walk(probe, ranges, Direction::Forward)?, Vec::new(), 0);
         while !walk.is_finished() {
             walk.next_batch(&mut batch)?;
             count += batch.len() as u64;
@@ -162,11 +206,21 @@ impl<'a> Chooser<'a, '_> {
     }
 
     /// The key of the first row in `range`, coming from one end.
-    fn first_key(&self, probe: &Probe<Id>, range: Option<KeyRange>, from: Direction) -> Result<Option<&'a [u8]>> {
+    fn first_key(
+        &self,
+        probe: &Probe<Id>,
+        range: Option<KeyRange>,
+        from: Direction,
+    ) -> Result<Option<&'a [u8]>> {
         let ranges = Vec::from_iter(range.filter(|range| !range.is_empty()));
         match probe.index {
-            Some(_) => self.index_walk(probe, ranges, from, Some(probe.equalities.len() + 1))?.next_key(),
-            None => Ok(self.walk(probe, ranges, from)?.advance()?.map(|entry| entry.key)),
+            Some(_) => self
+                .index_walk(probe, ranges, from, Some(probe.equalities.len() + 1))?
+                .next_key(),
+            None => Ok(self
+                .walk(probe, ranges, from)?
+                .advance()?
+                .map(|entry| entry.key)),
         }
     }
 
@@ -175,8 +229,13 @@ impl<'a> Chooser<'a, '_> {
         if !choice.is_by_key() {
             return Ok(None);
         }
-        let ranges = choice.probes.iter().map(|probe| probe.ranges(self.table, self.slots));
-        let mut ranges = ranges.collect::<Result<Option<Vec<_>>>>()?.map(|each| each.concat());
+        let ranges = choice
+            .probes
+            .iter()
+            .map(|probe| probe.ranges(self.table, self.slots));
+        let mut ranges = ranges
+            .collect::<Result<Option<Vec<_>>>>()?
+            .map(|each| each.concat());
         ranges.iter_mut().for_each(KeyRange::merge);
         Ok(ranges)
     }
@@ -193,16 +252,32 @@ impl<'a> Chooser<'a, '_> {
                 );
             }
         }
-        cursor.start_over(self.txn, self.table, vec![KeyRange::all()], self.access.direction, Decision::FullScan)
+        cursor.start_over(
+            self.txn,
+            self.table,
+            vec![KeyRange::all()],
+            self.access.direction,
+            Decision::FullScan,
+        )
     }
 
     fn runner(&self, number: usize) -> Result<Option<Runner<'a>>> {
         let (choice, mut walks) = (&self.access.choices[number], Vec::new());
         for probe in &choice.probes {
-            let Some(ranges) = probe.ranges(self.table, self.slots)? else { return Ok(None) };
-            walks.push((self.walk(probe, ranges, Direction::Forward)?, probe.index.is_some()));
+            let Some(ranges) = probe.ranges(self.table, self.slots)? else {
+                return Ok(None);
+            };
+            walks.push((
+                self.walk(probe, ranges, Direction::Forward)?,
+                probe.index.is_some(),
+            ));
         }
-        Ok(Some(Runner { number, choice, walks, keys: Vec::new() }))
+        Ok(Some(Runner {
+            number,
+            choice,
+            walks,
+            keys: Vec::new(),
+        }))
     }
 
     /// Starts the cursor on the most selective of the choices that `enters` lets in, unless all find too many rows.
@@ -212,11 +287,18 @@ impl<'a> Chooser<'a, '_> {
         enters: impl Fn(&Choice<Id>) -> bool,
         most_keys: fn(u64) -> usize,
     ) -> Result<bool> {
-        let entrants = (0..self.access.choices.len()).filter(|number| enters(&self.access.choices[*number]));
-        if self.access.shortcut.is_none() && entrants.clone().all(|number| self.access.choices[number].is_by_key()) {
+        let entrants =
+            (0..self.access.choices.len()).filter(|number| enters(&self.access.choices[*number]));
+        if self.access.shortcut.is_none()
+            && entrants
+                .clone()
+                .all(|number| self.access.choices[number].is_by_key())
+        {
             return Ok(false);
         }
-        let mut runners = entrants.filter_map(|number| self.runner(number).transpose()).collect::<Result<Vec<_>>>()?;
+        let mut runners = entrants
+            .filter_map(|number| self.runner(number).transpose())
+            .collect::<Result<Vec<_>>>()?;
         let (most_keys, mut batch) = (most_keys(self.txn.count(self.table.tree)?), Vec::new());
         // The one that is behind always goes next, so the first to end has found the fewest rows.
         let winner = loop {
@@ -232,13 +314,20 @@ impl<'a> Chooser<'a, '_> {
         runners.retain(|other| {
             keys.len() >= FEWEST_TO_INTERSECT
                 && !other.choice.is_by_key()
-                && other.choice.covers.iter().any(|it| covers.binary_search(it).is_err())
+                && other
+                    .choice
+                    .covers
+                    .iter()
+                    .any(|it| covers.binary_search(it).is_err())
         });
         let second = Self::intersect(&mut keys, runners, &mut batch)?;
         if self.access.direction == Direction::Backward {
             keys.reverse();
         }
-        cursor.start(Feed::Keys(keys.into_iter()), Decision::Choice(number, second));
+        cursor.start(
+            Feed::Keys(keys.into_iter()),
+            Decision::Choice(number, second),
+        );
         Ok(true)
     }
 

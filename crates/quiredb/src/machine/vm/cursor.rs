@@ -74,7 +74,10 @@ impl<'a> TableCursor<'a> {
     }
 
     pub fn start(&mut self, feed: Feed<'a>, decision: Decision) {
-        self.report = ScanReport { decision: Some(decision), ..self.report() };
+        self.report = ScanReport {
+            decision: Some(decision),
+            ..self.report()
+        };
         self.batch.clear();
         (self.feed, self.taken, self.read, self.kept) = (feed, 0, 0, 0);
     }
@@ -94,7 +97,10 @@ impl<'a> TableCursor<'a> {
 
     pub fn start_at_key(&mut self, txn: &'a Txn, table: &Table, key: Option<&[u8]>) -> Result<()> {
         let found = key.map_or(Ok(None), |key| txn.snapshot().find(table.tree, key))?;
-        self.start(found.map_or(Feed::Ended, Feed::One), Decision::Choice(0, None));
+        self.start(
+            found.map_or(Feed::Ended, Feed::One),
+            Decision::Choice(0, None),
+        );
         Ok(())
     }
 
@@ -139,7 +145,10 @@ impl<'a> TableCursor<'a> {
         }
         txn.snapshot().find_all(table.tree, &keys[..count], batch)?;
         if batch.len() < count {
-            return Err(Error::damaged(format_args!("an index of `{}` names a row that is not there", table.name)));
+            return Err(Error::damaged(format_args!(
+                "an index of `{}` names a row that is not there",
+                table.name
+            )));
         }
         Ok(())
     }
@@ -166,19 +175,32 @@ pub(super) struct IndexWalk<'a> {
 
 impl<'a> IndexWalk<'a> {
     pub fn new(entries: Scan<'a>, tie_parts: Option<&'a [Part]>) -> Self {
-        Self { entries, tie_parts, tied: Vec::new(), ahead: None }
+        Self {
+            entries,
+            tie_parts,
+            tied: Vec::new(),
+            ahead: None,
+        }
     }
 
     pub fn next_key(&mut self) -> Result<Option<&'a [u8]>> {
         if let Some(key) = self.tied.pop() {
             return Ok(Some(key));
         }
-        let Some(first) = self.ahead.take().map_or_else(|| self.entries.advance(), |entry| Ok(Some(entry)))? else {
+        let Some(first) = self
+            .ahead
+            .take()
+            .map_or_else(|| self.entries.advance(), |entry| Ok(Some(entry)))?
+        else {
             return Ok(None);
         };
         let (value, key) = index::split(first)?;
-        let Some(parts) = self.tie_parts else { return Ok(Some(key)) };
-        let shared = parts.iter().try_fold(0, |at, part| Some(at + order::length(&value[at..], part.is_descending)?));
+        let Some(parts) = self.tie_parts else {
+            return Ok(Some(key));
+        };
+        let shared = parts.iter().try_fold(0, |at, part| {
+            Some(at + order::length(&value[at..], part.is_descending)?)
+        });
         let shared = &value[..shared.unwrap_or(value.len())];
         self.tied.push(key);
         while let Some(entry) = self.entries.advance()? {

@@ -41,22 +41,34 @@ impl ShapeCache {
 
 #[cold]
 fn look_up(shape: ShapeId, name: &str, txn: &Txn) -> Result<u16> {
-    Ok(txn.shape(shape)?.slot_of(name.as_bytes()).map_or(NO_SLOT, |slot| slot as u16))
+    Ok(txn
+        .shape(shape)?
+        .slot_of(name.as_bytes())
+        .map_or(NO_SLOT, |slot| slot as u16))
 }
 
 #[inline(never)]
 fn inline_member<'a>(value: &'a [u8], name: &str) -> Result<Option<&'a [u8]>> {
     // The null row of a left join has no bytes.
-    let Some(Node::Object(object)) = (!value.is_empty()).then(|| Node::read(value)).transpose()? else {
+    let Some(Node::Object(object)) = (!value.is_empty()).then(|| Node::read(value)).transpose()?
+    else {
         return Ok(None);
     };
-    object.inline_position(name.as_bytes())?.map(|position| object.value(position)).transpose()
+    object
+        .inline_position(name.as_bytes())?
+        .map(|position| object.value(position))
+        .transpose()
 }
 
 impl FieldPath {
     /// The encoded value at this path of `row`; None if it is missing.
     #[inline(always)]
-    pub(super) fn find<'a>(&self, row: Entry<'a>, caches: &[ShapeCache], txn: &Txn) -> Result<Option<&'a [u8]>> {
+    pub(super) fn find<'a>(
+        &self,
+        row: Entry<'a>,
+        caches: &[ShapeCache],
+        txn: &Txn,
+    ) -> Result<Option<&'a [u8]>> {
         let mut value = checksum::strip(row.value);
         for (name, cache) in self.names.iter().zip(&caches[self.first_cache..]) {
             match cache.member(value, name, txn)? {
@@ -83,14 +95,22 @@ impl ShapeCache {
     }
 
     #[inline(never)]
-    fn member_of_other_shape<'a>(&self, value: &'a [u8], name: &str, txn: &Txn, known: &mut Slot) -> Result<&'a [u8]> {
+    fn member_of_other_shape<'a>(
+        &self,
+        value: &'a [u8],
+        name: &str,
+        txn: &Txn,
+        known: &mut Slot,
+    ) -> Result<&'a [u8]> {
         if let Some(shape) = document::shape_of(value)
             && let slot = self.slot(shape, name, txn)?
             && slot != NO_SLOT
         {
             *known = Slot::new(shape, slot.into());
         }
-        Ok(self.member(value, name, txn)?.unwrap_or(document::ENCODED_NULL))
+        Ok(self
+            .member(value, name, txn)?
+            .unwrap_or(document::ENCODED_NULL))
     }
 }
 

@@ -40,22 +40,34 @@ impl Folding<'_> {
     #[inline(always)]
     fn hash(&self, row: usize) -> u64 {
         let mut hasher = self.hasher.build_hasher();
-        self.columns.iter().for_each(|column| hasher.write(column[row]));
+        self.columns
+            .iter()
+            .for_each(|column| hasher.write(column[row]));
         hasher.finish()
     }
 
     #[inline(always)]
     fn recall(&self, row: usize, hash: u64) -> Option<usize> {
         let is_same = |first: usize| {
-            self.columns.iter().zip(&self.known_keys[first..]).all(|(column, key)| same_bytes(column[row], key))
+            self.columns
+                .iter()
+                .zip(&self.known_keys[first..])
+                .all(|(column, key)| same_bytes(column[row], key))
         };
-        self.known.find(hash, |(first, ..)| is_same(*first)).map(|(.., place)| *place)
+        self.known
+            .find(hash, |(first, ..)| is_same(*first))
+            .map(|(.., place)| *place)
     }
 
     fn remember(&mut self, row: usize, hash: u64, place: usize) {
         if self.known.len() < MOST_REMEMBERED {
-            self.known.insert_unique(hash, (self.known_keys.len(), hash, place), |(_, hash, _)| *hash);
-            self.known_keys.extend(self.columns.iter().map(|column| column[row]));
+            self.known.insert_unique(
+                hash,
+                (self.known_keys.len(), hash, place),
+                |(_, hash, _)| *hash,
+            );
+            self.known_keys
+                .extend(self.columns.iter().map(|column| column[row]));
         }
     }
 }
@@ -63,17 +75,26 @@ impl Folding<'_> {
 impl<'a> Vm<'a> {
     /// Takes the scan's present row, and the rest of its batch, into their groups.
     pub(super) fn fold(&mut self, scan: usize, groups: usize) -> Result<()> {
-        let Some(Fold { keys, arguments }) = &self.program.groups[groups].fold else { return Ok(()) };
-        let (batch, mut folding) =
-            (std::mem::take(&mut self.cursors[scan].batch), std::mem::take(&mut self.groups[groups].folding));
+        let Some(Fold { keys, arguments }) = &self.program.groups[groups].fold else {
+            return Ok(());
+        };
+        let (batch, mut folding) = (
+            std::mem::take(&mut self.cursors[scan].batch),
+            std::mem::take(&mut self.groups[groups].folding),
+        );
         let rows = &batch[self.cursors[scan].taken - 1..];
         self.find_groups(scan, groups, keys, rows, &mut folding)?;
-        for (position, (argument, spec)) in arguments.iter().zip(&self.program.groups[groups].aggregates).enumerate() {
+        for (position, (argument, spec)) in arguments
+            .iter()
+            .zip(&self.program.groups[groups].aggregates)
+            .enumerate()
+        {
             self.accumulate_all(
                 scan,
                 groups,
                 *argument,
-                rows.iter().zip(folding.places.iter().map(|place| place + position)),
+                rows.iter()
+                    .zip(folding.places.iter().map(|place| place + position)),
                 rows,
             )
             .map_err(|error| error.at(spec.span))?;
@@ -97,13 +118,19 @@ impl<'a> Vm<'a> {
         folding.columns.resize(keys.len(), Vec::new());
         for (key, column) in keys.iter().zip(&mut folding.columns) {
             match *key {
-                Stored::Path(field) => {
-                    self.program.fields[field as usize].find_all(rows, column, &self.caches, self.context.txn)?
-                }
+                Stored::Path(field) => self.program.fields[field as usize].find_all(
+                    rows,
+                    column,
+                    &self.caches,
+                    self.context.txn,
+                )?,
                 Stored::Record(position) => {
                     let place = self.program.scans[scan].table.place(position);
                     column.clear();
-                    column.extend(rows.iter().map(|row| place.identity(checksum::strip(row.value))));
+                    column.extend(
+                        rows.iter()
+                            .map(|row| place.identity(checksum::strip(row.value))),
+                    );
                 }
             }
         }
@@ -120,13 +147,20 @@ impl<'a> Vm<'a> {
     }
 
     #[inline(never)]
-    fn find_group_plainly(&mut self, scan: usize, groups: usize, keys: &[Stored], row: Entry<'a>) -> Result<usize> {
+    fn find_group_plainly(
+        &mut self,
+        scan: usize,
+        groups: usize,
+        keys: &[Stored],
+        row: Entry<'a>,
+    ) -> Result<usize> {
         self.cursors[scan].current = row;
         keys.iter().try_for_each(|key| match *key {
             Stored::Path(field) => self.push_field(field),
             Stored::Record(position) => self.push_column(scan as Id, position, false),
         })?;
-        self.enter_group(groups).map(|()| self.groups[groups].current)
+        self.enter_group(groups)
+            .map(|()| self.groups[groups].current)
     }
 
     /// `targets` pairs each row with its accumulator.
@@ -142,12 +176,20 @@ impl<'a> Vm<'a> {
     where
         'a: 'r,
     {
-        let (accumulators, txn, table) =
-            (&mut self.groups[groups].accumulators, self.context.txn, &*self.program.scans[scan].table);
+        let (accumulators, txn, table) = (
+            &mut self.groups[groups].accumulators,
+            self.context.txn,
+            &*self.program.scans[scan].table,
+        );
         match argument {
             None => targets.for_each(|(_, at)| accumulators[at].add_rows(1)),
             Some(Stored::Path(field)) => {
-                self.program.fields[field as usize].find_all(rows, &mut self.values, &self.caches, txn)?;
+                self.program.fields[field as usize].find_all(
+                    rows,
+                    &mut self.values,
+                    &self.caches,
+                    txn,
+                )?;
                 for ((_, at), value) in targets.zip(&self.values) {
                     match document::as_float(value) {
                         Some(float) => accumulators[at].add_number(Number::Float(float))?,
@@ -165,9 +207,8 @@ impl<'a> Vm<'a> {
                         (Cell::Integer(scaled), FieldType::Numeric { scale, .. }) => {
                             accumulators[at].add_scaled(scaled, scale)?
                         }
-                        (Cell::Absent, _) => {
-                            accumulators[at].add(&table.read_column(*row, Column::Field(position))?)?
-                        }
+                        (Cell::Absent, _) => accumulators[at]
+                            .add(&table.read_column(*row, Column::Field(position))?)?,
                         (cell, field_type) => accumulators[at].add(&field_type.unpack(cell)?)?,
                     }
                 }

@@ -35,7 +35,11 @@ impl<'a> Groups<'a> {
         let (number, is_new) = self.numbers.intern(key);
         if is_new {
             self.keys.extend_from_slice(values);
-            self.accumulators.extend(spec.aggregates.iter().map(|it| it.aggregate.start(it.is_distinct)));
+            self.accumulators.extend(
+                spec.aggregates
+                    .iter()
+                    .map(|it| it.aggregate.start(it.is_distinct)),
+            );
         }
         self.current = number * spec.aggregates.len();
     }
@@ -46,16 +50,26 @@ impl<'a> Groups<'a> {
     }
 
     pub fn add_rows_to_all(&mut self, rows: u64) {
-        self.accumulators.iter_mut().for_each(|accumulator| accumulator.add_rows(rows));
+        self.accumulators
+            .iter_mut()
+            .for_each(|accumulator| accumulator.add_rows(rows));
     }
 
     /// Takes over `later`, which saw the rows after this one's.
     pub fn merge(&mut self, spec: &GroupSpec, later: Self) -> Result<()> {
         let (width, mut accumulators) = (spec.key_slots.len(), later.accumulators.into_iter());
         for number in 0..later.numbers.len() {
-            self.enter(spec, later.numbers.key(number), &later.keys[number * width..][..width]);
-            for ((position, aggregate), accumulator) in (0..).zip(&spec.aggregates).zip(&mut accumulators) {
-                self.accumulator(position).merge(accumulator).map_err(|error| error.at(aggregate.span))?;
+            self.enter(
+                spec,
+                later.numbers.key(number),
+                &later.keys[number * width..][..width],
+            );
+            for ((position, aggregate), accumulator) in
+                (0..).zip(&spec.aggregates).zip(&mut accumulators)
+            {
+                self.accumulator(position)
+                    .merge(accumulator)
+                    .map_err(|error| error.at(aggregate.span))?;
             }
         }
         Ok(())
@@ -68,12 +82,24 @@ impl<'a> Groups<'a> {
             numbers.sort_unstable_by(|a, b| self.numbers.key(*b).cmp(self.numbers.key(*a)));
             numbers
         });
-        let Some(number) = unread.pop() else { return Ok(false) };
-        for (slot, value) in spec.key_slots.iter().zip(&self.keys[number * spec.key_slots.len()..]) {
+        let Some(number) = unread.pop() else {
+            return Ok(false);
+        };
+        for (slot, value) in spec
+            .key_slots
+            .iter()
+            .zip(&self.keys[number * spec.key_slots.len()..])
+        {
             slots[*slot as usize] = value.clone();
         }
-        for (it, accumulator) in spec.aggregates.iter().zip(&self.accumulators[number * spec.aggregates.len()..]) {
-            slots[it.slot as usize] = accumulator.finish(it.aggregate).map_err(|error| error.at(it.span))?;
+        for (it, accumulator) in spec
+            .aggregates
+            .iter()
+            .zip(&self.accumulators[number * spec.aggregates.len()..])
+        {
+            slots[it.slot as usize] = accumulator
+                .finish(it.aggregate)
+                .map_err(|error| error.at(it.span))?;
         }
         Ok(true)
     }

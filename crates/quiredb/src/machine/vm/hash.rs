@@ -15,7 +15,9 @@ use crate::storage::store::Entry;
 #[inline]
 pub(super) fn key_of(values: &[Datum<'_>], key: &mut Vec<u8>) -> Result<()> {
     key.clear();
-    values.iter().try_for_each(|value| value.push_order_key(key))
+    values
+        .iter()
+        .try_for_each(|value| value.push_order_key(key))
 }
 
 /// Numbers distinct keys from 0, in the order in which they come.
@@ -47,15 +49,26 @@ impl KeyNumbers {
 
     #[inline]
     pub fn find(&self, key: &[u8]) -> Option<usize> {
-        self.table.find(self.hasher.hash_one(key), |number| self.key(*number) == key).copied()
+        self.table
+            .find(self.hasher.hash_one(key), |number| self.key(*number) == key)
+            .copied()
     }
 
     /// The key's number, and whether it is new.
     #[inline]
     pub fn intern(&mut self, key: &[u8]) -> (usize, bool) {
-        let Self { bytes, spans, table, hasher } = self;
+        let Self {
+            bytes,
+            spans,
+            table,
+            hasher,
+        } = self;
         let held = |number: &usize| &bytes[spans[*number].0..spans[*number].1];
-        match table.entry(hasher.hash_one(key), |number| held(number) == key, |number| hasher.hash_one(held(number))) {
+        match table.entry(
+            hasher.hash_one(key),
+            |number| held(number) == key,
+            |number| hasher.hash_one(held(number)),
+        ) {
             Slot::Occupied(slot) => (*slot.get(), false),
             Slot::Vacant(slot) => {
                 slot.insert(spans.len());
@@ -97,7 +110,10 @@ impl<'a> Hash<'a> {
         self.rows.push((row, None));
         match self.keys.intern(key) {
             (_, true) => self.chains.push((position, position)),
-            (number, false) => self.rows[std::mem::replace(&mut self.chains[number].1, position)].1 = Some(position),
+            (number, false) => {
+                self.rows[std::mem::replace(&mut self.chains[number].1, position)].1 =
+                    Some(position)
+            }
         }
     }
 

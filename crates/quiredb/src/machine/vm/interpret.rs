@@ -132,5 +132,6 @@ impl<'a> Vm<'a> {
 }
 
 fn too_many_rows() -> Error {
-    err!(Runtime, "this subquery gives more than one row").with_help("add `limit 1`, or write array(select …)")
+    err!(Runtime, "this subquery gives more than one row")
+        .with_help("add `limit 1`, or write array(select …)")
 }

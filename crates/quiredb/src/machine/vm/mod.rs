@@ -49,15 +49,24 @@ pub struct Arguments {
 impl Arguments {
     pub(crate) fn get(&self, parameter: &Parameter) -> Result<&Owned> {
         match parameter {
-            Parameter::Numbered(number) => self.numbered.get(number.wrapping_sub(1)).ok_or_else(|| {
-                err!(Static, "parameter {number} has no value: the list has {}", counted(self.numbered.len(), "value"))
-            }),
-            Parameter::Named(name) => {
-                self.named.iter().find(|(held, _)| held == name).map(|(_, value)| value).ok_or_else(|| {
-                    err!(Static, "the parameter ${name} has no value")
-                        .suggest(name, self.named.iter().map(|(held, _)| held.as_str()))
+            Parameter::Numbered(number) => {
+                self.numbered.get(number.wrapping_sub(1)).ok_or_else(|| {
+                    err!(
+                        Static,
+                        "parameter {number} has no value: the list has {}",
+                        counted(self.numbered.len(), "value")
+                    )
                 })
             }
+            Parameter::Named(name) => self
+                .named
+                .iter()
+                .find(|(held, _)| held == name)
+                .map(|(_, value)| value)
+                .ok_or_else(|| {
+                    err!(Static, "the parameter ${name} has no value")
+                        .suggest(name, self.named.iter().map(|(held, _)| held.as_str()))
+                }),
         }
     }
 }
@@ -103,10 +112,17 @@ fn registers<T: Default>(count: usize) -> Vec<T> {
 }
 
 impl<'a> Vm<'a> {
-    pub fn new(program: &'a Program, arguments: &'a Arguments, context: Context<'a>) -> Result<Self> {
+    pub fn new(
+        program: &'a Program,
+        arguments: &'a Arguments,
+        context: Context<'a>,
+    ) -> Result<Self> {
         let mut vm = Self::blank(program, context);
         for (slot, (parameter, span)) in vm.slots.iter_mut().zip(&program.parameters) {
-            *slot = arguments.get(parameter).map_err(|error| error.at(*span))?.borrowed();
+            *slot = arguments
+                .get(parameter)
+                .map_err(|error| error.at(*span))?
+                .borrowed();
         }
         Ok(vm)
     }
@@ -139,7 +155,10 @@ impl<'a> Vm<'a> {
 
     /// The value of a program over some rows, which stand in its first scans.
     pub fn evaluate<const N: usize>(mut self, rows: [Entry<'a>; N]) -> Result<Datum<'a>> {
-        self.cursors.iter_mut().zip(rows).for_each(|(cursor, row)| cursor.current = row);
+        self.cursors
+            .iter_mut()
+            .zip(rows)
+            .for_each(|(cursor, row)| cursor.current = row);
         Ok(self.next_row()?.unwrap_or_default())
     }
 
@@ -151,8 +170,10 @@ impl<'a> Vm<'a> {
     /// The same without moving the row, which [`Self::row`] lends until the next call.
     #[inline]
     pub fn move_to_row(&mut self) -> Result<bool> {
-        self.stack.truncate(self.stack.len() - usize::from(std::mem::take(&mut self.is_at_row)));
-        self.run_to_row().inspect(|is_at_row| self.is_at_row = *is_at_row)
+        self.stack
+            .truncate(self.stack.len() - usize::from(std::mem::take(&mut self.is_at_row)));
+        self.run_to_row()
+            .inspect(|is_at_row| self.is_at_row = *is_at_row)
     }
 
     #[inline]
@@ -183,12 +204,19 @@ impl<'a> Vm<'a> {
 
     /// The text of the instruction that ran last.
     pub fn span(&self) -> Span {
-        self.program.spans.get(self.pc.wrapping_sub(1)).copied().unwrap_or_default()
+        self.program
+            .spans
+            .get(self.pc.wrapping_sub(1))
+            .copied()
+            .unwrap_or_default()
     }
 
     /// The row at which the first scan stands: for an update or a delete, the row that was just chosen.
     pub fn chosen_row(&self) -> Entry<'a> {
-        self.cursors.first().map(|cursor| cursor.current).unwrap_or_default()
+        self.cursors
+            .first()
+            .map(|cursor| cursor.current)
+            .unwrap_or_default()
     }
 
     pub fn reports(&self) -> Vec<ScanReport> {
@@ -205,6 +233,8 @@ impl<'a> Vm<'a> {
     fn tick_by(&mut self, rows: u64) -> Result<()> {
         let is_due = (self.ticks + rows) / 1024 != self.ticks / 1024;
         self.ticks += rows;
-        self.context.env.filter(|_| is_due).map_or(Ok(()), |env| env.monitor.report("running", self.ticks, None))
+        self.context.env.filter(|_| is_due).map_or(Ok(()), |env| {
+            env.monitor.report("running", self.ticks, None)
+        })
     }
 }

@@ -279,7 +279,11 @@ pub(crate) enum Vop {
 impl Vop {
     pub fn column(scan: Id, column: Column) -> Self {
         let (Column::Key(position) | Column::Field(position)) = column;
-        Self::Column { scan, position: position as u16, is_key: matches!(column, Column::Key(_)) }
+        Self::Column {
+            scan,
+            position: position as u16,
+            is_key: matches!(column, Column::Key(_)),
+        }
     }
 
     /// Where the instruction may jump to.
@@ -291,7 +295,9 @@ impl Vop {
             | Self::JumpIfPresent(target)
             | Self::JumpUnlessArray(target)
             | Self::Try(target)
-            | Self::Connect { decided: target, .. }
+            | Self::Connect {
+                decided: target, ..
+            }
             | Self::Restart { entry: target, .. }
             | Self::Resume { done: target, .. }
             | Self::Next { done: target, .. }
@@ -300,11 +306,15 @@ impl Vop {
             | Self::Keep { next: target, .. }
             | Self::Step { done: target, .. }
             | Self::JumpIfFilled { target, .. }
-            | Self::Remember { repeated: target, .. }
+            | Self::Remember {
+                repeated: target, ..
+            }
             | Self::NextGroup { done: target, .. }
             | Self::SortKey { beaten: target, .. }
             | Self::NextSorted { done: target, .. }
-            | Self::Admit { skipped: target, .. }
+            | Self::Admit {
+                skipped: target, ..
+            }
             | Self::JumpIfSpent { target, .. } => Some(target),
             _ => None,
         }

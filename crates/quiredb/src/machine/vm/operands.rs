@@ -49,11 +49,16 @@ impl<'a> Vm<'a> {
         &mut self,
         operation: impl FnOnce(&[Datum<'a>; N]) -> Result<Datum<'a>>,
     ) -> Result<()> {
-        self.apply_to(N as u32, |values| values.first_chunk().map_or(Ok(Datum::Null), operation))
+        self.apply_to(N as u32, |values| {
+            values.first_chunk().map_or(Ok(Datum::Null), operation)
+        })
     }
 
     #[inline(always)]
-    pub(super) fn test<const N: usize>(&mut self, holds: impl FnOnce(&[Datum<'a>; N]) -> Result<bool>) -> Result<()> {
+    pub(super) fn test<const N: usize>(
+        &mut self,
+        holds: impl FnOnce(&[Datum<'a>; N]) -> Result<bool>,
+    ) -> Result<()> {
         self.apply(|values| holds(values).map(Datum::Bool))
     }
 
@@ -64,13 +69,19 @@ impl<'a> Vm<'a> {
 
     pub(super) fn build_object(&mut self, layout: &'a Layout) -> Result<()> {
         let mut members = Vec::with_capacity(layout.entries.len());
-        for (entry, value) in layout.entries.iter().zip(self.stack.drain(self.base(layout.entries.len())..)) {
+        for (entry, value) in layout
+            .entries
+            .iter()
+            .zip(self.stack.drain(self.base(layout.entries.len())..))
+        {
             match entry {
                 LayoutEntry::Member(name) => members.push((Text::Borrowed(name), value)),
                 LayoutEntry::Binding(name) if value.as_object().is_none() => {
                     members.push((Text::Borrowed(name), value))
                 }
-                LayoutEntry::Spread | LayoutEntry::Binding(_) => operators::spread(&value, &mut members)?,
+                LayoutEntry::Spread | LayoutEntry::Binding(_) => {
+                    operators::spread(&value, &mut members)?
+                }
             }
         }
         self.stack.push(Datum::Object(if layout.is_distinct {
@@ -81,19 +92,36 @@ impl<'a> Vm<'a> {
         Ok(())
     }
 
-    pub(super) fn compare_elements(&mut self, comparison: Comparison, quantifier: Quantifier) -> Result<()> {
+    pub(super) fn compare_elements(
+        &mut self,
+        comparison: Comparison,
+        quantifier: Quantifier,
+    ) -> Result<()> {
         let decisive = quantifier == Quantifier::Any;
         self.test(|[value, array]| {
-            let Datum::Array(array) = array else { return Ok(false) };
+            let Datum::Array(array) = array else {
+                return Ok(false);
+            };
             Ok(array.any(|element| Ok(comparison.holds(value, element)? == decisive))? == decisive)
         })
     }
 
-    pub(super) fn like(&mut self, has_escape: bool, ignores_case: bool, is_negated: bool) -> Result<()> {
-        let escape = if has_escape { like::escape_character(&self.pop())? } else { None };
+    pub(super) fn like(
+        &mut self,
+        has_escape: bool,
+        ignores_case: bool,
+        is_negated: bool,
+    ) -> Result<()> {
+        let escape = if has_escape {
+            like::escape_character(&self.pop())?
+        } else {
+            None
+        };
         self.test(|[text, pattern]| {
             let strings = text.as_str().zip(pattern.as_str());
-            Ok(strings.is_some_and(|(text, pattern)| like::matches(text, pattern, escape, ignores_case) != is_negated))
+            Ok(strings.is_some_and(|(text, pattern)| {
+                like::matches(text, pattern, escape, ignores_case) != is_negated
+            }))
         })
     }
 
@@ -104,7 +132,9 @@ impl<'a> Vm<'a> {
 
     pub(super) fn assign(&mut self, steps: u32) -> Result<()> {
         let value = self.pop();
-        self.apply_to(steps + 1, |values| edits::assign(&values[0], &values[1..], &value))
+        self.apply_to(steps + 1, |values| {
+            edits::assign(&values[0], &values[1..], &value)
+        })
     }
 
     /// Returns whether the top is an array. Anything else becomes null.
@@ -127,7 +157,12 @@ impl<'a> Vm<'a> {
 
     pub(super) fn conflict(&mut self) -> Result<Error> {
         let row = self.pop();
-        Ok(err!(Conflict, "the `if` condition does not hold for the row {}", row.excerpt()).with_row(row.to_value()?))
+        Ok(err!(
+            Conflict,
+            "the `if` condition does not hold for the row {}",
+            row.excerpt()
+        )
+        .with_row(row.to_value()?))
     }
 
     /// Pops `count` values into the scratch key.
@@ -138,7 +173,12 @@ impl<'a> Vm<'a> {
         Ok(())
     }
 
-    pub(super) fn hold(&mut self, hash: Id, keys: u32, row: impl FnOnce(&mut Self) -> Held<'a>) -> Result<()> {
+    pub(super) fn hold(
+        &mut self,
+        hash: Id,
+        keys: u32,
+        row: impl FnOnce(&mut Self) -> Held<'a>,
+    ) -> Result<()> {
         self.pop_key(keys)?;
         let row = row(self);
         self.hashes[hash as usize].hold(&self.scratch, row);
@@ -147,7 +187,10 @@ impl<'a> Vm<'a> {
 
     pub(super) fn walk_hash(&mut self, hash: Id, keys: u32) -> Result<Walk<'a>> {
         self.pop_key(keys)?;
-        Ok(Walk::Held { hash, next: self.hashes[hash as usize].first(&self.scratch) })
+        Ok(Walk::Held {
+            hash,
+            next: self.hashes[hash as usize].first(&self.scratch),
+        })
     }
 
     /// Returns whether the top value is new.
@@ -163,8 +206,14 @@ impl<'a> Vm<'a> {
         let keys = &self.hashes[hash as usize].keys;
         let is_in = keys.find(&self.scratch).is_some();
         // `not in` is a `!=` with each, which a null on either side fails.
-        let meets_null = || keys.len() > 0 && (self.scratch == [order::NULL] || keys.find(&[order::NULL]).is_some());
-        self.stack.push(Datum::Bool(if is_negated { !is_in && !meets_null() } else { is_in }));
+        let meets_null = || {
+            keys.len() > 0 && (self.scratch == [order::NULL] || keys.find(&[order::NULL]).is_some())
+        };
+        self.stack.push(Datum::Bool(if is_negated {
+            !is_in && !meets_null()
+        } else {
+            is_in
+        }));
         Ok(())
     }
 
@@ -189,14 +238,18 @@ impl<'a> Vm<'a> {
     #[inline(always)]
     pub(super) fn accumulate(&mut self, groups: usize, position: u32) -> Result<()> {
         let base = self.base(1);
-        self.stack[base..].iter().try_for_each(|value| self.groups[groups].accumulator(position).add(value))?;
+        self.stack[base..]
+            .iter()
+            .try_for_each(|value| self.groups[groups].accumulator(position).add(value))?;
         self.stack.truncate(base);
         Ok(())
     }
 
     pub(super) fn separate(&mut self, groups: usize, position: u32) {
         let separator = self.pop();
-        self.groups[groups].accumulator(position).separate_by(separator);
+        self.groups[groups]
+            .accumulator(position)
+            .separate_by(separator);
     }
 
     pub(super) fn next_group(&mut self, groups: usize) -> Result<bool> {
@@ -205,8 +258,13 @@ impl<'a> Vm<'a> {
     }
 
     pub(super) fn start_sort(&mut self, sort: usize) {
-        let wanted = self.program.sorts[sort].limit.map_or(u64::MAX, |limit| self.limits[limit as usize].end);
-        self.sorts[sort] = Sort::new(wanted as usize, self.context.env.map(|env| env.budget).unwrap_or_default());
+        let wanted = self.program.sorts[sort]
+            .limit
+            .map_or(u64::MAX, |limit| self.limits[limit as usize].end);
+        self.sorts[sort] = Sort::new(
+            wanted as usize,
+            self.context.env.map(|env| env.budget).unwrap_or_default(),
+        );
     }
 
     /// Returns whether the row may be wanted.
@@ -226,6 +284,9 @@ impl<'a> Vm<'a> {
 
     pub(super) fn next_sorted(&mut self, sort: usize) -> Result<bool> {
         self.tick()?;
-        Ok(self.sorts[sort].read_next(self.context.txn)?.map(|row| self.stack.push(row)).is_some())
+        Ok(self.sorts[sort]
+            .read_next(self.context.txn)?
+            .map(|row| self.stack.push(row))
+            .is_some())
     }
 }

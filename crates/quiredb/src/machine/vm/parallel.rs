@@ -36,10 +36,14 @@ impl<'a> Vm<'a> {
     pub(super) fn share_if_long(&mut self, scan: usize) -> Result<bool> {
         let cursor = &mut self.cursors[scan];
         match (self.program.scans[scan].sharing, &cursor.feed) {
-            (Some(sharing), Feed::Ranges) if cursor.read >= LONG_SCAN_ROWS && self.share.is_none() => {
+            (Some(sharing), Feed::Ranges)
+                if cursor.read >= LONG_SCAN_ROWS && self.share.is_none() =>
+            {
                 self.share_rest(scan, sharing)
             }
-            (_, Feed::Parts(parts)) if !parts.is_empty() => self.filter_next_parts(scan).map(|()| true),
+            (_, Feed::Parts(parts)) if !parts.is_empty() => {
+                self.filter_next_parts(scan).map(|()| true)
+            }
             _ => Ok(false),
         }
     }
@@ -49,7 +53,11 @@ impl<'a> Vm<'a> {
     }
 
     fn share_rest(&mut self, scan: usize, sharing: Sharing) -> Result<bool> {
-        let (threads, txn, tree) = (self.threads(), self.context.txn, self.program.scans[scan].table.tree);
+        let (threads, txn, tree) = (
+            self.threads(),
+            self.context.txn,
+            self.program.scans[scan].table.tree,
+        );
         let cursor = &mut self.cursors[scan];
         let pays = match sharing {
             Sharing::Groups(_) => true,
@@ -57,11 +65,19 @@ impl<'a> Vm<'a> {
             // The rows that pass are handled on this thread, so most must fail.
             Sharing::Rows => cursor.kept * 4 < cursor.read,
         };
-        let rest =
-            cursor.rows.as_mut().filter(|_| pays && threads > 1).and_then(|rows| rows.take_rest(cursor.last_key));
+        let rest = cursor
+            .rows
+            .as_mut()
+            .filter(|_| pays && threads > 1)
+            .and_then(|rows| rows.take_rest(cursor.last_key));
         let Some(rest) = rest else { return Ok(false) };
-        let split =
-            |count: usize| split_range(&mut *txn.snapshot().cursor(tree)?, rest, count.next_power_of_two().ilog2());
+        let split = |count: usize| {
+            split_range(
+                &mut *txn.snapshot().cursor(tree)?,
+                rest,
+                count.next_power_of_two().ilog2(),
+            )
+        };
         if let Sharing::Rows = sharing {
             let mut parts = split((txn.count(tree)? / LONG_SCAN_ROWS).clamp(2, 4096) as usize)?;
             parts.reverse();
@@ -76,7 +92,9 @@ impl<'a> Vm<'a> {
                     let later = std::mem::take(&mut worker.groups[id as usize]);
                     self.groups[id as usize].merge(&self.program.groups[id as usize], later)?;
                 }
-                Sharing::Sort(id) => self.sorts[id as usize].merge(worker.sorts.swap_remove(id as usize))?,
+                Sharing::Sort(id) => {
+                    self.sorts[id as usize].merge(worker.sorts.swap_remove(id as usize))?
+                }
                 Sharing::Rows => {}
             }
         }
@@ -85,8 +103,12 @@ impl<'a> Vm<'a> {
 
     /// Has workers filter the next few parts, and makes what they keep the scan's batch.
     fn filter_next_parts(&mut self, scan: usize) -> Result<()> {
-        let Feed::Parts(mut waiting) = std::mem::take(&mut self.cursors[scan].feed) else { return Ok(()) };
-        let wave_start = waiting.len().saturating_sub(self.threads() * PARTS_PER_THREAD);
+        let Feed::Parts(mut waiting) = std::mem::take(&mut self.cursors[scan].feed) else {
+            return Ok(());
+        };
+        let wave_start = waiting
+            .len()
+            .saturating_sub(self.threads() * PARTS_PER_THREAD);
         let wave = waiting[wave_start..].iter().rev().cloned().collect();
         let (mut batch, mut failure) = (Vec::new(), None);
         for (worker, outcome) in self.run_workers(scan, wave) {
@@ -105,19 +127,32 @@ impl<'a> Vm<'a> {
             }
         }
         let cursor = &mut self.cursors[scan];
-        (cursor.batch, cursor.taken, cursor.feed) = (batch, 0, failure.map_or(Feed::Parts(waiting), Feed::Failed));
+        (cursor.batch, cursor.taken, cursor.feed) =
+            (batch, 0, failure.map_or(Feed::Parts(waiting), Feed::Failed));
         Ok(())
     }
 
     fn run_workers(&self, scan: usize, parts: Vec<KeyRange>) -> Vec<(Self, Result<()>)> {
-        let workers = parts.into_iter().map(|part| (self.worker(scan), part)).collect();
-        parallel_map(workers, self.threads(), |(mut worker, part): (Self, KeyRange)| {
-            let (txn, table) = (worker.context.txn, &worker.program.scans[scan].table);
-            let started =
-                worker.cursors[scan].start_over(txn, table, vec![part], Direction::Forward, Decision::FullScan);
-            let outcome = started.and_then(|()| worker.next_row().map(drop));
-            (worker, outcome)
-        })
+        let workers = parts
+            .into_iter()
+            .map(|part| (self.worker(scan), part))
+            .collect();
+        parallel_map(
+            workers,
+            self.threads(),
+            |(mut worker, part): (Self, KeyRange)| {
+                let (txn, table) = (worker.context.txn, &worker.program.scans[scan].table);
+                let started = worker.cursors[scan].start_over(
+                    txn,
+                    table,
+                    vec![part],
+                    Direction::Forward,
+                    Decision::FullScan,
+                );
+                let outcome = started.and_then(|()| worker.next_row().map(drop));
+                (worker, outcome)
+            },
+        )
     }
 
     /// A VM that is about to run the `Next` that this one is running.
@@ -127,7 +162,10 @@ impl<'a> Vm<'a> {
         worker.groups = self.program.groups.iter().map(Groups::new).collect();
         worker.sorts = self.sorts.iter().map(|sort| sort.sequel()).collect();
         worker.pc = self.pc - 1;
-        worker.share = Some(Share { scan: scan as Id, kept: Vec::new() });
+        worker.share = Some(Share {
+            scan: scan as Id,
+            kept: Vec::new(),
+        });
         worker
     }
 

@@ -158,10 +158,16 @@ impl Program {
             Vop::Call(function, count) => return format!("Call({}, {count})", function.name()),
             Vop::Constant(id) | Vop::Member(id) => self.constants[id as usize].excerpt(),
             Vop::Field(id) => self.fields[id as usize].names.join("."),
-            Vop::Open(scan) | Vop::OpenAll(scan) | Vop::Lookup(scan) => self.scans[scan as usize].table.name.clone(),
+            Vop::Open(scan) | Vop::OpenAll(scan) | Vop::Lookup(scan) => {
+                self.scans[scan as usize].table.name.clone()
+            }
             Vop::Next { scan, .. } if !self.scans[scan as usize].sieve.is_empty() => {
                 let spec = &self.scans[scan as usize];
-                spec.sieve.iter().map(|test| self.describe_test(&spec.table, test)).collect::<Vec<_>>().join(" and ")
+                spec.sieve
+                    .iter()
+                    .map(|test| self.describe_test(&spec.table, test))
+                    .collect::<Vec<_>>()
+                    .join(" and ")
             }
             _ => return format!("{op:?}"),
         };
@@ -181,7 +187,10 @@ impl Program {
             SieveTest::Compare(field, comparison, operand) => {
                 format!("{} {} {}", name(field), comparison.symbol(), value(operand))
             }
-            SieveTest::Condition(id) => format!("a filter on {}", self.conditions[id as usize].path.join(".")),
+            SieveTest::Condition(id) => format!(
+                "a filter on {}",
+                self.conditions[id as usize].path.join(".")
+            ),
             SieveTest::Unbeaten(field, _) => format!("{} within the limit", name(field)),
         }
     }

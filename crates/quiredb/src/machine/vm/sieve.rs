@@ -57,7 +57,11 @@ struct Test<'t, 'a> {
 impl Test<'_, '_> {
     /// Keeps the rows by what `holds` says of each and its position, without a branch that a processor could not predict.
     #[inline(always)]
-    fn retain<'r>(self, batch: &mut Vec<Entry<'r>>, holds: impl Fn(Entry<'r>, usize) -> Result<bool>) -> Result<()> {
+    fn retain<'r>(
+        self,
+        batch: &mut Vec<Entry<'r>>,
+        holds: impl Fn(Entry<'r>, usize) -> Result<bool>,
+    ) -> Result<()> {
         let (rows, mut kept) = (batch.as_mut_slice(), 0);
         for position in 0..rows.len() {
             let row = rows[position];
@@ -82,8 +86,12 @@ impl Test<'_, '_> {
 pub(super) fn same_bytes(a: &[u8], b: &[u8]) -> bool {
     match (a.len() == b.len(), a.len()) {
         (false, _) => false,
-        (true, 4..8) => (a.first_chunk::<4>() == b.first_chunk()) & (a.last_chunk::<4>() == b.last_chunk()),
-        (true, 8..=16) => (a.first_chunk::<8>() == b.first_chunk()) & (a.last_chunk::<8>() == b.last_chunk()),
+        (true, 4..8) => {
+            (a.first_chunk::<4>() == b.first_chunk()) & (a.last_chunk::<4>() == b.last_chunk())
+        }
+        (true, 8..=16) => {
+            (a.first_chunk::<8>() == b.first_chunk()) & (a.last_chunk::<8>() == b.last_chunk())
+        }
         (true, _) => a == b,
     }
 }
@@ -102,13 +110,20 @@ impl<'a> Vm<'a> {
         if self.cursors[scan].ranges.is_empty() && spec.table.is_record() {
             let range_of = |test: &SieveTest| match *test {
                 SieveTest::Compare(Stored::Record(position), comparison, operand) => {
-                    StoredRange::new(spec.table.place(position).field_type, comparison, self.operand(operand))
+                    StoredRange::new(
+                        spec.table.place(position).field_type,
+                        comparison,
+                        self.operand(operand),
+                    )
                 }
                 _ => None,
             };
             self.cursors[scan].ranges = spec.sieve.iter().map(range_of).collect();
         }
-        let (mut batch, mut values) = (std::mem::take(&mut self.cursors[scan].batch), std::mem::take(&mut self.values));
+        let (mut batch, mut values) = (
+            std::mem::take(&mut self.cursors[scan].batch),
+            std::mem::take(&mut self.values),
+        );
         for (number, test) in spec.sieve.iter().enumerate() {
             match *test {
                 SieveTest::Compare(field, comparison, operand) => {
@@ -118,18 +133,32 @@ impl<'a> Vm<'a> {
                         &mut values,
                         &spec.table,
                         field,
-                        Test { comparison, operand: self.operand(operand), keeps: true },
+                        Test {
+                            comparison,
+                            operand: self.operand(operand),
+                            keeps: true,
+                        },
                         range,
                     )?;
                 }
                 SieveTest::Condition(condition) => {
-                    Test { comparison: Comparison::Equal, operand: &Datum::Null, keeps: true }
-                        .retain(&mut batch, |row, _| self.row_matches(row, condition))?;
+                    Test {
+                        comparison: Comparison::Equal,
+                        operand: &Datum::Null,
+                        keeps: true,
+                    }
+                    .retain(&mut batch, |row, _| self.row_matches(row, condition))?;
                 }
                 SieveTest::Unbeaten(field, sort) => {
                     let order = self.program.sorts[sort as usize].keys[0];
-                    let Some(bar) = self.sorts[sort as usize].first_value_of_bar(order) else { continue };
-                    let comparison = if order.is_descending { Comparison::Less } else { Comparison::Greater };
+                    let Some(bar) = self.sorts[sort as usize].first_value_of_bar(order) else {
+                        continue;
+                    };
+                    let comparison = if order.is_descending {
+                        Comparison::Less
+                    } else {
+                        Comparison::Greater
+                    };
                     let range = if let Stored::Record(at) = field {
                         StoredRange::new(spec.table.place(at).field_type, comparison, &bar)
                     } else {
@@ -140,7 +169,11 @@ impl<'a> Vm<'a> {
                         &mut values,
                         &spec.table,
                         field,
-                        Test { comparison, operand: &bar, keeps: false },
+                        Test {
+                            comparison,
+                            operand: &bar,
+                            keeps: false,
+                        },
                         range,
                     )?;
                 }
@@ -162,18 +195,36 @@ impl<'a> Vm<'a> {
         match field {
             Stored::Record(position) => sift_records(batch, table, position, test, range),
             Stored::Path(field) => {
-                self.program.fields[field as usize].find_all(batch, values, &self.caches, self.context.txn)?;
+                self.program.fields[field as usize].find_all(
+                    batch,
+                    values,
+                    &self.caches,
+                    self.context.txn,
+                )?;
                 self.sift_documents(batch, values, test)
             }
         }
     }
 
-    fn sift_documents(&self, batch: &mut Vec<Entry<'a>>, values: &[&[u8]], test: Test<'_, '_>) -> Result<()> {
-        let plainly = |value: &[u8]| test.comparison.holds(&Datum::stored(value, self.context.txn)?, test.operand);
+    fn sift_documents(
+        &self,
+        batch: &mut Vec<Entry<'a>>,
+        values: &[&[u8]],
+        test: Test<'_, '_>,
+    ) -> Result<()> {
+        let plainly = |value: &[u8]| {
+            test.comparison
+                .holds(&Datum::stored(value, self.context.txn)?, test.operand)
+        };
         // Ints of this size are the same as floats.
         let is_small = |int: i64| int.unsigned_abs() <= 1 << 53;
-        let float = test.operand.as_number().map(Number::nearest_float).filter(|(_, side)| side.is_eq());
-        let [if_below, if_equal, if_above] = [-1, 0, 1].map(|side: i8| test.comparison.accepts(side.cmp(&0)));
+        let float = test
+            .operand
+            .as_number()
+            .map(Number::nearest_float)
+            .filter(|(_, side)| side.is_eq());
+        let [if_below, if_equal, if_above] =
+            [-1, 0, 1].map(|side: i8| test.comparison.accepts(side.cmp(&0)));
         match (test.operand, float) {
             (Datum::String(text), _) => {
                 let text = text.as_bytes();
@@ -192,7 +243,9 @@ impl<'a> Vm<'a> {
                     }
                     None => return plainly(values[at]),
                 };
-                Ok((if_below & (stored < float)) | (if_equal & (stored == float)) | (if_above & (stored > float)))
+                Ok((if_below & (stored < float))
+                    | (if_equal & (stored == float))
+                    | (if_above & (stored > float)))
             }),
             _ => test.retain(batch, |_, at| plainly(values[at])),
         }
@@ -207,16 +260,24 @@ fn sift_records(
     range: Option<StoredRange>,
 ) -> Result<()> {
     let place = table.place(position);
-    let plainly =
-        |row: Entry<'_>| test.comparison.holds(&table.read_column(row, Column::Field(position))?, test.operand);
+    let plainly = |row: Entry<'_>| {
+        test.comparison.holds(
+            &table.read_column(row, Column::Field(position))?,
+            test.operand,
+        )
+    };
     match (range, test.operand) {
-        (Some(range), _) => test.retain(batch, |row, _| match place.read(checksum::strip(row.value))? {
-            Cell::Integer(stored) => Ok(range.accepts(stored)),
-            _ => plainly(row),
+        (Some(range), _) => test.retain(batch, |row, _| {
+            match place.read(checksum::strip(row.value))? {
+                Cell::Integer(stored) => Ok(range.accepts(stored)),
+                _ => plainly(row),
+            }
         }),
-        (None, Datum::String(text)) => test.retain(batch, |row, _| match place.read(checksum::strip(row.value))? {
-            Cell::Text(stored) => Ok(test.holds_for_text(stored, text.as_bytes())),
-            _ => plainly(row),
+        (None, Datum::String(text)) => test.retain(batch, |row, _| {
+            match place.read(checksum::strip(row.value))? {
+                Cell::Text(stored) => Ok(test.holds_for_text(stored, text.as_bytes())),
+                _ => plainly(row),
+            }
         }),
         (None, _) => test.retain(batch, |row, _| plainly(row)),
     }

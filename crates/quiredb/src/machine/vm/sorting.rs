@@ -36,12 +36,19 @@ enum Output<'a> {
 
 impl<'a> Sort<'a> {
     pub fn new(wanted: usize, budget: Budget) -> Self {
-        Self { wanted, budget, ..Self::default() }
+        Self {
+            wanted,
+            budget,
+            ..Self::default()
+        }
     }
 
     /// A sort for rows that come after this one's.
     pub fn sequel(&self) -> Self {
-        Self { bar: self.bar.clone(), ..Self::new(self.wanted, self.budget) }
+        Self {
+            bar: self.bar.clone(),
+            ..Self::new(self.wanted, self.budget)
+        }
     }
 
     /// Whether so few rows are wanted that each of many workers can keep as many.
@@ -59,7 +66,9 @@ impl<'a> Sort<'a> {
             order::invert(key);
         }
         match &*key {
-            [order::STRING, text @ ..] => key::read_string(&mut { text }).ok().map(|text| Datum::string(&text)),
+            [order::STRING, text @ ..] => key::read_string(&mut { text })
+                .ok()
+                .map(|text| Datum::string(&text)),
             other => order::as_float(other).map(Datum::Float),
         }
     }
@@ -70,7 +79,8 @@ impl<'a> Sort<'a> {
         self.key.clear();
         for (value, order) in values.iter().zip(orders) {
             if !order.is_natural() {
-                self.key.push(u8::from(value.is_null() != order.nulls_first));
+                self.key
+                    .push(u8::from(value.is_null() != order.nulls_first));
             }
             value.push_directed_key(&mut self.key, order.is_descending)?;
         }
@@ -86,13 +96,21 @@ impl<'a> Sort<'a> {
         if self.held.len() / 2 > self.wanted.max(16) {
             self.sort_held();
             self.bar = self.held.last().map(|(key, _)| key.clone());
-            self.held_bytes =
-                self.held.iter().map(|(key, row)| key.len() + row.size_bytes() + ROW_OVERHEAD_BYTES).sum();
+            self.held_bytes = self
+                .held
+                .iter()
+                .map(|(key, row)| key.len() + row.size_bytes() + ROW_OVERHEAD_BYTES)
+                .sum();
         }
         // A short sort holds few rows, however large they are.
         if self.held_bytes > HELD_BYTES.min(self.budget.sort_bytes) && !self.is_short() {
-            let (sorter, encoder) = self.spilled.insert((Sorter::new(self.budget), Encoder::default()));
-            return self.held.drain(..).try_for_each(|(key, row)| sorter.push(&key, &[row.encode(encoder)?]));
+            let (sorter, encoder) = self
+                .spilled
+                .insert((Sorter::new(self.budget), Encoder::default()));
+            return self
+                .held
+                .drain(..)
+                .try_for_each(|(key, row)| sorter.push(&key, &[row.encode(encoder)?]));
         }
         Ok(())
     }
@@ -114,7 +132,10 @@ impl<'a> Sort<'a> {
         match &mut self.output {
             Some(Output::Held(rows)) => return Ok(rows.next().map(|(_, row)| row)),
             Some(Output::Spilled(rows)) => {
-                return rows.advance()?.map(|row| Owned::decode(row.value, Some(txn))).transpose();
+                return rows
+                    .advance()?
+                    .map(|row| Owned::decode(row.value, Some(txn)))
+                    .transpose();
             }
             None => self.sort_held(),
         }
@@ -141,15 +162,27 @@ pub(crate) fn limit_bound(value: &Datum<'_>, least: i64) -> Result<Option<u64>> 
     match value.as_exact_int() {
         Some(bound) if bound >= least => Ok(Some(bound.cast_unsigned())),
         _ if value.is_null() => Ok(None),
-        _ => Err(err!(Runtime, "a limit needs a whole number of at least {least} here, but got {}", value.describe())),
+        _ => Err(err!(
+            Runtime,
+            "a limit needs a whole number of at least {least} here, but got {}",
+            value.describe()
+        )),
     }
 }
 
 impl Limit {
     pub fn new([start, count, end, step]: &[Datum<'_>; 4]) -> Result<Self> {
         let next = limit_bound(start, 0)?.unwrap_or(0);
-        let end = limit_bound(count, 0)?.map(|count| next + count).or(limit_bound(end, 0)?).unwrap_or(u64::MAX);
-        Ok(Self { position: 0, next, end, step: limit_bound(step, 1)?.unwrap_or(1) })
+        let end = limit_bound(count, 0)?
+            .map(|count| next + count)
+            .or(limit_bound(end, 0)?)
+            .unwrap_or(u64::MAX);
+        Ok(Self {
+            position: 0,
+            next,
+            end,
+            step: limit_bound(step, 1)?.unwrap_or(1),
+        })
     }
 
     #[inline]

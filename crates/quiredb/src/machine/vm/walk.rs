@@ -24,13 +24,17 @@ pub(super) enum Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub fn elements(value: Datum<'a>) -> Self {
-        let Datum::Array(array) = value else { return Self::Empty };
+        let Datum::Array(array) = value else {
+            return Self::Empty;
+        };
         let positions = 0..array.len();
         Self::Elements(array, positions)
     }
 
     pub fn members(value: Datum<'a>) -> Self {
-        let Datum::Object(object) = value else { return Self::Empty };
+        let Datum::Object(object) = value else {
+            return Self::Empty;
+        };
         let positions = 0..object.len();
         Self::Members(object, positions)
     }
@@ -40,7 +44,9 @@ impl<'a> Walk<'a> {
             return Ok(Self::Empty);
         }
         let int = |bound: Datum| {
-            bound.as_exact_int().ok_or_else(|| err!(Runtime, "`range` needs ints, but got {}", bound.describe()))
+            bound
+                .as_exact_int()
+                .ok_or_else(|| err!(Runtime, "`range` needs ints, but got {}", bound.describe()))
         };
         Ok(Self::Range(int(from)?..int(to)?))
     }
@@ -49,7 +55,10 @@ impl<'a> Walk<'a> {
 impl<'a> Vm<'a> {
     pub(super) fn walk_file(&mut self) -> Result<Walk<'a>> {
         let [path, format, options] = self.pop_array();
-        let env = self.context.env.ok_or_else(|| err!(Static, "files cannot be read here"))?;
+        let env = self
+            .context
+            .env
+            .ok_or_else(|| err!(Static, "files cannot be read here"))?;
         if path.is_null() {
             return Ok(Walk::Empty);
         }
@@ -63,17 +72,24 @@ impl<'a> Vm<'a> {
         self.tick()?;
         let value = match &mut self.walks[walk as usize] {
             Walk::Empty => None,
-            Walk::Elements(array, positions) => positions.next().map(|position| array.at(position)).transpose()?,
+            Walk::Elements(array, positions) => positions
+                .next()
+                .map(|position| array.at(position))
+                .transpose()?,
             Walk::Range(ints) => ints.next().map(Datum::Int),
             Walk::File(rows) => rows.next_row()?,
             Walk::Members(object, positions) => {
-                let Some(position) = positions.next() else { return Ok(false) };
+                let Some(position) = positions.next() else {
+                    return Ok(false);
+                };
                 let (name, value) = object.at(position)?;
                 self.stack.push(Datum::String(name));
                 Some(value)
             }
             Walk::Held { hash, next } => {
-                let Some((row, after)) = next.and_then(|position| self.hashes[*hash as usize].row(position)) else {
+                let Some((row, after)) =
+                    next.and_then(|position| self.hashes[*hash as usize].row(position))
+                else {
                     return Ok(false);
                 };
                 *next = *after;

@@ -59,7 +59,9 @@ impl Compiler<'_> {
             Node::Concatenate => self.cc_applied(args, Vop::Concatenate(count)),
             Node::Arithmetic(ops) => {
                 self.cc_expr(&args[0]);
-                ops.iter().zip(args[1..].chunks(1)).for_each(|(op, arg)| self.cc_applied(arg, Vop::Arithmetic(*op)));
+                ops.iter()
+                    .zip(args[1..].chunks(1))
+                    .for_each(|(op, arg)| self.cc_applied(arg, Vop::Arithmetic(*op)));
             }
             Node::Compare(comparison) => self.cc_applied(args, Vop::Compare(*comparison)),
             Node::Is(wanted) => self.cc_applied(args, Vop::Is(*wanted)),
@@ -68,19 +70,30 @@ impl Compiler<'_> {
                 self.cc_applied(args, Vop::CompareElements(*comparison, *quantifier))
             }
             Node::InSet { is_negated } => self.cc_in_set(&args[0], &args[1], *is_negated),
-            &Node::Like { ignores_case, is_negated } => {
-                self.cc_applied(args, Vop::Like { has_escape: count > 2, ignores_case, is_negated })
-            }
-            Node::Case => self.cc_case(args, |compiler, when, other| compiler.cc_branch(when, false, other)),
+            &Node::Like {
+                ignores_case,
+                is_negated,
+            } => self.cc_applied(
+                args,
+                Vop::Like {
+                    has_escape: count > 2,
+                    ignores_case,
+                    is_negated,
+                },
+            ),
+            Node::Case => self.cc_case(args, |compiler, when, other| {
+                compiler.cc_branch(when, false, other)
+            }),
             Node::Switch => self.cc_switch(&args[0], &args[1..]),
             Node::Coalesce => self.cc_coalesce(args),
             Node::Call(function) => self.cc_applied(args, Vop::Call(function, count)),
             Node::Match(condition) => {
                 let condition = register(&mut self.program.conditions, condition.clone());
                 match args[0].node {
-                    Node::Var(var) if self.is_document(var) => {
-                        self.emit(Vop::MatchRow { scan: self.homes[var], condition })
-                    }
+                    Node::Var(var) if self.is_document(var) => self.emit(Vop::MatchRow {
+                        scan: self.homes[var],
+                        condition,
+                    }),
                     _ => self.cc_applied(args, Vop::Match(condition)),
                 }
             }
@@ -113,13 +126,20 @@ impl Compiler<'_> {
             _ => {
                 return self.cc_applied(
                     std::slice::from_ref(condition),
-                    if when { Vop::JumpIf(target) } else { Vop::JumpUnless(target) },
+                    if when {
+                        Vop::JumpIf(target)
+                    } else {
+                        Vop::JumpUnless(target)
+                    },
                 );
             }
         };
         let passed = self.label();
         let decided = if when == decisive { target } else { passed };
-        condition.args.iter().for_each(|arg| with_stack(|| self.cc_branch(arg, decisive, decided)));
+        condition
+            .args
+            .iter()
+            .for_each(|arg| with_stack(|| self.cc_branch(arg, decisive, decided)));
         if when != decisive {
             self.emit(Vop::Jump(target));
         }
@@ -128,7 +148,9 @@ impl Compiler<'_> {
 
     /// Jumps to `failed` unless all the conditions hold.
     pub(super) fn cc_require(&mut self, conditions: &[Expr], failed: Label) {
-        conditions.iter().for_each(|condition| self.cc_branch(condition, false, failed));
+        conditions
+            .iter()
+            .for_each(|condition| self.cc_branch(condition, false, failed));
     }
 
     /// A slot that has the value of `expr`.
@@ -143,7 +165,9 @@ impl Compiler<'_> {
     }
 
     fn is_document(&self, var: VarId) -> bool {
-        self.plan.vars[var].as_ref().is_some_and(|table| !table.is_record())
+        self.plan.vars[var]
+            .as_ref()
+            .is_some_and(|table| !table.is_record())
     }
 
     /// The field that `expr` is, if it is a path into a stored document.
@@ -152,13 +176,28 @@ impl Compiler<'_> {
         let first_cache = self.program.field_steps;
         self.program.field_steps += names.len();
         let names = names.into_iter().map(str::to_owned).collect();
-        Some(register(&mut self.program.fields, FieldPath { scan: self.homes[row], names, first_cache }))
+        Some(register(
+            &mut self.program.fields,
+            FieldPath {
+                scan: self.homes[row],
+                names,
+                first_cache,
+            },
+        ))
     }
 
     fn cc_object(&mut self, entries: &[LayoutEntry], values: &[Expr]) {
         let mut names = HashSet::default();
-        let is_distinct = entries.iter().all(|entry| matches!(entry, LayoutEntry::Member(name) if names.insert(name)));
-        let layout = register(&mut self.program.layouts, Layout { entries: entries.to_vec(), is_distinct });
+        let is_distinct = entries
+            .iter()
+            .all(|entry| matches!(entry, LayoutEntry::Member(name) if names.insert(name)));
+        let layout = register(
+            &mut self.program.layouts,
+            Layout {
+                entries: entries.to_vec(),
+                is_distinct,
+            },
+        );
         self.cc_applied(values, Vop::Object(layout));
     }
 
@@ -194,13 +233,18 @@ impl Compiler<'_> {
     fn cc_connective(&mut self, operands: &[Expr], decisive: bool) {
         let decided = self.label();
         self.emit_constant(Datum::Bool(!decisive));
-        operands.chunks(1).for_each(|operand| self.cc_applied(operand, Vop::Connect { decisive, decided }));
+        operands
+            .chunks(1)
+            .for_each(|operand| self.cc_applied(operand, Vop::Connect { decisive, decided }));
         self.place(decided);
     }
 
     /// Pops a value into a hash table as a key, and goes on at `next`.
     pub(super) fn emit_add_key(&mut self, hash: Id, next: Label) {
-        self.emit(Vop::Remember { hash, repeated: next });
+        self.emit(Vop::Remember {
+            hash,
+            repeated: next,
+        });
         self.emit(Vop::Pop);
     }
 
@@ -250,7 +294,9 @@ impl Compiler<'_> {
 
     fn cc_coalesce(&mut self, operands: &[Expr]) {
         let end = self.label();
-        operands.chunks(1).for_each(|operand| self.cc_applied(operand, Vop::JumpIfPresent(end)));
+        operands
+            .chunks(1)
+            .for_each(|operand| self.cc_applied(operand, Vop::JumpIfPresent(end)));
         self.emit_constant(Datum::Null);
         self.place(end);
     }
@@ -272,7 +318,10 @@ impl Compiler<'_> {
             });
         }
         let (routine, has_none, end) = (self.emit_restart(query), self.label(), self.label());
-        self.emit(Vop::Resume { routine, done: has_none });
+        self.emit(Vop::Resume {
+            routine,
+            done: has_none,
+        });
         if usage == SubqueryUse::Scalar {
             self.emit(Vop::Resume { routine, done: end });
             self.emit(Vop::TooManyRows);
@@ -282,7 +331,11 @@ impl Compiler<'_> {
             self.emit(Vop::Jump(end));
         }
         self.place(has_none);
-        self.emit_constant(if usage == SubqueryUse::Scalar { Datum::Null } else { Datum::Bool(false) });
+        self.emit_constant(if usage == SubqueryUse::Scalar {
+            Datum::Null
+        } else {
+            Datum::Bool(false)
+        });
         self.place(end);
     }
 

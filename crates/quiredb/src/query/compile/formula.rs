@@ -11,13 +11,20 @@ use crate::storage::txn::Txn;
 use crate::table::catalog::{Catalog, Evaluate, Table};
 
 pub(crate) fn compile_formula(table: &Table, sql: &str) -> Result<Box<dyn Evaluate>> {
-    let (plan, _) = Binder::new(&Catalog::default(), sql, None).formula(table, &parse_expression(sql)?)?;
+    let (plan, _) =
+        Binder::new(&Catalog::default(), sql, None).formula(table, &parse_expression(sql)?)?;
     Ok(Box::new(plan.compile()))
 }
 
 impl Evaluate for Program {
     fn evaluate(&self, txn: &Txn, row: Entry<'_>) -> Result<Owned> {
-        let context = Context { txn, env: None, sequences: None };
-        Vm::new(self, &Arguments::default(), context)?.evaluate([row])?.to_owned()
+        let context = Context {
+            txn,
+            env: None,
+            sequences: None,
+        };
+        Vm::new(self, &Arguments::default(), context)?
+            .evaluate([row])?
+            .to_owned()
     }
 }

@@ -70,7 +70,9 @@ impl Compiler<'_> {
             self.emit(Vop::Store(self.homes[looped.var]));
         }
         match (opened, looped.at) {
-            (Opened::Members(_), at) => self.emit(at.map_or(Vop::Pop, |at| Vop::Store(self.homes[at]))),
+            (Opened::Members(_), at) => {
+                self.emit(at.map_or(Vop::Pop, |at| Vop::Store(self.homes[at])))
+            }
             (_, Some(at)) => self.emit(Vop::Increment(self.homes[at])),
             (_, None) => {}
         }
@@ -80,28 +82,52 @@ impl Compiler<'_> {
         let scan = self.homes[var];
         match source {
             Source::Table(source) => {
-                let sieve = source.sieve.iter().filter_map(|test| self.cc_sieve_test(test)).collect();
+                let sieve = source
+                    .sieve
+                    .iter()
+                    .filter_map(|test| self.cc_sieve_test(test))
+                    .collect();
                 self.program.scans[scan as usize].sieve = sieve;
                 self.cc_access(var, &source.access);
                 Opened::Scan(scan)
             }
             Source::Prefix(parts) => {
-                self.cc_start(parts, Vop::OpenPrefix { scan, parts: parts.len() as u32 });
+                self.cc_start(
+                    parts,
+                    Vop::OpenPrefix {
+                        scan,
+                        parts: parts.len() as u32,
+                    },
+                );
                 Opened::Scan(scan)
             }
-            Source::Elements(array) => Opened::Walk(self.cc_walk(std::slice::from_ref(array), Vop::WalkElements)),
-            Source::Members(object) => Opened::Members(self.cc_walk(std::slice::from_ref(object), Vop::WalkMembers)),
+            Source::Elements(array) => {
+                Opened::Walk(self.cc_walk(std::slice::from_ref(array), Vop::WalkElements))
+            }
+            Source::Members(object) => {
+                Opened::Members(self.cc_walk(std::slice::from_ref(object), Vop::WalkMembers))
+            }
             Source::Range(bounds) => Opened::Walk(self.cc_walk(bounds, Vop::WalkRange)),
             Source::File(operands) => Opened::Walk(self.cc_walk(operands, Vop::WalkFile)),
-            Source::Query(query) if self.plan.queries[*query].uses > 1 => Opened::Walk(self.cc_held_query(*query)),
+            Source::Query(query) if self.plan.queries[*query].uses > 1 => {
+                Opened::Walk(self.cc_held_query(*query))
+            }
             Source::Query(query) => Opened::Routine(self.emit_restart(*query)),
         }
     }
 
     fn cc_start(&mut self, operands: &[Expr], op: Vop) {
         self.cc_all(operands);
-        let written = operands.iter().map(|operand| operand.span).filter(|span| span.end > 0);
-        self.emit_at(op, written.reduce(|first, last| first.to(last)).unwrap_or_default());
+        let written = operands
+            .iter()
+            .map(|operand| operand.span)
+            .filter(|span| span.end > 0);
+        self.emit_at(
+            op,
+            written
+                .reduce(|first, last| first.to(last))
+                .unwrap_or_default(),
+        );
     }
 
     fn cc_walk(&mut self, operands: &[Expr], op: fn(Id) -> Vop) -> Id {
@@ -114,7 +140,9 @@ impl Compiler<'_> {
     fn cc_held_query(&mut self, query: QueryId) -> Id {
         let (own, walk) = (self.new_hash(), self.new_walk());
         let hold = |compiler: &mut Self, hash| {
-            compiler.emit_each_row(query, |compiler, _| compiler.emit(Vop::Hold { hash, keys: 0 }))
+            compiler.emit_each_row(query, |compiler, _| {
+                compiler.emit(Vop::Hold { hash, keys: 0 })
+            })
         };
         let hash = if self.plan.queries[query].free.is_empty() {
             let shared = *self.held_queries.entry(query).or_insert(own);
@@ -125,14 +153,19 @@ impl Compiler<'_> {
             hold(self, own);
             own
         };
-        self.emit(Vop::WalkHash { walk, hash, keys: 0 });
+        self.emit(Vop::WalkHash {
+            walk,
+            hash,
+            keys: 0,
+        });
         walk
     }
 
     /// Opens a table's scan. If an operand fails, the whole table is scanned, and fails only where a plain plan would.
     pub(super) fn cc_access(&mut self, row: VarId, access: &Access<Expr>) {
         let scan = self.homes[row];
-        let operands = |compiler: &mut Self| access.map(&mut |operand| compiler.cc_in_slot(operand));
+        let operands =
+            |compiler: &mut Self| access.map(&mut |operand| compiler.cc_in_slot(operand));
         let failed = access.operands().any(Expr::can_fail).then(|| self.label());
         self.program.scans[scan as usize].access = match failed {
             Some(failed) => self.emit_try(failed, operands),
@@ -147,7 +180,10 @@ impl Compiler<'_> {
     fn cc_sieve_test(&mut self, test: &Expr) -> Option<SieveTest> {
         let (comparison, field, operand) = match (&test.node, &test.args[..]) {
             (Node::Match(condition), _) => {
-                return Some(SieveTest::Condition(register(&mut self.program.conditions, condition.clone())));
+                return Some(SieveTest::Condition(register(
+                    &mut self.program.conditions,
+                    condition.clone(),
+                )));
             }
             (Node::Compare(comparison), [field, operand]) => (*comparison, field, operand),
             _ => return None,
@@ -156,7 +192,8 @@ impl Compiler<'_> {
             Some(value) => Operand::Constant(self.constant(value.clone())),
             None => Operand::Slot(self.cc_in_slot(operand)),
         };
-        self.stored(field).map(|field| SieveTest::Compare(field, comparison, operand))
+        self.stored(field)
+            .map(|field| SieveTest::Compare(field, comparison, operand))
     }
 
     /// Where `value` lies in its row, if it is a path or a record's field.
@@ -169,24 +206,50 @@ impl Compiler<'_> {
 
     /// Reads the source into a hash table once, and starts on the rows that have the sought keys.
     fn cc_open_held(&mut self, looped: &Loop, hashing: &Hashing) -> Opened {
-        let (hash, walk, keys) = (self.new_hash(), self.new_walk(), hashing.held_keys.len() as u32);
-        let fallback = hashing.can_fail().then(|| Fallback { all_rows: self.new_hash(), is_needed: self.new_slot() });
-        self.emit_fill_once(hash, |compiler| compiler.cc_hold_rows(looped, hashing, hash, fallback));
-        let seek = |compiler: &mut Self| compiler.cc_start(&hashing.sought_keys, Vop::WalkHash { walk, hash, keys });
+        let (hash, walk, keys) = (
+            self.new_hash(),
+            self.new_walk(),
+            hashing.held_keys.len() as u32,
+        );
+        let fallback = hashing.can_fail().then(|| Fallback {
+            all_rows: self.new_hash(),
+            is_needed: self.new_slot(),
+        });
+        self.emit_fill_once(hash, |compiler| {
+            compiler.cc_hold_rows(looped, hashing, hash, fallback)
+        });
+        let seek = |compiler: &mut Self| {
+            compiler.cc_start(&hashing.sought_keys, Vop::WalkHash { walk, hash, keys })
+        };
         match fallback {
             None => seek(self),
-            Some(Fallback { all_rows, is_needed }) => {
+            Some(Fallback {
+                all_rows,
+                is_needed,
+            }) => {
                 let failed = self.label();
                 self.emit(Vop::Load(is_needed));
                 self.emit(Vop::JumpIf(failed));
                 self.emit_try(failed, seek);
-                self.emit_otherwise(failed, |compiler| compiler.emit(Vop::WalkHash { walk, hash: all_rows, keys: 0 }));
+                self.emit_otherwise(failed, |compiler| {
+                    compiler.emit(Vop::WalkHash {
+                        walk,
+                        hash: all_rows,
+                        keys: 0,
+                    })
+                });
             }
         }
         Opened::Walk(walk)
     }
 
-    fn cc_hold_rows(&mut self, looped: &Loop, hashing: &Hashing, hash: Id, fallback: Option<Fallback>) {
+    fn cc_hold_rows(
+        &mut self,
+        looped: &Loop,
+        hashing: &Hashing,
+        hash: Id,
+        fallback: Option<Fallback>,
+    ) {
         if let Some(Fallback { all_rows, .. }) = fallback {
             self.emit(Vop::Empty(all_rows));
         }
@@ -197,11 +260,16 @@ impl Compiler<'_> {
         let hold = |compiler: &mut Self| compiler.cc_hold(looped.var, hash, &hashing.held_keys);
         match fallback {
             None => hold(self),
-            Some(Fallback { all_rows, is_needed }) => {
+            Some(Fallback {
+                all_rows,
+                is_needed,
+            }) => {
                 let failed = self.label();
                 self.cc_hold(looped.var, all_rows, &[]);
                 self.emit_try(failed, hold);
-                self.emit_otherwise(failed, |compiler| compiler.emit_set(is_needed, Datum::Bool(true)));
+                self.emit_otherwise(failed, |compiler| {
+                    compiler.emit_set(is_needed, Datum::Bool(true))
+                });
             }
         }
         self.emit(Vop::Jump(next));
@@ -211,7 +279,14 @@ impl Compiler<'_> {
     fn cc_hold(&mut self, var: VarId, hash: Id, key_values: &[Expr]) {
         let (home, keys) = (self.homes[var], key_values.len() as u32);
         if self.is_row(var) {
-            return self.cc_start(key_values, Vop::HoldRow { hash, keys, scan: home });
+            return self.cc_start(
+                key_values,
+                Vop::HoldRow {
+                    hash,
+                    keys,
+                    scan: home,
+                },
+            );
         }
         self.emit(Vop::Load(home));
         self.cc_start(key_values, Vop::Hold { hash, keys });

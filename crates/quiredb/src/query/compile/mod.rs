@@ -60,9 +60,19 @@ impl Plan {
     pub fn compile_openings(&self) -> Program {
         let mut compiler = Compiler::new(self, false);
         for query in &self.queries {
-            let Body::Select(select) = &query.body else { continue };
-            for (looped, source) in select.loops.iter().filter_map(|it| Some((it, it.table_source()?))) {
-                if source.access.operands().all(|operand| self.is_fixed(operand)) {
+            let Body::Select(select) = &query.body else {
+                continue;
+            };
+            for (looped, source) in select
+                .loops
+                .iter()
+                .filter_map(|it| Some((it, it.table_source()?)))
+            {
+                if source
+                    .access
+                    .operands()
+                    .all(|operand| self.is_fixed(operand))
+                {
                     compiler.cc_access(looped.var, &source.access);
                 }
             }
@@ -78,12 +88,20 @@ impl Plan {
 
 impl<'p> Compiler<'p> {
     fn new(plan: &'p Plan, counts_rows: bool) -> Self {
-        let mut program = Program { parameters: plan.parameters.clone(), ..Program::default() };
+        let mut program = Program {
+            parameters: plan.parameters.clone(),
+            ..Program::default()
+        };
         program.registers.slots = plan.parameters.len() as Id;
         let homes = plan.vars.iter().map(|var| match var.clone() {
             Some(table) => register(
                 &mut program.scans,
-                ScanSpec { table, access: Access::default(), sieve: Vec::new(), sharing: None },
+                ScanSpec {
+                    table,
+                    access: Access::default(),
+                    sieve: Vec::new(),
+                    sharing: None,
+                },
             ),
             None => allocate(&mut program.registers.slots),
         });
@@ -143,7 +161,10 @@ impl<'p> Compiler<'p> {
     fn emit_restart(&mut self, query: QueryId) -> Id {
         if !self.routines.contains_key(&query) {
             let entry = self.label();
-            self.routines.insert(query, (allocate(&mut self.program.registers.routines), entry));
+            self.routines.insert(
+                query,
+                (allocate(&mut self.program.registers.routines), entry),
+            );
             self.uncompiled.push(query);
         }
         let (routine, entry) = self.routines[&query];

@@ -2,7 +2,9 @@
 
 use super::{Compiler, Label, allocate, register};
 use crate::machine::functions::Aggregate;
-use crate::machine::vm::{AggregateSpec, Fold, GroupSpec, Id, Sharing, Shortcut, SieveTest, SortSpec, Vop};
+use crate::machine::vm::{
+    AggregateSpec, Fold, GroupSpec, Id, Sharing, Shortcut, SieveTest, SortSpec, Vop,
+};
 use crate::query::ir::SetOperator;
 use crate::query::plan::{Body, Expr, Grouping, QueryId, Select, TableSource, VarId};
 
@@ -34,13 +36,20 @@ impl Compiler<'_> {
     }
 
     fn cc_named(&mut self, named: &[(VarId, Expr)]) {
-        named.iter().for_each(|(var, value)| self.cc_with(value, Vop::Store(self.homes[*var])));
+        named
+            .iter()
+            .for_each(|(var, value)| self.cc_with(value, Vop::Store(self.homes[*var])));
     }
 
     fn cc_compound(&mut self, operator: SetOperator, arms: &[QueryId], deliver: Vop) {
         let seen = (operator != SetOperator::UnionAll).then(|| self.emit_new_hash());
-        let (givers, judges) =
-            arms.split_at(if matches!(operator, SetOperator::Union | SetOperator::UnionAll) { arms.len() } else { 1 });
+        let (givers, judges) = arms.split_at(
+            if matches!(operator, SetOperator::Union | SetOperator::UnionAll) {
+                arms.len()
+            } else {
+                1
+            },
+        );
         let mut hashes = Vec::new();
         for arm in judges {
             let hash = self.emit_new_hash();
@@ -53,7 +62,10 @@ impl Compiler<'_> {
                 compiler.emit(Vop::Store(row));
                 for &hash in &hashes {
                     compiler.emit(Vop::Load(row));
-                    compiler.emit(Vop::InHash { hash, is_negated: false });
+                    compiler.emit(Vop::InHash {
+                        hash,
+                        is_negated: false,
+                    });
                     compiler.emit(if operator == SetOperator::Except {
                         Vop::JumpIf(next)
                     } else {
@@ -62,7 +74,10 @@ impl Compiler<'_> {
                 }
                 compiler.emit(Vop::Load(row));
                 if let Some(hash) = seen {
-                    compiler.emit(Vop::Remember { hash, repeated: next });
+                    compiler.emit(Vop::Remember {
+                        hash,
+                        repeated: next,
+                    });
                 }
                 compiler.emit(deliver);
             });
@@ -105,8 +120,14 @@ impl Compiler<'_> {
             let limit = allocate(&mut self.program.registers.limits);
             self.cc_all(bounds);
             let given = bounds.iter().find(|bound| bound.as_constant().is_none());
-            self.emit_at(Vop::StartLimit(limit), given.map(|bound| bound.span).unwrap_or_default());
-            self.emit(Vop::JumpIfSpent { limit, target: finished });
+            self.emit_at(
+                Vop::StartLimit(limit),
+                given.map(|bound| bound.span).unwrap_or_default(),
+            );
+            self.emit(Vop::JumpIfSpent {
+                limit,
+                target: finished,
+            });
             limit
         });
         let sort = (!select.order.is_empty()).then(|| {
@@ -115,8 +136,18 @@ impl Compiler<'_> {
             self.emit(Vop::StartSort(sort));
             sort
         });
-        let groups = select.grouping.as_ref().map(|grouping| self.emit_start_groups(grouping));
-        Stages { groups, distinct: select.is_distinct.then(|| self.emit_new_hash()), sort, limit, deliver, finished }
+        let groups = select
+            .grouping
+            .as_ref()
+            .map(|grouping| self.emit_start_groups(grouping));
+        Stages {
+            groups,
+            distinct: select.is_distinct.then(|| self.emit_new_hash()),
+            sort,
+            limit,
+            deliver,
+            finished,
+        }
     }
 
     fn emit_start_groups(&mut self, Grouping { keys, aggregates }: &Grouping) -> Id {
@@ -141,23 +172,33 @@ impl Compiler<'_> {
         let mut next = done;
         for (position, looped) in select.loops.iter().enumerate() {
             let (opened, scan) = (self.cc_open(looped), self.homes[looped.var]);
-            let shortcut = looped.table_source().and_then(|source| source.access.shortcut.as_ref());
+            let shortcut = looped
+                .table_source()
+                .and_then(|source| source.access.shortcut.as_ref());
             if let (Some(Shortcut::Count(_)), Some(groups)) = (shortcut, stages.groups) {
                 self.emit(Vop::TakeCount { scan, groups, done });
             }
             if let (Some(sort), None, true) = (stages.sort, stages.groups, select.is_batched) {
-                let unbeaten = self.stored(&select.order[0].0).map(|key| SieveTest::Unbeaten(key, sort));
+                let unbeaten = self
+                    .stored(&select.order[0].0)
+                    .map(|key| SieveTest::Unbeaten(key, sort));
                 self.program.scans[scan as usize].sieve.extend(unbeaten);
             }
             next = self.cc_loop(looped, opened, next);
             if position == 0 && select.is_parallel {
-                let gathered = stages.groups.map(Sharing::Groups).or(stages.sort.map(Sharing::Sort));
+                let gathered = stages
+                    .groups
+                    .map(Sharing::Groups)
+                    .or(stages.sort.map(Sharing::Sort));
                 self.program.scans[scan as usize].sharing = Some(gathered.unwrap_or(Sharing::Rows));
                 if gathered.is_none() {
                     self.emit(Vop::Keep { scan, next });
                 }
             }
-            if self.counts_rows && self.is_row(looped.var) && !(select.is_batched && stages.groups.is_some()) {
+            if self.counts_rows
+                && self.is_row(looped.var)
+                && !(select.is_batched && stages.groups.is_some())
+            {
                 self.emit(Vop::Tally(scan));
             }
         }
@@ -167,8 +208,14 @@ impl Compiler<'_> {
     }
 
     fn cc_fold(&mut self, Grouping { keys, aggregates }: &Grouping, scan: Id, groups: Id) {
-        let keys = keys.iter().filter_map(|(_, key)| self.stored(key)).collect();
-        let arguments = aggregates.iter().map(|call| self.stored(call.arguments.first()?)).collect();
+        let keys = keys
+            .iter()
+            .filter_map(|(_, key)| self.stored(key))
+            .collect();
+        let arguments = aggregates
+            .iter()
+            .map(|call| self.stored(call.arguments.first()?))
+            .collect();
         self.program.groups[groups as usize].fold = Some(Fold { keys, arguments });
         self.emit(Vop::Fold { scan, groups });
     }
@@ -195,9 +242,15 @@ impl Compiler<'_> {
     /// Makes the output of a row or a group, and sorts it or hands it over.
     fn cc_result(&mut self, select: &Select, stages: Stages, next: Label) {
         self.cc_named(&select.drawn);
-        let Some(sort) = stages.sort else { return self.cc_deliver(select, stages, next) };
-        let may_come_ordered = |source: &TableSource| matches!(source.access.shortcut, Some(Shortcut::Order { .. }));
-        let ordered = select.loops.first().filter(|first| first.table_source().is_some_and(may_come_ordered));
+        let Some(sort) = stages.sort else {
+            return self.cc_deliver(select, stages, next);
+        };
+        let may_come_ordered =
+            |source: &TableSource| matches!(source.access.shortcut, Some(Shortcut::Order { .. }));
+        let ordered = select
+            .loops
+            .first()
+            .filter(|first| first.table_source().is_some_and(may_come_ordered));
         let Some(scan) = ordered.map(|first| self.homes[first.var]) else {
             return self.cc_sort(select, stages, sort, next);
         };
@@ -210,7 +263,13 @@ impl Compiler<'_> {
     fn cc_sort(&mut self, select: &Select, stages: Stages, sort: Id, next: Label) {
         let distinct_row = stages.distinct.map(|hash| {
             let row = self.new_slot();
-            self.cc_with(&select.output, Vop::Remember { hash, repeated: next });
+            self.cc_with(
+                &select.output,
+                Vop::Remember {
+                    hash,
+                    repeated: next,
+                },
+            );
             self.emit(Vop::Store(row));
             row
         });
@@ -225,11 +284,20 @@ impl Compiler<'_> {
 
     fn cc_deliver(&mut self, select: &Select, stages: Stages, next: Label) {
         if let Some(hash) = stages.distinct {
-            self.cc_with(&select.output, Vop::Remember { hash, repeated: next });
+            self.cc_with(
+                &select.output,
+                Vop::Remember {
+                    hash,
+                    repeated: next,
+                },
+            );
             return self.emit_deliver_top(select, stages, next);
         }
         if let Some(limit) = stages.limit {
-            self.emit(Vop::Admit { limit, skipped: next });
+            self.emit(Vop::Admit {
+                limit,
+                skipped: next,
+            });
         }
         self.cc_with(&select.output, stages.deliver);
         self.emit_stop_if_spent(stages);
@@ -237,7 +305,9 @@ impl Compiler<'_> {
 
     /// Hands over the row that is on the stack, if the limit admits it.
     fn emit_deliver_top(&mut self, select: &Select, stages: Stages, next: Label) {
-        let Some(limit) = stages.limit else { return self.emit_at(stages.deliver, select.output.span) };
+        let Some(limit) = stages.limit else {
+            return self.emit_at(stages.deliver, select.output.span);
+        };
         let skipped = self.label();
         self.emit(Vop::Admit { limit, skipped });
         self.emit_at(stages.deliver, select.output.span);
@@ -249,7 +319,10 @@ impl Compiler<'_> {
 
     fn emit_stop_if_spent(&mut self, stages: Stages) {
         if let Some(limit) = stages.limit {
-            self.emit(Vop::JumpIfSpent { limit, target: stages.finished });
+            self.emit(Vop::JumpIfSpent {
+                limit,
+                target: stages.finished,
+            });
         }
     }
 }

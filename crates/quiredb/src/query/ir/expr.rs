@@ -128,11 +128,19 @@ pub(crate) struct Type {
 
 impl Expr {
     pub fn new(kind: ExprKind, span: Span) -> Result<Self> {
-        Ok(Self { height: checked_height(kind.height(), span)?, ..Self::leaf(kind, span) })
+        Ok(Self {
+            height: checked_height(kind.height(), span)?,
+            ..Self::leaf(kind, span)
+        })
     }
 
     pub fn leaf(kind: ExprKind, span: Span) -> Self {
-        Self { kind, span, is_parenthesized: false, height: 0 }
+        Self {
+            kind,
+            span,
+            is_parenthesized: false,
+            height: 0,
+        }
     }
 
     pub fn literal(value: Owned) -> Self {
@@ -147,11 +155,18 @@ impl Expr {
     /// `matches(row, filter)`.
     pub fn matches(row: &str, filter: Self) -> Result<Self> {
         let arguments = vec![Self::name(Name::given(row)), filter];
-        Self::new(ExprKind::call(Name::given("matches"), arguments), Span::default())
+        Self::new(
+            ExprKind::call(Name::given("matches"), arguments),
+            Span::default(),
+        )
     }
 
     pub fn parenthesized(self, span: Span) -> Self {
-        Self { span, is_parenthesized: true, ..self }
+        Self {
+            span,
+            is_parenthesized: true,
+            ..self
+        }
     }
 
     /// A negative number is one literal: the least int has no positive twin.
@@ -160,10 +175,16 @@ impl Expr {
             ExprKind::Literal(Datum::Decimal(value)) if -*value == Decimal::from(i64::MIN) => {
                 Some(Datum::Int(i64::MIN))
             }
-            ExprKind::Literal(value) => value.as_number().and_then(|number| number.negate().ok()).map(Datum::from),
+            ExprKind::Literal(value) => value
+                .as_number()
+                .and_then(|number| number.negate().ok())
+                .map(Datum::from),
             _ => None,
         };
-        Self::new(number.map_or_else(|| ExprKind::Negate(operand.into()), ExprKind::Literal), span)
+        Self::new(
+            number.map_or_else(|| ExprKind::Negate(operand.into()), ExprKind::Literal),
+            span,
+        )
     }
 
     pub fn chain(left: Self, connective: Connective, right: Self) -> Result<Self> {
@@ -172,7 +193,10 @@ impl Expr {
             ExprKind::Chain(held, mut operands) if held == connective => {
                 let height = checked_height(left.height.max(right.height + 1), span)?;
                 operands.push(right);
-                Ok(Self { height, ..Self::leaf(ExprKind::Chain(connective, operands), span) })
+                Ok(Self {
+                    height,
+                    ..Self::leaf(ExprKind::Chain(connective, operands), span)
+                })
             }
             _ => Self::new(ExprKind::Chain(connective, vec![left, right]), span),
         }
@@ -184,7 +208,10 @@ impl Expr {
             ExprKind::Arithmetic(first, mut steps) => {
                 let height = checked_height(left.height.max(right.height + 1), span)?;
                 steps.push((op, right));
-                Ok(Self { height, ..Self::leaf(ExprKind::Arithmetic(first, steps), span) })
+                Ok(Self {
+                    height,
+                    ..Self::leaf(ExprKind::Arithmetic(first, steps), span)
+                })
             }
             _ => Self::new(ExprKind::Arithmetic(left.into(), vec![(op, right)]), span),
         }
@@ -192,7 +219,10 @@ impl Expr {
 
     pub fn compare(left: Self, comparison: Comparison, right: Self) -> Result<Self> {
         let span = left.span.to(right.span);
-        Self::new(ExprKind::Compare(comparison, left.into(), right.into()), span)
+        Self::new(
+            ExprKind::Compare(comparison, left.into(), right.into()),
+            span,
+        )
     }
 
     /// `any (…)` and `all (…)`. A lone value in the parentheses stands for its elements, if it has any.
@@ -204,10 +234,20 @@ impl Expr {
         span: Span,
     ) -> Result<Self> {
         let set = match set {
-            Set::List(mut values) if values.len() == 1 => Set::ArrayOrValue(values.remove(0).into()),
+            Set::List(mut values) if values.len() == 1 => {
+                Set::ArrayOrValue(values.remove(0).into())
+            }
             other => other,
         };
-        Self::new(ExprKind::Quantified { operand: operand.into(), comparison, quantifier, set }, span)
+        Self::new(
+            ExprKind::Quantified {
+                operand: operand.into(),
+                comparison,
+                quantifier,
+                set,
+            },
+            span,
+        )
     }
 
     pub fn membership(operand: Self, is_negated: bool, set: Set, span: Span) -> Result<Self> {
@@ -215,7 +255,15 @@ impl Expr {
             true => (Comparison::NotEqual, Quantifier::All),
             false => (Comparison::Equal, Quantifier::Any),
         };
-        Self::new(ExprKind::Quantified { operand: operand.into(), comparison, quantifier, set }, span)
+        Self::new(
+            ExprKind::Quantified {
+                operand: operand.into(),
+                comparison,
+                quantifier,
+                set,
+            },
+            span,
+        )
     }
 
     /// The name of a path's last member, which names the output that the path is.
@@ -244,7 +292,13 @@ pub(super) fn tallest<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> usize {
 impl Intake {
     /// None for all the rows as they come.
     pub fn new(is_distinct: bool, order: Vec<OrderKey>, filter: Option<Expr>) -> Option<Box<Self>> {
-        (is_distinct || !order.is_empty() || filter.is_some()).then(|| Box::new(Self { is_distinct, order, filter }))
+        (is_distinct || !order.is_empty() || filter.is_some()).then(|| {
+            Box::new(Self {
+                is_distinct,
+                order,
+                filter,
+            })
+        })
     }
 
     fn exprs(&self) -> impl Iterator<Item = &Expr> {
@@ -254,7 +308,11 @@ impl Intake {
 
 impl ExprKind {
     pub fn call(name: Name, arguments: Vec<Expr>) -> Self {
-        Self::Call { name, arguments, intake: None }
+        Self::Call {
+            name,
+            arguments,
+            intake: None,
+        }
     }
 
     /// `extract(unit from time)`.
@@ -265,41 +323,67 @@ impl ExprKind {
 
     /// `now()`, passed through the function `cast`.
     pub fn present(cast: &str) -> Self {
-        Self::call(Name::given(cast), vec![Expr::leaf(Self::call(Name::given("now"), Vec::new()), Span::default())])
+        Self::call(
+            Name::given(cast),
+            vec![Expr::leaf(
+                Self::call(Name::given("now"), Vec::new()),
+                Span::default(),
+            )],
+        )
     }
 
     fn height(&self) -> usize {
         let optional = |expr: &Option<ExprRef>| expr.as_ref().map_or(0, |expr| expr.height);
         1 + match self {
-            Self::Literal(_) | Self::DoubleQuoted(_) | Self::Parameter(_) | Self::Name(_) => return 0,
+            Self::Literal(_) | Self::DoubleQuoted(_) | Self::Parameter(_) | Self::Name(_) => {
+                return 0;
+            }
             Self::CallOnRows(_, intake) => tallest(intake.iter().flat_map(|intake| intake.exprs())),
-            Self::Call { arguments, intake, .. } => {
-                tallest(arguments.iter().chain(intake.iter().flat_map(|intake| intake.exprs())))
-            }
-            Self::Member(operand, _) | Self::Wildcard(operand) | Self::Negate(operand) | Self::Not(operand) => {
-                operand.height
-            }
+            Self::Call {
+                arguments, intake, ..
+            } => tallest(
+                arguments
+                    .iter()
+                    .chain(intake.iter().flat_map(|intake| intake.exprs())),
+            ),
+            Self::Member(operand, _)
+            | Self::Wildcard(operand)
+            | Self::Negate(operand)
+            | Self::Not(operand) => operand.height,
             Self::Is { operand, .. } | Self::Cast(operand, _) => operand.height,
             Self::Subscript(base, subscripts) => base.height.max(tallest(subscripts)),
             Self::Slice { base, from, to } => base.height.max(optional(from)).max(optional(to)),
             Self::Array(operands) | Self::Chain(_, operands) => tallest(operands),
-            Self::Object(entries) => {
-                tallest(entries.iter().map(|(ObjectEntry::Member(_, value) | ObjectEntry::Spread(value))| value))
-            }
-            Self::Arithmetic(first, steps) => first.height.max(tallest(steps.iter().map(|(_, operand)| operand))),
+            Self::Object(entries) => tallest(
+                entries
+                    .iter()
+                    .map(|(ObjectEntry::Member(_, value) | ObjectEntry::Spread(value))| value),
+            ),
+            Self::Arithmetic(first, steps) => first
+                .height
+                .max(tallest(steps.iter().map(|(_, operand)| operand))),
             Self::Compare(_, left, right) => left.height.max(right.height),
-            Self::Between { operand, low, high, .. } => operand.height.max(low.height).max(high.height),
+            Self::Between {
+                operand, low, high, ..
+            } => operand.height.max(low.height).max(high.height),
             Self::Quantified { operand, set, .. } => operand.height.max(match set {
                 Set::List(elements) => tallest(elements),
                 Set::Array(array) | Set::ArrayOrValue(array) => array.height,
                 Set::Query(query) => query.height,
             }),
-            Self::Like { operand, pattern, escape, .. } => operand.height.max(pattern.height).max(optional(escape)),
-            Self::Case { operand, branches, otherwise } => {
-                tallest(branches.iter().flat_map(|(when, then)| [when, then]))
-                    .max(optional(operand))
-                    .max(optional(otherwise))
-            }
+            Self::Like {
+                operand,
+                pattern,
+                escape,
+                ..
+            } => operand.height.max(pattern.height).max(optional(escape)),
+            Self::Case {
+                operand,
+                branches,
+                otherwise,
+            } => tallest(branches.iter().flat_map(|(when, then)| [when, then]))
+                .max(optional(operand))
+                .max(optional(otherwise)),
             Self::Subquery(_, query) => query.height,
         }
     }

@@ -22,7 +22,10 @@ pub(crate) struct Name {
 
 impl Name {
     pub fn new(text: impl Into<String>, span: Span) -> Self {
-        Self { text: text.into(), span }
+        Self {
+            text: text.into(),
+            span,
+        }
     }
 
     /// A name that a call gave, and no text.
@@ -36,5 +39,9 @@ impl Name {
 }
 
 fn checked_height(height: usize, span: Span) -> Result<usize> {
-    if height > limits::QUERY_NESTING { Err(limits::query_too_deep().at(span)) } else { Ok(height) }
+    if height > limits::QUERY_NESTING {
+        Err(limits::query_too_deep().at(span))
+    } else {
+        Ok(height)
+    }
 }

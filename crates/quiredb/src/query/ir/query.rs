@@ -102,27 +102,62 @@ pub(crate) struct Limit {
 
 impl Source {
     pub fn new(expr: Expr, is_unpivot: bool, alias: Option<Name>, at: Option<Name>) -> Self {
-        Self { expr, is_unpivot, alias, at, on: None, using: Vec::new(), is_left: false }
+        Self {
+            expr,
+            is_unpivot,
+            alias,
+            at,
+            on: None,
+            using: Vec::new(),
+            is_left: false,
+        }
     }
 }
 
 impl Query {
     pub fn select(is_distinct: bool, output: Output, clauses: Clauses, span: Span) -> Result<Self> {
-        let Clauses { from, lets, filter, group, having } = &clauses;
-        let sources = from.iter().flat_map(|source| source.on.iter().chain([&source.expr]));
-        let others = lets.iter().map(|(expr, _)| expr).chain(filter).chain(group).chain(having);
+        let Clauses {
+            from,
+            lets,
+            filter,
+            group,
+            having,
+        } = &clauses;
+        let sources = from
+            .iter()
+            .flat_map(|source| source.on.iter().chain([&source.expr]));
+        let others = lets
+            .iter()
+            .map(|(expr, _)| expr)
+            .chain(filter)
+            .chain(group)
+            .chain(having);
         // Each source is one more loop around the rest.
         checked_height(from.len(), span)?;
         let height = tallest(sources.chain(others)).max(output.height());
-        let body = QueryBody::Select(Box::new(Select { is_distinct, output, clauses }));
-        Ok(Self { with: Vec::new(), body, order: Vec::new(), limit: None, span, height })
+        let body = QueryBody::Select(Box::new(Select {
+            is_distinct,
+            output,
+            clauses,
+        }));
+        Ok(Self {
+            with: Vec::new(),
+            body,
+            order: Vec::new(),
+            limit: None,
+            span,
+            height,
+        })
     }
 
     /// `select * from table [where filter]`.
     pub fn all_of(table: Name, filter: Option<Expr>) -> Result<Self> {
         let span = table.span;
-        let clauses =
-            Clauses { from: vec![Source::new(Expr::name(table), false, None, None)], filter, ..Clauses::default() };
+        let clauses = Clauses {
+            from: vec![Source::new(Expr::name(table), false, None, None)],
+            filter,
+            ..Clauses::default()
+        };
         Self::select(false, Output::Items(vec![Item::Star(span)]), clauses, span)
     }
 
@@ -138,7 +173,14 @@ impl Query {
             _ => {
                 let height = checked_height(left.height.max(right.height) + 1, span)?;
                 let body = QueryBody::Compound(operator, vec![left, right]);
-                Ok(Self { with: Vec::new(), body, order: Vec::new(), limit: None, span, height })
+                Ok(Self {
+                    with: Vec::new(),
+                    body,
+                    order: Vec::new(),
+                    limit: None,
+                    span,
+                    height,
+                })
             }
         }
     }
@@ -151,9 +193,25 @@ impl Query {
         limit: Option<Limit>,
         span: Span,
     ) -> Result<Self> {
-        let named = with.iter().map(|named| named.query.height + 1).max().unwrap_or(0);
-        let height = checked_height(self.height.max(named).max(tallest(order.iter().map(|key| &key.expr))), span)?;
-        Ok(Self { with, body: self.body, order, limit, span, height })
+        let named = with
+            .iter()
+            .map(|named| named.query.height + 1)
+            .max()
+            .unwrap_or(0);
+        let height = checked_height(
+            self.height
+                .max(named)
+                .max(tallest(order.iter().map(|key| &key.expr))),
+            span,
+        )?;
+        Ok(Self {
+            with,
+            body: self.body,
+            order,
+            limit,
+            span,
+            height,
+        })
     }
 }
 

@@ -11,8 +11,15 @@ pub(crate) enum Statement {
     Change(Change),
     CreateTable(CreateTable),
     Define(Definition),
-    CopyFrom { table: Name, key: Vec<(Name, Option<Name>)>, file: File },
-    CopyTo { query: Query, file: File },
+    CopyFrom {
+        table: Name,
+        key: Vec<(Name, Option<Name>)>,
+        file: File,
+    },
+    CopyTo {
+        query: Query,
+        file: File,
+    },
     Explain(Explain, Box<Statement>),
     Inspect(Inspect),
     Control(Control),
@@ -157,7 +164,11 @@ pub(crate) enum Control {
 
 impl Resolution {
     pub fn named(word: &Name) -> Result<Self> {
-        let actions = [("replace", OnConflict::Replace), ("ignore", OnConflict::Ignore), ("fail", OnConflict::Fail)];
+        let actions = [
+            ("replace", OnConflict::Replace),
+            ("ignore", OnConflict::Ignore),
+            ("fail", OnConflict::Fail),
+        ];
         actions.into_iter().find(|(name, _)| word.is(name)).map(|(_, action)| Self::Plain(action)).ok_or_else(|| {
             err!(Syntax, "`on conflict` is followed by `replace`, `ignore`, `fail`, `do nothing` or `do update`")
                 .at(word.span)
@@ -168,7 +179,10 @@ impl Resolution {
 
 impl Change {
     pub fn edits(set: Option<Vec<Edit>>, unset: Option<Vec<Expr>>) -> Vec<Edit> {
-        let unset = unset.into_iter().flatten().map(|path| Edit { path, value: None });
+        let unset = unset
+            .into_iter()
+            .flatten()
+            .map(|path| Edit { path, value: None });
         set.into_iter().flatten().chain(unset).collect()
     }
 }

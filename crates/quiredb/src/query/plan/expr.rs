@@ -93,13 +93,21 @@ impl PartialEq for Expr {
 
 impl Expr {
     pub fn new(node: Node, args: impl Into<Vec<Self>>, span: Span) -> Self {
-        Self { node, args: args.into(), span }
+        Self {
+            node,
+            args: args.into(),
+            span,
+        }
     }
 
     /// A node that takes its span from its first argument.
     pub fn of(node: Node, args: impl Into<Vec<Self>>) -> Self {
         let args = args.into();
-        Self { node, span: args.first().map(|first| first.span).unwrap_or_default(), args }
+        Self {
+            node,
+            span: args.first().map(|first| first.span).unwrap_or_default(),
+            args,
+        }
     }
 
     pub fn constant(value: Owned) -> Self {
@@ -115,7 +123,11 @@ impl Expr {
     }
 
     pub fn as_constant(&self) -> Option<&Owned> {
-        if let Node::Constant(value) = &self.node { Some(value) } else { None }
+        if let Node::Constant(value) = &self.node {
+            Some(value)
+        } else {
+            None
+        }
     }
 
     pub fn any(&self, test: &mut impl FnMut(&Self) -> bool) -> bool {
@@ -125,7 +137,11 @@ impl Expr {
     /// The conditions that must all hold for this one to.
     pub fn into_conjuncts(self) -> Vec<Self> {
         match self.node {
-            Node::And => self.args.into_iter().flat_map(Self::into_conjuncts).collect(),
+            Node::And => self
+                .args
+                .into_iter()
+                .flat_map(Self::into_conjuncts)
+                .collect(),
             _ => vec![self],
         }
     }
@@ -149,8 +165,14 @@ impl Expr {
             Node::Like { .. } => expr.args.len() > 2,
             // A parameter that does not parse is a fault whatever the rows.
             Node::Comparable(..) => !matches!(expr.args[0].node, Node::Parameter(_)),
-            Node::Slice | Node::Object(_) | Node::Lookup(_) | Node::Negate | Node::Concatenate => true,
-            Node::Arithmetic(_) | Node::MatchFilter | Node::Assign(_) | Node::Conflict | Node::Subquery(..) => true,
+            Node::Slice | Node::Object(_) | Node::Lookup(_) | Node::Negate | Node::Concatenate => {
+                true
+            }
+            Node::Arithmetic(_)
+            | Node::MatchFilter
+            | Node::Assign(_)
+            | Node::Conflict
+            | Node::Subquery(..) => true,
             _ => false,
         })
     }
@@ -190,19 +212,25 @@ impl Plan {
     /// The names that lead from the row `var` to `expr`, if that is a path.
     pub fn path_in(&self, var: VarId, expr: &Expr) -> Option<Vec<String>> {
         match &expr.node {
-            Node::Column(row, column) if *row == var => {
-                Some(vec![self.vars[var].as_ref()?.column_name(*column).to_owned()])
-            }
+            Node::Column(row, column) if *row == var => Some(vec![
+                self.vars[var].as_ref()?.column_name(*column).to_owned(),
+            ]),
             Node::Var(row) if *row == var => Some(Vec::new()),
-            Node::Member(name) => self.path_in(var, &expr.args[0]).map(|path| [path, vec![name.clone()]].concat()),
+            Node::Member(name) => self
+                .path_in(var, &expr.args[0])
+                .map(|path| [path, vec![name.clone()]].concat()),
             _ => None,
         }
     }
 
     /// The same for a path with one `[*]`, whose elements are values that an index of the path holds.
     pub fn fanned_path_in(&self, var: VarId, expr: &Expr) -> Option<Vec<String>> {
-        let Node::Map(element) = expr.node else { return self.path_in(var, expr) };
-        let path = self.path_in(var, &expr.args[0]).filter(|path| !path.is_empty())?;
+        let Node::Map(element) = expr.node else {
+            return self.path_in(var, expr);
+        };
+        let path = self
+            .path_in(var, &expr.args[0])
+            .filter(|path| !path.is_empty())?;
         Some([path, self.path_in(element, &expr.args[1])?].concat())
     }
 }

@@ -138,7 +138,14 @@ pub(crate) struct AggregateCall {
 
 impl Loop {
     pub fn new(var: VarId, source: Source) -> Self {
-        Self { var, at: None, source, hashing: None, on: Vec::new(), after_padding: None }
+        Self {
+            var,
+            at: None,
+            source,
+            hashing: None,
+            on: Vec::new(),
+            after_padding: None,
+        }
     }
 
     pub fn binds(&self, var: VarId) -> bool {
@@ -146,53 +153,94 @@ impl Loop {
     }
 
     pub fn table_source(&self) -> Option<&TableSource> {
-        if let Source::Table(source) = &self.source { Some(source) } else { None }
+        if let Source::Table(source) = &self.source {
+            Some(source)
+        } else {
+            None
+        }
     }
 
     pub fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
         let operands: Vec<&mut Expr> = match &mut self.source {
-            Source::Table(source) => source.access.operands_mut().chain(&mut source.sieve).collect(),
+            Source::Table(source) => source
+                .access
+                .operands_mut()
+                .chain(&mut source.sieve)
+                .collect(),
             Source::Prefix(operands) | Source::Range(operands) | Source::File(operands) => {
                 operands.iter_mut().collect()
             }
             Source::Elements(operand) | Source::Members(operand) => vec![operand],
             Source::Query(_) => Vec::new(),
         };
-        let hashed = self
-            .hashing
-            .iter_mut()
-            .flat_map(|it| it.own.iter_mut().chain(&mut it.held_keys).chain(&mut it.sought_keys));
-        operands.into_iter().chain(hashed).chain(&mut self.on).chain(self.after_padding.iter_mut().flatten())
+        let hashed = self.hashing.iter_mut().flat_map(|it| {
+            it.own
+                .iter_mut()
+                .chain(&mut it.held_keys)
+                .chain(&mut it.sought_keys)
+        });
+        operands
+            .into_iter()
+            .chain(hashed)
+            .chain(&mut self.on)
+            .chain(self.after_padding.iter_mut().flatten())
     }
 }
 
 impl Select {
     /// The expressions that are evaluated for each row of the sources, and those for each group, or for each row that passed if there are none.
-    pub fn split_exprs(&mut self) -> (impl Iterator<Item = &mut Expr>, impl Iterator<Item = &mut Expr>) {
+    pub fn split_exprs(
+        &mut self,
+    ) -> (
+        impl Iterator<Item = &mut Expr>,
+        impl Iterator<Item = &mut Expr>,
+    ) {
         fn values(named: &mut [(VarId, Expr)]) -> impl Iterator<Item = &mut Expr> {
             named.iter_mut().map(|(_, value)| value)
         }
-        let grouped = self.grouping.iter_mut().flat_map(|Grouping { keys, aggregates }| {
-            values(keys).chain(aggregates.iter_mut().flat_map(|call| &mut call.arguments))
-        });
+        let grouped = self
+            .grouping
+            .iter_mut()
+            .flat_map(|Grouping { keys, aggregates }| {
+                values(keys).chain(aggregates.iter_mut().flat_map(|call| &mut call.arguments))
+            });
         let loops = self.loops.iter_mut().flat_map(Loop::exprs_mut);
-        let results = self.having.iter_mut().chain(values(&mut self.drawn)).chain([&mut self.output]);
+        let results = self
+            .having
+            .iter_mut()
+            .chain(values(&mut self.drawn))
+            .chain([&mut self.output]);
         (
-            loops.chain(values(&mut self.lets)).chain(&mut self.filter).chain(grouped),
+            loops
+                .chain(values(&mut self.lets))
+                .chain(&mut self.filter)
+                .chain(grouped),
             results.chain(self.order.iter_mut().map(|(key, _)| key)),
         )
     }
 
     /// The variables that a row of the sources gives values to.
     pub fn row_vars(&self) -> impl Iterator<Item = VarId> {
-        let looped = self.loops.iter().flat_map(|it| it.at.into_iter().chain([it.var]));
+        let looped = self
+            .loops
+            .iter()
+            .flat_map(|it| it.at.into_iter().chain([it.var]));
         looped.chain(self.lets.iter().map(|(var, _)| *var))
     }
 
     fn vars(&self) -> impl Iterator<Item = VarId> {
-        let aggregates = self.grouping.iter().flat_map(|grouping| grouping.aggregates.iter().map(|call| call.var));
-        let named = self.grouping.iter().flat_map(|grouping| &grouping.keys).chain(&self.drawn);
-        self.row_vars().chain(aggregates).chain(named.map(|(var, _)| *var))
+        let aggregates = self
+            .grouping
+            .iter()
+            .flat_map(|grouping| grouping.aggregates.iter().map(|call| call.var));
+        let named = self
+            .grouping
+            .iter()
+            .flat_map(|grouping| &grouping.keys)
+            .chain(&self.drawn);
+        self.row_vars()
+            .chain(aggregates)
+            .chain(named.map(|(var, _)| *var))
     }
 }
 
@@ -214,7 +262,13 @@ impl Body {
             Self::Select(select) => select
                 .loops
                 .iter()
-                .filter_map(|it| if let Source::Query(id) = it.source { Some(id) } else { None })
+                .filter_map(|it| {
+                    if let Source::Query(id) = it.source {
+                        Some(id)
+                    } else {
+                        None
+                    }
+                })
                 .collect(),
             Self::Compound(_, arms) => arms.clone(),
             Self::Values(_) => Vec::new(),
@@ -229,7 +283,11 @@ impl Plan {
 
     /// The one value of a formula's plan.
     pub fn formula_value(&self) -> Option<&Expr> {
-        if let Body::Values(values) = &self.queries.last()?.body { values.first() } else { None }
+        if let Body::Values(values) = &self.queries.last()?.body {
+            values.first()
+        } else {
+            None
+        }
     }
 
     /// Takes a query's body out, to be changed beside the rest of the plan and then put back.
@@ -251,6 +309,11 @@ impl Plan {
         if let Body::Select(select) = &body {
             select.vars().for_each(|var| _ = free.remove(&var));
         }
-        Query { body, free, is_volatile, uses: 0 }
+        Query {
+            body,
+            free,
+            is_volatile,
+            uses: 0,
+        }
     }
 }

@@ -27,14 +27,28 @@ const ADVICE: &[(&[&str], &str)] = &[
 
 /// The advice for a run of tokens that takes in the one at `fault`, or ends just before it.
 pub(super) fn advice(sql: &str, statement: Span, fault: Span) -> Option<&'static str> {
-    let spans: Vec<_> = Lexeme::lexer(&sql[statement.range()]).spanned().map(|(_, span)| span).collect();
-    let texts: Vec<_> = spans.iter().map(|span| &sql[statement.range()][span.clone()]).collect();
+    let spans: Vec<_> = Lexeme::lexer(&sql[statement.range()])
+        .spanned()
+        .map(|(_, span)| span)
+        .collect();
+    let texts: Vec<_> = spans
+        .iter()
+        .map(|span| &sql[statement.range()][span.clone()])
+        .collect();
     let here = spans.partition_point(|span| statement.start + span.start < fault.start);
     let is_near = |run: &&str| {
         let run: Vec<_> = run.split(' ').collect();
-        let mut candidates = texts[here.saturating_sub(run.len())..].windows(run.len()).take(here.min(run.len()) + 1);
-        candidates
-            .any(|found| run.iter().zip(found).all(|(word, text)| *word == "_" || word.eq_ignore_ascii_case(text)))
+        let mut candidates = texts[here.saturating_sub(run.len())..]
+            .windows(run.len())
+            .take(here.min(run.len()) + 1);
+        candidates.any(|found| {
+            run.iter()
+                .zip(found)
+                .all(|(word, text)| *word == "_" || word.eq_ignore_ascii_case(text))
+        })
     };
-    ADVICE.iter().find(|(runs, _)| runs.iter().any(is_near)).map(|(_, advice)| *advice)
+    ADVICE
+        .iter()
+        .find(|(runs, _)| runs.iter().any(is_near))
+        .map(|(_, advice)| *advice)
 }

@@ -9,8 +9,10 @@ use crate::common::limits;
 use crate::value::text::RESERVED_WORDS;
 
 /// Keywords that the grammar also takes as names.
-const SOFT_WORDS: &[&str] =
-    &["asc", "at", "check", "default", "desc", "end", "record", "set", "to", "type", "unknown", "values"];
+const SOFT_WORDS: &[&str] = &[
+    "asc", "at", "check", "default", "desc", "end", "record", "set", "to", "type", "unknown",
+    "values",
+];
 
 /// Words and brackets that become one token. `#` is a number or parameter, `'` a string or parameter, and `~`
 /// anything but an opening parenthesis; these three are only looked at. The first phrase that fits is taken.
@@ -123,14 +125,28 @@ const TIME_TYPE: &str = "a time's type";
 const UNSUPPORTED_JOIN: &str = "unsupported join";
 
 /// Tokens after which a word names a table, whatever follows it.
-const BEFORE_TABLE: &[&str] =
-    &["insert into", "insert or ignore into", "insert or fail into", "create table", "if not exists", "copy"];
+const BEFORE_TABLE: &[&str] = &[
+    "insert into",
+    "insert or ignore into",
+    "insert or fail into",
+    "create table",
+    "if not exists",
+    "copy",
+];
 
 /// Every word that is a keyword somewhere.
 pub(crate) fn all() -> impl Iterator<Item = &'static str> {
-    let phrases = [AT_THE_START, AFTER_ALTERED_TABLE, ANYWHERE].into_iter().flatten();
-    let words = phrases.flat_map(|(words, _)| words.split(' ')).filter(|word| word.len() > 1);
-    RESERVED_WORDS.iter().chain(SOFT_WORDS).copied().chain(words)
+    let phrases = [AT_THE_START, AFTER_ALTERED_TABLE, ANYWHERE]
+        .into_iter()
+        .flatten();
+    let words = phrases
+        .flat_map(|(words, _)| words.split(' '))
+        .filter(|word| word.len() > 1);
+    RESERVED_WORDS
+        .iter()
+        .chain(SOFT_WORDS)
+        .copied()
+        .chain(words)
 }
 
 struct Classifier<'s> {
@@ -143,7 +159,12 @@ struct Classifier<'s> {
 /// Turns each word of one statement into a keyword or a name.
 pub(super) fn classify(sql: &str, tokens: Vec<(Token, Span)>) -> Result<Vec<(Token, Span)>> {
     let done = Vec::with_capacity(tokens.len());
-    let mut classifier = Classifier { sql, rest: tokens.into_iter(), done, brackets: Vec::new() };
+    let mut classifier = Classifier {
+        sql,
+        rest: tokens.into_iter(),
+        done,
+        brackets: Vec::new(),
+    };
     while let Some((token, span)) = classifier.next_token() {
         match token {
             Token::Fixed(UNSUPPORTED_JOIN) => {
@@ -151,7 +172,9 @@ pub(super) fn classify(sql: &str, tokens: Vec<(Token, Span)>) -> Result<Vec<(Tok
                     .with_help("use `join … on` or `left join … on`, swapping the sides if need be")
                     .at(span));
             }
-            Token::Fixed(opening) if opening.contains(['(', '[', '{']) => classifier.brackets.push(opening),
+            Token::Fixed(opening) if opening.contains(['(', '[', '{']) => {
+                classifier.brackets.push(opening)
+            }
             Token::Fixed(")" | "]" | "}") => _ = classifier.brackets.pop(),
             _ => {}
         }
@@ -189,9 +212,20 @@ impl Classifier<'_> {
             return Some((Token::Fixed(fixed), span.to(last)));
         }
         self.rest.next();
-        let is_alias = |word: &&str| self.before(1) == Some("as") && !["select", "with", "pivot"].contains(word);
-        let keyword = RESERVED_WORDS.iter().chain(SOFT_WORDS).copied().find(|word| word.eq_ignore_ascii_case(text));
-        Some((keyword.filter(|word| !is_alias(word)).map_or_else(|| Token::Name(text.to_owned()), Token::Fixed), span))
+        let is_alias = |word: &&str| {
+            self.before(1) == Some("as") && !["select", "with", "pivot"].contains(word)
+        };
+        let keyword = RESERVED_WORDS
+            .iter()
+            .chain(SOFT_WORDS)
+            .copied()
+            .find(|word| word.eq_ignore_ascii_case(text));
+        Some((
+            keyword
+                .filter(|word| !is_alias(word))
+                .map_or_else(|| Token::Name(text.to_owned()), Token::Fixed),
+            span,
+        ))
     }
 
     /// Whether the token at hand follows a path's dot or is an object's key.
@@ -205,21 +239,32 @@ impl Classifier<'_> {
 
     /// The phrase that starts at the token at hand, and how many tokens it takes.
     fn phrase(&self) -> Option<(usize, &'static str)> {
-        let is_indexed_table = self.before(1) == Some("on") && self.brackets.is_empty() && self.is_creating_index();
+        let is_indexed_table =
+            self.before(1) == Some("on") && self.brackets.is_empty() && self.is_creating_index();
         let phrases = match self.before(1) {
             _ if self.done.is_empty() => AT_THE_START,
             Some("explain" | "explain analyze" | "explain bytecode") => AT_THE_START,
             _ if self.before(2) == Some("alter table") => AFTER_ALTERED_TABLE,
             _ => ANYWHERE,
         };
-        let names_a_table = is_indexed_table || self.before(1).is_some_and(|last| BEFORE_TABLE.contains(&last));
+        let names_a_table = is_indexed_table
+            || self
+                .before(1)
+                .is_some_and(|last| BEFORE_TABLE.contains(&last));
         let is_name = names_a_table || self.before(1) == Some("as");
-        let allowed = phrases.iter().filter(|(words, _)| !is_name || words.starts_with("if "));
-        allowed.into_iter().find_map(|(words, fixed)| Some((self.length_of(words)?, *fixed)))
+        let allowed = phrases
+            .iter()
+            .filter(|(words, _)| !is_name || words.starts_with("if "));
+        allowed
+            .into_iter()
+            .find_map(|(words, fixed)| Some((self.length_of(words)?, *fixed)))
     }
 
     fn is_creating_index(&self) -> bool {
-        matches!(self.done.first(), Some((Token::Fixed("create index" | "create unique index"), _)))
+        matches!(
+            self.done.first(),
+            Some((Token::Fixed("create index" | "create unique index"), _))
+        )
     }
 
     fn length_of(&self, words: &str) -> Option<usize> {
@@ -230,14 +275,17 @@ impl Classifier<'_> {
                 ("#", Token::Number(_) | Token::Parameter(_)) => {}
                 ("'", Token::String(_) | Token::DoubleQuoted(_) | Token::Parameter(_)) => {}
                 ("~", _) if !matches!(token, Token::Fixed("(")) => {}
-                (_, Token::Word | Token::Fixed("(")) if self.sql[span.range()].eq_ignore_ascii_case(word) => {
+                (_, Token::Word | Token::Fixed("("))
+                    if self.sql[span.range()].eq_ignore_ascii_case(word) =>
+                {
                     length += 1
                 }
                 _ => return None,
             }
         }
         // In `on conflict.id = …` the word is a name after all.
-        let is_path = words == "on conflict" && matches!(upcoming.next(), Some((Token::Fixed("." | "=" | "["), _)));
+        let is_path = words == "on conflict"
+            && matches!(upcoming.next(), Some((Token::Fixed("." | "=" | "["), _)));
         (!is_path).then_some(length)
     }
 }

@@ -20,8 +20,8 @@ pub(crate) enum Token {
 }
 
 const SYMBOLS: &[&str] = &[
-    "(", ")", "[", "]", "{", "}", ",", ";", ":", "::", ".", "..", "...", "*", "/", "%", "+", "-", "||", "=", "!=", "<",
-    "<=", ">", ">=",
+    "(", ")", "[", "]", "{", "}", ",", ";", ":", "::", ".", "..", "...", "*", "/", "%", "+", "-",
+    "||", "=", "!=", "<", "<=", ">", ">=",
 ];
 
 /// What kind of text a token is. It is also what the shell colours by.
@@ -49,7 +49,10 @@ fn quoted(lexer: &mut logos::Lexer<Lexeme>) -> bool {
     let quote = opening[opening.len() - 1];
     let has_escapes = opening.len() == 1 && quote != b'`';
     let (rest, mut at) = (lexer.remainder().as_bytes(), 0);
-    while let Some(found) = rest.get(at..).and_then(|rest| memchr::memchr2(quote, b'\\', rest)) {
+    while let Some(found) = rest
+        .get(at..)
+        .and_then(|rest| memchr::memchr2(quote, b'\\', rest))
+    {
         at += found + 1;
         if rest[at - 1] == quote && rest.get(at) != Some(&quote) {
             lexer.bump(at);
@@ -62,7 +65,12 @@ fn quoted(lexer: &mut logos::Lexer<Lexeme>) -> bool {
 }
 
 fn line_comment(lexer: &mut logos::Lexer<Lexeme>) {
-    lexer.bump(lexer.remainder().find(['\n', '\r']).unwrap_or(lexer.remainder().len()));
+    lexer.bump(
+        lexer
+            .remainder()
+            .find(['\n', '\r'])
+            .unwrap_or(lexer.remainder().len()),
+    );
 }
 
 fn block_comment(lexer: &mut logos::Lexer<Lexeme>) -> bool {
@@ -80,7 +88,11 @@ pub(super) struct Lexer<'s> {
 
 impl<'s> Lexer<'s> {
     pub fn new(sql: &'s str) -> Self {
-        Self { lexemes: Lexeme::lexer(sql), marks: 0, highest_parameter: 0 }
+        Self {
+            lexemes: Lexeme::lexer(sql),
+            marks: 0,
+            highest_parameter: 0,
+        }
     }
 
     fn token(&mut self, lexeme: Lexeme, span: Span) -> Result<Token> {
@@ -88,7 +100,10 @@ impl<'s> Lexer<'s> {
         Ok(match lexeme {
             Lexeme::Word | Lexeme::Comment => Token::Word,
             Lexeme::Number
-                if self.lexemes.remainder().starts_with(|next: char| next.is_alphabetic() || next == '_') =>
+                if self
+                    .lexemes
+                    .remainder()
+                    .starts_with(|next: char| next.is_alphabetic() || next == '_') =>
             {
                 return Err(err!(Syntax, "a number cannot run into a word")
                     .with_help("put a name that starts with a digit in backticks"));
@@ -108,7 +123,11 @@ impl<'s> Lexer<'s> {
             Lexeme::Symbol => Token::Fixed(match text {
                 "==" => "=",
                 "<>" => "!=",
-                _ => SYMBOLS.iter().copied().find(|symbol| *symbol == text).unwrap_or_default(),
+                _ => SYMBOLS
+                    .iter()
+                    .copied()
+                    .find(|symbol| *symbol == text)
+                    .unwrap_or_default(),
             }),
         })
     }
@@ -120,12 +139,17 @@ impl Iterator for Lexer<'_> {
     fn next(&mut self) -> Option<Self::Item> {
         let lexeme = self.lexemes.find(|lexeme| *lexeme != Ok(Lexeme::Comment))?;
         let span = Span::new(self.lexemes.span().start, self.lexemes.span().end);
-        let token =
-            lexeme.map_err(|()| unreadable(self.lexemes.slice(), span)).and_then(|lexeme| self.token(lexeme, span));
+        let token = lexeme
+            .map_err(|()| unreadable(self.lexemes.slice(), span))
+            .and_then(|lexeme| self.token(lexeme, span));
         if let Ok(Token::Parameter(Parameter::Numbered(number))) = token {
             self.highest_parameter = self.highest_parameter.max(number);
         }
-        Some(token.map(|token| (token, span)).map_err(|error| error.at(span)))
+        Some(
+            token
+                .map(|token| (token, span))
+                .map_err(|error| error.at(span)),
+        )
     }
 }
 
@@ -139,8 +163,14 @@ fn unreadable(text: &str, span: Span) -> Error {
         '‘' | '’' | '“' | '”' => {
             err!(Syntax, "`{first}` is a typographic quote").with_help("write a straight one: '")
         }
-        '&' | '|' | '!' => err!(Syntax, "`{first}` is not an operator").with_help("write `and`, `or` or `not`"),
-        _ => err!(Syntax, "unexpected character `{}`", excerpt(text).escape_debug()),
+        '&' | '|' | '!' => {
+            err!(Syntax, "`{first}` is not an operator").with_help("write `and`, `or` or `not`")
+        }
+        _ => err!(
+            Syntax,
+            "unexpected character `{}`",
+            excerpt(text).escape_debug()
+        ),
     }
 }
 
@@ -162,7 +192,10 @@ fn unescape(inner: &str, quote: char, start: usize) -> Result<String> {
         text.push_str(&rest[..at]);
         let escape = &rest[at..];
         let (character, length) = read_escape(escape).ok_or_else(|| {
-            let shown: String = escape.chars().take(if escape.starts_with("\\u") { 6 } else { 2 }).collect();
+            let shown: String = escape
+                .chars()
+                .take(if escape.starts_with("\\u") { 6 } else { 2 })
+                .collect();
             let from = start + inner.len() - escape.len();
             err!(Syntax, "`{shown}` is not a valid escape")
                 .with_help("double the backslash, or write r'…', which has no escapes")
@@ -177,7 +210,10 @@ fn unescape(inner: &str, quote: char, start: usize) -> Result<String> {
 /// The character that a doubled quote or a backslash escape stands for, and the escape's length.
 fn read_escape(escape: &str) -> Option<(char, usize)> {
     let unit = |at: usize| {
-        let digits = escape.get(at..at + 6)?.strip_prefix("\\u").filter(|digits| !digits.starts_with('+'))?;
+        let digits = escape
+            .get(at..at + 6)?
+            .strip_prefix("\\u")
+            .filter(|digits| !digits.starts_with('+'))?;
         u16::from_str_radix(digits, 16).ok()
     };
     let simple = match escape.chars().nth(1)? {
@@ -188,7 +224,9 @@ fn read_escape(escape: &str) -> Option<(char, usize)> {
         'r' => '\r',
         't' => '\t',
         _ => {
-            let character = char::decode_utf16([unit(0)?].into_iter().chain(unit(6))).next()?.ok()?;
+            let character = char::decode_utf16([unit(0)?].into_iter().chain(unit(6)))
+                .next()?
+                .ok()?;
             return Some((character, 6 * character.len_utf16()));
         }
     };

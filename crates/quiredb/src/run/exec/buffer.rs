@@ -35,7 +35,11 @@ impl RowBuffer {
             Some((spool, _)) => spool.into_reader()?,
             None => SpoolReader::default(),
         };
-        Ok(BufferedRows { first: self.first, rest, current: Datum::Null })
+        Ok(BufferedRows {
+            first: self.first,
+            rest,
+            current: Datum::Null,
+        })
     }
 }
 

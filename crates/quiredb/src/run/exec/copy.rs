@@ -10,7 +10,12 @@ use crate::storage::datum::Owned;
 use crate::table::catalog::KeyType;
 
 impl Session {
-    fn path_and_options(&mut self, file: &File, sql: &str, arguments: &Arguments) -> Result<(Owned, FileOptions)> {
+    fn path_and_options(
+        &mut self,
+        file: &File,
+        sql: &str,
+        arguments: &Arguments,
+    ) -> Result<(Owned, FileOptions)> {
         self.read(|reading| {
             let value = |expr| evaluate(expr, sql, arguments, reading.context());
             let options = file
@@ -30,20 +35,36 @@ impl Session {
         arguments: &Arguments,
     ) -> Result<Results> {
         let (paths, options) = self.path_and_options(file, sql, arguments)?;
-        let key_type = |name: &Name| KeyType::named(&name.text).map_err(|error| error.at(name.span));
-        let key =
-            key.iter().map(|(name, declared)| Ok((name.text.clone(), declared.as_ref().map(key_type).transpose()?)));
+        let key_type =
+            |name: &Name| KeyType::named(&name.text).map_err(|error| error.at(name.span));
+        let key = key.iter().map(|(name, declared)| {
+            Ok((
+                name.text.clone(),
+                declared.as_ref().map(key_type).transpose()?,
+            ))
+        });
         let key: Vec<KeyRequest> = key.collect::<Result<_>>()?;
-        let count = self.write(|changes| files::import(changes, &table.text, &key, &paths, options.clone()));
+        let count = self
+            .write(|changes| files::import(changes, &table.text, &key, &paths, options.clone()));
         Ok(Results::none().with_changed(count.map_err(|error| at_file(error, file))?))
     }
 
-    pub(super) fn copy_to(&mut self, request: Request<'_>, file: &File, arguments: &Arguments) -> Result<Results> {
-        let ((path, mut options), passes) = (self.path_and_options(file, request.sql, arguments)?, self.config.passes);
+    pub(super) fn copy_to(
+        &mut self,
+        request: Request<'_>,
+        file: &File,
+        arguments: &Arguments,
+    ) -> Result<Results> {
+        let ((path, mut options), passes) = (
+            self.path_and_options(file, request.sql, arguments)?,
+            self.config.passes,
+        );
         let count = self.read(|reading| {
             let compiled = request.compiled(reading.catalog, passes, Some(arguments))?;
             let mut vm = Vm::new(&compiled.program, arguments, reading.context())?;
-            let path = path.as_str().ok_or_else(|| err!(Runtime, "a path is a string, not {}", path.describe()))?;
+            let path = path
+                .as_str()
+                .ok_or_else(|| err!(Runtime, "a path is a string, not {}", path.describe()))?;
             Destination::new(path, &mut options, reading.env)?.write(|out| {
                 let mut exporter = Exporter::new(out, options)?;
                 while let Some(row) = vm.next_row()? {
@@ -58,5 +79,9 @@ impl Session {
 
 /// A fault inside a file has its own place, and one of the statement is in how it names the file.
 fn at_file(error: Error, file: &File) -> Error {
-    if error.kind() == ErrorKind::Static { error.at(file.options.as_ref().unwrap_or(&file.path).span) } else { error }
+    if error.kind() == ErrorKind::Static {
+        error.at(file.options.as_ref().unwrap_or(&file.path).span)
+    } else {
+        error
+    }
 }

@@ -24,7 +24,13 @@ impl Engine {
     }
 
     pub fn temporary(options: MapOptions) -> Result<Self> {
-        Self::new(Box::new(Lmdb::temporary(options)?), MapOptions { create: true, ..options })
+        Self::new(
+            Box::new(Lmdb::temporary(options)?),
+            MapOptions {
+                create: true,
+                ..options
+            },
+        )
     }
 
     /// An empty store is made a database, if the options allow one to be created.
@@ -34,10 +40,16 @@ impl Engine {
                 create(&*store, options)?;
             }
             if format::version_of(&*store.snapshot()?)?.is_none() {
-                return Err(not_a_database(store.path().unwrap_or(Path::new("the store"))));
+                return Err(not_a_database(
+                    store.path().unwrap_or(Path::new("the store")),
+                ));
             }
         }
-        Ok(Self { store, shapes: Arc::default(), catalog: Mutex::default() })
+        Ok(Self {
+            store,
+            shapes: Arc::default(),
+            catalog: Mutex::default(),
+        })
     }
 
     #[inline]
@@ -74,9 +86,18 @@ fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
         return Ok(());
     }
 
-    let durability = if store.path().is_some() { Durability::Full } else { Durability::Off };
+    let durability = if store.path().is_some() {
+        Durability::Full
+    } else {
+        Durability::Off
+    };
     let monitor = &Monitor::default();
-    let request = WriteRequest { durability, lock_timeout: options.lock_timeout, outlives_call: false, monitor };
+    let request = WriteRequest {
+        durability,
+        lock_timeout: options.lock_timeout,
+        outlives_call: false,
+        monitor,
+    };
     let mut txn = store.begin_write(&request)?;
     // Another process may have been quicker.
     if txn.tree_count()? == 0 {

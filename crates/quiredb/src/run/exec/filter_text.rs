@@ -14,10 +14,17 @@ pub(crate) fn json_filter(text: &str) -> Result<Option<Owned>> {
         Ok(filter) => return Ok(Some(filter)),
         Err(fault) => fault,
     };
-    let plan = parse_expression(text).and_then(|expr| Binder::new(&Default::default(), text, None).values([&expr]));
-    match plan.as_ref().ok().and_then(|plan| plan.formula_value()?.as_constant()) {
+    let plan = parse_expression(text)
+        .and_then(|expr| Binder::new(&Default::default(), text, None).values([&expr]));
+    match plan
+        .as_ref()
+        .ok()
+        .and_then(|plan| plan.formula_value()?.as_constant())
+    {
         Some(filter) => Ok(Some(filter.clone())),
         None if strict_fault.kind() == ErrorKind::Limit => Err(strict_fault),
-        None => Err(strict_fault.with_kind(ErrorKind::Static).within("the filter is malformed")),
+        None => Err(strict_fault
+            .with_kind(ErrorKind::Static)
+            .within("the filter is malformed")),
     }
 }

@@ -12,11 +12,23 @@ use crate::value::{Object, Value};
 pub(super) fn run(reading: ReadContext<'_>, what: &Inspect) -> Result<Vec<Value>> {
     let ReadContext { txn, catalog, .. } = reading;
     match what {
-        Inspect::Tables => catalog.tables().map(|table| summary(txn, table).map(Value::from)).collect(),
-        Inspect::Indexes => catalog.indexes().map(|(table, index)| index_row(txn, table, index)).collect(),
-        Inspect::Describe(name) => {
-            Ok(vec![describe(reading, catalog.table(&name.text).map_err(|error| error.at(name.span))?)?.into()])
-        }
+        Inspect::Tables => catalog
+            .tables()
+            .map(|table| summary(txn, table).map(Value::from))
+            .collect(),
+        Inspect::Indexes => catalog
+            .indexes()
+            .map(|(table, index)| index_row(txn, table, index))
+            .collect(),
+        Inspect::Describe(name) => Ok(vec![
+            describe(
+                reading,
+                catalog
+                    .table(&name.text)
+                    .map_err(|error| error.at(name.span))?,
+            )?
+            .into(),
+        ]),
     }
 }
 
@@ -64,9 +76,15 @@ fn describe(reading: ReadContext<'_>, table: &Table) -> Result<Object> {
     row.insert("check", table.check.as_ref().map(|check| check.sql()));
     if table.is_record() {
         row.insert("value_size", table.value_size());
-        row.insert("null_bitmap_size", record::bitmap_bytes(table.fields().len()));
+        row.insert(
+            "null_bitmap_size",
+            record::bitmap_bytes(table.fields().len()),
+        );
         row.insert("header_size", record::HEADER_BYTES + checksum::SIZE_BYTES);
-        row.insert("fields", Value::from_iter(table.fields().iter().map(field_row)));
+        row.insert(
+            "fields",
+            Value::from_iter(table.fields().iter().map(field_row)),
+        );
     } else {
         let (fields, is_complete) = profile::fields_seen(reading, table)?;
         row.insert("fields", fields);
@@ -74,7 +92,11 @@ fn describe(reading: ReadContext<'_>, table: &Table) -> Result<Object> {
     }
     row.insert(
         "indexes",
-        table.indexes.iter().map(|index| index_row(reading.txn, table, index)).collect::<Result<Vec<_>>>()?,
+        table
+            .indexes
+            .iter()
+            .map(|index| index_row(reading.txn, table, index))
+            .collect::<Result<Vec<_>>>()?,
     );
     Ok(row)
 }

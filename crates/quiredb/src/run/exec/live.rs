@@ -148,7 +148,10 @@ impl LiveRows {
             }
         }
 
-        let query = self.query.as_mut().ok_or_else(|| Error::internal("a parked query is gone"))?;
+        let query = self
+            .query
+            .as_mut()
+            .ok_or_else(|| Error::internal("a parked query is gone"))?;
         if query.ahead_bytes < wanted_bytes {
             query.read_ahead(wanted_bytes);
         }
@@ -186,23 +189,44 @@ impl OpenQueries {
     #[inline]
     pub fn start(&mut self, inputs: Inputs) -> Result<LiveRows> {
         // A lookup is over at once, and is too quick to pay for being shared.
-        let may_read_ahead = inputs.compiled.program.reads_tables() && !inputs.compiled.program.is_one_lookup();
+        let may_read_ahead =
+            inputs.compiled.program.reads_tables() && !inputs.compiled.program.is_one_lookup();
         let program = RunningProgram::try_new(inputs, |inputs| {
-            let context = Context { txn: &inputs.txn, env: Some(&inputs.env), sequences: None };
+            let context = Context {
+                txn: &inputs.txn,
+                env: Some(&inputs.env),
+                sequences: None,
+            };
             Vm::new(&inputs.compiled.program, &inputs.arguments, context)
         })?;
 
-        let query = Query { ahead: VecDeque::new(), ahead_bytes: 0, rest: Rest::Running(program) };
+        let query = Query {
+            ahead: VecDeque::new(),
+            ahead_bytes: 0,
+            rest: Rest::Running(program),
+        };
         if !may_read_ahead {
-            return Ok(LiveRows { shared: None, query: Some(query) });
+            return Ok(LiveRows {
+                shared: None,
+                query: Some(query),
+            });
         }
 
-        let shared = Arc::new(Shared { parked: Mutex::new(Some(query)), wanted_bytes: AtomicU64::new(0) });
+        let shared = Arc::new(Shared {
+            parked: Mutex::new(Some(query)),
+            wanted_bytes: AtomicU64::new(0),
+        });
         if self.0.len() == self.0.capacity() {
             self.forget_closed();
         }
-        self.0.push(OpenQuery { shared: Arc::downgrade(&shared), first_used_bytes: None });
-        Ok(LiveRows { shared: Some(shared), query: None })
+        self.0.push(OpenQuery {
+            shared: Arc::downgrade(&shared),
+            first_used_bytes: None,
+        });
+        Ok(LiveRows {
+            shared: Some(shared),
+            query: None,
+        })
     }
 
     fn forget_closed(&mut self) {
@@ -221,7 +245,8 @@ impl OpenQueries {
         };
 
         for open in &mut self.0 {
-            let growth_bytes = used_bytes.saturating_sub(*open.first_used_bytes.get_or_insert(used_bytes));
+            let growth_bytes =
+                used_bytes.saturating_sub(*open.first_used_bytes.get_or_insert(used_bytes));
             if growth_bytes >= TOLERATED_GROWTH_BYTES
                 && let Some(shared) = open.shared.upgrade()
             {

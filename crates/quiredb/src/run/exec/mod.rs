@@ -49,25 +49,33 @@ impl Session {
         match &request.prepared.statement {
             Statement::Query(_) => self.query(request, arguments),
             statement @ (Statement::Insert(_) | Statement::Change(_)) => self.write(|changes| {
-                writes::run(changes, statement, &*compiled(changes.catalog)?, &arguments).map(|(results, _)| results)
+                writes::run(changes, statement, &*compiled(changes.catalog)?, &arguments)
+                    .map(|(results, _)| results)
             }),
             Statement::CreateTable(create) => {
                 self.write(|changes| define::create_table(changes, create, sql, passes, &arguments))
             }
-            Statement::Define(definition) => self.write(|changes| define::run(changes, definition, sql, &arguments)),
-            Statement::CopyFrom { table, key, file } => self.copy_from(table, key, file, sql, &arguments),
+            Statement::Define(definition) => {
+                self.write(|changes| define::run(changes, definition, sql, &arguments))
+            }
+            Statement::CopyFrom { table, key, file } => {
+                self.copy_from(table, key, file, sql, &arguments)
+            }
             Statement::CopyTo { file, .. } => self.copy_to(request, file, &arguments),
             Statement::Explain(how, statement) => {
                 let steps = match how {
-                    Explain::Plan => self.read(|reading| explain::plan(reading, statement, sql, passes, &arguments)),
-                    Explain::Bytecode => {
-                        self.read(|reading| explain::bytecode(reading.catalog, statement, sql, passes, &arguments))
-                    }
+                    Explain::Plan => self
+                        .read(|reading| explain::plan(reading, statement, sql, passes, &arguments)),
+                    Explain::Bytecode => self.read(|reading| {
+                        explain::bytecode(reading.catalog, statement, sql, passes, &arguments)
+                    }),
                     Explain::Analyze => explain::analyze(self, statement, sql, &arguments),
                 };
                 Results::of_values(steps?)
             }
-            Statement::Inspect(what) => Results::of_values(self.read(|reading| inspect::run(reading, what))?),
+            Statement::Inspect(what) => {
+                Results::of_values(self.read(|reading| inspect::run(reading, what))?)
+            }
             Statement::Control(control) => self.control(control).map(|()| Results::none()),
         }
     }
@@ -82,17 +90,28 @@ impl Session {
             _ if compiled.moves_sequences => {
                 drop(snapshot);
                 self.write(|changes| {
-                    Results::of_program(&compile(changes.catalog)?.program, &arguments, changes.context())
+                    Results::of_program(
+                        &compile(changes.catalog)?.program,
+                        &arguments,
+                        changes.context(),
+                    )
                 })
             }
             Some(mut txn) => {
                 if !compiled.program.reads_tables() {
                     txn = Arc::new(self.engine.begin_empty());
                 }
-                let inputs = live::Inputs { txn, compiled, arguments: arguments.into_owned(), env: self.env() };
+                let inputs = live::Inputs {
+                    txn,
+                    compiled,
+                    arguments: arguments.into_owned(),
+                    env: self.env(),
+                };
                 Ok(Results::live(self.open_queries.start(inputs)?))
             }
-            None => self.read(|reading| Results::of_program(&compiled.program, &arguments, reading.context())),
+            None => self.read(|reading| {
+                Results::of_program(&compiled.program, &arguments, reading.context())
+            }),
         }
     }
 }
@@ -104,7 +123,9 @@ pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
         Statement::CreateTable(create) if create.query.is_none() => {
             define::create_table(changes, &create, sql, passes, &arguments).map(drop)
         }
-        Statement::Define(definition) => define::run(changes, &definition, sql, &arguments).map(drop),
+        Statement::Define(definition) => {
+            define::run(changes, &definition, sql, &arguments).map(drop)
+        }
         _ => Err(err!(Input, "this statement does not define anything")),
     }
 }

@@ -37,14 +37,20 @@ struct Tally {
 impl Seen {
     fn add(&mut self, value: &Datum<'_>, most_members: usize, tally: &mut Tally) -> Result<()> {
         self.rows += u64::from(std::mem::replace(&mut self.last_row, tally.row) != tally.row);
-        match self.types.iter_mut().find(|(name, _)| *name == value.type_name()) {
+        match self
+            .types
+            .iter_mut()
+            .find(|(name, _)| *name == value.type_name())
+        {
             Some((_, count)) => *count += 1,
             None => self.types.push((value.type_name(), 1)),
         }
         match value {
-            Datum::Array(array) => array
-                .iter()
-                .try_for_each(|it| self.elements.get_or_insert_default().add(&it?, MOST_NESTED_MEMBERS, tally))?,
+            Datum::Array(array) => array.iter().try_for_each(|it| {
+                self.elements
+                    .get_or_insert_default()
+                    .add(&it?, MOST_NESTED_MEMBERS, tally)
+            })?,
             Datum::Object(object) => {
                 for (position, member) in object.iter().enumerate() {
                     let (name, value) = member?;
@@ -84,23 +90,49 @@ impl Seen {
     }
 
     fn list(mut self, path: &str, fields: &mut Vec<Value>) {
-        self.types.sort_by_key(|(_, count)| std::cmp::Reverse(*count));
+        self.types
+            .sort_by_key(|(_, count)| std::cmp::Reverse(*count));
         // The row itself is of interest only if it is not always an object.
         if !path.is_empty() || self.types.iter().any(|(name, _)| *name != "object") {
-            let (name, types) = (if path.is_empty() { "*" } else { path }, Object::from_iter(self.types));
-            fields.push(object! {"name": name, "types": types, "rows": self.rows, "example": self.example}.into());
+            let (name, types) = (
+                if path.is_empty() { "*" } else { path },
+                Object::from_iter(self.types),
+            );
+            fields.push(
+                object! {"name": name, "types": types, "rows": self.rows, "example": self.example}
+                    .into(),
+            );
         }
         for (name, seen) in self.members {
-            seen.list(&format!("{path}{}{}", if path.is_empty() { "" } else { "." }, quote_name(&name)), fields);
+            seen.list(
+                &format!(
+                    "{path}{}{}",
+                    if path.is_empty() { "" } else { "." },
+                    quote_name(&name)
+                ),
+                fields,
+            );
         }
-        self.elements.into_iter().for_each(|seen| seen.list(&format!("{path}[*]"), fields));
+        self.elements
+            .into_iter()
+            .for_each(|seen| seen.list(&format!("{path}[*]"), fields));
     }
 }
 
 /// Reads every row. Also returns whether no path had to be left out.
-pub(super) fn fields_seen(ReadContext { txn, env, .. }: ReadContext<'_>, table: &Table) -> Result<(Vec<Value>, bool)> {
-    let (mut root, mut tally, total) =
-        (Seen::default(), Tally { row: 0, paths: 0, is_complete: true }, txn.count(table.tree)?);
+pub(super) fn fields_seen(
+    ReadContext { txn, env, .. }: ReadContext<'_>,
+    table: &Table,
+) -> Result<(Vec<Value>, bool)> {
+    let (mut root, mut tally, total) = (
+        Seen::default(),
+        Tally {
+            row: 0,
+            paths: 0,
+            is_complete: true,
+        },
+        txn.count(table.tree)?,
+    );
     for row in txn.scan(table.tree, KeyRange::all())? {
         env.monitor.tick("reading", tally.row, Some(total))?;
         tally.row += 1;

@@ -24,15 +24,26 @@ enum Source {
 
 impl Results {
     pub fn none() -> Self {
-        Self { rows: Source::Ended, changed: None, has_rows: false }
+        Self {
+            rows: Source::Ended,
+            changed: None,
+            has_rows: false,
+        }
     }
 
     pub fn with_changed(self, count: u64) -> Self {
-        Self { changed: Some(count), ..self }
+        Self {
+            changed: Some(count),
+            ..self
+        }
     }
 
     pub fn of_buffer(buffer: RowBuffer) -> Result<Self> {
-        Ok(Self { rows: Source::Buffered(buffer.into_reader()?), changed: None, has_rows: true })
+        Ok(Self {
+            rows: Source::Buffered(buffer.into_reader()?),
+            changed: None,
+            has_rows: true,
+        })
     }
 
     pub fn of_values(values: Vec<Value>) -> Result<Self> {
@@ -43,7 +54,11 @@ impl Results {
         Self::of_buffer(buffer)
     }
 
-    pub(super) fn of_program(program: &Program, arguments: &Arguments, context: Context<'_>) -> Result<Self> {
+    pub(super) fn of_program(
+        program: &Program,
+        arguments: &Arguments,
+        context: Context<'_>,
+    ) -> Result<Self> {
         let mut vm = Vm::new(program, arguments, context)?;
         let mut buffer = RowBuffer::default();
         while let Some(row) = vm.next_row()? {
@@ -54,7 +69,11 @@ impl Results {
 
     #[inline]
     pub(super) fn live(rows: LiveRows) -> Self {
-        Self { rows: Source::Live(rows), changed: None, has_rows: true }
+        Self {
+            rows: Source::Live(rows),
+            changed: None,
+            has_rows: true,
+        }
     }
 
     /// Moves to the next row, and returns whether there is one. At the end, the snapshot is let go.

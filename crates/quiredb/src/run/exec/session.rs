@@ -49,21 +49,34 @@ pub(crate) struct ReadContext<'r> {
 impl<'r> ReadContext<'r> {
     /// Whether the database has no table, sequence or stored file.
     pub fn is_empty(self) -> Result<bool> {
-        Ok(self.catalog.tables().next().is_none() && self.txn.count(SEQUENCES)? == 0 && self.txn.count(FILES)? == 0)
+        Ok(self.catalog.tables().next().is_none()
+            && self.txn.count(SEQUENCES)? == 0
+            && self.txn.count(FILES)? == 0)
     }
 
     pub fn context(self) -> Context<'r> {
-        Context { txn: self.txn, env: Some(self.env), sequences: None }
+        Context {
+            txn: self.txn,
+            env: Some(self.env),
+            sequences: None,
+        }
     }
 }
 
 impl Changes<'_> {
     pub(crate) fn context(&self) -> Context<'_> {
-        Context { sequences: Some(&self.sequences), ..self.reading().context() }
+        Context {
+            sequences: Some(&self.sequences),
+            ..self.reading().context()
+        }
     }
 
     pub(crate) fn reading(&self) -> ReadContext<'_> {
-        ReadContext { txn: self.txn, catalog: self.catalog, env: self.env }
+        ReadContext {
+            txn: self.txn,
+            catalog: self.catalog,
+            env: self.env,
+        }
     }
 }
 
@@ -80,7 +93,11 @@ impl Session {
     }
 
     pub fn env(&self) -> StatementEnv {
-        let Config { budget, allows_files, .. } = self.config;
+        let Config {
+            budget,
+            allows_files,
+            ..
+        } = self.config;
         StatementEnv {
             monitor: Monitor::start(&self.hooks),
             budget,
@@ -110,7 +127,11 @@ impl Session {
 
     /// The catalog that goes with the last call of `snapshot`.
     pub(super) fn catalog(&self) -> &Catalog {
-        if let State::Writing(writing) = &self.state { &writing.catalog } else { &self.seen.0 }
+        if let State::Writing(writing) = &self.state {
+            &writing.catalog
+        } else {
+            &self.seen.0
+        }
     }
 
     pub fn read<T>(&mut self, read: impl FnOnce(ReadContext<'_>) -> Result<T>) -> Result<T> {
@@ -119,28 +140,61 @@ impl Session {
             .as_deref()
             .or(self.state.write_txn())
             .ok_or_else(|| err!(Transaction, "there is nothing to read from"))?;
-        read(ReadContext { txn, catalog: self.catalog(), env: &self.env() })
+        read(ReadContext {
+            txn,
+            catalog: self.catalog(),
+            env: &self.env(),
+        })
     }
 
     /// The same for what others will take as having happened, such as a backup.
-    pub fn read_committed<T>(&mut self, read: impl FnOnce(ReadContext<'_>) -> Result<T>) -> Result<T> {
+    pub fn read_committed<T>(
+        &mut self,
+        read: impl FnOnce(ReadContext<'_>) -> Result<T>,
+    ) -> Result<T> {
         if self.state.write_txn().is_some() {
-            return Err(err!(Transaction, "this would give out changes that are not committed")
-                .with_help("commit or roll back first, or use another connection"));
+            return Err(err!(
+                Transaction,
+                "this would give out changes that are not committed"
+            )
+            .with_help("commit or roll back first, or use another connection"));
         }
         self.read(read)
     }
 
-    pub(super) fn begin_write(&mut self, outlives_call: bool, monitor: &Monitor) -> Result<WriteState> {
-        let Config { is_read_only, durability, lock_timeout, .. } = self.config;
+    pub(super) fn begin_write(
+        &mut self,
+        outlives_call: bool,
+        monitor: &Monitor,
+    ) -> Result<WriteState> {
+        let Config {
+            is_read_only,
+            durability,
+            lock_timeout,
+            ..
+        } = self.config;
         if is_read_only {
             return Err(err!(Transaction, "the database was opened read-only"));
         }
-        let txn = self.engine.begin_write(&WriteRequest { durability, lock_timeout, outlives_call, monitor })?;
-        Ok(WriteState { catalog: self.engine.catalog(&txn, &self.seen.0)?, txn, savepoints: Vec::new() })
+        let txn = self.engine.begin_write(&WriteRequest {
+            durability,
+            lock_timeout,
+            outlives_call,
+            monitor,
+        })?;
+        Ok(WriteState {
+            catalog: self.engine.catalog(&txn, &self.seen.0)?,
+            txn,
+            savepoints: Vec::new(),
+        })
     }
 
-    pub(super) fn commit(&mut self, WriteState { mut txn, catalog, .. }: WriteState) -> Result<()> {
+    pub(super) fn commit(
+        &mut self,
+        WriteState {
+            mut txn, catalog, ..
+        }: WriteState,
+    ) -> Result<()> {
         history::end_transaction(&mut txn)?;
         txn.commit()?;
         self.seen = (catalog, None);
@@ -166,11 +220,15 @@ impl Session {
 
     /// The same for changes that use up their input, and so cannot be made again.
     pub fn write_once<T>(&mut self, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
-        self.attempt(true, &self.env(), change).inspect_err(|error| self.grow_after(error))
+        self.attempt(true, &self.env(), change)
+            .inspect_err(|error| self.grow_after(error))
     }
 
     /// Makes changes and then undoes them.
-    pub(super) fn rehearse<T>(&mut self, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
+    pub(super) fn rehearse<T>(
+        &mut self,
+        change: impl FnOnce(&mut Changes) -> Result<T>,
+    ) -> Result<T> {
         self.attempt(false, &self.env(), change)
     }
 
@@ -191,14 +249,16 @@ impl Session {
             State::Idle => {}
             State::Writing(_) => return self.attempt_in_transaction(keeps, env, change),
             State::Reading(..) => {
-                return Err(
-                    err!(Transaction, "this transaction is read-only").with_help("end it with `commit`, then write")
-                );
+                return Err(err!(Transaction, "this transaction is read-only")
+                    .with_help("end it with `commit`, then write"));
             }
             State::Failed(cause) => return Err(State::failure(cause)),
         }
         let mut writing = self.begin_write(false, &env.monitor)?;
         let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change)?;
-        keeps.then(|| self.commit(writing)).transpose().map(|_| outcome)
+        keeps
+            .then(|| self.commit(writing))
+            .transpose()
+            .map(|_| outcome)
     }
 }

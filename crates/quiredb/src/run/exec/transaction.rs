@@ -37,7 +37,11 @@ impl State {
     }
 
     pub fn write_txn(&self) -> Option<&Txn> {
-        if let Self::Writing(writing) = self { Some(&writing.txn) } else { None }
+        if let Self::Writing(writing) = self {
+            Some(&writing.txn)
+        } else {
+            None
+        }
     }
 }
 
@@ -55,7 +59,10 @@ impl WriteState {
 }
 
 fn position_of<'s>(name: &Name, savepoints: impl Iterator<Item = &'s String>) -> Result<usize> {
-    let last = savepoints.enumerate().filter(|(_, held)| **held == name.text).last();
+    let last = savepoints
+        .enumerate()
+        .filter(|(_, held)| **held == name.text)
+        .last();
     last.map(|(position, _)| position)
         .ok_or_else(|| err!(Transaction, "there is no savepoint `{}`", name.text).at(name.span))
 }
@@ -68,20 +75,27 @@ impl Session {
     pub fn control(&mut self, control: &Control) -> Result<()> {
         match (control, &mut self.state) {
             (Control::Begin { is_read_only: true }, State::Idle) => {
-                self.state = self.snapshot()?.map_or(State::Idle, |txn| State::Reading(txn, Vec::new()));
+                self.state = self
+                    .snapshot()?
+                    .map_or(State::Idle, |txn| State::Reading(txn, Vec::new()));
             }
             (Control::Begin { .. }, State::Idle) => {
                 self.state = State::Writing(self.begin_write(true, &self.env().monitor)?.into())
             }
             (Control::Begin { .. }, _) => {
-                return Err(err!(Transaction, "a transaction is already open").with_help("use `savepoint` to nest"));
+                return Err(err!(Transaction, "a transaction is already open")
+                    .with_help("use `savepoint` to nest"));
             }
             (_, State::Idle) => {
-                return Err(err!(Transaction, "no transaction is open").with_help("start one with `begin`"));
+                return Err(
+                    err!(Transaction, "no transaction is open").with_help("start one with `begin`")
+                );
             }
             (Control::Rollback, state) => *state = State::Idle,
             (Control::Commit, state) => match std::mem::take(state) {
-                State::Writing(writing) => self.commit(*writing).inspect_err(|error| self.grow_after(error))?,
+                State::Writing(writing) => self
+                    .commit(*writing)
+                    .inspect_err(|error| self.grow_after(error))?,
                 State::Failed(cause) => return Err(cause.within("the transaction was rolled back")),
                 State::Idle | State::Reading(..) => {}
             },
@@ -90,7 +104,9 @@ impl Session {
             (Control::RollbackTo(name), State::Reading(_, names)) => {
                 names.truncate(position_of(name, names.iter())? + 1)
             }
-            (Control::Release(name), State::Reading(_, names)) => names.truncate(position_of(name, names.iter())?),
+            (Control::Release(name), State::Reading(_, names)) => {
+                names.truncate(position_of(name, names.iter())?)
+            }
             (Control::Savepoint(name), State::Writing(writing)) => {
                 let point = writing.point()?;
                 writing.savepoints.push((name.text.clone(), point));
@@ -99,7 +115,9 @@ impl Session {
                 let position = position_of(name, writing.savepoints.iter().map(|(name, _)| name))?;
                 writing.savepoints.truncate(position + 1);
                 let Point(mark, catalog) = &writing.savepoints[position].1;
-                writing.go_back(*mark, catalog.clone()).inspect_err(|error| self.give_up(error))?;
+                writing
+                    .go_back(*mark, catalog.clone())
+                    .inspect_err(|error| self.give_up(error))?;
             }
             (Control::Release(name), State::Writing(writing)) => {
                 let position = position_of(name, writing.savepoints.iter().map(|(name, _)| name))?;
@@ -123,14 +141,19 @@ impl Session {
         change: impl FnOnce(&mut Changes) -> Result<T>,
     ) -> Result<T> {
         // Should a caller's code panic in the middle of the statement, its half is never committed.
-        let State::Writing(mut writing) =
-            std::mem::replace(&mut self.state, State::Failed(err!(Transaction, "a statement was cut short")))
-        else {
+        let State::Writing(mut writing) = std::mem::replace(
+            &mut self.state,
+            State::Failed(err!(Transaction, "a statement was cut short")),
+        ) else {
             return Err(err!(Transaction, "no transaction is open"));
         };
         let Point(mark, catalog) = writing.point()?;
         let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change);
-        let settled = if outcome.is_ok() && keeps { Ok(()) } else { writing.go_back(mark, catalog) };
+        let settled = if outcome.is_ok() && keeps {
+            Ok(())
+        } else {
+            writing.go_back(mark, catalog)
+        };
         writing.txn.release(mark);
         self.state = State::Writing(writing);
         match settled {

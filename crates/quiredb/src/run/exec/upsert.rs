@@ -18,20 +18,38 @@ pub(super) struct Upsert<'a> {
 }
 
 impl<'a> Upsert<'a> {
-    pub fn new(table: &Table, written: &ir::Upsert, compiled: &'a Compiled, arguments: &'a Arguments) -> Result<Self> {
+    pub fn new(
+        table: &Table,
+        written: &ir::Upsert,
+        compiled: &'a Compiled,
+        arguments: &'a Arguments,
+    ) -> Result<Self> {
         let arbiter = match &written.target {
             Some((names, span)) => arbiter_over(table, names).map_err(|error| error.at(*span))?,
             None => Arbiter::Any,
         };
-        Ok(Self { arbiter, update: compiled.upsert.as_ref(), arguments })
+        Ok(Self {
+            arbiter,
+            update: compiled.upsert.as_ref(),
+            arguments,
+        })
     }
 
     /// Returns whether a row was written.
     pub fn write(self, writer: &mut Writer, document: &[u8]) -> Result<bool> {
-        let Some(key) = writer.insert_unless_blocked(document, self.arbiter)? else { return Ok(true) };
-        let Some(update) = self.update else { return Ok(false) };
+        let Some(key) = writer.insert_unless_blocked(document, self.arbiter)? else {
+            return Ok(true);
+        };
+        let Some(update) = self.update else {
+            return Ok(false);
+        };
         let shapes = writer.changes.txn.shape_ids()?;
-        let value = writer.changes.txn.snapshot().get(writer.table().tree, &key)?.unwrap_or_default();
+        let value = writer
+            .changes
+            .txn
+            .snapshot()
+            .get(writer.table().tree, &key)?
+            .unwrap_or_default();
         let rows = [Entry { key: &key, value }, writer.written()];
         let edited = Vm::new(update, self.arguments, writer.changes.context())?.evaluate(rows)?;
         if edited.is_null() {
@@ -54,11 +72,23 @@ fn arbiter_over(table: &Table, names: &[Name]) -> Result<Arbiter> {
             && parts
                 .all(|part| matches!(part, PartValue::Path(path) if matches!(&path[..], [field] if is_named(field))))
     };
-    if table.is_keyed() && table.key.len() == names.len() && table.key.iter().all(|column| is_named(&column.name)) {
+    if table.is_keyed()
+        && table.key.len() == names.len()
+        && table.key.iter().all(|column| is_named(&column.name))
+    {
         return Ok(Arbiter::Key);
     }
-    table.indexes.iter().position(fits).map(Arbiter::Index).ok_or_else(|| {
-        err!(Static, "these fields are neither the key of `{}` nor those of a unique index", table.name)
+    table
+        .indexes
+        .iter()
+        .position(fits)
+        .map(Arbiter::Index)
+        .ok_or_else(|| {
+            err!(
+                Static,
+                "these fields are neither the key of `{}` nor those of a unique index",
+                table.name
+            )
             .with_help("leave the list out to act on any conflict")
-    })
+        })
 }

@@ -39,13 +39,19 @@ pub(super) fn run(
             let table = table(&insert.table)?;
             let action = match &insert.on_conflict {
                 Resolution::Plain(on_conflict) => Action::Insert(*on_conflict),
-                Resolution::Upsert(upsert) => Action::Upsert(Upsert::new(&table, upsert, compiled, arguments)?),
+                Resolution::Upsert(upsert) => {
+                    Action::Upsert(Upsert::new(&table, upsert, compiled, arguments)?)
+                }
             };
             (table, action, None)
         }
         Statement::Change(change) => (
             table(&change.table)?,
-            if change.edits.is_some() { Action::Update } else { Action::Delete },
+            if change.edits.is_some() {
+                Action::Update
+            } else {
+                Action::Delete
+            },
             change.condition.as_ref(),
         ),
         _ => return Err(err!(Static, "this statement writes no rows")),
@@ -56,19 +62,43 @@ pub(super) fn run(
     }
     let (pending, reports) = gather(changes, &compiled.program, action, arguments)?;
     if let (Some(condition), 0) = (condition, pending.len()) {
-        return Err(err!(Conflict, "no row was chosen, so the `if` condition does not hold").at(condition.span));
+        return Err(err!(
+            Conflict,
+            "no row was chosen, so the `if` condition does not hold"
+        )
+        .at(condition.span));
     }
     let Some(returning) = &compiled.returning else {
-        return Ok((Results::none().with_changed(apply(changes, &table, action, pending, None)?), reports));
+        return Ok((
+            Results::none().with_changed(apply(changes, &table, action, pending, None)?),
+            reports,
+        ));
     };
     // Its first scan stands for the written row. Any other must see the tables as they were before the statement.
     let reads_tables = returning.scans.len() > 1;
-    let (before, mut written) = (reads_tables.then(|| changes.txn.mark()).transpose()?, Spool::default());
+    let (before, mut written) = (
+        reads_tables.then(|| changes.txn.mark()).transpose()?,
+        Spool::default(),
+    );
     let count = apply(changes, &table, action, pending, Some(&mut written))?;
     let (env, sequences) = (Some(changes.env), Some(&changes.sequences));
-    let evaluate = |txn: &Txn| evaluate_each(returning, arguments, written, Context { txn, env, sequences });
+    let evaluate = |txn: &Txn| {
+        evaluate_each(
+            returning,
+            arguments,
+            written,
+            Context {
+                txn,
+                env,
+                sequences,
+            },
+        )
+    };
     let results = match before {
-        Some(mark) => changes.txn.as_of(mark, evaluate).inspect(|_| changes.txn.release(mark)),
+        Some(mark) => changes
+            .txn
+            .as_of(mark, evaluate)
+            .inspect(|_| changes.txn.release(mark)),
         None => evaluate(changes.txn),
     };
     Ok((results?.with_changed(count), reports))
@@ -87,10 +117,17 @@ pub(super) fn gather(
     while let Some(row) = vm.next_row()? {
         let (span, key) = (
             vm.span(),
-            if matches!(action, Action::Insert(_) | Action::Upsert(_)) { &[] } else { vm.chosen_row().key },
+            if matches!(action, Action::Insert(_) | Action::Upsert(_)) {
+                &[]
+            } else {
+                vm.chosen_row().key
+            },
         );
         let document = row.encode(&mut encoder).map_err(|error| error.at(span))?;
-        pending.push(key, &[&span.start.to_ne_bytes(), &span.end.to_ne_bytes(), document])?;
+        pending.push(
+            key,
+            &[&span.start.to_ne_bytes(), &span.end.to_ne_bytes(), document],
+        )?;
     }
     let reports = vm.reports();
     drop(vm);
@@ -105,17 +142,22 @@ pub(super) fn apply(
     pending: Spool,
     mut written: Option<&mut Spool>,
 ) -> Result<u64> {
-    let (monitor, total, mut pending) = (&changes.env.monitor, pending.len(), pending.into_reader()?);
+    let (monitor, total, mut pending) =
+        (&changes.env.monitor, pending.len(), pending.into_reader()?);
     let (mut writer, mut count, mut last_span) = (Writer::new(changes, table)?, 0, Span::default());
     for done in 0..total {
         monitor.tick("writing", done, Some(total))?;
         let Entry { key, value } = pending.advance()?.unwrap_or_default();
         let (span, document) = split_span(value);
-        last_span = if done == 0 || span == last_span { span } else { Span::default() };
+        last_span = if done == 0 || span == last_span {
+            span
+        } else {
+            Span::default()
+        };
         let is_changed = match action {
-            Action::Insert(on_conflict) => {
-                writer.insert(document, on_conflict).map(|outcome| outcome != Outcome::Skipped)
-            }
+            Action::Insert(on_conflict) => writer
+                .insert(document, on_conflict)
+                .map(|outcome| outcome != Outcome::Skipped),
             Action::Upsert(upsert) => upsert.write(&mut writer, document),
             Action::Update => writer.update(key, document).map(|()| true),
             Action::Delete => writer.delete(key).map(|()| true),
@@ -123,23 +165,42 @@ pub(super) fn apply(
         if is_changed.map_err(|error| error.at(span))? {
             count += 1;
             let row = if matches!(action, Action::Delete) {
-                Entry { key, value: writer.removed() }
+                Entry {
+                    key,
+                    value: writer.removed(),
+                }
             } else {
                 writer.written()
             };
-            written.iter_mut().try_for_each(|written| written.push(row.key, &[row.value]))?;
+            written
+                .iter_mut()
+                .try_for_each(|written| written.push(row.key, &[row.value]))?;
         }
     }
-    writer.finish().map(|()| count).map_err(|error| error.at(last_span))
+    writer
+        .finish()
+        .map(|()| count)
+        .map_err(|error| error.at(last_span))
 }
 
 fn split_span(value: &[u8]) -> (Span, &[u8]) {
     let (offsets, document) = value.split_at(value.len().min(2 * size_of::<usize>()));
-    let offset = |at: usize| offsets.as_chunks().0.get(at).map_or(0, |bytes| usize::from_ne_bytes(*bytes));
+    let offset = |at: usize| {
+        offsets
+            .as_chunks()
+            .0
+            .get(at)
+            .map_or(0, |bytes| usize::from_ne_bytes(*bytes))
+    };
     (Span::new(offset(0), offset(1)), document)
 }
 
-fn evaluate_each(program: &Program, arguments: &Arguments, rows: Spool, context: Context<'_>) -> Result<Results> {
+fn evaluate_each(
+    program: &Program,
+    arguments: &Arguments,
+    rows: Spool,
+    context: Context<'_>,
+) -> Result<Results> {
     let (mut rows, mut held) = (rows.into_reader()?, RowBuffer::default());
     while let Some(row) = rows.advance()? {
         held.push(&Vm::new(program, arguments, context)?.evaluate([row])?)?;

@@ -10,11 +10,21 @@ use crate::storage::datum::{Datum, Owned, read_json};
 use crate::table::{Changes, Sequences, Writer, stored_files};
 use crate::value::{Value, decimal};
 
-const DEFINITIONS: &[&str] =
-    &["create_table", "drop_table", "clear_table", "alter_table", "create_index", "drop_index", "vacuum"];
+const DEFINITIONS: &[&str] = &[
+    "create_table",
+    "drop_table",
+    "clear_table",
+    "alter_table",
+    "create_index",
+    "drop_index",
+    "vacuum",
+];
 
 /// Applies the lines that `next` gives, and returns how many there were.
-pub(super) fn apply_all(changes: &mut Changes, mut next: impl FnMut() -> Result<Option<Line>>) -> Result<u64> {
+pub(super) fn apply_all(
+    changes: &mut Changes,
+    mut next: impl FnMut() -> Result<Option<Line>>,
+) -> Result<u64> {
     let (monitor, mut count) = (&changes.env.monitor, 0);
     let mut next = || {
         monitor.tick("replaying", count, None)?;
@@ -24,7 +34,9 @@ pub(super) fn apply_all(changes: &mut Changes, mut next: impl FnMut() -> Result<
     while let Some(line) = waiting {
         waiting = match line.op() {
             "put" | "delete" => apply_rows(changes, line, &mut next)?,
-            _ => apply_other(changes, &line).map_err(|error| line.fault(error)).and_then(|()| next())?,
+            _ => apply_other(changes, &line)
+                .map_err(|error| line.fault(error))
+                .and_then(|()| next())?,
         };
     }
     Ok(count)
@@ -36,29 +48,54 @@ fn apply_rows(
     mut line: Line,
     mut next: impl FnMut() -> Result<Option<Line>>,
 ) -> Result<Option<Line>> {
-    let table = changes.catalog.table(line.text("table")?).map_err(|error| line.fault(error))?.clone();
+    let table = changes
+        .catalog
+        .table(line.text("table")?)
+        .map_err(|error| line.fault(error))?
+        .clone();
     let shapes = changes.txn.shape_ids()?;
-    let (mut writer, mut encoder) = (Writer::new(changes, &table)?, Encoder::with_shapes(&*shapes));
+    let (mut writer, mut encoder) = (
+        Writer::new(changes, &table)?,
+        Encoder::with_shapes(&*shapes),
+    );
     loop {
-        let applied =
-            if line.op() == "put" { put(&mut writer, &mut encoder, &line) } else { delete(&mut writer, &line) };
+        let applied = if line.op() == "put" {
+            put(&mut writer, &mut encoder, &line)
+        } else {
+            delete(&mut writer, &line)
+        };
         applied.map_err(|error| line.fault(error))?;
         match next()? {
-            Some(more) if matches!(more.op(), "put" | "delete") && more.text("table")? == table.name => line = more,
-            other => return writer.finish().map(|()| other).map_err(|error| line.fault(error)),
+            Some(more)
+                if matches!(more.op(), "put" | "delete") && more.text("table")? == table.name =>
+            {
+                line = more
+            }
+            other => {
+                return writer
+                    .finish()
+                    .map(|()| other)
+                    .map_err(|error| line.fault(error));
+            }
         }
     }
 }
 
 fn put(writer: &mut Writer, encoder: &mut Encoder<'_>, line: &Line) -> Result<()> {
-    let row = line.row.as_deref().ok_or_else(|| err!(Input, "this `put` has no row"))?;
+    let row = line
+        .row
+        .as_deref()
+        .ok_or_else(|| err!(Input, "this `put` has no row"))?;
     encoder.reset();
     match line.get("decimals") {
         Some(paths) => drop(with_decimals(row, paths)?.encode(encoder)?),
         None => read_json(row, &[], encoder).map_err(|fault| fault.error)?,
     }
     writer.changes.txn.store_shapes()?;
-    writer.restore(encoder.finish()?, line.get("id").and_then(Datum::as_exact_int))
+    writer.restore(
+        encoder.finish()?,
+        line.get("id").and_then(Datum::as_exact_int),
+    )
 }
 
 /// The row, with the strings at `paths` made the decimals that they stand for.
@@ -87,13 +124,18 @@ fn delete(writer: &mut Writer, line: &Line) -> Result<()> {
     let (table, mut bytes) = (writer.table().clone(), Vec::new());
     match (line.get("key"), line.get("id")) {
         (Some(Datum::Array(parts)), _) if table.is_keyed() && parts.len() == table.key.len() => {
-            parts
-                .iter()
-                .enumerate()
-                .try_for_each(|(position, part)| table.push_key_part(&mut bytes, position, &part?))?;
+            parts.iter().enumerate().try_for_each(|(position, part)| {
+                table.push_key_part(&mut bytes, position, &part?)
+            })?;
         }
         (_, Some(Datum::Int(id))) if !table.is_keyed() => bytes.extend(key::of_int(*id)),
-        _ => return Err(err!(Input, "this `delete` lacks the key of a row of `{}`", table.name)),
+        _ => {
+            return Err(err!(
+                Input,
+                "this `delete` lacks the key of a row of `{}`",
+                table.name
+            ));
+        }
     }
     writer.delete(&bytes)
 }
@@ -117,7 +159,12 @@ fn apply_other(changes: &mut Changes, line: &Line) -> Result<()> {
             changes.end_file(name, line.int("size")?)?;
             stored_files::read_chunks(changes.txn, name, |_, _| Ok(()))
                 .map(drop)
-                .map_err(|_| err!(Input, "the chunks of the file `{name}` do not add up to its size"))
+                .map_err(|_| {
+                    err!(
+                        Input,
+                        "the chunks of the file `{name}` do not add up to its size"
+                    )
+                })
         }
         "delete_file" => changes.delete_file(line.text("name")?),
         op if DEFINITIONS.contains(&op) => redefine(changes, line.text("sql")?),

@@ -27,7 +27,8 @@ pub(crate) fn discard_if_unused(session: Session) -> Result<()> {
 
     // The lock file goes first. Once the data file is gone, the name may be somebody else's.
     for file in [&lock_file_of(path), path] {
-        fs::remove_file(file).map_err(|cause| Error::io(format_args!("delete {}", file.display()), &cause))?;
+        fs::remove_file(file)
+            .map_err(|cause| Error::io(format_args!("delete {}", file.display()), &cause))?;
     }
     Ok(())
 }

@@ -19,9 +19,14 @@ fn failed(cause: std::io::Error) -> Error {
     Error::io("write the operations", &cause)
 }
 
-pub(crate) fn dump(ReadContext { txn, catalog, env }: ReadContext<'_>, out: &mut dyn Write) -> Result<()> {
-    let (mut out, mut line) =
-        (BufWriter::with_capacity(64 << 10, out), format!(r#"{{"op":"dump","format":{DUMP_VERSION}}}"#));
+pub(crate) fn dump(
+    ReadContext { txn, catalog, env }: ReadContext<'_>,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let (mut out, mut line) = (
+        BufWriter::with_capacity(64 << 10, out),
+        format!(r#"{{"op":"dump","format":{DUMP_VERSION}}}"#),
+    );
     let mut checksum = crc32c::crc32c(line.as_bytes());
     writeln!(out, "{line}").map_err(failed)?;
     history::describe_state(txn, catalog, &env.monitor, |operation| {
@@ -31,18 +36,29 @@ pub(crate) fn dump(ReadContext { txn, catalog, env }: ReadContext<'_>, out: &mut
         checksum = crc32c::crc32c_append(checksum, line.as_bytes());
         writeln!(out, "{line}").map_err(failed)
     })?;
-    writeln!(out, r#"{{"op":"end","crc":"{checksum:08x}"}}"#).and_then(|()| out.flush()).map_err(failed)
+    writeln!(out, r#"{{"op":"end","crc":"{checksum:08x}"}}"#)
+        .and_then(|()| out.flush())
+        .map_err(failed)
 }
 
 fn history_id(reading: ReadContext<'_>) -> Result<u64> {
-    history::id(reading.txn)?
-        .ok_or_else(|| err!(Static, "this database keeps no history").with_help("`quire log DB --enable` starts one"))
+    history::id(reading.txn)?.ok_or_else(|| {
+        err!(Static, "this database keeps no history")
+            .with_help("`quire log DB --enable` starts one")
+    })
 }
 
 /// Writes the operations after `since`, and returns the number of the last one.
 pub(crate) fn log(reading: ReadContext<'_>, mut since: u64, out: &mut dyn Write) -> Result<u64> {
-    let (id, mut out, mut line) = (history_id(reading)?, BufWriter::with_capacity(64 << 10, out), String::new());
-    for entry in reading.txn.scan(HISTORY, KeyRange::starting_at(since.saturating_add(1).to_be_bytes().into()))? {
+    let (id, mut out, mut line) = (
+        history_id(reading)?,
+        BufWriter::with_capacity(64 << 10, out),
+        String::new(),
+    );
+    for entry in reading.txn.scan(
+        HISTORY,
+        KeyRange::starting_at(since.saturating_add(1).to_be_bytes().into()),
+    )? {
         let recorded = Recorded::read(entry?)?;
         reading.env.monitor.tick("writing", recorded.seq, None)?;
         line.clear();
@@ -56,13 +72,19 @@ pub(crate) fn log(reading: ReadContext<'_>, mut since: u64, out: &mut dyn Write)
 /// Goes on until it is interrupted. No snapshot is held while it waits.
 pub(crate) fn follow_log(session: &mut Session, mut since: u64, out: &mut dyn Write) -> Result<()> {
     if session.is_in_transaction() {
-        return Err(err!(Transaction, "the log cannot be followed inside a transaction, which sees no new commits"));
+        return Err(err!(
+            Transaction,
+            "the log cannot be followed inside a transaction, which sees no new commits"
+        ));
     }
     let (monitor, id) = (session.env().monitor, session.read(history_id)?);
     loop {
         since = session.read(|reading| match history::id(reading.txn)? {
             Some(current) if current == id => log(reading, since, out),
-            _ => Err(err!(Transaction, "the history that was being followed has been switched off")),
+            _ => Err(err!(
+                Transaction,
+                "the history that was being followed has been switched off"
+            )),
         })?;
         monitor.report("waiting", since, None)?;
         std::thread::sleep(POLL_INTERVAL);

@@ -25,17 +25,33 @@ impl Position {
     const KEYS: [&[u8]; 3] = [b"replayed history", b"replayed seq", b"replayed crc"];
 
     fn of(line: &Line) -> Result<Self> {
-        let hex = |name| line.text(name).map(|digits| u64::from_str_radix(digits, 16).unwrap_or_default());
-        Ok(Self { history: hex("history")?, seq: line.int("seq")?, checksum: hex("crc")? })
+        let hex = |name| {
+            line.text(name)
+                .map(|digits| u64::from_str_radix(digits, 16).unwrap_or_default())
+        };
+        Ok(Self {
+            history: hex("history")?,
+            seq: line.int("seq")?,
+            checksum: hex("crc")?,
+        })
     }
 
     pub fn load(txn: &Txn) -> Result<Option<Self>> {
         let [history, seq, checksum] = Self::KEYS.map(|key| txn.number(META, key));
-        Ok(history?.zip(seq?).zip(checksum?).map(|((history, seq), checksum)| Self { history, seq, checksum }))
+        Ok(history?
+            .zip(seq?)
+            .zip(checksum?)
+            .map(|((history, seq), checksum)| Self {
+                history,
+                seq,
+                checksum,
+            }))
     }
 
     fn store(self, txn: &mut Txn) -> Result<()> {
-        let mut entries = Self::KEYS.into_iter().zip([self.history, self.seq, self.checksum]);
+        let mut entries = Self::KEYS
+            .into_iter()
+            .zip([self.history, self.seq, self.checksum]);
         entries.try_for_each(|(key, number)| txn.put_number(META, key, number))
     }
 
@@ -70,7 +86,12 @@ pub(super) fn apply_log(
     input: &mut Input<'_>,
     until: Option<u64>,
 ) -> Result<u64> {
-    let mut follower = Follower { session, waiting: Spool::default(), whole: 0, applied: 0 };
+    let mut follower = Follower {
+        session,
+        waiting: Spool::default(),
+        whole: 0,
+        applied: 0,
+    };
     let ending = follower.read(first, input, until);
     let unfinished = follower.waiting.len() - follower.whole;
     follower.flush()?;
@@ -81,19 +102,32 @@ pub(super) fn apply_log(
     };
     if left_out > 0 {
         let lines = counted(left_out, "line");
-        let warning = format!("warning: the log's last transaction is not whole, and was left out ({lines})");
+        let warning =
+            format!("warning: the log's last transaction is not whole, and was left out ({lines})");
         follower.session.env().monitor.note(warning);
     }
     Ok(follower.applied)
 }
 
 impl Follower<'_> {
-    fn read(&mut self, first: RawLine, input: &mut Input<'_>, until: Option<u64>) -> Result<Ending> {
+    fn read(
+        &mut self,
+        first: RawLine,
+        input: &mut Input<'_>,
+        until: Option<u64>,
+    ) -> Result<Ending> {
         let (mut next, mut last) = (Some(first), None);
-        while let Some(RawLine { text, number, is_terminated }) = next {
+        while let Some(RawLine {
+            text,
+            number,
+            is_terminated,
+        }) = next
+        {
             let may_be_torn = !is_terminated && (text.starts_with(b"{\"s") || last.is_some());
             let line = match Line::parse_checked(&text, number) {
-                Err(_) if may_be_torn && Line::parse(&text, number).is_err() => return Ok(Ending::InsideLine),
+                Err(_) if may_be_torn && Line::parse(&text, number).is_err() => {
+                    return Ok(Ending::InsideLine);
+                }
                 other => other?,
             };
             let position = Position::of(&line)?;
@@ -101,9 +135,14 @@ impl Follower<'_> {
                 return Ok(Ending::AtUntil);
             }
             // The log starts over or jumps here, so no later line can complete what is unfinished.
-            if let Some(last) = last.replace(position).filter(|last| !position.is_just_after(*last)) {
+            if let Some(last) = last
+                .replace(position)
+                .filter(|last| !position.is_just_after(*last))
+            {
                 self.flush()?;
-                (position.history == last.history).then(|| refuse_gap(&line, position, last)).transpose()?;
+                (position.history == last.history)
+                    .then(|| refuse_gap(&line, position, last))
+                    .transpose()?;
             }
             self.waiting.push(&number.to_be_bytes(), &[&text])?;
             if line.get("commit").is_some_and(|it| it.is_true()) {
@@ -123,9 +162,12 @@ impl Follower<'_> {
     /// Applies the whole transactions that wait, and forgets the rest.
     fn flush(&mut self) -> Result<()> {
         let mut lines = std::mem::take(&mut self.waiting).into_reader()?;
-        let mut remaining @ 1.. = std::mem::take(&mut self.whole) else { return Ok(()) };
+        let mut remaining @ 1.. = std::mem::take(&mut self.whole) else {
+            return Ok(());
+        };
         self.applied += self.session.write_once(|changes| {
-            let (mut reached, was_empty) = (Position::load(changes.txn)?, changes.reading().is_empty()?);
+            let (mut reached, was_empty) =
+                (Position::load(changes.txn)?, changes.reading().is_empty()?);
             let applied = apply_all(changes, || {
                 while let Some(entry) = lines.advance()?.filter(|_| remaining > 0) {
                     remaining -= 1;
@@ -138,7 +180,11 @@ impl Follower<'_> {
                 }
                 Ok(None)
             })?;
-            reached.filter(|_| applied > 0).map(|reached| reached.store(changes.txn)).transpose().map(|_| applied)
+            reached
+                .filter(|_| applied > 0)
+                .map(|reached| reached.store(changes.txn))
+                .transpose()
+                .map(|_| applied)
         })?;
         Ok(())
     }
@@ -148,14 +194,26 @@ impl Follower<'_> {
 fn refuse_gap(line: &Line, Position { seq, .. }: Position, last: Position) -> Result<()> {
     let needed = last.seq.saturating_add(1);
     if seq > needed && line.op() != "snapshot" {
-        return Err(line.fault(err!(Input, "the log has a gap: seq {seq} comes where seq {needed} is needed")));
+        return Err(line.fault(err!(
+            Input,
+            "the log has a gap: seq {seq} comes where seq {needed} is needed"
+        )));
     }
     Ok(())
 }
 
 /// Whether `line` is yet to be applied to a database that has come as far as `reached`.
-fn is_due(line: &Line, position: Position, reached: Option<Position>, was_empty: bool) -> Result<bool> {
-    let Position { history, seq, checksum } = position;
+fn is_due(
+    line: &Line,
+    position: Position,
+    reached: Option<Position>,
+    was_empty: bool,
+) -> Result<bool> {
+    let Position {
+        history,
+        seq,
+        checksum,
+    } = position;
     match reached {
         // A backup shares its original's id, and has another history once either is written to.
         Some(last) if history != last.history || (seq == last.seq && checksum != last.checksum) => Err(line.fault(

@@ -23,15 +23,24 @@ pub(super) fn write_recorded(history: u64, recorded: &Recorded<'_>, out: &mut St
     let Recorded { seq, members, .. } = recorded;
     let (start, time) = (
         out.len(),
-        Time::from_unix_micros(recorded.unix_micros).map(|time| time.show(Precision::Microsecond).to_string()),
+        Time::from_unix_micros(recorded.unix_micros)
+            .map(|time| time.show(Precision::Microsecond).to_string()),
     );
-    let commit = if recorded.ends_transaction { r#","commit":true"# } else { "" };
+    let commit = if recorded.ends_transaction {
+        r#","commit":true"#
+    } else {
+        ""
+    };
     let _ = write!(
         out,
         r#"{{"seq":{seq},"time":"{}","history":"{history:016x}",{members}{commit}"#,
         time.unwrap_or_default()
     );
-    let _ = writeln!(out, r#"{CHECKSUM_START}{:08x}"}}"#, crc32c::crc32c(&out.as_bytes()[start..]));
+    let _ = writeln!(
+        out,
+        r#"{CHECKSUM_START}{:08x}"}}"#,
+        crc32c::crc32c(&out.as_bytes()[start..])
+    );
 }
 
 pub(super) struct Line {
@@ -43,8 +52,13 @@ pub(super) struct Line {
 
 impl Line {
     pub fn parse(text: &[u8], number: u64) -> Result<Self> {
-        let mut line = Self { number, members: Vec::new(), row: None };
-        line.read_members(text).map_err(|fault| line.fault(fault.error))?;
+        let mut line = Self {
+            number,
+            members: Vec::new(),
+            row: None,
+        };
+        line.read_members(text)
+            .map_err(|fault| line.fault(fault.error))?;
         line.text("op").map(drop)?;
         Ok(line)
     }
@@ -58,9 +72,13 @@ impl Line {
             let value = &text[start..reader.current_index()];
             match name.as_str() {
                 "row" => self.row = Some(value.to_vec()),
-                _ => self
-                    .members
-                    .push((name, Owned::parse_json(value).map_err(|error| JsonFault { error, offset: start })?)),
+                _ => self.members.push((
+                    name,
+                    Owned::parse_json(value).map_err(|error| JsonFault {
+                        error,
+                        offset: start,
+                    })?,
+                )),
             }
             next = reader.next_key()?.map(str::to_owned);
         }
@@ -72,7 +90,10 @@ impl Line {
         let line = Self::parse(text, number)?;
         let covered = &text[..text.len().saturating_sub(CHECKSUM_BYTES)];
         if line.text("crc")? != format!("{:08x}", crc32c::crc32c(covered)) {
-            return Err(line.fault(err!(Input, "the line is damaged: it does not match its checksum")));
+            return Err(line.fault(err!(
+                Input,
+                "the line is damaged: it does not match its checksum"
+            )));
         }
         Ok(line)
     }
@@ -80,14 +101,20 @@ impl Line {
     /// Whatever is wrong with an operation is a fault of the input.
     pub fn fault(&self, error: Error) -> Error {
         if error.is_about_data() {
-            error.with_kind(crate::ErrorKind::Input).without_span().within(format_args!("line {}", self.number))
+            error
+                .with_kind(crate::ErrorKind::Input)
+                .without_span()
+                .within(format_args!("line {}", self.number))
         } else {
             error
         }
     }
 
     pub fn get(&self, name: &str) -> Option<&Owned> {
-        self.members.iter().find(|(held, _)| held == name).map(|(_, value)| value)
+        self.members
+            .iter()
+            .find(|(held, _)| held == name)
+            .map(|(_, value)| value)
     }
 
     pub fn op(&self) -> &str {
@@ -95,15 +122,23 @@ impl Line {
     }
 
     fn lacks(&self, name: &str) -> Error {
-        self.fault(err!(Input, "this is no operation of a dump or a log: it lacks a proper `{name}`"))
+        self.fault(err!(
+            Input,
+            "this is no operation of a dump or a log: it lacks a proper `{name}`"
+        ))
     }
 
     pub fn text(&self, name: &str) -> Result<&str> {
-        self.get(name).and_then(Owned::as_str).ok_or_else(|| self.lacks(name))
+        self.get(name)
+            .and_then(Owned::as_str)
+            .ok_or_else(|| self.lacks(name))
     }
 
     pub fn int<T: TryFrom<i64>>(&self, name: &str) -> Result<T> {
-        self.get(name).and_then(Owned::as_exact_int).and_then(|int| int.try_into().ok()).ok_or_else(|| self.lacks(name))
+        self.get(name)
+            .and_then(Owned::as_exact_int)
+            .and_then(|int| int.try_into().ok())
+            .ok_or_else(|| self.lacks(name))
     }
 }
 

@@ -12,7 +12,9 @@ use crate::storage::codec::{checksum, key, record};
 use crate::storage::lmdb::MapOptions;
 use crate::storage::sort::Spool;
 use crate::storage::store::{Durability, Entry, KeyRange, TreeId};
-use crate::storage::txn::meta::{CATALOG, FILES, FIRST_USER_TREE, HISTORY, META, SEQUENCES, SHAPES};
+use crate::storage::txn::meta::{
+    CATALOG, FILES, FIRST_USER_TREE, HISTORY, META, SEQUENCES, SHAPES,
+};
 use crate::table::catalog::{Index, Table};
 use crate::table::history::{self, Recorded};
 use crate::table::index::{self, Indexer};
@@ -29,7 +31,11 @@ struct Verifier<'v> {
 
 /// Returns a sentence for each fault.
 pub(crate) fn verify(reading: ReadContext<'_>, config: Config) -> Result<Vec<String>> {
-    let mut verifier = Verifier { reading, faults: Vec::new(), unnamed: 0 };
+    let mut verifier = Verifier {
+        reading,
+        faults: Vec::new(),
+        unnamed: 0,
+    };
     let own_trees = [
         (META, "header"),
         (CATALOG, "catalog"),
@@ -50,7 +56,9 @@ pub(crate) fn verify(reading: ReadContext<'_>, config: Config) -> Result<Vec<Str
         verifier.table(table)?;
     }
     let files = stored_files::list(reading.txn).and_then(|files| {
-        files.iter().try_for_each(|(name, _)| stored_files::read_chunks(reading.txn, name, |_, _| Ok(())).map(drop))
+        files.iter().try_for_each(|(name, _)| {
+            stored_files::read_chunks(reading.txn, name, |_, _| Ok(())).map(drop)
+        })
     });
     verifier.note("the stored files", files)?;
     verifier.unused_trees()?;
@@ -58,26 +66,39 @@ pub(crate) fn verify(reading: ReadContext<'_>, config: Config) -> Result<Vec<Str
         let folded = verifier.history(config);
         verifier.note("the history", folded)?;
     }
-    verifier.faults.extend((verifier.unnamed > 0).then(|| format!("and {} more", verifier.unnamed)));
+    verifier
+        .faults
+        .extend((verifier.unnamed > 0).then(|| format!("and {} more", verifier.unnamed)));
     Ok(verifier.faults)
 }
 
 fn damaged_if(is_wrong: bool, what: &str) -> Result<()> {
-    if is_wrong { Err(Error::damaged(what)) } else { Ok(()) }
+    if is_wrong {
+        Err(Error::damaged(what))
+    } else {
+        Ok(())
+    }
 }
 
 impl Verifier<'_> {
     fn add(&mut self, fault: String) {
-        if self.faults.len() < MOST_NAMED { self.faults.push(fault) } else { self.unnamed += 1 }
+        if self.faults.len() < MOST_NAMED {
+            self.faults.push(fault)
+        } else {
+            self.unnamed += 1
+        }
     }
 
     /// Takes a failure as a fault of `place`.
     fn note(&mut self, place: impl std::fmt::Display, outcome: Result<()>) -> Result<()> {
         match outcome {
             Err(error) if error.is_interrupted() => return Err(error),
-            Err(error) => {
-                self.add(format!("{place}: {}", error.message().trim_start_matches("the database file is damaged: ")))
-            }
+            Err(error) => self.add(format!(
+                "{place}: {}",
+                error
+                    .message()
+                    .trim_start_matches("the database file is damaged: ")
+            )),
             Ok(()) => {}
         }
         Ok(())
@@ -97,15 +118,23 @@ impl Verifier<'_> {
             for entry in txn.scan(tree, KeyRange::all())? {
                 env.monitor.tick("verifying", done, Some(total))?;
                 let entry = entry?;
-                let is_lost = || Ok::<_, Error>(entry.key <= last || txn.snapshot().get(tree, entry.key)?.is_none());
-                if let Err(error) = check(entry).and_then(|()| damaged_if(is_lost()?, "it is out of place in its tree"))
+                let is_lost = || {
+                    Ok::<_, Error>(
+                        entry.key <= last || txn.snapshot().get(tree, entry.key)?.is_none(),
+                    )
+                };
+                if let Err(error) = check(entry)
+                    .and_then(|()| damaged_if(is_lost()?, "it is out of place in its tree"))
                 {
                     self.note(format_args!("{place}, {}", name(entry)), Err(error))?;
                 }
                 (done, last) = (done + 1, entry.key);
                 damaged_if(done > total, "it has more entries than it counts")?;
             }
-            damaged_if(done != total, &format!("it counts {total} entries, but has {done}"))
+            damaged_if(
+                done != total,
+                &format!("it counts {total} entries, but has {done}"),
+            )
         };
         let walked = walk();
         self.note(place, walked)
@@ -120,7 +149,10 @@ impl Verifier<'_> {
                 true => table.push_key_of(&row, &mut key)?,
                 false => key.extend(key::of_int(key::read_int(&mut { entry.key })?)),
             }
-            damaged_if(key != entry.key, "the row is stored under another key than its own")?;
+            damaged_if(
+                key != entry.key,
+                "the row is stored under another key than its own",
+            )?;
             let field_count = record::field_count(entry.value).filter(|_| table.is_record());
             damaged_if(
                 field_count.is_some_and(|count| count > table.fields().len()),
@@ -140,10 +172,19 @@ impl Verifier<'_> {
             self.walk(
                 index.tree,
                 &place,
-                |entry| format!("the entry {}", excerpt(&entry.key.escape_ascii().to_string())),
+                |entry| {
+                    format!(
+                        "the entry {}",
+                        excerpt(&entry.key.escape_ascii().to_string())
+                    )
+                },
                 |entry| index::split(entry).map(drop),
             )?;
-            let compared = if has_sound_rows { self.index(table, index, &place) } else { Ok(()) };
+            let compared = if has_sound_rows {
+                self.index(table, index, &place)
+            } else {
+                Ok(())
+            };
             self.note(place, compared)?;
         }
         Ok(())
@@ -155,7 +196,9 @@ impl Verifier<'_> {
         let indexer = Indexer { table, index, env };
         let (mut wanted, rebuilt) = indexer.all_entries(txn)?;
         let row_of = |entry: Entry<'_>| {
-            index::split(entry).map_or("that cannot be read".into(), |(_, key)| table.describe_key(key))
+            index::split(entry).map_or("that cannot be read".into(), |(_, key)| {
+                table.describe_key(key)
+            })
         };
         let (mut stored, mut last_value) = (txn.scan(index.tree, KeyRange::all())?, Vec::new());
         let (mut found, mut needed) = (stored.advance()?, wanted.advance()?);
@@ -166,12 +209,14 @@ impl Verifier<'_> {
                 (None, _) => Ordering::Greater,
             };
             match (order, found, needed) {
-                (Ordering::Less, Some(entry), _) => {
-                    self.add(format!("{place} has a wrong entry for the row {}", row_of(entry)))
-                }
-                (Ordering::Greater, _, Some(entry)) => {
-                    self.add(format!("{place} lacks an entry for the row {}", row_of(entry)))
-                }
+                (Ordering::Less, Some(entry), _) => self.add(format!(
+                    "{place} has a wrong entry for the row {}",
+                    row_of(entry)
+                )),
+                (Ordering::Greater, _, Some(entry)) => self.add(format!(
+                    "{place} lacks an entry for the row {}",
+                    row_of(entry)
+                )),
                 (_, Some(entry), _) if index.is_unique => {
                     let (value, key) = index::split(entry)?;
                     let is_repeated = std::mem::replace(&mut last_value, value.to_vec()) == value;
@@ -188,17 +233,25 @@ impl Verifier<'_> {
                 needed = wanted.advance()?;
             }
         }
-        damaged_if(index.is_plain() && !rebuilt.is_plain(), "it holds arrays or long values, but is not marked so")
+        damaged_if(
+            index.is_plain() && !rebuilt.is_plain(),
+            "it holds arrays or long values, but is not marked so",
+        )
     }
 
     fn unused_trees(&mut self) -> Result<()> {
         let ReadContext { txn, catalog, .. } = self.reading;
         let used: Vec<_> = catalog.tables().flat_map(|table| table.trees()).collect();
-        for tree in (FIRST_USER_TREE..txn.snapshot().tree_count()?).filter(|tree| !used.contains(tree)) {
+        for tree in
+            (FIRST_USER_TREE..txn.snapshot().tree_count()?).filter(|tree| !used.contains(tree))
+        {
             let count = txn.count(tree)?;
             self.note(
                 format_args!("tree {tree}"),
-                damaged_if(count > 0, &format!("no table owns its {}", counted(count, "row"))),
+                damaged_if(
+                    count > 0,
+                    &format!("no table owns its {}", counted(count, "row")),
+                ),
             )?;
         }
         Ok(())
@@ -206,9 +259,21 @@ impl Verifier<'_> {
 
     /// Replays the history into a temporary database, whose state must be this one's.
     fn history(&mut self, config: Config) -> Result<()> {
-        let options = MapOptions { create: true, immutable: false, map_bytes: None, lock_timeout: Duration::ZERO };
-        let config = Config { is_read_only: false, durability: Durability::Off, ..config };
-        let (mut scratch, live) = (Session::new(Arc::new(Engine::temporary(options)?), config), self.reading);
+        let options = MapOptions {
+            create: true,
+            immutable: false,
+            map_bytes: None,
+            lock_timeout: Duration::ZERO,
+        };
+        let config = Config {
+            is_read_only: false,
+            durability: Durability::Off,
+            ..config
+        };
+        let (mut scratch, live) = (
+            Session::new(Arc::new(Engine::temporary(options)?), config),
+            self.reading,
+        );
         scratch.write(|changes| {
             let mut entries = live.txn.scan(HISTORY, KeyRange::all())?;
             apply_all(changes, || {
@@ -218,15 +283,23 @@ impl Verifier<'_> {
                         live.env
                             .monitor
                             .tick("replaying", it.seq, None)
-                            .and(Line::parse(format!("{{{}}}", it.members).as_bytes(), it.seq))
+                            .and(Line::parse(
+                                format!("{{{}}}", it.members).as_bytes(),
+                                it.seq,
+                            ))
                     })
                     .transpose()
             })
         })?;
-        let (mut folded, mut actual) = (scratch.read(state_of)?.into_reader()?, state_of(live)?.into_reader()?);
+        let (mut folded, mut actual) = (
+            scratch.read(state_of)?.into_reader()?,
+            state_of(live)?.into_reader()?,
+        );
         loop {
             let text = |entry: Option<Entry<'_>>| {
-                entry.map_or("nothing".into(), |entry| excerpt(&String::from_utf8_lossy(entry.value)))
+                entry.map_or("nothing".into(), |entry| {
+                    excerpt(&String::from_utf8_lossy(entry.value))
+                })
             };
             match (folded.advance()?, actual.advance()?) {
                 (None, None) => return Ok(()),

@@ -29,7 +29,9 @@ pub(crate) const NAME_END: u8 = 0xFF;
 pub(crate) type ShapeId = u16;
 
 pub(crate) fn names_of(shape: &[u8]) -> impl Iterator<Item = &[u8]> {
-    shape.split_inclusive(|byte| *byte == NAME_END).map(|name| &name[..name.len() - 1])
+    shape
+        .split_inclusive(|byte| *byte == NAME_END)
+        .map(|name| &name[..name.len() - 1])
 }
 
 #[cold]
@@ -58,7 +60,12 @@ impl<'a> Node<'a> {
         let node = match tag {
             STRING => Some(Self::String(payload)),
             INT => read_int(payload).map(Self::Int),
-            FLOAT => payload.try_into().ok().map(f64::from_le_bytes).filter(|x| x.is_finite()).map(Self::Float),
+            FLOAT => payload
+                .try_into()
+                .ok()
+                .map(f64::from_le_bytes)
+                .filter(|x| x.is_finite())
+                .map(Self::Float),
             NULL => Some(Self::Null),
             FALSE | TRUE => Some(Self::Bool(tag == TRUE)),
             DECIMAL => read_decimal(payload).map(Self::Decimal),
@@ -71,20 +78,43 @@ impl<'a> Node<'a> {
 
 #[inline(always)]
 fn read_int(payload: &[u8]) -> Option<i64> {
-    let Some((&high, low)) = payload.split_last() else { return Some(0) };
-    (low.len() < 8).then(|| low.iter().rfold(i64::from(high.cast_signed()), |n, byte| n << 8 | i64::from(*byte)))
+    let Some((&high, low)) = payload.split_last() else {
+        return Some(0);
+    };
+    (low.len() < 8).then(|| {
+        low.iter().rfold(i64::from(high.cast_signed()), |n, byte| {
+            n << 8 | i64::from(*byte)
+        })
+    })
 }
 
 fn read_decimal(payload: &[u8]) -> Option<Decimal> {
-    let (&scale, mantissa) = payload.split_first().filter(|(_, mantissa)| mantissa.len() <= 16)?;
-    let sign = if mantissa.last().is_some_and(|high| *high >= 0x80) { -1 } else { 0 };
-    decimal::from_parts(mantissa.iter().rfold(sign, |n, byte| n << 8 | i128::from(*byte)), scale.into())
+    let (&scale, mantissa) = payload
+        .split_first()
+        .filter(|(_, mantissa)| mantissa.len() <= 16)?;
+    let sign = if mantissa.last().is_some_and(|high| *high >= 0x80) {
+        -1
+    } else {
+        0
+    };
+    decimal::from_parts(
+        mantissa
+            .iter()
+            .rfold(sign, |n, byte| n << 8 | i128::from(*byte)),
+        scale.into(),
+    )
 }
 
 #[inline(always)]
 pub(crate) fn as_float(value: &[u8]) -> Option<f64> {
-    let [FLOAT, payload @ ..] = value else { return None };
-    payload.try_into().ok().map(f64::from_le_bytes).filter(|float| float.is_finite())
+    let [FLOAT, payload @ ..] = value else {
+        return None;
+    };
+    payload
+        .try_into()
+        .ok()
+        .map(f64::from_le_bytes)
+        .filter(|float| float.is_finite())
 }
 
 #[inline(always)]
@@ -101,10 +131,16 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
-    pub const NONE: Self = Self { header: u32::MAX, position: 0 };
+    pub const NONE: Self = Self {
+        header: u32::MAX,
+        position: 0,
+    };
 
     pub fn new(shape: ShapeId, position: usize) -> Self {
-        Self { header: u32::from(SHAPED) | u32::from(shape) << 16, position }
+        Self {
+            header: u32::from(SHAPED) | u32::from(shape) << 16,
+            position,
+        }
     }
 
     /// The member, if `value` is a sound object of that shape.
@@ -134,7 +170,9 @@ pub(crate) fn height(value: &[u8]) -> u8 {
 #[inline(always)]
 pub(crate) fn shape_of(value: &[u8]) -> Option<ShapeId> {
     match value {
-        [tag, _, low, high, ..] if tag & !WIDTH_BITS == SHAPED => Some(u16::from_le_bytes([*low, *high])),
+        [tag, _, low, high, ..] if tag & !WIDTH_BITS == SHAPED => {
+            Some(u16::from_le_bytes([*low, *high]))
+        }
         _ => None,
     }
 }
@@ -157,7 +195,8 @@ fn offset(container: &[u8], table_start: usize, index: usize) -> Option<usize> {
 
 #[inline(always)]
 fn child(container: &[u8], table_start: usize, index: usize) -> Option<&[u8]> {
-    container.get(offset(container, table_start, index)?..offset(container, table_start, index + 1)?)
+    container
+        .get(offset(container, table_start, index)?..offset(container, table_start, index + 1)?)
 }
 
 /// An array or an object whose header is sound.
@@ -171,7 +210,8 @@ impl<'a> Container<'a> {
         let is_sound = matches!(tag & !WIDTH_BITS, ARRAY | SHAPED | MAP)
             && tag & WIDTH_BITS != WIDTH_BITS
             && (1..=limits::VALUE_NESTING).contains(&height(bytes).into())
-            && (container.table_start() + (1 << (tag & WIDTH_BITS))..=bytes.len()).contains(&first_child);
+            && (container.table_start() + (1 << (tag & WIDTH_BITS))..=bytes.len())
+                .contains(&first_child);
         is_sound.then_some(container)
     }
 
@@ -180,7 +220,11 @@ impl<'a> Container<'a> {
     }
 
     fn table_start(self) -> usize {
-        if self.0[0] & !WIDTH_BITS == SHAPED { 4 } else { 2 }
+        if self.0[0] & !WIDTH_BITS == SHAPED {
+            4
+        } else {
+            2
+        }
     }
 
     /// The number of elements or members.
@@ -188,7 +232,11 @@ impl<'a> Container<'a> {
     pub fn len(self) -> usize {
         let table_bytes = offset(self.0, self.table_start(), 0).unwrap_or(0) - self.table_start();
         let children = (table_bytes >> (self.0[0] & WIDTH_BITS)) - 1;
-        if self.0[0] & !WIDTH_BITS == MAP { children / 2 } else { children }
+        if self.0[0] & !WIDTH_BITS == MAP {
+            children / 2
+        } else {
+            children
+        }
     }
 
     /// The element, or the member's value, at `position`.
@@ -196,7 +244,9 @@ impl<'a> Container<'a> {
     pub fn value(self, position: usize) -> Result<&'a [u8]> {
         // Heights that fall keep a garbled document from leading a walk too deep.
         let is_lower = |value: &&[u8]| height(value) < height(self.0);
-        child(self.0, self.table_start(), position).filter(is_lower).ok_or_else(malformed)
+        child(self.0, self.table_start(), position)
+            .filter(is_lower)
+            .ok_or_else(malformed)
     }
 
     /// The name at `position` of an object without a shape.

@@ -39,7 +39,10 @@ pub(crate) struct Encoder<'s> {
 impl<'s> Encoder<'s> {
     /// An encoder for rows. The default one uses no shapes, so what it writes can be read without a database.
     pub fn with_shapes(shapes: &'s dyn ShapeIds) -> Self {
-        Self { shapes: Some(shapes), ..Self::default() }
+        Self {
+            shapes: Some(shapes),
+            ..Self::default()
+        }
     }
 
     /// Starts a new document.
@@ -66,7 +69,11 @@ impl<'s> Encoder<'s> {
     }
 
     pub fn bool(&mut self, value: bool) {
-        self.start_value(if value { document::TRUE } else { document::FALSE });
+        self.start_value(if value {
+            document::TRUE
+        } else {
+            document::FALSE
+        });
     }
 
     #[inline]
@@ -91,7 +98,11 @@ impl<'s> Encoder<'s> {
     /// Appends the fewest little-endian bytes that keep the sign; zero needs none.
     #[inline]
     fn push_integer(&mut self, value: i128) {
-        let bits = if value == 0 { 0 } else { 129 - (value ^ (value >> 127)).leading_zeros() as usize };
+        let bits = if value == 0 {
+            0
+        } else {
+            129 - (value ^ (value >> 127)).leading_zeros() as usize
+        };
         let end = self.out.len() + bits.div_ceil(8);
         self.out.extend_from_slice(&value.to_le_bytes());
         self.out.truncate(end);
@@ -155,7 +166,9 @@ impl<'s> Encoder<'s> {
             Some(id) => Some(*id),
             None => self.learn_shape(&object),
         };
-        let Some(id) = shape else { return self.close_map(&object) };
+        let Some(id) = shape else {
+            return self.close_map(&object);
+        };
         self.names.truncate(object.first_name);
         self.insert_header(&object, SHAPED, &id.to_le_bytes())
     }
@@ -196,7 +209,9 @@ impl<'s> Encoder<'s> {
         let mut bounds = self.children.split_off(object.first_child);
         bounds.push(self.out.len());
         let values = self.out.split_off(object.start);
-        let values = bounds.windows(2).map(|pair| &values[pair[0] - object.start..pair[1] - object.start]);
+        let values = bounds
+            .windows(2)
+            .map(|pair| &values[pair[0] - object.start..pair[1] - object.start]);
         let mut members: Vec<_> = document::names_of(&names).zip(values).collect();
         merge_repeated_names(&mut members, |name| name);
         for (name, value) in members {
@@ -212,7 +227,11 @@ impl<'s> Encoder<'s> {
         let bounds = &self.children[container.first_child..];
         let table_start = 2 + shape.len();
         let size_at = |width: usize| table_start + bounds.len() * width + end - start;
-        let width_bits = if size_at(1) <= 0xFF { 0 } else { 1 + u8::from(size_at(2) > 0xFFFF) };
+        let width_bits = if size_at(1) <= 0xFF {
+            0
+        } else {
+            1 + u8::from(size_at(2) > 0xFFFF)
+        };
         let header_bytes = table_start + (bounds.len() << width_bits);
 
         self.out.resize(end + header_bytes, 0);
@@ -223,13 +242,22 @@ impl<'s> Encoder<'s> {
         head[2..].copy_from_slice(shape);
         let offsets = bounds.iter().map(|bound| bound - start + header_bytes);
         match width_bits {
-            0 => table.iter_mut().zip(offsets).for_each(|(cell, offset)| *cell = offset as u8),
-            1 => {
-                table.as_chunks_mut().0.iter_mut().zip(offsets).for_each(|(cell, at)| *cell = (at as u16).to_le_bytes())
-            }
-            _ => {
-                table.as_chunks_mut().0.iter_mut().zip(offsets).for_each(|(cell, at)| *cell = (at as u32).to_le_bytes())
-            }
+            0 => table
+                .iter_mut()
+                .zip(offsets)
+                .for_each(|(cell, offset)| *cell = offset as u8),
+            1 => table
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(offsets)
+                .for_each(|(cell, at)| *cell = (at as u16).to_le_bytes()),
+            _ => table
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(offsets)
+                .for_each(|(cell, at)| *cell = (at as u32).to_le_bytes()),
         }
         self.children.truncate(container.first_child);
         self.grow_parent(height)

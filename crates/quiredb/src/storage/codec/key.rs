@@ -20,11 +20,18 @@ pub(crate) fn of_int(n: i64) -> [u8; 8] {
 /// Appends what the keys of all strings that start with `text` start with.
 #[inline]
 pub(crate) fn push_string_prefix(key: &mut Vec<u8>, text: &[u8]) {
-    if !text.iter().fold(false, |found, byte| found | (*byte <= ESCAPE)) {
+    if !text
+        .iter()
+        .fold(false, |found, byte| found | (*byte <= ESCAPE))
+    {
         return key.extend_from_slice(text);
     }
     for &byte in text {
-        if byte <= ESCAPE { key.extend([ESCAPE, byte + 1]) } else { key.push(byte) }
+        if byte <= ESCAPE {
+            key.extend([ESCAPE, byte + 1])
+        } else {
+            key.push(byte)
+        }
     }
 }
 

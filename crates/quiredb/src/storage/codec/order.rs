@@ -33,7 +33,11 @@ pub(crate) fn push_number(key: &mut Vec<u8>, number: Number) {
     let (nearest, side) = number.nearest_float();
     // Adding zero turns -0.0 into 0.0.
     let bits = (nearest + 0.0).to_bits();
-    let ordered = if bits >> 63 == 0 { bits | 1 << 63 } else { !bits };
+    let ordered = if bits >> 63 == 0 {
+        bits | 1 << 63
+    } else {
+        !bits
+    };
     let mut head = [NUMBER; 10];
     head[1..9].copy_from_slice(&ordered.to_be_bytes());
     head[9] = match side {
@@ -49,9 +53,15 @@ pub(crate) fn push_number(key: &mut Vec<u8>, number: Number) {
 
 /// The number whose key this is, if a float is exactly that number.
 pub(crate) fn as_float(key: &[u8]) -> Option<f64> {
-    let [NUMBER, ordered @ .., EXACT] = key else { return None };
+    let [NUMBER, ordered @ .., EXACT] = key else {
+        return None;
+    };
     let ordered = u64::from_be_bytes(ordered.try_into().ok()?);
-    Some(f64::from_bits(if ordered >> 63 == 1 { ordered ^ 1 << 63 } else { !ordered }))
+    Some(f64::from_bits(if ordered >> 63 == 1 {
+        ordered ^ 1 << 63
+    } else {
+        !ordered
+    }))
 }
 
 #[cold]
@@ -59,7 +69,8 @@ fn push_in_full(key: &mut Vec<u8>, number: Number) {
     let exact = number.to_decimal().unwrap_or_default();
     let unit = 10i128.pow(exact.scale());
     let whole = exact.mantissa().div_euclid(unit) + (1 << 95);
-    let places = exact.mantissa().rem_euclid(unit) * 10i128.pow(decimal::MAX_DIGITS - exact.scale());
+    let places =
+        exact.mantissa().rem_euclid(unit) * 10i128.pow(decimal::MAX_DIGITS - exact.scale());
     for half in [whole, places] {
         key.extend_from_slice(&half.to_be_bytes()[16 - HALF_BYTES..]);
     }
@@ -79,7 +90,13 @@ pub(crate) fn length(bytes: &[u8], is_inverted: bool) -> Option<usize> {
         at += 1;
         match tag {
             FALSE | TRUE | NULL => {}
-            NUMBER => at += if byte(at + 8)? == EXACT { 9 } else { 9 + 2 * HALF_BYTES },
+            NUMBER => {
+                at += if byte(at + 8)? == EXACT {
+                    9
+                } else {
+                    9 + 2 * HALF_BYTES
+                }
+            }
             STRING | MEMBER => at += memchr::memchr(mask, &bytes[at..])? + 1,
             ARRAY | OBJECT => open += 1,
             END => open = open.checked_sub(1)?,

@@ -35,7 +35,13 @@ const NAMED_TYPES: &[(&str, FieldType)] = &[
     ("date", FieldType::Time(Precision::Day)),
     ("datetime", FieldType::Time(Precision::Second)),
     ("timestamp", FieldType::Time(Precision::Microsecond)),
-    ("currency", FieldType::Numeric { precision: 19, scale: 4 }),
+    (
+        "currency",
+        FieldType::Numeric {
+            precision: 19,
+            scale: 4,
+        },
+    ),
     // Standard SQL's names. A type is shown by the first name that it has here.
     ("smallint", FieldType::Short),
     ("integer", FieldType::Int),
@@ -52,21 +58,35 @@ impl FieldType {
             (_, [], Some((_, named))) => Ok(*named),
             (_, _, Some(_)) => Err(err!(Static, "the type `{name}` takes no size")),
             ("varchar", [size @ 1..=65535], _) => Ok(Self::Varchar(*size as u16)),
-            ("varchar", ..) => Err(err!(Static, "`varchar` needs a size from 1 to 65535 bytes, as in varchar(100)")),
+            ("varchar", ..) => Err(err!(
+                Static,
+                "`varchar` needs a size from 1 to 65535 bytes, as in varchar(100)"
+            )),
             ("numeric" | "decimal", [precision], _) => Self::new(&name, &[*precision, 0]),
-            ("numeric" | "decimal", [precision @ 1..=38, scale], _) if (0..=*precision.min(&18)).contains(scale) => {
-                Ok(Self::Numeric { precision: *precision as u32, scale: *scale as u32 })
+            ("numeric" | "decimal", [precision @ 1..=38, scale], _)
+                if (0..=*precision.min(&18)).contains(scale) =>
+            {
+                Ok(Self::Numeric {
+                    precision: *precision as u32,
+                    scale: *scale as u32,
+                })
             }
             ("numeric" | "decimal", ..) => Err(err!(
                 Static,
                 "`{name}` needs a precision from 1 to 38 and a scale no larger than it or {MAX_SCALE}, as in numeric(12,2)"
             )),
-            ("string" | "text" | "char", ..) => {
-                Err(err!(Static, "a record field has a fixed width, which `{name}` lacks")
-                    .with_help("write varchar(N)"))
-            }
-            _ => Err(err!(Static, "there is no field type `{name}`")
-                .suggest(&name, NAMED_TYPES.iter().map(|(known, _)| *known).chain(["varchar", "numeric"]))),
+            ("string" | "text" | "char", ..) => Err(err!(
+                Static,
+                "a record field has a fixed width, which `{name}` lacks"
+            )
+            .with_help("write varchar(N)")),
+            _ => Err(err!(Static, "there is no field type `{name}`").suggest(
+                &name,
+                NAMED_TYPES
+                    .iter()
+                    .map(|(known, _)| *known)
+                    .chain(["varchar", "numeric"]),
+            )),
         }
     }
 
@@ -74,7 +94,12 @@ impl FieldType {
     pub fn parse(text: &str) -> Result<Self> {
         let mut parts = text.split(['(', ',', ')']).filter(|part| !part.is_empty());
         let name = parts.next().unwrap_or_default();
-        Self::new(name, &parts.map(|part| part.trim().parse().unwrap_or(-1)).collect::<Vec<_>>())
+        Self::new(
+            name,
+            &parts
+                .map(|part| part.trim().parse().unwrap_or(-1))
+                .collect::<Vec<_>>(),
+        )
     }
 
     #[inline]
@@ -85,7 +110,10 @@ impl FieldType {
             Self::Short => 2,
             Self::Int | Self::Time(Precision::Day) => 4,
             Self::Time(Precision::Second) => 6,
-            Self::Long | Self::Double | Self::Time(Precision::Microsecond) | Self::Numeric { .. } => 8,
+            Self::Long
+            | Self::Double
+            | Self::Time(Precision::Microsecond)
+            | Self::Numeric { .. } => 8,
         }
     }
 
@@ -106,7 +134,12 @@ impl fmt::Display for FieldType {
         match self {
             Self::Varchar(size) => write!(f, "varchar({size})"),
             Self::Numeric { precision, scale } => write!(f, "numeric({precision},{scale})"),
-            _ => f.write_str(NAMED_TYPES.iter().find(|(_, named)| named == self).map_or("", |(name, _)| name)),
+            _ => f.write_str(
+                NAMED_TYPES
+                    .iter()
+                    .find(|(_, named)| named == self)
+                    .map_or("", |(name, _)| name),
+            ),
         }
     }
 }
@@ -143,7 +176,9 @@ pub(crate) fn bitmap_bytes(field_count: usize) -> usize {
 /// The number of fields that `record` was written with.
 #[inline(always)]
 pub(crate) fn field_count(record: &[u8]) -> Option<usize> {
-    record.first_chunk().map(|count| u16::from_be_bytes(*count).into())
+    record
+        .first_chunk()
+        .map(|count| u16::from_be_bytes(*count).into())
 }
 
 impl Place {
@@ -165,19 +200,25 @@ impl Place {
         Some(match self.field_type {
             FieldType::Varchar(size) => {
                 let (length, text) = bytes.split_first_chunk()?;
-                Cell::Text(text.get(..usize::from(size))?.get(..usize::from(u16::from_be_bytes(*length)))?)
+                Cell::Text(
+                    text.get(..usize::from(size))?
+                        .get(..usize::from(u16::from_be_bytes(*length)))?,
+                )
             }
-            FieldType::Double => {
-                Cell::Float(Some(f64::from_be_bytes(*bytes.first_chunk()?)).filter(|x| x.is_finite())?)
-            }
+            FieldType::Double => Cell::Float(
+                Some(f64::from_be_bytes(*bytes.first_chunk()?)).filter(|x| x.is_finite())?,
+            ),
             FieldType::Byte | FieldType::Bool => Cell::Integer((*bytes.first()?).into()),
             FieldType::Short => Cell::Integer(i16::from_be_bytes(*bytes.first_chunk()?).into()),
             FieldType::Int | FieldType::Time(Precision::Day) => {
                 Cell::Integer(i32::from_be_bytes(*bytes.first_chunk()?).into())
             }
-            FieldType::Time(Precision::Second) => {
-                Cell::Integer(bytes.get(..6)?.iter().fold(0, |n, byte| n << 8 | i64::from(*byte)))
-            }
+            FieldType::Time(Precision::Second) => Cell::Integer(
+                bytes
+                    .get(..6)?
+                    .iter()
+                    .fold(0, |n, byte| n << 8 | i64::from(*byte)),
+            ),
             _ => Cell::Integer(i64::from_be_bytes(*bytes.first_chunk()?)),
         })
     }
@@ -201,7 +242,9 @@ impl Place {
         let size = self.field_type.size_bytes();
         let bytes = &mut record[start..start + size];
         match cell {
-            Cell::Absent | Cell::Null => record[HEADER_BYTES + self.position / 8] |= 1 << (self.position % 8),
+            Cell::Absent | Cell::Null => {
+                record[HEADER_BYTES + self.position / 8] |= 1 << (self.position % 8)
+            }
             Cell::Integer(value) => bytes.copy_from_slice(&value.to_be_bytes()[8 - size..]),
             Cell::Float(value) => bytes.copy_from_slice(&value.to_be_bytes()),
             Cell::Text(text) => {

@@ -93,15 +93,19 @@ impl Datum<'_> {
     fn compare_others(&self, other: &Datum<'_>) -> Result<Ordering> {
         match (self, other) {
             (Self::Bool(a), Datum::Bool(b)) => Ok(a.cmp(b)),
-            (Self::Array(a), Datum::Array(b)) => {
-                first_difference(a.iter().zip(b.iter()).map(|(a, b)| a?.compare(&b?)), a.len().cmp(&b.len()))
-            }
+            (Self::Array(a), Datum::Array(b)) => first_difference(
+                a.iter().zip(b.iter()).map(|(a, b)| a?.compare(&b?)),
+                a.len().cmp(&b.len()),
+            ),
             (Self::Object(a), Datum::Object(b)) => {
                 let (a, b) = (sorted_members(a)?, sorted_members(b)?);
-                let orders = a.iter().zip(&b).map(|(a, b)| match a.0.as_bytes().cmp(b.0.as_bytes()) {
-                    Ordering::Equal => a.1.compare(&b.1),
-                    by_name => Ok(by_name),
-                });
+                let orders =
+                    a.iter()
+                        .zip(&b)
+                        .map(|(a, b)| match a.0.as_bytes().cmp(b.0.as_bytes()) {
+                            Ordering::Equal => a.1.compare(&b.1),
+                            by_name => Ok(by_name),
+                        });
                 first_difference(orders, a.len().cmp(&b.len()))
             }
             _ => Ok(self.rank().cmp(&other.rank())),
@@ -131,7 +135,9 @@ impl Datum<'_> {
     fn push_container_key(&self, out: &mut Vec<u8>) -> Result<()> {
         out.push(self.rank());
         if let Self::Array(array) = self {
-            array.iter().try_for_each(|element| element?.push_order_key(out))?;
+            array
+                .iter()
+                .try_for_each(|element| element?.push_order_key(out))?;
         } else if let Self::Object(object) = self {
             for (name, value) in sorted_members(object)? {
                 out.push(order::MEMBER);
@@ -160,8 +166,13 @@ impl Datum<'_> {
     }
 }
 
-fn first_difference(mut orders: impl Iterator<Item = Result<Ordering>>, otherwise: Ordering) -> Result<Ordering> {
-    orders.find(|order| !matches!(order, Ok(Ordering::Equal))).unwrap_or(Ok(otherwise))
+fn first_difference(
+    mut orders: impl Iterator<Item = Result<Ordering>>,
+    otherwise: Ordering,
+) -> Result<Ordering> {
+    orders
+        .find(|order| !matches!(order, Ok(Ordering::Equal)))
+        .unwrap_or(Ok(otherwise))
 }
 
 fn sorted_members<'a>(object: &Object<'a>) -> Result<Vec<Member<'a>>> {

@@ -24,12 +24,18 @@ impl<T> Built<T> {
         let (tallest, size_bytes) = children
             .iter()
             .map(measure)
-            .fold((0, 0), |(tallest, total), (height, size)| (tallest.max(height), total + size + 1));
+            .fold((0, 0), |(tallest, total), (height, size)| {
+                (tallest.max(height), total + size + 1)
+            });
         if usize::from(tallest) >= limits::VALUE_NESTING {
             return Err(limits::value_too_deep());
         }
         limits::check_value_size(size_bytes)?;
-        Ok(Arc::new(Self { children, height: tallest + 1, size_bytes }))
+        Ok(Arc::new(Self {
+            children,
+            height: tallest + 1,
+            size_bytes,
+        }))
     }
 }
 
@@ -37,7 +43,8 @@ impl Datum<'_> {
     /// The value's height, and roughly its size when stored.
     fn measure(&self) -> (u8, usize) {
         match self {
-            Self::Array(Array::Stored(container, _)) | Self::Object(Object::Stored(container, _)) => {
+            Self::Array(Array::Stored(container, _))
+            | Self::Object(Object::Stored(container, _)) => {
                 (document::height(container.bytes()), container.bytes().len())
             }
             Self::Array(Array::Built(built)) => (built.height, built.size_bytes),
@@ -76,12 +83,18 @@ impl<'a> Array<'a> {
     pub fn at(&self, position: usize) -> Result<Datum<'a>> {
         match self {
             Self::Stored(container, txn) => Datum::stored(container.value(position)?, txn),
-            Self::Built(built) => built.children.get(position).cloned().ok_or_else(document::malformed),
+            Self::Built(built) => built
+                .children
+                .get(position)
+                .cloned()
+                .ok_or_else(document::malformed),
         }
     }
 
     pub fn get(&self, position: usize) -> Result<Option<Datum<'a>>> {
-        (position < self.len()).then(|| self.at(position)).transpose()
+        (position < self.len())
+            .then(|| self.at(position))
+            .transpose()
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Result<Datum<'a>>> + ExactSizeIterator {
@@ -93,7 +106,10 @@ impl<'a> Array<'a> {
     }
 
     /// The position of the first element that passes `test`.
-    pub fn position(&self, mut test: impl FnMut(&Datum<'a>) -> Result<bool>) -> Result<Option<usize>> {
+    pub fn position(
+        &self,
+        mut test: impl FnMut(&Datum<'a>) -> Result<bool>,
+    ) -> Result<Option<usize>> {
         for position in 0..self.len() {
             if test(&self.at(position)?)? {
                 return Ok(Some(position));
@@ -141,9 +157,16 @@ impl<'a> Object<'a> {
         match self {
             Self::Stored(container, txn) => {
                 let name = stored_name(*container, position, Some(txn))?;
-                Ok((Text::Borrowed(name), Datum::stored(container.value(position)?, txn)?))
+                Ok((
+                    Text::Borrowed(name),
+                    Datum::stored(container.value(position)?, txn)?,
+                ))
             }
-            Self::Built(built) => built.children.get(position).cloned().ok_or_else(document::malformed),
+            Self::Built(built) => built
+                .children
+                .get(position)
+                .cloned()
+                .ok_or_else(document::malformed),
         }
     }
 
@@ -155,10 +178,14 @@ impl<'a> Object<'a> {
                     Some(shape) => txn.shape(shape)?.slot_of(name.as_bytes()),
                     None => container.inline_position(name.as_bytes())?,
                 };
-                slot.map(|slot| Datum::stored(container.value(slot)?, txn)).transpose()
+                slot.map(|slot| Datum::stored(container.value(slot)?, txn))
+                    .transpose()
             }
             Self::Built(built) => {
-                let member = built.children.iter().find(|(held, _)| held.as_bytes() == name.as_bytes());
+                let member = built
+                    .children
+                    .iter()
+                    .find(|(held, _)| held.as_bytes() == name.as_bytes());
                 Ok(member.map(|(_, value)| value.clone()))
             }
         }
@@ -175,8 +202,17 @@ impl<'a> Object<'a> {
 
 /// The name at `position` of a stored object. Only one with a shape needs the transaction.
 #[inline]
-pub(super) fn stored_name<'a>(object: Container<'a>, position: usize, txn: Option<&'a Txn>) -> Result<&'a str> {
-    let Some(shape) = document::shape_of(object.bytes()) else { return utf8(object.inline_name(position)?) };
+pub(super) fn stored_name<'a>(
+    object: Container<'a>,
+    position: usize,
+    txn: Option<&'a Txn>,
+) -> Result<&'a str> {
+    let Some(shape) = document::shape_of(object.bytes()) else {
+        return utf8(object.inline_name(position)?);
+    };
     let names = txn.ok_or_else(document::malformed)?.shape(shape)?.names();
-    names.get(position).map(|name| &**name).ok_or_else(document::malformed)
+    names
+        .get(position)
+        .map(|name| &**name)
+        .ok_or_else(document::malformed)
 }

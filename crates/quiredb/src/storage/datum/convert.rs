@@ -26,15 +26,26 @@ impl Owned {
             Value::Bool(value) => Self::Bool(*value),
             Value::Int(value) => Self::Int(*value),
             Value::Float(value) if value.is_finite() => Self::Float(*value),
-            Value::Float(value) => return Err(err!(Runtime, "{value} is not a finite number, so it cannot be held")),
+            Value::Float(value) => {
+                return Err(err!(
+                    Runtime,
+                    "{value} is not a finite number, so it cannot be held"
+                ));
+            }
             Value::Decimal(value) => Self::Decimal(
                 decimal::from_parts(value.mantissa(), value.scale())
                     .ok_or_else(|| err!(Limit, "the decimal {value} has more than 28 digits"))?,
             ),
-            Value::String(text) => limits::check_value_size(text.len()).map(|()| Self::string(text))?,
-            Value::Array(elements) => Self::array(elements.iter().map(child).collect::<Result<_>>()?)?,
+            Value::String(text) => {
+                limits::check_value_size(text.len()).map(|()| Self::string(text))?
+            }
+            Value::Array(elements) => {
+                Self::array(elements.iter().map(child).collect::<Result<_>>()?)?
+            }
             Value::Object(members) => {
-                let members = members.iter().map(|(name, value)| Ok((Text::copy_of(name), child(value)?)));
+                let members = members
+                    .iter()
+                    .map(|(name, value)| Ok((Text::copy_of(name), child(value)?)));
                 Self::Object(Object::from_distinct(members.collect::<Result<_>>()?)?)
             }
         })
@@ -49,13 +60,21 @@ impl Owned {
             Node::Float(value) => Self::Float(value),
             Node::Decimal(value) => Self::Decimal(value),
             Node::String(bytes) => Self::string(utf8(bytes)?),
-            Node::Array(array) => {
-                Self::array((0..array.len()).map(|at| Self::decode(array.value(at)?, txn)).collect::<Result<_>>()?)?
-            }
+            Node::Array(array) => Self::array(
+                (0..array.len())
+                    .map(|at| Self::decode(array.value(at)?, txn))
+                    .collect::<Result<_>>()?,
+            )?,
             Node::Object(object) => {
-                let member =
-                    |at| Ok((Text::copy_of(stored_name(object, at, txn)?), Self::decode(object.value(at)?, txn)?));
-                Self::Object(Object::from_distinct((0..object.len()).map(member).collect::<Result<_>>()?)?)
+                let member = |at| {
+                    Ok((
+                        Text::copy_of(stored_name(object, at, txn)?),
+                        Self::decode(object.value(at)?, txn)?,
+                    ))
+                };
+                Self::Object(Object::from_distinct(
+                    (0..object.len()).map(member).collect::<Result<_>>()?,
+                )?)
             }
         })
     }
@@ -72,7 +91,9 @@ impl Datum<'_> {
             Self::String(text) => Value::String(text.as_str().to_owned()),
             Self::Array(array) => Value::Array(gather(array.iter(), |element| element.to_value())?),
             Self::Object(object) => {
-                let members = gather(object.iter(), |(name, value)| Ok((name.as_str().to_owned(), value.to_value()?)))?;
+                let members = gather(object.iter(), |(name, value)| {
+                    Ok((name.as_str().to_owned(), value.to_value()?))
+                })?;
                 Value::Object(value::Object::from_distinct(members))
             }
         })
@@ -87,9 +108,13 @@ impl Datum<'_> {
             Self::Float(value) => Owned::Float(*value),
             Self::Decimal(value) => Owned::Decimal(*value),
             Self::String(text) => Owned::String(text.to_owned()),
-            Self::Array(array) => Owned::array(gather(array.iter(), |element| element.to_owned())?)?,
+            Self::Array(array) => {
+                Owned::array(gather(array.iter(), |element| element.to_owned())?)?
+            }
             Self::Object(object) => {
-                let members = gather(object.iter(), |(name, value)| Ok((name.to_owned(), value.to_owned()?)))?;
+                let members = gather(object.iter(), |(name, value)| {
+                    Ok((name.to_owned(), value.to_owned()?))
+                })?;
                 Owned::Object(Object::from_distinct(members)?)
             }
         })
@@ -122,12 +147,17 @@ impl Datum<'_> {
             Self::Float(value) => encoder.number(Number::Float(*value)),
             Self::Decimal(value) => encoder.number(Number::Decimal(*value)),
             Self::String(text) => encoder.string(text.as_bytes()),
-            Self::Array(Array::Stored(container, _)) | Self::Object(Object::Stored(container, _)) if copies_stored => {
+            Self::Array(Array::Stored(container, _))
+            | Self::Object(Object::Stored(container, _))
+                if copies_stored =>
+            {
                 encoder.encoded(container.bytes())?;
             }
             Self::Array(array) => {
                 encoder.open()?;
-                array.iter().try_for_each(|element| element?.write(encoder, copies_stored))?;
+                array
+                    .iter()
+                    .try_for_each(|element| element?.write(encoder, copies_stored))?;
                 encoder.close_array()?;
             }
             Self::Object(object) => {

@@ -32,23 +32,38 @@ pub(crate) struct JsonFault {
 impl From<JiterError> for JsonFault {
     #[cold]
     fn from(fault: JiterError) -> Self {
-        let cause =
-            fault.error_type.to_string().replace("EOF", "the text ends").replace("ident", "true, false or null");
-        Self { error: err!(Input, "invalid JSON: {cause}"), offset: fault.index }
+        let cause = fault
+            .error_type
+            .to_string()
+            .replace("EOF", "the text ends")
+            .replace("ident", "true, false or null");
+        Self {
+            error: err!(Input, "invalid JSON: {cause}"),
+            offset: fault.index,
+        }
     }
 }
 
 /// Reads `json`, which must be one value, into `sink`.
 ///
 /// A number in a top-level member named in `verbatim` arrives as a string, so that none of its digits is lost.
-pub(crate) fn read_json(json: &[u8], verbatim: &[String], sink: &mut impl JsonSink) -> Result<(), JsonFault> {
+pub(crate) fn read_json(
+    json: &[u8],
+    verbatim: &[String],
+    sink: &mut impl JsonSink,
+) -> Result<(), JsonFault> {
     let mut reader = Jiter::new(json);
     let first = reader.peek()?;
     read_value(&mut reader, first, verbatim, sink)?;
     Ok(reader.finish()?)
 }
 
-fn read_value(reader: &mut Jiter, peek: Peek, verbatim: &[String], sink: &mut impl JsonSink) -> Result<(), JsonFault> {
+fn read_value(
+    reader: &mut Jiter,
+    peek: Peek,
+    verbatim: &[String],
+    sink: &mut impl JsonSink,
+) -> Result<(), JsonFault> {
     let offset = reader.current_index();
     let here = |error| JsonFault { error, offset };
     match peek {
@@ -71,7 +86,9 @@ fn read_value(reader: &mut Jiter, peek: Peek, verbatim: &[String], sink: &mut im
                 let is_verbatim = verbatim.iter().any(|kept| kept == name);
                 sink.name(name);
                 match reader.peek()? {
-                    number if is_verbatim && number.is_num() => sink.string(number_text(reader, number)?),
+                    number if is_verbatim && number.is_num() => {
+                        sink.string(number_text(reader, number)?)
+                    }
                     value => read_value(reader, value, &[], sink)?,
                 }
                 next = reader.next_key()?;
@@ -79,7 +96,10 @@ fn read_value(reader: &mut Jiter, peek: Peek, verbatim: &[String], sink: &mut im
             sink.close_object().map_err(here)?;
         }
         Peek::NaN | Peek::Infinity => {
-            return Err(here(err!(Input, "invalid JSON: expected a value; NaN and Infinity are none")));
+            return Err(here(err!(
+                Input,
+                "invalid JSON: expected a value; NaN and Infinity are none"
+            )));
         }
         _ => sink.number(Number::parse(number_text(reader, peek)?).map_err(here)?),
     }
@@ -168,7 +188,11 @@ impl JsonSink for TreeSink {
 
     fn open(&mut self) -> Result<()> {
         self.open.push(self.values.len());
-        if self.open.len() > limits::VALUE_NESTING { Err(limits::value_too_deep()) } else { Ok(()) }
+        if self.open.len() > limits::VALUE_NESTING {
+            Err(limits::value_too_deep())
+        } else {
+            Ok(())
+        }
     }
 
     fn name(&mut self, name: &str) {
@@ -182,7 +206,11 @@ impl JsonSink for TreeSink {
 
     fn close_object(&mut self) -> Result<()> {
         let values = self.values.drain(self.open.pop().unwrap_or(0)..);
-        let members: Vec<Member> = self.names.drain(self.names.len() - values.len()..).zip(values).collect();
+        let members: Vec<Member> = self
+            .names
+            .drain(self.names.len() - values.len()..)
+            .zip(values)
+            .collect();
         Datum::object(members).map(|object| self.values.push(object))
     }
 }
@@ -192,7 +220,9 @@ impl Owned {
         let mut sink = TreeSink::default();
         match read_json(json, &[], &mut sink) {
             Ok(()) => Ok(sink.take()),
-            Err(fault) => Err(fault.error.within(format_args!("at byte {}", fault.offset + 1))),
+            Err(fault) => Err(fault
+                .error
+                .within(format_args!("at byte {}", fault.offset + 1))),
         }
     }
 }
@@ -219,8 +249,14 @@ impl Datum<'_> {
                 }
                 out.push(']');
             }
-            Self::Object(Object::Stored(object, txn)) if let Some(shape) = document::shape_of(object.bytes()) => {
-                let names = txn.shape(shape)?.json_names().get(..object.len()).ok_or_else(document::malformed)?;
+            Self::Object(Object::Stored(object, txn))
+                if let Some(shape) = document::shape_of(object.bytes()) =>
+            {
+                let names = txn
+                    .shape(shape)?
+                    .json_names()
+                    .get(..object.len())
+                    .ok_or_else(document::malformed)?;
                 out.push('{');
                 for (position, name) in names.iter().enumerate() {
                     out.push_str(name);

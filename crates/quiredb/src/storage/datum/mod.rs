@@ -136,15 +136,27 @@ impl<'a> Datum<'a> {
 
     #[inline]
     pub fn as_str(&self) -> Option<&str> {
-        if let Self::String(text) = self { Some(text.as_str()) } else { None }
+        if let Self::String(text) = self {
+            Some(text.as_str())
+        } else {
+            None
+        }
     }
 
     pub fn as_array(&self) -> Option<&Array<'a>> {
-        if let Self::Array(array) = self { Some(array) } else { None }
+        if let Self::Array(array) = self {
+            Some(array)
+        } else {
+            None
+        }
     }
 
     pub fn as_object(&self) -> Option<&Object<'a>> {
-        if let Self::Object(object) = self { Some(object) } else { None }
+        if let Self::Object(object) = self {
+            Some(object)
+        } else {
+            None
+        }
     }
 
     /// The member called `name`, if this is an object that has it.

@@ -16,12 +16,20 @@ pub(crate) enum Text<'a> {
 impl Text<'_> {
     pub fn copy_of(text: &str) -> Self {
         let mut inline = Self::Inline(0, [0; INLINE_BYTES]);
-        if inline.write_str(text).is_ok() { inline } else { Self::Shared(text.into()) }
+        if inline.write_str(text).is_ok() {
+            inline
+        } else {
+            Self::Shared(text.into())
+        }
     }
 
     pub fn of(value: impl fmt::Display) -> Self {
         let mut inline = Self::Inline(0, [0; INLINE_BYTES]);
-        if write!(inline, "{value}").is_ok() { inline } else { Self::Shared(value.to_string().into()) }
+        if write!(inline, "{value}").is_ok() {
+            inline
+        } else {
+            Self::Shared(value.to_string().into())
+        }
     }
 
     #[inline]
@@ -61,8 +69,12 @@ impl Text<'_> {
 /// Appends to an inline text, and fails if there is no room.
 impl Write for Text<'_> {
     fn write_str(&mut self, more: &str) -> fmt::Result {
-        let Self::Inline(length, bytes) = self else { return Err(fmt::Error) };
-        let room = bytes[usize::from(*length)..].get_mut(..more.len()).ok_or(fmt::Error)?;
+        let Self::Inline(length, bytes) = self else {
+            return Err(fmt::Error);
+        };
+        let room = bytes[usize::from(*length)..]
+            .get_mut(..more.len())
+            .ok_or(fmt::Error)?;
         room.copy_from_slice(more.as_bytes());
         *length += more.len() as u8;
         Ok(())

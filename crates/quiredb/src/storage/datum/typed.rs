@@ -22,7 +22,9 @@ impl FieldType {
             (Cell::Text(bytes), _) => utf8(bytes)?.into(),
             (Cell::Float(value), _) => Datum::Float(value),
             (Cell::Integer(value), Self::Bool) => Datum::Bool(value != 0),
-            (Cell::Integer(value), Self::Numeric { scale, .. }) => Datum::Decimal(Decimal::new(value, scale)),
+            (Cell::Integer(value), Self::Numeric { scale, .. }) => {
+                Datum::Decimal(Decimal::new(value, scale))
+            }
             (Cell::Integer(packed), Self::Time(precision)) => unpack_time(packed, precision)?,
             (Cell::Integer(value), _) => Datum::Int(value),
         })
@@ -30,30 +32,51 @@ impl FieldType {
 
     /// The cell for `value` in the field called `name`.
     pub fn pack<'v>(self, name: &str, value: &'v Datum<'_>) -> Result<Cell<'v>> {
-        let misfit = |reason: &str| err!(Schema, "field `{name}` is {self}, and {} {reason}", value.describe());
+        let misfit = |reason: &str| {
+            err!(
+                Schema,
+                "field `{name}` is {self}, and {} {reason}",
+                value.describe()
+            )
+        };
         match (self, value, value.as_number()) {
             (_, Datum::Null, _) => Ok(Cell::Null),
             (Self::Varchar(size), Datum::String(text), _) => match text.as_bytes() {
                 bytes if bytes.len() <= size.into() => Ok(Cell::Text(bytes)),
-                bytes => Err(misfit(&format!("takes {} bytes, more than {size}", bytes.len()))),
+                bytes => Err(misfit(&format!(
+                    "takes {} bytes, more than {size}",
+                    bytes.len()
+                ))),
             },
-            (Self::Varchar(_), ..) => Err(misfit("is not a string").with_help("convert it with string(…)")),
+            (Self::Varchar(_), ..) => {
+                Err(misfit("is not a string").with_help("convert it with string(…)"))
+            }
             (Self::Bool, Datum::Bool(value), _) => Ok(Cell::Integer((*value).into())),
             (Self::Bool, ..) => Err(misfit("is neither true nor false")),
-            (Self::Time(precision), ..) => pack_time(value, precision).map_err(|reason| misfit(&reason)),
+            (Self::Time(precision), ..) => {
+                pack_time(value, precision).map_err(|reason| misfit(&reason))
+            }
             (Self::Numeric { scale, .. }, ..) => pack_numeric(value, scale, misfit),
             (_, _, None) => Err(misfit("is not a number")),
             (Self::Double, _, Some(number)) => match number.nearest_float() {
                 (nearest, std::cmp::Ordering::Equal) => Ok(Cell::Float(nearest)),
-                _ => Err(misfit("has more digits than a double holds").with_help("round it with float(…)")),
+                _ => Err(misfit("has more digits than a double holds")
+                    .with_help("round it with float(…)")),
             },
             (_, Datum::Float(float), _) if float.abs() >= FIRST_UNTRUSTED_WHOLE_FLOAT => {
-                Err(misfit("is too large to have kept all its digits").with_help("write it without a point"))
+                Err(misfit("is too large to have kept all its digits")
+                    .with_help("write it without a point"))
             }
             (_, _, Some(number)) => {
                 let range = self.int_range().unwrap_or(0..=0);
                 let fitting = number.to_exact_int().filter(|int| range.contains(int));
-                let reason = || format!("is not a whole number from {} to {}", range.start(), range.end());
+                let reason = || {
+                    format!(
+                        "is not a whole number from {} to {}",
+                        range.start(),
+                        range.end()
+                    )
+                };
                 fitting.map(Cell::Integer).ok_or_else(|| misfit(&reason()))
             }
         }
@@ -64,7 +87,8 @@ impl FieldType {
     pub fn adapt(self, value: Datum<'_>) -> Result<Datum<'_>> {
         let text = value.as_str().map(str::trim);
         let adapted = match (self, &value) {
-            (_, Datum::Null | Datum::Array(_) | Datum::Object(_)) | (Self::Varchar(_), Datum::String(_)) => None,
+            (_, Datum::Null | Datum::Array(_) | Datum::Object(_))
+            | (Self::Varchar(_), Datum::String(_)) => None,
             (Self::Time(_), _) | (Self::Numeric { .. }, Datum::String(_)) => None,
             (Self::Varchar(_), scalar) => Some(Datum::string(&scalar.to_plain()?)),
             (Self::Bool, _) => match value.to_plain()?.trim().to_ascii_lowercase().as_str() {
@@ -74,13 +98,22 @@ impl FieldType {
             },
             (_, Datum::Bool(value)) => Some(Datum::Int((*value).into())),
             // As a decimal, its digits reach `pack`, which can then tell whether any would be lost.
-            (Self::Double, _) => text.filter(|text| Number::is_well_formed(text)).and_then(|text| {
-                let far_out = || Number::parse(text).ok().filter(|number| !number.is_zero());
-                decimal::parse(text).map(Number::Decimal).or_else(far_out).map(Datum::from)
+            (Self::Double, _) => {
+                text.filter(|text| Number::is_well_formed(text))
+                    .and_then(|text| {
+                        let far_out =
+                            || Number::parse(text).ok().filter(|number| !number.is_zero());
+                        decimal::parse(text)
+                            .map(Number::Decimal)
+                            .or_else(far_out)
+                            .map(Datum::from)
+                    })
+            }
+            _ => text.and_then(decimal::parse).map(|exact| {
+                Number::Decimal(exact)
+                    .to_exact_int()
+                    .map_or(Datum::Decimal(exact), Datum::Int)
             }),
-            _ => text
-                .and_then(decimal::parse)
-                .map(|exact| Number::Decimal(exact).to_exact_int().map_or(Datum::Decimal(exact), Datum::Int)),
         };
         Ok(adapted.unwrap_or(value))
     }
@@ -96,9 +129,15 @@ impl FieldType {
     /// after the last one before it.
     pub fn comparable<'a>(self, name: &str, operand: Datum<'a>) -> Result<Datum<'a>> {
         let compact = compact_time(&operand).filter(|_| matches!(self, Self::Time(_)));
-        let Some(text) = compact.as_deref().or(operand.as_str()) else { return Ok(operand) };
+        let Some(text) = compact.as_deref().or(operand.as_str()) else {
+            return Ok(operand);
+        };
         let misfit = |reason: &str| {
-            err!(Schema, "field `{name}` is {self}, and cannot be compared with {}: {reason}", operand.describe())
+            err!(
+                Schema,
+                "field `{name}` is {self}, and cannot be compared with {}: {reason}",
+                operand.describe()
+            )
         };
         match self {
             Self::Numeric { .. } => decimal::parse(text.trim())
@@ -107,7 +146,10 @@ impl FieldType {
             Self::Time(precision) => {
                 let time = Time::parse(text).map_err(|reason| misfit(&reason))?;
                 let later = if time.fits(precision) { "" } else { "+" };
-                Ok(Datum::String(Text::of(format_args!("{}{later}", time.show(precision)))))
+                Ok(Datum::String(Text::of(format_args!(
+                    "{}{later}",
+                    time.show(precision)
+                ))))
             }
             _ => Ok(operand),
         }
@@ -137,7 +179,9 @@ fn unpack_time(packed: i64, precision: Precision) -> Result<Owned> {
 /// The digits of an int such as 20260418 or 20260418153012.
 fn compact_time(value: &Datum<'_>) -> Option<String> {
     match value {
-        Datum::Int(compact) if matches!(compact.checked_ilog10(), Some(7 | 13)) => Some(compact.to_string()),
+        Datum::Int(compact) if matches!(compact.checked_ilog10(), Some(7 | 13)) => {
+            Some(compact.to_string())
+        }
         _ => None,
     }
 }
@@ -146,25 +190,37 @@ fn pack_time(value: &Datum<'_>, precision: Precision) -> Result<Cell<'static>, S
     let time = match value {
         Datum::String(text) => Time::parse(text.as_str()),
         _ if let Some(compact) = compact_time(value) => Time::parse(&compact),
-        _ => Err("write it as an ISO 8601 string, or convert seconds with from_unixepoch(…)".into()),
+        _ => {
+            Err("write it as an ISO 8601 string, or convert seconds with from_unixepoch(…)".into())
+        }
     };
     let time = time.map_err(|reason| format!("is not one: {reason}"))?;
     match precision {
         _ if time.fits(precision) => Ok(Cell::Integer(time.pack(precision))),
         Precision::Day => Err("has a time of day, which would be lost".into()),
         Precision::Second => Err("has a fraction of a second, which would be lost".into()),
-        Precision::Microsecond => Err("has a fraction of a microsecond, which would be lost".into()),
+        Precision::Microsecond => {
+            Err("has a fraction of a microsecond, which would be lost".into())
+        }
     }
 }
 
-fn pack_numeric(value: &Datum<'_>, scale: u32, misfit: impl Fn(&str) -> Error) -> Result<Cell<'static>> {
+fn pack_numeric(
+    value: &Datum<'_>,
+    scale: u32,
+    misfit: impl Fn(&str) -> Error,
+) -> Result<Cell<'static>> {
     let number = match (value, value.as_number()) {
         (Datum::Float(float), _) if significant_digits(*float) > TRUSTED_FLOAT_DIGITS => {
-            return Err(misfit("has more than 15 significant digits, so it may already have lost some")
-                .with_help("quote it as a string, or round it"));
+            return Err(misfit(
+                "has more than 15 significant digits, so it may already have lost some",
+            )
+            .with_help("quote it as a string, or round it"));
         }
         // A whole float past 2^53 is not the number that its digits spell, and the digits are what was meant.
-        (Datum::Float(float), _) => decimal::parse(zmij::Buffer::new().format(*float)).map(Number::Decimal),
+        (Datum::Float(float), _) => {
+            decimal::parse(zmij::Buffer::new().format(*float)).map(Number::Decimal)
+        }
         (_, Some(number)) => Some(number),
         (Datum::String(text), _) if Number::is_well_formed(text.as_str().trim()) => {
             decimal::parse(text.as_str().trim()).map(Number::Decimal)
@@ -172,16 +228,28 @@ fn pack_numeric(value: &Datum<'_>, scale: u32, misfit: impl Fn(&str) -> Error) -
         _ => return Err(misfit("is not a number")),
     };
     let (low, high) = (Decimal::new(i64::MIN, scale), Decimal::new(i64::MAX, scale));
-    match number.and_then(|number| number.floor_at_scale(scale)).map(|(floor, exact)| (i64::try_from(floor), exact)) {
+    match number
+        .and_then(|number| number.floor_at_scale(scale))
+        .map(|(floor, exact)| (i64::try_from(floor), exact))
+    {
         Some((Ok(stored), true)) => Ok(Cell::Integer(stored)),
-        Some((Ok(_), false)) => Err(misfit(&format!("has non-zero digits past the scale of {scale}"))
-            .with_help(format!("round(…, {scale}) rounds it"))),
-        _ => Err(misfit(&format!("is not a number from {low} to {high} with at most {scale} places"))),
+        Some((Ok(_), false)) => Err(misfit(&format!(
+            "has non-zero digits past the scale of {scale}"
+        ))
+        .with_help(format!("round(…, {scale}) rounds it"))),
+        _ => Err(misfit(&format!(
+            "is not a number from {low} to {high} with at most {scale} places"
+        ))),
     }
 }
 
 fn significant_digits(value: f64) -> usize {
     let mut buffer = zmij::Buffer::new();
-    let digits = buffer.format(value).split('e').next().unwrap_or_default().trim_matches(['-', '0', '.']);
+    let digits = buffer
+        .format(value)
+        .split('e')
+        .next()
+        .unwrap_or_default()
+        .trim_matches(['-', '0', '.']);
     digits.bytes().filter(u8::is_ascii_digit).count()
 }

@@ -32,7 +32,10 @@ pub(super) fn cannot_open(path: &Path, cause: &io::Error) -> Error {
 
 /// Whether the system forbids writing, where reading might still be allowed.
 pub(super) fn is_refusal(cause: &io::Error) -> bool {
-    matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem)
+    matches!(
+        cause.kind(),
+        ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem
+    )
 }
 
 /// Whether `path` names the file `id` at this moment.
@@ -62,7 +65,12 @@ impl DataFile {
             return Err(not_a_database(path));
         }
         let id = Status::of_file(&file).map_err(failed)?.id;
-        Ok(Self { file, id, path: fs::canonicalize(path).map_err(failed)?, is_writable })
+        Ok(Self {
+            file,
+            id,
+            path: fs::canonicalize(path).map_err(failed)?,
+            is_writable,
+        })
     }
 
     pub fn is_in_place(&self) -> bool {
@@ -72,7 +80,10 @@ impl DataFile {
 
 fn open_file(path: &Path, is_writable: bool, create: bool) -> io::Result<UnsharedFile> {
     let mut options = File::options();
-    options.read(true).write(is_writable).create(is_writable && create);
+    options
+        .read(true)
+        .write(is_writable)
+        .create(is_writable && create);
     // Opening a named pipe would wait for its other end. On a plain file the flag does nothing.
     options.custom_flags(libc::O_NONBLOCK);
     UnsharedFile::open(path, &options)

@@ -71,7 +71,12 @@ impl Drop for Lease {
 
 impl Env {
     /// `reader` is a read transaction that is no longer needed, but may be used again.
-    pub fn new(raw: raw::Env, mut reader: Option<raw::Txn>, files: Files, registration: Option<Registration>) -> Self {
+    pub fn new(
+        raw: raw::Env,
+        mut reader: Option<raw::Txn>,
+        files: Files,
+        registration: Option<Registration>,
+    ) -> Self {
         if let Some(reader) = &mut reader {
             reader.reset();
         }
@@ -79,7 +84,10 @@ impl Env {
             raw: Arc::new(raw),
             files,
             write_lock: WriteLock::default(),
-            pool: Mutex::new(Pool { idle: Vec::from_iter(reader), ..Pool::default() }),
+            pool: Mutex::new(Pool {
+                idle: Vec::from_iter(reader),
+                ..Pool::default()
+            }),
             open_trees: AtomicU32::new(0),
             opening: Mutex::default(),
             _registration: registration,
@@ -124,8 +132,11 @@ impl Env {
     #[inline]
     pub fn refuse_if_inherited(&self) -> Result<()> {
         if self.is_inherited() {
-            return Err(err!(Transaction, "this database was opened before the process forked")
-                .with_help("open it again in the child process"));
+            return Err(err!(
+                Transaction,
+                "this database was opened before the process forked"
+            )
+            .with_help("open it again in the child process"));
         }
         Ok(())
     }
@@ -135,10 +146,14 @@ impl Env {
         self.refuse_if_inherited()?;
         let mut pool = lock(&self.pool);
         if pool.is_unmapped {
-            return Err(err!(Storage, "the database could not be mapped again").with_help("close it and reopen it"));
+            return Err(err!(Storage, "the database could not be mapped again")
+                .with_help("close it and reopen it"));
         }
         pool.active += 1;
-        Ok((Lease(self.clone()), if wants_reader { pool.idle.pop() } else { None }))
+        Ok((
+            Lease(self.clone()),
+            if wants_reader { pool.idle.pop() } else { None },
+        ))
     }
 
     /// A read transaction in which every tree has its handle.
@@ -147,7 +162,9 @@ impl Env {
             let open_trees = self.open_trees.load(Ordering::Acquire);
             let (lease, idle) = self.lease(true)?;
             match self.start_reader(idle) {
-                Ok(txn) if txn.stats(raw::MAIN)?.entries <= open_trees.into() => return Ok((lease, txn)),
+                Ok(txn) if txn.stats(raw::MAIN)?.entries <= open_trees.into() => {
+                    return Ok((lease, txn));
+                }
                 Ok(txn) => {
                     // Kept for the next turn: a new one would have to zero a slot for every possible tree.
                     self.end_read(txn);
@@ -188,7 +205,8 @@ impl Env {
             Err(Code(ffi::MDB_MAP_RESIZED)) => return Ok(()),
             begun => begun?,
         };
-        let count = u32::try_from(txn.stats(raw::MAIN)?.entries).map_err(|_| header::not_a_database(self.path()))?;
+        let count = u32::try_from(txn.stats(raw::MAIN)?.entries)
+            .map_err(|_| header::not_a_database(self.path()))?;
         let open_trees = self.open_trees.load(Ordering::Acquire);
         if count > open_trees {
             (open_trees..count).try_for_each(|tree| self.open_tree(&mut txn, tree, 0))?;
@@ -205,13 +223,19 @@ impl Env {
             Err(Code(ffi::MDB_NOTFOUND | ffi::MDB_INCOMPATIBLE)) if tree == 0 => {
                 Err(header::not_a_database(self.path()))
             }
-            Ok(_) | Err(Code(ffi::MDB_NOTFOUND)) => Err(Error::damaged(format_args!("tree {tree} is missing"))),
+            Ok(_) | Err(Code(ffi::MDB_NOTFOUND)) => {
+                Err(Error::damaged(format_args!("tree {tree} is missing")))
+            }
             Err(code) => Err(code.into()),
         }
     }
 
     /// Runs `commit` for a transaction that has `tree_count` trees, and publishes the handles of those it made.
-    pub fn commit_trees(&self, tree_count: u32, commit: impl FnOnce() -> raw::Outcome<()>) -> Result<()> {
+    pub fn commit_trees(
+        &self,
+        tree_count: u32,
+        commit: impl FnOnce() -> raw::Outcome<()>,
+    ) -> Result<()> {
         if tree_count <= self.open_trees.load(Ordering::Acquire) {
             return Ok(commit()?);
         }
@@ -230,16 +254,29 @@ impl Env {
             if pool.active == 0 && !pool.is_unmapped {
                 // They remember where the map was.
                 pool.idle.clear();
-                let raw::Usage { map_bytes, used_bytes, .. } = self.raw.usage();
+                let raw::Usage {
+                    map_bytes,
+                    used_bytes,
+                    ..
+                } = self.raw.usage();
                 let wanted = map_bytes.max(used_bytes);
                 // As much again if there is room, else at least an eighth more.
-                let mut sizes = [1, 2, 4, 8].into_iter().map(|part| (wanted + wanted / part).next_multiple_of(1 << 20));
-                let size = sizes.find(|size| os::can_map(size - map_bytes)).ok_or(Code(libc::ENOMEM))?;
-                return Ok(self.raw.resize(size).inspect_err(|_| pool.is_unmapped = true)?);
+                let mut sizes = [1, 2, 4, 8]
+                    .into_iter()
+                    .map(|part| (wanted + wanted / part).next_multiple_of(1 << 20));
+                let size = sizes
+                    .find(|size| os::can_map(size - map_bytes))
+                    .ok_or(Code(libc::ENOMEM))?;
+                return Ok(self
+                    .raw
+                    .resize(size)
+                    .inspect_err(|_| pool.is_unmapped = true)?);
             }
             drop(pool);
             std::thread::sleep(
-                patience.next_nap("this process's other transactions to end, so that the map can grow")?,
+                patience.next_nap(
+                    "this process's other transactions to end, so that the map can grow",
+                )?,
             );
         }
     }
@@ -265,7 +302,13 @@ impl Env {
 
 impl Drop for Env {
     fn drop(&mut self) {
-        let idle = std::mem::take(&mut self.pool.get_mut().unwrap_or_else(|poisoned| poisoned.into_inner()).idle);
+        let idle = std::mem::take(
+            &mut self
+                .pool
+                .get_mut()
+                .unwrap_or_else(|poisoned| poisoned.into_inner())
+                .idle,
+        );
         if self.is_inherited() {
             std::mem::forget((idle, self.raw.clone()));
         }

@@ -44,21 +44,35 @@ fn check_path(path: &Path, id: FileId) -> Result<()> {
         // Touching the map of an emptied file would kill the process.
         Ok(status) if status.size_bytes == 0 => "emptied",
         Ok(_) => return Ok(()),
-        Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => "deleted or moved",
+        Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            "deleted or moved"
+        }
         // A process that has given up its privileges may no longer look into the folder. That is no sign of a mishap.
         Err(_) => return Ok(()),
     };
-    Err(err!(Storage, "{} was {mishap} while the database was open, so nothing can be written", path.display())
-        .with_help(REOPEN))
+    Err(err!(
+        Storage,
+        "{} was {mishap} while the database was open, so nothing can be written",
+        path.display()
+    )
+    .with_help(REOPEN))
 }
 
 /// The error for a data file whose last commit is not the one that the lock file knows of.
 pub(super) fn overwritten(path: &Path) -> Error {
-    err!(Storage, "{} or its lock file was overwritten while a process had it open", path.display())
-        .with_help("close it in every process, and open it again")
+    err!(
+        Storage,
+        "{} or its lock file was overwritten while a process had it open",
+        path.display()
+    )
+    .with_help("close it in every process, and open it again")
 }
 
 pub(super) fn descriptor_lost(path: &Path) -> Error {
-    err!(Storage, "the program has closed the descriptor through which it had {} open", path.display())
-        .with_help(REOPEN)
+    err!(
+        Storage,
+        "the program has closed the descriptor through which it had {} open",
+        path.display()
+    )
+    .with_help(REOPEN)
 }

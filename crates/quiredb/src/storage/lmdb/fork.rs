@@ -57,7 +57,13 @@ pub(super) fn delay() -> MutexGuard<'static, Vec<RawFd>> {
     static REGISTER: Once = Once::new();
     REGISTER.call_once(|| {
         // SAFETY: the child's handler only touches an atomic, unlocks a mutex and closes descriptors.
-        unsafe { libc::pthread_atfork(Some(before_fork), Some(after_fork_in_parent), Some(after_fork_in_child)) };
+        unsafe {
+            libc::pthread_atfork(
+                Some(before_fork),
+                Some(after_fork_in_parent),
+                Some(after_fork_in_child),
+            )
+        };
     });
     lock(&UNSHARED)
 }
@@ -73,7 +79,10 @@ impl UnsharedFile {
         let mut unshared = delay();
         let file = options.open(path)?;
         unshared.push(file.as_raw_fd());
-        Ok(Self { file: ManuallyDrop::new(file), generation: generation() })
+        Ok(Self {
+            file: ManuallyDrop::new(file),
+            generation: generation(),
+        })
     }
 
     #[inline]
@@ -86,7 +95,10 @@ impl Deref for UnsharedFile {
     type Target = File;
 
     fn deref(&self) -> &File {
-        debug_assert!(!self.is_inherited(), "the descriptor was closed by the fork");
+        debug_assert!(
+            !self.is_inherited(),
+            "the descriptor was closed by the fork"
+        );
         &self.file
     }
 }

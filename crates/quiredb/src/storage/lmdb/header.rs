@@ -52,8 +52,12 @@ pub(super) fn is_lmdb(file: &File) -> bool {
 }
 
 pub(crate) fn not_a_database(path: &Path) -> Error {
-    err!(Storage, "{} is not a Quire database, or its header is damaged", path.display())
-        .with_help("to load a data file into a database, use `quire import DB TABLE FILE`")
+    err!(
+        Storage,
+        "{} is not a Quire database, or its header is damaged",
+        path.display()
+    )
+    .with_help("to load a data file into a database, use `quire import DB TABLE FILE`")
 }
 
 /// Whether a file of `size_bytes` has no more than two meta pages, each of which is blank or has seen no commit.
@@ -91,16 +95,31 @@ pub(super) fn read(file: &File, path: &Path) -> Result<Header> {
     let first = Meta::read(file, 0).ok_or_else(|| not_a_database(path))?;
     let page_bytes = first.page_bytes;
     let is_sane = page_bytes.is_power_of_two() && (512..=65536).contains(&page_bytes);
-    let second = Meta::read(file, page_bytes).filter(|second| is_sane && second.page_bytes == page_bytes);
+    let second =
+        Meta::read(file, page_bytes).filter(|second| is_sane && second.page_bytes == page_bytes);
     let second = second.ok_or_else(|| Error::damaged("its header is garbled or cut off"))?;
-    let newest = if second.version > first.version { second } else { first };
+    let newest = if second.version > first.version {
+        second
+    } else {
+        first
+    };
     // A healthy file may end before its last page, but never before a root.
     let pages = length()? / page_bytes;
-    if newest.roots.iter().any(|root| *root != NO_PAGE && (*root >= pages || *root < 2)) {
-        return Err(Error::damaged("it is shorter than its header says, so it was probably cut off"));
+    if newest
+        .roots
+        .iter()
+        .any(|root| *root != NO_PAGE && (*root >= pages || *root < 2))
+    {
+        return Err(Error::damaged(
+            "it is shorter than its header says, so it was probably cut off",
+        ));
     }
     if newest.last_page > pages.saturating_mul(2).saturating_add(1 << 24) {
-        return Err(Error::damaged("its header counts far more pages than it has"));
+        return Err(Error::damaged(
+            "its header counts far more pages than it has",
+        ));
     }
-    Ok(Header::Sound { used_bytes: (newest.last_page + 1) * page_bytes })
+    Ok(Header::Sound {
+        used_bytes: (newest.last_page + 1) * page_bytes,
+    })
 }

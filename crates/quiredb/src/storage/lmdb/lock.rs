@@ -27,7 +27,11 @@ pub(super) struct Patience<'a> {
 
 impl<'a> Patience<'a> {
     pub fn new(timeout: Duration, monitor: &'a Monitor) -> Self {
-        Self { started: Instant::now(), timeout, monitor }
+        Self {
+            started: Instant::now(),
+            timeout,
+            monitor,
+        }
     }
 
     pub fn waited(&self) -> Duration {
@@ -39,9 +43,13 @@ impl<'a> Patience<'a> {
         self.monitor.report("waiting", 0, None)?;
         let waited = self.waited();
         if waited >= self.timeout {
-            return Err(err!(Transaction, "timed out after {:?} waiting for {awaited}", self.timeout)
-                .with_help("try again, or raise the lock timeout")
-                .with_signal(Signal::LockTimeout));
+            return Err(err!(
+                Transaction,
+                "timed out after {:?} waiting for {awaited}",
+                self.timeout
+            )
+            .with_help("try again, or raise the lock timeout")
+            .with_signal(Signal::LockTimeout));
         }
         Ok((waited / 8).clamp(Duration::from_micros(50), LONGEST_NAP))
     }
@@ -67,31 +75,46 @@ impl WriteLock {
     pub fn acquire(&self, file: &File, patience: &Patience) -> Result<()> {
         const AWAITED: &str = "the write lock, which another connection holds";
         self.wait_for_threads(patience, AWAITED)?;
-        let taken = patience.take(file, TURNSTILE, LockMode::Exclusive, AWAITED).and_then(|()| {
-            let taken = patience.take(file, WRITER, LockMode::Exclusive, AWAITED);
-            os::set_lock(file, TURNSTILE, LockMode::Unlocked)?;
-            taken
-        });
+        let taken = patience
+            .take(file, TURNSTILE, LockMode::Exclusive, AWAITED)
+            .and_then(|()| {
+                let taken = patience.take(file, WRITER, LockMode::Exclusive, AWAITED);
+                os::set_lock(file, TURNSTILE, LockMode::Unlocked)?;
+                taken
+            });
         taken.inspect_err(|_| self.release(file))
     }
 
     fn wait_for_threads(&self, patience: &Patience, awaited: &str) -> Result<()> {
         let mut queue = lock(&self.queue);
-        let me = (thread::current().id(), queue.back().map_or(0, |(_, ticket)| ticket + 1));
+        let me = (
+            thread::current().id(),
+            queue.back().map_or(0, |(_, ticket)| ticket + 1),
+        );
         queue.push_back(me);
         while queue.front() != Some(&me) {
             let is_own = queue.front().is_some_and(|(thread, _)| *thread == me.0);
             // The progress handler is the caller's code, so it runs without the queue locked.
             drop(queue);
-            let nap = match is_own && patience.waited() >= patience.timeout.min(LONGEST_WAIT_FOR_SELF) {
-                true => Err(err!(Transaction, "this thread already holds the write lock through another connection")
+            let nap =
+                match is_own && patience.waited() >= patience.timeout.min(LONGEST_WAIT_FOR_SELF) {
+                    true => Err(err!(
+                        Transaction,
+                        "this thread already holds the write lock through another connection"
+                    )
                     .with_help("commit or roll back that transaction first")),
-                false => patience.next_nap(awaited),
-            };
+                    false => patience.next_nap(awaited),
+                };
             queue = lock(&self.queue);
             match nap {
                 Ok(_) if queue.front() == Some(&me) => {}
-                Ok(_) => queue = self.moved.wait_timeout(queue, LONGEST_NAP).unwrap_or_else(PoisonError::into_inner).0,
+                Ok(_) => {
+                    queue = self
+                        .moved
+                        .wait_timeout(queue, LONGEST_NAP)
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .0
+                }
                 Err(error) => {
                     queue.retain(|waiter| *waiter != me);
                     return Err(error);

@@ -47,14 +47,18 @@ pub(crate) fn lock_file_of(path: &Path) -> PathBuf {
 
 /// The byte whose lock stands for a file. Every release must compute the same one.
 fn claim_on(id: FileId) -> LockByte {
-    let mixed = id.device.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(id.inode);
+    let mixed = id
+        .device
+        .wrapping_mul(0x9E37_79B9_7F4A_7C15)
+        .wrapping_add(id.inode);
     CLAIMS.start + (mixed % CLAIMS.start as u64) as LockByte
 }
 
 /// Whether somebody has claimed `file` for another partner than `partner`.
 fn has_other_partner(file: &File, partner: FileId) -> io::Result<bool> {
     let own = claim_on(partner);
-    Ok(os::is_locked_by_others(file, CLAIMS.start..own)? || os::is_locked_by_others(file, own + 1..CLAIMS.end)?)
+    Ok(os::is_locked_by_others(file, CLAIMS.start..own)?
+        || os::is_locked_by_others(file, own + 1..CLAIMS.end)?)
 }
 
 fn process_byte() -> LockByte {
@@ -94,7 +98,10 @@ impl LockFile {
                 "another process to finish opening the database",
             )?;
 
-            let Some(obstacle) = lock.pair_with(data).map_err(|cause| cannot_use(&path, &cause))? else {
+            let Some(obstacle) = lock
+                .pair_with(data)
+                .map_err(|cause| cannot_use(&path, &cause))?
+            else {
                 lock.allocate().map_err(|cause| cannot_use(&path, &cause))?;
                 return Ok(Some(lock));
             };
@@ -122,16 +129,25 @@ impl LockFile {
                 let _ = file.set_permissions(Permissions::from_mode(mode));
                 file
             }
-            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => match UnsharedFile::open(path, &options) {
-                // It has just been deleted, or is a link that leads nowhere.
-                Err(cause) if cause.kind() == ErrorKind::NotFound => UnsharedFile::open(path, options.create(true))?,
-                opened => opened?,
-            },
+            Err(cause) if cause.kind() == ErrorKind::AlreadyExists => {
+                match UnsharedFile::open(path, &options) {
+                    // It has just been deleted, or is a link that leads nowhere.
+                    Err(cause) if cause.kind() == ErrorKind::NotFound => {
+                        UnsharedFile::open(path, options.create(true))?
+                    }
+                    opened => opened?,
+                }
+            }
             Err(cause) => return Err(cause),
         };
 
         let id = Status::of_file(&file)?.id;
-        Ok(Self { file, id, path: path.to_owned(), was_in_use: false })
+        Ok(Self {
+            file,
+            id,
+            path: path.to_owned(),
+            was_in_use: false,
+        })
     }
 
     /// Claims the two files for each other, unless something stands in the way.
@@ -168,7 +184,11 @@ impl LockFile {
     fn allocate(&self) -> io::Result<()> {
         let metadata = self.file.metadata()?;
         // Those who use the file have mapped it at its present size.
-        let size_bytes = if self.was_in_use { metadata.len() } else { metadata.len().max(SIZE_BYTES) };
+        let size_bytes = if self.was_in_use {
+            metadata.len()
+        } else {
+            metadata.len().max(SIZE_BYTES)
+        };
         if metadata.len() == size_bytes && metadata.blocks() * 512 >= size_bytes {
             return Ok(());
         }
@@ -188,8 +208,12 @@ impl LockFile {
         os::share_posix_lock(&self.file, process_byte())?;
         for byte in [IN_USE, process_byte()] {
             if !os::set_lock(&self.file, byte, LockMode::Shared)? {
-                return Err(err!(Storage, "another program has locked {}", self.path.display())
-                    .with_help("close that program, and open the database again"));
+                return Err(err!(
+                    Storage,
+                    "another program has locked {}",
+                    self.path.display()
+                )
+                .with_help("close that program, and open the database again"));
             }
         }
 
@@ -206,10 +230,17 @@ fn cannot_use(path: &Path, cause: &io::Error) -> Error {
     let error = cannot_open(path, cause);
     let remedy = "if nobody can change the database, open it as immutable (`--immutable`)";
     if is_refusal(cause) {
-        return error.with_help(format!("even reading needs to write the lock file; {remedy}"));
+        return error.with_help(format!(
+            "even reading needs to write the lock file; {remedy}"
+        ));
     }
-    if matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) {
-        return error.with_help(format!("even reading needs 68 KiB for the lock file: free some disk, or {remedy}"));
+    if matches!(
+        cause.kind(),
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded
+    ) {
+        return error.with_help(format!(
+            "even reading needs 68 KiB for the lock file: free some disk, or {remedy}"
+        ));
     }
     error
 }

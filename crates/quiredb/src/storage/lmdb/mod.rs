@@ -49,9 +49,14 @@ pub(crate) struct Lmdb(Arc<Env>);
 
 /// Whether `path` is a database or the lock file of one, which nothing else may read or replace.
 pub(crate) fn belongs_to_database(path: &Path) -> bool {
-    let is_database = |path: &Path| path.is_file() && File::open(path).is_ok_and(|file| header::is_lmdb(&file));
+    let is_database =
+        |path: &Path| path.is_file() && File::open(path).is_ok_and(|file| header::is_lmdb(&file));
     let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let locked = path.as_os_str().as_bytes().strip_suffix(b"-lock").map(std::ffi::OsStr::from_bytes);
+    let locked = path
+        .as_os_str()
+        .as_bytes()
+        .strip_suffix(b"-lock")
+        .map(std::ffi::OsStr::from_bytes);
     locked.is_some_and(|locked| is_database(locked.as_ref())) || is_database(&path)
 }
 
@@ -59,7 +64,9 @@ pub(crate) fn belongs_to_database(path: &Path) -> bool {
 #[cfg(test)]
 pub(crate) fn pretend_other_process(path: &Path) -> Option<impl Drop + use<>> {
     let file = fork::UnsharedFile::open(path, File::options().read(true)).unwrap();
-    os::set_lock(&file, PRESENCE, LockMode::Shared).unwrap().then_some(file)
+    os::set_lock(&file, PRESENCE, LockMode::Shared)
+        .unwrap()
+        .then_some(file)
 }
 
 impl Lmdb {
@@ -69,9 +76,19 @@ impl Lmdb {
 
     /// A store whose files have no name, and so vanish with it.
     pub fn temporary(options: MapOptions) -> Result<Self> {
-        let folder = tempfile::tempdir().map_err(|cause| Error::io("make a temporary folder", &cause))?;
-        let options = MapOptions { create: true, immutable: false, ..options };
-        open::open(&folder.path().join("temporary.quire"), options, Lifetime::Temporary).map(Self)
+        let folder =
+            tempfile::tempdir().map_err(|cause| Error::io("make a temporary folder", &cause))?;
+        let options = MapOptions {
+            create: true,
+            immutable: false,
+            ..options
+        };
+        open::open(
+            &folder.path().join("temporary.quire"),
+            options,
+            Lifetime::Temporary,
+        )
+        .map(Self)
     }
 }
 
@@ -103,8 +120,11 @@ impl Store for Lmdb {
         let is_alone = os::set_lock(env.file(), PRESENCE, LockMode::Exclusive)?;
         if !is_alone || Arc::strong_count(env) > 1 {
             os::set_lock(env.file(), PRESENCE, LockMode::Shared)?;
-            return Err(err!(Transaction, "{} is open elsewhere", env.path().display())
-                .with_help("close it everywhere first, or use `quire backup` for a compact copy"));
+            return Err(
+                err!(Transaction, "{} is open elsewhere", env.path().display()).with_help(
+                    "close it everywhere first, or use `quire backup` for a compact copy",
+                ),
+            );
         }
         Ok(())
     }

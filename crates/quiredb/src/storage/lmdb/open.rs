@@ -36,11 +36,20 @@ pub(super) fn open(path: &Path, options: MapOptions, lifetime: Lifetime) -> Resu
         let data = DataFile::open(path, options)?;
         if options.immutable {
             let raw = map(&data, read_header(&data, options)?, options)?;
-            let files = Files { lock: None, data, lifetime };
+            let files = Files {
+                lock: None,
+                data,
+                lifetime,
+            };
             return Ok(Arc::new(Env::new(raw, None, files, None)));
         }
 
-        patience.take(&data.file, PRESENCE, LockMode::Shared, "a compaction or a change of format to end")?;
+        patience.take(
+            &data.file,
+            PRESENCE,
+            LockMode::Shared,
+            "a compaction or a change of format to end",
+        )?;
         if !data.is_in_place() {
             continue;
         }
@@ -87,8 +96,12 @@ fn open_with_locks(
     }
     if header == Header::Unfinished && lifetime == Lifetime::Lasting {
         // The header and the file's name reach the disk before any page does, so a power cut cannot orphan a commit.
-        let synced = data.file.sync_data().and_then(|()| sync_folder_of(&data.path));
-        synced.map_err(|cause| Error::io(format_args!("create {}", data.path.display()), &cause))?;
+        let synced = data
+            .file
+            .sync_data()
+            .and_then(|()| sync_folder_of(&data.path));
+        synced
+            .map_err(|cause| Error::io(format_args!("create {}", data.path.display()), &cause))?;
     }
 
     let mut reader = first_reader(&raw, &data.path)?;
@@ -104,15 +117,23 @@ fn open_with_locks(
     }
 
     lock.finish_opening()?;
-    let files = Files { lock: Some(lock), data, lifetime };
+    let files = Files {
+        lock: Some(lock),
+        data,
+        lifetime,
+    };
     Ok(Some(Env::new(raw, reader, files, Some(registration))))
 }
 
 fn read_header(data: &DataFile, options: MapOptions) -> Result<Header> {
     let header = header::read(&data.file, &data.path)?;
     if header == Header::Unfinished && !(options.create && data.is_writable) {
-        return Err(err!(Storage, "{} is not a Quire database: it is empty", data.path.display())
-            .with_help("opening it for writing, as `quire sql` does, makes it one"));
+        return Err(err!(
+            Storage,
+            "{} is not a Quire database: it is empty",
+            data.path.display()
+        )
+        .with_help("opening it for writing, as `quire sql` does, makes it one"));
     }
     Ok(header)
 }
@@ -138,8 +159,15 @@ fn map(data: &DataFile, header: Header, options: MapOptions) -> Result<raw::Env>
         flags |= ffi::MDB_NOLOCK;
     }
 
-    let name = CString::new(data.path.as_os_str().as_bytes()).map_err(|_| header::not_a_database(&data.path))?;
-    Ok(raw::Env::open(&name, flags, map_bytes.max(least_bytes), MAX_TREES, READER_SLOTS)?)
+    let name = CString::new(data.path.as_os_str().as_bytes())
+        .map_err(|_| header::not_a_database(&data.path))?;
+    Ok(raw::Env::open(
+        &name,
+        flags,
+        map_bytes.max(least_bytes),
+        MAX_TREES,
+        READER_SLOTS,
+    )?)
 }
 
 /// Begins a read, which makes LMDB lock this process's byte. None if others have already outgrown the map.

@@ -48,25 +48,47 @@ impl Status {
     }
 
     pub fn at(path: &Path) -> io::Result<Self> {
-        Self::ask(libc::AT_FDCWD, &CString::new(path.as_os_str().as_bytes())?, 0)
+        Self::ask(
+            libc::AT_FDCWD,
+            &CString::new(path.as_os_str().as_bytes())?,
+            0,
+        )
     }
 
     fn ask(descriptor: RawFd, path: &CStr, flags: c_int) -> io::Result<Self> {
         // SAFETY: all-zero bytes are a valid `statx`.
         let mut answer: libc::statx = unsafe { std::mem::zeroed() };
         // SAFETY: the system checks the descriptor, and both pointers outlive the call.
-        if unsafe { libc::statx(descriptor, path.as_ptr(), flags, libc::STATX_INO | libc::STATX_SIZE, &mut answer) }
-            != 0
+        if unsafe {
+            libc::statx(
+                descriptor,
+                path.as_ptr(),
+                flags,
+                libc::STATX_INO | libc::STATX_SIZE,
+                &mut answer,
+            )
+        } != 0
         {
             return Err(io::Error::last_os_error());
         }
         let device = libc::makedev(answer.stx_dev_major, answer.stx_dev_minor);
-        Ok(Self { id: FileId { device, inode: answer.stx_ino }, size_bytes: answer.stx_size })
+        Ok(Self {
+            id: FileId {
+                device,
+                inode: answer.stx_ino,
+            },
+            size_bytes: answer.stx_size,
+        })
     }
 }
 
 /// Runs one of `fcntl`'s lock commands, and returns the request as the system left it.
-fn lock_command(file: &File, command: c_int, bytes: Range<LockByte>, mode: LockMode) -> io::Result<libc::flock> {
+fn lock_command(
+    file: &File,
+    command: c_int,
+    bytes: Range<LockByte>,
+    mode: LockMode,
+) -> io::Result<libc::flock> {
     // SAFETY: all-zero bytes are a valid `flock`.
     let mut request: libc::flock = unsafe { std::mem::zeroed() };
     request.l_type = match mode {
@@ -88,14 +110,21 @@ fn lock_command(file: &File, command: c_int, bytes: Range<LockByte>, mode: LockM
 pub(super) fn set_lock(file: &File, byte: LockByte, mode: LockMode) -> io::Result<bool> {
     match lock_command(file, libc::F_OFD_SETLK, byte..byte + 1, mode) {
         Ok(_) => Ok(true),
-        Err(cause) if matches!(cause.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) => Ok(false),
+        Err(cause) if matches!(cause.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) => {
+            Ok(false)
+        }
         Err(cause) => Err(cause),
     }
 }
 
 pub(super) fn unlock_all(file: &File) {
     // Unlocking an open file cannot fail.
-    let _ = lock_command(file, libc::F_OFD_SETLK, 0..LockByte::MAX, LockMode::Unlocked);
+    let _ = lock_command(
+        file,
+        libc::F_OFD_SETLK,
+        0..LockByte::MAX,
+        LockMode::Unlocked,
+    );
 }
 
 /// Turns this process's POSIX lock on `byte` into a shared one, or takes a shared one if it has none.
@@ -138,7 +167,14 @@ pub(super) fn can_map(size_bytes: usize) -> bool {
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
     // SAFETY: a fresh mapping without access rights overlaps nothing, and is unmapped at once.
     unsafe {
-        let address = libc::mmap(std::ptr::null_mut(), size_bytes, libc::PROT_NONE, flags, -1, 0);
+        let address = libc::mmap(
+            std::ptr::null_mut(),
+            size_bytes,
+            libc::PROT_NONE,
+            flags,
+            -1,
+            0,
+        );
         address != libc::MAP_FAILED && libc::munmap(address, size_bytes) == 0
     }
 }

@@ -25,16 +25,27 @@ pub(super) const MAIN: Handle = 1;
 pub(super) type Outcome<T> = Result<T, Code>;
 
 fn check(code: c_int) -> Outcome<()> {
-    if code == ffi::MDB_SUCCESS { Ok(()) } else { Err(Code(code)) }
+    if code == ffi::MDB_SUCCESS {
+        Ok(())
+    } else {
+        Err(Code(code))
+    }
 }
 
 /// Whether a call succeeded, where `expected` is no failure but the answer "no".
 fn unless(expected: c_int, code: c_int) -> Outcome<bool> {
-    if code == expected { Ok(false) } else { check(code).map(|()| true) }
+    if code == expected {
+        Ok(false)
+    } else {
+        check(code).map(|()| true)
+    }
 }
 
 fn val(bytes: &[u8]) -> ffi::MDB_val {
-    ffi::MDB_val { mv_size: bytes.len(), mv_data: bytes.as_ptr().cast_mut().cast() }
+    ffi::MDB_val {
+        mv_size: bytes.len(),
+        mv_data: bytes.as_ptr().cast_mut().cast(),
+    }
 }
 
 /// # Safety
@@ -59,7 +70,13 @@ unsafe impl Send for Env {}
 unsafe impl Sync for Env {}
 
 impl Env {
-    pub fn open(path: &CStr, flags: c_uint, map_bytes: usize, trees: u32, readers: u32) -> Outcome<Self> {
+    pub fn open(
+        path: &CStr,
+        flags: c_uint,
+        map_bytes: usize,
+        trees: u32,
+        readers: u32,
+    ) -> Outcome<Self> {
         let mut pointer = ptr::null_mut();
         // SAFETY: these are the documented steps in the documented order; `Drop` frees the handle if one fails.
         unsafe {
@@ -68,7 +85,12 @@ impl Env {
             check(ffi::mdb_env_set_mapsize(pointer, map_bytes))?;
             check(ffi::mdb_env_set_maxdbs(pointer, trees))?;
             check(ffi::mdb_env_set_maxreaders(pointer, readers))?;
-            check(ffi::mdb_env_open(pointer, path.as_ptr(), flags | ffi::MDB_NOSUBDIR | ffi::MDB_NOTLS, 0o666))?;
+            check(ffi::mdb_env_open(
+                pointer,
+                path.as_ptr(),
+                flags | ffi::MDB_NOSUBDIR | ffi::MDB_NOTLS,
+                0o666,
+            ))?;
             // LMDB lets programs that this one executes inherit the data file.
             libc::fcntl(env.descriptor()?, libc::F_SETFD, libc::FD_CLOEXEC);
             Ok(env)
@@ -93,8 +115,16 @@ impl Env {
         /// LMDB gives a line of text for each slot, which starts with the process id.
         unsafe extern "C" fn count_line(line: *const c_char, count: *mut c_void) -> c_int {
             // SAFETY: LMDB passes a C string, and the pointer that it was given.
-            let (line, count) = unsafe { (CStr::from_ptr(line).to_string_lossy(), &mut *count.cast::<usize>()) };
-            let process = line.split_whitespace().next().and_then(|id| id.parse().ok());
+            let (line, count) = unsafe {
+                (
+                    CStr::from_ptr(line).to_string_lossy(),
+                    &mut *count.cast::<usize>(),
+                )
+            };
+            let process = line
+                .split_whitespace()
+                .next()
+                .and_then(|id| id.parse().ok());
             if process == Some(std::process::id()) {
                 *count += 1;
             }
@@ -103,7 +133,9 @@ impl Env {
 
         let mut count = 0_usize;
         // SAFETY: the environment is open, and `count` outlives the call.
-        check(unsafe { ffi::mdb_reader_list(self.0.as_ptr(), Some(count_line), (&raw mut count).cast()) })?;
+        check(unsafe {
+            ffi::mdb_reader_list(self.0.as_ptr(), Some(count_line), (&raw mut count).cast())
+        })?;
         Ok(count)
     }
 
@@ -118,7 +150,10 @@ impl Env {
         };
         Usage {
             map_bytes: info.me_mapsize,
-            used_bytes: info.me_last_pgno.saturating_add(1).saturating_mul(stat.ms_psize as usize),
+            used_bytes: info
+                .me_last_pgno
+                .saturating_add(1)
+                .saturating_mul(stat.ms_psize as usize),
             version: info.me_last_txnid as u64,
         }
     }
@@ -133,7 +168,11 @@ impl Env {
     pub fn skip_syncs(&self, flags: c_uint) -> Outcome<()> {
         // SAFETY: both flags may be changed on an open environment.
         unsafe {
-            check(ffi::mdb_env_set_flags(self.0.as_ptr(), ffi::MDB_NOSYNC | ffi::MDB_NOMETASYNC, 0))?;
+            check(ffi::mdb_env_set_flags(
+                self.0.as_ptr(),
+                ffi::MDB_NOSYNC | ffi::MDB_NOMETASYNC,
+                0,
+            ))?;
             check(ffi::mdb_env_set_flags(self.0.as_ptr(), flags, 1))
         }
     }
@@ -162,8 +201,14 @@ impl Env {
     fn begin(&self, flags: c_uint) -> Outcome<Txn> {
         let mut pointer = ptr::null_mut();
         // SAFETY: the environment is open.
-        check(unsafe { ffi::mdb_txn_begin(self.0.as_ptr(), ptr::null_mut(), flags, &mut pointer) })?;
-        Ok(Txn { pointer, bookkeeping: Mutex::default(), writers: Vec::new() })
+        check(unsafe {
+            ffi::mdb_txn_begin(self.0.as_ptr(), ptr::null_mut(), flags, &mut pointer)
+        })?;
+        Ok(Txn {
+            pointer,
+            bookkeeping: Mutex::default(),
+            writers: Vec::new(),
+        })
     }
 }
 
@@ -217,7 +262,8 @@ impl Txn {
     pub fn open_database(&mut self, name: &CStr, flags: c_uint) -> Outcome<Handle> {
         let mut handle = 0;
         // SAFETY: LMDB copies the name.
-        check(unsafe { ffi::mdb_dbi_open(self.pointer, name.as_ptr(), flags, &mut handle) }).map(|()| handle)
+        check(unsafe { ffi::mdb_dbi_open(self.pointer, name.as_ptr(), flags, &mut handle) })
+            .map(|()| handle)
     }
 
     pub fn stats(&self, database: Handle) -> Outcome<TreeStats> {
@@ -228,7 +274,10 @@ impl Txn {
             check(ffi::mdb_stat(self.pointer, database, stat.as_mut_ptr()))?;
             stat.assume_init()
         };
-        let pages = stat.ms_branch_pages.saturating_add(stat.ms_leaf_pages).saturating_add(stat.ms_overflow_pages);
+        let pages = stat
+            .ms_branch_pages
+            .saturating_add(stat.ms_leaf_pages)
+            .saturating_add(stat.ms_overflow_pages);
         Ok(TreeStats {
             entries: stat.ms_entries as u64,
             size_bytes: (pages as u64).saturating_mul(stat.ms_psize.into()),
@@ -240,40 +289,60 @@ impl Txn {
         let mut value = val(&[]);
         // SAFETY: LMDB checks the handle and only reads the key. Writes need `&mut self`, so the bytes stay put.
         unsafe {
-            let is_found = unless(ffi::MDB_NOTFOUND, ffi::mdb_get(self.pointer, database, &mut val(key), &mut value))?;
+            let is_found = unless(
+                ffi::MDB_NOTFOUND,
+                ffi::mdb_get(self.pointer, database, &mut val(key), &mut value),
+            )?;
             Ok(is_found.then(|| bytes(value)))
         }
     }
 
     pub fn cursor(&self, database: Handle) -> Outcome<Cursor<'_>> {
-        Ok(Cursor { pointer: self.open_cursor(database)?, bookkeeping: &self.bookkeeping, pages: PhantomData })
+        Ok(Cursor {
+            pointer: self.open_cursor(database)?,
+            bookkeeping: &self.bookkeeping,
+            pages: PhantomData,
+        })
     }
 
     fn open_cursor(&self, database: Handle) -> Outcome<*mut ffi::MDB_cursor> {
         let _held = lock(&self.bookkeeping);
         let mut pointer = ptr::null_mut();
         // SAFETY: LMDB checks the handle.
-        check(unsafe { ffi::mdb_cursor_open(self.pointer, database, &mut pointer) }).map(|()| pointer)
+        check(unsafe { ffi::mdb_cursor_open(self.pointer, database, &mut pointer) })
+            .map(|()| pointer)
     }
 
     fn writer(&mut self, database: Handle) -> Outcome<*mut ffi::MDB_cursor> {
         let slot = database as usize;
         if self.writers.get(slot).is_none_or(|writer| writer.is_null()) {
             let cursor = self.open_cursor(database)?;
-            self.writers.resize(self.writers.len().max(slot + 1), ptr::null_mut());
+            self.writers
+                .resize(self.writers.len().max(slot + 1), ptr::null_mut());
             self.writers[slot] = cursor;
         }
         Ok(self.writers[slot])
     }
 
     /// Stores an entry. If `flags` forbid that, it returns the value in the way (for `MDB_APPEND`, `value` itself).
-    pub fn put<'a>(&'a mut self, database: Handle, entry: Entry<'_>, flags: c_uint) -> Outcome<Option<&'a [u8]>> {
+    pub fn put<'a>(
+        &'a mut self,
+        database: Handle,
+        entry: Entry<'_>,
+        flags: c_uint,
+    ) -> Outcome<Option<&'a [u8]>> {
         let (cursor, mut value) = (self.writer(database)?, val(entry.value));
         // SAFETY: LMDB copies key and value, and `&mut self` shows that neither borrows from its pages.
         // Only `MDB_NOOVERWRITE` points `value` into a page.
         unsafe {
             let code = ffi::mdb_cursor_put(cursor, &mut val(entry.key), &mut value, flags);
-            let held = || if flags == ffi::MDB_NOOVERWRITE { bytes(value) } else { &[] };
+            let held = || {
+                if flags == ffi::MDB_NOOVERWRITE {
+                    bytes(value)
+                } else {
+                    &[]
+                }
+            };
             Ok((!unless(ffi::MDB_KEYEXIST, code)?).then(held))
         }
     }
@@ -284,10 +353,14 @@ impl Txn {
     /// short, but in that list a large value counts as one page. So this asks for room for a huge value, under the name
     /// of the database `existing`. LMDB makes the room, and only then refuses to overwrite a database's own record.
     pub fn spill(&mut self, existing: &str) -> Outcome<()> {
-        let mut huge = ffi::MDB_val { mv_size: 1 << 31, mv_data: ptr::null_mut() };
+        let mut huge = ffi::MDB_val {
+            mv_size: 1 << 31,
+            mv_data: ptr::null_mut(),
+        };
         let mut key = val(existing.as_bytes());
         // SAFETY: with `MDB_RESERVE` the value is not read, and `&mut self` shows that nothing borrows from the pages.
-        let code = unsafe { ffi::mdb_put(self.pointer, MAIN, &mut key, &mut huge, ffi::MDB_RESERVE) };
+        let code =
+            unsafe { ffi::mdb_put(self.pointer, MAIN, &mut key, &mut huge, ffi::MDB_RESERVE) };
         match code {
             ffi::MDB_INCOMPATIBLE => Ok(()),
             // The database did not exist. The transaction now holds a stray entry, and the caller must give it up.
@@ -299,7 +372,9 @@ impl Txn {
     pub fn delete(&mut self, database: Handle, key: &[u8]) -> Outcome<()> {
         self.close_writer(database);
         // SAFETY: as for `put`.
-        unless(ffi::MDB_NOTFOUND, unsafe { ffi::mdb_del(self.pointer, database, &mut val(key), ptr::null_mut()) })?;
+        unless(ffi::MDB_NOTFOUND, unsafe {
+            ffi::mdb_del(self.pointer, database, &mut val(key), ptr::null_mut())
+        })?;
         Ok(())
     }
 
@@ -339,7 +414,9 @@ unsafe impl Sync for Cursor<'_> {}
 
 impl<'t> Cursor<'t> {
     pub fn find(&mut self, key: &[u8]) -> Outcome<Option<Entry<'t>>> {
-        Ok(self.go(key, ffi::MDB_SET_RANGE)?.filter(|entry| entry.key == key))
+        Ok(self
+            .go(key, ffi::MDB_SET_RANGE)?
+            .filter(|entry| entry.key == key))
     }
 
     #[inline]
@@ -347,8 +424,14 @@ impl<'t> Cursor<'t> {
         let (mut key, mut value) = (val(key), val(&[]));
         // SAFETY: every op used here points both values into pages of the transaction, which is borrowed for `'t`.
         unsafe {
-            let is_found = unless(ffi::MDB_NOTFOUND, ffi::mdb_cursor_get(self.pointer, &mut key, &mut value, op))?;
-            match is_found.then(|| Entry { key: bytes(key), value: bytes(value) }) {
+            let is_found = unless(
+                ffi::MDB_NOTFOUND,
+                ffi::mdb_cursor_get(self.pointer, &mut key, &mut value, op),
+            )?;
+            match is_found.then(|| Entry {
+                key: bytes(key),
+                value: bytes(value),
+            }) {
                 Some(Entry { key: [], .. }) => Err(Code(ffi::MDB_CORRUPTED)),
                 found => Ok(found),
             }
@@ -358,7 +441,11 @@ impl<'t> Cursor<'t> {
 
 impl<'t> crate::storage::store::Cursor<'t> for Cursor<'t> {
     fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>> {
-        let at_or_after = if key.is_empty() { None } else { self.go(key, ffi::MDB_SET_RANGE)? };
+        let at_or_after = if key.is_empty() {
+            None
+        } else {
+            self.go(key, ffi::MDB_SET_RANGE)?
+        };
         Ok(match (direction, at_or_after) {
             (Direction::Forward, None) if key.is_empty() => self.go(&[], ffi::MDB_FIRST)?,
             (Direction::Forward, found) => found,
@@ -367,11 +454,22 @@ impl<'t> crate::storage::store::Cursor<'t> for Cursor<'t> {
         })
     }
 
-    fn read(&mut self, direction: Direction, count: usize, batch: &mut Vec<Entry<'t>>) -> Result<()> {
-        let op = if direction == Direction::Forward { ffi::MDB_NEXT } else { ffi::MDB_PREV };
+    fn read(
+        &mut self,
+        direction: Direction,
+        count: usize,
+        batch: &mut Vec<Entry<'t>>,
+    ) -> Result<()> {
+        let op = if direction == Direction::Forward {
+            ffi::MDB_NEXT
+        } else {
+            ffi::MDB_PREV
+        };
         batch.reserve(count);
         for _ in 0..count {
-            let Some(entry) = self.go(&[], op)? else { break };
+            let Some(entry) = self.go(&[], op)? else {
+                break;
+            };
             prefetch_ahead(entry);
             batch.push(entry);
         }
@@ -431,7 +529,10 @@ impl<'t> Map<'t> {
         // SAFETY: the range lies inside the map, which cannot move while the snapshot is borrowed, and no writer reuses
         // a page that a live snapshot refers to.
         (start.checked_add(size_bytes)? <= self.size_bytes).then(|| unsafe {
-            std::slice::from_raw_parts(ptr::with_exposed_provenance(self.address + start), size_bytes)
+            std::slice::from_raw_parts(
+                ptr::with_exposed_provenance(self.address + start),
+                size_bytes,
+            )
         })
     }
 }
@@ -460,12 +561,18 @@ impl Txn {
         file_bytes: impl Fn() -> u64,
     ) -> Outcome<Option<(Map<'_>, Root)>> {
         let (slot, version) = (slot as usize, Some(self.id()));
-        if let Located { version: known, map, roots } = &*lock(&self.bookkeeping)
+        if let Located {
+            version: known,
+            map,
+            roots,
+        } = &*lock(&self.bookkeeping)
             && let Some(Some(root)) = roots.get(slot).filter(|_| *known == version)
         {
             return Ok(map.map(|map| (map, *root)));
         }
-        let record = self.get(MAIN, name().as_bytes())?.and_then(|record| <&[u8; 48]>::try_from(record).ok());
+        let record = self
+            .get(MAIN, name().as_bytes())?
+            .and_then(|record| <&[u8; 48]>::try_from(record).ok());
         let record = record.ok_or(Code(ffi::MDB_CORRUPTED))?;
         let page = u64::from_ne_bytes(record.as_chunks().0[5]);
         let root = Root {
@@ -474,16 +581,25 @@ impl Txn {
         };
         let located = &mut *lock(&self.bookkeeping);
         if located.version != version {
-            *located = Located { version, map: self.map_around(record, file_bytes()), roots: Vec::new() };
+            *located = Located {
+                version,
+                map: self.map_around(record, file_bytes()),
+                roots: Vec::new(),
+            };
         }
-        located.roots.resize(located.roots.len().max(slot + 1), None);
+        located
+            .roots
+            .resize(located.roots.len().max(slot + 1), None);
         located.roots[slot] = Some(root);
         Ok(located.map.map(|map| (map, root)))
     }
 
     /// LMDB does not say where its map is, but each page starts with its own number.
     fn map_around(&self, stored: &[u8], file_bytes: u64) -> Option<Map<'static>> {
-        let (mut info, mut stat) = (MaybeUninit::<ffi::MDB_envinfo>::uninit(), MaybeUninit::<ffi::MDB_stat>::uninit());
+        let (mut info, mut stat) = (
+            MaybeUninit::<ffi::MDB_envinfo>::uninit(),
+            MaybeUninit::<ffi::MDB_stat>::uninit(),
+        );
         // SAFETY: the transaction is live, and both calls fill their result on success. The map is aligned to the
         // system's pages, so if the file's are no larger, `stored` lies in the page that starts at `page`.
         unsafe {
@@ -491,13 +607,23 @@ impl Txn {
             check(ffi::mdb_env_info(env, info.as_mut_ptr()))
                 .and(check(ffi::mdb_env_stat(env, stat.as_mut_ptr())))
                 .ok()?;
-            let (map_bytes, page_bytes) = (info.assume_init().me_mapsize, stat.assume_init().ms_psize as usize);
+            let (map_bytes, page_bytes) = (
+                info.assume_init().me_mapsize,
+                stat.assume_init().ms_psize as usize,
+            );
             let is_expected = cfg!(all(target_endian = "little", target_pointer_width = "64"))
                 && page_bytes <= super::os::page_bytes();
-            let page = is_expected.then(|| stored.as_ptr().map_addr(|address| address & !(page_bytes - 1)))?;
+            let page = is_expected.then(|| {
+                stored
+                    .as_ptr()
+                    .map_addr(|address| address & !(page_bytes - 1))
+            })?;
             let size_bytes = map_bytes.min(file_bytes as usize);
-            let offset =
-                page.cast::<usize>().read_unaligned().checked_mul(page_bytes).filter(|offset| *offset < size_bytes)?;
+            let offset = page
+                .cast::<usize>()
+                .read_unaligned()
+                .checked_mul(page_bytes)
+                .filter(|offset| *offset < size_bytes)?;
             Some(Map {
                 address: page.expose_provenance().checked_sub(offset)?,
                 size_bytes,

@@ -18,7 +18,10 @@ struct Key {
 
 impl Key {
     fn of(file: FileId) -> Self {
-        Self { file, fork_generation: fork::generation() }
+        Self {
+            file,
+            fork_generation: fork::generation(),
+        }
     }
 }
 

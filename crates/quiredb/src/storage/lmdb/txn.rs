@@ -15,7 +15,9 @@ use super::os::{self, LockMode, Status};
 use super::pages::Tree;
 use super::raw::{self, Code, Outcome, Root};
 use crate::common::error::Result;
-use crate::storage::store::{Cursor, Durability, Entry, Snapshot, TreeId, TreeStats, WriteRequest, WriteTxn};
+use crate::storage::store::{
+    Cursor, Durability, Entry, Snapshot, TreeId, TreeStats, WriteRequest, WriteTxn,
+};
 
 /// How much a write transaction may store before LMDB is made to move it from memory to the file.
 const SPILL_BYTES: usize = 48 << 20;
@@ -60,7 +62,11 @@ impl<R: Role> Txn<R> {
             || tree_name(tree),
             || Status::of_file(self.lease.0.file()).map_or(0, |status| status.size_bytes),
         )?;
-        Ok(found.map(|(map, Root { page, depth })| Tree { map, root: page, depth }))
+        Ok(found.map(|(map, Root { page, depth })| Tree {
+            map,
+            root: page,
+            depth,
+        }))
     }
 
     #[inline]
@@ -97,12 +103,19 @@ impl<R: Role> Snapshot for Txn<R> {
         }
     }
 
-    fn find_all<'t>(&'t self, tree: TreeId, keys: &[&[u8]], found: &mut Vec<Entry<'t>>) -> Result<()> {
+    fn find_all<'t>(
+        &'t self,
+        tree: TreeId,
+        keys: &[&[u8]],
+        found: &mut Vec<Entry<'t>>,
+    ) -> Result<()> {
         if let Some(pages) = self.pages(tree)? {
             return pages.find_all(keys, found);
         }
         let mut cursor = self.raw()?.cursor(handle(tree))?;
-        Ok(keys.iter().try_for_each(|key| cursor.find(key).map(|entry| found.extend(entry)))?)
+        Ok(keys
+            .iter()
+            .try_for_each(|key| cursor.find(key).map(|entry| found.extend(entry)))?)
     }
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
@@ -126,7 +139,11 @@ impl Role for Reader {
 impl Txn<Reader> {
     pub fn begin(env: &Arc<Env>) -> Result<Self> {
         let (lease, txn) = env.begin_read()?;
-        Ok(Self { raw: Some(txn), role: Reader, lease })
+        Ok(Self {
+            raw: Some(txn),
+            role: Reader,
+            lease,
+        })
     }
 }
 
@@ -157,10 +174,14 @@ impl Keeper {
         let (orders, inbox) = mpsc::channel::<(raw::Txn, Ending)>();
         let (outbox, begun) = mpsc::channel();
         let env = env.clone();
-        let thread = std::thread::Builder::new().name("quire-writer".into()).spawn(move || {
-            let _ = outbox.send(env.raw().begin_write());
-            inbox.recv().map_or(Ok(()), |(txn, ending)| ending.apply(txn))
-        });
+        let thread = std::thread::Builder::new()
+            .name("quire-writer".into())
+            .spawn(move || {
+                let _ = outbox.send(env.raw().begin_write());
+                inbox
+                    .recv()
+                    .map_or(Ok(()), |(txn, ending)| ending.apply(txn))
+            });
         // The system refuses a thread for want of memory or of room in a table of its own.
         let thread = thread.map_err(|_| Code(libc::ENOMEM))?;
         let txn = begun.recv().map_err(|_| Code(ffi::MDB_BAD_TXN))??;
@@ -185,8 +206,12 @@ pub(super) struct Writer {
 impl Writer {
     /// Begins LMDB's transaction. The caller holds the write lock.
     fn begin(env: &Arc<Env>, request: &WriteRequest) -> Outcome<(Self, raw::Txn)> {
-        let mut writer =
-            Self { keeper: Mutex::new(None), began: Instant::now(), excludes_others: false, unspilled_bytes: 0 };
+        let mut writer = Self {
+            keeper: Mutex::new(None),
+            began: Instant::now(),
+            excludes_others: false,
+            unspilled_bytes: 0,
+        };
         if !request.outlives_call {
             return Ok((writer, env.raw().begin_write()?));
         }
@@ -198,7 +223,8 @@ impl Writer {
     /// Whether the transaction is one short call. A mishap since it began then needs no second check: to the caller, it
     /// is the same as one that came just after the commit.
     fn is_momentary(&self) -> bool {
-        crate::common::sync::lock(&self.keeper).is_none() && self.began.elapsed() < Duration::from_millis(1)
+        crate::common::sync::lock(&self.keeper).is_none()
+            && self.began.elapsed() < Duration::from_millis(1)
     }
 
     fn end(&mut self, txn: raw::Txn, ending: Ending) -> Outcome<()> {
@@ -245,7 +271,10 @@ impl Txn<Writer> {
             return Err(descriptor_lost(env.path()));
         }
 
-        env.write_lock.acquire(env.file(), &Patience::new(request.lock_timeout, request.monitor))?;
+        env.write_lock.acquire(
+            env.file(),
+            &Patience::new(request.lock_timeout, request.monitor),
+        )?;
         let begun = Self::begin_locked(env, request);
         if begun.is_err() {
             env.write_lock.release(env.file());
@@ -269,9 +298,14 @@ impl Txn<Writer> {
             let (lease, _) = env.lease(false)?;
             match Writer::begin(env, request) {
                 Ok((mut writer, txn)) => {
-                    let is_usable = check_not_overwritten(env, &txn).and_then(|()| env.has_all_handles(&txn));
+                    let is_usable =
+                        check_not_overwritten(env, &txn).and_then(|()| env.has_all_handles(&txn));
                     if matches!(is_usable, Ok(true)) {
-                        return Ok(Self { raw: Some(txn), role: writer, lease });
+                        return Ok(Self {
+                            raw: Some(txn),
+                            role: writer,
+                            lease,
+                        });
                     }
                     writer.end(txn, Ending::Abort)?;
                     is_usable?;
@@ -299,7 +333,8 @@ impl Txn<Writer> {
 impl WriteTxn for Txn<Writer> {
     fn create_trees(&mut self, count: u32) -> Result<()> {
         let env = self.lease.0.clone();
-        (self.tree_count()?..count).try_for_each(|tree| env.open_tree(self.raw_mut()?, tree, ffi::MDB_CREATE))
+        (self.tree_count()?..count)
+            .try_for_each(|tree| env.open_tree(self.raw_mut()?, tree, ffi::MDB_CREATE))
     }
 
     fn put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
@@ -312,7 +347,9 @@ impl WriteTxn for Txn<Writer> {
     }
 
     fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool> {
-        Ok(self.store(tree, Entry { key, value }, ffi::MDB_APPEND)?.is_none())
+        Ok(self
+            .store(tree, Entry { key, value }, ffi::MDB_APPEND)?
+            .is_none())
     }
 
     fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {

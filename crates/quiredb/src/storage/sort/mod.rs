@@ -18,15 +18,25 @@ pub(crate) struct Budget {
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { threads: 1, sort_bytes: 320 << 20 }
+        Self {
+            threads: 1,
+            sort_bytes: 320 << 20,
+        }
     }
 }
 
 impl Budget {
     /// Counting the cores reads several files, so it waits until some work is long enough to ask.
     pub fn threads(self) -> usize {
-        static CORES: LazyLock<usize> =
-            LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from).min(8));
-        if self.threads == 0 { *CORES } else { self.threads }
+        static CORES: LazyLock<usize> = LazyLock::new(|| {
+            std::thread::available_parallelism()
+                .map_or(1, usize::from)
+                .min(8)
+        });
+        if self.threads == 0 {
+            *CORES
+        } else {
+            self.threads
+        }
     }
 }

@@ -36,7 +36,13 @@ pub(crate) struct Sorter {
 
 impl Sorter {
     pub fn new(budget: Budget) -> Self {
-        Self { arena: Vec::new(), items: Vec::new(), runs: Vec::new(), budget, count: 0 }
+        Self {
+            arena: Vec::new(),
+            items: Vec::new(),
+            runs: Vec::new(),
+            budget,
+            count: 0,
+        }
     }
 
     pub fn len(&self) -> u64 {
@@ -52,16 +58,24 @@ impl Sorter {
         let (prefix, offset) = (words.map(u64::from_be_bytes), self.arena.len());
         push_frame(&mut self.arena, key, value);
         let size = (self.arena.len() - offset) as u32;
-        self.items.push(Item { prefix, offset: offset as u32, size });
+        self.items.push(Item {
+            prefix,
+            offset: offset as u32,
+            size,
+        });
         self.count += 1;
-        if self.arena.len() + self.items.len() * size_of::<Item>() > self.budget.sort_bytes.min(1 << 31) {
+        if self.arena.len() + self.items.len() * size_of::<Item>()
+            > self.budget.sort_bytes.min(1 << 31)
+        {
             self.write_run()?;
         }
         Ok(())
     }
 
     fn sort(&mut self) {
-        let key = |item: &Item| read_frame(&self.arena[item.offset as usize..]).map(|(entry, _)| entry.key);
+        let key = |item: &Item| {
+            read_frame(&self.arena[item.offset as usize..]).map(|(entry, _)| entry.key)
+        };
         let order = |a: &Item, b: &Item| match a.prefix.cmp(&b.prefix) {
             Ordering::Equal => key(a).cmp(&key(b)).then(a.offset.cmp(&b.offset)),
             decided => decided,
@@ -77,18 +91,26 @@ impl Sorter {
             });
             parts = halves.into_iter().flatten().collect();
         }
-        parallel_map(parts, self.budget.threads(), |part| part.sort_unstable_by(order));
+        parallel_map(parts, self.budget.threads(), |part| {
+            part.sort_unstable_by(order)
+        });
     }
 
     fn write_run(&mut self) -> Result<()> {
         self.sort();
-        let mut sorted = Sorted::new(Vec::new(), std::mem::take(&mut self.arena), std::mem::take(&mut self.items))?;
+        let mut sorted = Sorted::new(
+            Vec::new(),
+            std::mem::take(&mut self.arena),
+            std::mem::take(&mut self.items),
+        )?;
         self.runs.push(sorted.write_out()?);
         (self.arena, self.items) = (sorted.memory.arena, sorted.memory.items);
         self.arena.clear();
         self.items.clear();
         if self.runs.len() == MOST_RUNS {
-            self.runs = vec![Sorted::new(std::mem::take(&mut self.runs), Vec::new(), Vec::new())?.write_out()?];
+            self.runs = vec![
+                Sorted::new(std::mem::take(&mut self.runs), Vec::new(), Vec::new())?.write_out()?,
+            ];
         }
         Ok(())
     }
@@ -116,13 +138,20 @@ impl MemoryRun {
         if self.next == self.gathered.len() {
             self.gathered.clear();
             self.next = 0;
-            while let Some(item) = self.items.get(self.taken).filter(|_| self.gathered.len() < GATHERED_BYTES) {
-                self.gathered.extend_from_slice(&self.arena[item.offset as usize..][..item.size as usize]);
+            while let Some(item) = self
+                .items
+                .get(self.taken)
+                .filter(|_| self.gathered.len() < GATHERED_BYTES)
+            {
+                self.gathered
+                    .extend_from_slice(&self.arena[item.offset as usize..][..item.size as usize]);
                 self.taken += 1;
             }
         }
         self.current = self.next;
-        read_frame(&self.gathered[self.current..]).map(|(_, size)| self.next += size).is_some()
+        read_frame(&self.gathered[self.current..])
+            .map(|(_, size)| self.next += size)
+            .is_some()
     }
 }
 
@@ -137,8 +166,20 @@ pub(crate) struct Sorted {
 
 impl Sorted {
     fn new(runs: Vec<SpoolReader>, arena: Vec<u8>, items: Vec<Item>) -> Result<Self> {
-        let memory = MemoryRun { arena, items, taken: 0, gathered: Vec::new(), current: 0, next: 0 };
-        let mut sorted = Self { runs, memory, waiting: Vec::new(), has_started: false };
+        let memory = MemoryRun {
+            arena,
+            items,
+            taken: 0,
+            gathered: Vec::new(),
+            current: 0,
+            next: 0,
+        };
+        let mut sorted = Self {
+            runs,
+            memory,
+            waiting: Vec::new(),
+            has_started: false,
+        };
         (0..=sorted.runs.len()).try_for_each(|run| sorted.enqueue_next_of(run))?;
         Ok(sorted)
     }
@@ -147,9 +188,9 @@ impl Sorted {
     fn head(&self, run: usize) -> Entry<'_> {
         match self.runs.get(run) {
             Some(reader) => reader.current(),
-            None => {
-                read_frame(&self.memory.gathered[self.memory.current..]).map(|(entry, _)| entry).unwrap_or_default()
-            }
+            None => read_frame(&self.memory.gathered[self.memory.current..])
+                .map(|(entry, _)| entry)
+                .unwrap_or_default(),
         }
     }
 
@@ -160,8 +201,9 @@ impl Sorted {
             None => self.memory.advance(),
         };
         if has_entry {
-            let place =
-                self.waiting.partition_point(|other| (self.head(*other).key, *other) > (self.head(run).key, run));
+            let place = self.waiting.partition_point(|other| {
+                (self.head(*other).key, *other) > (self.head(run).key, run)
+            });
             self.waiting.insert(place, run);
         }
         Ok(())
@@ -195,16 +237,31 @@ mod tests {
     fn sorts_stably_in_memory_on_threads_and_through_files() {
         let mut random = fastrand::Rng::with_seed(1);
         let entries: Vec<(Vec<u8>, u32)> = (0..60_000)
-            .map(|n| ((0..random.usize(..30)).map(|_| u8::from(random.u8(..16) == 0)).collect(), n))
+            .map(|n| {
+                (
+                    (0..random.usize(..30))
+                        .map(|_| u8::from(random.u8(..16) == 0))
+                        .collect(),
+                    n,
+                )
+            })
             .collect();
         let mut expected = entries.clone();
         expected.sort_by(|a, b| a.0.cmp(&b.0));
         for (threads, sort_bytes) in [(1, usize::MAX), (4, usize::MAX), (1, 10_000)] {
-            let mut sorter = Sorter::new(Budget { threads, sort_bytes });
-            entries.iter().for_each(|(key, n)| sorter.push(key, &[&n.to_be_bytes()]).unwrap());
+            let mut sorter = Sorter::new(Budget {
+                threads,
+                sort_bytes,
+            });
+            entries
+                .iter()
+                .for_each(|(key, n)| sorter.push(key, &[&n.to_be_bytes()]).unwrap());
             let (mut sorted, mut found) = (sorter.finish().unwrap(), Vec::new());
             while let Some(entry) = sorted.advance().unwrap() {
-                found.push((entry.key.to_vec(), u32::from_be_bytes(entry.value.try_into().unwrap())));
+                found.push((
+                    entry.key.to_vec(),
+                    u32::from_be_bytes(entry.value.try_into().unwrap()),
+                ));
             }
             assert!(found == expected, "{threads} threads, {sort_bytes} bytes");
         }

@@ -11,7 +11,8 @@ const READ_BYTES: usize = 128 << 10;
 const LENGTHS_BYTES: usize = 8;
 
 pub(crate) fn temporary_file_failed(cause: io::Error) -> Error {
-    Error::io("use a temporary file", &cause).with_help("free some disk, or point TMPDIR at a folder with room")
+    Error::io("use a temporary file", &cause)
+        .with_help("free some disk, or point TMPDIR at a folder with room")
 }
 
 pub(crate) fn temporary_file() -> Result<File> {
@@ -35,7 +36,10 @@ pub(super) fn read_frame(bytes: &[u8]) -> Option<(Entry<'_>, usize)> {
     let lengths = u64::from_le_bytes(*lengths);
     let (key, rest) = rest.split_at_checked(lengths as u32 as usize)?;
     let value = rest.get(..(lengths >> 32) as usize)?;
-    Some((Entry { key, value }, LENGTHS_BYTES + key.len() + value.len()))
+    Some((
+        Entry { key, value },
+        LENGTHS_BYTES + key.len() + value.len(),
+    ))
 }
 
 #[derive(Default)]
@@ -54,7 +58,11 @@ impl Spool {
     pub fn push(&mut self, key: &[u8], value: &[&[u8]]) -> Result<()> {
         push_frame(&mut self.buffer, key, value);
         self.count += 1;
-        if self.buffer.len() > MEMORY_BYTES { self.spill() } else { Ok(()) }
+        if self.buffer.len() > MEMORY_BYTES {
+            self.spill()
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn spill(&mut self) -> Result<()> {
@@ -62,18 +70,29 @@ impl Spool {
             Some(file) => file,
             none => none.insert(temporary_file()?),
         };
-        file.write_all(&self.buffer).map_err(temporary_file_failed)?;
+        file.write_all(&self.buffer)
+            .map_err(temporary_file_failed)?;
         self.buffer.clear();
         Ok(())
     }
 
     pub fn into_reader(mut self) -> Result<SpoolReader> {
         if self.file.is_none() {
-            return Ok(SpoolReader { buffer: self.buffer, ..SpoolReader::default() });
+            return Ok(SpoolReader {
+                buffer: self.buffer,
+                ..SpoolReader::default()
+            });
         }
         self.spill()?;
-        self.file.as_mut().map(File::rewind).transpose().map_err(temporary_file_failed)?;
-        Ok(SpoolReader { file: self.file, ..SpoolReader::default() })
+        self.file
+            .as_mut()
+            .map(File::rewind)
+            .transpose()
+            .map_err(temporary_file_failed)?;
+        Ok(SpoolReader {
+            file: self.file,
+            ..SpoolReader::default()
+        })
     }
 }
 
@@ -103,14 +122,22 @@ impl SpoolReader {
     /// The entry that `advance` last returned.
     #[inline]
     pub fn current(&self) -> Entry<'_> {
-        read_frame(&self.buffer[self.current..]).map(|(entry, _)| entry).unwrap_or_default()
+        read_frame(&self.buffer[self.current..])
+            .map(|(entry, _)| entry)
+            .unwrap_or_default()
     }
 
     fn refill(&mut self) -> Result<bool> {
-        let Some(file) = &mut self.file else { return Ok(false) };
+        let Some(file) = &mut self.file else {
+            return Ok(false);
+        };
         self.buffer.drain(..self.next);
         (self.current, self.next) = (0, 0);
         self.buffer.reserve(READ_BYTES);
-        Ok(file.take(READ_BYTES as u64).read_to_end(&mut self.buffer).map_err(temporary_file_failed)? > 0)
+        Ok(file
+            .take(READ_BYTES as u64)
+            .read_to_end(&mut self.buffer)
+            .map_err(temporary_file_failed)?
+            > 0)
     }
 }

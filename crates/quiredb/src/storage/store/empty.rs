@@ -6,7 +6,9 @@ use crate::common::error::{Error, Result};
 pub(crate) struct EmptySnapshot;
 
 fn no_such(tree: TreeId) -> Error {
-    Error::internal(format_args!("a query without a snapshot asked for tree {tree}"))
+    Error::internal(format_args!(
+        "a query without a snapshot asked for tree {tree}"
+    ))
 }
 
 impl Snapshot for EmptySnapshot {
@@ -30,7 +32,12 @@ impl Snapshot for EmptySnapshot {
         Err(no_such(tree))
     }
 
-    fn find_all<'t>(&'t self, tree: TreeId, _keys: &[&[u8]], _found: &mut Vec<Entry<'t>>) -> Result<()> {
+    fn find_all<'t>(
+        &'t self,
+        tree: TreeId,
+        _keys: &[&[u8]],
+        _found: &mut Vec<Entry<'t>>,
+    ) -> Result<()> {
         Err(no_such(tree))
     }
 

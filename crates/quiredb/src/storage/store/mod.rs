@@ -89,7 +89,12 @@ pub(crate) trait Snapshot: Send + Sync {
     fn find(&self, tree: TreeId, key: &[u8]) -> Result<Option<Entry<'_>>>;
 
     /// Adds to `found` the entries that there are for `keys`, in that order.
-    fn find_all<'t>(&'t self, tree: TreeId, keys: &[&[u8]], found: &mut Vec<Entry<'t>>) -> Result<()>;
+    fn find_all<'t>(
+        &'t self,
+        tree: TreeId,
+        keys: &[&[u8]],
+        found: &mut Vec<Entry<'t>>,
+    ) -> Result<()>;
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>>;
 }
@@ -123,5 +128,10 @@ pub(crate) trait Cursor<'t>: Send + Sync {
     fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>>;
 
     /// Adds the `count` entries that come next to `batch`; fewer means that the tree has ended.
-    fn read(&mut self, direction: Direction, count: usize, batch: &mut Vec<Entry<'t>>) -> Result<()>;
+    fn read(
+        &mut self,
+        direction: Direction,
+        count: usize,
+        batch: &mut Vec<Entry<'t>>,
+    ) -> Result<()>;
 }

@@ -31,7 +31,10 @@ impl KeyRange {
 
     /// The keys that begin with `prefix`.
     pub fn with_prefix(prefix: Vec<u8>) -> Self {
-        Self { end: Self::after_prefix(prefix.clone()), start: prefix }
+        Self {
+            end: Self::after_prefix(prefix.clone()),
+            start: prefix,
+        }
     }
 
     /// The lowest key above all that begin with `prefix`, if there is one.
@@ -59,7 +62,10 @@ impl KeyRange {
             (Some(a), Some(b)) => Some(a.min(b)),
             (a, b) => a.or(b),
         };
-        Self { start: self.start.max(other.start), end }
+        Self {
+            start: self.start.max(other.start),
+            end,
+        }
     }
 
     /// Sorts `ranges` and joins those that touch, so that no key is in two.
@@ -93,7 +99,15 @@ impl<'t> Scan<'t> {
     pub fn new(snapshot: &'t dyn Snapshot, tree: TreeId) -> Result<Self> {
         let (ranges, batch) = (Vec::new(), Vec::new());
         let cursor = snapshot.cursor(tree)?;
-        Ok(Self { cursor, direction: Direction::Forward, ranges, is_in_range: false, batch, batch_size: 0, taken: 0 })
+        Ok(Self {
+            cursor,
+            direction: Direction::Forward,
+            ranges,
+            is_in_range: false,
+            batch,
+            batch_size: 0,
+            taken: 0,
+        })
     }
 
     pub fn over(snapshot: &'t dyn Snapshot, tree: TreeId, range: KeyRange) -> Result<Self> {
@@ -158,9 +172,13 @@ impl<'t> Scan<'t> {
 
     /// If a forward scan is in the middle of its last range, ends it and returns what lies after `last_key`.
     pub fn take_rest(&mut self, last_key: &[u8]) -> Option<KeyRange> {
-        let is_midway = self.is_in_range && self.direction == Direction::Forward && self.ranges.len() == 1;
+        let is_midway =
+            self.is_in_range && self.direction == Direction::Forward && self.ranges.len() == 1;
         let range = self.ranges.pop_if(|_| is_midway)?;
-        Some(KeyRange { start: [last_key, &[0]].concat(), end: range.end })
+        Some(KeyRange {
+            start: [last_key, &[0]].concat(),
+            end: range.end,
+        })
     }
 }
 
@@ -172,28 +190,60 @@ impl<'t> Iterator for Scan<'t> {
     }
 }
 
-fn first_entry<'t>(cursor: &mut dyn Cursor<'t>, range: &KeyRange, direction: Direction) -> Result<Option<Entry<'t>>> {
+fn first_entry<'t>(
+    cursor: &mut dyn Cursor<'t>,
+    range: &KeyRange,
+    direction: Direction,
+) -> Result<Option<Entry<'t>>> {
     let from = match direction {
         Direction::Forward => &range.start,
         Direction::Backward => range.end.as_deref().unwrap_or_default(),
     };
-    Ok(cursor.seek(from, direction)?.filter(|entry| range.contains(entry.key)))
+    Ok(cursor
+        .seek(from, direction)?
+        .filter(|entry| range.contains(entry.key)))
 }
 
 /// Cuts `range` into at most `2^halvings` parts, each time midway between the first and last key that it holds.
-pub(crate) fn split_range(cursor: &mut dyn Cursor<'_>, range: KeyRange, halvings: u32) -> Result<Vec<KeyRange>> {
+pub(crate) fn split_range(
+    cursor: &mut dyn Cursor<'_>,
+    range: KeyRange,
+    halvings: u32,
+) -> Result<Vec<KeyRange>> {
     let first = first_entry(cursor, &range, Direction::Forward)?;
     let last = first_entry(cursor, &range, Direction::Backward)?;
-    let middle = first.zip(last).and_then(|(first, last)| midpoint(first.key, last.key));
-    let Some(middle) = middle.filter(|middle| halvings > 0 && range.contains(middle)) else { return Ok(vec![range]) };
-    let mut parts = split_range(cursor, KeyRange { start: range.start, end: Some(middle.clone()) }, halvings - 1)?;
-    parts.extend(split_range(cursor, KeyRange { start: middle, end: range.end }, halvings - 1)?);
+    let middle = first
+        .zip(last)
+        .and_then(|(first, last)| midpoint(first.key, last.key));
+    let Some(middle) = middle.filter(|middle| halvings > 0 && range.contains(middle)) else {
+        return Ok(vec![range]);
+    };
+    let mut parts = split_range(
+        cursor,
+        KeyRange {
+            start: range.start,
+            end: Some(middle.clone()),
+        },
+        halvings - 1,
+    )?;
+    parts.extend(split_range(
+        cursor,
+        KeyRange {
+            start: middle,
+            end: range.end,
+        },
+        halvings - 1,
+    )?);
     Ok(parts)
 }
 
 fn midpoint(low: &[u8], high: &[u8]) -> Option<Vec<u8>> {
     let shared = low.iter().zip(high).take_while(|(a, b)| a == b).count();
-    let window = |key: &[u8]| u64::from_be_bytes(std::array::from_fn(|i| key.get(shared + i).copied().unwrap_or(0)));
+    let window = |key: &[u8]| {
+        u64::from_be_bytes(std::array::from_fn(|i| {
+            key.get(shared + i).copied().unwrap_or(0)
+        }))
+    };
     let (from, to) = (window(low), window(high));
     (from < to).then(|| [&low[..shared], &from.midpoint(to).to_be_bytes()].concat())
 }

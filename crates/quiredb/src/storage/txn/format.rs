@@ -47,10 +47,14 @@ pub(crate) fn version_of(snapshot: &dyn Snapshot) -> Result<Option<u32>> {
     Ok(Some(version))
 }
 
-#[cfg_attr(not(test), expect(dead_code, reason = "all that is stored so far fits version 1"))]
+#[cfg_attr(
+    not(test),
+    expect(dead_code, reason = "all that is stored so far fits version 1")
+)]
 impl Txn {
     pub fn has_newest_format(&self) -> Result<bool> {
-        let version = version_of(self.snapshot())?.ok_or_else(|| Error::damaged("its format mark is missing"))?;
+        let version = version_of(self.snapshot())?
+            .ok_or_else(|| Error::damaged("its format mark is missing"))?;
         Ok(version == NEWEST_VERSION)
     }
 
@@ -95,12 +99,20 @@ mod tests {
     use crate::storage::lmdb::{Lmdb, MapOptions, pretend_other_process};
     use crate::storage::store::{Durability, Store, WriteRequest};
 
-    const OPTIONS: MapOptions =
-        MapOptions { create: false, immutable: false, map_bytes: None, lock_timeout: Duration::ZERO };
+    const OPTIONS: MapOptions = MapOptions {
+        create: false,
+        immutable: false,
+        map_bytes: None,
+        lock_timeout: Duration::ZERO,
+    };
 
     fn copy_of_version_1(folder: &Path) -> PathBuf {
         let path = folder.join("db");
-        fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats/1.quire"), &path).unwrap();
+        fs::copy(
+            concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats/1.quire"),
+            &path,
+        )
+        .unwrap();
         path
     }
 
@@ -149,11 +161,18 @@ mod tests {
         let mut txn = begin(&store);
         assert!(!txn.try_raise_format().unwrap());
         let refusal = txn.raise_format_for("a test").unwrap_err();
-        assert!(refusal.to_string().contains("close the database in every other process"));
+        assert!(
+            refusal
+                .to_string()
+                .contains("close the database in every other process")
+        );
 
         drop(other);
         assert!(txn.try_raise_format().unwrap());
-        assert!(pretend_other_process(&path).is_none(), "nobody may open it in the middle of the change");
+        assert!(
+            pretend_other_process(&path).is_none(),
+            "nobody may open it in the middle of the change"
+        );
         txn.commit().unwrap();
         assert!(pretend_other_process(&path).is_some());
     }

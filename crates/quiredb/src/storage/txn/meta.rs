@@ -25,5 +25,8 @@ impl Txn {
 }
 
 pub(crate) fn number_in(payload: &[u8]) -> Result<u64> {
-    payload.try_into().map(u64::from_be_bytes).map_err(|_| Error::damaged("a stored number has the wrong size"))
+    payload
+        .try_into()
+        .map(u64::from_be_bytes)
+        .map_err(|_| Error::damaged("a stored number has the wrong size"))
 }

@@ -33,13 +33,23 @@ struct Writing {
 
 impl Txn {
     pub fn read(snapshot: Box<dyn Snapshot>, shapes: &Arc<Shapes>) -> Self {
-        Self { access: Access::Read(snapshot), shapes: shapes.clone() }
+        Self {
+            access: Access::Read(snapshot),
+            shapes: shapes.clone(),
+        }
     }
 
     pub fn write(store: Box<dyn WriteTxn>, shapes: &Arc<Shapes>) -> Result<Self> {
         let uncommitted = shapes::Uncommitted::new(&*store)?;
-        let writing = Writing { store, undo: UndoLog::default(), shapes: uncommitted };
-        Ok(Self { access: Access::Write(Box::new(writing)), shapes: shapes.clone() })
+        let writing = Writing {
+            store,
+            undo: UndoLog::default(),
+            shapes: uncommitted,
+        };
+        Ok(Self {
+            access: Access::Write(Box::new(writing)),
+            shapes: shapes.clone(),
+        })
     }
 
     #[inline]
@@ -67,18 +77,26 @@ impl Txn {
     }
 
     pub fn last(&self, tree: TreeId) -> Result<Option<Entry<'_>>> {
-        self.snapshot().cursor(tree)?.seek(&[], crate::storage::store::Direction::Backward)
+        self.snapshot()
+            .cursor(tree)?
+            .seek(&[], crate::storage::store::Direction::Backward)
     }
 
     /// The checked payload under `key`.
     pub fn payload(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
         let value = self.snapshot().get(tree, key)?;
-        let verified = |value| checksum::verified(Entry { key, value }).map(|_| checksum::strip(value));
+        let verified =
+            |value| checksum::verified(Entry { key, value }).map(|_| checksum::strip(value));
         value.map(verified).transpose()
     }
 
     /// Stores `payload` with its checksum.
-    pub fn put_payload(&mut self, tree: TreeId, key: &[u8], payload: impl Into<Vec<u8>>) -> Result<()> {
+    pub fn put_payload(
+        &mut self,
+        tree: TreeId,
+        key: &[u8],
+        payload: impl Into<Vec<u8>>,
+    ) -> Result<()> {
         let mut value = payload.into();
         checksum::seal(key, &mut value);
         self.put(tree, key, &value)
@@ -107,7 +125,11 @@ impl Txn {
     /// Stores an entry whose key is likely, but not sure, to be above all others.
     #[inline]
     pub fn append_or_put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
-        if self.append(tree, key, value)? { Ok(()) } else { self.put(tree, key, value) }
+        if self.append(tree, key, value)? {
+            Ok(())
+        } else {
+            self.put(tree, key, value)
+        }
     }
 
     pub fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {
@@ -118,8 +140,9 @@ impl Txn {
     pub fn clear(&mut self, tree: TreeId) -> Result<()> {
         let Writing { store, undo, .. } = self.writing()?;
         if undo.is_recording() {
-            Scan::over(&**store, tree, KeyRange::all())?
-                .try_for_each(|entry| entry.and_then(|entry| undo.remember(tree, entry.key, Some(entry.value))))?;
+            Scan::over(&**store, tree, KeyRange::all())?.try_for_each(|entry| {
+                entry.and_then(|entry| undo.remember(tree, entry.key, Some(entry.value)))
+            })?;
         }
         store.clear(tree)
     }

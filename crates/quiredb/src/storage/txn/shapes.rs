@@ -36,8 +36,9 @@ pub(crate) struct Shape {
 
 impl Shape {
     fn decode(payload: &[u8]) -> Result<Self> {
-        let names: Box<[Box<str>]> =
-            document::names_of(payload).map(|name| Ok(utf8(name)?.into())).collect::<Result<_>>()?;
+        let names: Box<[Box<str>]> = document::names_of(payload)
+            .map(|name| Ok(utf8(name)?.into()))
+            .collect::<Result<_>>()?;
         let indexed = names.iter().enumerate().filter(|_| names.len() > 12);
         let json_name = |position: usize| {
             let mut json = String::new();
@@ -46,7 +47,9 @@ impl Shape {
         };
         Ok(Self {
             json_names: (0..names.len()).map(json_name).collect(),
-            slots: indexed.map(|(slot, name)| (name.as_bytes().into(), slot)).collect(),
+            slots: indexed
+                .map(|(slot, name)| (name.as_bytes().into(), slot))
+                .collect(),
             names,
         })
     }
@@ -80,7 +83,8 @@ impl Slots {
         fn empty<T>() -> Box<[OnceLock<T>]> {
             (0..PAGE_SLOTS).map(|_| OnceLock::new()).collect()
         }
-        &self.0.get_or_init(empty)[usize::from(id) / PAGE_SLOTS].get_or_init(empty)[usize::from(id) % PAGE_SLOTS]
+        &self.0.get_or_init(empty)[usize::from(id) / PAGE_SLOTS].get_or_init(empty)
+            [usize::from(id) % PAGE_SLOTS]
     }
 }
 
@@ -114,14 +118,18 @@ impl Registry {
         if self.by_id.len() >= MOST_SHAPES || names.len() > LONGEST_SHAPE_BYTES {
             return false;
         }
-        let looks_like_data = |name: &[u8]| name.len() > 64 || name.first().is_some_and(u8::is_ascii_digit);
+        let looks_like_data =
+            |name: &[u8]| name.len() > 64 || name.first().is_some_and(u8::is_ascii_digit);
         if self.by_id.len() < FREELY_ADMITTED && !document::names_of(names).any(looks_like_data) {
             return true;
         }
         if self.sightings.len() >= MOST_SHAPES {
             self.sightings.clear();
         }
-        let sightings = self.sightings.entry(FixedState::default().hash_one(names)).or_default();
+        let sightings = self
+            .sightings
+            .entry(FixedState::default().hash_one(names))
+            .or_default();
         *sightings = sightings.saturating_add(1);
         *sightings >= SIGHTINGS_NEEDED
     }
@@ -130,7 +138,11 @@ impl Registry {
 impl ShapeIds for Shapes {
     fn id_of(&self, names: &[u8]) -> Option<ShapeId> {
         let mut registry = lock(&self.registry);
-        registry.ids.get(names).copied().or_else(|| registry.admits(names).then(|| registry.add(names)))
+        registry
+            .ids
+            .get(names)
+            .copied()
+            .or_else(|| registry.admits(names).then(|| registry.add(names)))
     }
 }
 
@@ -144,8 +156,17 @@ pub(super) struct Uncommitted {
 
 impl Uncommitted {
     pub fn new(snapshot: &dyn Snapshot) -> Result<Self> {
-        let first = if snapshot.tree_count()? > SHAPES { snapshot.stats(SHAPES)?.entries as usize } else { 0 };
-        Ok(Self { first, stored: first, slots: Slots::default(), is_registry_current: false })
+        let first = if snapshot.tree_count()? > SHAPES {
+            snapshot.stats(SHAPES)?.entries as usize
+        } else {
+            0
+        };
+        Ok(Self {
+            first,
+            stored: first,
+            slots: Slots::default(),
+            is_registry_current: false,
+        })
     }
 }
 
@@ -153,7 +174,9 @@ impl Txn {
     #[inline]
     pub fn shape(&self, id: ShapeId) -> Result<&Shape> {
         let slot = match &self.access {
-            Access::Write(writing) if usize::from(id) >= writing.shapes.first => writing.shapes.slots.get(id),
+            Access::Write(writing) if usize::from(id) >= writing.shapes.first => {
+                writing.shapes.slots.get(id)
+            }
             _ => self.shapes.committed.get(id),
         };
         slot.get().map_or_else(|| self.load_shape(id, slot), Ok)
@@ -162,7 +185,9 @@ impl Txn {
     #[cold]
     fn load_shape<'a>(&self, id: ShapeId, slot: &'a OnceLock<Shape>) -> Result<&'a Shape> {
         let payload = self.payload(SHAPES, &id.to_be_bytes())?;
-        let shape = Shape::decode(payload.ok_or_else(|| Error::damaged(format_args!("shape {id} is missing")))?)?;
+        let shape = Shape::decode(
+            payload.ok_or_else(|| Error::damaged(format_args!("shape {id} is missing")))?,
+        )?;
         Ok(slot.get_or_init(|| shape))
     }
 
@@ -173,11 +198,15 @@ impl Txn {
         let (committed, was_current) = (uncommitted.first, uncommitted.is_registry_current);
         if !was_current {
             let registry = &mut *lock(&shapes.registry);
-            registry.by_id.drain(registry.confirmed..).for_each(|names| _ = registry.ids.remove(&names));
+            registry
+                .by_id
+                .drain(registry.confirmed..)
+                .for_each(|names| _ = registry.ids.remove(&names));
             if registry.confirmed < committed {
-                for entry in
-                    self.scan(SHAPES, KeyRange::starting_at((registry.confirmed as u16).to_be_bytes().into()))?
-                {
+                for entry in self.scan(
+                    SHAPES,
+                    KeyRange::starting_at((registry.confirmed as u16).to_be_bytes().into()),
+                )? {
                     registry.add(checksum::verified(entry?)?);
                 }
             }
@@ -192,8 +221,16 @@ impl Txn {
         let shapes = self.shapes.clone();
         let writing = self.writing()?;
         let registry = lock(&shapes.registry);
-        for names in registry.by_id.iter().skip(writing.shapes.stored).filter(|_| writing.shapes.is_registry_current) {
-            let (key, mut value) = ((writing.shapes.stored as ShapeId).to_be_bytes(), names.to_vec());
+        for names in registry
+            .by_id
+            .iter()
+            .skip(writing.shapes.stored)
+            .filter(|_| writing.shapes.is_registry_current)
+        {
+            let (key, mut value) = (
+                (writing.shapes.stored as ShapeId).to_be_bytes(),
+                names.to_vec(),
+            );
             checksum::seal(&key, &mut value);
             writing.store.put(SHAPES, &key, &value)?;
             writing.shapes.stored += 1;

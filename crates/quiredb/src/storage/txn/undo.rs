@@ -46,7 +46,10 @@ impl UndoLog {
 
     pub fn mark(&mut self) -> Mark {
         self.marks += 1;
-        Mark { position: self.position(), depth: self.marks }
+        Mark {
+            position: self.position(),
+            depth: self.marks,
+        }
     }
 
     pub fn release(&mut self, mark: Mark) {
@@ -64,9 +67,18 @@ impl UndoLog {
         }
         self.buffer.extend_from_slice(key);
         self.buffer.extend_from_slice(old_value.unwrap_or_default());
-        let trailer = [tree, key.len() as u32, old_value.map_or(ABSENT, |value| value.len() as u32)];
-        self.buffer.extend_from_slice(trailer.map(u32::to_le_bytes).as_flattened());
-        if self.buffer.len() > MEMORY_BYTES { self.spill() } else { Ok(()) }
+        let trailer = [
+            tree,
+            key.len() as u32,
+            old_value.map_or(ABSENT, |value| value.len() as u32),
+        ];
+        self.buffer
+            .extend_from_slice(trailer.map(u32::to_le_bytes).as_flattened());
+        if self.buffer.len() > MEMORY_BYTES {
+            self.spill()
+        } else {
+            Ok(())
+        }
     }
 
     fn spill(&mut self) -> Result<()> {
@@ -75,7 +87,8 @@ impl UndoLog {
             Some(file) => file,
             none => none.insert(temporary_file()?),
         };
-        file.write_all_at(&self.buffer, start).map_err(temporary_file_failed)?;
+        file.write_all_at(&self.buffer, start)
+            .map_err(temporary_file_failed)?;
         self.chunk_ends.push(end);
         self.buffer.clear();
         Ok(())
@@ -85,12 +98,19 @@ impl UndoLog {
         if let (Some(end), Some(file)) = (self.chunk_ends.pop(), &self.file) {
             let start = self.spilled_bytes();
             self.buffer.resize((end - start) as usize, 0);
-            file.read_exact_at(&mut self.buffer, start).map_err(temporary_file_failed)?;
+            file.read_exact_at(&mut self.buffer, start)
+                .map_err(temporary_file_failed)?;
         }
         Ok(())
     }
 
-    pub fn put(&mut self, store: &mut dyn WriteTxn, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
+    pub fn put(
+        &mut self,
+        store: &mut dyn WriteTxn,
+        tree: TreeId,
+        key: &[u8],
+        value: &[u8],
+    ) -> Result<()> {
         if self.is_recording() {
             let old_value = store.insert(tree, key, value)?;
             self.remember(tree, key, old_value)?;
@@ -109,16 +129,27 @@ impl UndoLog {
     }
 
     /// Puts back what was there at `mark`. These writes are changes in their turn, which `redo` may record.
-    pub fn roll_back(&mut self, store: &mut dyn WriteTxn, mark: Mark, redo: &mut Self) -> Result<()> {
+    pub fn roll_back(
+        &mut self,
+        store: &mut dyn WriteTxn,
+        mark: Mark,
+        redo: &mut Self,
+    ) -> Result<()> {
         self.marks = mark.depth;
         while self.position() > mark.position {
             let Some((record, trailer)) = self.buffer.split_last_chunk::<TRAILER_BYTES>() else {
                 self.reload()?;
                 continue;
             };
-            let [tree, key_bytes, value_bytes] = std::array::from_fn(|i| u32::from_le_bytes(trailer.as_chunks().0[i]));
-            let start =
-                record.len() - key_bytes as usize - if value_bytes == ABSENT { 0 } else { value_bytes as usize };
+            let [tree, key_bytes, value_bytes] =
+                std::array::from_fn(|i| u32::from_le_bytes(trailer.as_chunks().0[i]));
+            let start = record.len()
+                - key_bytes as usize
+                - if value_bytes == ABSENT {
+                    0
+                } else {
+                    value_bytes as usize
+                };
             let (key, value) = record[start..].split_at(key_bytes as usize);
             if value_bytes == ABSENT {
                 redo.delete(store, tree, key)?

@@ -123,7 +123,14 @@ pub(crate) enum Column {
 impl Table {
     /// A table of documents that has no tree yet.
     pub fn new(name: &str, key: Vec<KeyColumn>) -> Self {
-        Self { name: name.to_owned(), tree: 0, key, record: None, check: None, indexes: Vec::new() }
+        Self {
+            name: name.to_owned(),
+            tree: 0,
+            key,
+            record: None,
+            check: None,
+            indexes: Vec::new(),
+        }
     }
 
     /// Works out what is not stored: each field's offset, and its default as the field would read it.
@@ -133,7 +140,10 @@ impl Table {
             field.offset = offset;
             offset += field.field_type.size_bytes();
             if let Some(Fill::Constant(Constant(value))) = &mut field.fill {
-                *value = field.field_type.unpack(field.field_type.pack(&field.name, value)?)?.to_owned()?;
+                *value = field
+                    .field_type
+                    .unpack(field.field_type.pack(&field.name, value)?)?
+                    .to_owned()?;
             }
         }
         Ok(self)
@@ -153,32 +163,53 @@ impl Table {
     }
 
     pub fn live_fields(&self) -> impl Iterator<Item = (usize, &Field)> {
-        self.fields().iter().enumerate().filter(|(_, field)| !field.is_dropped)
+        self.fields()
+            .iter()
+            .enumerate()
+            .filter(|(_, field)| !field.is_dropped)
     }
 
     pub fn value_size(&self) -> usize {
-        self.fields().last().map_or(0, |last| last.offset + last.field_type.size_bytes())
+        self.fields()
+            .last()
+            .map_or(0, |last| last.offset + last.field_type.size_bytes())
     }
 
     #[inline]
     pub fn place(&self, position: usize) -> Place {
-        let Field { offset, field_type, .. } = self.fields()[position];
-        Place { position, offset, field_type }
+        let Field {
+            offset, field_type, ..
+        } = self.fields()[position];
+        Place {
+            position,
+            offset,
+            field_type,
+        }
     }
 
     /// The key columns and live fields, in the order in which a record reads.
     pub fn columns(&self) -> impl Iterator<Item = (Column, &str)> {
-        let key = self.key.iter().enumerate().map(|(position, column)| (Column::Key(position), column.name.as_str()));
-        key.chain(self.live_fields().map(|(position, field)| (Column::Field(position), field.name.as_str())))
+        let key = self
+            .key
+            .iter()
+            .enumerate()
+            .map(|(position, column)| (Column::Key(position), column.name.as_str()));
+        key.chain(
+            self.live_fields()
+                .map(|(position, field)| (Column::Field(position), field.name.as_str())),
+        )
     }
 
     pub fn find_column(&self, name: &str) -> Option<Column> {
-        self.columns().find(|(_, held)| *held == name).map(|(column, _)| column)
+        self.columns()
+            .find(|(_, held)| *held == name)
+            .map(|(column, _)| column)
     }
 
     pub fn column(&self, name: &str) -> Result<Column> {
         self.find_column(name).ok_or_else(|| {
-            err!(Static, "`{}` has no field `{name}`", self.name).suggest(name, self.columns().map(|(_, name)| name))
+            err!(Static, "`{}` has no field `{name}`", self.name)
+                .suggest(name, self.columns().map(|(_, name)| name))
         })
     }
 
@@ -195,19 +226,29 @@ impl Table {
 
     /// The check, and the indexes' expressions and predicates.
     pub fn formulas_mut(&mut self) -> impl Iterator<Item = &mut Formula> {
-        self.check.iter_mut().chain(self.indexes.iter_mut().flat_map(|index| {
-            let expressions = index.parts.iter_mut().filter_map(|part| match &mut part.value {
-                PartValue::Expression(formula) => Some(formula),
-                PartValue::Path(_) => None,
-            });
-            expressions.chain(&mut index.predicate)
-        }))
+        self.check
+            .iter_mut()
+            .chain(self.indexes.iter_mut().flat_map(|index| {
+                let expressions = index
+                    .parts
+                    .iter_mut()
+                    .filter_map(|part| match &mut part.value {
+                        PartValue::Expression(formula) => Some(formula),
+                        PartValue::Path(_) => None,
+                    });
+                expressions.chain(&mut index.predicate)
+            }))
     }
 }
 
 impl KeyColumn {
     pub fn new(name: &str, key_type: KeyType) -> Self {
-        Self { name: name.to_owned(), key_type, max_bytes: None, fill: None }
+        Self {
+            name: name.to_owned(),
+            key_type,
+            max_bytes: None,
+            fill: None,
+        }
     }
 }
 
@@ -233,10 +274,13 @@ impl KeyType {
 impl Index {
     /// Its expressions and its predicate.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        let expressions = self
-            .parts
-            .iter()
-            .filter_map(|part| if let PartValue::Expression(it) = &part.value { Some(it) } else { None });
+        let expressions = self.parts.iter().filter_map(|part| {
+            if let PartValue::Expression(it) = &part.value {
+                Some(it)
+            } else {
+                None
+            }
+        });
         expressions.chain(&self.predicate)
     }
 

@@ -28,7 +28,10 @@ pub(crate) struct Formula {
 
 impl Formula {
     pub fn new(sql: impl Into<String>) -> Self {
-        Self { sql: sql.into(), compiled: OnceLock::new() }
+        Self {
+            sql: sql.into(),
+            compiled: OnceLock::new(),
+        }
     }
 
     pub fn sql(&self) -> &str {
@@ -36,12 +39,23 @@ impl Formula {
     }
 
     /// The formula's value for a row of `table`, the table that holds it.
-    pub fn evaluate(&self, table: &Table, compile: CompileFormula, txn: &Txn, row: Entry<'_>) -> Result<Owned> {
+    pub fn evaluate(
+        &self,
+        table: &Table,
+        compile: CompileFormula,
+        txn: &Txn,
+        row: Entry<'_>,
+    ) -> Result<Owned> {
         let value = match self.compiled.get() {
             Some(compiled) => compiled.evaluate(txn, row),
-            None => compile(table, &self.sql).and_then(|new| self.compiled.get_or_init(|| new).evaluate(txn, row)),
+            None => compile(table, &self.sql)
+                .and_then(|new| self.compiled.get_or_init(|| new).evaluate(txn, row)),
         };
-        value.map_err(|error| error.without_span().within(format_args!("in `{}` of `{}`", self.sql, table.name)))
+        value.map_err(|error| {
+            error
+                .without_span()
+                .within(format_args!("in `{}` of `{}`", self.sql, table.name))
+        })
     }
 }
 

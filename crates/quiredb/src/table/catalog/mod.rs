@@ -35,11 +35,18 @@ impl Catalog {
     pub fn load(txn: &Txn) -> Result<Self> {
         let mut tables = BTreeMap::new();
         for entry in txn.scan(CATALOG, KeyRange::all())? {
-            let unreadable = |cause| Error::damaged(format_args!("a table's definition cannot be read: {cause}"));
-            let table = serde_json::from_slice::<Table>(checksum::verified(entry?)?).map_err(unreadable)?.laid_out()?;
+            let unreadable = |cause| {
+                Error::damaged(format_args!("a table's definition cannot be read: {cause}"))
+            };
+            let table = serde_json::from_slice::<Table>(checksum::verified(entry?)?)
+                .map_err(unreadable)?
+                .laid_out()?;
             tables.insert(table.name.as_str().into(), Arc::new(table));
         }
-        Ok(Self { version: Self::stored_version(txn)?, tables })
+        Ok(Self {
+            version: Self::stored_version(txn)?,
+            tables,
+        })
     }
 
     pub fn stored_version(txn: &Txn) -> Result<u64> {
@@ -68,7 +75,8 @@ impl Catalog {
     }
 
     pub fn indexes(&self) -> impl Iterator<Item = (&Arc<Table>, &Index)> {
-        self.tables().flat_map(|table| table.indexes.iter().map(move |index| (table, index)))
+        self.tables()
+            .flat_map(|table| table.indexes.iter().map(move |index| (table, index)))
     }
 
     pub fn find_index(&self, name: &str) -> Option<(&Arc<Table>, &Index)> {
@@ -83,8 +91,15 @@ impl Catalog {
                 *slot = true;
             }
         }
-        let full = || err!(Limit, "a database may have at most {} tables and indexes", limits::TABLES_AND_INDEXES);
-        let tree = FIRST_USER_TREE + is_used.iter().position(|used| !used).ok_or_else(full)? as TreeId;
+        let full = || {
+            err!(
+                Limit,
+                "a database may have at most {} tables and indexes",
+                limits::TABLES_AND_INDEXES
+            )
+        };
+        let tree =
+            FIRST_USER_TREE + is_used.iter().position(|used| !used).ok_or_else(full)? as TreeId;
         txn.create_trees(tree + 1)?;
         Ok(tree)
     }
@@ -92,10 +107,12 @@ impl Catalog {
     /// Stores a new or changed definition.
     pub fn save(&mut self, txn: &mut Txn, table: Table) -> Result<Arc<Table>> {
         let table = Arc::new(table.laid_out()?);
-        let json = serde_json::to_vec(&*table).map_err(|cause| err!(Storage, "cannot store a definition: {cause}"))?;
+        let json = serde_json::to_vec(&*table)
+            .map_err(|cause| err!(Storage, "cannot store a definition: {cause}"))?;
         txn.put_payload(CATALOG, &table.tree.to_be_bytes(), json)?;
         self.tables.retain(|_, held| held.tree != table.tree);
-        self.tables.insert(table.name.as_str().into(), table.clone());
+        self.tables
+            .insert(table.name.as_str().into(), table.clone());
         self.change_version(txn).map(|()| table)
     }
 

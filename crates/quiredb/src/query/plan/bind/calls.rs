@@ -9,7 +9,10 @@ use crate::storage::datum::Datum;
 
 /// Each cast's function, and the names of types that it answers to.
 const CASTS: &[(&str, &[&str])] = &[
-    ("int", &["int", "integer", "bigint", "smallint", "long", "short"]),
+    (
+        "int",
+        &["int", "integer", "bigint", "smallint", "long", "short"],
+    ),
     ("float", &["float", "double", "real"]),
     ("number", &["number"]),
     ("decimal", &["decimal", "numeric"]),
@@ -48,10 +51,15 @@ impl Binder<'_> {
             Body::Form(Form::Iif) => Ok(Expr::of(Node::Case, self.bind_all(arguments)?)),
             Body::Form(Form::Matches) => self.bind_matches(&arguments[0], &arguments[1]),
             Body::Form(Form::Read(format)) => {
-                let (source, row) =
-                    (self.bind_file(&arguments[0], Some(format), arguments.get(1))?, self.new_var(Shape::default()));
-                let select =
-                    Select { loops: vec![Loop::new(row, source)], output: Expr::var(row), ..Select::default() };
+                let (source, row) = (
+                    self.bind_file(&arguments[0], Some(format), arguments.get(1))?,
+                    self.new_var(Shape::default()),
+                );
+                let select = Select {
+                    loops: vec![Loop::new(row, source)],
+                    output: Expr::var(row),
+                    ..Select::default()
+                };
                 Ok(Expr::of(
                     Node::Subquery(
                         SubqueryUse::Array,
@@ -79,22 +87,43 @@ impl Binder<'_> {
         options: Option<&ir::Expr>,
     ) -> Result<Source> {
         let format = Expr::constant(format.map(Datum::string).unwrap_or_default());
-        Ok(Source::File(vec![self.bind(path)?, format, self.bind_or(options, Datum::Null)?]))
+        Ok(Source::File(vec![
+            self.bind(path)?,
+            format,
+            self.bind_or(options, Datum::Null)?,
+        ]))
     }
 
     pub(super) fn bind_cast(&mut self, operand: &ir::Expr, to: &ir::Type) -> Result<Expr> {
-        let Some((cast, _)) = CASTS.iter().find(|(_, types)| types.iter().any(|name| to.name.is(name))) else {
+        let Some((cast, _)) = CASTS
+            .iter()
+            .find(|(_, types)| types.iter().any(|name| to.name.is(name)))
+        else {
             return Err(err!(Static, "there is no cast to `{}`", to.name.text)
-                .suggest(&to.name.text, CASTS.iter().flat_map(|(_, types)| types.iter().copied()))
+                .suggest(
+                    &to.name.text,
+                    CASTS.iter().flat_map(|(_, types)| types.iter().copied()),
+                )
                 .at(to.name.span));
         };
         let scale = match (*cast, &to.arguments[..]) {
             (_, []) => None,
             ("decimal", [_]) => Some(0),
             ("decimal", [_, scale]) => Some(*scale),
-            _ => return Err(err!(Static, "a cast to `{}` takes no such size", to.name.text)),
+            _ => {
+                return Err(err!(
+                    Static,
+                    "a cast to `{}` takes no such size",
+                    to.name.text
+                ));
+            }
         };
-        let arguments = [self.bind(operand)?].into_iter().chain(scale.map(|scale| Expr::constant(Datum::Int(scale))));
-        Ok(Expr::of(Node::Call(Function::named(cast)?), Vec::from_iter(arguments)))
+        let arguments = [self.bind(operand)?]
+            .into_iter()
+            .chain(scale.map(|scale| Expr::constant(Datum::Int(scale))));
+        Ok(Expr::of(
+            Node::Call(Function::named(cast)?),
+            Vec::from_iter(arguments),
+        ))
     }
 }

@@ -19,12 +19,24 @@ impl Binder<'_> {
             return Ok(());
         }
         let is_aggregate = |var: &VarId| aggregates.iter().any(|call| call.var == *var);
-        if let Some(key) = keys.iter().find(|key| self.plan.vars_of(key).iter().any(is_aggregate)) {
+        if let Some(key) = keys
+            .iter()
+            .find(|key| self.plan.vars_of(key).iter().any(is_aggregate))
+        {
             return Err(err!(Static, "an aggregate cannot stand in `group by`").at(key.span));
         }
-        let keys: Vec<_> = keys.into_iter().map(|key| (self.new_var(Shape::default()), key)).collect();
-        let groups = Groups { keys: &keys, row_vars: select.row_vars().collect() };
-        select.split_exprs().1.try_for_each(|expr| self.read_from_groups(expr, &groups))?;
+        let keys: Vec<_> = keys
+            .into_iter()
+            .map(|key| (self.new_var(Shape::default()), key))
+            .collect();
+        let groups = Groups {
+            keys: &keys,
+            row_vars: select.row_vars().collect(),
+        };
+        select
+            .split_exprs()
+            .1
+            .try_for_each(|expr| self.read_from_groups(expr, &groups))?;
         select.grouping = Some(Grouping { keys, aggregates });
         Ok(())
     }
@@ -43,10 +55,13 @@ impl Binder<'_> {
             }
             Node::Subquery(_, query) => self.read_query_from_groups(query, groups),
             // The error should underline a whole path, not just its start.
-            Node::Member(_) => {
-                self.read_from_groups(&mut expr.args[0], groups).map_err(|error| error.without_span().at(expr.span))
-            }
-            _ => expr.args.iter_mut().try_for_each(|arg| with_stack(|| self.read_from_groups(arg, groups))),
+            Node::Member(_) => self
+                .read_from_groups(&mut expr.args[0], groups)
+                .map_err(|error| error.without_span().at(expr.span)),
+            _ => expr
+                .args
+                .iter_mut()
+                .try_for_each(|arg| with_stack(|| self.read_from_groups(arg, groups))),
         }
     }
 
@@ -67,8 +82,11 @@ impl Binder<'_> {
                     if var == row
                         && let Some(table) = &self.plan.vars[*row] =>
                 {
-                    return *expr =
-                        Expr::new(Node::Member(table.column_name(*column).to_owned()), [key.clone()], expr.span);
+                    return *expr = Expr::new(
+                        Node::Member(table.column_name(*column).to_owned()),
+                        [key.clone()],
+                        expr.span,
+                    );
                 }
                 _ => {}
             }
@@ -76,13 +94,24 @@ impl Binder<'_> {
     }
 
     fn read_query_from_groups(&mut self, id: QueryId, groups: &Groups) -> Result<()> {
-        if !groups.row_vars.iter().any(|var| self.plan.queries[id].free.contains(var)) {
+        if !groups
+            .row_vars
+            .iter()
+            .any(|var| self.plan.queries[id].free.contains(var))
+        {
             return Ok(());
         }
         let mut body = self.plan.take_body(id);
-        body.inputs().into_iter().try_for_each(|input| with_stack(|| self.read_query_from_groups(input, groups)))?;
-        body.exprs_mut().into_iter().try_for_each(|expr| self.read_from_groups(expr, groups))?;
-        self.plan.queries[id] = Query { uses: self.plan.queries[id].uses, ..self.plan.analysed(body) };
+        body.inputs()
+            .into_iter()
+            .try_for_each(|input| with_stack(|| self.read_query_from_groups(input, groups)))?;
+        body.exprs_mut()
+            .into_iter()
+            .try_for_each(|expr| self.read_from_groups(expr, groups))?;
+        self.plan.queries[id] = Query {
+            uses: self.plan.queries[id].uses,
+            ..self.plan.analysed(body)
+        };
         Ok(())
     }
 }

@@ -108,7 +108,12 @@ impl<'b> Binder<'b> {
         Ok(self.ending_with(Body::Values(vec![value])))
     }
 
-    fn bind_formula(&mut self, table: &str, row: VarId, formula: &ir::Expr) -> Result<(Expr, Vec<Mention>)> {
+    fn bind_formula(
+        &mut self,
+        table: &str,
+        row: VarId,
+        formula: &ir::Expr,
+    ) -> Result<(Expr, Vec<Mention>)> {
         let outer = std::mem::replace(&mut self.scopes, vec![Scope::of_row(table, row)]);
         self.mentions = Some(Vec::new());
         let value = self.bind(formula)?;
@@ -118,14 +123,20 @@ impl<'b> Binder<'b> {
 
     fn bind_stored_formula(&mut self, table: &str, row: VarId, sql: &'b str) -> Result<Expr> {
         let outer = std::mem::replace(&mut self.sql, sql);
-        let bound = parse_expression(sql).and_then(|formula| self.bind_formula(table, row, &formula));
+        let bound =
+            parse_expression(sql).and_then(|formula| self.bind_formula(table, row, &formula));
         self.sql = outer;
-        bound.map(|(value, _)| value).map_err(|error| error.without_span())
+        bound
+            .map(|(value, _)| value)
+            .map_err(|error| error.without_span())
     }
 
     fn refuse_in_formula(&self, what: &str) -> Result<()> {
         match self.mentions {
-            Some(_) => Err(err!(Static, "a check or an index may use only the row and pure functions, not {what}")),
+            Some(_) => Err(err!(
+                Static,
+                "a check or an index may use only the row and pure functions, not {what}"
+            )),
             None => Ok(()),
         }
     }
@@ -154,14 +165,21 @@ impl<'b> Binder<'b> {
     }
 
     fn new_row_var(&mut self, table: &Arc<Table>) -> VarId {
-        let columns = table.columns().map(|(column, name)| (name.to_owned(), compare::typed_column(table, column)));
-        let var = self.new_var(Shape { columns: table.is_record().then(|| columns.collect()), ..Shape::default() });
+        let columns = table
+            .columns()
+            .map(|(column, name)| (name.to_owned(), compare::typed_column(table, column)));
+        let var = self.new_var(Shape {
+            columns: table.is_record().then(|| columns.collect()),
+            ..Shape::default()
+        });
         self.plan.vars[var] = Some(table.clone());
         var
     }
 
     fn table(&self, name: &ir::Name) -> Result<&'b Arc<Table>> {
-        self.catalog.table(&name.text).map_err(|error| error.at(name.span))
+        self.catalog
+            .table(&name.text)
+            .map_err(|error| error.at(name.span))
     }
 
     fn text(&self, span: Span) -> &'b str {
@@ -169,12 +187,21 @@ impl<'b> Binder<'b> {
     }
 
     fn declare(&mut self, name: &ir::Name, value: Expr, role: Role) -> Result<()> {
-        if self.scope().bindings.iter().any(|held| held.name == name.text) {
+        if self
+            .scope()
+            .bindings
+            .iter()
+            .any(|held| held.name == name.text)
+        {
             return Err(err!(Static, "the name `{}` is given twice", name.text)
                 .with_help("give one of them another with `as`")
                 .at(name.span));
         }
-        self.scope().bindings.push(Binding { name: name.text.clone(), value, role });
+        self.scope().bindings.push(Binding {
+            name: name.text.clone(),
+            value,
+            role,
+        });
         Ok(())
     }
 }

@@ -58,17 +58,27 @@ pub(super) struct NamedOutput<'b> {
 impl Scope<'_> {
     pub fn of_row(name: &str, row: VarId) -> Self {
         Self {
-            bindings: vec![Binding { name: name.to_owned(), value: Expr::var(row), role: Role::Named }],
+            bindings: vec![Binding {
+                name: name.to_owned(),
+                value: Expr::var(row),
+                role: Role::Named,
+            }],
             ..Self::default()
         }
     }
 
     pub fn sources(&self) -> impl Iterator<Item = &Binding> {
-        self.bindings.iter().filter(|binding| matches!(binding.role, Role::Named | Role::Source))
+        self.bindings
+            .iter()
+            .filter(|binding| matches!(binding.role, Role::Named | Role::Source))
     }
 
     pub fn visible_outputs(&self) -> &[NamedOutput<'_>] {
-        if matches!(self.clause, Clause::GroupBy | Clause::AfterOutput) { &self.outputs } else { &[] }
+        if matches!(self.clause, Clause::GroupBy | Clause::AfterOutput) {
+            &self.outputs
+        } else {
+            &[]
+        }
     }
 }
 
@@ -81,7 +91,11 @@ impl<'b> Binder<'b> {
         &mut self.scopes[last]
     }
 
-    pub(super) fn in_clause<T>(&mut self, clause: Clause, bind: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    pub(super) fn in_clause<T>(
+        &mut self,
+        clause: Clause,
+        bind: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
         let outer = std::mem::replace(&mut self.scope().clause, clause);
         let bound = bind(self)?;
         self.scope().clause = outer;
@@ -89,14 +103,28 @@ impl<'b> Binder<'b> {
     }
 
     pub(super) fn find_alias(&self, name: &str) -> Option<&Binding> {
-        self.scopes.iter().rev().flat_map(|scope| &scope.bindings).find(|binding| binding.name == name)
+        self.scopes
+            .iter()
+            .rev()
+            .flat_map(|scope| &scope.bindings)
+            .find(|binding| binding.name == name)
     }
 
     /// The value of a name that the query itself has given.
     pub(super) fn find_given(&self, name: &str) -> Option<&Expr> {
-        let mut outputs = self.scopes.last().into_iter().flat_map(Scope::visible_outputs);
-        let output = || outputs.find(|output| output.name == name).map(|output| &output.value);
-        self.find_alias(name).map(|binding| &binding.value).or_else(output)
+        let mut outputs = self
+            .scopes
+            .last()
+            .into_iter()
+            .flat_map(Scope::visible_outputs);
+        let output = || {
+            outputs
+                .find(|output| output.name == name)
+                .map(|output| &output.value)
+        };
+        self.find_alias(name)
+            .map(|binding| &binding.value)
+            .or_else(output)
     }
 
     pub(super) fn bind_name(&mut self, name: &Name) -> Result<Expr> {
@@ -119,14 +147,20 @@ impl<'b> Binder<'b> {
                 _ => break,
             }
         }
-        Err(innermost_fault.unwrap_or_else(|| self.unknown_name(&name.text)).at(name.span))
+        Err(innermost_fault
+            .unwrap_or_else(|| self.unknown_name(&name.text))
+            .at(name.span))
     }
 
     pub(super) fn unknown_name(&self, name: &str) -> Error {
         let sources: Vec<_> = self.scopes.iter().rev().flat_map(Scope::sources).collect();
-        let may_have_it = sources.iter().filter(|source| self.member(source.value.clone(), name).is_ok()).take(3);
-        let spellings: Vec<_> =
-            may_have_it.map(|source| format!("`{}.{}`", quote_name(&source.name), quote_name(name))).collect();
+        let may_have_it = sources
+            .iter()
+            .filter(|source| self.member(source.value.clone(), name).is_ok())
+            .take(3);
+        let spellings: Vec<_> = may_have_it
+            .map(|source| format!("`{}.{}`", quote_name(&source.name), quote_name(name)))
+            .collect();
         if !spellings.is_empty() {
             return err!(
                 Static,
@@ -137,12 +171,20 @@ impl<'b> Binder<'b> {
         match self.catalog.find(name) {
             Some(table) if table.is_keyed() => err!(Static, "the table `{name}` is not a value")
                 .with_help(format!("look a row up with {name}[key], or select from it")),
-            Some(_) => err!(Static, "the table `{name}` has no key to look rows up by").with_help("select from it"),
+            Some(_) => err!(Static, "the table `{name}` has no key to look rows up by")
+                .with_help("select from it"),
             None => {
-                let aliases = self.scopes.iter().flat_map(|scope| &scope.bindings).map(|binding| binding.name.as_str());
+                let aliases = self
+                    .scopes
+                    .iter()
+                    .flat_map(|scope| &scope.bindings)
+                    .map(|binding| binding.name.as_str());
                 err!(Static, "there is no name `{name}` here")
                     .with_help("a field needs a `from`, and a string needs quotes")
-                    .suggest(name, aliases.chain(self.catalog.tables().map(|table| table.name.as_str())))
+                    .suggest(
+                        name,
+                        aliases.chain(self.catalog.tables().map(|table| table.name.as_str())),
+                    )
             }
         }
     }
@@ -151,8 +193,16 @@ impl<'b> Binder<'b> {
     pub(super) fn member(&self, mut value: Expr, name: &str) -> Result<Expr> {
         match value.node {
             Node::Var(var) if self.var_shapes[var].answers_to.as_deref() == Some(name) => Ok(value),
-            Node::Var(var) if let Some(table) = self.plan.vars[var].as_ref().filter(|table| table.is_record()) => {
-                Ok(Expr::new(Node::Column(var, table.column(name)?), [], value.span))
+            Node::Var(var)
+                if let Some(table) = self.plan.vars[var]
+                    .as_ref()
+                    .filter(|table| table.is_record()) =>
+            {
+                Ok(Expr::new(
+                    Node::Column(var, table.column(name)?),
+                    [],
+                    value.span,
+                ))
             }
             Node::Lookup(_) => {
                 let row = value.args.pop().unwrap_or_default();

@@ -36,16 +36,30 @@ impl<'b> Binder<'b> {
                 let rows = self.bind_lookup(table, key)?.at(steps[0].span);
                 self.take_steps(rows, &steps[1..])
             }
-            None => self.bind(start).and_then(|start| self.take_steps(start, &steps)),
+            None => self
+                .bind(start)
+                .and_then(|start| self.take_steps(start, &steps)),
         }
     }
 
     /// The table and the leading parts of its key, if `expr` is a table's name with subscripts.
-    pub(super) fn as_lookup<'e>(&self, expr: &'e ir::Expr) -> Result<Option<(&'b Arc<Table>, &'e [ir::Expr])>> {
-        let ExprKind::Subscript(base, key) = &expr.kind else { return Ok(None) };
-        let ExprKind::Name(name) = &base.kind else { return Ok(None) };
-        let is_hidden = self.mentions.is_some() || (key.len() == 1 && self.find_given(&name.text).is_some());
-        match self.catalog.find(&name.text).filter(|table| table.is_keyed() && !is_hidden) {
+    pub(super) fn as_lookup<'e>(
+        &self,
+        expr: &'e ir::Expr,
+    ) -> Result<Option<(&'b Arc<Table>, &'e [ir::Expr])>> {
+        let ExprKind::Subscript(base, key) = &expr.kind else {
+            return Ok(None);
+        };
+        let ExprKind::Name(name) = &base.kind else {
+            return Ok(None);
+        };
+        let is_hidden =
+            self.mentions.is_some() || (key.len() == 1 && self.find_given(&name.text).is_some());
+        match self
+            .catalog
+            .find(&name.text)
+            .filter(|table| table.is_keyed() && !is_hidden)
+        {
             Some(table) if key.len() > table.key.len() => Err(err!(
                 Static,
                 "the key of `{}` has {}, not {}",
@@ -65,10 +79,16 @@ impl<'b> Binder<'b> {
             parts.push(Expr::var(row));
             return Ok(Expr::of(Node::Lookup(row), parts));
         }
-        let select =
-            Select { loops: vec![Loop::new(row, Source::Prefix(parts))], output: Expr::var(row), ..Select::default() };
+        let select = Select {
+            loops: vec![Loop::new(row, Source::Prefix(parts))],
+            output: Expr::var(row),
+            ..Select::default()
+        };
         Ok(Expr::of(
-            Node::Subquery(SubqueryUse::Array, self.add_query(Body::Select(select.into()), Shape::default())),
+            Node::Subquery(
+                SubqueryUse::Array,
+                self.add_query(Body::Select(select.into()), Shape::default()),
+            ),
             [],
         ))
     }
@@ -90,7 +110,14 @@ impl<'b> Binder<'b> {
                 },
                 ExprKind::Slice { from, to, .. } => {
                     let from = self.bind_or(from.as_deref(), Datum::Int(0))?;
-                    Expr::of(Node::Slice, [value, from, self.bind_or(to.as_deref(), Datum::Int(i64::MAX))?])
+                    Expr::of(
+                        Node::Slice,
+                        [
+                            value,
+                            from,
+                            self.bind_or(to.as_deref(), Datum::Int(i64::MAX))?,
+                        ],
+                    )
                 }
                 _ => {
                     let element = self.new_var(Shape::default());
@@ -107,6 +134,7 @@ impl<'b> Binder<'b> {
         if matches!(value.node, Node::Var(var) if self.plan.vars[var].is_some()) {
             self.mention(|| Mention::Member(name.span, name.text.clone()));
         }
-        self.member(value, &name.text).map_err(|error| error.at(name.span))
+        self.member(value, &name.text)
+            .map_err(|error| error.at(name.span))
     }
 }

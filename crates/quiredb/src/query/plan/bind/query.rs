@@ -12,7 +12,10 @@ use crate::storage::datum::Datum;
 
 impl From<&ir::OrderKey> for SortOrder {
     fn from(key: &ir::OrderKey) -> Self {
-        Self { is_descending: key.is_descending, nulls_first: key.nulls_first.unwrap_or(key.is_descending) }
+        Self {
+            is_descending: key.is_descending,
+            nulls_first: key.nulls_first.unwrap_or(key.is_descending),
+        }
     }
 }
 
@@ -20,41 +23,79 @@ impl Binder<'_> {
     pub(super) fn bind_query(&mut self, query: &ir::Query, wanted: Wanted<'_>) -> Result<QueryId> {
         let outer_names = self.named_queries.len();
         for named in &query.with {
-            if self.named_queries[outer_names..].iter().any(|(held, _)| *held == named.name.text) {
-                return Err(err!(Static, "the name `{}` is given twice", named.name.text).at(named.name.span));
+            if self.named_queries[outer_names..]
+                .iter()
+                .any(|(held, _)| *held == named.name.text)
+            {
+                return Err(
+                    err!(Static, "the name `{}` is given twice", named.name.text)
+                        .at(named.name.span),
+                );
             }
-            let columns: Option<Vec<_>> =
-                named.columns.as_ref().map(|names| names.iter().map(|name| name.text.clone()).collect());
+            let columns: Option<Vec<_>> = named
+                .columns
+                .as_ref()
+                .map(|names| names.iter().map(|name| name.text.clone()).collect());
             let bound = with_stack(|| {
-                self.bind_query(&named.query, columns.as_deref().map_or(Wanted::AsWritten, Wanted::Named))
+                self.bind_query(
+                    &named.query,
+                    columns.as_deref().map_or(Wanted::AsWritten, Wanted::Named),
+                )
             })?;
             self.named_queries.push((named.name.text.clone(), bound));
         }
         let bound = with_stack(|| match &query.body {
             QueryBody::Select(select) => self.bind_select(select, query, wanted),
-            QueryBody::Compound(operator, arms) => self.bind_compound(*operator, arms, query, wanted),
+            QueryBody::Compound(operator, arms) => {
+                self.bind_compound(*operator, arms, query, wanted)
+            }
         });
         self.named_queries.truncate(outer_names);
         bound.map_err(|error| error.at(query.span))
     }
 
-    fn bind_select(&mut self, written: &ir::Select, query: &ir::Query, wanted: Wanted<'_>) -> Result<QueryId> {
-        let ir::Select { is_distinct, output, clauses } = written;
-        let mut select = Select { is_distinct: *is_distinct, ..Select::default() };
+    fn bind_select(
+        &mut self,
+        written: &ir::Select,
+        query: &ir::Query,
+        wanted: Wanted<'_>,
+    ) -> Result<QueryId> {
+        let ir::Select {
+            is_distinct,
+            output,
+            clauses,
+        } = written;
+        let mut select = Select {
+            is_distinct: *is_distinct,
+            ..Select::default()
+        };
         self.scopes.push(Scope::default());
-        select.loops = self
-            .in_clause(Clause::From, |binder| clauses.from.iter().map(|source| binder.bind_source(source)).collect())?;
+        select.loops = self.in_clause(Clause::From, |binder| {
+            clauses
+                .from
+                .iter()
+                .map(|source| binder.bind_source(source))
+                .collect()
+        })?;
         for (value, name) in &clauses.lets {
             select.lets.extend(self.bind_let(value, name)?);
         }
         select.filter = self.bind_conjuncts(clauses.filter.as_ref())?;
         refuse_star_with_groups(output, clauses)?;
         let shape;
-        (select.output, shape) = self.in_clause(Clause::Output, |binder| binder.bind_output(output, wanted))?;
+        (select.output, shape) =
+            self.in_clause(Clause::Output, |binder| binder.bind_output(output, wanted))?;
         self.list_outputs_of_star(output, &select.output);
-        let keys =
-            self.in_clause(Clause::GroupBy, |binder| clauses.group.iter().map(|key| binder.bind_key(key)).collect())?;
-        select.having = self.in_clause(Clause::AfterOutput, |binder| binder.bind_conjuncts(clauses.having.as_ref()))?;
+        let keys = self.in_clause(Clause::GroupBy, |binder| {
+            clauses
+                .group
+                .iter()
+                .map(|key| binder.bind_key(key))
+                .collect()
+        })?;
+        select.having = self.in_clause(Clause::AfterOutput, |binder| {
+            binder.bind_conjuncts(clauses.having.as_ref())
+        })?;
         self.bind_order_and_limit(query, &mut select)?;
         self.group(&mut select, keys)?;
         self.draw_random_outputs(&mut select);
@@ -62,7 +103,10 @@ impl Binder<'_> {
         let rows = self.add_query(Body::Select(select.into()), shape);
         if let Output::Pivot { .. } = output {
             let pairs = Expr::new(Node::Subquery(SubqueryUse::Array, rows), [], query.span);
-            return Ok(self.add_query(Body::Values(vec![Expr::of(Node::Call(&FROM_PAIRS), [pairs])]), Shape::default()));
+            return Ok(self.add_query(
+                Body::Values(vec![Expr::of(Node::Call(&FROM_PAIRS), [pairs])]),
+                Shape::default(),
+            ));
         }
         Ok(rows)
     }
@@ -71,11 +115,20 @@ impl Binder<'_> {
     fn list_outputs_of_star(&mut self, output: &Output, row: &Expr) {
         let Output::Items(items) = output else { return };
         if items.iter().all(|item| matches!(item, Item::Value(..))) {
-            self.scope().positions = self.scope().outputs.iter().map(|output| output.value.clone()).collect();
+            self.scope().positions = self
+                .scope()
+                .outputs
+                .iter()
+                .map(|output| output.value.clone())
+                .collect();
             return;
         }
         let entries = match &row.node {
-            Node::Object(layout) => layout.iter().cloned().zip(row.args.iter().cloned()).collect(),
+            Node::Object(layout) => layout
+                .iter()
+                .cloned()
+                .zip(row.args.iter().cloned())
+                .collect(),
             _ => vec![(LayoutEntry::Spread, row.clone())],
         };
         self.scope().positions = self.listed(entries).unwrap_or_default();
@@ -84,9 +137,13 @@ impl Binder<'_> {
     /// A key of `group by` or `order by`, which may be an output's position or repeat its text.
     fn bind_key(&mut self, key: &ir::Expr) -> Result<Expr> {
         let text = self.text(key.span);
-        let Scope { outputs, positions, .. } = self.scope();
+        let Scope {
+            outputs, positions, ..
+        } = self.scope();
         if let ExprKind::Literal(Datum::Int(position)) = key.kind {
-            let output = usize::try_from(position).ok().and_then(|position| positions.get(position.checked_sub(1)?));
+            let output = usize::try_from(position)
+                .ok()
+                .and_then(|position| positions.get(position.checked_sub(1)?));
             return output.cloned().ok_or_else(|| {
                 err!(
                     Static,
@@ -97,12 +154,18 @@ impl Binder<'_> {
             });
         }
         if let ExprKind::DoubleQuoted(name) = &key.kind {
-            return Err(err!(Static, "\"{name}\" is a string, so it is the same for every row")
-                .with_help(format!("quote a name with backticks: `{name}`"))
-                .at(key.span));
+            return Err(err!(
+                Static,
+                "\"{name}\" is a string, so it is the same for every row"
+            )
+            .with_help(format!("quote a name with backticks: `{name}`"))
+            .at(key.span));
         }
         let is_name = matches!(key.kind, ExprKind::Name(_));
-        match outputs.iter().find(|output| output.text == text && !is_name && !text.contains('?')) {
+        match outputs
+            .iter()
+            .find(|output| output.text == text && !is_name && !text.contains('?'))
+        {
             Some(output) => Ok(output.value.clone()),
             None => self.bind(key),
         }
@@ -110,15 +173,34 @@ impl Binder<'_> {
 
     fn bind_order_and_limit(&mut self, query: &ir::Query, select: &mut Select) -> Result<()> {
         for key in &query.order {
-            select.order.push((self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?, key.into()));
+            select.order.push((
+                self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?,
+                key.into(),
+            ));
         }
-        if let Some(ir::Limit { start, count, end, step }) = &query.limit {
+        if let Some(ir::Limit {
+            start,
+            count,
+            end,
+            step,
+        }) = &query.limit
+        {
             let mut bound = |bound: &Option<ir::Expr>, least| {
                 let bound = self.bind_or(bound.as_ref(), Datum::Null)?;
-                let checked = bound.as_constant().map(|constant| limit_bound(constant, least)).transpose();
-                checked.map_err(|error| error.with_kind(ErrorKind::Static).at(bound.span)).map(|_| bound)
+                let checked = bound
+                    .as_constant()
+                    .map(|constant| limit_bound(constant, least))
+                    .transpose();
+                checked
+                    .map_err(|error| error.with_kind(ErrorKind::Static).at(bound.span))
+                    .map(|_| bound)
             };
-            select.limit = Some([bound(start, 0)?, bound(count, 0)?, bound(end, 0)?, bound(step, 1)?]);
+            select.limit = Some([
+                bound(start, 0)?,
+                bound(count, 0)?,
+                bound(end, 0)?,
+                bound(step, 1)?,
+            ]);
         }
         Ok(())
     }
@@ -132,8 +214,10 @@ impl Binder<'_> {
     ) -> Result<QueryId> {
         let mut bound = vec![self.bind_query(&arms[0], wanted)?];
         let shape = self.query_shapes[bound[0]].clone();
-        let names: Option<Vec<_>> =
-            shape.columns.as_ref().map(|columns| columns.iter().map(|(name, _)| name.clone()).collect());
+        let names: Option<Vec<_>> = shape
+            .columns
+            .as_ref()
+            .map(|columns| columns.iter().map(|(name, _)| name.clone()).collect());
         let like_first = match (wanted, &names, first_items(query)) {
             (Wanted::Named(_), ..) => wanted,
             (_, Some(names), _) => Wanted::NamedIfListed(names),
@@ -144,21 +228,42 @@ impl Binder<'_> {
             bound.push(self.bind_query(arm, like_first)?);
         }
         let rows = self.add_query(Body::Compound(operator, bound), shape.clone());
-        if query.order.is_empty() && query.limit.is_none() { Ok(rows) } else { self.order_compound(rows, shape, query) }
+        if query.order.is_empty() && query.limit.is_none() {
+            Ok(rows)
+        } else {
+            self.order_compound(rows, shape, query)
+        }
     }
 
     /// Puts a select around a compound, in which the first arm's outputs name its columns.
-    fn order_compound(&mut self, rows: QueryId, shape: Shape, query: &ir::Query) -> Result<QueryId> {
+    fn order_compound(
+        &mut self,
+        rows: QueryId,
+        shape: Shape,
+        query: &ir::Query,
+    ) -> Result<QueryId> {
         let source = self.loop_over_query(rows);
-        let mut select = Select { output: Expr::var(source.var), loops: vec![source], ..Select::default() };
+        let mut select = Select {
+            output: Expr::var(source.var),
+            loops: vec![source],
+            ..Select::default()
+        };
         self.scopes.push(Scope::default());
         self.declare(&Name::given(""), select.output.clone(), Role::Source)?;
-        let columns =
-            self.listed(vec![(LayoutEntry::Spread, select.output.clone())]).unwrap_or(vec![select.output.clone()]);
+        let columns = self
+            .listed(vec![(LayoutEntry::Spread, select.output.clone())])
+            .unwrap_or(vec![select.output.clone()]);
         for (item, value) in first_items(query).iter().zip(&columns) {
-            let Item::Value(expr, alias) = item else { break };
-            let (name, text) =
-                (alias.as_ref().map(|alias| alias.text.as_str()).or(expr.last_name()), self.text(expr.span));
+            let Item::Value(expr, alias) = item else {
+                break;
+            };
+            let (name, text) = (
+                alias
+                    .as_ref()
+                    .map(|alias| alias.text.as_str())
+                    .or(expr.last_name()),
+                self.text(expr.span),
+            );
             self.scope().outputs.push(NamedOutput {
                 name: name.unwrap_or(text).to_owned(),
                 text,
@@ -179,10 +284,15 @@ impl Binder<'_> {
             _ => std::slice::from_mut(&mut select.output),
         };
         for (key, _) in &mut select.order {
-            if let Some(output) = outputs.iter_mut().find(|output| self.plan.is_volatile(key) && **output == *key) {
+            if let Some(output) = outputs
+                .iter_mut()
+                .find(|output| self.plan.is_volatile(key) && **output == *key)
+            {
                 let var = self.new_var(Shape::default());
                 *key = Expr::var(var);
-                select.drawn.push((var, std::mem::replace(output, Expr::var(var))));
+                select
+                    .drawn
+                    .push((var, std::mem::replace(output, Expr::var(var))));
             }
         }
     }
@@ -192,7 +302,13 @@ fn first_items(mut query: &ir::Query) -> &[Item] {
     loop {
         match &query.body {
             QueryBody::Compound(_, arms) => query = &arms[0],
-            QueryBody::Select(select) => return if let Output::Items(items) = &select.output { items } else { &[] },
+            QueryBody::Select(select) => {
+                return if let Output::Items(items) = &select.output {
+                    items
+                } else {
+                    &[]
+                };
+            }
         }
     }
 }
@@ -200,12 +316,19 @@ fn first_items(mut query: &ir::Query) -> &[Item] {
 fn refuse_star_with_groups(output: &Output, clauses: &ir::Clauses) -> Result<()> {
     let star = match output {
         Output::Bindings(span) => Some(*span),
-        Output::Items(items) => {
-            items.iter().find_map(|item| if let Item::Star(span) = item { Some(*span) } else { None })
-        }
+        Output::Items(items) => items.iter().find_map(|item| {
+            if let Item::Star(span) = item {
+                Some(*span)
+            } else {
+                None
+            }
+        }),
         Output::Pivot { .. } => None,
     };
-    star.filter(|_| !clauses.group.is_empty()).map_or(Ok(()), |span| {
-        Err(err!(Static, "a group has no one row to give").with_help("list its keys and aggregates").at(span))
-    })
+    star.filter(|_| !clauses.group.is_empty())
+        .map_or(Ok(()), |span| {
+            Err(err!(Static, "a group has no one row to give")
+                .with_help("list its keys and aggregates")
+                .at(span))
+        })
 }

@@ -7,35 +7,64 @@ use crate::table::catalog::Column;
 pub(super) fn is_stored_in(row: VarId, expr: &Expr) -> bool {
     match expr.node {
         Node::Column(var, column) => var == row && matches!(column, Column::Field(_)),
-        _ => expr.as_path().is_some_and(|(var, names)| var == row && !names.is_empty()),
+        _ => expr
+            .as_path()
+            .is_some_and(|(var, names)| var == row && !names.is_empty()),
     }
 }
 
 pub(super) fn find(select: &mut Select) {
-    let Some(first) = select.loops.first().filter(|first| first.table_source().is_some() && first.hashing.is_none())
+    let Some(first) = select
+        .loops
+        .first()
+        .filter(|first| first.table_source().is_some() && first.hashing.is_none())
     else {
         return;
     };
     let (row, is_sifted_only) = (
         first.var,
-        first.on.is_empty() && select.loops.len() == 1 && select.lets.is_empty() && select.filter.is_empty(),
+        first.on.is_empty()
+            && select.loops.len() == 1
+            && select.lets.is_empty()
+            && select.filter.is_empty(),
     );
     select.is_batched = match &select.grouping {
         Some(grouping) => {
             let arguments = grouping.aggregates.iter().flat_map(|call| &call.arguments);
-            let takes_one = grouping.aggregates.iter().all(|call| call.arguments.len() <= 1);
+            let takes_one = grouping
+                .aggregates
+                .iter()
+                .all(|call| call.arguments.len() <= 1);
             is_sifted_only
                 && takes_one
-                && grouping.keys.iter().map(|(_, key)| key).chain(arguments).all(|value| is_stored_in(row, value))
+                && grouping
+                    .keys
+                    .iter()
+                    .map(|(_, key)| key)
+                    .chain(arguments)
+                    .all(|value| is_stored_in(row, value))
         }
         // Which rows are dropped early depends on the number of threads, so none may be one that would have failed.
         None => {
             let is_top = select.limit.is_some()
                 && !select.is_distinct
-                && select.order.first().is_some_and(|(key, _)| is_stored_in(row, key));
+                && select
+                    .order
+                    .first()
+                    .is_some_and(|(key, _)| is_stored_in(row, key));
             let loops_are_safe = select.loops.len() == 1 && !first.on.iter().any(Expr::can_fail);
-            let others = select.filter.iter().chain(select.lets.iter().chain(&select.drawn).map(|(_, value)| value));
-            is_top && loops_are_safe && !others.chain(select.order.iter().map(|(key, _)| key)).any(Expr::can_fail)
+            let others = select.filter.iter().chain(
+                select
+                    .lets
+                    .iter()
+                    .chain(&select.drawn)
+                    .map(|(_, value)| value),
+            );
+            is_top
+                && loops_are_safe
+                && !others
+                    .chain(select.order.iter().map(|(key, _)| key))
+                    .any(Expr::can_fail)
         }
     };
 }

@@ -21,7 +21,11 @@ fn mark_parts(plan: &Plan, expr: &mut Expr) -> bool {
         evaluate_once(plan, &mut expr.args[0]);
         return false;
     }
-    let invariant: Vec<_> = expr.args.iter_mut().map(|arg| with_stack(|| mark_parts(plan, arg))).collect();
+    let invariant: Vec<_> = expr
+        .args
+        .iter_mut()
+        .map(|arg| with_stack(|| mark_parts(plan, arg)))
+        .collect();
     let is_steady = match expr.node {
         Node::Var(_) | Node::Column(..) | Node::Conflict => false,
         Node::Call(function) => !function.is_volatile(),
@@ -32,7 +36,11 @@ fn mark_parts(plan: &Plan, expr: &mut Expr) -> bool {
     if is_steady && invariant.iter().all(|is_invariant| *is_invariant) {
         return true;
     }
-    expr.args.iter_mut().zip(invariant).filter(|(_, is_invariant)| *is_invariant).for_each(|(arg, _)| remember(arg));
+    expr.args
+        .iter_mut()
+        .zip(invariant)
+        .filter(|(_, is_invariant)| *is_invariant)
+        .for_each(|(arg, _)| remember(arg));
     false
 }
 
@@ -51,7 +59,9 @@ fn searches_fixed_set(plan: &Plan, expr: &Expr) -> Option<bool> {
     };
     let set = &expr.args[1];
     let is_worth_it = match &set.node {
-        Node::Subquery(SubqueryUse::Array, query) => return plan.queries[*query].free.is_empty().then_some(is_negated),
+        Node::Subquery(SubqueryUse::Array, query) => {
+            return plan.queries[*query].free.is_empty().then_some(is_negated);
+        }
         Node::Constant(Datum::Array(values)) => values.len() > LONGEST_SEARCHED_LIST,
         Node::Array => set.args.len() > LONGEST_SEARCHED_LIST,
         _ => true,

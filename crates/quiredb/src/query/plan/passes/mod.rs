@@ -37,7 +37,9 @@ impl Plan {
                 self.plan_loops(select, is_correlated, passes == Passes::All, sql);
             }
             if is_correlated || matches!(&body, Body::Select(select) if !select.loops.is_empty()) {
-                body.exprs_mut().into_iter().for_each(|expr| invariants::evaluate_once(&self, expr));
+                body.exprs_mut()
+                    .into_iter()
+                    .for_each(|expr| invariants::evaluate_once(&self, expr));
             }
             if let (Body::Select(select), false) = (&mut body, is_correlated) {
                 select.is_parallel = parallel::can_share(&self, select);
@@ -52,7 +54,8 @@ impl Plan {
         push_down::conditions(self, select);
         let mut runs_often = false;
         for (position, looped) in select.loops.iter_mut().enumerate() {
-            let find_access = |looped: &mut _| uses_indexes.then(|| access::find(self, looped, sql));
+            let find_access =
+                |looped: &mut _| uses_indexes.then(|| access::find(self, looped, sql));
             find_access(looped);
             suggest::indexes(self, looped);
             if (is_correlated || position > 0) && hashing::hold_rows(self, looped, runs_often) {
@@ -60,13 +63,21 @@ impl Plan {
             }
             runs_often |= select.limit.is_none()
                 && looped.hashing.is_none()
-                && looped.table_source().is_some_and(|source| source.access.choices.is_empty());
+                && looped
+                    .table_source()
+                    .is_some_and(|source| source.access.choices.is_empty());
         }
         if uses_indexes {
             shortcuts::find(self, select, sql);
-            select.loops.iter_mut().for_each(|looped| settle::by_key(self, looped, sql));
+            select
+                .loops
+                .iter_mut()
+                .for_each(|looped| settle::by_key(self, looped, sql));
         }
-        select.loops.iter_mut().for_each(|looped| sieve::fuse(self, looped));
+        select
+            .loops
+            .iter_mut()
+            .for_each(|looped| sieve::fuse(self, looped));
         batches::find(select);
     }
 }

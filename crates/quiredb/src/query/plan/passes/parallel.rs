@@ -5,13 +5,20 @@
 use crate::query::plan::{Expr, Node, Plan, Select, Source};
 
 pub(super) fn can_share(plan: &Plan, select: &mut Select) -> bool {
-    let Some((first, inner)) = select.loops.split_first() else { return false };
+    let Some((first, inner)) = select.loops.split_first() else {
+        return false;
+    };
     let is_cheap_to_start = |source: &Source| !matches!(source, Source::Query(_) | Source::File(_));
     let gathers = select.grouping.is_some() || !select.order.is_empty();
     let loops_allow = first.table_source().is_some()
-        && inner.iter().all(|looped| looped.hashing.is_none() && is_cheap_to_start(&looped.source));
+        && inner
+            .iter()
+            .all(|looped| looped.hashing.is_none() && is_cheap_to_start(&looped.source));
     let can_merge = match &select.grouping {
-        Some(grouping) => grouping.aggregates.iter().all(|call| call.aggregate.can_merge()),
+        Some(grouping) => grouping
+            .aggregates
+            .iter()
+            .all(|call| call.aggregate.can_merge()),
         // Workers read far ahead, which a limit would waste.
         None => {
             if gathers {

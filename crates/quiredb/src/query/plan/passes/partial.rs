@@ -24,37 +24,67 @@ pub(super) fn prove(
 ) -> Option<Proof> {
     let (mut proof, mut guards) = (Proof::default(), Vec::new());
     for wanted in predicate {
-        if let Some(number) = conditions.iter().position(|condition| without_tentative(condition) == wanted) {
+        if let Some(number) = conditions
+            .iter()
+            .position(|condition| without_tentative(condition) == wanted)
+        {
             proof.repeated.push(number);
             continue;
         }
         // A JSON filter's condition also holds for an array that has such an element, and SQL's does not.
-        let mut certain = restrictions.iter().filter(|known| known.witness == Witness::Whole);
-        let (guard, number) = certain.find_map(|known| Some((guard_for(finder, wanted, known)?, known.condition)))?;
+        let mut certain = restrictions
+            .iter()
+            .filter(|known| known.witness == Witness::Whole);
+        let (guard, number) =
+            certain.find_map(|known| Some((guard_for(finder, wanted, known)?, known.condition)))?;
         proof.narrower.push(number);
         guards.push(guard);
     }
-    Some(Proof { guard: (!guards.is_empty()).then(|| Expr::of(Node::And, guards)), ..proof })
+    Some(Proof {
+        guard: (!guards.is_empty()).then(|| Expr::of(Node::And, guards)),
+        ..proof
+    })
 }
 
 /// What must hold of `known`'s operand for every row that passes `known` to pass `wanted`.
 fn guard_for(finder: Finder, wanted: &Expr, known: &Restriction) -> Option<Expr> {
     use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
-    let is_target = |expr: &Expr| finder.target(expr).is_some_and(|target| target == known.target);
-    let TermKind::Compare(comparison) = known.kind else { return None };
+    let is_target = |expr: &Expr| {
+        finder
+            .target(expr)
+            .is_some_and(|target| target == known.target)
+    };
+    let TermKind::Compare(comparison) = known.kind else {
+        return None;
+    };
     match (comparison, &wanted.node, &wanted.args[..]) {
         (Comparison::Equal, ..) => substituted(wanted, &is_target, &known.operand),
-        (_, Node::Not, [Expr { node: Node::Is(None), args, .. }]) if is_target(&args[0]) => {
-            Some(Expr::constant(Datum::Bool(true)))
-        }
-        (_, Node::Compare(needed), [value, bound]) if is_target(value) && bound.as_constant().is_some() => {
+        (
+            _,
+            Node::Not,
+            [
+                Expr {
+                    node: Node::Is(None),
+                    args,
+                    ..
+                },
+            ],
+        ) if is_target(&args[0]) => Some(Expr::constant(Datum::Bool(true))),
+        (_, Node::Compare(needed), [value, bound])
+            if is_target(value) && bound.as_constant().is_some() =>
+        {
             let between_bounds = match (comparison, *needed) {
                 (Greater, Greater | GreaterOrEqual) => GreaterOrEqual,
                 (Less, Less | LessOrEqual) => LessOrEqual,
-                (GreaterOrEqual, Greater | GreaterOrEqual) | (LessOrEqual, Less | LessOrEqual) => *needed,
+                (GreaterOrEqual, Greater | GreaterOrEqual) | (LessOrEqual, Less | LessOrEqual) => {
+                    *needed
+                }
                 _ => return None,
             };
-            Some(Expr::of(Node::Compare(between_bounds), [known.operand.clone(), bound.clone()]))
+            Some(Expr::of(
+                Node::Compare(between_bounds),
+                [known.operand.clone(), bound.clone()],
+            ))
         }
         _ => None,
     }
@@ -65,11 +95,21 @@ fn substituted(condition: &Expr, is_target: &impl Fn(&Expr) -> bool, value: &Exp
     if is_target(condition) {
         return Some(value.clone());
     }
-    let is_comparison =
-        matches!(condition.node, Node::Compare(_) | Node::Is(_) | Node::Between { .. } | Node::CompareElements(..));
+    let is_comparison = matches!(
+        condition.node,
+        Node::Compare(_) | Node::Is(_) | Node::Between { .. } | Node::CompareElements(..)
+    );
     let is_blind = is_comparison
-        || matches!(condition.node, Node::Constant(_) | Node::Like { .. } | Node::Not | Node::And | Node::Or);
-    let args: Vec<_> = is_blind
-        .then(|| condition.args.iter().map(|arg| substituted(arg, is_target, value)).collect::<Option<_>>())??;
+        || matches!(
+            condition.node,
+            Node::Constant(_) | Node::Like { .. } | Node::Not | Node::And | Node::Or
+        );
+    let args: Vec<_> = is_blind.then(|| {
+        condition
+            .args
+            .iter()
+            .map(|arg| substituted(arg, is_target, value))
+            .collect::<Option<_>>()
+    })??;
     Some(Expr::of(condition.node.clone(), args))
 }

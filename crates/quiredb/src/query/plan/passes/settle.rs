@@ -4,7 +4,10 @@ use super::access::Search;
 use crate::query::plan::{Expr, Loop, Plan};
 
 pub(super) fn by_key(plan: &Plan, looped: &mut Loop, sql: &str) {
-    let Some(access) = looped.table_source().map(|source| &source.access).filter(|access| access.shortcut.is_none())
+    let Some(access) = looped
+        .table_source()
+        .map(|source| &source.access)
+        .filter(|access| access.shortcut.is_none())
     else {
         return;
     };
@@ -13,8 +16,8 @@ pub(super) fn by_key(plan: &Plan, looped: &mut Loop, sql: &str) {
     if !is_certain || access.operands().any(Expr::can_fail) {
         return;
     }
-    let by_key =
-        Search::of(plan, looped, sql).and_then(|search| search.candidates(search.conditions).into_iter().next());
+    let by_key = Search::of(plan, looped, sql)
+        .and_then(|search| search.candidates(search.conditions).into_iter().next());
     let mut is_settled = by_key
         .filter(|it| it.covers == access.choices[0].covers)
         .map(|it| it.is_settled)

@@ -15,12 +15,19 @@ enum Finding {
 
 pub(super) fn find(plan: &Plan, select: &mut Select, sql: &str) {
     let first = select.loops.first().filter(|first| first.hashing.is_none());
-    let finding = first.and_then(|first| Search::of(plan, first, sql)).and_then(|search| match &select.grouping {
-        Some(grouping) if select.loops.len() == 1 && select.lets.is_empty() => aggregates(&search, grouping),
-        None if !select.order.is_empty() && !select.is_distinct => order(&search, select),
-        _ => None,
-    });
-    let Some(Source::Table(source)) = select.loops.first_mut().map(|first| &mut first.source) else { return };
+    let finding = first
+        .and_then(|first| Search::of(plan, first, sql))
+        .and_then(|search| match &select.grouping {
+            Some(grouping) if select.loops.len() == 1 && select.lets.is_empty() => {
+                aggregates(&search, grouping)
+            }
+            None if !select.order.is_empty() && !select.is_distinct => order(&search, select),
+            _ => None,
+        });
+    let Some(Source::Table(source)) = select.loops.first_mut().map(|first| &mut first.source)
+    else {
+        return;
+    };
     match finding {
         Some(Finding::Shortcut(shortcut)) => source.access.shortcut = Some(*shortcut),
         Some(Finding::KeyOrder(direction)) => {
@@ -30,25 +37,37 @@ pub(super) fn find(plan: &Plan, select: &mut Select, sql: &str) {
         None => {}
     }
     let is_sorted_later = !select.order.is_empty() && source.access.shortcut.is_none();
-    source.access.stops_early = select.limit.is_some() && select.grouping.is_none() && !is_sorted_later;
+    source.access.stops_early =
+        select.limit.is_some() && select.grouping.is_none() && !is_sorted_later;
 }
 
 fn aggregates(search: &Search, Grouping { keys, aggregates }: &Grouping) -> Option<Finding> {
     let first = aggregates.first().filter(|_| keys.is_empty())?;
-    let mut exact = search.candidates(search.conditions).into_iter().filter(|candidate| candidate.is_exact);
+    let mut exact = search
+        .candidates(search.conditions)
+        .into_iter()
+        .filter(|candidate| candidate.is_exact);
     if aggregates.iter().all(|call| call.arguments.is_empty()) {
-        return Some(Finding::Shortcut(Shortcut::Count(exact.next()?.probe).into()));
+        return Some(Finding::Shortcut(
+            Shortcut::Count(exact.next()?.probe).into(),
+        ));
     }
-    let are_ends = aggregates
-        .iter()
-        .all(|call| matches!(call.aggregate, Aggregate::Min | Aggregate::Max) && call.arguments == first.arguments);
+    let are_ends = aggregates.iter().all(|call| {
+        matches!(call.aggregate, Aggregate::Min | Aggregate::Max)
+            && call.arguments == first.arguments
+    });
     let value = are_ends.then(|| search.finder.target(&first.arguments[0]))??;
-    let found = exact.find(|it| it.probe.is_pinned() && it.parts.get(it.probe.equalities.len()) == Some(&value))?;
+    let found = exact.find(|it| {
+        it.probe.is_pinned() && it.parts.get(it.probe.equalities.len()) == Some(&value)
+    })?;
     Some(Finding::Shortcut(Shortcut::Ends(found.probe).into()))
 }
 
 fn order(search: &Search, select: &Select) -> Option<Finding> {
-    let keys = select.order.iter().map(|(key, order)| Some((search.finder.target(key)?, *order)));
+    let keys = select
+        .order
+        .iter()
+        .map(|(key, order)| Some((search.finder.target(key)?, *order)));
     let keys: Vec<_> = keys.collect::<Option<_>>()?;
     let mut candidates = search.candidates(search.conditions).into_iter();
     let by_key = candidates.next()?;
@@ -56,32 +75,60 @@ fn order(search: &Search, select: &Select) -> Option<Finding> {
         return Some(Finding::KeyOrder(direction));
     }
     // Without a limit, fetching rows in an index's order pays only if none is then thrown away.
-    let usable = candidates.filter(|it| it.is_plain && it.probe.is_pinned() && (it.is_exact || select.limit.is_some()));
-    let walks =
-        usable.filter_map(|candidate| Some((index_order(search, &candidate, &by_key.parts, &keys)?, candidate)));
+    let usable = candidates.filter(|it| {
+        it.is_plain && it.probe.is_pinned() && (it.is_exact || select.limit.is_some())
+    });
+    let walks = usable.filter_map(|candidate| {
+        Some((
+            index_order(search, &candidate, &by_key.parts, &keys)?,
+            candidate,
+        ))
+    });
     let ((direction, parts), candidate) =
         walks.min_by_key(|(_, candidate)| std::cmp::Reverse(candidate.covers.len()))?;
-    Some(Finding::Shortcut(Shortcut::Order { probe: candidate.probe, direction, parts }.into()))
+    Some(Finding::Shortcut(
+        Shortcut::Order {
+            probe: candidate.probe,
+            direction,
+            parts,
+        }
+        .into(),
+    ))
 }
 
 fn direction(is_backward: bool) -> Direction {
-    if is_backward { Direction::Backward } else { Direction::Forward }
+    if is_backward {
+        Direction::Backward
+    } else {
+        Direction::Forward
+    }
 }
 
 /// How many leading parts have one value in all the rows.
 fn pinned_parts(candidate: &Candidate) -> usize {
-    candidate.probe.equalities.iter().take_while(|term| term.kind == crate::machine::vm::TermKind::EQUAL).count()
+    candidate
+        .probe
+        .equalities
+        .iter()
+        .take_while(|term| term.kind == crate::machine::vm::TermKind::EQUAL)
+        .count()
 }
 
 fn key_order(by_key: &Candidate, keys: &[(Target, SortOrder)]) -> Option<Direction> {
     let (pinned, free) = by_key.parts.split_at(pinned_parts(by_key));
-    let keys: Vec<_> = keys.iter().filter(|(target, _)| !pinned.contains(target)).collect();
+    let keys: Vec<_> = keys
+        .iter()
+        .filter(|(target, _)| !pinned.contains(target))
+        .collect();
     let is_backward = keys.first().is_some_and(|(_, order)| order.is_descending);
-    let follows =
-        keys.iter().zip(free).all(|((target, order), column)| target == column && order.is_descending == is_backward);
+    let follows = keys
+        .iter()
+        .zip(free)
+        .all(|((target, order), column)| target == column && order.is_descending == is_backward);
     // Walking backward would reverse the ties that a part of the key leaves.
     let is_whole = keys.len() >= free.len();
-    (follows && !by_key.parts.is_empty() && (is_whole || !is_backward)).then(|| direction(is_backward))
+    (follows && !by_key.parts.is_empty() && (is_whole || !is_backward))
+        .then(|| direction(is_backward))
 }
 
 /// The way to walk an index, and how many of its parts then decide the order.
@@ -91,8 +138,14 @@ fn index_order(
     row_key: &[Target],
     keys: &[(Target, SortOrder)],
 ) -> Option<(Direction, usize)> {
-    let (pinned, parts) = (pinned_parts(candidate), &search.table.indexes[candidate.probe.index?].parts);
-    let keys: Vec<_> = keys.iter().filter(|(target, _)| !candidate.parts[..pinned].contains(target)).collect();
+    let (pinned, parts) = (
+        pinned_parts(candidate),
+        &search.table.indexes[candidate.probe.index?].parts,
+    );
+    let keys: Vec<_> = keys
+        .iter()
+        .filter(|(target, _)| !candidate.parts[..pinned].contains(target))
+        .collect();
     let is_backward = keys.first()?.1.is_descending != parts.get(pinned)?.is_descending;
     let follows = |at: &usize| {
         let (target, order) = keys[at - pinned];
@@ -100,10 +153,15 @@ fn index_order(
             && order.is_natural()
             && (order.is_descending != parts[*at].is_descending) == is_backward
     };
-    let served = (pinned..parts.len().min(pinned + keys.len())).take_while(follows).count();
+    let served = (pinned..parts.len().min(pinned + keys.len()))
+        .take_while(follows)
+        .count();
     // Ties come in the order of their rows' keys.
     let rest = &keys[served..];
     let breaks_ties_alike = rest.len() <= row_key.len()
-        && rest.iter().zip(row_key).all(|((target, order), column)| target == column && !order.is_descending);
+        && rest
+            .iter()
+            .zip(row_key)
+            .all(|((target, order), column)| target == column && !order.is_descending);
     (served > 0 && breaks_ties_alike).then(|| (direction(is_backward), pinned + served))
 }

@@ -6,10 +6,22 @@ use crate::query::plan::{Expr, Loop, Node, Plan, Source};
 use crate::storage::datum::Comparison;
 
 pub(super) fn fuse(plan: &Plan, looped: &mut Loop) {
-    let Source::Table(source) = &mut looped.source else { return };
-    let finder = Finder { plan, row: looped.var };
-    let conditions = looped.hashing.as_mut().map_or(&mut looped.on, |hashing| &mut hashing.own);
-    conditions.retain(|condition| as_tests(finder, condition).map(|tests| source.sieve.extend(tests)).is_none());
+    let Source::Table(source) = &mut looped.source else {
+        return;
+    };
+    let finder = Finder {
+        plan,
+        row: looped.var,
+    };
+    let conditions = looped
+        .hashing
+        .as_mut()
+        .map_or(&mut looped.on, |hashing| &mut hashing.own);
+    conditions.retain(|condition| {
+        as_tests(finder, condition)
+            .map(|tests| source.sieve.extend(tests))
+            .is_none()
+    });
 }
 
 fn as_tests(finder: Finder, condition: &Expr) -> Option<Vec<Expr>> {
@@ -23,14 +35,17 @@ fn as_tests(finder: Finder, condition: &Expr) -> Option<Vec<Expr>> {
             .then(|| Expr::of(Node::Compare(comparison), [field.clone(), operand.clone()]))
     };
     match (&condition.node, &condition.args[..]) {
-        (Node::Compare(comparison), [a, b]) => {
-            Some(vec![test(a, *comparison, b).or_else(|| test(b, comparison.flipped(), a))?])
-        }
+        (Node::Compare(comparison), [a, b]) => Some(vec![
+            test(a, *comparison, b).or_else(|| test(b, comparison.flipped(), a))?,
+        ]),
         (Node::Is(None), [a]) => Some(vec![test(a, Comparison::Equal, &Expr::default())?]),
-        (Node::Between { is_negated: false }, [a, low, high]) => {
-            Some(vec![test(a, Comparison::GreaterOrEqual, low)?, test(a, Comparison::LessOrEqual, high)?])
+        (Node::Between { is_negated: false }, [a, low, high]) => Some(vec![
+            test(a, Comparison::GreaterOrEqual, low)?,
+            test(a, Comparison::LessOrEqual, high)?,
+        ]),
+        (Node::Match(_), [subject]) if subject.node == Node::Var(finder.row) => {
+            Some(vec![condition.clone()])
         }
-        (Node::Match(_), [subject]) if subject.node == Node::Var(finder.row) => Some(vec![condition.clone()]),
         _ => None,
     }
 }

@@ -45,14 +45,23 @@ pub(super) struct Finder<'p> {
 }
 
 pub(super) fn without_tentative(condition: &Expr) -> &Expr {
-    if condition.node == Node::Tentative { &condition.args[0] } else { condition }
+    if condition.node == Node::Tentative {
+        &condition.args[0]
+    } else {
+        condition
+    }
 }
 
 impl Finder<'_> {
     pub fn target<'e>(self, expr: &'e Expr) -> Option<Target<'e>> {
         match self.plan.path_in(self.row, expr) {
             Some(path) if !path.is_empty() => Some(Target::Path(path)),
-            _ => self.plan.vars_of(expr).iter().eq([&self.row]).then_some(Target::Expression(expr)),
+            _ => self
+                .plan
+                .vars_of(expr)
+                .iter()
+                .eq([&self.row])
+                .then_some(Target::Expression(expr)),
         }
     }
 
@@ -64,30 +73,55 @@ impl Finder<'_> {
     pub fn all<'e>(self, conditions: impl IntoIterator<Item = &'e Expr>) -> Vec<Restriction<'e>> {
         let numbered = conditions.into_iter().enumerate();
         numbered
-            .flat_map(|(number, condition)| self.of(without_tentative(condition), number).unwrap_or_default())
+            .flat_map(|(number, condition)| {
+                self.of(without_tentative(condition), number)
+                    .unwrap_or_default()
+            })
             .collect()
     }
 
     fn of<'e>(self, expr: &'e Expr, condition: usize) -> Option<Vec<Restriction<'e>>> {
         let on = |target: &'e Expr, kind, operand: &Expr, is_exact| {
             let target = self.is_known(operand).then(|| self.target(target))??;
-            Some(Restriction { target, kind, operand: operand.clone(), witness: Witness::Whole, is_exact, condition })
+            Some(Restriction {
+                target,
+                kind,
+                operand: operand.clone(),
+                witness: Witness::Whole,
+                is_exact,
+                condition,
+            })
         };
         let has_element = |array: &'e Expr, element: &Expr| {
-            let found = Restriction { witness: Witness::Any, ..on(array, TermKind::EQUAL, element, false)? };
-            let path = self.plan.fanned_path_in(self.row, array).filter(|path| !path.is_empty());
-            Some(Restriction { target: path.map_or(found.target, Target::Path), ..found })
+            let found = Restriction {
+                witness: Witness::Any,
+                ..on(array, TermKind::EQUAL, element, false)?
+            };
+            let path = self
+                .plan
+                .fanned_path_in(self.row, array)
+                .filter(|path| !path.is_empty());
+            Some(Restriction {
+                target: path.map_or(found.target, Target::Path),
+                ..found
+            })
         };
         let only = match (&expr.node, &expr.args[..]) {
             (Node::Compare(comparison), [a, b]) if *comparison != Comparison::NotEqual => {
                 on(a, TermKind::Compare(*comparison), b, true)
                     .or_else(|| on(b, TermKind::Compare(comparison.flipped()), a, true))
             }
-            (Node::Is(value), [a]) => {
-                on(a, TermKind::EQUAL, &Expr::constant(value.map(Datum::Bool).unwrap_or_default()), true)
-            }
+            (Node::Is(value), [a]) => on(
+                a,
+                TermKind::EQUAL,
+                &Expr::constant(value.map(Datum::Bool).unwrap_or_default()),
+                true,
+            ),
             (Node::Between { is_negated: false }, [a, low, high]) => {
-                let bounds = [(Comparison::GreaterOrEqual, low), (Comparison::LessOrEqual, high)];
+                let bounds = [
+                    (Comparison::GreaterOrEqual, low),
+                    (Comparison::LessOrEqual, high),
+                ];
                 return bounds
                     .into_iter()
                     .map(|(comparison, bound)| on(a, TermKind::Compare(comparison), bound, true))
@@ -96,17 +130,41 @@ impl Finder<'_> {
             (Node::CompareElements(Comparison::Equal, Quantifier::Any), [a, array]) => {
                 on(a, TermKind::AnyOf, array, true).or_else(|| has_element(array, a))
             }
-            (Node::Like { ignores_case: false, is_negated: false }, [a, pattern]) => {
-                let starts_freely =
-                    pattern.as_constant().and_then(Datum::as_str).is_some_and(|it| like::literal_prefix(it).is_empty());
+            (
+                Node::Like {
+                    ignores_case: false,
+                    is_negated: false,
+                },
+                [a, pattern],
+            ) => {
+                let starts_freely = pattern
+                    .as_constant()
+                    .and_then(Datum::as_str)
+                    .is_some_and(|it| like::literal_prefix(it).is_empty());
                 on(a, TermKind::Like, pattern, false).filter(|_| !starts_freely)
             }
-            (Node::Call(function), [a, b]) if function.name() == "starts_with" => on(a, TermKind::StartsWith, b, false),
-            (Node::Call(function), [a, b]) if function.name() == "array_contains" => has_element(a, b),
-            (Node::Match(filter), [subject]) => {
-                return Some(of_filter(&self.plan.path_in(self.row, subject)?, filter, condition));
+            (Node::Call(function), [a, b]) if function.name() == "starts_with" => {
+                on(a, TermKind::StartsWith, b, false)
             }
-            (Node::MatchMember(filter), [Expr { node: Node::Column(row, _), .. }]) if *row == self.row => {
+            (Node::Call(function), [a, b]) if function.name() == "array_contains" => {
+                has_element(a, b)
+            }
+            (Node::Match(filter), [subject]) => {
+                return Some(of_filter(
+                    &self.plan.path_in(self.row, subject)?,
+                    filter,
+                    condition,
+                ));
+            }
+            (
+                Node::MatchMember(filter),
+                [
+                    Expr {
+                        node: Node::Column(row, _),
+                        ..
+                    },
+                ],
+            ) if *row == self.row => {
                 return Some(of_filter(&[], filter, condition));
             }
             (Node::Or, branches) => self.one_of(branches, condition),
@@ -118,15 +176,23 @@ impl Finder<'_> {
     /// `a = 1 or a = 2` as `a in (1, 2)`.
     fn one_of(self, branches: &[Expr], condition: usize) -> Option<Restriction<'_>> {
         let equality = |branch| {
-            self.of(branch, condition).filter(|found| found.len() == 1)?.pop().filter(|it| it.kind == TermKind::EQUAL)
+            self.of(branch, condition)
+                .filter(|found| found.len() == 1)?
+                .pop()
+                .filter(|it| it.kind == TermKind::EQUAL)
         };
         let equalities: Vec<_> = branches.iter().map(equality).collect::<Option<_>>()?;
-        let first = equalities.first().filter(|first| equalities.iter().all(|other| other.target == first.target))?;
+        let first = equalities
+            .first()
+            .filter(|first| equalities.iter().all(|other| other.target == first.target))?;
         Some(Restriction {
             kind: TermKind::AnyOf,
             witness: Witness::Any,
             is_exact: equalities.iter().all(|it| it.is_exact),
-            operand: Expr::of(Node::Array, Vec::from_iter(equalities.iter().map(|it| it.operand.clone()))),
+            operand: Expr::of(
+                Node::Array,
+                Vec::from_iter(equalities.iter().map(|it| it.operand.clone())),
+            ),
             ..first.clone()
         })
     }
@@ -135,22 +201,47 @@ impl Finder<'_> {
 /// The restrictions of a JSON filter's condition on the value at `start`.
 fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<Restriction<'e>> {
     // A step that may be a position reaches values that the index does not hold.
-    if filter.path.iter().any(|step| filter::position_in(step).is_some()) {
+    if filter
+        .path
+        .iter()
+        .any(|step| filter::position_in(step).is_some())
+    {
         return Vec::new();
     }
     let path = [start, &filter.path].concat();
     let (kind, operand, is_exact) = match &filter.test {
-        Test::Compare(comparison, operand) => (TermKind::Compare(*comparison), operand.clone(), true),
-        Test::In(operands) if let Ok(array) = Datum::array(operands.clone()) => (TermKind::AnyOf, array, true),
-        Test::Regex(pattern) if let Some(prefix) = pattern.literal_prefix().filter(|it| !it.is_empty()) => {
+        Test::Compare(comparison, operand) => {
+            (TermKind::Compare(*comparison), operand.clone(), true)
+        }
+        Test::In(operands) if let Ok(array) = Datum::array(operands.clone()) => {
+            (TermKind::AnyOf, array, true)
+        }
+        Test::Regex(pattern)
+            if let Some(prefix) = pattern.literal_prefix().filter(|it| !it.is_empty()) =>
+        {
             (TermKind::StartsWith, Datum::string(prefix), false)
         }
-        Test::Element { filter, is_of_objects } => {
-            let witness = if *is_of_objects { Witness::Any } else { Witness::Element(condition) };
+        Test::Element {
+            filter,
+            is_of_objects,
+        } => {
+            let witness = if *is_of_objects {
+                Witness::Any
+            } else {
+                Witness::Element(condition)
+            };
             // An element of an element is not in the index.
-            let inner = required(filter).into_iter().filter(|inner| !matches!(inner.test, Test::Element { .. }));
+            let inner = required(filter)
+                .into_iter()
+                .filter(|inner| !matches!(inner.test, Test::Element { .. }));
             let found = inner.flat_map(|inner| of_filter(&path, inner, condition));
-            return found.map(|found| Restriction { witness, is_exact: false, ..found }).collect();
+            return found
+                .map(|found| Restriction {
+                    witness,
+                    is_exact: false,
+                    ..found
+                })
+                .collect();
         }
         _ => return Vec::new(),
     };

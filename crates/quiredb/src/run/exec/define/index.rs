@@ -9,12 +9,18 @@ use crate::table::catalog::{Catalog, Index, IndexKind, Part, PartValue, Table};
 
 const LONGEST_DEFAULT_NAME_BYTES: usize = 120;
 
-pub(super) fn create(changes: &mut Changes, table: &Table, create: &CreateIndex, sql: &str) -> Result<()> {
+pub(super) fn create(
+    changes: &mut Changes,
+    table: &Table,
+    create: &CreateIndex,
+    sql: &str,
+) -> Result<()> {
     let mut index = lower(table, create, sql)?;
     let stem = index.name.clone();
     let is_same = |(owner, other): (&Table, &Index), index: &Index| {
         owner.tree == table.tree
-            && (&other.parts, &other.predicate, other.is_unique) == (&index.parts, &index.predicate, index.is_unique)
+            && (&other.parts, &other.predicate, other.is_unique)
+                == (&index.parts, &index.predicate, index.is_unique)
     };
     for number in 2.. {
         match changes.catalog.find_index(&index.name) {
@@ -25,20 +31,33 @@ pub(super) fn create(changes: &mut Changes, table: &Table, create: &CreateIndex,
             _ => break,
         }
     }
-    changes.create_index(table, index).map_err(|error| error.at(create.name.as_ref().unwrap_or(&create.table).span))
+    changes
+        .create_index(table, index)
+        .map_err(|error| error.at(create.name.as_ref().unwrap_or(&create.table).span))
 }
 
 /// The definition of an index that has no tree yet.
 pub(crate) fn lower(table: &Table, create: &CreateIndex, sql: &str) -> Result<Index> {
-    let parts: Vec<_> = create.parts.iter().map(|part| lower_part(table, part, sql)).collect::<Result<_>>()?;
+    let parts: Vec<_> = create
+        .parts
+        .iter()
+        .map(|part| lower_part(table, part, sql))
+        .collect::<Result<_>>()?;
     if parts.is_empty() {
         return Err(err!(Static, "an index needs a path or an expression").at(create.table.span));
     }
     Ok(Index {
-        name: create.name.as_ref().map_or_else(|| default_name(table, &parts), |name| name.text.clone()),
+        name: create
+            .name
+            .as_ref()
+            .map_or_else(|| default_name(table, &parts), |name| name.text.clone()),
         tree: 0,
         kind: IndexKind::Ordered,
-        predicate: create.predicate.as_ref().map(|predicate| formula(table, predicate, sql)).transpose()?,
+        predicate: create
+            .predicate
+            .as_ref()
+            .map(|predicate| formula(table, predicate, sql))
+            .transpose()?,
         parts,
         is_unique: create.is_unique,
         has_held_array: false,
@@ -46,12 +65,27 @@ pub(crate) fn lower(table: &Table, create: &CreateIndex, sql: &str) -> Result<In
     })
 }
 
-fn lower_part(table: &Table, OrderKey { expr, is_descending, nulls_first }: &OrderKey, sql: &str) -> Result<Part> {
+fn lower_part(
+    table: &Table,
+    OrderKey {
+        expr,
+        is_descending,
+        nulls_first,
+    }: &OrderKey,
+    sql: &str,
+) -> Result<Part> {
     if nulls_first.is_some_and(|nulls_first| nulls_first != *is_descending) {
-        return Err(err!(Static, "an index keeps nulls last ascending, and first descending").at(expr.span));
+        return Err(err!(
+            Static,
+            "an index keeps nulls last ascending, and first descending"
+        )
+        .at(expr.span));
     }
     let (plan, _) = Binder::new(&Catalog::default(), sql, None).formula(table, expr)?;
-    let value = match plan.formula_value().map(|value| (plan.fanned_path_in(0, value), plan.is_fixed(value))) {
+    let value = match plan
+        .formula_value()
+        .map(|value| (plan.fanned_path_in(0, value), plan.is_fixed(value)))
+    {
         Some((Some(path), _)) if !path.is_empty() => PartValue::Path(path),
         Some((_, false)) => PartValue::Expression(formula(table, expr, sql)?),
         _ => {
@@ -60,7 +94,10 @@ fn lower_part(table: &Table, OrderKey { expr, is_descending, nulls_first }: &Ord
                 .at(expr.span));
         }
     };
-    Ok(Part { value, is_descending: *is_descending })
+    Ok(Part {
+        value,
+        is_descending: *is_descending,
+    })
 }
 
 /// The table and the words of its parts, joined with `_`.
@@ -68,8 +105,13 @@ fn default_name(table: &Table, parts: &[Part]) -> String {
     let texts = parts.iter().map(|part| match &part.value {
         PartValue::Path(path) => path.join("_"),
         PartValue::Expression(formula) => {
-            let words = formula.sql().split(|character: char| !character.is_alphanumeric() && character != '_');
-            words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+            let words = formula
+                .sql()
+                .split(|character: char| !character.is_alphanumeric() && character != '_');
+            words
+                .filter(|word| !word.is_empty())
+                .collect::<Vec<_>>()
+                .join("_")
         }
     });
     let mut name = texts.fold(table.name.clone(), |name, text| format!("{name}_{text}"));
