@@ -18,7 +18,10 @@ use crate::table::catalog::{Fill, KeyColumn, KeyType, Table};
 use crate::table::{Changes, OnConflict, Outcome, Writer};
 
 /// A key column that an import asks for, with its type unless the data is to say.
-pub(crate) type KeyRequest = (String, Option<KeyType>);
+pub(crate) struct KeyRequest {
+    pub name: String,
+    pub key_type: Option<KeyType>,
+}
 
 /// Loads the files at `paths` into the table `name`, which is made if it is absent. Returns how many rows it wrote.
 pub(crate) fn import(
@@ -33,7 +36,7 @@ pub(crate) fn import(
         Some(table) => check_key(table, key).map(|()| declared_columns(table))?,
         None => key
             .iter()
-            .map(|(name, key_type)| (name.clone(), key_type.map(column_type)))
+            .map(|KeyRequest { name, key_type }| (name.clone(), key_type.map(column_type)))
             .collect(),
     };
     // Digits must reach an exact field without passing through a float.
@@ -96,7 +99,7 @@ fn declared_columns(table: &Table) -> Vec<(String, Option<ColumnType>)> {
 }
 
 fn check_key(table: &Table, key: &[KeyRequest]) -> Result<()> {
-    let agrees = |((name, key_type), column): (&KeyRequest, &KeyColumn)| {
+    let agrees = |(KeyRequest { name, key_type }, column): (&KeyRequest, &KeyColumn)| {
         *name == column.name && key_type.is_none_or(|it| it == column.key_type)
     };
     if key.is_empty() || (key.len() == table.key.len() && key.iter().zip(&table.key).all(agrees)) {
@@ -141,7 +144,7 @@ fn create_table(
         }
     };
     let mut columns: Vec<KeyColumn> = Vec::new();
-    for (name, key_type) in key {
+    for KeyRequest { name, key_type } in key {
         if columns.iter().any(|column| column.name == *name) {
             return Err(err!(Static, "the key names `{name}` twice"));
         }

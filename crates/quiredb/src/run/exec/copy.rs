@@ -38,10 +38,10 @@ impl Session {
         let key_type =
             |name: &Name| KeyType::named(&name.text).map_err(|error| error.at(name.span));
         let key = key.iter().map(|(name, declared)| {
-            Ok((
-                name.text.clone(),
-                declared.as_ref().map(key_type).transpose()?,
-            ))
+            Ok(KeyRequest {
+                name: name.text.clone(),
+                key_type: declared.as_ref().map(key_type).transpose()?,
+            })
         });
         let key: Vec<KeyRequest> = key.collect::<Result<_>>()?;
         let count = self
