@@ -30,7 +30,7 @@ impl Compiler<'_> {
     /// Goes on with each row that passes the loop's conditions, and then to `done`. Returns the loop's top.
     pub(super) fn cc_loop(&mut self, looped: &Loop, opened: Opened, done: Label) -> Label {
         let next = self.label();
-        let Some(after_padding) = &looped.after_padding else {
+        let Some(after_null_extension) = &looped.after_null_extension else {
             self.place(next);
             self.emit_step(looped, opened, done);
             self.cc_require(&looped.on, next);
@@ -55,7 +55,7 @@ impl Compiler<'_> {
         }
         self.place(matched);
         self.emit_set(has_match, Datum::Bool(true));
-        self.cc_require(after_padding, next);
+        self.cc_require(after_null_extension, next);
         next
     }
 
@@ -83,7 +83,7 @@ impl Compiler<'_> {
         match source {
             Source::Table(source) => {
                 let sieve = source
-                    .sieve
+                    .scan_filters
                     .iter()
                     .filter_map(|test| self.cc_sieve_test(test))
                     .collect();
@@ -107,8 +107,12 @@ impl Compiler<'_> {
             Source::Members(object) => {
                 Opened::Members(self.cc_walk(std::slice::from_ref(object), Vop::WalkMembers))
             }
-            Source::Range(bounds) => Opened::Walk(self.cc_walk(bounds, Vop::WalkRange)),
-            Source::File(operands) => Opened::Walk(self.cc_walk(operands, Vop::WalkFile)),
+            Source::Range { from, to } => {
+                Opened::Walk(self.cc_walk(&[from.clone(), to.clone()], Vop::WalkRange))
+            }
+            Source::File(file) => {
+                Opened::Walk(self.cc_walk(&file.operands().map(Expr::clone), Vop::WalkFile))
+            }
             Source::Query(query) if self.plan.queries[*query].uses > 1 => {
                 Opened::Walk(self.cc_held_query(*query))
             }
@@ -209,7 +213,7 @@ impl Compiler<'_> {
         let (hash, walk, keys) = (
             self.new_hash(),
             self.new_walk(),
-            hashing.held_keys.len() as u32,
+            hashing.build_keys.len() as u32,
         );
         let fallback = hashing.can_fail().then(|| Fallback {
             all_rows: self.new_hash(),
@@ -219,7 +223,7 @@ impl Compiler<'_> {
             compiler.cc_hold_rows(looped, hashing, hash, fallback)
         });
         let seek = |compiler: &mut Self| {
-            compiler.cc_start(&hashing.sought_keys, Vop::WalkHash { walk, hash, keys })
+            compiler.cc_start(&hashing.probe_keys, Vop::WalkHash { walk, hash, keys })
         };
         match fallback {
             None => seek(self),
@@ -256,8 +260,8 @@ impl Compiler<'_> {
         let opened = self.cc_source(looped.var, &looped.source);
         let (next, done) = (self.label_here(), self.label());
         self.emit_step(looped, opened, done);
-        self.cc_require(&hashing.own, next);
-        let hold = |compiler: &mut Self| compiler.cc_hold(looped.var, hash, &hashing.held_keys);
+        self.cc_require(&hashing.build_filter, next);
+        let hold = |compiler: &mut Self| compiler.cc_hold(looped.var, hash, &hashing.build_keys);
         match fallback {
             None => hold(self),
             Some(Fallback {

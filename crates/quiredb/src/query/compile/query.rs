@@ -6,7 +6,7 @@ use crate::machine::vm::{
     AggregateSpec, Fold, GroupSpec, Id, Sharing, Shortcut, SieveTest, SortSpec, Vop,
 };
 use crate::query::ir::SetOperator;
-use crate::query::plan::{Body, Expr, Grouping, QueryId, Select, TableSource, VarId};
+use crate::query::plan::{Batching, Body, Expr, Grouping, Let, QueryId, Select, TableSource};
 
 /// The registers of one select, and where its rows go.
 #[derive(Clone, Copy)]
@@ -35,10 +35,10 @@ impl Compiler<'_> {
         self.emit_at(op, value.span);
     }
 
-    fn cc_named(&mut self, named: &[(VarId, Expr)]) {
+    fn cc_named(&mut self, named: &[Let]) {
         named
             .iter()
-            .for_each(|(var, value)| self.cc_with(value, Vop::Store(self.homes[*var])));
+            .for_each(|Let { var, value }| self.cc_with(value, Vop::Store(self.homes[*var])));
     }
 
     fn cc_compound(&mut self, operator: SetOperator, arms: &[QueryId], deliver: Vop) {
@@ -88,7 +88,7 @@ impl Compiler<'_> {
         let (stages, rows_done) = (self.cc_stages(select, deliver), self.label());
         let next = self.cc_rows(select, stages, rows_done);
         match select.grouping.as_ref().zip(stages.groups) {
-            Some((grouping, groups)) if select.is_batched => {
+            Some((grouping, groups)) if select.batching == Batching::Aggregate => {
                 self.cc_fold(grouping, self.homes[select.loops[0].var], groups)
             }
             Some((grouping, groups)) => self.cc_accumulate(grouping, groups),
@@ -116,7 +116,8 @@ impl Compiler<'_> {
 
     fn cc_stages(&mut self, select: &Select, deliver: Vop) -> Stages {
         let finished = self.label();
-        let limit = select.limit.as_ref().map(|bounds| {
+        let limit = select.limit.as_ref().map(|written| {
+            let bounds = written.bounds();
             let limit = allocate(&mut self.program.registers.limits);
             self.cc_all(bounds);
             let given = bounds.iter().find(|bound| bound.as_constant().is_none());
@@ -131,7 +132,7 @@ impl Compiler<'_> {
             limit
         });
         let sort = (!select.order.is_empty()).then(|| {
-            let keys = select.order.iter().map(|(_, order)| *order).collect();
+            let keys = select.order.iter().map(|key| key.order).collect();
             let sort = register(&mut self.program.sorts, SortSpec { keys, limit });
             self.emit(Vop::StartSort(sort));
             sort
@@ -158,7 +159,7 @@ impl Compiler<'_> {
             span: call.span,
         });
         let spec = GroupSpec {
-            key_slots: keys.iter().map(|(var, _)| self.homes[*var]).collect(),
+            key_slots: keys.iter().map(|key| self.homes[key.var]).collect(),
             aggregates: aggregates.collect(),
             fold: None,
         };
@@ -178,9 +179,9 @@ impl Compiler<'_> {
             if let (Some(Shortcut::Count(_)), Some(groups)) = (shortcut, stages.groups) {
                 self.emit(Vop::TakeCount { scan, groups, done });
             }
-            if let (Some(sort), None, true) = (stages.sort, stages.groups, select.is_batched) {
+            if let (Some(sort), Batching::TopK) = (stages.sort, select.batching) {
                 let unbeaten = self
-                    .stored(&select.order[0].0)
+                    .stored(&select.order[0].value)
                     .map(|key| SieveTest::Unbeaten(key, sort));
                 self.program.scans[scan as usize].sieve.extend(unbeaten);
             }
@@ -195,9 +196,7 @@ impl Compiler<'_> {
                     self.emit(Vop::Keep { scan, next });
                 }
             }
-            if self.counts_rows
-                && self.is_row(looped.var)
-                && !(select.is_batched && stages.groups.is_some())
+            if self.counts_rows && self.is_row(looped.var) && select.batching != Batching::Aggregate
             {
                 self.emit(Vop::Tally(scan));
             }
@@ -210,7 +209,7 @@ impl Compiler<'_> {
     fn cc_fold(&mut self, Grouping { keys, aggregates }: &Grouping, scan: Id, groups: Id) {
         let keys = keys
             .iter()
-            .filter_map(|(_, key)| self.stored(key))
+            .filter_map(|key| self.stored(&key.value))
             .collect();
         let arguments = aggregates
             .iter()
@@ -222,7 +221,7 @@ impl Compiler<'_> {
 
     fn cc_accumulate(&mut self, grouping: &Grouping, groups: Id) {
         if !grouping.keys.is_empty() {
-            self.cc_all(grouping.keys.iter().map(|(_, key)| key));
+            self.cc_all(grouping.keys.iter().map(|key| &key.value));
             self.emit(Vop::Group(groups));
         }
         for (position, call) in (0..).zip(&grouping.aggregates) {
@@ -273,7 +272,7 @@ impl Compiler<'_> {
             self.emit(Vop::Store(row));
             row
         });
-        self.cc_all(select.order.iter().map(|(key, _)| key));
+        self.cc_all(select.order.iter().map(|key| &key.value));
         self.emit(Vop::SortKey { sort, beaten: next });
         match distinct_row {
             Some(row) => self.emit(Vop::Load(row)),

@@ -13,7 +13,7 @@ pub(crate) enum Statement {
     Define(Definition),
     CopyFrom {
         table: Name,
-        key: Vec<(Name, Option<Name>)>,
+        key: Vec<CopyKey>,
         file: File,
     },
     CopyTo {
@@ -52,9 +52,24 @@ pub(crate) enum Resolution {
 /// `on conflict [(names)] do …`
 #[derive(Clone, Debug)]
 pub(crate) struct Upsert {
-    pub target: Option<(Vec<Name>, Span)>,
+    pub target: Option<ConflictTarget>,
     /// The edits and their `where`; None for `do nothing`.
     pub update: Option<(Vec<Edit>, Option<Expr>)>,
+}
+
+/// The fields of the key or unique index whose conflicts an upsert acts on.
+#[derive(Clone, Debug)]
+pub(crate) struct ConflictTarget {
+    pub names: Vec<Name>,
+    pub span: Span,
+}
+
+/// A key column of the table that `copy … from` creates.
+#[derive(Clone, Debug)]
+pub(crate) struct CopyKey {
+    pub name: Name,
+    /// None to guess it from the file.
+    pub declared_type: Option<Name>,
 }
 
 /// An `update` or a `delete`.

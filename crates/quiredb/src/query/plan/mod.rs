@@ -54,22 +54,72 @@ pub(crate) enum Body {
 #[derive(Default)]
 pub(crate) struct Select {
     pub loops: Vec<Loop>,
-    pub lets: Vec<(VarId, Expr)>,
+    pub lets: Vec<Let>,
     /// All must hold.
     pub filter: Vec<Expr>,
     pub grouping: Option<Grouping>,
     pub having: Vec<Expr>,
     /// Random outputs, drawn once for both the row and its place in the order.
-    pub drawn: Vec<(VarId, Expr)>,
+    pub drawn: Vec<Let>,
     pub output: Expr,
     pub is_distinct: bool,
-    pub order: Vec<(Expr, SortOrder)>,
-    /// Start, count, end and step.
-    pub limit: Option<[Expr; 4]>,
+    pub order: Vec<SortKey>,
+    pub limit: Option<Limit>,
     /// Whether threads may share the first loop.
     pub is_parallel: bool,
-    /// Whether the first loop's scan does the grouping, or else drops the rows that the sort's limit has beaten.
-    pub is_batched: bool,
+    pub batching: Batching,
+}
+
+/// A variable, and the value that it is given.
+pub(crate) struct Let {
+    pub var: VarId,
+    pub value: Expr,
+}
+
+pub(crate) struct SortKey {
+    pub value: Expr,
+    pub order: SortOrder,
+}
+
+/// A range of row positions. A bound that was not written is null.
+#[derive(Default)]
+pub(crate) struct Limit {
+    pub start: Expr,
+    pub count: Expr,
+    pub end: Expr,
+    pub step: Expr,
+}
+
+impl Limit {
+    /// In the order in which the machine takes them.
+    pub fn bounds(&self) -> [&Expr; 4] {
+        [&self.start, &self.count, &self.end, &self.step]
+    }
+}
+
+/// What the first loop's scan does to a whole batch of stored rows, beyond filtering it.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Batching {
+    #[default]
+    None,
+    /// It groups and aggregates the rows.
+    Aggregate,
+    /// It drops the rows that cannot be among the first of a sort with a limit.
+    TopK,
+}
+
+pub(crate) struct FileSource {
+    pub path: Expr,
+    /// The format's name, or null to guess it.
+    pub format: Expr,
+    pub options: Expr,
+}
+
+impl FileSource {
+    /// In the order in which the machine takes them.
+    pub fn operands(&self) -> [&Expr; 3] {
+        [&self.path, &self.format, &self.options]
+    }
 }
 
 pub(crate) struct Loop {
@@ -82,7 +132,7 @@ pub(crate) struct Loop {
     /// What a row must pass to be a match.
     pub on: Vec<Expr>,
     /// For a left join: what a match, or else the null row, must pass.
-    pub after_padding: Option<Vec<Expr>>,
+    pub after_null_extension: Option<Vec<Expr>>,
 }
 
 pub(crate) enum Source {
@@ -91,9 +141,11 @@ pub(crate) enum Source {
     Prefix(Vec<Expr>),
     Elements(Expr),
     Members(Expr),
-    Range(Vec<Expr>),
-    /// Path, format and options.
-    File(Vec<Expr>),
+    Range {
+        from: Expr,
+        to: Expr,
+    },
+    File(Box<FileSource>),
     Query(QueryId),
 }
 
@@ -103,7 +155,7 @@ pub(crate) struct TableSource {
     pub indexes: Vec<BoundIndex>,
     pub access: Access<Expr>,
     /// Conditions that are tested on stored bytes: a field on the left of a comparison, or a filter's condition.
-    pub sieve: Vec<Expr>,
+    pub scan_filters: Vec<Expr>,
     /// `create index` statements that would serve the loop's conditions, best first.
     pub suggestions: Vec<String>,
 }
@@ -116,14 +168,14 @@ pub(crate) struct BoundIndex {
 #[derive(Default)]
 pub(crate) struct Hashing {
     /// What a row must pass to be held at all.
-    pub own: Vec<Expr>,
-    pub held_keys: Vec<Expr>,
-    pub sought_keys: Vec<Expr>,
+    pub build_filter: Vec<Expr>,
+    pub build_keys: Vec<Expr>,
+    pub probe_keys: Vec<Expr>,
 }
 
 #[derive(Default)]
 pub(crate) struct Grouping {
-    pub keys: Vec<(VarId, Expr)>,
+    pub keys: Vec<Let>,
     pub aggregates: Vec<AggregateCall>,
 }
 
@@ -144,7 +196,7 @@ impl Loop {
             source,
             hashing: None,
             on: Vec::new(),
-            after_padding: None,
+            after_null_extension: None,
         }
     }
 
@@ -165,25 +217,25 @@ impl Loop {
             Source::Table(source) => source
                 .access
                 .operands_mut()
-                .chain(&mut source.sieve)
+                .chain(&mut source.scan_filters)
                 .collect(),
-            Source::Prefix(operands) | Source::Range(operands) | Source::File(operands) => {
-                operands.iter_mut().collect()
-            }
+            Source::Range { from, to } => vec![from, to],
+            Source::File(file) => vec![&mut file.path, &mut file.format, &mut file.options],
+            Source::Prefix(operands) => operands.iter_mut().collect(),
             Source::Elements(operand) | Source::Members(operand) => vec![operand],
             Source::Query(_) => Vec::new(),
         };
         let hashed = self.hashing.iter_mut().flat_map(|it| {
-            it.own
+            it.build_filter
                 .iter_mut()
-                .chain(&mut it.held_keys)
-                .chain(&mut it.sought_keys)
+                .chain(&mut it.build_keys)
+                .chain(&mut it.probe_keys)
         });
         operands
             .into_iter()
             .chain(hashed)
             .chain(&mut self.on)
-            .chain(self.after_padding.iter_mut().flatten())
+            .chain(self.after_null_extension.iter_mut().flatten())
     }
 }
 
@@ -195,8 +247,8 @@ impl Select {
         impl Iterator<Item = &mut Expr>,
         impl Iterator<Item = &mut Expr>,
     ) {
-        fn values(named: &mut [(VarId, Expr)]) -> impl Iterator<Item = &mut Expr> {
-            named.iter_mut().map(|(_, value)| value)
+        fn values(named: &mut [Let]) -> impl Iterator<Item = &mut Expr> {
+            named.iter_mut().map(|named| &mut named.value)
         }
         let grouped = self
             .grouping
@@ -215,7 +267,7 @@ impl Select {
                 .chain(values(&mut self.lets))
                 .chain(&mut self.filter)
                 .chain(grouped),
-            results.chain(self.order.iter_mut().map(|(key, _)| key)),
+            results.chain(self.order.iter_mut().map(|key| &mut key.value)),
         )
     }
 
@@ -225,7 +277,7 @@ impl Select {
             .loops
             .iter()
             .flat_map(|it| it.at.into_iter().chain([it.var]));
-        looped.chain(self.lets.iter().map(|(var, _)| *var))
+        looped.chain(self.lets.iter().map(|named| named.var))
     }
 
     fn vars(&self) -> impl Iterator<Item = VarId> {
@@ -240,7 +292,7 @@ impl Select {
             .chain(&self.drawn);
         self.row_vars()
             .chain(aggregates)
-            .chain(named.map(|(var, _)| *var))
+            .chain(named.map(|named| named.var))
     }
 }
 

@@ -5,7 +5,7 @@ use super::{Request, Results, Session};
 use crate::common::error::{Error, ErrorKind, Result, err};
 use crate::files::{self, Destination, Exporter, FileOptions, KeyRequest};
 use crate::machine::vm::{Arguments, Vm};
-use crate::query::ir::{File, Name};
+use crate::query::ir::{CopyKey, File, Name};
 use crate::storage::datum::Owned;
 use crate::table::catalog::KeyType;
 
@@ -29,7 +29,7 @@ impl Session {
     pub(super) fn copy_from(
         &mut self,
         table: &Name,
-        key: &[(Name, Option<Name>)],
+        key: &[CopyKey],
         file: &File,
         sql: &str,
         arguments: &Arguments,
@@ -37,10 +37,10 @@ impl Session {
         let (paths, options) = self.path_and_options(file, sql, arguments)?;
         let key_type =
             |name: &Name| KeyType::named(&name.text).map_err(|error| error.at(name.span));
-        let key = key.iter().map(|(name, declared)| {
+        let key = key.iter().map(|column| {
             Ok(KeyRequest {
-                name: name.text.clone(),
-                key_type: declared.as_ref().map(key_type).transpose()?,
+                name: column.name.text.clone(),
+                key_type: column.declared_type.as_ref().map(key_type).transpose()?,
             })
         });
         let key: Vec<KeyRequest> = key.collect::<Result<_>>()?;

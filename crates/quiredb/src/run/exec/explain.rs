@@ -276,7 +276,7 @@ impl Steps<'_> {
             _ => self.add("unnest", "walk the elements of an array"),
         }
         match &looped.hashing {
-            Some(hashing) if !hashing.held_keys.is_empty() => self.add(
+            Some(hashing) if !hashing.build_keys.is_empty() => self.add(
                 "hash join",
                 "hash join: read those rows once, and find matches by hashing",
             ),

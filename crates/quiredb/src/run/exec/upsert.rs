@@ -25,7 +25,9 @@ impl<'a> Upsert<'a> {
         arguments: &'a Arguments,
     ) -> Result<Self> {
         let arbiter = match &written.target {
-            Some((names, span)) => arbiter_over(table, names).map_err(|error| error.at(*span))?,
+            Some(target) => {
+                arbiter_over(table, &target.names).map_err(|error| error.at(target.span))?
+            }
             None => Arbiter::Any,
         };
         Ok(Self {

@@ -7,7 +7,9 @@ use super::{Binder, Shape};
 use crate::common::error::{Result, Span, err};
 use crate::machine::functions::{Aggregate, Function};
 use crate::query::ir::{self, Intake, Name, OrderKey, SubqueryUse};
-use crate::query::plan::{AggregateCall, Body, Expr, Grouping, Loop, Node, Select, Source, VarId};
+use crate::query::plan::{
+    AggregateCall, Body, Expr, Grouping, Loop, Node, Select, SortKey, Source, VarId,
+};
 use crate::storage::datum::Datum;
 
 /// A repeated aggregate is computed once, if it is among this many.
@@ -168,7 +170,10 @@ impl Binder<'_> {
             loops: vec![Loop::new(row, Source::Elements(rows))],
             order: (count..)
                 .zip(order)
-                .map(|(position, key)| (element(row, position), key.into()))
+                .map(|(position, key)| SortKey {
+                    value: element(row, position),
+                    order: key.into(),
+                })
                 .collect(),
             output: Expr::var(row),
             ..Select::default()

@@ -4,7 +4,7 @@ use super::{Binder, Shape};
 use crate::common::error::{Result, Span, err};
 use crate::machine::functions::{Body, Form, Function};
 use crate::query::ir::{self, ExprKind, Intake, Name, SubqueryUse};
-use crate::query::plan::{self, Expr, Loop, Node, Select, Source};
+use crate::query::plan::{self, Expr, FileSource, Loop, Node, Select, Source};
 use crate::storage::datum::Datum;
 
 /// Each cast's function, and the names of types that it answers to.
@@ -87,11 +87,11 @@ impl Binder<'_> {
         options: Option<&ir::Expr>,
     ) -> Result<Source> {
         let format = Expr::constant(format.map(Datum::string).unwrap_or_default());
-        Ok(Source::File(vec![
-            self.bind(path)?,
+        Ok(Source::File(Box::new(FileSource {
+            path: self.bind(path)?,
             format,
-            self.bind_or(options, Datum::Null)?,
-        ]))
+            options: self.bind_or(options, Datum::Null)?,
+        })))
     }
 
     pub(super) fn bind_cast(&mut self, operand: &ir::Expr, to: &ir::Type) -> Result<Expr> {

@@ -6,7 +6,7 @@ use crate::common::error::{Result, Span, err};
 use crate::common::limits::with_stack;
 use crate::machine::vm::LayoutEntry;
 use crate::query::ir::{self, Connective, ExprKind, ObjectEntry, Parameter, SubqueryUse};
-use crate::query::plan::{Body, Expr, Node};
+use crate::query::plan::{Body, Expr, Limit, Node};
 use crate::storage::datum::{Datum, Text};
 
 /// An array, worked out now if its elements are constants.
@@ -262,9 +262,10 @@ impl Binder<'_> {
         if let (SubqueryUse::Exists, Body::Select(select)) =
             (usage, &mut self.plan.queries[query].body)
         {
-            select.limit.get_or_insert(
-                [Datum::Null, Datum::Int(1), Datum::Null, Datum::Null].map(Expr::constant),
-            );
+            select.limit.get_or_insert(Limit {
+                count: Expr::constant(Datum::Int(1)),
+                ..Limit::default()
+            });
         }
         Ok(Expr::of(Node::Subquery(usage, query), []))
     }

@@ -3,11 +3,11 @@
 use super::{Binder, Shape};
 use crate::common::error::{Result, err};
 use crate::common::limits::with_stack;
-use crate::query::plan::{Expr, Grouping, Node, Query, QueryId, Select, VarId};
+use crate::query::plan::{Expr, Grouping, Let, Node, Query, QueryId, Select, VarId};
 
 /// A select's keys, and the variables that end with its rows.
 struct Groups<'g> {
-    keys: &'g [(VarId, Expr)],
+    keys: &'g [Let],
     row_vars: Vec<VarId>,
 }
 
@@ -27,7 +27,10 @@ impl Binder<'_> {
         }
         let keys: Vec<_> = keys
             .into_iter()
-            .map(|key| (self.new_var(Shape::default()), key))
+            .map(|value| Let {
+                var: self.new_var(Shape::default()),
+                value,
+            })
             .collect();
         let groups = Groups {
             keys: &keys,
@@ -42,7 +45,7 @@ impl Binder<'_> {
     }
 
     fn read_from_groups(&mut self, expr: &mut Expr, groups: &Groups) -> Result<()> {
-        if let Some((var, _)) = groups.keys.iter().find(|(_, key)| key == expr) {
+        if let Some(Let { var, .. }) = groups.keys.iter().find(|key| key.value == *expr) {
             *expr = Expr::var(*var).at(expr.span);
             return Ok(());
         }
@@ -67,7 +70,7 @@ impl Binder<'_> {
 
     /// Regroups `expr` if a key is hidden in it: `a + b` in the chain `a + b + 1`, or a record in one of its columns.
     fn split_off_key(&self, expr: &mut Expr, groups: &Groups) {
-        for (_, key) in groups.keys {
+        for Let { value: key, .. } in groups.keys {
             match (&mut expr.node, &key.node) {
                 (Node::Arithmetic(ops), Node::Arithmetic(first))
                     if ops.starts_with(first) && expr.args.starts_with(&key.args) =>

@@ -7,7 +7,7 @@ use crate::common::limits::with_stack;
 use crate::machine::functions::FROM_PAIRS;
 use crate::machine::vm::{LayoutEntry, SortOrder, limit_bound};
 use crate::query::ir::{self, ExprKind, Item, Name, Output, QueryBody, SetOperator, SubqueryUse};
-use crate::query::plan::{Body, Expr, Node, QueryId, Select};
+use crate::query::plan::{Body, Expr, Let, Limit, Node, QueryId, Select, SortKey};
 use crate::storage::datum::Datum;
 
 impl From<&ir::OrderKey> for SortOrder {
@@ -173,10 +173,10 @@ impl Binder<'_> {
 
     fn bind_order_and_limit(&mut self, query: &ir::Query, select: &mut Select) -> Result<()> {
         for key in &query.order {
-            select.order.push((
-                self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?,
-                key.into(),
-            ));
+            select.order.push(SortKey {
+                value: self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?,
+                order: key.into(),
+            });
         }
         if let Some(ir::Limit {
             start,
@@ -195,12 +195,12 @@ impl Binder<'_> {
                     .map_err(|error| error.with_kind(ErrorKind::Static).at(bound.span))
                     .map(|_| bound)
             };
-            select.limit = Some([
-                bound(start, 0)?,
-                bound(count, 0)?,
-                bound(end, 0)?,
-                bound(step, 1)?,
-            ]);
+            select.limit = Some(Limit {
+                start: bound(start, 0)?,
+                count: bound(count, 0)?,
+                end: bound(end, 0)?,
+                step: bound(step, 1)?,
+            });
         }
         Ok(())
     }
@@ -283,16 +283,17 @@ impl Binder<'_> {
             Node::Object(_) => &mut select.output.args[..],
             _ => std::slice::from_mut(&mut select.output),
         };
-        for (key, _) in &mut select.order {
+        for SortKey { value: key, .. } in &mut select.order {
             if let Some(output) = outputs
                 .iter_mut()
                 .find(|output| self.plan.is_volatile(key) && **output == *key)
             {
                 let var = self.new_var(Shape::default());
                 *key = Expr::var(var);
-                select
-                    .drawn
-                    .push((var, std::mem::replace(output, Expr::var(var))));
+                select.drawn.push(Let {
+                    var,
+                    value: std::mem::replace(output, Expr::var(var)),
+                });
             }
         }
     }

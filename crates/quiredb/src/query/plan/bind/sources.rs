@@ -9,7 +9,7 @@ use super::{Binder, Shape};
 use crate::common::error::{Error, Result, err, nearest};
 use crate::machine::functions::{Body, Form};
 use crate::query::ir::{self, ExprKind, Name, SubqueryUse};
-use crate::query::plan::{BoundIndex, Expr, Loop, Node, QueryId, Source, TableSource, VarId};
+use crate::query::plan::{BoundIndex, Expr, Let, Loop, Node, QueryId, Source, TableSource, VarId};
 use crate::storage::datum::Comparison;
 use crate::table::catalog::{PartValue, Table};
 
@@ -66,7 +66,7 @@ impl<'b> Binder<'b> {
         }
         Ok(Loop {
             on,
-            after_padding: source.is_left.then(Vec::new),
+            after_null_extension: source.is_left.then(Vec::new),
             ..bound
         })
     }
@@ -141,7 +141,10 @@ impl<'b> Binder<'b> {
                 arguments,
                 intake: None,
             } => match function_for(name, arguments)? {
-                range if range.name() == "range" => Source::Range(self.bind_all(arguments)?),
+                range if range.name() == "range" => Source::Range {
+                    from: self.bind(&arguments[0])?,
+                    to: self.bind(&arguments[1])?,
+                },
                 read if let Body::Form(Form::Read(format)) = read.body => {
                     let file = self.bind_file(&arguments[0], Some(format), arguments.get(1))?;
                     return Ok((
@@ -255,11 +258,7 @@ impl<'b> Binder<'b> {
     }
 
     /// Returns the variable to give the value to, unless it is written out where it is used.
-    pub(super) fn bind_let(
-        &mut self,
-        value: &ir::Expr,
-        name: &Name,
-    ) -> Result<Option<(VarId, Expr)>> {
+    pub(super) fn bind_let(&mut self, value: &ir::Expr, name: &Name) -> Result<Option<Let>> {
         let (value, mut nodes) = (self.bind(value)?, 0);
         let is_complex = value.any(&mut |part| {
             nodes += 1;
@@ -273,7 +272,7 @@ impl<'b> Binder<'b> {
             ..Shape::default()
         });
         self.declare(name, Expr::var(var), Role::Let)
-            .map(|()| Some((var, value)))
+            .map(|()| Some(Let { var, value }))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::partial;
-use super::terms::{Finder, Restriction, Target, Witness, without_tentative};
+use super::terms::{Finder, MatchedBy, Restriction, Target, without_tentative};
 use crate::common::error::excerpt;
 use crate::machine::vm::{Choice, Probe, Term, TermKind};
 use crate::query::plan::{BoundIndex, Expr, Loop, Node, Plan, Source};
@@ -56,7 +56,7 @@ impl<'e> Search<'e> {
         let conditions = looped
             .hashing
             .as_ref()
-            .map_or(&looped.on, |hashing| &hashing.own);
+            .map_or(&looped.on, |hashing| &hashing.build_filter);
         Some(Self {
             finder,
             table,
@@ -293,8 +293,8 @@ fn usable(parts: &[Target], all: &[Restriction], has_arrays: bool) -> (Vec<usize
                 if let Some(first) = bounds.first().copied().filter(|_| has_arrays) {
                     bounds.retain(|at| {
                         *at == first
-                            || (all[*at].witness == all[first].witness
-                                && all[first].witness != Witness::Any)
+                            || (all[*at].matched_by == all[first].matched_by
+                                && all[first].matched_by != MatchedBy::Any)
                     });
                 }
                 return (equalities, bounds);

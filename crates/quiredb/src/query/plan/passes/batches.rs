@@ -1,6 +1,6 @@
 //! Lets a scan do more on a whole batch of stored rows: aggregate them, or drop those that a top-k sort would.
 
-use crate::query::plan::{Expr, Node, Select, VarId};
+use crate::query::plan::{Batching, Expr, Node, Select, VarId};
 use crate::table::catalog::Column;
 
 /// Whether `expr` is a path into the stored document `row`, or a field of that record.
@@ -28,7 +28,7 @@ pub(super) fn find(select: &mut Select) {
             && select.lets.is_empty()
             && select.filter.is_empty(),
     );
-    select.is_batched = match &select.grouping {
+    let can_batch = match &select.grouping {
         Some(grouping) => {
             let arguments = grouping.aggregates.iter().flat_map(|call| &call.arguments);
             let takes_one = grouping
@@ -40,7 +40,7 @@ pub(super) fn find(select: &mut Select) {
                 && grouping
                     .keys
                     .iter()
-                    .map(|(_, key)| key)
+                    .map(|key| &key.value)
                     .chain(arguments)
                     .all(|value| is_stored_in(row, value))
         }
@@ -51,20 +51,25 @@ pub(super) fn find(select: &mut Select) {
                 && select
                     .order
                     .first()
-                    .is_some_and(|(key, _)| is_stored_in(row, key));
+                    .is_some_and(|key| is_stored_in(row, &key.value));
             let loops_are_safe = select.loops.len() == 1 && !first.on.iter().any(Expr::can_fail);
             let others = select.filter.iter().chain(
                 select
                     .lets
                     .iter()
                     .chain(&select.drawn)
-                    .map(|(_, value)| value),
+                    .map(|named| &named.value),
             );
             is_top
                 && loops_are_safe
                 && !others
-                    .chain(select.order.iter().map(|(key, _)| key))
+                    .chain(select.order.iter().map(|key| &key.value))
                     .any(Expr::can_fail)
         }
+    };
+    select.batching = match select.grouping {
+        _ if !can_batch => Batching::None,
+        Some(_) => Batching::Aggregate,
+        None => Batching::TopK,
     };
 }

@@ -38,24 +38,26 @@ pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop, runs_often: bool) -> boo
             plan.queries[*query].free.is_empty(),
             plan.queries[*query].uses == 1,
         ),
-        Source::File(operands) => (operands.iter().all(|operand| plan.is_fixed(operand)), true),
-        Source::Prefix(operands) | Source::Range(operands) => {
-            (operands.iter().all(|operand| plan.is_fixed(operand)), false)
-        }
+        Source::File(file) => (
+            file.operands().iter().all(|operand| plan.is_fixed(operand)),
+            true,
+        ),
+        Source::Range { from, to } => (plan.is_fixed(from) && plan.is_fixed(to), false),
+        Source::Prefix(operands) => (operands.iter().all(|operand| plan.is_fixed(operand)), false),
         Source::Elements(array) => (plan.is_fixed(array), false),
         Source::Members(_) => (false, false),
     };
     if !is_fixed || looped.at.is_some() || (keys.is_empty() && !is_costly) {
         return false;
     }
-    let (held_keys, sought_keys) = keys
+    let (build_keys, probe_keys) = keys
         .into_iter()
         .map(|(held, sought)| (held.clone(), sought.clone()))
         .unzip();
     let mut hashing = Hashing {
-        own: Vec::new(),
-        held_keys,
-        sought_keys,
+        build_filter: Vec::new(),
+        build_keys,
+        probe_keys,
     };
     let (keys_can_fail, mut follows_fallible) = (hashing.can_fail(), false);
     for condition in std::mem::take(&mut looped.on) {
@@ -65,11 +67,11 @@ pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop, runs_often: bool) -> boo
             .all(|var| *var == looped.var)
             && !plan.is_volatile(&condition);
         if is_own && !condition.can_fail() {
-            hashing.own.push(condition);
+            hashing.build_filter.push(condition);
         } else if keys_can_fail || as_keys(plan, looped.var, &condition).is_none() {
             // A test that jumped the queue could hide an error which a plan with an index would raise.
             if is_own && !follows_fallible {
-                hashing.own.push(Expr::of(
+                hashing.build_filter.push(Expr::of(
                     Node::Tentative,
                     [without_tentative(&condition).clone()],
                 ));
@@ -105,9 +107,9 @@ fn as_keys<'e>(plan: &Plan, row: VarId, condition: &'e Expr) -> Option<(&'e Expr
 impl Hashing {
     /// Where a key does fail, every held row is tried against the conditions, as a plain loop would.
     pub fn can_fail(&self) -> bool {
-        self.held_keys
+        self.build_keys
             .iter()
-            .chain(&self.sought_keys)
+            .chain(&self.probe_keys)
             .any(Expr::can_fail)
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! That may depend on a parameter, so the answer can be a guard, which is evaluated when the scan opens.
 
-use super::terms::{Finder, Restriction, Witness, without_tentative};
+use super::terms::{Finder, MatchedBy, Restriction, without_tentative};
 use crate::machine::vm::TermKind;
 use crate::query::plan::{Expr, Node};
 use crate::storage::datum::{Comparison, Datum};
@@ -34,7 +34,7 @@ pub(super) fn prove(
         // A JSON filter's condition also holds for an array that has such an element, and SQL's does not.
         let mut certain = restrictions
             .iter()
-            .filter(|known| known.witness == Witness::Whole);
+            .filter(|known| known.matched_by == MatchedBy::Whole);
         let (guard, number) =
             certain.find_map(|known| Some((guard_for(finder, wanted, known)?, known.condition)))?;
         proof.narrower.push(number);

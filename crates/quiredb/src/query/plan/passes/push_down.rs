@@ -1,6 +1,6 @@
 //! Tests each condition in the outermost loop that has all its variables.
 
-use crate::query::plan::{Expr, Loop, Node, Plan, Select};
+use crate::query::plan::{Expr, Let, Loop, Node, Plan, Select};
 
 pub(super) fn conditions(plan: &Plan, select: &mut Select) {
     let Select {
@@ -17,7 +17,7 @@ pub(super) fn conditions(plan: &Plan, select: &mut Select) {
     for (place, looped) in loops
         .iter_mut()
         .enumerate()
-        .filter(|(_, looped)| looped.after_padding.is_none())
+        .filter(|(_, looped)| looped.after_null_extension.is_none())
     {
         written.extend(looped.on.drain(..).map(|condition| (condition, place)));
     }
@@ -35,7 +35,7 @@ pub(super) fn conditions(plan: &Plan, select: &mut Select) {
     for (condition, place) in written {
         let vars = plan.vars_of(&condition);
         let is_movable =
-            !plan.is_volatile(&condition) && !lets.iter().any(|(var, _)| vars.contains(var));
+            !plan.is_volatile(&condition) && !lets.iter().any(|Let { var, .. }| vars.contains(var));
         let home = loops
             .iter()
             .rposition(|looped| vars.iter().any(|var| looped.binds(*var)))
@@ -59,5 +59,8 @@ pub(super) fn conditions(plan: &Plan, select: &mut Select) {
 
 /// What every row that leaves the loop must pass.
 fn tests_of(looped: &mut Loop) -> &mut Vec<Expr> {
-    looped.after_padding.as_mut().unwrap_or(&mut looped.on)
+    looped
+        .after_null_extension
+        .as_mut()
+        .unwrap_or(&mut looped.on)
 }

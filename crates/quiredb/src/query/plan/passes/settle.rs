@@ -26,6 +26,6 @@ pub(super) fn by_key(plan: &Plan, looped: &mut Loop, sql: &str) {
     looped
         .hashing
         .as_mut()
-        .map_or(&mut looped.on, |hashing| &mut hashing.own)
+        .map_or(&mut looped.on, |hashing| &mut hashing.build_filter)
         .retain(|_| is_settled.next() != Some(true));
 }

@@ -67,7 +67,7 @@ fn order(search: &Search, select: &Select) -> Option<Finding> {
     let keys = select
         .order
         .iter()
-        .map(|(key, order)| Some((search.finder.target(key)?, *order)));
+        .map(|key| Some((search.finder.target(&key.value)?, key.order)));
     let keys: Vec<_> = keys.collect::<Option<_>>()?;
     let mut candidates = search.candidates(search.conditions).into_iter();
     let by_key = candidates.next()?;

@@ -16,10 +16,10 @@ pub(super) fn fuse(plan: &Plan, looped: &mut Loop) {
     let conditions = looped
         .hashing
         .as_mut()
-        .map_or(&mut looped.on, |hashing| &mut hashing.own);
+        .map_or(&mut looped.on, |hashing| &mut hashing.build_filter);
     conditions.retain(|condition| {
         as_tests(finder, condition)
-            .map(|tests| source.sieve.extend(tests))
+            .map(|tests| source.scan_filters.extend(tests))
             .is_none()
     });
 }

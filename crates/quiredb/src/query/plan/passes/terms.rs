@@ -16,7 +16,7 @@ pub(super) enum Target<'e> {
 
 /// Which of an index's entries for a row passes a restriction. Two bounds make one range only if it is the same.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Witness {
+pub(super) enum MatchedBy {
     /// The value as SQL reads it.
     Whole,
     /// The one element of a `$elemMatch`, by the number of its condition.
@@ -30,7 +30,7 @@ pub(super) struct Restriction<'e> {
     pub target: Target<'e>,
     pub kind: TermKind,
     pub operand: Expr,
-    pub witness: Witness,
+    pub matched_by: MatchedBy,
     /// Whether, where there are no arrays, the condition says no more than its restrictions do.
     pub is_exact: bool,
     /// The number of its condition.
@@ -87,14 +87,14 @@ impl Finder<'_> {
                 target,
                 kind,
                 operand: operand.clone(),
-                witness: Witness::Whole,
+                matched_by: MatchedBy::Whole,
                 is_exact,
                 condition,
             })
         };
         let has_element = |array: &'e Expr, element: &Expr| {
             let found = Restriction {
-                witness: Witness::Any,
+                matched_by: MatchedBy::Any,
                 ..on(array, TermKind::EQUAL, element, false)?
             };
             let path = self
@@ -187,7 +187,7 @@ impl Finder<'_> {
             .filter(|first| equalities.iter().all(|other| other.target == first.target))?;
         Some(Restriction {
             kind: TermKind::AnyOf,
-            witness: Witness::Any,
+            matched_by: MatchedBy::Any,
             is_exact: equalities.iter().all(|it| it.is_exact),
             operand: Expr::of(
                 Node::Array,
@@ -225,10 +225,10 @@ fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<
             filter,
             is_of_objects,
         } => {
-            let witness = if *is_of_objects {
-                Witness::Any
+            let matched_by = if *is_of_objects {
+                MatchedBy::Any
             } else {
-                Witness::Element(condition)
+                MatchedBy::Element(condition)
             };
             // An element of an element is not in the index.
             let inner = required(filter)
@@ -237,7 +237,7 @@ fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<
             let found = inner.flat_map(|inner| of_filter(&path, inner, condition));
             return found
                 .map(|found| Restriction {
-                    witness,
+                    matched_by,
                     is_exact: false,
                     ..found
                 })
@@ -249,7 +249,7 @@ fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<
         target: Target::Path(path),
         kind,
         operand: Expr::constant(operand),
-        witness: Witness::Any,
+        matched_by: MatchedBy::Any,
         is_exact,
         condition,
     }]

@@ -11,7 +11,7 @@ pub(super) fn equalities(plan: &Plan, select: &mut Select) {
     let inner = select
         .loops
         .iter()
-        .filter(|looped| looped.after_padding.is_none())
+        .filter(|looped| looped.after_null_extension.is_none())
         .flat_map(|looped| &looped.on);
     let is_path = |side: &Expr| matches!(side.node, Node::Column(..)) || side.as_path().is_some();
     let is_join =
