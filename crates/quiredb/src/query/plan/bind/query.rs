@@ -162,9 +162,12 @@ impl Binder<'_> {
             .at(key.span));
         }
         let is_name = matches!(key.kind, ExprKind::Name(_));
+        // A key that was built, and not parsed, has no text. It must not be taken for a repeat of
+        // an output that has none either.
+        let may_repeat = !is_name && !text.is_empty() && !text.contains('?');
         match outputs
             .iter()
-            .find(|output| output.text == text && !is_name && !text.contains('?'))
+            .find(|output| may_repeat && output.text == text)
         {
             Some(output) => Ok(output.value.clone()),
             None => self.bind(key),
