@@ -59,10 +59,16 @@ pub(crate) enum Operation<'a> {
     },
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum HiddenIds {
+    Written,
+    Omitted,
+}
+
 impl Operation<'_> {
     /// Appends the members of the operation's JSON object, without the braces. Hidden ids tell of a table's past,
     /// so a dump leaves them out; later operations of a history refer to them.
-    pub fn write(self, txn: &Txn, has_ids: bool, out: &mut String) -> Result<()> {
+    pub fn write(self, txn: &Txn, ids: HiddenIds, out: &mut String) -> Result<()> {
         let mut start = |op: &str, member: &str, name: &str| {
             let _ = write!(out, r#""op":"{op}","{member}":"#);
             push_json_string(out, name);
@@ -76,7 +82,7 @@ impl Operation<'_> {
             }
             Self::Put { table, row } => {
                 start("put", "table", &table.name);
-                if has_ids && !table.is_keyed() {
+                if ids == HiddenIds::Written && !table.is_keyed() {
                     write_key(table, row.key, out)?;
                 }
                 write_row(table, &table.read_row(row, txn)?, out)?;
@@ -264,7 +270,7 @@ impl Changes<'_> {
             return Ok(());
         }
         let mut members = String::new();
-        operation.write(self.txn, true, &mut members)?;
+        operation.write(self.txn, HiddenIds::Written, &mut members)?;
         self.append_to_history(members.as_bytes())
     }
 
@@ -302,7 +308,7 @@ impl Changes<'_> {
         let (mut operations, mut members) = (Spool::default(), String::new());
         describe_state(self.txn, self.catalog, &self.env.monitor, |operation| {
             members.clear();
-            operation.write(self.txn, true, &mut members)?;
+            operation.write(self.txn, HiddenIds::Written, &mut members)?;
             operations.push(&[], &[members.as_bytes()])
         })?;
         self.next_seq = Some(seq);

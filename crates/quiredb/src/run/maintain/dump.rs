@@ -31,7 +31,7 @@ pub(crate) fn dump(
     writeln!(out, "{line}").map_err(failed)?;
     history::describe_state(txn, catalog, &env.monitor, |operation| {
         line.replace_range(1.., "");
-        operation.write(txn, false, &mut line)?;
+        operation.write(txn, history::HiddenIds::Omitted, &mut line)?;
         line.push('}');
         checksum = crc32c::crc32c_append(checksum, line.as_bytes());
         writeln!(out, "{line}").map_err(failed)

@@ -320,7 +320,7 @@ fn state_of(ReadContext { txn, catalog, env }: ReadContext<'_>) -> Result<Spool>
     let (mut operations, mut text) = (Spool::default(), String::new());
     history::describe_state(txn, catalog, &env.monitor, |operation| {
         text.clear();
-        operation.write(txn, true, &mut text)?;
+        operation.write(txn, history::HiddenIds::Written, &mut text)?;
         operations.push(&[], &[text.as_bytes()])
     })?;
     Ok(operations)
