@@ -60,8 +60,9 @@ impl<S: JsonSink> Serializer<'_, S> {
         Ok(())
     }
 
-    fn number(self, number: Result<Number>) -> Result<()> {
-        number.map(|number| self.sink.number(number))
+    fn number(self, number: Result<Number, impl Into<Error>>) -> Result<()> {
+        self.sink.number(number.map_err(Into::into)?);
+        Ok(())
     }
 }
 

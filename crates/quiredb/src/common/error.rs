@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use crate::value::Value;
+use crate::value::number::{Number, NumberError, Operation};
 
 /// The result of any call into Quire.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -309,6 +310,41 @@ impl From<io::Error> for Error {
         cause
             .downcast::<Self>()
             .unwrap_or_else(|cause| Self::io("read or write", &cause))
+    }
+}
+
+impl From<NumberError> for Error {
+    #[cold]
+    fn from(cause: NumberError) -> Self {
+        match cause {
+            NumberError::IntegerTooLong(text) => err!(
+                Limit,
+                "the integer {} has more than 28 digits",
+                excerpt(&text)
+            ),
+            NumberError::FloatTooLarge(text) => err!(
+                Limit,
+                "the number {} is too large for a float",
+                excerpt(&text)
+            ),
+            NumberError::NotFinite => err!(Runtime, "the result is not a finite number"),
+            NumberError::DivisionByZero => err!(Runtime, "division by zero")
+                .with_help("`nullif(divisor, 0)` gives null instead"),
+            NumberError::NegationOverflow => {
+                err!(Runtime, "-({}) overflows a 64-bit int", i64::MIN)
+            }
+            NumberError::Overflow(operation) => {
+                let Operation { left, op, right } = *operation;
+                let fault = match (left, right) {
+                    (Number::Int(_), Number::Int(_)) => "overflows a 64-bit int",
+                    (Number::Decimal(_), _) | (_, Number::Decimal(_)) => {
+                        "has no exact result in 28 digits"
+                    }
+                    (Number::Float(_), _) | (_, Number::Float(_)) => "overflows a float",
+                };
+                err!(Runtime, "{left} {} {right} {fault}", op.symbol())
+            }
+        }
     }
 }
 

@@ -4,7 +4,6 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::{Decimal, decimal};
-use crate::common::error::{Error, Result, err, excerpt};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Number {
@@ -34,30 +33,46 @@ impl Arithmetic {
     }
 }
 
+/// Why a number could not be read or computed. `?` turns it into an `Error`, which has the words.
+///
+/// The large parts are boxed, so that a `Result` is about as small as a number.
+#[derive(Debug)]
+pub(crate) enum NumberError {
+    /// This text spells an integer of more than 28 digits.
+    IntegerTooLong(Box<str>),
+    /// This text spells a number beyond the largest float.
+    FloatTooLarge(Box<str>),
+    NotFinite,
+    DivisionByZero,
+    /// The smallest int has no negative.
+    NegationOverflow,
+    /// The result of this operation does not fit its type.
+    Overflow(Box<Operation>),
+}
+
+/// An operator with its operands.
+#[derive(Debug)]
+pub(crate) struct Operation {
+    pub left: Number,
+    pub op: Arithmetic,
+    pub right: Number,
+}
+
 impl Number {
     /// Reads a well-formed number: a float if it has a point or an exponent, else an int, or a decimal past 64 bits.
-    pub fn parse(text: &str) -> Result<Self> {
+    pub fn parse(text: &str) -> Result<Self, NumberError> {
         if let Ok(int) = text.parse() {
             return Ok(Self::Int(int));
         }
         if !text.bytes().any(|byte| matches!(byte, b'.' | b'e' | b'E')) {
-            let too_long = || {
-                err!(
-                    Limit,
-                    "the integer {} has more than 28 digits",
-                    excerpt(text)
-                )
-            };
-            return decimal::parse(text).map(Self::Decimal).ok_or_else(too_long);
+            return decimal::parse(text)
+                .map(Self::Decimal)
+                .ok_or_else(|| NumberError::IntegerTooLong(text.into()));
         }
-        let float = text.parse().ok().filter(|float: &f64| float.is_finite());
-        float.map(Self::Float).ok_or_else(|| {
-            err!(
-                Limit,
-                "the number {} is too large for a float",
-                excerpt(text)
-            )
-        })
+        match text.parse::<f64>() {
+            Ok(float) if float.is_finite() => Ok(Self::Float(float)),
+            _ => Err(NumberError::FloatTooLarge(text.into())),
+        }
     }
 
     /// Whether `text` is digits with an optional sign, point and exponent.
@@ -67,11 +82,11 @@ impl Number {
             && text.parse::<f64>().is_ok()
     }
 
-    pub fn float(value: f64) -> Result<Self> {
+    pub fn float(value: f64) -> Result<Self, NumberError> {
         if value.is_finite() {
             Ok(Self::Float(value))
         } else {
-            Err(err!(Runtime, "the result is not a finite number"))
+            Err(NumberError::NotFinite)
         }
     }
 
@@ -155,12 +170,12 @@ impl Number {
         }
     }
 
-    pub fn negate(self) -> Result<Self> {
+    pub fn negate(self) -> Result<Self, NumberError> {
         match self {
             Self::Int(value) => value
                 .checked_neg()
                 .map(Self::Int)
-                .ok_or_else(|| err!(Runtime, "-({value}) overflows a 64-bit int")),
+                .ok_or(NumberError::NegationOverflow),
             Self::Float(value) => Ok(Self::Float(-value)),
             Self::Decimal(value) => Ok(Self::Decimal(if value.is_zero() { value } else { -value })),
         }
@@ -168,7 +183,7 @@ impl Number {
 
     /// Applies `op`. A decimal operand makes the result a decimal; failing that, a float makes it a float.
     #[inline]
-    pub fn apply(self, op: Arithmetic, other: Self) -> Result<Self> {
+    pub fn apply(self, op: Arithmetic, other: Self) -> Result<Self, NumberError> {
         let result = match (self, other) {
             (Self::Int(a), Self::Int(b)) => on_ints(op, a, b).map(Self::Int),
             (Self::Decimal(_), _) | (_, Self::Decimal(_)) => self
@@ -184,17 +199,15 @@ impl Number {
     }
 
     #[cold]
-    fn failure(self, op: Arithmetic, other: Self) -> Error {
+    fn failure(self, op: Arithmetic, other: Self) -> NumberError {
         if matches!(op, Arithmetic::Divide | Arithmetic::Remainder) && other.is_zero() {
-            return err!(Runtime, "division by zero")
-                .with_help("`nullif(divisor, 0)` gives null instead");
+            return NumberError::DivisionByZero;
         }
-        let fault = match (self, other) {
-            (Self::Int(_), Self::Int(_)) => "overflows a 64-bit int",
-            (Self::Decimal(_), _) | (_, Self::Decimal(_)) => "has no exact result in 28 digits",
-            _ => "overflows a float",
-        };
-        err!(Runtime, "{self} {} {other} {fault}", op.symbol())
+        NumberError::Overflow(Box::new(Operation {
+            left: self,
+            op,
+            right: other,
+        }))
     }
 }
 

@@ -126,9 +126,10 @@ pub(super) fn pow<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn modulo<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    call.number(0)?
-        .apply(Arithmetic::Remainder, call.number(1)?)
-        .map(Datum::from)
+    Ok(call
+        .number(0)?
+        .apply(Arithmetic::Remainder, call.number(1)?)?
+        .into())
 }
 
 fn extreme<'a>(call: &Call<'_, 'a>, wanted: Ordering) -> Result<Datum<'a>> {

@@ -9,7 +9,7 @@ use crate::value::number::Arithmetic;
 #[inline]
 pub(crate) fn arithmetic<'a>(op: Arithmetic, a: &Datum<'a>, b: &Datum<'a>) -> Result<Datum<'a>> {
     match (a.as_number(), b.as_number()) {
-        (Some(a), Some(b)) => a.apply(op, b).map(Datum::from),
+        (Some(a), Some(b)) => Ok(a.apply(op, b)?.into()),
         _ if a.is_null() || b.is_null() => Ok(Datum::Null),
         (number, _) => Err(not_a_number(
             op.symbol(),
@@ -36,7 +36,7 @@ fn not_a_number(symbol: &str, operand: &Datum<'_>) -> Error {
 
 pub(crate) fn negate<'a>(operand: &Datum<'a>) -> Result<Datum<'a>> {
     match operand.as_number() {
-        Some(number) => number.negate().map(Datum::from),
+        Some(number) => Ok(number.negate()?.into()),
         None if operand.is_null() => Ok(Datum::Null),
         None => Err(not_a_number("-", operand)),
     }

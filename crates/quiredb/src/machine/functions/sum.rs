@@ -144,6 +144,6 @@ impl Sum {
             }
             _ => Number::float(total.to_float() / self.count as f64),
         };
-        self.total()?.map(divide).transpose()
+        Ok(self.total()?.map(divide).transpose()?)
     }
 }

@@ -101,7 +101,8 @@ fn read_value(
                 "invalid JSON: expected a value; NaN and Infinity are none"
             )));
         }
-        _ => sink.number(Number::parse(number_text(reader, peek)?).map_err(here)?),
+        _ => sink
+            .number(Number::parse(number_text(reader, peek)?).map_err(|cause| here(cause.into()))?),
     }
     Ok(())
 }
