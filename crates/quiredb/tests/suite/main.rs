@@ -5,6 +5,7 @@ mod concurrency;
 mod differential;
 mod files;
 mod format;
+mod layers;
 mod limits;
 mod log;
 mod open_queries;
