@@ -10,3 +10,6 @@ pub(crate) mod lmdb;
 pub(crate) mod sort;
 pub(crate) mod store;
 pub(crate) mod txn;
+
+#[cfg(test)]
+mod tests;

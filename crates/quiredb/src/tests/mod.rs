@@ -1,6 +1,5 @@
 //! Tests that need what is private: the codecs, and the store behind its traits.
 
-mod codecs;
 mod faulty;
 mod model;
 mod pages;

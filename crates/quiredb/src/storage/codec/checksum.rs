@@ -1,4 +1,7 @@
-//! The CRC32C of key and payload that ends every stored value but an index's.
+//! The checksum that ends every stored value, other than those of indexes.
+//!
+//! A stored value is a *payload* followed by the CRC32C of the key and that payload. Covering the
+//! key means that a value found under the wrong key counts as damaged too.
 
 use crate::common::error::{Error, Result};
 use crate::storage::store::Entry;
@@ -15,7 +18,7 @@ pub(crate) fn seal(key: &[u8], payload: &mut Vec<u8>) {
     payload.extend(checksum);
 }
 
-/// The payload of a stored value, taken on trust.
+/// The payload of a stored value, without checking it.
 #[inline]
 pub(crate) fn strip(value: &[u8]) -> &[u8] {
     &value[..value.len().saturating_sub(SIZE_BYTES)]
@@ -26,5 +29,33 @@ pub(crate) fn verified(entry: Entry<'_>) -> Result<&[u8]> {
     match entry.value.split_last_chunk() {
         Some((payload, checksum)) if *checksum == of(entry.key, payload) => Ok(payload),
         _ => Err(Error::damaged("an entry does not match its checksum")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn is_the_crc32c_of_key_and_payload() {
+        let mut value = b"56789".to_vec();
+        seal(b"1234", &mut value);
+
+        // This is the standard check value, for the text "123456789".
+        assert_eq!(value[5..], 0xE306_9283_u32.to_le_bytes());
+        assert_eq!(strip(&value), b"56789");
+    }
+
+    #[test]
+    fn notices_another_key_a_changed_byte_and_a_short_value() {
+        let payload = |key, value: &[u8]| verified(Entry { key, value }).ok().map(<[u8]>::to_vec);
+        let mut value = b"payload".to_vec();
+        seal(b"key", &mut value);
+
+        assert_eq!(payload(b"key", &value).unwrap(), b"payload");
+        assert_eq!(payload(b"kez", &value), None);
+        assert_eq!(payload(b"key", &value[..3]), None);
+        value[0] ^= 1;
+        assert_eq!(payload(b"key", &value), None);
     }
 }

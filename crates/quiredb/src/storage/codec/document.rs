@@ -1,8 +1,21 @@
 //! Documents, read in place.
 //!
-//! A value is a tag and a payload; whatever holds it knows where it ends. A container starts with a table of
-//! offsets, so reaching any child takes the same few steps. An object names its members through a *shape*, a list
-//! of names stored once in the file, or, if its names are data, carries them after its values.
+//! A value is a tag and a payload; whatever holds it knows where it ends. A container starts with a
+//! table of offsets, so reaching any child takes the same few steps. An object names its members
+//! through a *shape*, a list of names stored once in the file, or, if its names are data, carries
+//! them after its values.
+//!
+//! ```text
+//! scalar  tag | payload
+//! array   ARRAY  | height | offsets | elements
+//! object  SHAPED | height | shape id: u16 | offsets | values
+//! object  MAP    | height | offsets | values | names
+//!
+//! [true, "a"]   10 01 | 05 06 08 | 02 | 06 61
+//! ```
+//!
+//! Offsets count from the container's tag. There is one for each child, and one for the end. The
+//! *height* says how deep containers nest, this one included. Numbers are little-endian.
 
 use crate::common::error::{Error, Result};
 use crate::common::limits;
@@ -21,6 +34,11 @@ pub(super) const SHAPED: u8 = 0x20;
 pub(super) const MAP: u8 = 0x30;
 const WIDTH_BITS: u8 = 0x03;
 
+/// Where the offsets of an array or a map start: after the tag and the height.
+pub(super) const TABLE_START: usize = 2;
+/// Where those of an object with a shape start.
+const SHAPED_TABLE_START: usize = TABLE_START + size_of::<ShapeId>();
+
 pub(crate) const ENCODED_NULL: &[u8] = &[NULL];
 
 /// Ends each name of a shape. It never occurs in UTF-8.
@@ -28,6 +46,7 @@ pub(crate) const NAME_END: u8 = 0xFF;
 
 pub(crate) type ShapeId = u16;
 
+/// The member names in a stored shape.
 pub(crate) fn names_of(shape: &[u8]) -> impl Iterator<Item = &[u8]> {
     shape
         .split_inclusive(|byte| *byte == NAME_END)
@@ -60,69 +79,71 @@ impl<'a> Node<'a> {
         let node = match tag {
             STRING => Some(Self::String(payload)),
             INT => read_int(payload).map(Self::Int),
-            FLOAT => payload
-                .try_into()
-                .ok()
-                .map(f64::from_le_bytes)
-                .filter(|x| x.is_finite())
-                .map(Self::Float),
+            FLOAT => read_float(payload).map(Self::Float),
             NULL => Some(Self::Null),
             FALSE | TRUE => Some(Self::Bool(tag == TRUE)),
             DECIMAL => read_decimal(payload).map(Self::Decimal),
             _ if tag & !WIDTH_BITS == ARRAY => Container::new(bytes).map(Self::Array),
+            // `Container::new` refuses the tags that are unknown.
             _ => Container::new(bytes).map(Self::Object),
         };
         node.ok_or_else(malformed)
     }
 }
 
+/// An int is stored in the fewest bytes that keep its sign, and zero in none.
 #[inline(always)]
 fn read_int(payload: &[u8]) -> Option<i64> {
     let Some((&high, low)) = payload.split_last() else {
         return Some(0);
     };
-    (low.len() < 8).then(|| {
-        low.iter().rfold(i64::from(high.cast_signed()), |n, byte| {
-            n << 8 | i64::from(*byte)
-        })
-    })
+    if low.len() >= size_of::<i64>() {
+        return None;
+    }
+    let high = i64::from(high.cast_signed());
+    Some(low.iter().rfold(high, |n, byte| n << 8 | i64::from(*byte)))
 }
 
+#[inline(always)]
+fn read_float(payload: &[u8]) -> Option<f64> {
+    let float = f64::from_le_bytes(payload.try_into().ok()?);
+    float.is_finite().then_some(float)
+}
+
+/// A decimal is its scale, and then its mantissa stored as an int is.
 fn read_decimal(payload: &[u8]) -> Option<Decimal> {
-    let (&scale, mantissa) = payload
-        .split_first()
-        .filter(|(_, mantissa)| mantissa.len() <= 16)?;
-    let sign = if mantissa.last().is_some_and(|high| *high >= 0x80) {
-        -1
-    } else {
-        0
-    };
-    decimal::from_parts(
-        mantissa
-            .iter()
-            .rfold(sign, |n, byte| n << 8 | i128::from(*byte)),
-        scale.into(),
-    )
+    let (&scale, bytes) = payload.split_first()?;
+    if bytes.len() > size_of::<i128>() {
+        return None;
+    }
+
+    let is_negative = bytes.last().is_some_and(|high| *high >= 0x80);
+    let sign = if is_negative { -1 } else { 0 };
+    let mantissa = bytes
+        .iter()
+        .rfold(sign, |n, byte| n << 8 | i128::from(*byte));
+    decimal::from_parts(mantissa, scale.into())
 }
 
+/// A shortcut past [`Node::read`], for a value that is likely to be a float.
 #[inline(always)]
 pub(crate) fn as_float(value: &[u8]) -> Option<f64> {
     let [FLOAT, payload @ ..] = value else {
         return None;
     };
-    payload
-        .try_into()
-        .ok()
-        .map(f64::from_le_bytes)
-        .filter(|float| float.is_finite())
+    read_float(payload)
 }
 
+/// The same for a string.
 #[inline(always)]
 pub(crate) fn as_text(value: &[u8]) -> Option<&[u8]> {
     value.strip_prefix(&[STRING])
 }
 
 /// Where objects of one shape have some member.
+///
+/// A scan keeps one for each member that it reads, and so looks a name up only when the shape
+/// changes.
 #[derive(Clone, Copy)]
 pub(crate) struct Slot {
     /// Such an object's first four bytes, without its height and the width of its offsets.
@@ -131,6 +152,7 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
+    /// A slot that matches no value.
     pub const NONE: Self = Self {
         header: u32::MAX,
         position: 0,
@@ -146,12 +168,19 @@ impl Slot {
     /// The member, if `value` is a sound object of that shape.
     #[inline(always)]
     pub fn read(self, value: &[u8]) -> Option<&[u8]> {
-        match (u32::from_le_bytes(*value.first_chunk()?) & 0xFFFF_00FF) ^ self.header {
-            0 => value
-                .get(4 + self.position..)?
-                .first_chunk()
-                .and_then(|[start, end]| value.get(usize::from(*start)..usize::from(*end))),
-            1 | 2 => child(value, 4, self.position),
+        const WITHOUT_HEIGHT: u32 = 0xFFFF_00FF;
+
+        // If the kind and the shape match, all that is left of the header is the width bits.
+        let header = u32::from_le_bytes(*value.first_chunk()?);
+        match (header & WITHOUT_HEIGHT) ^ self.header {
+            // Most rows are small enough for one-byte offsets, which take one bounds check.
+            0 => {
+                let [start, end] = value
+                    .get(SHAPED_TABLE_START + self.position..)?
+                    .first_chunk()?;
+                value.get(usize::from(*start)..usize::from(*end))
+            }
+            1 | 2 => child(value, SHAPED_TABLE_START, self.position),
             _ => None,
         }
     }
@@ -180,7 +209,7 @@ pub(crate) fn shape_of(value: &[u8]) -> Option<ShapeId> {
 /// The member in `slot` of a value that [`shape_of`] accepts.
 #[inline(always)]
 pub(crate) fn shaped_member(object: &[u8], slot: usize) -> Result<&[u8]> {
-    child(object, 4, slot).ok_or_else(malformed)
+    child(object, SHAPED_TABLE_START, slot).ok_or_else(malformed)
 }
 
 #[inline(always)]
@@ -195,8 +224,9 @@ fn offset(container: &[u8], table_start: usize, index: usize) -> Option<usize> {
 
 #[inline(always)]
 fn child(container: &[u8], table_start: usize, index: usize) -> Option<&[u8]> {
-    container
-        .get(offset(container, table_start, index)?..offset(container, table_start, index + 1)?)
+    let start = offset(container, table_start, index)?;
+    let end = offset(container, table_start, index + 1)?;
+    container.get(start..end)
 }
 
 /// An array or an object whose header is sound.
@@ -205,13 +235,16 @@ pub(crate) struct Container<'a>(&'a [u8]);
 
 impl<'a> Container<'a> {
     fn new(bytes: &'a [u8]) -> Option<Self> {
-        let (container, tag) = (Self(bytes), *bytes.first()?);
+        let tag = *bytes.first()?;
+        let container = Self(bytes);
         let first_child = offset(bytes, container.table_start(), 0)?;
-        let is_sound = matches!(tag & !WIDTH_BITS, ARRAY | SHAPED | MAP)
+        // Even an empty container has one offset, that of its end.
+        let shortest_header = container.table_start() + (1 << (tag & WIDTH_BITS));
+
+        let is_sound = matches!(container.kind(), ARRAY | SHAPED | MAP)
             && tag & WIDTH_BITS != WIDTH_BITS
             && (1..=limits::VALUE_NESTING).contains(&height(bytes).into())
-            && (container.table_start() + (1 << (tag & WIDTH_BITS))..=bytes.len())
-                .contains(&first_child);
+            && (shortest_header..=bytes.len()).contains(&first_child);
         is_sound.then_some(container)
     }
 
@@ -219,20 +252,31 @@ impl<'a> Container<'a> {
         self.0
     }
 
+    /// `ARRAY`, `SHAPED` or `MAP`.
+    #[inline(always)]
+    fn kind(self) -> u8 {
+        self.0[0] & !WIDTH_BITS
+    }
+
     fn table_start(self) -> usize {
-        if self.0[0] & !WIDTH_BITS == SHAPED {
-            4
+        if self.kind() == SHAPED {
+            SHAPED_TABLE_START
         } else {
-            2
+            TABLE_START
         }
     }
 
     /// The number of elements or members.
     #[inline]
     pub fn len(self) -> usize {
-        let table_bytes = offset(self.0, self.table_start(), 0).unwrap_or(0) - self.table_start();
+        // No count is stored. The table of offsets ends where the first child starts.
+        let first_child = offset(self.0, self.table_start(), 0);
+        debug_assert!(first_child.is_some(), "`new` has read this offset");
+        let table_bytes = first_child.unwrap_or(0) - self.table_start();
         let children = (table_bytes >> (self.0[0] & WIDTH_BITS)) - 1;
-        if self.0[0] & !WIDTH_BITS == MAP {
+
+        // Half of a map's children are names.
+        if self.kind() == MAP {
             children / 2
         } else {
             children
@@ -242,11 +286,12 @@ impl<'a> Container<'a> {
     /// The element, or the member's value, at `position`.
     #[inline]
     pub fn value(self, position: usize) -> Result<&'a [u8]> {
-        // Heights that fall keep a garbled document from leading a walk too deep.
-        let is_lower = |value: &&[u8]| height(value) < height(self.0);
-        child(self.0, self.table_start(), position)
-            .filter(is_lower)
-            .ok_or_else(malformed)
+        // A child must be lower than its parent. Otherwise a garbled document could nest without
+        // limit, and overflow the stack of whoever walks it.
+        match child(self.0, self.table_start(), position) {
+            Some(value) if height(value) < height(self.0) => Ok(value),
+            _ => Err(malformed()),
+        }
     }
 
     /// The name at `position` of an object without a shape.
@@ -262,5 +307,51 @@ impl<'a> Container<'a> {
             }
         }
         Ok(None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_the_documented_array() {
+        let Ok(Node::Array(array)) = Node::read(b"\x10\x01\x05\x06\x08\x02\x06a") else {
+            panic!("not an array");
+        };
+        assert_eq!(array.len(), 2);
+        assert_eq!(array.value(0).unwrap(), [TRUE]);
+        assert_eq!(as_text(array.value(1).unwrap()).unwrap(), b"a");
+    }
+
+    #[test]
+    fn a_slot_reads_only_objects_of_its_shape() {
+        let object = [SHAPED, 1, 7, 0, 7, 8, 9, FALSE, TRUE];
+        assert_eq!(shape_of(&object), Some(7));
+        assert_eq!(Slot::new(7, 1).read(&object).unwrap(), [TRUE]);
+        assert_eq!(Slot::new(8, 1).read(&object), None);
+        assert_eq!(Slot::NONE.read(&object), None);
+    }
+
+    #[test]
+    fn refuses_malformed_values() {
+        let not_a_number = [&[FLOAT][..], &f64::NAN.to_le_bytes()].concat();
+        let cases: [&[u8]; 6] = [
+            &[],
+            &[0x0F, 1, 3],
+            &[INT; 10],
+            &not_a_number,
+            &[ARRAY, 0, 3],
+            &[ARRAY, 1, 4],
+        ];
+        for bytes in cases {
+            assert!(Node::read(bytes).is_err(), "{bytes:?}");
+        }
+    }
+
+    #[test]
+    fn refuses_a_child_as_high_as_its_parent() {
+        let array = Container::new(&[ARRAY, 1, 4, 7, ARRAY, 1, 3]).unwrap();
+        assert!(array.value(0).is_err());
     }
 }

@@ -1,6 +1,14 @@
 //! Table keys, whose byte order is the order of their values.
 //!
-//! Each part ends itself, so parts can be joined, and the leading parts of a key are a byte prefix of it.
+//! Each part ends itself, so parts can be joined, and the leading parts of a key are a byte prefix
+//! of it.
+//!
+//! ```text
+//! 1         80 00 00 00 00 00 00 01
+//! "a"       61 00
+//! "a\0"     61 01 01 00
+//! ("a", 1)  61 00 80 00 00 00 00 00 00 01
+//! ```
 
 use std::borrow::Cow;
 
@@ -8,6 +16,7 @@ use super::utf8;
 use crate::common::error::{Error, Result};
 
 const SIGN_BIT: u64 = 1 << 63;
+/// Ends a string. It is lower than every byte in one, so a string sorts before its extensions.
 const END: u8 = 0x00;
 /// Stands before a byte 0x00 or 0x01, which is then written one higher.
 const ESCAPE: u8 = 0x01;
@@ -20,17 +29,20 @@ pub(crate) fn of_int(n: i64) -> [u8; 8] {
 /// Appends what the keys of all strings that start with `text` start with.
 #[inline]
 pub(crate) fn push_string_prefix(key: &mut Vec<u8>, text: &[u8]) {
-    if !text
+    // Unlike `any`, a fold has no early exit, so the compiler can test many bytes at once.
+    let needs_escapes = text
         .iter()
-        .fold(false, |found, byte| found | (*byte <= ESCAPE))
-    {
-        return key.extend_from_slice(text);
+        .fold(false, |found, byte| found | (*byte <= ESCAPE));
+    if !needs_escapes {
+        key.extend_from_slice(text);
+        return;
     }
+
     for &byte in text {
         if byte <= ESCAPE {
-            key.extend([ESCAPE, byte + 1])
+            key.extend([ESCAPE, byte + 1]);
         } else {
-            key.push(byte)
+            key.push(byte);
         }
     }
 }
@@ -58,17 +70,71 @@ pub(crate) fn read_string<'k>(key: &mut &'k [u8]) -> Result<Cow<'k, str>> {
     let end = memchr::memchr(END, key).ok_or_else(malformed)?;
     let escaped = utf8(&key[..end])?;
     *key = &key[end + 1..];
+
     if !escaped.as_bytes().contains(&ESCAPE) {
         return Ok(Cow::Borrowed(escaped));
     }
+    unescape(escaped).map(Cow::Owned)
+}
+
+fn unescape(escaped: &str) -> Result<String> {
+    let mut text = String::with_capacity(escaped.len());
     let mut characters = escaped.chars();
-    let unescaped = std::iter::from_fn(|| match characters.next()? {
-        '\u{1}' => Some(match characters.next() {
-            Some('\u{1}') => Ok('\0'),
-            Some('\u{2}') => Ok('\u{1}'),
-            _ => Err(malformed()),
-        }),
-        plain => Some(Ok(plain)),
-    });
-    unescaped.collect::<Result<String>>().map(Cow::Owned)
+    while let Some(character) = characters.next() {
+        if character != char::from(ESCAPE) {
+            text.push(character);
+            continue;
+        }
+        match characters.next() {
+            Some('\u{1}') => text.push('\0'),
+            Some('\u{2}') => text.push('\u{1}'),
+            _ => return Err(malformed()),
+        }
+    }
+    Ok(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::storage::tests::{any_text, proptest_config};
+
+    fn encode((text, int): &(String, i64)) -> Vec<u8> {
+        let mut key = Vec::new();
+        push_string(&mut key, text.as_bytes());
+        key.extend(of_int(*int));
+        key
+    }
+
+    #[test]
+    fn has_the_documented_layout() {
+        let key = encode(&("a\0\u{1}".into(), 1));
+        assert_eq!(key, b"a\x01\x01\x01\x02\x00\x80\0\0\0\0\0\0\x01");
+    }
+
+    #[test]
+    fn refuses_malformed_parts() {
+        assert!(read_int(&mut &[0; 7][..]).is_err());
+        for key in [&b"no end"[..], b"\x01\x03\0", b"\x01\0", b"\xFF\0"] {
+            assert!(read_string(&mut &key[..]).is_err(), "{key:?}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(proptest_config())]
+
+        #[test]
+        fn table_keys_compare_as_their_parts_and_read_back(
+            a in (any_text(), any::<i64>()),
+            b in (any_text(), any::<i64>()),
+        ) {
+            prop_assert_eq!(a.cmp(&b), encode(&a).cmp(&encode(&b)));
+
+            let key = &mut &encode(&a)[..];
+            prop_assert_eq!(read_string(key).unwrap(), a.0);
+            prop_assert_eq!(read_int(key).unwrap(), a.1);
+        }
+    }
 }

@@ -1,10 +1,19 @@
-//! The bytes that are stored. `docs/format.md` describes the same layouts; both are promised for good.
+//! The bytes that are stored. `docs/format.md` describes the same layouts, which never change.
+//!
+//! | module | what it lays out |
+//! |---|---|
+//! | [`document`], [`Encoder`] | a value of any type: the row of a document table |
+//! | [`record`] | declared fields at fixed offsets: the row of a record table |
+//! | [`key`] | the key of a row |
+//! | [`order`] | any value, as bytes that sort as it does: index entries and sort keys |
+//! | [`checksum`] | the last four bytes of a stored value |
 //!
 //! Decoders check every bound and report damage. They never panic.
 
 pub(crate) mod checksum;
 pub(crate) mod document;
 mod encoder;
+mod field_type;
 pub(crate) mod key;
 pub(crate) mod order;
 pub(crate) mod record;

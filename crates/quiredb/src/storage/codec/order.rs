@@ -1,7 +1,14 @@
 //! Order keys: bytes that compare as any two values do, and are equal exactly when the values are.
 //!
-//! They make index entries, sort keys and hash keys. None is a prefix of another, so they can be joined, and
-//! inverting every byte reverses their order.
+//! They make index entries, sort keys and hash keys. None is a prefix of another, so they can be
+//! joined, and inverting every byte reverses their order.
+//!
+//! ```text
+//! number  NUMBER | nearest float: 8 bytes | BELOW, EXACT or ABOVE | unless EXACT, 24 bytes more
+//! string  STRING | the string, as in a table key
+//! array   ARRAY | each element | END
+//! object  OBJECT | for each member: MEMBER, its name as in a table key, its value | END
+//! ```
 
 use std::cmp::Ordering;
 
@@ -21,33 +28,48 @@ pub(crate) const ARRAY: u8 = 0x40;
 pub(crate) const OBJECT: u8 = 0x50;
 pub(crate) const NULL: u8 = 0xE0;
 
+// Which side of its nearest float a number lies on.
 const BELOW: u8 = 0x01;
 const EXACT: u8 = 0x02;
 const ABOVE: u8 = 0x03;
+
+const SIGN_BIT: u64 = 1 << 63;
+const FLOAT_BYTES: usize = 8;
 /// Enough for the whole part, or for the 28 places, of any decimal.
 const HALF_BYTES: usize = 12;
+/// Added to a decimal's whole part, so that it can be stored without a sign.
+const WHOLE_BIAS: i128 = 1 << 95;
 
-/// Appends the nearest float, then the side of it that the number lies on, then if need be the number in full.
+/// Appends the nearest float, then the side of it that the number lies on, then if need be the
+/// number in full. So 1, 1.0 and the decimal 1.00 all have the same key.
 #[inline]
 pub(crate) fn push_number(key: &mut Vec<u8>, number: Number) {
     let (nearest, side) = number.nearest_float();
-    // Adding zero turns -0.0 into 0.0.
-    let bits = (nearest + 0.0).to_bits();
-    let ordered = if bits >> 63 == 0 {
-        bits | 1 << 63
-    } else {
-        !bits
-    };
-    let mut head = [NUMBER; 10];
-    head[1..9].copy_from_slice(&ordered.to_be_bytes());
-    head[9] = match side {
+
+    let mut head = [NUMBER; 1 + FLOAT_BYTES + 1];
+    head[1..=FLOAT_BYTES].copy_from_slice(&ordered_bits(nearest).to_be_bytes());
+    head[1 + FLOAT_BYTES] = match side {
         Ordering::Less => BELOW,
         Ordering::Equal => EXACT,
         Ordering::Greater => ABOVE,
     };
     key.extend_from_slice(&head);
+
     if side != Ordering::Equal {
         push_in_full(key, number);
+    }
+}
+
+/// An integer that sorts as `float` does.
+#[inline]
+fn ordered_bits(float: f64) -> u64 {
+    // Adding zero turns -0.0 into 0.0.
+    let bits = (float + 0.0).to_bits();
+    // Positive floats move above the negative ones, whose bits sort in reverse until inverted.
+    if bits & SIGN_BIT == 0 {
+        bits | SIGN_BIT
+    } else {
+        !bits
     }
 }
 
@@ -57,53 +79,130 @@ pub(crate) fn as_float(key: &[u8]) -> Option<f64> {
         return None;
     };
     let ordered = u64::from_be_bytes(ordered.try_into().ok()?);
-    Some(f64::from_bits(if ordered >> 63 == 1 {
-        ordered ^ 1 << 63
-    } else {
+    let bits = if ordered & SIGN_BIT == 0 {
         !ordered
-    }))
+    } else {
+        ordered ^ SIGN_BIT
+    };
+    Some(f64::from_bits(bits))
 }
 
+/// Appends the whole part and the fraction, to order numbers that share their nearest float.
 #[cold]
 fn push_in_full(key: &mut Vec<u8>, number: Number) {
-    let exact = number.to_decimal().unwrap_or_default();
+    let exact = number.to_decimal();
+    debug_assert!(
+        exact.is_some(),
+        "only an int or a decimal differs from its nearest float"
+    );
+    let exact = exact.unwrap_or_default();
+
     let unit = 10i128.pow(exact.scale());
-    let whole = exact.mantissa().div_euclid(unit) + (1 << 95);
-    let places =
-        exact.mantissa().rem_euclid(unit) * 10i128.pow(decimal::MAX_DIGITS - exact.scale());
-    for half in [whole, places] {
-        key.extend_from_slice(&half.to_be_bytes()[16 - HALF_BYTES..]);
+    let whole = exact.mantissa().div_euclid(unit) + WHOLE_BIAS;
+    let padding = 10i128.pow(decimal::MAX_DIGITS - exact.scale());
+    let fraction = exact.mantissa().rem_euclid(unit) * padding;
+    for half in [whole, fraction] {
+        key.extend_from_slice(&half.to_be_bytes()[size_of::<i128>() - HALF_BYTES..]);
     }
 }
 
+/// Reverses the order that `key` sorts in.
 pub(crate) fn invert(key: &mut [u8]) {
-    key.iter_mut().for_each(|byte| *byte = !*byte);
+    for byte in key {
+        *byte = !*byte;
+    }
 }
 
 /// The length of the order key at the front of `bytes`, or None if it is cut short or malformed.
 pub(crate) fn length(bytes: &[u8], is_inverted: bool) -> Option<usize> {
     let mask = if is_inverted { 0xFF } else { 0x00 };
     let byte = |at: usize| bytes.get(at).map(|byte| byte ^ mask);
-    let (mut at, mut open) = (0, 0usize);
+
+    let mut at = 0;
+    let mut open_containers = 0usize;
     loop {
         let tag = byte(at)?;
         at += 1;
         match tag {
             FALSE | TRUE | NULL => {}
             NUMBER => {
-                at += if byte(at + 8)? == EXACT {
-                    9
-                } else {
-                    9 + 2 * HALF_BYTES
+                let side = byte(at + FLOAT_BYTES)?;
+                at += FLOAT_BYTES + 1;
+                if side != EXACT {
+                    at += 2 * HALF_BYTES;
                 }
             }
-            STRING | MEMBER => at += memchr::memchr(mask, &bytes[at..])? + 1,
-            ARRAY | OBJECT => open += 1,
-            END => open = open.checked_sub(1)?,
+            // A string ends with a zero byte, which inverting has turned into the mask.
+            STRING | MEMBER => at += memchr::memchr(mask, bytes.get(at..)?)? + 1,
+            ARRAY | OBJECT => open_containers += 1,
+            END => open_containers = open_containers.checked_sub(1)?,
             _ => return None,
         }
-        if open == 0 {
+
+        if open_containers == 0 {
             return (at <= bytes.len()).then_some(at);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::storage::datum::Owned;
+    use crate::storage::tests::{any_number, any_value, proptest_config};
+    use crate::value::Decimal;
+
+    fn key_of(number: Number) -> Vec<u8> {
+        let mut key = Vec::new();
+        push_number(&mut key, number);
+        key
+    }
+
+    #[test]
+    fn equal_numbers_of_any_type_have_one_key() {
+        let one = b"\x20\xBF\xF0\0\0\0\0\0\0\x02";
+        assert_eq!(key_of(Number::Int(1)), one);
+        assert_eq!(key_of(Number::Float(1.0)), one);
+        assert_eq!(key_of(Number::Decimal(Decimal::new(100, 2))), one);
+        assert_eq!(key_of(Number::Float(-0.0)), key_of(Number::Int(0)));
+    }
+
+    #[test]
+    fn only_exact_floats_read_back() {
+        assert_eq!(as_float(&key_of(Number::Float(-2.5))), Some(-2.5));
+        assert_eq!(as_float(&key_of(Number::Int(7))), Some(7.0));
+        assert_eq!(as_float(&key_of(Number::Int((1 << 53) + 1))), None);
+    }
+
+    #[test]
+    fn length_stops_after_one_whole_key() {
+        let mut key = [ARRAY, STRING, b'a', 0, TRUE, END, NULL];
+        assert_eq!(length(&key, false), Some(6));
+        assert_eq!(length(&key[..5], false), None);
+        assert_eq!(length(&[END], false), None);
+
+        invert(&mut key);
+        assert_eq!(length(&key, true), Some(6));
+    }
+
+    proptest! {
+        #![proptest_config(proptest_config())]
+
+        #[test]
+        fn order_keys_compare_as_their_values(
+            values in prop::collection::vec(prop_oneof![any_number(), any_value()], 12),
+        ) {
+            let values = Vec::from_iter(values.iter().map(|v| Owned::from_value(v).unwrap()));
+            for a in &values {
+                let key = a.order_key().unwrap();
+                prop_assert_eq!(length(&key, false), Some(key.len()));
+                for b in &values {
+                    let by_keys = key.cmp(&b.order_key().unwrap());
+                    prop_assert_eq!(a.compare(b).unwrap(), by_keys, "{:?} and {:?}", a, b);
+                }
+            }
         }
     }
 }

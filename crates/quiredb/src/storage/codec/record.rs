@@ -1,148 +1,22 @@
 //! Records: declared fields, packed at fixed offsets.
 //!
-//! A record is the number of fields that it was written with, a null bitmap, and the fields. A field added since
-//! is simply absent, so adding one rewrites nothing.
+//! A record is the number of fields that it was written with, a null bitmap, and the fields. A
+//! field added since is simply absent, so adding one rewrites nothing.
+//!
+//! ```text
+//! (258 as short, null as bool, "a" as varchar(2))   00 03 | 02 | 01 02 | 00 | 00 01 61 00
+//! ```
+//!
+//! Numbers are big-endian, and a null field takes its room like any other.
 
-use std::fmt;
-use std::ops::RangeInclusive;
-
-use crate::common::error::{Error, Result, err};
+pub(crate) use super::field_type::FieldType;
+use super::field_type::LENGTH_BYTES;
+use crate::common::error::{Error, Result};
 use crate::value::time::Precision;
 
 pub(crate) const HEADER_BYTES: usize = 2;
-const MAX_SCALE: u32 = 18;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FieldType {
-    Varchar(u16),
-    Byte,
-    Short,
-    Int,
-    Long,
-    Double,
-    Bool,
-    Time(Precision),
-    Numeric { precision: u32, scale: u32 },
-}
-
-const NAMED_TYPES: &[(&str, FieldType)] = &[
-    ("byte", FieldType::Byte),
-    ("short", FieldType::Short),
-    ("int", FieldType::Int),
-    ("long", FieldType::Long),
-    ("double", FieldType::Double),
-    ("bool", FieldType::Bool),
-    ("date", FieldType::Time(Precision::Day)),
-    ("datetime", FieldType::Time(Precision::Second)),
-    ("timestamp", FieldType::Time(Precision::Microsecond)),
-    (
-        "currency",
-        FieldType::Numeric {
-            precision: 19,
-            scale: 4,
-        },
-    ),
-    // Standard SQL's names. A type is shown by the first name that it has here.
-    ("smallint", FieldType::Short),
-    ("integer", FieldType::Int),
-    ("bigint", FieldType::Long),
-    ("float", FieldType::Double),
-    ("boolean", FieldType::Bool),
-];
-
-impl FieldType {
-    pub fn new(name: &str, arguments: &[i64]) -> Result<Self> {
-        let name = name.to_ascii_lowercase();
-        let named = NAMED_TYPES.iter().find(|(known, _)| *known == name);
-        match (name.as_str(), arguments, named) {
-            (_, [], Some((_, named))) => Ok(*named),
-            (_, _, Some(_)) => Err(err!(Static, "the type `{name}` takes no size")),
-            ("varchar", [size @ 1..=65535], _) => Ok(Self::Varchar(*size as u16)),
-            ("varchar", ..) => Err(err!(
-                Static,
-                "`varchar` needs a size from 1 to 65535 bytes, as in varchar(100)"
-            )),
-            ("numeric" | "decimal", [precision], _) => Self::new(&name, &[*precision, 0]),
-            ("numeric" | "decimal", [precision @ 1..=38, scale], _)
-                if (0..=*precision.min(&18)).contains(scale) =>
-            {
-                Ok(Self::Numeric {
-                    precision: *precision as u32,
-                    scale: *scale as u32,
-                })
-            }
-            ("numeric" | "decimal", ..) => Err(err!(
-                Static,
-                "`{name}` needs a precision from 1 to 38 and a scale no larger than it or {MAX_SCALE}, as in numeric(12,2)"
-            )),
-            ("string" | "text" | "char", ..) => Err(err!(
-                Static,
-                "a record field has a fixed width, which `{name}` lacks"
-            )
-            .with_help("write varchar(N)")),
-            _ => Err(err!(Static, "there is no field type `{name}`").suggest(
-                &name,
-                NAMED_TYPES
-                    .iter()
-                    .map(|(known, _)| *known)
-                    .chain(["varchar", "numeric"]),
-            )),
-        }
-    }
-
-    /// Reads what `Display` writes.
-    pub fn parse(text: &str) -> Result<Self> {
-        let mut parts = text.split(['(', ',', ')']).filter(|part| !part.is_empty());
-        let name = parts.next().unwrap_or_default();
-        Self::new(
-            name,
-            &parts
-                .map(|part| part.trim().parse().unwrap_or(-1))
-                .collect::<Vec<_>>(),
-        )
-    }
-
-    #[inline]
-    pub fn size_bytes(self) -> usize {
-        match self {
-            Self::Varchar(size) => usize::from(size) + 2,
-            Self::Byte | Self::Bool => 1,
-            Self::Short => 2,
-            Self::Int | Self::Time(Precision::Day) => 4,
-            Self::Time(Precision::Second) => 6,
-            Self::Long
-            | Self::Double
-            | Self::Time(Precision::Microsecond)
-            | Self::Numeric { .. } => 8,
-        }
-    }
-
-    /// The values of an integer type.
-    pub fn int_range(self) -> Option<RangeInclusive<i64>> {
-        match self {
-            Self::Byte => Some(0..=u8::MAX.into()),
-            Self::Short => Some(i16::MIN.into()..=i16::MAX.into()),
-            Self::Int => Some(i32::MIN.into()..=i32::MAX.into()),
-            Self::Long => Some(i64::MIN..=i64::MAX),
-            _ => None,
-        }
-    }
-}
-
-impl fmt::Display for FieldType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Varchar(size) => write!(f, "varchar({size})"),
-            Self::Numeric { precision, scale } => write!(f, "numeric({precision},{scale})"),
-            _ => f.write_str(
-                NAMED_TYPES
-                    .iter()
-                    .find(|(_, named)| named == self)
-                    .map_or("", |(name, _)| name),
-            ),
-        }
-    }
-}
+/// What `Place::identity` gives for an absent field. No field of any type is stored as these bytes.
+const ABSENT_IDENTITY: &[u8] = &[0xFF; 3];
 
 /// A field as it is stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -159,7 +33,9 @@ pub(crate) enum Cell<'a> {
 /// Where a field lies in a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Place {
+    /// Its number among the fields, which is also its bit in the null bitmap.
     pub position: usize,
+    /// Where it starts, counted from the end of the bitmap.
     pub offset: usize,
     pub field_type: FieldType,
 }
@@ -193,63 +69,91 @@ impl Place {
         if self.position >= count {
             return Some(Cell::Absent);
         }
-        if record.get(HEADER_BYTES + self.position / 8)? & 1 << (self.position % 8) != 0 {
+        if record.get(self.bitmap_byte())? & self.null_bit() != 0 {
             return Some(Cell::Null);
         }
-        let bytes = record.get(HEADER_BYTES + bitmap_bytes(count) + self.offset..)?;
+
+        let bytes = record.get(self.start(count)..)?;
         Some(match self.field_type {
             FieldType::Varchar(size) => {
-                let (length, text) = bytes.split_first_chunk()?;
-                Cell::Text(
-                    text.get(..usize::from(size))?
-                        .get(..usize::from(u16::from_be_bytes(*length)))?,
-                )
+                let (length, rest) = bytes.split_first_chunk()?;
+                let padded = rest.get(..usize::from(size))?;
+                Cell::Text(padded.get(..usize::from(u16::from_be_bytes(*length)))?)
             }
-            FieldType::Double => Cell::Float(
-                Some(f64::from_be_bytes(*bytes.first_chunk()?)).filter(|x| x.is_finite())?,
-            ),
+            FieldType::Double => {
+                let float = f64::from_be_bytes(*bytes.first_chunk()?);
+                if !float.is_finite() {
+                    return None;
+                }
+                Cell::Float(float)
+            }
             FieldType::Byte | FieldType::Bool => Cell::Integer((*bytes.first()?).into()),
             FieldType::Short => Cell::Integer(i16::from_be_bytes(*bytes.first_chunk()?).into()),
             FieldType::Int | FieldType::Time(Precision::Day) => {
                 Cell::Integer(i32::from_be_bytes(*bytes.first_chunk()?).into())
             }
-            FieldType::Time(Precision::Second) => Cell::Integer(
-                bytes
-                    .get(..6)?
-                    .iter()
-                    .fold(0, |n, byte| n << 8 | i64::from(*byte)),
-            ),
-            _ => Cell::Integer(i64::from_be_bytes(*bytes.first_chunk()?)),
+            FieldType::Time(Precision::Second) => {
+                let packed = bytes.get(..6)?;
+                Cell::Integer(packed.iter().fold(0, |n, byte| n << 8 | i64::from(*byte)))
+            }
+            FieldType::Long
+            | FieldType::Time(Precision::Microsecond)
+            | FieldType::Numeric { .. } => Cell::Integer(i64::from_be_bytes(*bytes.first_chunk()?)),
         })
     }
 
-    /// Bytes that are the same in two records only if this field is. A damaged record is known by all of itself.
+    /// Where the field starts in a record that was written with `field_count` fields.
+    #[inline(always)]
+    fn start(self, field_count: usize) -> usize {
+        HEADER_BYTES + bitmap_bytes(field_count) + self.offset
+    }
+
+    #[inline(always)]
+    fn bitmap_byte(self) -> usize {
+        HEADER_BYTES + self.position / 8
+    }
+
+    #[inline(always)]
+    fn null_bit(self) -> u8 {
+        1 << (self.position % 8)
+    }
+
+    /// Bytes that are the same in two records only if this field is. For a record that is cut
+    /// short, they are the whole record.
     #[inline(always)]
     pub fn identity(self, record: &[u8]) -> &[u8] {
-        let start = HEADER_BYTES + bitmap_bytes(field_count(record).unwrap_or(0)) + self.offset;
+        let Some(count) = field_count(record) else {
+            return record;
+        };
         let size_bytes = match self.try_read(record) {
             Some(Cell::Null) => return &[],
-            Some(Cell::Absent) => return &[0xFF; 3],
-            Some(Cell::Text(text)) => 2 + text.len(),
-            _ => self.field_type.size_bytes(),
+            Some(Cell::Absent) => return ABSENT_IDENTITY,
+            Some(Cell::Text(text)) => LENGTH_BYTES + text.len(),
+            Some(Cell::Integer(_) | Cell::Float(_)) | None => self.field_type.size_bytes(),
         };
+        let start = self.start(count);
         record.get(start..start + size_bytes).unwrap_or(record)
     }
 
     /// Stores a cell that fits the type in a record that [`start`] has begun.
     pub fn write(self, record: &mut [u8], cell: Cell<'_>) {
-        let start = HEADER_BYTES + bitmap_bytes(field_count(record).unwrap_or(0)) + self.offset;
+        let count = field_count(record).unwrap_or(0);
+        debug_assert!(
+            self.position < count,
+            "the record was begun with this field"
+        );
+
+        let start = self.start(count);
         let size = self.field_type.size_bytes();
         let bytes = &mut record[start..start + size];
         match cell {
-            Cell::Absent | Cell::Null => {
-                record[HEADER_BYTES + self.position / 8] |= 1 << (self.position % 8)
-            }
+            Cell::Absent | Cell::Null => record[self.bitmap_byte()] |= self.null_bit(),
             Cell::Integer(value) => bytes.copy_from_slice(&value.to_be_bytes()[8 - size..]),
             Cell::Float(value) => bytes.copy_from_slice(&value.to_be_bytes()),
             Cell::Text(text) => {
-                bytes[..2].copy_from_slice(&(text.len() as u16).to_be_bytes());
-                bytes[2..2 + text.len()].copy_from_slice(text);
+                let (length, padded) = bytes.split_at_mut(LENGTH_BYTES);
+                length.copy_from_slice(&(text.len() as u16).to_be_bytes());
+                padded[..text.len()].copy_from_slice(text);
             }
         }
     }
@@ -260,4 +164,55 @@ pub(crate) fn start(record: &mut Vec<u8>, field_count: usize, value_bytes: usize
     record.clear();
     record.extend((field_count as u16).to_be_bytes());
     record.resize(HEADER_BYTES + bitmap_bytes(field_count) + value_bytes, 0);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RECORD: [u8; 10] = [0, 3, 0b010, 1, 2, 0, 0, 1, b'a', 0];
+
+    fn place(position: usize, offset: usize, field_type: FieldType) -> Place {
+        Place {
+            position,
+            offset,
+            field_type,
+        }
+    }
+
+    #[test]
+    fn writes_and_reads_the_documented_record() {
+        let fields = [
+            (place(0, 0, FieldType::Short), Cell::Integer(258)),
+            (place(1, 2, FieldType::Bool), Cell::Null),
+            (place(2, 3, FieldType::Varchar(2)), Cell::Text(b"a")),
+        ];
+        let mut record = Vec::new();
+        start(&mut record, 3, 7);
+        for (place, cell) in fields {
+            place.write(&mut record, cell);
+            assert_eq!(place.read(&RECORD).unwrap(), cell);
+        }
+        assert_eq!(record, RECORD);
+    }
+
+    #[test]
+    fn a_field_added_later_is_absent_which_differs_from_null() {
+        let added = place(3, 7, FieldType::Long);
+        assert_eq!(added.read(&RECORD).unwrap(), Cell::Absent);
+        assert_ne!(
+            added.identity(&RECORD),
+            place(1, 2, FieldType::Bool).identity(&RECORD)
+        );
+    }
+
+    #[test]
+    fn refuses_a_short_record_and_an_overlong_text() {
+        let text = place(2, 3, FieldType::Varchar(2));
+        assert!(text.read(&RECORD[..9]).is_err());
+
+        let mut record = RECORD;
+        record[7] = 3;
+        assert!(text.read(&record).is_err());
+    }
 }
