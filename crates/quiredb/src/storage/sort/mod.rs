@@ -1,18 +1,29 @@
-//! Holding more entries than memory has room for: in arrival order, or sorted by key.
+//! Holding more entries than memory has room for.
+//!
+//! A [`Spool`] gives its entries back in the order of arrival, and a [`Sorter`] in the order of
+//! their keys. Both overflow into temporary files, which vanish when they are closed.
 
+mod frame;
+mod merge;
+mod run;
 mod sorter;
 mod spool;
 
 use std::sync::LazyLock;
 
-pub(crate) use sorter::{Sorted, Sorter};
+pub(crate) use merge::Sorted;
+pub(crate) use sorter::Sorter;
 pub(crate) use spool::{Spool, SpoolReader, temporary_file, temporary_file_failed};
+
+/// The most threads that are used unless more are asked for.
+const MOST_DEFAULT_THREADS: usize = 8;
 
 /// What a piece of work may use of the machine.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     /// 0 for as many as there are cores.
     pub threads: usize,
+    /// How much a sort keeps in memory before it writes to a file.
     pub sort_bytes: usize,
 }
 
@@ -29,10 +40,10 @@ impl Budget {
     /// Counting the cores reads several files, so it waits until some work is long enough to ask.
     pub fn threads(self) -> usize {
         static CORES: LazyLock<usize> = LazyLock::new(|| {
-            std::thread::available_parallelism()
-                .map_or(1, usize::from)
-                .min(8)
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            cores.min(MOST_DEFAULT_THREADS)
         });
+
         if self.threads == 0 {
             *CORES
         } else {
