@@ -1,4 +1,6 @@
-//! A snapshot of nothing, for queries that read no table and so should keep no page from being reused.
+//! A snapshot of nothing, for queries that read no table.
+//!
+//! A real snapshot keeps the store from reusing pages, which such a query has no reason to do.
 
 use super::{Cursor, Entry, Snapshot, TreeId, TreeStats};
 use crate::common::error::{Error, Result};

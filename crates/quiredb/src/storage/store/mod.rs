@@ -1,9 +1,14 @@
 //! An ordered, transactional key-value store, as the rest of the engine sees it.
 //!
-//! A store holds numbered trees. Keys are non-empty and compare as bytes. Above this module, only the code that opens
-//! and names a database's files knows which store is behind the traits.
+//! A store holds numbered trees. Keys are non-empty and compare as bytes. Above this module, only
+//! the code that opens and names a database's files knows which store is behind the traits.
+//!
+//! A [`Store`] hands out any number of [`Snapshot`]s, each of which sees one commit for as long as
+//! it lives, and one [`WriteTxn`] at a time. Both are read by key, or through a [`Scan`] over some
+//! [`KeyRange`]s.
 
 mod empty;
+mod range;
 mod scan;
 mod system;
 
@@ -11,7 +16,8 @@ use std::path::Path;
 use std::time::Duration;
 
 pub(crate) use empty::EmptySnapshot;
-pub(crate) use scan::{Direction, KeyRange, Scan, split_range};
+pub(crate) use range::KeyRange;
+pub(crate) use scan::{Scan, split_range};
 pub(crate) use system::{folder_of, reserve_standard_descriptors, sync_folder_of};
 
 use crate::common::error::Result;
@@ -19,7 +25,8 @@ use crate::common::monitor::Monitor;
 
 pub(crate) type TreeId = u32;
 
-/// How much a commit does to survive a crash of the whole machine. A killed process loses nothing in any mode.
+/// How much a commit does to survive a crash of the whole machine. A killed process loses nothing
+/// in any mode.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Durability {
@@ -30,6 +37,13 @@ pub enum Durability {
     NoMetaSync,
     /// No sync: a power cut may damage the file.
     Off,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Direction {
+    #[default]
+    Forward,
+    Backward,
 }
 
 /// A key and its value, borrowed from a transaction.
@@ -45,11 +59,14 @@ pub(crate) struct TreeStats {
     pub size_bytes: u64,
 }
 
+/// How a write transaction is to begin and to commit.
 pub(crate) struct WriteRequest<'a> {
     pub durability: Durability,
     pub lock_timeout: Duration,
-    /// Whether the transaction stays open after the call that began it, and so may end on another thread.
+    /// Whether the transaction stays open after the call that began it, and so may end on another
+    /// thread.
     pub outlives_call: bool,
+    /// Hears of the wait for the write lock, and may interrupt it.
     pub monitor: &'a Monitor,
 }
 
@@ -66,8 +83,8 @@ pub(crate) trait Store: Send + Sync {
     /// How much room it takes, with the pages that are free or kept for snapshots.
     fn used_bytes(&self) -> Result<u64>;
 
-    /// Keeps everyone else from opening the store until it is dropped. Fails if someone has it open, or if its path no
-    /// longer leads to it.
+    /// Keeps everyone else from opening the store until it is dropped. Fails if someone has it
+    /// open, or if its path no longer leads to it.
     fn exclude_others(&self) -> Result<()>;
 
     /// Makes more room, after a write failed with `Signal::MapFull`.
@@ -75,7 +92,8 @@ pub(crate) trait Store: Send + Sync {
 }
 
 pub(crate) trait Snapshot: Send + Sync {
-    /// A number that every commit raises. A write transaction has the number that it will commit as.
+    /// A number that every commit raises. A write transaction has the number that it will commit
+    /// as.
     fn version(&self) -> u64;
 
     /// Trees are numbered from 0 without gaps, and never cease to exist.
@@ -99,10 +117,12 @@ pub(crate) trait Snapshot: Send + Sync {
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>>;
 }
 
+/// A transaction that reads its own changes. Nobody else sees them before the commit.
 pub(crate) trait WriteTxn: Snapshot {
     /// Makes sure that the first `count` trees exist.
     fn create_trees(&mut self, count: u32) -> Result<()>;
 
+    /// Adds an entry, or replaces the value under its key.
     fn put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()>;
 
     /// Adds an entry, unless the key is taken: then it returns the value that is there.
@@ -111,17 +131,21 @@ pub(crate) trait WriteTxn: Snapshot {
     /// Adds an entry if its key is above all others, packing pages full. Returns whether it was.
     fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool>;
 
+    /// Removes the entry under `key`, if there is one.
     fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()>;
 
+    /// Removes every entry of a tree.
     fn clear(&mut self, tree: TreeId) -> Result<()>;
 
-    /// Keeps other processes from opening the store until this transaction ends. Returns false if one has it open.
+    /// Keeps other processes from opening the store until this transaction ends. Returns false if
+    /// one has it open.
     fn exclude_other_processes(&mut self) -> Result<bool>;
 
     /// Dropping a transaction instead rolls it back.
     fn commit(self: Box<Self>) -> Result<()>;
 }
 
+/// A position in one tree. The entries that it gives last as long as the transaction, `'t`.
 pub(crate) trait Cursor<'t>: Send + Sync {
     /// Goes to the first entry at or after `key`, or backward to the last entry before it.
     /// An empty key stands for the end of the tree that `direction` starts from.

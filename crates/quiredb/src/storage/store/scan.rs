@@ -1,86 +1,16 @@
-//! Walking a range of keys, a batch at a time.
+//! Walking ranges of keys, a batch at a time.
+//!
+//! A cursor is called through a trait object, so asking it for many entries at once spreads the
+//! cost of the call. A [`Scan`] does that, and cuts each batch off where its range ends.
 
-use super::{Cursor, Entry, Snapshot, TreeId};
+use super::range::KeyRange;
+use super::{Cursor, Direction, Entry, Snapshot, TreeId};
 use crate::common::error::Result;
 
-/// Batches start small, for queries that stop early, and double up to this.
+// Batches start small, for queries that stop early, and then grow.
+const FIRST_BATCH: usize = 2;
+const BATCH_GROWTH: usize = 4;
 const LARGEST_BATCH: usize = 64;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Direction {
-    #[default]
-    Forward,
-    Backward,
-}
-
-/// The keys from `start` up to but not including `end`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct KeyRange {
-    pub start: Vec<u8>,
-    pub end: Option<Vec<u8>>,
-}
-
-impl KeyRange {
-    pub fn all() -> Self {
-        Self::default()
-    }
-
-    pub fn starting_at(start: Vec<u8>) -> Self {
-        Self { start, end: None }
-    }
-
-    /// The keys that begin with `prefix`.
-    pub fn with_prefix(prefix: Vec<u8>) -> Self {
-        Self {
-            end: Self::after_prefix(prefix.clone()),
-            start: prefix,
-        }
-    }
-
-    /// The lowest key above all that begin with `prefix`, if there is one.
-    pub fn after_prefix(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
-        let last = prefix.iter().rposition(|byte| *byte != 0xFF)?;
-        prefix.truncate(last + 1);
-        prefix[last] += 1;
-        Some(prefix)
-    }
-
-    pub fn is_empty(&self) -> bool {
-        !self.ends_after(&self.start)
-    }
-
-    pub fn contains(&self, key: &[u8]) -> bool {
-        self.ends_after(key) && key >= self.start.as_slice()
-    }
-
-    fn ends_after(&self, key: &[u8]) -> bool {
-        self.end.as_deref().is_none_or(|end| key < end)
-    }
-
-    pub fn intersect(self, other: Self) -> Self {
-        let end = match (self.end, other.end) {
-            (Some(a), Some(b)) => Some(a.min(b)),
-            (a, b) => a.or(b),
-        };
-        Self {
-            start: self.start.max(other.start),
-            end,
-        }
-    }
-
-    /// Sorts `ranges` and joins those that touch, so that no key is in two.
-    pub fn merge(ranges: &mut Vec<Self>) {
-        ranges.retain(|range| !range.is_empty());
-        ranges.sort_unstable_by(|a, b| a.start.cmp(&b.start));
-        ranges.dedup_by(|next, kept| {
-            let touches = kept.end.as_ref().is_none_or(|end| next.start <= *end);
-            if touches {
-                kept.end = kept.end.take().zip(next.end.take()).map(|(a, b)| a.max(b));
-            }
-            touches
-        });
-    }
-}
 
 /// The entries of some key ranges of one tree, in order.
 pub(crate) struct Scan<'t> {
@@ -88,28 +18,31 @@ pub(crate) struct Scan<'t> {
     direction: Direction,
     /// The ranges still to walk, with the current one last.
     ranges: Vec<KeyRange>,
+    /// Whether the cursor is already inside the current range.
     is_in_range: bool,
-    batch: Vec<Entry<'t>>,
+    /// How many entries to ask the cursor for next.
     batch_size: usize,
+    /// The batch that `advance` hands out one by one.
+    batch: Vec<Entry<'t>>,
+    /// How much of it has been handed out.
     taken: usize,
 }
 
 impl<'t> Scan<'t> {
     /// A scan with nothing to walk yet.
     pub fn new(snapshot: &'t dyn Snapshot, tree: TreeId) -> Result<Self> {
-        let (ranges, batch) = (Vec::new(), Vec::new());
-        let cursor = snapshot.cursor(tree)?;
         Ok(Self {
-            cursor,
+            cursor: snapshot.cursor(tree)?,
             direction: Direction::Forward,
-            ranges,
+            ranges: Vec::new(),
             is_in_range: false,
-            batch,
             batch_size: 0,
+            batch: Vec::new(),
             taken: 0,
         })
     }
 
+    /// A forward scan of one range.
     pub fn over(snapshot: &'t dyn Snapshot, tree: TreeId, range: KeyRange) -> Result<Self> {
         let mut scan = Self::new(snapshot, tree)?;
         scan.restart(vec![range], Direction::Forward);
@@ -121,7 +54,10 @@ impl<'t> Scan<'t> {
         if direction == Direction::Forward {
             ranges.reverse();
         }
-        (self.ranges, self.direction, self.is_in_range, self.taken) = (ranges, direction, false, 0);
+        self.ranges = ranges;
+        self.direction = direction;
+        self.is_in_range = false;
+        self.taken = 0;
         self.batch.clear();
     }
 
@@ -133,6 +69,7 @@ impl<'t> Scan<'t> {
             self.next_batch(&mut batch)?;
             self.batch = batch;
         }
+
         let entry = self.batch.get(self.taken).copied();
         self.taken += usize::from(entry.is_some());
         Ok(entry)
@@ -141,28 +78,38 @@ impl<'t> Scan<'t> {
     /// Replaces `batch` with the next entries. It is left empty at the end.
     pub fn next_batch(&mut self, batch: &mut Vec<Entry<'t>>) -> Result<()> {
         batch.clear();
-        while let (Some(range), true) = (self.ranges.last(), batch.is_empty()) {
-            let mut has_more = true;
+        while batch.is_empty() && !self.is_finished() {
+            self.is_in_range = self.read_current_range(batch)?;
             if !self.is_in_range {
-                let first = first_entry(&mut *self.cursor, range, self.direction)?;
-                (has_more, self.batch_size) = (first.is_some(), 2);
-                batch.extend(first);
-            }
-            if has_more {
-                let wanted = batch.len() + self.batch_size;
-                self.cursor.read(self.direction, self.batch_size, batch)?;
-                if batch.last().is_some_and(|last| !range.contains(last.key)) {
-                    batch.truncate(batch.partition_point(|entry| range.contains(entry.key)));
-                }
-                has_more = batch.len() == wanted;
-                self.batch_size = (self.batch_size * 4).min(LARGEST_BATCH);
-            }
-            self.is_in_range = has_more;
-            if !has_more {
                 self.ranges.pop();
             }
         }
         Ok(())
+    }
+
+    /// Adds some entries of the current range to `batch`, and returns whether it may have more.
+    #[inline]
+    fn read_current_range(&mut self, batch: &mut Vec<Entry<'t>>) -> Result<bool> {
+        let Some(range) = self.ranges.last() else {
+            return Ok(false);
+        };
+        if !self.is_in_range {
+            let Some(first) = first_entry(&mut *self.cursor, range, self.direction)? else {
+                return Ok(false);
+            };
+            batch.push(first);
+            self.batch_size = FIRST_BATCH;
+        }
+
+        let wanted = batch.len() + self.batch_size;
+        self.cursor.read(self.direction, self.batch_size, batch)?;
+        self.batch_size = (self.batch_size * BATCH_GROWTH).min(LARGEST_BATCH);
+
+        // The cursor knows nothing of the range, and may have gone past its end.
+        if batch.last().is_some_and(|last| !range.contains(last.key)) {
+            batch.truncate(batch.partition_point(|entry| range.contains(entry.key)));
+        }
+        Ok(batch.len() == wanted)
     }
 
     /// Whether it is known that no batch is left.
@@ -170,11 +117,17 @@ impl<'t> Scan<'t> {
         self.ranges.is_empty()
     }
 
-    /// If a forward scan is in the middle of its last range, ends it and returns what lies after `last_key`.
+    /// If a forward scan is in the middle of its last range, ends it and returns what lies after
+    /// `last_key`.
     pub fn take_rest(&mut self, last_key: &[u8]) -> Option<KeyRange> {
         let is_midway =
             self.is_in_range && self.direction == Direction::Forward && self.ranges.len() == 1;
-        let range = self.ranges.pop_if(|_| is_midway)?;
+        if !is_midway {
+            return None;
+        }
+
+        let range = self.ranges.pop()?;
+        // The lowest key above another is that key followed by a zero.
         Some(KeyRange {
             start: [last_key, &[0]].concat(),
             end: range.end,
@@ -190,6 +143,7 @@ impl<'t> Iterator for Scan<'t> {
     }
 }
 
+/// Moves `cursor` to the entry of `range` that a walk in `direction` meets first.
 fn first_entry<'t>(
     cursor: &mut dyn Cursor<'t>,
     range: &KeyRange,
@@ -197,14 +151,15 @@ fn first_entry<'t>(
 ) -> Result<Option<Entry<'t>>> {
     let from = match direction {
         Direction::Forward => &range.start,
+        // To a cursor, the empty key stands for the end of the tree.
         Direction::Backward => range.end.as_deref().unwrap_or_default(),
     };
-    Ok(cursor
-        .seek(from, direction)?
-        .filter(|entry| range.contains(entry.key)))
+    let found = cursor.seek(from, direction)?;
+    Ok(found.filter(|entry| range.contains(entry.key)))
 }
 
-/// Cuts `range` into at most `2^halvings` parts, each time midway between the first and last key that it holds.
+/// Cuts `range` into at most `2^halvings` parts, each time midway between the first and last key
+/// that it holds.
 pub(crate) fn split_range(
     cursor: &mut dyn Cursor<'_>,
     range: KeyRange,
@@ -212,38 +167,99 @@ pub(crate) fn split_range(
 ) -> Result<Vec<KeyRange>> {
     let first = first_entry(cursor, &range, Direction::Forward)?;
     let last = first_entry(cursor, &range, Direction::Backward)?;
-    let middle = first
-        .zip(last)
-        .and_then(|(first, last)| midpoint(first.key, last.key));
-    let Some(middle) = middle.filter(|middle| halvings > 0 && range.contains(middle)) else {
+    let middle = match (first, last) {
+        (Some(first), Some(last)) if halvings > 0 => midpoint(first.key, last.key),
+        _ => None,
+    };
+    let Some(middle) = middle.filter(|middle| range.contains(middle)) else {
         return Ok(vec![range]);
     };
-    let mut parts = split_range(
-        cursor,
-        KeyRange {
-            start: range.start,
-            end: Some(middle.clone()),
-        },
-        halvings - 1,
-    )?;
-    parts.extend(split_range(
-        cursor,
-        KeyRange {
-            start: middle,
-            end: range.end,
-        },
-        halvings - 1,
-    )?);
+
+    let lower = KeyRange {
+        start: range.start,
+        end: Some(middle.clone()),
+    };
+    let upper = KeyRange {
+        start: middle,
+        end: range.end,
+    };
+    let mut parts = split_range(cursor, lower, halvings - 1)?;
+    parts.extend(split_range(cursor, upper, halvings - 1)?);
     Ok(parts)
 }
 
+/// A key about halfway between two, judged by the eight bytes after those that they share.
 fn midpoint(low: &[u8], high: &[u8]) -> Option<Vec<u8>> {
     let shared = low.iter().zip(high).take_while(|(a, b)| a == b).count();
-    let window = |key: &[u8]| {
-        u64::from_be_bytes(std::array::from_fn(|i| {
-            key.get(shared + i).copied().unwrap_or(0)
-        }))
+    let as_number = |key: &[u8]| {
+        let padded = std::array::from_fn(|i| key.get(shared + i).copied().unwrap_or(0));
+        u64::from_be_bytes(padded)
     };
-    let (from, to) = (window(low), window(high));
-    (from < to).then(|| [&low[..shared], &from.midpoint(to).to_be_bytes()].concat())
+
+    let from = as_number(low);
+    let to = as_number(high);
+    if from >= to {
+        return None;
+    }
+    Some([&low[..shared], &from.midpoint(to).to_be_bytes()].concat())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::lmdb::Lmdb;
+    use crate::storage::store::WriteTxn;
+    use crate::storage::tests::{MAP, begin_write};
+
+    /// A transaction whose tree 0 has the one-byte keys from 0 to 199.
+    fn numbers() -> Box<dyn WriteTxn> {
+        let mut txn = begin_write(&Lmdb::temporary(MAP).unwrap());
+        txn.create_trees(1).unwrap();
+        for n in 0..200 {
+            txn.put(0, &[n], b"").unwrap();
+        }
+        txn
+    }
+
+    fn range(start: u8, end: u8) -> KeyRange {
+        KeyRange {
+            start: vec![start],
+            end: Some(vec![end]),
+        }
+    }
+
+    fn keys(txn: &dyn Snapshot, ranges: &[KeyRange], direction: Direction) -> Vec<u8> {
+        let mut scan = Scan::new(txn, 0).unwrap();
+        scan.restart(ranges.to_vec(), direction);
+        scan.map(|entry| entry.unwrap().key[0]).collect()
+    }
+
+    #[test]
+    fn walks_several_ranges_in_both_directions() {
+        let txn = numbers();
+        let ranges = [range(1, 4), range(7, 7), range(198, 220), range(230, 240)];
+        assert_eq!(
+            keys(&*txn, &ranges, Direction::Forward),
+            [1, 2, 3, 198, 199]
+        );
+        assert_eq!(
+            keys(&*txn, &ranges, Direction::Backward),
+            [199, 198, 3, 2, 1]
+        );
+    }
+
+    #[test]
+    fn the_rest_of_a_scan_splits_into_parts_that_hold_each_key_once() {
+        let txn = numbers();
+        let mut scan = Scan::over(&*txn, 0, KeyRange::all()).unwrap();
+        let mut batch = Vec::new();
+        scan.next_batch(&mut batch).unwrap();
+        let rest = scan.take_rest(batch.last().unwrap().key).unwrap();
+        assert!(scan.is_finished());
+
+        let parts = split_range(&mut *txn.cursor(0).unwrap(), rest, 2).unwrap();
+        assert_eq!(parts.len(), 4);
+        let expected = Vec::from_iter(batch.len() as u8..200);
+        assert_eq!(keys(&*txn, &parts, Direction::Forward), expected);
+    }
 }

@@ -5,11 +5,14 @@ use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
 use std::path::Path;
 
-/// Fills whichever of descriptors 0, 1 and 2 the host program has closed. Call it before opening a file for writing.
+/// Fills whichever of descriptors 0, 1 and 2 the host program has closed. Call it before opening a
+/// file for writing.
 ///
-/// Otherwise that file could become standard error, and the host's next message would be written into it.
+/// Otherwise that file could become standard error, and the host's next message would be written
+/// into it.
 pub(crate) fn reserve_standard_descriptors() {
-    // The system hands out the lowest free number. Writes to a read-only filler fail, as they did while it was closed.
+    // The system hands out the lowest free number. Writes to a read-only filler fail, as they did
+    // while it was closed.
     while let Ok(filler) = File::open("/dev/null") {
         if filler.as_raw_fd() > libc::STDERR_FILENO {
             return;
@@ -28,16 +31,16 @@ pub(crate) fn folder_of(path: &Path) -> &Path {
 /// Makes the name of a new or renamed file last through a power cut.
 pub(crate) fn sync_folder_of(path: &Path) -> io::Result<()> {
     let synced = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
-    match synced {
-        // A folder that may not be listed cannot be synced, nor can one on some file systems. Nobody could do better.
-        Err(cause)
-            if matches!(
-                cause.kind(),
-                ErrorKind::PermissionDenied | ErrorKind::InvalidInput
-            ) =>
-        {
-            Ok(())
-        }
-        other => other,
+    // A folder that may not be listed cannot be synced, nor can one on some file systems. There is
+    // no other way to do it, so that does not count as a failure.
+    let is_impossible = |cause: &io::Error| {
+        matches!(
+            cause.kind(),
+            ErrorKind::PermissionDenied | ErrorKind::InvalidInput
+        )
+    };
+    if synced.as_ref().is_err_and(is_impossible) {
+        return Ok(());
     }
+    synced
 }
