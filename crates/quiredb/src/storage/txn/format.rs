@@ -1,7 +1,8 @@
 //! The mark that makes a store a Quire database, and the version of the format in it.
 //!
-//! New files get the newest version. An older file keeps its own, so that the release that made it can still open it,
-//! until something must be stored that this release would misread or fail to keep up to date.
+//! New files get the newest version. An older file keeps its own, so that the release that made it
+//! can still open it, until something must be stored that the older release would misread or fail
+//! to keep up to date.
 
 use super::Txn;
 use super::meta::{FIRST_USER_TREE, META};
@@ -58,10 +59,11 @@ impl Txn {
         Ok(version == NEWEST_VERSION)
     }
 
-    /// Raises the file to the newest version as part of this transaction, and returns whether it has that version now.
+    /// Raises the file to the newest version as part of this transaction, and returns whether it
+    /// has that version now.
     ///
-    /// It is not raised while another process has it open, since that may be an older release. Derived data, which the
-    /// database can do without, is then left out.
+    /// It is not raised while another process has it open, since that may be an older release.
+    /// Derived data, which the database can do without, is then left out.
     pub fn try_raise_format(&mut self) -> Result<bool> {
         if self.has_newest_format()? {
             return Ok(true);
@@ -92,38 +94,26 @@ impl Txn {
 mod tests {
     use std::fs;
     use std::path::{Path, PathBuf};
-    use std::time::Duration;
 
     use super::*;
-    use crate::common::monitor::Monitor;
     use crate::storage::lmdb::{Lmdb, MapOptions, pretend_other_process};
-    use crate::storage::store::{Durability, Store, WriteRequest};
+    use crate::storage::store::Store;
+    use crate::storage::tests::{MAP, begin_write};
 
     const OPTIONS: MapOptions = MapOptions {
         create: false,
-        immutable: false,
-        map_bytes: None,
-        lock_timeout: Duration::ZERO,
+        ..MAP
     };
 
     fn copy_of_version_1(folder: &Path) -> PathBuf {
         let path = folder.join("db");
-        fs::copy(
-            concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats/1.quire"),
-            &path,
-        )
-        .unwrap();
+        let original = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/formats/1.quire");
+        fs::copy(original, &path).unwrap();
         path
     }
 
     fn begin(store: &Lmdb) -> Txn {
-        let request = WriteRequest {
-            durability: Durability::Off,
-            lock_timeout: Duration::ZERO,
-            outlives_call: false,
-            monitor: &Monitor::default(),
-        };
-        Txn::write(store.begin_write(&request).unwrap(), &Default::default()).unwrap()
+        Txn::write(begin_write(store), &Default::default()).unwrap()
     }
 
     fn version(store: &Lmdb) -> u32 {

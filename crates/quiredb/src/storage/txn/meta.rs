@@ -1,14 +1,20 @@
-//! The engine's own trees.
+//! The engine's own trees, which come before those of tables and indexes.
 
 use super::Txn;
 use crate::common::error::{Error, Result};
 use crate::storage::store::TreeId;
 
+/// Single facts about the database, such as the version of its format.
 pub(crate) const META: TreeId = 0;
+/// The definitions of tables and their indexes.
 pub(crate) const CATALOG: TreeId = 1;
+/// Lists of member names, by shape id.
 pub(crate) const SHAPES: TreeId = 2;
+/// The last value of each sequence.
 pub(crate) const SEQUENCES: TreeId = 3;
+/// The log of changes.
 pub(crate) const HISTORY: TreeId = 4;
+/// The files that are stored in the database.
 pub(crate) const FILES: TreeId = 5;
 /// Trees 6 and 7 are kept for later versions.
 pub(crate) const FIRST_USER_TREE: TreeId = 8;
@@ -25,8 +31,8 @@ impl Txn {
 }
 
 pub(crate) fn number_in(payload: &[u8]) -> Result<u64> {
-    payload
-        .try_into()
-        .map(u64::from_be_bytes)
-        .map_err(|_| Error::damaged("a stored number has the wrong size"))
+    let Ok(bytes) = payload.try_into() else {
+        return Err(Error::damaged("a stored number has the wrong size"));
+    };
+    Ok(u64::from_be_bytes(bytes))
 }

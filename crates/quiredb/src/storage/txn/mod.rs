@@ -1,7 +1,16 @@
 //! A transaction on a Quire file: the store's, plus checksums, shapes and partial rollback.
+//!
+//! Everything above this module reads and writes through a [`Txn`]. It adds three things:
+//!
+//! - [`Txn::payload`] and [`Txn::put_payload`] check and add checksums. The other methods take
+//!   values as they are stored.
+//! - [`Txn::shape`] finds the member names of a stored object.
+//! - [`Txn::mark`] and [`Txn::roll_back_to`] undo a part of the transaction.
 
 pub(crate) mod format;
 pub(crate) mod meta;
+mod shape;
+mod shape_registry;
 mod shapes;
 mod undo;
 
@@ -13,7 +22,7 @@ use undo::UndoLog;
 
 use crate::common::error::{Result, err};
 use crate::storage::codec::checksum;
-use crate::storage::store::{Entry, KeyRange, Scan, Snapshot, TreeId, WriteTxn};
+use crate::storage::store::{Direction, Entry, KeyRange, Scan, Snapshot, TreeId, WriteTxn};
 
 pub(crate) struct Txn {
     access: Access,
@@ -76,18 +85,18 @@ impl Txn {
         Scan::over(self.snapshot(), tree, range)
     }
 
+    /// The entry with the highest key.
     pub fn last(&self, tree: TreeId) -> Result<Option<Entry<'_>>> {
-        self.snapshot()
-            .cursor(tree)?
-            .seek(&[], crate::storage::store::Direction::Backward)
+        self.snapshot().cursor(tree)?.seek(&[], Direction::Backward)
     }
 
-    /// The checked payload under `key`.
+    /// The payload under `key`, once its checksum has been verified.
     pub fn payload(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
-        let value = self.snapshot().get(tree, key)?;
-        let verified =
-            |value| checksum::verified(Entry { key, value }).map(|_| checksum::strip(value));
-        value.map(verified).transpose()
+        let Some(value) = self.snapshot().get(tree, key)? else {
+            return Ok(None);
+        };
+        checksum::verified(Entry { key, value })?;
+        Ok(Some(checksum::strip(value)))
     }
 
     /// Stores `payload` with its checksum.
@@ -125,11 +134,11 @@ impl Txn {
     /// Stores an entry whose key is likely, but not sure, to be above all others.
     #[inline]
     pub fn append_or_put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
-        if self.append(tree, key, value)? {
-            Ok(())
-        } else {
-            self.put(tree, key, value)
+        let was_added = self.append(tree, key, value)?;
+        if !was_added {
+            self.put(tree, key, value)?;
         }
+        Ok(())
     }
 
     pub fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {
@@ -139,19 +148,15 @@ impl Txn {
 
     pub fn clear(&mut self, tree: TreeId) -> Result<()> {
         let Writing { store, undo, .. } = self.writing()?;
-        if undo.is_recording() {
-            Scan::over(&**store, tree, KeyRange::all())?.try_for_each(|entry| {
-                entry.and_then(|entry| undo.remember(tree, entry.key, Some(entry.value)))
-            })?;
-        }
-        store.clear(tree)
+        undo.clear(&mut **store, tree)
     }
 
-    /// A point to roll back to. It must be released, like any mark made after it, in the reverse order of making.
+    /// A point to roll back to. Marks must be released, and in the reverse order of their making.
     pub fn mark(&mut self) -> Result<Mark> {
         Ok(self.writing()?.undo.mark())
     }
 
+    /// Gives up `mark` and those made after it. The changes since then stay.
     pub fn release(&mut self, mark: Mark) {
         if let Access::Write(writing) = &mut self.access {
             writing.undo.release(mark);
@@ -161,16 +166,21 @@ impl Txn {
     /// Undoes every change since `mark`, which stays in force.
     pub fn roll_back_to(&mut self, mark: Mark) -> Result<()> {
         let Writing { store, undo, .. } = self.writing()?;
+        // A log without a mark records nothing, so this cannot be redone.
         undo.roll_back(&mut **store, mark, &mut UndoLog::default())
     }
 
     /// Runs `read` on the state as it was at `mark`.
+    ///
+    /// The later changes are undone and then made again. If `read` fails, they stay undone.
     pub fn as_of<T>(&mut self, mark: Mark, read: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
         let mut redo = UndoLog::default();
         let present = redo.mark();
         let Writing { store, undo, .. } = self.writing()?;
         undo.roll_back(&mut **store, mark, &mut redo)?;
+
         let outcome = read(self)?;
+
         let Writing { store, undo, .. } = self.writing()?;
         redo.roll_back(&mut **store, present, undo)?;
         Ok(outcome)

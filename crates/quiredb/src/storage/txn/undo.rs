@@ -1,24 +1,83 @@
 //! Partial rollback, for savepoints and for statements that fail inside a transaction.
 //!
-//! While a mark is in force, each change first records what it replaces. This asks nothing of the store, and a mark
-//! costs nothing until something is written.
+//! While a mark is in force, each change first records what it replaces. This asks nothing of the
+//! store, and a mark costs nothing until something is written.
+//!
+//! Rolling back reads the log from its end, so each record has its lengths last:
+//!
+//! ```text
+//! key | old value | tree: u32 | key length: u32 | value length, or ABSENT: u32
+//! ```
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::storage::sort::{temporary_file, temporary_file_failed};
-use crate::storage::store::{TreeId, WriteTxn};
+use crate::storage::store::{KeyRange, Scan, TreeId, WriteTxn};
 
+/// Records move to a temporary file whenever there are more than this in memory.
 const MEMORY_BYTES: usize = 16 << 20;
-/// A record is the key, the old value, and a trailer of three numbers: tree, key length, value length.
-const TRAILER_BYTES: usize = 12;
+/// Stands in place of the value's length if the key had no entry.
 const ABSENT: u32 = u32::MAX;
 
+/// A point in a transaction that it can be rolled back to.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Mark {
+    /// How long the log was.
     position: u64,
+    /// How many marks were in force, this one included.
     depth: usize,
+}
+
+/// What one change replaced.
+struct Record<'a> {
+    tree: TreeId,
+    key: &'a [u8],
+    old_value: Option<&'a [u8]>,
+}
+
+impl<'a> Record<'a> {
+    #[inline]
+    fn push_to(&self, buffer: &mut Vec<u8>) {
+        buffer.extend_from_slice(self.key);
+        let mut value_bytes = ABSENT;
+        if let Some(value) = self.old_value {
+            buffer.extend_from_slice(value);
+            value_bytes = value.len() as u32;
+        }
+        let trailer = [self.tree, self.key.len() as u32, value_bytes];
+        buffer.extend_from_slice(trailer.map(u32::to_le_bytes).as_flattened());
+    }
+
+    /// Takes the last record off the end of `bytes`.
+    fn pop_from(bytes: &mut &'a [u8]) -> Option<Self> {
+        let value_bytes = pop_number(bytes)?;
+        let key_bytes = pop_number(bytes)?;
+        let tree = pop_number(bytes)?;
+        let old_value = match value_bytes {
+            ABSENT => None,
+            _ => Some(pop_bytes(bytes, value_bytes)?),
+        };
+        let key = pop_bytes(bytes, key_bytes)?;
+        Some(Self {
+            tree,
+            key,
+            old_value,
+        })
+    }
+}
+
+fn pop_number(bytes: &mut &[u8]) -> Option<u32> {
+    let (rest, number) = bytes.split_last_chunk()?;
+    *bytes = rest;
+    Some(u32::from_le_bytes(*number))
+}
+
+fn pop_bytes<'a>(bytes: &mut &'a [u8], count: u32) -> Option<&'a [u8]> {
+    let (rest, last) = bytes.split_at(bytes.len().checked_sub(count as usize)?);
+    *bytes = rest;
+    Some(last)
 }
 
 #[derive(Default)]
@@ -27,12 +86,14 @@ pub(super) struct UndoLog {
     buffer: Vec<u8>,
     /// Older ones, in chunks of whole records.
     file: Option<File>,
+    /// Where each chunk ends in the file.
     chunk_ends: Vec<u64>,
+    /// How many marks are in force.
     marks: usize,
 }
 
 impl UndoLog {
-    pub fn is_recording(&self) -> bool {
+    fn is_recording(&self) -> bool {
         self.marks > 0
     }
 
@@ -60,29 +121,29 @@ impl UndoLog {
         }
     }
 
+    /// Records that `key` held `old_value` before a change, if any mark is in force.
     #[inline]
     pub fn remember(&mut self, tree: TreeId, key: &[u8], old_value: Option<&[u8]>) -> Result<()> {
         if !self.is_recording() {
             return Ok(());
         }
-        self.buffer.extend_from_slice(key);
-        self.buffer.extend_from_slice(old_value.unwrap_or_default());
-        let trailer = [
+
+        let record = Record {
             tree,
-            key.len() as u32,
-            old_value.map_or(ABSENT, |value| value.len() as u32),
-        ];
-        self.buffer
-            .extend_from_slice(trailer.map(u32::to_le_bytes).as_flattened());
+            key,
+            old_value,
+        };
+        record.push_to(&mut self.buffer);
         if self.buffer.len() > MEMORY_BYTES {
-            self.spill()
-        } else {
-            Ok(())
+            self.spill()?;
         }
+        Ok(())
     }
 
+    /// Moves the buffer to the file, as its last chunk.
     fn spill(&mut self) -> Result<()> {
-        let (start, end) = (self.spilled_bytes(), self.position());
+        let start = self.spilled_bytes();
+        let end = self.position();
         let file = match &mut self.file {
             Some(file) => file,
             none => none.insert(temporary_file()?),
@@ -94,14 +155,16 @@ impl UndoLog {
         Ok(())
     }
 
+    /// Moves the file's last chunk back into the buffer, which is empty.
     fn reload(&mut self) -> Result<()> {
-        if let (Some(end), Some(file)) = (self.chunk_ends.pop(), &self.file) {
-            let start = self.spilled_bytes();
-            self.buffer.resize((end - start) as usize, 0);
-            file.read_exact_at(&mut self.buffer, start)
-                .map_err(temporary_file_failed)?;
-        }
-        Ok(())
+        let end = self.chunk_ends.pop();
+        let (Some(end), Some(file)) = (end, &self.file) else {
+            return Err(Error::internal("the undo log has no chunk to read back"));
+        };
+        let start = self.spilled_bytes();
+        self.buffer.resize((end - start) as usize, 0);
+        file.read_exact_at(&mut self.buffer, start)
+            .map_err(temporary_file_failed)
     }
 
     pub fn put(
@@ -112,6 +175,8 @@ impl UndoLog {
         value: &[u8],
     ) -> Result<()> {
         if self.is_recording() {
+            // For a new key, this one call both finds that there is no old value and stores the
+            // new.
             let old_value = store.insert(tree, key, value)?;
             self.remember(tree, key, old_value)?;
             if old_value.is_none() {
@@ -128,7 +193,18 @@ impl UndoLog {
         store.delete(tree, key)
     }
 
-    /// Puts back what was there at `mark`. These writes are changes in their turn, which `redo` may record.
+    pub fn clear(&mut self, store: &mut dyn WriteTxn, tree: TreeId) -> Result<()> {
+        if self.is_recording() {
+            for entry in Scan::over(&*store, tree, KeyRange::all())? {
+                let entry = entry?;
+                self.remember(tree, entry.key, Some(entry.value))?;
+            }
+        }
+        store.clear(tree)
+    }
+
+    /// Puts back what was there at `mark`. These writes are changes in their turn, which `redo` may
+    /// record.
     pub fn roll_back(
         &mut self,
         store: &mut dyn WriteTxn,
@@ -137,27 +213,106 @@ impl UndoLog {
     ) -> Result<()> {
         self.marks = mark.depth;
         while self.position() > mark.position {
-            let Some((record, trailer)) = self.buffer.split_last_chunk::<TRAILER_BYTES>() else {
+            if self.buffer.is_empty() {
                 self.reload()?;
-                continue;
-            };
-            let [tree, key_bytes, value_bytes] =
-                std::array::from_fn(|i| u32::from_le_bytes(trailer.as_chunks().0[i]));
-            let start = record.len()
-                - key_bytes as usize
-                - if value_bytes == ABSENT {
-                    0
-                } else {
-                    value_bytes as usize
-                };
-            let (key, value) = record[start..].split_at(key_bytes as usize);
-            if value_bytes == ABSENT {
-                redo.delete(store, tree, key)?
-            } else {
-                redo.put(store, tree, key, value)?
             }
-            self.buffer.truncate(start);
+
+            let mut rest = self.buffer.as_slice();
+            let Some(record) = Record::pop_from(&mut rest) else {
+                return Err(Error::internal("a record of the undo log is cut short"));
+            };
+            match record.old_value {
+                Some(value) => redo.put(store, record.tree, record.key, value)?,
+                None => redo.delete(store, record.tree, record.key)?,
+            }
+            self.buffer.truncate(rest.len());
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::tests::new_database;
+    use crate::storage::txn::Txn;
+    use crate::storage::txn::meta::FILES as TREE;
+
+    fn contents(txn: &Txn) -> String {
+        let mut entries = Vec::new();
+        for entry in txn.scan(TREE, KeyRange::all()).unwrap() {
+            let entry = entry.unwrap();
+            entries.push(format!(
+                "{}={}",
+                entry.key.escape_ascii(),
+                entry.value.escape_ascii()
+            ));
+        }
+        entries.join(" ")
+    }
+
+    #[test]
+    fn undoes_every_kind_of_change_back_to_each_mark() {
+        let mut txn = new_database();
+        txn.put(TREE, b"a", b"1").unwrap();
+        txn.put(TREE, b"b", b"").unwrap();
+
+        let outer = txn.mark().unwrap();
+        txn.put(TREE, b"a", b"2").unwrap();
+        txn.delete(TREE, b"b").unwrap();
+        txn.delete(TREE, b"missing").unwrap();
+        assert!(txn.append(TREE, b"c", b"3").unwrap());
+
+        let inner = txn.mark().unwrap();
+        txn.clear(TREE).unwrap();
+        txn.put(TREE, b"d", b"4").unwrap();
+        assert_eq!(contents(&txn), "d=4");
+
+        txn.roll_back_to(inner).unwrap();
+        assert_eq!(contents(&txn), "a=2 c=3");
+        txn.release(inner);
+        txn.roll_back_to(outer).unwrap();
+        assert_eq!(contents(&txn), "a=1 b=");
+    }
+
+    #[test]
+    fn a_look_at_the_past_keeps_the_present_and_the_mark() {
+        let mut txn = new_database();
+        txn.put(TREE, b"a", b"1").unwrap();
+        let mark = txn.mark().unwrap();
+        txn.put(TREE, b"a", b"2").unwrap();
+        txn.put(TREE, b"b", b"3").unwrap();
+
+        assert_eq!(txn.as_of(mark, |past| Ok(contents(past))).unwrap(), "a=1");
+        assert_eq!(contents(&txn), "a=2 b=3");
+        txn.roll_back_to(mark).unwrap();
+        assert_eq!(contents(&txn), "a=1");
+    }
+
+    #[test]
+    fn rolls_back_through_the_file_to_a_mark_inside_a_chunk() {
+        let mut txn = new_database();
+        let outer = txn.mark().unwrap();
+        txn.put(TREE, b"a", b"1").unwrap();
+        let inner = txn.mark().unwrap();
+        for n in 0..10 {
+            txn.put(TREE, b"a", &vec![n; MEMORY_BYTES / 4]).unwrap();
+        }
+        assert_eq!(txn.writing().unwrap().undo.chunk_ends.len(), 2);
+
+        txn.roll_back_to(inner).unwrap();
+        assert_eq!(contents(&txn), "a=1");
+        txn.roll_back_to(outer).unwrap();
+        assert_eq!(contents(&txn), "");
+    }
+
+    #[test]
+    fn keeps_nothing_without_a_mark() {
+        let mut log = UndoLog::default();
+        let mark = log.mark();
+        log.remember(TREE, b"a", None).unwrap();
+        log.release(mark);
+        log.remember(TREE, b"b", None).unwrap();
+        assert_eq!(log.position(), 0);
     }
 }
