@@ -2,7 +2,6 @@
 
 mod faulty;
 mod model;
-mod pages;
 
 use crate::storage::lmdb::MapOptions;
 

@@ -29,7 +29,8 @@ impl From<Code> for Error {
             | ffi::MDB_KEYEXIST
             | ffi::MDB_PROBLEM => Error::damaged("its list of trees or of free pages is garbled"),
 
-            // The data file's header was checked before LMDB saw it, so these are about the lock file.
+            // The data file's header was checked before LMDB saw it, so these are about the lock
+            // file.
             ffi::MDB_INVALID | ffi::MDB_BAD_RSLOT => err!(
                 Storage,
                 "the database's lock file was overwritten while it was in use"

@@ -11,7 +11,8 @@ use super::header::not_a_database;
 use super::os::{FileId, LockByte, Status};
 use crate::common::error::{Error, Result, err};
 
-/// Shared by all who have the file open. Whoever must have the file alone, such as a compaction, takes it exclusively.
+/// Shared by all who have the file open. Whoever must have the file alone, such as a compaction,
+/// takes it exclusively.
 pub(super) const PRESENCE: LockByte = 0;
 /// Held for the length of a write transaction.
 pub(super) const WRITER: LockByte = 1;
@@ -44,7 +45,8 @@ pub(super) fn is_at(path: &Path, id: FileId) -> bool {
 }
 
 impl DataFile {
-    /// Opens the file for writing if that is allowed, since others in the process may come to share it.
+    /// Opens the file for writing if that is allowed, since others in the process may come to share
+    /// it.
     pub fn open(path: &Path, options: MapOptions) -> Result<Self> {
         let failed = |cause: io::Error| match cause.kind() {
             ErrorKind::NotFound if !options.create => {

@@ -1,14 +1,14 @@
 //! One open file, shared by everything in the process that uses it.
 //!
-//! LMDB's database handles are per process and awkward to open while others read. So trees are numbered without
-//! gaps and never deleted, all handles are opened in order before a transaction is handed out, and a tree's handle
-//! is simply its number plus two.
+//! LMDB's database handles are per process and awkward to open while others read. So trees are
+//! numbered without gaps and never deleted, all handles are opened in order before a transaction is
+//! handed out, and a tree's handle is simply its number plus two.
 
 use std::ffi::CString;
 use std::fs::File;
 use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use lmdb_master_sys as ffi;
@@ -23,6 +23,7 @@ use crate::common::monitor::Monitor;
 use crate::common::sync::lock;
 use crate::storage::store::TreeId;
 
+/// How many read transactions are kept for reuse. Each occupies a reader slot.
 const IDLE_READERS: usize = 8;
 const RESIZE_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -38,6 +39,7 @@ pub(super) fn tree_name(tree: TreeId) -> String {
 struct Pool {
     /// Reset read transactions: renewing one is far cheaper than beginning one.
     idle: Vec<raw::Txn>,
+    /// How many leases there are.
     active: usize,
     /// A resize failed after unmapping the file.
     is_unmapped: bool,
@@ -115,7 +117,7 @@ impl Env {
     }
 
     pub fn used_bytes(self: &Arc<Self>) -> Result<u64> {
-        let _lease = self.lease(false)?;
+        let _lease = self.lease()?;
         Ok(self.raw.usage().used_bytes as u64)
     }
 
@@ -124,7 +126,8 @@ impl Env {
         Ok(txn.stats(raw::MAIN)?.entries <= self.open_trees.load(Ordering::Acquire).into())
     }
 
-    /// Whether this came through `fork`. Its locks and reader slots are then the parent's, and must be left alone.
+    /// Whether this came through `fork`. Its locks and reader slots are then the parent's, and must
+    /// be left alone.
     pub fn is_inherited(&self) -> bool {
         self.files.data.file.is_inherited()
     }
@@ -141,8 +144,20 @@ impl Env {
         Ok(())
     }
 
-    /// A claim on the map, with an idle read transaction if one is wanted and at hand.
-    pub fn lease(self: &Arc<Self>, wants_reader: bool) -> Result<(Lease, Option<raw::Txn>)> {
+    pub fn lease(self: &Arc<Self>) -> Result<Lease> {
+        let (lease, _pool) = self.lease_with_pool()?;
+        Ok(lease)
+    }
+
+    /// A lease, and an idle read transaction if one is at hand.
+    fn lease_with_reader(self: &Arc<Self>) -> Result<(Lease, Option<raw::Txn>)> {
+        let (lease, mut pool) = self.lease_with_pool()?;
+        Ok((lease, pool.idle.pop()))
+    }
+
+    /// A lease, and the pool still locked. Unlock it before dropping the lease.
+    #[inline]
+    fn lease_with_pool(self: &Arc<Self>) -> Result<(Lease, MutexGuard<'_, Pool>)> {
         self.refuse_if_inherited()?;
         let mut pool = lock(&self.pool);
         if pool.is_unmapped {
@@ -150,27 +165,27 @@ impl Env {
                 .with_help("close it and reopen it"));
         }
         pool.active += 1;
-        Ok((
-            Lease(self.clone()),
-            if wants_reader { pool.idle.pop() } else { None },
-        ))
+        Ok((Lease(self.clone()), pool))
     }
 
     /// A read transaction in which every tree has its handle.
     pub fn begin_read(self: &Arc<Self>) -> Result<(Lease, raw::Txn)> {
         loop {
+            // This is read first, since a transaction inherits only the handles open as it begins.
             let open_trees = self.open_trees.load(Ordering::Acquire);
-            let (lease, idle) = self.lease(true)?;
+            let (lease, idle) = self.lease_with_reader()?;
             match self.start_reader(idle) {
                 Ok(txn) if txn.stats(raw::MAIN)?.entries <= open_trees.into() => {
                     return Ok((lease, txn));
                 }
                 Ok(txn) => {
-                    // Kept for the next turn: a new one would have to zero a slot for every possible tree.
+                    // Kept for the next turn: a new one would have to zero a slot for every
+                    // possible tree.
                     self.end_read(txn);
                     self.open_new_trees()?;
                 }
                 Err(Code(ffi::MDB_MAP_RESIZED)) => {
+                    // Another process has grown the file past the end of this one's map.
                     drop(lease);
                     self.grow(RESIZE_TIMEOUT)?;
                 }
@@ -181,15 +196,19 @@ impl Env {
 
     fn start_reader(&self, idle: Option<raw::Txn>) -> raw::Outcome<raw::Txn> {
         if let Some(mut txn) = idle {
-            return txn.renew().map(|()| txn);
+            txn.renew()?;
+            return Ok(txn);
         }
         self.raw.begin_read()
     }
 
     pub fn end_read(&self, mut txn: raw::Txn) {
         if self.is_inherited() {
-            return std::mem::forget(txn);
+            // Ending it would free a reader slot that the parent still uses.
+            std::mem::forget(txn);
+            return;
         }
+
         txn.reset();
         let mut pool = lock(&self.pool);
         if pool.idle.len() < IDLE_READERS {
@@ -197,27 +216,34 @@ impl Env {
         }
     }
 
-    /// Opens handles for trees that another process made. A writer of this process cannot be opening any meanwhile:
-    /// it has caught up before it began, and nobody else has committed since.
+    /// Opens handles for trees that another process made. A writer of this process cannot be
+    /// opening any meanwhile: it has caught up before it began, and nobody else has committed
+    /// since.
     fn open_new_trees(&self) -> Result<()> {
         let _opening = lock(&self.opening);
         let mut txn = match self.start_reader(None) {
+            // The caller tries again, meets this too, and grows the map.
             Err(Code(ffi::MDB_MAP_RESIZED)) => return Ok(()),
             begun => begun?,
         };
+
         let count = u32::try_from(txn.stats(raw::MAIN)?.entries)
             .map_err(|_| header::not_a_database(self.path()))?;
         let open_trees = self.open_trees.load(Ordering::Acquire);
         if count > open_trees {
-            (open_trees..count).try_for_each(|tree| self.open_tree(&mut txn, tree, 0))?;
+            for tree in open_trees..count {
+                self.open_tree(&mut txn, tree, 0)?;
+            }
+            // Only a commit, even of a read transaction, makes its handles last.
             txn.commit()?;
             self.open_trees.store(count, Ordering::Release);
         }
         Ok(())
     }
 
+    /// Opens the handle of `tree`, which must be the first tree that has none yet.
     pub fn open_tree(&self, txn: &mut raw::Txn, tree: TreeId, flags: u32) -> Result<()> {
-        let name = CString::new(tree_name(tree)).unwrap_or_default();
+        let name = CString::new(tree_name(tree)).map_err(Error::internal)?;
         match txn.open_database(&name, flags) {
             Ok(opened) if opened == handle(tree) => Ok(()),
             Err(Code(ffi::MDB_NOTFOUND | ffi::MDB_INCOMPATIBLE)) if tree == 0 => {
@@ -230,7 +256,8 @@ impl Env {
         }
     }
 
-    /// Runs `commit` for a transaction that has `tree_count` trees, and publishes the handles of those it made.
+    /// Runs `commit` for a transaction that has `tree_count` trees, and publishes the handles of
+    /// those it made.
     pub fn commit_trees(
         &self,
         tree_count: u32,
@@ -252,36 +279,39 @@ impl Env {
         loop {
             let mut pool = lock(&self.pool);
             if pool.active == 0 && !pool.is_unmapped {
-                // They remember where the map was.
-                pool.idle.clear();
-                let raw::Usage {
-                    map_bytes,
-                    used_bytes,
-                    ..
-                } = self.raw.usage();
-                let wanted = map_bytes.max(used_bytes);
-                // As much again if there is room, else at least an eighth more.
-                let mut sizes = [1, 2, 4, 8]
-                    .into_iter()
-                    .map(|part| (wanted + wanted / part).next_multiple_of(1 << 20));
-                let size = sizes
-                    .find(|size| os::can_map(size - map_bytes))
-                    .ok_or(Code(libc::ENOMEM))?;
-                return Ok(self
-                    .raw
-                    .resize(size)
-                    .inspect_err(|_| pool.is_unmapped = true)?);
+                return self.remap(&mut pool);
             }
             drop(pool);
-            std::thread::sleep(
-                patience.next_nap(
-                    "this process's other transactions to end, so that the map can grow",
-                )?,
-            );
+
+            let awaited = "this process's other transactions to end, so that the map can grow";
+            std::thread::sleep(patience.next_nap(awaited)?);
         }
     }
 
-    /// Grows a map that is over half full if nothing is in the way, so that a write seldom meets its end.
+    /// Replaces the map with a larger one. There is no lease, and the locked pool gives out none.
+    fn remap(&self, pool: &mut Pool) -> Result<()> {
+        debug_assert_eq!(pool.active, 0);
+        // Idle readers remember where the map was.
+        pool.idle.clear();
+
+        // As much again if there is room, else at least an eighth more.
+        let usage = self.raw.usage();
+        let needed_bytes = usage.map_bytes.max(usage.used_bytes);
+        let size_bytes = [1, 2, 4, 8]
+            .into_iter()
+            .map(|part| (needed_bytes + needed_bytes / part).next_multiple_of(1 << 20))
+            .find(|size_bytes| os::can_map(size_bytes - usage.map_bytes))
+            .ok_or(Code(libc::ENOMEM))?;
+
+        if let Err(code) = self.raw.resize(size_bytes) {
+            pool.is_unmapped = true;
+            return Err(code.into());
+        }
+        Ok(())
+    }
+
+    /// Grows a map that is over half full if nothing is in the way, so that a write seldom meets
+    /// its end.
     pub fn grow_in_good_time(&self) {
         let pool = lock(&self.pool);
         if pool.is_unmapped {
@@ -289,7 +319,9 @@ impl Env {
         }
         let usage = self.raw.usage();
         drop(pool);
+
         if usage.used_bytes > usage.map_bytes / 2 {
+            // If this fails, the write may still fit. If it does not, it reports the full map.
             let _ = self.grow(Duration::ZERO);
         }
     }
@@ -302,15 +334,14 @@ impl Env {
 
 impl Drop for Env {
     fn drop(&mut self) {
-        let idle = std::mem::take(
-            &mut self
-                .pool
-                .get_mut()
-                .unwrap_or_else(|poisoned| poisoned.into_inner())
-                .idle,
-        );
+        // Transactions must end before `raw` closes the environment.
+        let pool = self.pool.get_mut().unwrap_or_else(PoisonError::into_inner);
+        let idle = std::mem::take(&mut pool.idle);
+
+        // Closing anything would free reader slots that the parent still uses.
         if self.is_inherited() {
-            std::mem::forget((idle, self.raw.clone()));
+            std::mem::forget(idle);
+            std::mem::forget(self.raw.clone());
         }
     }
 }

@@ -18,14 +18,16 @@ pub(super) enum Lifetime {
 }
 
 pub(super) struct Files {
-    /// None for an immutable database. It is closed first: while the data file is locked, nobody takes it for a stray.
+    /// None for an immutable database. It is closed first: while the data file is locked, nobody
+    /// takes it for a stray.
     pub lock: Option<LockFile>,
     pub data: DataFile,
     pub lifetime: Lifetime,
 }
 
 impl Files {
-    /// Fails if a commit would now go where the next opener will not look, or would trample on that opener's.
+    /// Fails if a commit would now go where the next opener will not look, or would trample on that
+    /// opener's.
     pub fn check_in_place(&self) -> Result<()> {
         if self.lifetime == Lifetime::Temporary {
             return Ok(());
@@ -47,7 +49,8 @@ fn check_path(path: &Path, id: FileId) -> Result<()> {
         Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
             "deleted or moved"
         }
-        // A process that has given up its privileges may no longer look into the folder. That is no sign of a mishap.
+        // A process that has given up its privileges may no longer look into the folder. That is no
+        // sign of a mishap.
         Err(_) => return Ok(()),
     };
     Err(err!(

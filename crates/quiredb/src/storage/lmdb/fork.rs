@@ -1,7 +1,8 @@
 //! Keeping a forked child out of its parent's locks.
 //!
-//! A child shares its parent's open files, and with them the locks on those files. If it kept them, a parent that is
-//! killed in a transaction would hold the write lock for as long as the child lives. So the child closes them at once.
+//! A child shares its parent's open files, and with them the locks on those files. If it kept them,
+//! a parent that is killed in a transaction would hold the write lock for as long as the child
+//! lives. So the child closes them at once.
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
@@ -18,12 +19,15 @@ use crate::common::sync::lock;
 
 static GENERATION: AtomicU32 = AtomicU32::new(0);
 
-/// The descriptor of each [`UnsharedFile`]. A fork waits for this lock, so a child never sees half of a change.
+/// The descriptor of each [`UnsharedFile`]. A fork waits for this lock, so a child never sees half
+/// of a change.
 static UNSHARED: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
 
 thread_local! {
-    /// The lock on `UNSHARED`, from just before this thread forks until just after. It is always given back by hand.
-    static LOCK_ACROSS_FORK: Cell<Option<ManuallyDrop<MutexGuard<'static, Vec<RawFd>>>>> = const { Cell::new(None) };
+    /// The lock on `UNSHARED`, from just before this thread forks until just after. It is always
+    /// given back by hand.
+    static LOCK_ACROSS_FORK: Cell<Option<ManuallyDrop<MutexGuard<'static, Vec<RawFd>>>>> =
+        const { Cell::new(None) };
 }
 
 extern "C" fn before_fork() {
@@ -40,13 +44,15 @@ extern "C" fn after_fork_in_child() {
     GENERATION.fetch_add(1, Ordering::Relaxed);
     if let Some(guard) = LOCK_ACROSS_FORK.take() {
         for descriptor in ManuallyDrop::into_inner(guard).drain(..) {
-            // SAFETY: its owner is now of an older generation, and so neither uses it nor closes it again.
+            // SAFETY: its owner is now of an older generation, and so neither uses it nor closes it
+            // again.
             unsafe { libc::close(descriptor) };
         }
     }
 }
 
-/// A number that differs between a process and any child that it forks. Reading it needs no system call.
+/// A number that differs between a process and any child that it forks. Reading it needs no system
+/// call.
 #[inline]
 pub(super) fn generation() -> u32 {
     GENERATION.load(Ordering::Relaxed)
@@ -56,7 +62,8 @@ pub(super) fn generation() -> u32 {
 pub(super) fn delay() -> MutexGuard<'static, Vec<RawFd>> {
     static REGISTER: Once = Once::new();
     REGISTER.call_once(|| {
-        // SAFETY: the child's handler only touches an atomic, unlocks a mutex and closes descriptors.
+        // SAFETY: the child's handler only touches an atomic, unlocks a mutex and closes
+        // descriptors.
         unsafe {
             libc::pthread_atfork(
                 Some(before_fork),
@@ -109,7 +116,8 @@ impl Drop for UnsharedFile {
             return;
         }
 
-        // A child that is between `vfork` and `exec` has the file open too, so closing alone might not free the locks.
+        // A child that is between `vfork` and `exec` has the file open too, so closing alone might
+        // not free the locks.
         super::os::unlock_all(&self.file);
 
         let mut unshared = delay();

@@ -1,6 +1,9 @@
 //! A look at a file before LMDB is let near it.
 //!
 //! LMDB trusts what it maps, and leaves a lock file beside anything that it is asked to open.
+//!
+//! A file starts with two *meta pages*, which commits overwrite in turn. The one with the higher
+//! version describes the last commit.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -12,12 +15,16 @@ use crate::common::error::{Error, Result, err};
 const MAGIC: u32 = 0xBEEF_C0DE;
 const DATA_VERSION: u32 = 1;
 const NO_PAGE: u64 = u64::MAX;
+const META_PAGES: u64 = 2;
+/// How many free pages a file may lack at its end, beyond as many as it has.
+const MOST_UNWRITTEN_PAGES: u64 = 1 << 24;
 /// How much of a meta page is used. The rest is zeros.
 const META_BYTES: usize = 152;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Header {
-    /// The file is empty, or holds what a kill, a full disk or a power cut left of its very first write.
+    /// The file is empty, or holds what a kill, a full disk or a power cut left of its very first
+    /// write.
     Unfinished,
     Sound {
         used_bytes: u64,
@@ -27,6 +34,7 @@ pub(super) enum Header {
 /// The fields that matter here of one of LMDB's two meta pages, as a 64-bit build lays them out.
 struct Meta {
     page_bytes: u64,
+    /// The root pages of the tree of free pages and of the main tree.
     roots: [u64; 2],
     last_page: u64,
     version: u64,
@@ -36,14 +44,40 @@ impl Meta {
     fn read(file: &File, offset: u64) -> Option<Self> {
         let mut page = [0; META_BYTES];
         file.read_exact_at(&mut page, offset).ok()?;
-        let half = |at: usize| u32::from_ne_bytes(std::array::from_fn(|i| page[at + i]));
-        let word = |at: usize| u64::from_ne_bytes(std::array::from_fn(|i| page[at + i]));
-        (half(16) == MAGIC && half(20) == DATA_VERSION).then(|| Self {
-            page_bytes: half(40).into(),
-            roots: [word(80), word(128)],
-            last_page: word(136),
-            version: word(144),
+        let u32_at = |at: usize| u32::from_ne_bytes(std::array::from_fn(|i| page[at + i]));
+        let u64_at = |at: usize| u64::from_ne_bytes(std::array::from_fn(|i| page[at + i]));
+
+        if u32_at(16) != MAGIC || u32_at(20) != DATA_VERSION {
+            return None;
+        }
+        Some(Self {
+            page_bytes: u32_at(40).into(),
+            roots: [u64_at(80), u64_at(128)],
+            last_page: u64_at(136),
+            version: u64_at(144),
         })
+    }
+
+    /// Fails unless this can describe a file of `page_count` pages.
+    fn check_fits(&self, page_count: u64) -> Result<()> {
+        // A healthy file may end before its last page, but never before a root.
+        for root in self.roots {
+            if root != NO_PAGE && !(META_PAGES..page_count).contains(&root) {
+                return Err(Error::damaged(
+                    "it is shorter than its header says, so it was probably cut off",
+                ));
+            }
+        }
+
+        let most_pages = page_count
+            .saturating_mul(2)
+            .saturating_add(MOST_UNWRITTEN_PAGES);
+        if self.last_page > most_pages {
+            return Err(Error::damaged(
+                "its header counts far more pages than it has",
+            ));
+        }
+        Ok(())
     }
 }
 
@@ -60,11 +94,12 @@ pub(crate) fn not_a_database(path: &Path) -> Error {
     .with_help("to load a data file into a database, use `quire import DB TABLE FILE`")
 }
 
-/// Whether a file of `size_bytes` has no more than two meta pages, each of which is blank or has seen no commit.
+/// Whether a file of `size_bytes` has no more than two meta pages, each of which is blank or has
+/// seen no commit.
 fn is_unfinished(file: &File, size_bytes: u64) -> Result<bool> {
     // LMDB gives a new file the system's page size, up to its own limit.
     let page_bytes = os::page_bytes().min(32 << 10);
-    if size_bytes > 2 * page_bytes as u64 {
+    if size_bytes > META_PAGES * page_bytes as u64 {
         return Ok(false);
     }
 
@@ -88,38 +123,34 @@ fn is_unfinished(file: &File, size_bytes: u64) -> Result<bool> {
 
 /// Fails unless `file` is unfinished or has a sound LMDB header.
 pub(super) fn read(file: &File, path: &Path) -> Result<Header> {
-    let length = || Ok::<_, Error>(file.metadata()?.len());
-    if is_unfinished(file, length()?)? {
+    if is_unfinished(file, file.metadata()?.len())? {
         return Ok(Header::Unfinished);
     }
+
+    let newest = newest_meta(file, path)?;
+    // The size is taken after the header, since another process may have committed meanwhile.
+    newest.check_fits(file.metadata()?.len() / newest.page_bytes)?;
+    Ok(Header::Sound {
+        used_bytes: (newest.last_page + 1) * newest.page_bytes,
+    })
+}
+
+fn newest_meta(file: &File, path: &Path) -> Result<Meta> {
+    let garbled = || Error::damaged("its header is garbled or cut off");
+
     let first = Meta::read(file, 0).ok_or_else(|| not_a_database(path))?;
     let page_bytes = first.page_bytes;
-    let is_sane = page_bytes.is_power_of_two() && (512..=65536).contains(&page_bytes);
-    let second =
-        Meta::read(file, page_bytes).filter(|second| is_sane && second.page_bytes == page_bytes);
-    let second = second.ok_or_else(|| Error::damaged("its header is garbled or cut off"))?;
-    let newest = if second.version > first.version {
+    if !page_bytes.is_power_of_two() || !(512..=65536).contains(&page_bytes) {
+        return Err(garbled());
+    }
+
+    let second = Meta::read(file, page_bytes).ok_or_else(garbled)?;
+    if second.page_bytes != page_bytes {
+        return Err(garbled());
+    }
+    Ok(if second.version > first.version {
         second
     } else {
         first
-    };
-    // A healthy file may end before its last page, but never before a root.
-    let pages = length()? / page_bytes;
-    if newest
-        .roots
-        .iter()
-        .any(|root| *root != NO_PAGE && (*root >= pages || *root < 2))
-    {
-        return Err(Error::damaged(
-            "it is shorter than its header says, so it was probably cut off",
-        ));
-    }
-    if newest.last_page > pages.saturating_mul(2).saturating_add(1 << 24) {
-        return Err(Error::damaged(
-            "its header counts far more pages than it has",
-        ));
-    }
-    Ok(Header::Sound {
-        used_bytes: (newest.last_page + 1) * page_bytes,
     })
 }

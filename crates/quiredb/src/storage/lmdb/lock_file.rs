@@ -1,7 +1,8 @@
 //! `DB-lock`, in which LMDB keeps the number of the last commit and the snapshots that are open.
 //!
-//! All is well only while everyone who has a data file open uses one lock file, and uses it for that data file alone.
-//! LMDB takes that on trust. Here it is enforced, by locks that vanish with the process that holds them:
+//! All is well only while everyone who has a data file open uses one lock file, and uses it for
+//! that data file alone. LMDB takes that on trust. Here it is enforced, by locks that vanish with
+//! the process that holds them:
 //!
 //! | byte | of | meaning |
 //! |---|---|---|
@@ -11,8 +12,9 @@
 //! | `claim_on(data file)` | the lock file | it serves that data file |
 //! | `claim_on(lock file)` | the data file | it is served by that lock file |
 //!
-//! LMDB sets the first two itself, but as POSIX locks, which a process loses when it closes any descriptor of the file,
-//! as copying its folder does. So they are set a second time, in a way that lasts.
+//! LMDB sets the first two itself, but as POSIX locks, which a process loses when it closes any
+//! descriptor of the file, as copying its folder does. So they are set a second time, in a way that
+//! lasts.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind};
@@ -36,7 +38,8 @@ const CLAIMS: Range<LockByte> = 1 << 61..1 << 62;
 /// LMDB's header takes the room of two reader slots.
 const SIZE_BYTES: u64 = (READER_SLOTS as u64 + 2) * 64;
 
-/// How long a conflict must last before it is believed: a process that is closing gives up its locks one by one.
+/// How long a conflict must last before it is believed: a process that is closing gives up its
+/// locks one by one.
 const CLOSING_TIME: Duration = Duration::from_millis(500);
 
 pub(crate) fn lock_file_of(path: &Path) -> PathBuf {
@@ -78,13 +81,15 @@ enum Obstacle {
     /// It, or the data file, is no longer at its path.
     Moved,
     DataFileHasOtherLockFile,
-    /// Its user has not claimed it, as the first release did not, and does not have this data file open.
+    /// Its user has not claimed it, as the first release did not, and does not have this data file
+    /// open.
     ServesUnknownDataFile,
     SameProcessId,
 }
 
 impl LockFile {
-    /// Opens or makes the lock file of `data`. Other openers then wait until [`Self::finish_opening`] or the drop.
+    /// Opens or makes the lock file of `data`. Other openers then wait until
+    /// [`Self::finish_opening`] or the drop.
     ///
     /// None if the data file has been replaced meanwhile, so that opening must start again.
     pub fn start_opening(data: &DataFile, patience: &Patience) -> Result<Option<Self>> {
@@ -122,7 +127,8 @@ impl LockFile {
         options.read(true).write(true).mode(mode);
         let file = match UnsharedFile::open(path, options.clone().create_new(true)) {
             Ok(file) => {
-                // Whoever may use the database must be able to use this. Only root may give a file away.
+                // Whoever may use the database must be able to use this. Only root may give a file
+                // away.
                 if fchown(&*file, Some(database.uid()), Some(database.gid())).is_err() {
                     let _ = fchown(&*file, None, Some(database.gid()));
                 }
@@ -156,14 +162,16 @@ impl LockFile {
             return Ok(Some(Obstacle::Moved));
         }
 
-        // The claim comes before the check: of two who race with different lock files, at least one sees the other.
+        // The claim comes before the check: of two who race with different lock files, at least one
+        // sees the other.
         os::set_lock(&data.file, claim_on(self.id), LockMode::Shared)?;
         if has_other_partner(&data.file, self.id)? {
             return Ok(Some(Obstacle::DataFileHasOtherLockFile));
         }
 
         if has_other_partner(&self.file, data.id)? {
-            // Its users have a database open that has since lost this name. They keep their lock file, now nameless.
+            // Its users have a database open that has since lost this name. They keep their lock
+            // file, now nameless.
             fs::remove_file(&self.path)?;
             return Ok(Some(Obstacle::Moved));
         }
@@ -180,7 +188,8 @@ impl LockFile {
         Ok(None)
     }
 
-    /// LMDB maps the file, and on a full disk the first touch of a hole in it would kill the process.
+    /// LMDB maps the file, and on a full disk the first touch of a hole in it would kill the
+    /// process.
     fn allocate(&self) -> io::Result<()> {
         let metadata = self.file.metadata()?;
         // Those who use the file have mapped it at its present size.
@@ -202,9 +211,11 @@ impl LockFile {
         }
     }
 
-    /// Doubles the locks that LMDB has taken by opening the database and beginning a read, and lets other openers in.
+    /// Doubles the locks that LMDB has taken by opening the database and beginning a read, and lets
+    /// other openers in.
     pub fn finish_opening(&self) -> Result<()> {
-        // LMDB's own lock on this byte is exclusive, and would refuse even this process a second one.
+        // LMDB's own lock on this byte is exclusive, and would refuse even this process a second
+        // one.
         os::share_posix_lock(&self.file, process_byte())?;
         for byte in [IN_USE, process_byte()] {
             if !os::set_lock(&self.file, byte, LockMode::Shared)? {
@@ -253,22 +264,29 @@ impl Obstacle {
             Self::Moved => return Ok(()),
             Self::SameProcessId => {
                 let id = std::process::id();
-                let awaited = format!("another process with this one's id, {id}, to close {database}");
+                let awaited =
+                    format!("another process with this one's id, {id}, to close {database}");
                 let help = "two processes with one id cannot have a database open at once: \
-                    let the containers share a PID namespace, or start the programs under different ids";
-                std::thread::sleep(patience.next_nap(&awaited).map_err(|error| error.with_help(help))?);
+                    let the containers share a PID namespace, \
+                    or start the programs under different ids";
+                let nap = patience.next_nap(&awaited);
+                std::thread::sleep(nap.map_err(|error| error.with_help(help))?);
                 return Ok(());
             }
-            Self::DataFileHasOtherLockFile => {
-                err!(Storage, "another process has {database} open with a different lock file").with_help(
-                    "close it there first; its lock file was deleted, or it was renamed, hard-linked, \
-                     or mounted without its folder",
-                )
-            }
-            Self::ServesUnknownDataFile => {
-                err!(Storage, "another process uses {database}-lock for a database that has been deleted or replaced")
-                    .with_help("close that process first")
-            }
+            Self::DataFileHasOtherLockFile => err!(
+                Storage,
+                "another process has {database} open with a different lock file"
+            )
+            .with_help(
+                "close it there first; its lock file was deleted, or it was renamed, hard-linked, \
+                 or mounted without its folder",
+            ),
+            Self::ServesUnknownDataFile => err!(
+                Storage,
+                "another process uses {database}-lock for a database \
+                 that has been deleted or replaced"
+            )
+            .with_help("close that process first"),
         };
 
         if patience.waited() >= CLOSING_TIME {

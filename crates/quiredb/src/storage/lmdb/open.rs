@@ -1,4 +1,5 @@
-//! Opening a database's files, in an order that is safe while others open, close, create or compact the same ones.
+//! Opening a database's files, in an order that is safe while others open, close, create or compact
+//! the same ones.
 
 use std::ffi::CString;
 use std::os::unix::ffi::OsStrExt;
@@ -95,7 +96,8 @@ fn open_with_locks(
         return Ok(None);
     }
     if header == Header::Unfinished && lifetime == Lifetime::Lasting {
-        // The header and the file's name reach the disk before any page does, so a power cut cannot orphan a commit.
+        // The header and the file's name reach the disk before any page does, so a power cut cannot
+        // orphan a commit.
         let synced = data
             .file
             .sync_data()
@@ -106,7 +108,8 @@ fn open_with_locks(
 
     let mut reader = first_reader(&raw, &data.path)?;
     if lock.was_in_use && raw.readers_of_this_process()? > usize::from(reader.is_some()) {
-        // A dead process with this one's id left snapshots open. LMDB takes them for ours, and frees them on closing.
+        // A dead process with this one's id left snapshots open. LMDB takes them for ours, and
+        // frees them on closing.
         drop(reader);
         drop(raw);
         raw = map(&data, header, options)?;
@@ -170,7 +173,8 @@ fn map(data: &DataFile, header: Header, options: MapOptions) -> Result<raw::Env>
     )?)
 }
 
-/// Begins a read, which makes LMDB lock this process's byte. None if others have already outgrown the map.
+/// Begins a read, which makes LMDB lock this process's byte. None if others have already outgrown
+/// the map.
 fn first_reader(raw: &raw::Env, path: &Path) -> Result<Option<raw::Txn>> {
     let newest_before = raw.usage().version;
     let reader = match raw.begin_read() {
@@ -180,7 +184,8 @@ fn first_reader(raw: &raw::Env, path: &Path) -> Result<Option<raw::Txn>> {
     };
     let newest_after = raw.usage().version;
 
-    // A reader's version comes from the lock file. A commit reaches the data file just before it reaches that.
+    // A reader's version comes from the lock file. A commit reaches the data file just before it
+    // reaches that.
     if newest_before > reader.id() + 1 || newest_after < reader.id() {
         return Err(overwritten(path));
     }

@@ -1,7 +1,7 @@
 //! What the store needs from the operating system beyond `std`.
 //!
-//! Locks here are open-file-description locks. Unlike the POSIX locks that LMDB takes, they are not lost when the
-//! process closes some other descriptor of the same file.
+//! Locks here are open-file-description locks. Unlike the POSIX locks that LMDB takes, they are not
+//! lost when the process closes some other descriptor of the same file.
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, c_int};
@@ -31,8 +31,8 @@ pub(super) struct FileId {
 
 /// What the store asks about a file, time and again.
 ///
-/// `std`'s `metadata` would also ask for the file's times. Since Linux 6.13 that makes the next write record a finer
-/// time, which takes as long as half of an unsynced commit.
+/// `std`'s `metadata` would also ask for the file's times. Since Linux 6.13 that makes the next
+/// write record a finer time, which takes as long as half of an unsynced commit.
 pub(super) struct Status {
     pub id: FileId,
     pub size_bytes: u64,
@@ -127,7 +127,8 @@ pub(super) fn unlock_all(file: &File) {
     );
 }
 
-/// Turns this process's POSIX lock on `byte` into a shared one, or takes a shared one if it has none.
+/// Turns this process's POSIX lock on `byte` into a shared one, or takes a shared one if it has
+/// none.
 pub(super) fn share_posix_lock(file: &File, byte: LockByte) -> io::Result<()> {
     lock_command(file, libc::F_SETLK, byte..byte + 1, LockMode::Shared)?;
     Ok(())
