@@ -1,6 +1,7 @@
 //! What every layer shares: errors, limits, interrupts, threads and random numbers.
 
 pub(crate) mod error;
+pub(crate) mod large;
 pub(crate) mod limits;
 pub(crate) mod monitor;
 pub(crate) mod random;

@@ -9,24 +9,31 @@ use super::groups::Groups;
 use super::program::Sharing;
 use super::{Id, Vm};
 use crate::common::error::Result;
+use crate::common::large::LargePath;
 use crate::common::sync::parallel_map;
 use crate::storage::store::{Direction, Entry, KeyRange, split_range};
 
 /// A scan has proved long when it has read this many rows, which takes several times as long as starting a thread.
-const LONG_SCAN_ROWS: u64 = 16_384;
+const LONG_SCAN_ROWS: usize = 16_384;
 const PARTS_PER_THREAD: usize = 8;
 /// A worker that filters stops at this many rows, so that memory stays bounded.
 const MOST_KEPT_ROWS: usize = 16_384;
+
+#[inline]
+fn long_scan_rows() -> u64 {
+    LargePath::SharedScan.threshold(LONG_SCAN_ROWS) as u64
+}
 
 /// What makes a VM a worker.
 pub(super) struct Share<'a> {
     pub scan: Id,
     pub kept: Vec<Entry<'a>>,
+    most_kept: usize,
 }
 
 impl Share<'_> {
     pub fn is_full(&self) -> bool {
-        self.kept.len() >= MOST_KEPT_ROWS
+        self.kept.len() >= self.most_kept
     }
 }
 
@@ -37,7 +44,7 @@ impl<'a> Vm<'a> {
         let cursor = &mut self.cursors[scan];
         match (self.program.scans[scan].sharing, &cursor.feed) {
             (Some(sharing), Feed::Ranges)
-                if cursor.read >= LONG_SCAN_ROWS && self.share.is_none() =>
+                if cursor.read >= long_scan_rows() && self.share.is_none() =>
             {
                 self.share_rest(scan, sharing)
             }
@@ -79,7 +86,7 @@ impl<'a> Vm<'a> {
             )
         };
         if let Sharing::Rows = sharing {
-            let mut parts = split((txn.count(tree)? / LONG_SCAN_ROWS).clamp(2, 4096) as usize)?;
+            let mut parts = split((txn.count(tree)? / long_scan_rows()).clamp(2, 4096) as usize)?;
             parts.reverse();
             self.cursors[scan].feed = Feed::Parts(parts);
             return self.share_if_long(scan);
@@ -120,6 +127,7 @@ impl<'a> Vm<'a> {
             match (waiting.last_mut(), share.kept.last()) {
                 _ if failure.is_some() => break,
                 (Some(part), Some(last)) if share.is_full() => {
+                    LargePath::FullWorker.mark_taken();
                     part.start = [last.key, &[0]].concat();
                     break;
                 }
@@ -133,6 +141,7 @@ impl<'a> Vm<'a> {
     }
 
     fn run_workers(&self, scan: usize, parts: Vec<KeyRange>) -> Vec<(Self, Result<()>)> {
+        LargePath::SharedScan.mark_taken();
         let workers = parts
             .into_iter()
             .map(|part| (self.worker(scan), part))
@@ -165,6 +174,7 @@ impl<'a> Vm<'a> {
         worker.share = Some(Share {
             scan: scan as Id,
             kept: Vec::new(),
+            most_kept: LargePath::FullWorker.threshold(MOST_KEPT_ROWS),
         });
         worker
     }

@@ -5,6 +5,7 @@
 
 use super::program::SortOrder;
 use crate::common::error::{Result, err};
+use crate::common::large::LargePath;
 use crate::storage::codec::{Encoder, key, order};
 use crate::storage::datum::{Datum, Owned};
 use crate::storage::sort::{Budget, Sorted, Sorter};
@@ -102,8 +103,10 @@ impl<'a> Sort<'a> {
                 .map(|(key, row)| key.len() + row.size_bytes() + ROW_OVERHEAD_BYTES)
                 .sum();
         }
+        let most_held_bytes = LargePath::ExternalSort.threshold(HELD_BYTES);
         // A short sort holds few rows, however large they are.
-        if self.held_bytes > HELD_BYTES.min(self.budget.sort_bytes) && !self.is_short() {
+        if self.held_bytes > most_held_bytes.min(self.budget.sort_bytes) && !self.is_short() {
+            LargePath::ExternalSort.mark_taken();
             let (sorter, encoder) = self
                 .spilled
                 .insert((Sorter::new(self.budget), Encoder::default()));

@@ -6,6 +6,7 @@
 use std::cmp::Ordering;
 
 use super::{Budget, frame};
+use crate::common::large::LargePath;
 use crate::common::sync::parallel_map;
 use crate::storage::store::Entry;
 
@@ -84,7 +85,10 @@ impl MemoryRun {
         // order among themselves, so sorting each of them sorts the whole.
         let threads = budget.threads();
         let mut parts = vec![self.items.as_mut_slice()];
-        while parts.len() < threads && parts[0].len() >= PARALLEL_ITEMS {
+        while parts.len() < threads
+            && parts[0].len() >= LargePath::ParallelSort.threshold(PARALLEL_ITEMS)
+        {
+            LargePath::ParallelSort.mark_taken();
             let halves = parallel_map(parts, threads, |part| {
                 let middle = part.len() / 2;
                 part.select_nth_unstable_by(middle, order);

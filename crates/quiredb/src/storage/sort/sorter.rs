@@ -10,6 +10,7 @@ use super::merge::Sorted;
 use super::run::{MemoryReader, MemoryRun};
 use super::spool::SpoolReader;
 use crate::common::error::Result;
+use crate::common::large::LargePath;
 
 /// This many runs are merged into one, so that open files and buffers stay few.
 const MOST_RUNS: usize = 128;
@@ -41,7 +42,9 @@ impl Sorter {
     pub fn push(&mut self, key: &[u8], value: &[&[u8]]) -> Result<()> {
         self.memory.push(key, value);
         self.count += 1;
-        if self.memory.size_bytes() > self.budget.sort_bytes.min(MemoryRun::LARGEST_BYTES) {
+        let most_bytes = self.budget.sort_bytes.min(MemoryRun::LARGEST_BYTES);
+        if self.memory.size_bytes() > LargePath::SpilledRun.threshold(most_bytes) {
+            LargePath::SpilledRun.mark_taken();
             self.write_run()?;
         }
         Ok(())
@@ -53,7 +56,8 @@ impl Sorter {
         self.files.push(sorted.write_out()?);
         self.memory = sorted.into_memory().recycle();
 
-        if self.files.len() == MOST_RUNS {
+        if self.files.len() == LargePath::MergedRuns.threshold(MOST_RUNS) {
+            LargePath::MergedRuns.mark_taken();
             let mut merged = Sorted::new(mem::take(&mut self.files), MemoryReader::default())?;
             self.files.push(merged.write_out()?);
         }

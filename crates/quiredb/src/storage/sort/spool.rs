@@ -8,6 +8,7 @@ use std::io::{self, Read, Seek, Write};
 
 use super::frame;
 use crate::common::error::{Error, Result};
+use crate::common::large::LargePath;
 use crate::storage::store::{Entry, reserve_standard_descriptors};
 
 /// A spool that stays below this size never makes a file.
@@ -42,7 +43,8 @@ impl Spool {
     pub fn push(&mut self, key: &[u8], value: &[&[u8]]) -> Result<()> {
         frame::push(&mut self.buffer, key, value);
         self.count += 1;
-        if self.buffer.len() > MEMORY_BYTES {
+        if self.buffer.len() > LargePath::SpilledSpool.threshold(MEMORY_BYTES) {
+            LargePath::SpilledSpool.mark_taken();
             self.spill()?;
         }
         Ok(())

@@ -13,6 +13,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 
 use crate::common::error::{Error, Result};
+use crate::common::large::LargePath;
 use crate::storage::sort::{temporary_file, temporary_file_failed};
 use crate::storage::store::{KeyRange, Scan, TreeId, WriteTxn};
 
@@ -134,7 +135,8 @@ impl UndoLog {
             old_value,
         };
         record.push_to(&mut self.buffer);
-        if self.buffer.len() > MEMORY_BYTES {
+        if self.buffer.len() > LargePath::SpilledUndoLog.threshold(MEMORY_BYTES) {
+            LargePath::SpilledUndoLog.mark_taken();
             self.spill()?;
         }
         Ok(())
