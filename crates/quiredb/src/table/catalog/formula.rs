@@ -1,22 +1,21 @@
-//! Expressions over a row that a definition holds: checks, and indexes' expressions and predicates.
+//! Formulas: the expressions over a row that a definition holds.
 //!
-//! They are stored as SQL. The compiler lies far above the write path that needs their values, so it is handed down.
+//! A table's check is one, and so are an index's expressions and its predicate. A formula is stored
+//! as SQL, and keeps its program once it has been compiled.
 
 use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::Table;
 use crate::common::error::Result;
 use crate::storage::datum::Owned;
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
 
+/// A compiled formula.
 pub(crate) trait Evaluate: Send + Sync {
     fn evaluate(&self, txn: &Txn, row: Entry<'_>) -> Result<Owned>;
 }
-
-pub(crate) type CompileFormula = fn(&Table, &str) -> Result<Box<dyn Evaluate>>;
 
 #[derive(Serialize, Deserialize)]
 #[serde(transparent)]
@@ -38,24 +37,17 @@ impl Formula {
         &self.sql
     }
 
-    /// The formula's value for a row of `table`, the table that holds it.
-    pub fn evaluate(
+    /// The formula's program. `compile` makes it from the SQL, the first time that it is needed.
+    #[inline]
+    pub(super) fn program(
         &self,
-        table: &Table,
-        compile: CompileFormula,
-        txn: &Txn,
-        row: Entry<'_>,
-    ) -> Result<Owned> {
-        let value = match self.compiled.get() {
-            Some(compiled) => compiled.evaluate(txn, row),
-            None => compile(table, &self.sql)
-                .and_then(|new| self.compiled.get_or_init(|| new).evaluate(txn, row)),
-        };
-        value.map_err(|error| {
-            error
-                .without_span()
-                .within(format_args!("in `{}` of `{}`", self.sql, table.name))
-        })
+        compile: impl FnOnce(&str) -> Result<Box<dyn Evaluate>>,
+    ) -> Result<&dyn Evaluate> {
+        if let Some(program) = self.compiled.get() {
+            return Ok(program.as_ref());
+        }
+        let program = compile(&self.sql)?;
+        Ok(self.compiled.get_or_init(|| program).as_ref())
     }
 }
 

@@ -1,23 +1,29 @@
 //! The tables and indexes that a database has.
 //!
-//! The catalog carries a version, which every statement checks, because another process may have changed it. A
-//! version is random rather than counted, so that one from a rolled-back transaction never comes again.
+//! Each table's definition, with its indexes, is one JSON entry under the number of its tree. The
+//! catalog carries a version, which every statement checks, because another process may have
+//! changed it. A version is random rather than counted, so that one from a transaction that was
+//! rolled back never comes again.
 
+mod column;
 mod definition;
+mod evaluate;
 mod formula;
+mod index;
 mod sql;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub(crate) use definition::{
-    Column, Constant, Field, Fill, Index, IndexKind, KeyColumn, KeyType, Part, PartValue, Table,
-};
-pub(crate) use formula::{CompileFormula, Evaluate, Formula};
+pub(crate) use column::{Column, Constant, Field, Fill, KeyColumn, KeyType};
+pub(crate) use definition::Table;
+pub(crate) use evaluate::CompileFormula;
+pub(crate) use formula::{Evaluate, Formula};
+pub(crate) use index::{Index, IndexKind, Part, PartValue};
 pub(crate) use sql::path_to_sql;
 
 use crate::common::error::{Error, Result, err};
-use crate::common::limits;
+use crate::common::{limits, random};
 use crate::storage::codec::checksum;
 use crate::storage::store::{KeyRange, TreeId};
 use crate::storage::txn::Txn;
@@ -35,20 +41,21 @@ impl Catalog {
     pub fn load(txn: &Txn) -> Result<Self> {
         let mut tables = BTreeMap::new();
         for entry in txn.scan(CATALOG, KeyRange::all())? {
-            let unreadable = |cause| {
+            let json = checksum::verified(entry?)?;
+            let table: Table = serde_json::from_slice(json).map_err(|cause| {
                 Error::damaged(format_args!("a table's definition cannot be read: {cause}"))
-            };
-            let table = serde_json::from_slice::<Table>(checksum::verified(entry?)?)
-                .map_err(unreadable)?
-                .laid_out()?;
+            })?;
+            let table = table.laid_out()?;
             tables.insert(table.name.as_str().into(), Arc::new(table));
         }
+
         Ok(Self {
             version: Self::stored_version(txn)?,
             tables,
         })
     }
 
+    /// The version of the catalog that `txn` sees. It is 0 until a first table is made.
     pub fn stored_version(txn: &Txn) -> Result<u64> {
         Ok(txn.number(META, VERSION_KEY)?.unwrap_or(0))
     }
@@ -66,6 +73,7 @@ impl Catalog {
         self.tables.get(name)
     }
 
+    /// The table called `name`, which must exist.
     pub fn table(&self, name: &str) -> Result<&Arc<Table>> {
         self.find(name).ok_or_else(|| {
             err!(Static, "there is no table `{name}`")
@@ -74,6 +82,7 @@ impl Catalog {
         })
     }
 
+    /// Every index, with its table.
     pub fn indexes(&self) -> impl Iterator<Item = (&Arc<Table>, &Index)> {
         self.tables()
             .flat_map(|table| table.indexes.iter().map(move |index| (table, index)))
@@ -83,23 +92,25 @@ impl Catalog {
         self.indexes().find(|(_, index)| index.name == name)
     }
 
-    /// An empty tree that no table or index uses. Dropped trees stay in the file and are used again.
+    /// An empty tree that no table or index uses. Dropped trees stay in the file for reuse.
     pub fn allocate_tree(&self, txn: &mut Txn) -> Result<TreeId> {
         let mut is_used = vec![false; limits::TABLES_AND_INDEXES];
         for tree in self.tables().flat_map(|table| table.trees()) {
-            if let Some(slot) = is_used.get_mut(tree.wrapping_sub(FIRST_USER_TREE) as usize) {
-                *slot = true;
+            // The number was read from the file, so it may be out of range.
+            let slot = tree.wrapping_sub(FIRST_USER_TREE) as usize;
+            if let Some(is_used) = is_used.get_mut(slot) {
+                *is_used = true;
             }
         }
-        let full = || {
-            err!(
+
+        let Some(free_slot) = is_used.iter().position(|is_used| !is_used) else {
+            return Err(err!(
                 Limit,
                 "a database may have at most {} tables and indexes",
                 limits::TABLES_AND_INDEXES
-            )
+            ));
         };
-        let tree =
-            FIRST_USER_TREE + is_used.iter().position(|used| !used).ok_or_else(full)? as TreeId;
+        let tree = FIRST_USER_TREE + free_slot as TreeId;
         txn.create_trees(tree + 1)?;
         Ok(tree)
     }
@@ -110,10 +121,14 @@ impl Catalog {
         let json = serde_json::to_vec(&*table)
             .map_err(|cause| err!(Storage, "cannot store a definition: {cause}"))?;
         txn.put_payload(CATALOG, &table.tree.to_be_bytes(), json)?;
-        self.tables.retain(|_, held| held.tree != table.tree);
+
+        // The table may have been renamed, so its old definition is found by its tree.
+        self.tables.retain(|_, other| other.tree != table.tree);
         self.tables
             .insert(table.name.as_str().into(), table.clone());
-        self.change_version(txn).map(|()| table)
+
+        self.change_version(txn)?;
+        Ok(table)
     }
 
     pub fn remove(&mut self, txn: &mut Txn, table: &Table) -> Result<()> {
@@ -123,7 +138,7 @@ impl Catalog {
     }
 
     fn change_version(&mut self, txn: &mut Txn) -> Result<()> {
-        self.version = u64::from_ne_bytes(crate::common::random::bytes()?);
+        self.version = u64::from_ne_bytes(random::bytes()?);
         txn.put_number(META, VERSION_KEY, self.version)
     }
 }
