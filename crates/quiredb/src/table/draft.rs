@@ -1,104 +1,43 @@
-//! Turning a document that a writer gives into the key and value that a table stores.
+//! Turning a document into the key and the value that a table stores.
+//!
+//! The key comes first, since the row that already has it, if any, may lend values to the new one.
+//! A document is usually stored byte for byte as it came. It is encoded again only if its key
+//! columns must change: in a table `(id int default seq(ids))`, `{name: "Ada"}` is stored as
+//! `{id: 1, name: "Ada"}`, and `{id: 2.0}` as `{id: 2}`.
 
 use std::ops::RangeInclusive;
 
 use super::Changes;
-use crate::common::error::{Error, Result, err, nearest};
-use crate::common::limits;
-use crate::common::random;
-use crate::storage::codec::record::{self, FieldType};
-use crate::storage::codec::{Encoder, checksum};
+use super::pack::pack_record;
+use crate::common::error::{Error, Result, err};
+use crate::storage::codec::record::FieldType;
+use crate::storage::codec::{Encoder, checksum, key};
 use crate::storage::datum::{Datum, Member, Owned, Text};
 use crate::storage::store::Entry;
-use crate::table::catalog::{Column, Constant, Field, Fill, KeyType, Table};
+use crate::table::catalog::{Fill, KeyColumn, KeyType, Table};
 
-/// How often a random key is drawn again when it is taken, before the space is judged to be full.
-const KEY_DRAWS: usize = 1000;
+/// How many random keys may turn out to be taken before we judge that none is free.
+const MOST_RANDOM_KEYS: usize = 1000;
 
 /// A row on its way in. The buffers are reused from row to row.
 #[derive(Default)]
 pub(super) struct Draft {
     pub key: Vec<u8>,
     pub value: Vec<u8>,
-    /// Key columns that were generated, or that the document spells otherwise than as an int.
+    /// Key columns that were generated, or that the document gives as a number other than an int.
     amendments: Vec<Member<'static>>,
-    /// From the first to the last number that a sequence has put into a key.
-    drawn: Option<RangeInclusive<i64>>,
-    /// Whether the key has one of those numbers written by hand.
-    pub may_repeat_drawn: bool,
+    /// From the first to the last number that a sequence has put into a key in this statement.
+    generated_numbers: Option<RangeInclusive<i64>>,
+    /// Whether the document itself gives one of those numbers for its key.
+    pub may_repeat_generated_key: bool,
 }
 
-impl Table {
-    /// Appends the key of `row`, which must have every key column.
-    pub fn push_key_of(&self, row: &Datum<'_>, key: &mut Vec<u8>) -> Result<()> {
-        for position in 0..self.key.len() {
-            let value = self
-                .given_key_part(row, position)?
-                .ok_or_else(|| self.missing_key(row, position))?;
-            self.push_written_key_part(key, position, &value)?;
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn given_key_part<'a>(&self, row: &Datum<'a>, position: usize) -> Result<Option<Datum<'a>>> {
-        row.as_object()
-            .ok_or_else(|| self.not_an_object(row))?
-            .get(&self.key[position].name)
-    }
-
-    #[inline]
-    fn push_written_key_part(
-        &self,
-        key: &mut Vec<u8>,
-        position: usize,
-        value: &Datum<'_>,
-    ) -> Result<()> {
-        self.push_key_part(key, position, value)?;
-        if let Datum::Float(_) = value {
-            FieldType::Long.pack(&self.key[position].name, value)?;
-        }
-        if let Some(size) = self.key[position].max_bytes {
-            FieldType::Varchar(size).pack(&self.key[position].name, value)?;
-        }
-        if key.len() > limits::KEY_BYTES {
-            return Err(err!(
-                Limit,
-                "a key of `{}` may take at most {} bytes, and this one takes {}",
-                self.name,
-                limits::KEY_BYTES,
-                key.len()
-            ));
-        }
-        Ok(())
-    }
-
-    fn not_an_object(&self, row: &Datum<'_>) -> Error {
-        err!(
-            Schema,
-            "a row of `{}` must be an object, but got {}",
-            self.name,
-            row.describe()
-        )
-    }
-
-    fn missing_key(&self, row: &Datum<'_>, position: usize) -> Error {
-        let name = &self.key[position].name;
-        let members = row
-            .as_object()
-            .and_then(|row| row.to_vec().ok())
-            .unwrap_or_default();
-        let error = err!(
-            Schema,
-            "`{}` needs its key column `{name}`, which the row {} lacks",
-            self.name,
-            row.excerpt()
-        );
-        match nearest(name, members.iter().map(|(name, _)| name.as_str())) {
-            Some(near) => error.with_help(format!("the row has `{near}`")),
-            None => error,
-        }
-    }
+/// Where a row comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Provenance {
+    New,
+    /// A dump or a log, which has operations of its own to set the sequences.
+    Restored,
 }
 
 impl Draft {
@@ -109,230 +48,182 @@ impl Draft {
         }
     }
 
-    /// Finds the key of a keyed table's row, generating the parts that it lacks.
-    pub fn find_key(
+    /// Sets the key of a row in a table without key columns.
+    #[inline]
+    pub fn set_hidden_id(&mut self, id: i64) {
+        key::of_int(id).as_slice().clone_into(&mut self.key);
+    }
+
+    /// Sets the key from the document's key columns, and generates those that it lacks. A sequence
+    /// is moved past a number that the document gives, so that it never generates the same.
+    #[inline]
+    pub fn find_key(&mut self, changes: &Changes, table: &Table, document: &[u8]) -> Result<()> {
+        self.find_usable_key(changes, table, document, Provenance::New)
+    }
+
+    /// The same for a row of a dump or a log, whose key moves no sequence.
+    pub fn find_restored_key(
         &mut self,
         changes: &Changes,
         table: &Table,
-        row: &Datum<'_>,
-        moves_sequences: bool,
+        document: &[u8],
     ) -> Result<()> {
-        let mut draws = 0;
-        loop {
-            let generated = self.try_key(changes, table, row, moves_sequences)?;
-            if generated.is_none() || changes.txn.snapshot().get(table.tree, &self.key)?.is_none() {
-                return Ok(());
-            }
-            draws += usize::from(!matches!(generated, Some(Fill::Sequence(_))));
-            if draws == KEY_DRAWS {
-                return Err(err!(
-                    Constraint,
-                    "`{}` has no free generated key left",
-                    table.name
-                ));
-            }
-        }
+        self.find_usable_key(changes, table, document, Provenance::Restored)
     }
 
-    /// Returns what generated a part of the key, if anything did.
-    fn try_key<'t>(
+    /// A generated key must never replace a row, so it is generated again until it is free.
+    fn find_usable_key(
+        &mut self,
+        changes: &Changes,
+        table: &Table,
+        document: &[u8],
+        provenance: Provenance,
+    ) -> Result<()> {
+        let row = Datum::stored(document, changes.txn)?;
+        let mut random_keys = 0;
+        while random_keys < MOST_RANDOM_KEYS {
+            let Some(generator) = self.build_key(changes, table, &row, provenance)? else {
+                return Ok(());
+            };
+            if changes.txn.snapshot().get(table.tree, &self.key)?.is_none() {
+                return Ok(());
+            }
+            // A sequence gets past the taken keys in the end, however many there are.
+            if !matches!(generator, Fill::Sequence(_)) {
+                random_keys += 1;
+            }
+        }
+        Err(err!(
+            Constraint,
+            "`{}` has no free generated key left",
+            table.name
+        ))
+    }
+
+    /// Builds the key once. Returns the first default in it that would differ on another try.
+    fn build_key<'t>(
         &mut self,
         changes: &Changes,
         table: &'t Table,
         row: &Datum<'_>,
-        moves_sequences: bool,
+        provenance: Provenance,
     ) -> Result<Option<&'t Fill>> {
         self.key.clear();
         self.amendments.clear();
-        self.may_repeat_drawn = false;
-        let mut generated = None;
+        self.may_repeat_generated_key = false;
+
+        let mut generator = None;
         for (position, column) in table.key.iter().enumerate() {
-            let mut amend =
-                |value: Owned| self.amendments.push((Text::copy_of(&column.name), value));
-            let value = match (table.given_key_part(row, position)?, &column.fill) {
-                (Some(given), fill) => {
-                    if let (KeyType::Int, Some(int)) = (column.key_type, given.as_exact_int()) {
-                        if !matches!(given, Datum::Int(_)) {
-                            amend(Datum::Int(int));
-                        }
-                        if let (Some(Fill::Sequence(name)), true) = (fill, moves_sequences) {
-                            changes.sequences.move_past(changes.txn, name, int)?;
-                            self.may_repeat_drawn |= self
-                                .drawn
-                                .as_ref()
-                                .is_some_and(|drawn| drawn.contains(&int));
-                        }
-                    }
-                    given
+            let value = if let Some(given) = table.given_key_part(row, position)? {
+                self.note_given_part(changes, column, &given, provenance)?;
+                given
+            } else if let Some(fill) = &column.fill {
+                if generator.is_none() && !matches!(fill, Fill::Constant(_)) {
+                    generator = Some(fill);
                 }
-                (None, Some(fill)) => {
-                    generated =
-                        generated.or(Some(fill).filter(|fill| !matches!(fill, Fill::Constant(_))));
-                    let value = changes.generate(fill, FieldType::Long, None)?;
-                    if let (Fill::Sequence(_), Datum::Int(last)) = (fill, &value) {
-                        self.drawn =
-                            Some(*self.drawn.as_ref().map_or(last, RangeInclusive::start)..=*last);
-                    }
-                    amend(value.clone());
-                    value
-                }
-                (None, None) => return Err(table.missing_key(row, position)),
+                self.generate_part(changes, column, fill)?
+            } else {
+                return Err(table.missing_key(row, position));
             };
-            table.push_written_key_part(&mut self.key, position, &value)?;
+            table.push_storable_key_part(&mut self.key, position, &value)?;
         }
-        Ok(generated)
+        Ok(generator)
     }
 
-    /// Makes the value for the key that is set. `old` is the row that this one replaces.
+    /// Does what an int column needs when the document gives its value.
+    #[inline]
+    fn note_given_part(
+        &mut self,
+        changes: &Changes,
+        column: &KeyColumn,
+        given: &Datum<'_>,
+        provenance: Provenance,
+    ) -> Result<()> {
+        let (KeyType::Int, Some(int)) = (column.key_type, given.as_exact_int()) else {
+            return Ok(());
+        };
+        if !matches!(given, Datum::Int(_)) {
+            self.amend_column(column, Datum::Int(int));
+        }
+
+        if let Some(Fill::Sequence(name)) = &column.fill
+            && provenance == Provenance::New
+        {
+            changes.sequences.move_past(changes.txn, name, int)?;
+            if let Some(generated) = &self.generated_numbers {
+                self.may_repeat_generated_key |= generated.contains(&int);
+            }
+        }
+        Ok(())
+    }
+
+    fn generate_part(
+        &mut self,
+        changes: &Changes,
+        column: &KeyColumn,
+        fill: &Fill,
+    ) -> Result<Owned> {
+        let value = changes.generate(fill, FieldType::Long, None)?;
+        if let (Fill::Sequence(_), &Datum::Int(last)) = (fill, &value) {
+            let first = match &self.generated_numbers {
+                Some(earlier) => *earlier.start(),
+                None => last,
+            };
+            self.generated_numbers = Some(first..=last);
+        }
+
+        self.amend_column(column, value.clone());
+        Ok(value)
+    }
+
+    fn amend_column(&mut self, column: &KeyColumn, value: Owned) {
+        self.amendments.push((Text::copy_of(&column.name), value));
+    }
+
+    /// Makes the value, once the key is set. `old` is the stored value of the row that it replaces.
     pub fn fill_value(
         &mut self,
         changes: &mut Changes,
         table: &Table,
         document: &[u8],
-        old: Option<Entry>,
+        old: Option<&[u8]>,
     ) -> Result<()> {
         if table.is_record() {
-            self.pack(changes, table, &Datum::stored(document, changes.txn)?, old)?;
+            let row = Datum::stored(document, changes.txn)?;
+            pack_record(changes, table, &row, old, &mut self.value)?;
         } else if self.amendments.is_empty() {
             document.clone_into(&mut self.value);
         } else {
-            self.amend(changes, document)?;
+            self.encode_amended(changes, document)?;
         }
+
         checksum::seal(&self.key, &mut self.value);
         Ok(())
     }
 
-    /// Writes the document again with its key columns as they are in the key, generated ones first.
-    fn amend(&mut self, changes: &mut Changes, document: &[u8]) -> Result<()> {
+    /// Encodes the document again, with its key columns as they are in the key.
+    fn encode_amended(&mut self, changes: &mut Changes, document: &[u8]) -> Result<()> {
         let shapes = changes.txn.shape_ids()?;
         let row = Datum::stored(document, changes.txn)?;
+        let Some(object) = row.as_object() else {
+            return Err(Error::internal("a row that has a key is not an object"));
+        };
+
+        // A repeated name keeps its first place and its last value. So generated columns come
+        // first, and the other amended ones stay where the document has them.
         let mut members = Vec::new();
         for (name, value) in &self.amendments {
-            members.extend(
-                row.get(name.as_str())?
-                    .is_none()
-                    .then(|| (name.clone(), value.clone())),
-            );
+            if object.get(name.as_str())?.is_none() {
+                members.push((name.clone(), value.clone()));
+            }
         }
-        members.extend(
-            row.as_object()
-                .map(|row| row.to_vec())
-                .transpose()?
-                .unwrap_or_default(),
-        );
+        members.extend(object.to_vec()?);
         members.extend(self.amendments.iter().cloned());
+
+        let mut encoder = Encoder::with_shapes(&*shapes);
         Datum::object(members)?
-            .encode(&mut Encoder::with_shapes(&*shapes))?
+            .encode(&mut encoder)?
             .clone_into(&mut self.value);
         changes.txn.store_shapes()
-    }
-
-    fn pack(
-        &mut self,
-        changes: &Changes,
-        table: &Table,
-        row: &Datum<'_>,
-        old: Option<Entry>,
-    ) -> Result<()> {
-        let object = row.as_object().ok_or_else(|| table.not_an_object(row))?;
-        record::start(&mut self.value, table.fields().len(), table.value_size());
-        let mut declared = 0;
-        for column in &table.key {
-            declared += usize::from(object.get(&column.name)?.is_some());
-        }
-        let mut misfit = Ok(());
-        for (position, field) in table.live_fields() {
-            let given = object.get(&field.name)?;
-            declared += usize::from(given.is_some());
-            let value = match (given, &field.fill) {
-                (Some(given), _) => given,
-                (None, Some(fill)) => {
-                    let keeps_old = matches!(fill, Fill::AutoCreate | Fill::AutoUpdate);
-                    let old = old
-                        .filter(|_| keeps_old)
-                        .map(|old| table.read_column(old, Column::Field(position)));
-                    changes.generate(fill, field.field_type, old.transpose()?)?
-                }
-                (None, None) => Datum::Null,
-            };
-            misfit = misfit.and_then(|()| write_field(table, position, &value, &mut self.value));
-        }
-        // A misspelt name is the likelier cause of a missing field, so it is reported first.
-        if declared < object.len() {
-            Err(undeclared_field(table, &object.to_vec()?))
-        } else {
-            misfit
-        }
-    }
-}
-
-/// Stores `value` in the field at `position` of a record under construction.
-pub(super) fn write_field(
-    table: &Table,
-    position: usize,
-    value: &Datum<'_>,
-    record: &mut [u8],
-) -> Result<()> {
-    let Field {
-        name,
-        field_type,
-        not_null,
-        ..
-    } = &table.fields()[position];
-    if *not_null && value.is_null() {
-        return Err(err!(
-            Schema,
-            "field `{name}` of `{}` is not null, but the row has no value for it",
-            table.name
-        ));
-    }
-    table
-        .place(position)
-        .write(record, field_type.pack(name, value)?);
-    Ok(())
-}
-
-fn undeclared_field(table: &Table, members: &[Member<'_>]) -> Error {
-    let undeclared = members
-        .iter()
-        .find(|(name, _)| table.find_column(name.as_str()).is_none());
-    let (name, value) = undeclared
-        .map(|(name, value)| (name.as_str(), value.describe()))
-        .unwrap_or_default();
-    err!(
-        Schema,
-        "`{}` has no field `{name}` to hold {value}",
-        table.name
-    )
-    .with_help(format!(
-        "declare it with `alter table {} add field …`",
-        table.name
-    ))
-    .suggest(name, table.columns().map(|(_, name)| name))
-}
-
-impl Changes<'_> {
-    /// The value that `fill` gives a field of this type, whose value in the replaced row was `old`.
-    pub(super) fn generate(
-        &self,
-        fill: &Fill,
-        field_type: FieldType,
-        old: Option<Datum<'_>>,
-    ) -> Result<Owned> {
-        match (fill, field_type, old) {
-            (Fill::Constant(Constant(value)), ..) => Ok(value.clone()),
-            (Fill::Sequence(name), ..) => self.sequences.next(self.txn, name).map(Datum::Int),
-            (Fill::Uuid, ..) => Ok(Datum::string(&random::uuid()?)),
-            (Fill::Random(size_bytes), ..) => Ok(Datum::string(&random::hex(*size_bytes)?)),
-            (Fill::AutoCreate, _, Some(old)) => old.to_owned(),
-            (Fill::AutoCreate | Fill::AutoUpdate, FieldType::Time(precision), _) => {
-                Ok(Datum::String(Text::of(self.env.now().show(precision))))
-            }
-            (Fill::AutoUpdate, _, Some(Datum::Int(version))) => version
-                .checked_add(1)
-                .map(Datum::Int)
-                .ok_or_else(|| err!(Schema, "the version {version} has no next one")),
-            (Fill::AutoCreate | Fill::AutoUpdate, ..) => Ok(Datum::Int(1)),
-        }
     }
 }

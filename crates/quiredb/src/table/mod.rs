@@ -1,13 +1,31 @@
-//! The one write path. SQL, imports, the table handle and replay all change the database through [`Changes`].
+//! Tables, and the one path by which they change.
 //!
-//! A row goes through defaults, packing, the check, its tree, its indexes and the history, in that order.
+//! SQL, imports, the table handle and replay all change the database through [`Changes`], so a rule
+//! that is enforced here holds for all of them. A [`Writer`] takes each row through these steps:
+//!
+//! | step | where |
+//! |---|---|
+//! | find its key, fill in defaults, and pack it | `draft` |
+//! | test the table's `check` | `check` |
+//! | store it under its key | `row_tree` |
+//! | update what is derived from the rows, such as indexes | `derived`, [`index`] |
+//! | record the change, if history is on | [`history`] |
+//!
+//! The [`catalog`] holds the definitions, which `schema` and `alter` change.
 
 mod alter;
 pub(crate) mod catalog;
+mod check;
+mod defaults;
+mod derived;
 mod draft;
 pub(crate) mod history;
 pub(crate) mod index;
+mod key;
+mod operation;
+mod pack;
 mod row;
+mod row_tree;
 mod schema;
 mod sequences;
 pub(crate) mod stored_files;
@@ -15,7 +33,7 @@ mod writer;
 
 use std::sync::{Arc, OnceLock};
 
-pub(crate) use history::Operation;
+pub(crate) use operation::Operation;
 pub(crate) use sequences::Sequences;
 pub(crate) use writer::{Arbiter, OnConflict, Outcome, Writer};
 
@@ -39,7 +57,7 @@ pub(crate) struct StatementEnv {
 }
 
 impl StatementEnv {
-    /// The statement's one idea of the present.
+    /// The present time. It is read once, so all rows of a statement get the same.
     pub fn now(&self) -> Time {
         *self.now.get_or_init(Time::now)
     }
@@ -56,7 +74,7 @@ pub(crate) struct Changes<'t> {
 }
 
 impl<'t> Changes<'t> {
-    /// Runs `change`, then stores what it left pending.
+    /// Runs `change`, then stores the sequences that it moved.
     pub fn apply<T>(
         txn: &'t mut Txn,
         catalog: &'t mut Arc<Catalog>,
@@ -71,7 +89,9 @@ impl<'t> Changes<'t> {
             sequences: Sequences::default(),
             next_seq,
         };
+
         let outcome = change(&mut changes)?;
-        changes.store_sequences().map(|()| outcome)
+        changes.store_sequences()?;
+        Ok(outcome)
     }
 }

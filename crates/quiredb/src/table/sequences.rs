@@ -1,4 +1,7 @@
-//! Named counters. A statement advances them in memory, and stores them once at its end.
+//! Sequences: named counters, as in `id int default seq(ids)`.
+//!
+//! A statement advances them in memory and stores them once, at its end. So an insert of a million
+//! rows writes its sequence once, and adds one operation for it to the history.
 
 use std::collections::BTreeMap;
 use std::sync::Mutex;
@@ -18,35 +21,33 @@ pub(crate) struct Sequences(Mutex<BTreeMap<String, i64>>);
 
 impl Sequences {
     pub fn check_name(name: &str) -> Result<()> {
-        match name.len() {
-            1..=limits::NAME_BYTES => Ok(()),
-            _ => Err(err!(
+        if name.is_empty() || name.len() > limits::NAME_BYTES {
+            return Err(err!(
                 Limit,
                 "the name of a sequence takes 1 to {} bytes",
                 limits::NAME_BYTES
-            )),
+            ));
         }
+        Ok(())
     }
 
+    /// The last value that the sequence gave, or 0 if it was never used.
     fn last(&self, txn: &Txn, name: &str) -> Result<i64> {
         Self::check_name(name)?;
-        let moved = lock(&self.0).get(name).copied();
-        moved.map_or_else(
-            || {
-                Ok(txn
-                    .number(SEQUENCES, name.as_bytes())?
-                    .unwrap_or(0)
-                    .cast_signed())
-            },
-            Ok,
-        )
+        if let Some(&last) = lock(&self.0).get(name) {
+            return Ok(last);
+        }
+        let stored = txn.number(SEQUENCES, name.as_bytes())?;
+        Ok(stored.unwrap_or(0).cast_signed())
     }
 
     pub fn set(&self, name: &str, last: i64) {
         let mut moved = lock(&self.0);
-        match moved.get_mut(name) {
-            Some(held) => *held = last,
-            None => _ = moved.insert(name.to_owned(), last),
+        // This runs for each row, so the name is copied only the first time.
+        if let Some(value) = moved.get_mut(name) {
+            *value = last;
+        } else {
+            moved.insert(name.to_owned(), last);
         }
     }
 
@@ -69,17 +70,18 @@ impl Sequences {
 
     /// Every stored sequence with its last value, by name.
     pub fn stored(txn: &Txn) -> Result<impl Iterator<Item = Result<(&str, i64)>>> {
-        Ok(txn.scan(SEQUENCES, KeyRange::all())?.map(|entry| {
+        let entries = txn.scan(SEQUENCES, KeyRange::all())?;
+        Ok(entries.map(|entry| {
             let entry = entry?;
-            Ok((
-                utf8(entry.key)?,
-                meta::number_in(checksum::verified(entry)?)?.cast_signed(),
-            ))
+            let name = utf8(entry.key)?;
+            let last = meta::number_in(checksum::verified(entry)?)?;
+            Ok((name, last.cast_signed()))
         }))
     }
 }
 
 impl Changes<'_> {
+    /// Writes the sequences that have moved to the transaction and to the history.
     pub fn store_sequences(&mut self) -> Result<()> {
         let moved = std::mem::take(&mut *lock(&self.sequences.0));
         for (name, last) in moved {

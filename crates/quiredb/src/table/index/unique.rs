@@ -1,0 +1,67 @@
+//! Finding the rows that a unique index forbids.
+//!
+//! Equal entries do not prove a duplicate: they may be nulls, whole arrays, or long values that
+//! were cut. So the entries only give candidates, whose values are then worked out from their rows.
+
+use super::entry::{cut_value, split};
+use super::values::{Indexer, Purpose, Values};
+use crate::common::error::{Error, Result, err};
+use crate::storage::store::{Entry, KeyRange};
+use crate::storage::txn::Txn;
+
+impl Indexer<'_> {
+    /// Fails if the index is unique and another row in it shares a value with `row`.
+    pub fn check_unique(self, txn: &Txn, row: Entry<'_>) -> Result<()> {
+        match self.find_duplicate(txn, row, Some(row.key))? {
+            Some(other_key) => Err(self.duplicate_error(other_key, row.key)),
+            None => Ok(()),
+        }
+    }
+
+    /// The key of a stored row that the index forbids beside `row`, other than `except_key`.
+    pub fn find_duplicate<'t>(
+        self,
+        txn: &'t Txn,
+        row: Entry<'_>,
+        except_key: Option<&[u8]>,
+    ) -> Result<Option<&'t [u8]>> {
+        if !self.index.is_unique {
+            return Ok(None);
+        }
+        let mut values = Values::default();
+        values.find(self, txn, Some(row), Purpose::Uniqueness)?;
+
+        let mut candidate_values = Values::default();
+        for value in values.iter() {
+            let mut prefix = value.to_vec();
+            cut_value(&mut prefix, 0);
+
+            for entry in txn.scan(self.index.tree, KeyRange::with_prefix(prefix))? {
+                let (_, key) = split(entry?)?;
+                if Some(key) == except_key {
+                    continue;
+                }
+                let stored = txn.snapshot().get(self.table.tree, key)?;
+                let candidate = stored.map(|value| Entry { key, value });
+                candidate_values.find(self, txn, candidate, Purpose::Uniqueness)?;
+                if candidate_values.contains(value) {
+                    return Ok(Some(key));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn duplicate_error(self, first_key: &[u8], second_key: &[u8]) -> Error {
+        let Self { table, index, .. } = self;
+        err!(
+            Constraint,
+            "the unique index `{}` forbids the rows {} and {} of `{}` to have the same {}",
+            index.name,
+            table.describe_key(first_key),
+            table.describe_key(second_key),
+            table.name,
+            index.parts_to_sql(&table.name)
+        )
+    }
+}
