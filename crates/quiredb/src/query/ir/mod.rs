@@ -3,6 +3,7 @@
 //! Constructors measure how deep a tree nests and refuse one past the limit, so that no later stage, `Drop`
 //! included, can recurse too far. Chains of one operator are lists, and do not nest.
 
+pub(crate) mod build;
 mod expr;
 mod query;
 mod statement;
