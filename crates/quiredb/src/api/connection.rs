@@ -1,26 +1,28 @@
-//! A connection: statements, their cache, and the hooks that watch them.
+//! A connection: running statements, and the hooks that watch them.
+//!
+//! Every statement ends up in `Connection::run`. It gets there as SQL text, which is parsed, or as
+//! the shape of a call on a table handle, which is built. Either way it is cached.
 
 use std::borrow::Cow;
 use std::cell::{RefCell, RefMut};
-use std::path::Path;
 use std::sync::Arc;
 
-use foldhash::HashMap;
 use serde::de::DeserializeOwned;
 
-use super::{Batch, Database, Params, Rows, Statement, Table, Transaction};
+use super::cache::StatementCache;
+use super::shape::Shape;
+use super::{Params, Rows};
 use crate::common::error::{Result, err};
 use crate::common::monitor::{Interrupt, Monitor, Progress};
 use crate::machine::vm::Arguments;
 use crate::run::exec::{Prepared, Request, Session};
 
-const MOST_CACHED_STATEMENTS: usize = 256;
-/// A longer text is mostly data, and is unlikely to come again.
 const LONGEST_CACHED_BYTES: usize = 8 << 10;
 
-/// One thread's way into a database. It may move to another thread, also in the middle of a transaction.
+/// One thread's way into a database. It may move to another thread, also in the middle of a
+/// transaction.
 ///
-/// Outside a [`Transaction`], each statement is one by itself.
+/// Outside a [`Transaction`](crate::Transaction), each statement is one by itself.
 ///
 /// ```
 /// #[derive(serde::Deserialize, Debug, PartialEq)]
@@ -32,30 +34,29 @@ const LONGEST_CACHED_BYTES: usize = 8 << 10;
 /// let db = quiredb::Connection::open(":memory:")?;
 /// db.execute("create table users (id int)", ())?;
 /// db.execute("insert into users ({id: ?, address: {city: ?}})", (1, "Oslo"))?;
-/// let totals: Vec<Total> = db.query_all("select address.city, count(*) as people from users group by 1", ())?;
+/// let by_city = "select address.city, count(*) as people from users group by 1";
+/// let totals: Vec<Total> = db.query_all(by_city, ())?;
 /// assert_eq!(totals, [Total { city: "Oslo".into(), people: 1 }]);
 /// # Ok::<(), quiredb::Error>(())
 /// ```
 pub struct Connection {
     pub(super) session: RefCell<Session>,
-    statements: RefCell<HashMap<Box<str>, Arc<Prepared>>>,
+    by_text: RefCell<StatementCache<Box<str>>>,
+    by_shape: RefCell<StatementCache<Shape>>,
     interrupt: Interrupt,
 }
 
 impl Connection {
-    /// Short for [`Database::open`] and [`Database::connect`].
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Database::open(path)?.connect())
-    }
-
     pub(super) fn new(session: Session) -> Self {
         Self {
             interrupt: session.hooks.interrupt.clone(),
-            session: session.into(),
-            statements: RefCell::default(),
+            session: RefCell::new(session),
+            by_text: RefCell::new(StatementCache::new()),
+            by_shape: RefCell::new(StatementCache::new()),
         }
     }
 
+    /// Fails if the caller's own code, such as an iterator of rows to insert, calls back in.
     #[inline]
     pub(super) fn session(&self) -> Result<RefMut<'_, Session>> {
         self.session.try_borrow_mut().map_err(|_| {
@@ -67,17 +68,30 @@ impl Connection {
     }
 
     #[inline]
-    fn parsed(&self, sql: &str) -> Result<Arc<Prepared>> {
-        let mut statements = self.statements.borrow_mut();
-        if let Some(prepared) = statements.get(sql) {
-            return Ok(prepared.clone());
+    pub(super) fn parsed(&self, sql: &str) -> Result<Arc<Prepared>> {
+        let mut cache = self.by_text.borrow_mut();
+        if let Some(prepared) = cache.get(sql) {
+            return Ok(prepared);
         }
+
         let prepared = Arc::new(Prepared::parse(sql)?);
-        if statements.len() == MOST_CACHED_STATEMENTS {
-            statements.clear();
+        // A long text is usually a one-off with its data inlined, so it would only push the useful
+        // ones out.
+        if sql.len() <= LONGEST_CACHED_BYTES {
+            cache.insert(sql.into(), prepared.clone());
         }
-        statements
-            .extend((sql.len() <= LONGEST_CACHED_BYTES).then(|| (sql.into(), prepared.clone())));
+        Ok(prepared)
+    }
+
+    #[inline]
+    fn built(&self, shape: Shape) -> Result<Arc<Prepared>> {
+        let mut cache = self.by_shape.borrow_mut();
+        if let Some(prepared) = cache.get(&shape) {
+            return Ok(prepared);
+        }
+
+        let prepared = Arc::new(Prepared::from(shape.to_statement()?));
+        cache.insert(shape, prepared.clone());
         Ok(prepared)
     }
 
@@ -85,9 +99,18 @@ impl Connection {
     pub(super) fn run(&self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Rows> {
         let mut session = self.session()?;
         let monitor = Monitor::start(&session.hooks);
-        session
-            .run(request, arguments)
-            .map(|results| Rows::new(results, monitor))
+        let results = session.run(request, arguments)?;
+        Ok(Rows::new(results, monitor))
+    }
+
+    /// Runs the statement that `shape` describes.
+    pub(super) fn query_shape(&self, shape: Shape, params: impl Params) -> Result<Rows> {
+        let prepared = self.built(shape)?;
+        let request = Request {
+            prepared: &prepared,
+            sql: "",
+        };
+        self.run(request, Cow::Owned(params.into_arguments()?))
     }
 
     /// Runs one statement, and returns how many rows it changed.
@@ -95,23 +118,17 @@ impl Connection {
         self.query(sql, params)?.finish()
     }
 
-    /// Runs statements that `;` separates, in order, up to the first that fails.
-    pub fn execute_batch(&self, sql: &str) -> Result<()> {
-        self.query_batch(sql, ())?
-            .try_for_each(|rows| rows?.finish().map(drop))
-    }
-
-    /// Runs one statement. A query's rows are made as they are asked for; a write is done when this returns.
+    /// Runs one statement. A query's rows are made as they are asked for; a write is done when this
+    /// returns.
     ///
     /// A text that was run before is not compiled again.
     pub fn query(&self, sql: &str, params: impl Params) -> Result<Rows> {
-        self.run(
-            Request {
-                prepared: &*self.parsed(sql)?,
-                sql,
-            },
-            Cow::Owned(params.into_arguments()?),
-        )
+        let prepared = self.parsed(sql)?;
+        let request = Request {
+            prepared: &prepared,
+            sql,
+        };
+        self.run(request, Cow::Owned(params.into_arguments()?))
     }
 
     /// The first row of a statement, if it has one.
@@ -120,46 +137,12 @@ impl Connection {
         sql: &str,
         params: impl Params,
     ) -> Result<Option<T>> {
-        self.query(sql, params)?.deserialize().next().transpose()
+        self.query(sql, params)?.first()
     }
 
     /// All the rows of a statement.
     pub fn query_all<T: DeserializeOwned>(&self, sql: &str, params: impl Params) -> Result<Vec<T>> {
         self.query(sql, params)?.deserialize().collect()
-    }
-
-    /// The rows of each statement of a script. A statement runs when its turn comes. All share the one list of parameters.
-    pub fn query_batch<'c>(&'c self, sql: &'c str, params: impl Params) -> Result<Batch<'c>> {
-        Ok(Batch::new(self, sql, params.into_arguments()?))
-    }
-
-    /// Checks and compiles a statement. It is compiled again by itself if the tables change.
-    pub fn prepare(&self, sql: &str) -> Result<Statement<'_>> {
-        let (prepared, mut session) = (self.parsed(sql)?, self.session()?);
-        let passes = session.config.passes;
-        session.read(|reading| {
-            Request {
-                prepared: &prepared,
-                sql,
-            }
-            .check(reading.catalog, passes)
-        })?;
-        Ok(Statement::new(self, prepared, sql))
-    }
-
-    /// A handle for working with a table without SQL. The table must exist.
-    pub fn table(&self, name: &str) -> Result<Table<'_>> {
-        Table::new(self, name)
-    }
-
-    /// Takes the write lock, and begins a transaction. Inside another, this makes a savepoint.
-    pub fn transaction(&self) -> Result<Transaction<'_>> {
-        Transaction::begin(self, false)
-    }
-
-    /// Begins a transaction that only reads, and sees one snapshot throughout. It neither waits nor makes others wait.
-    pub fn read_transaction(&self) -> Result<Transaction<'_>> {
-        Transaction::begin(self, true)
     }
 
     /// Whether a transaction is open, by a guard or by `begin`.
@@ -173,14 +156,18 @@ impl Connection {
         self.interrupt.clone()
     }
 
-    /// Hands `handler` each remark that is not an error, such as a guessed encoding or a skipped line.
+    /// Hands `handler` each remark that is not an error, such as a guessed encoding or a skipped
+    /// line.
     pub fn on_note(&mut self, handler: impl Fn(&str) + Send + Sync + 'static) {
-        Arc::make_mut(&mut self.session.get_mut().hooks).on_note = Some(Arc::new(handler));
+        let hooks = Arc::make_mut(&mut self.session.get_mut().hooks);
+        hooks.on_note = Some(Arc::new(handler));
     }
 
-    /// Calls `handler` often during long work, perhaps from other threads. If it returns false, the work is interrupted.
+    /// Calls `handler` often during long work, perhaps from other threads. If it returns false, the
+    /// work is interrupted.
     pub fn on_progress(&mut self, handler: impl Fn(Progress) -> bool + Send + Sync + 'static) {
-        Arc::make_mut(&mut self.session.get_mut().hooks).on_progress = Some(Arc::new(handler));
+        let hooks = Arc::make_mut(&mut self.session.get_mut().hooks);
+        hooks.on_progress = Some(Arc::new(handler));
     }
 }
 

@@ -1,4 +1,7 @@
 //! Opening a database.
+//!
+//! [`Options`] gathers two kinds of settings: how the file is mapped, which is settled when it is
+//! opened, and how statements run, of which each connection gets a copy.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -11,6 +14,9 @@ use crate::run::exec::{Config, Engine, Session};
 use crate::storage::lmdb::MapOptions;
 use crate::storage::sort::Budget;
 use crate::storage::store::Durability;
+
+const MOST_THREADS: usize = 256;
+const LEAST_SORT_BYTES: usize = 4096;
 
 /// An open database file, which hands out a [`Connection`] to each thread. Clones share the file.
 ///
@@ -33,7 +39,8 @@ pub struct Database {
 }
 
 impl Database {
-    /// Opens the file at `path`, and creates it if it is absent. `:memory:` is a database that vanishes when it is dropped.
+    /// Opens the file at `path`, and creates it if it is absent. `:memory:` is a database that
+    /// vanishes when it is dropped.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }
@@ -41,6 +48,13 @@ impl Database {
     /// A new connection. This is cheap, and cannot fail.
     pub fn connect(&self) -> Connection {
         Connection::new(Session::new(self.engine.clone(), self.config))
+    }
+}
+
+impl Connection {
+    /// Short for [`Database::open`] and [`Database::connect`].
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Ok(Database::open(path)?.connect())
     }
 }
 
@@ -113,7 +127,8 @@ impl Options {
         self
     }
 
-    /// Reads without a lock file, for read-only media. Nobody may change the file while it is open this way.
+    /// Reads without a lock file, for read-only media. Nobody may change the file while it is open
+    /// this way.
     pub fn immutable(mut self, immutable: bool) -> Self {
         self.map.immutable = immutable;
         self
@@ -127,31 +142,35 @@ impl Options {
 
     /// How long a write waits for another to end. The default is 10 seconds.
     pub fn lock_timeout(mut self, timeout: Duration) -> Self {
-        (self.config.lock_timeout, self.map.lock_timeout) = (timeout, timeout);
+        self.config.lock_timeout = timeout;
+        self.map.lock_timeout = timeout;
         self
     }
 
     /// How many threads one statement may use. The default, 0, is one for each core, up to 8.
     pub fn threads(mut self, threads: usize) -> Self {
-        self.config.budget.threads = threads.min(256);
+        self.config.budget.threads = threads.min(MOST_THREADS);
         self
     }
 
-    /// Whether SQL may read and write other files. Turn it off for SQL from people who are not trusted.
+    /// Whether SQL may read and write other files. Turn it off for SQL from people who are not
+    /// trusted.
     pub fn file_access(mut self, allowed: bool) -> Self {
         self.config.allows_files = allowed;
         self
     }
 
-    /// How much address space is reserved at first. It costs no memory or disk, and grows as needed.
+    /// How much address space is reserved at first. It costs no memory or disk, and grows as
+    /// needed.
     pub fn map_size(mut self, size_bytes: usize) -> Self {
         self.map.map_bytes = Some(size_bytes);
         self
     }
 
-    /// How much memory a sort may fill before it goes on in temporary files. The default is 320 MiB.
+    /// How much memory a sort may fill before it goes on in temporary files. The default is 320
+    /// MiB.
     pub fn sort_memory(mut self, size_bytes: usize) -> Self {
-        self.config.budget.sort_bytes = size_bytes.max(4096);
+        self.config.budget.sort_bytes = size_bytes.max(LEAST_SORT_BYTES);
         self
     }
 
@@ -163,41 +182,51 @@ impl Options {
         }
     }
 
-    /// Whether the planner runs at all. Without it, queries are plain nested loops, and give the same results.
+    /// Whether the planner runs at all. Without it, queries are plain nested loops, and give the
+    /// same results.
     pub fn optimize(self, optimizes: bool) -> Self {
         Self { optimizes, ..self }
     }
 
     /// Opens the file at `path`, or for `:memory:`, a database that vanishes when it is dropped.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
+        let path = path.as_ref();
         let map = MapOptions {
-            create: self.map.create && !self.config.is_read_only && !self.map.immutable,
+            create: self.map.create && !self.is_read_only(),
             ..self.map
         };
-        let engine = match path.as_ref() {
-            path if path == Path::new(":memory:") => {
-                return Ok(self.database(Engine::temporary(map)?, Durability::Off));
-            }
-            path => Engine::open(path, map)?,
-        };
-        Ok(self.database(engine, self.config.durability))
+
+        if path == Path::new(":memory:") {
+            // Nothing of it outlasts the process, so syncing would be wasted.
+            return Ok(self.database(Engine::temporary(map)?, Durability::Off));
+        }
+        Ok(self.database(Engine::open(path, map)?, self.config.durability))
     }
 
     pub(crate) fn database(&self, engine: Engine, durability: Durability) -> Database {
-        let mut config = Config {
+        let config = Config {
             durability,
-            is_read_only: self.config.is_read_only || self.map.immutable,
+            is_read_only: self.is_read_only(),
+            passes: self.passes(),
             ..self.config
-        };
-
-        config.passes = match (self.optimizes, self.uses_indexes) {
-            (false, _) => Passes::None,
-            (true, false) => Passes::WithoutIndexes,
-            (true, true) => Passes::All,
         };
         Database {
             engine: Arc::new(engine),
             config,
+        }
+    }
+
+    fn is_read_only(&self) -> bool {
+        self.config.is_read_only || self.map.immutable
+    }
+
+    fn passes(&self) -> Passes {
+        if !self.optimizes {
+            Passes::None
+        } else if !self.uses_indexes {
+            Passes::WithoutIndexes
+        } else {
+            Passes::All
         }
     }
 }

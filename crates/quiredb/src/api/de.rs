@@ -1,4 +1,11 @@
 //! Any `Deserialize` type, made straight from a stored row.
+//!
+//! The type that is asked for decides how a value is read: `2.0` will do for an integer, and an
+//! object for a tuple.
+//!
+//! Serde has no decimals, so most types get one as its text. A [`Value`] must tell it from a
+//! string, so it asks for a newtype called [`DECIMAL_NAME`], and is given a decimal's text as
+//! bytes.
 
 use std::fmt;
 
@@ -41,15 +48,17 @@ impl<'de> IntoDeserializer<'de, Error> for NameDeserializer<'_> {
 impl Deserializer<'_, '_> {
     /// A number that is asked for as an integer may be any that is whole.
     fn integer<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match (self.0.as_exact_int(), self.0) {
-            (Some(int), _) => visitor.visit_i64(int),
-            (None, Datum::Decimal(big))
-                if text::is_big_integer(*big) && u64::try_from(big.mantissa()).is_err() =>
-            {
-                visitor.visit_i128(big.mantissa())
-            }
-            _ => de::Deserializer::deserialize_any(self, visitor),
+        if let Some(int) = self.0.as_exact_int() {
+            return visitor.visit_i64(int);
         }
+        // `deserialize_any` goes no further than `u64`, because few visitors take an `i128`.
+        if let Datum::Decimal(big) = self.0
+            && text::is_big_integer(*big)
+            && u64::try_from(big.mantissa()).is_err()
+        {
+            return visitor.visit_i128(big.mantissa());
+        }
+        de::Deserializer::deserialize_any(self, visitor)
     }
 
     fn float<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -60,6 +69,7 @@ impl Deserializer<'_, '_> {
     }
 }
 
+/// Writes each of the methods as a call of `$target`.
 macro_rules! forward_to {
     ($target:ident: $($method:ident)+) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
@@ -85,8 +95,10 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
             }
             Datum::Decimal(value) => visitor.visit_string(value.to_string()),
             Datum::String(text) => visitor.visit_str(text.as_str()),
-            Datum::Array(array) => SeqDeserializer::new(array.to_vec()?.iter().map(Deserializer))
-                .deserialize_any(visitor),
+            Datum::Array(array) => {
+                let elements = array.to_vec()?;
+                SeqDeserializer::new(elements.iter().map(Deserializer)).deserialize_any(visitor)
+            }
             Datum::Object(object) => members(&object.to_vec()?).deserialize_any(visitor),
         }
     }
@@ -104,12 +116,12 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
         name: &'static str,
         visitor: V,
     ) -> Result<V::Value> {
-        match self.0 {
-            Datum::Decimal(value) if name == DECIMAL_NAME => {
-                visitor.visit_bytes(value.to_string().as_bytes())
-            }
-            _ => visitor.visit_newtype_struct(self),
+        if let Datum::Decimal(value) = self.0
+            && name == DECIMAL_NAME
+        {
+            return visitor.visit_bytes(value.to_string().as_bytes());
         }
+        visitor.visit_newtype_struct(self)
     }
 
     /// `select a, b` gives an object, which a tuple takes by position.
@@ -117,13 +129,9 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
         let Datum::Object(object) = self.0 else {
             return self.deserialize_any(visitor);
         };
-        SeqDeserializer::new(
-            object
-                .to_vec()?
-                .iter()
-                .map(|(_, value)| Deserializer(value)),
-        )
-        .deserialize_any(visitor)
+        let members = object.to_vec()?;
+        let values = members.iter().map(|(_, value)| Deserializer(value));
+        SeqDeserializer::new(values).deserialize_any(visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -137,7 +145,14 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
             Datum::Object(object) if object.len() == 1 => {
                 visitor.visit_enum(MapAccessDeserializer::new(members(&object.to_vec()?)))
             }
-            _ => self.deserialize_any(visitor),
+            // Nothing else is a variant. The visitor says so, and names what it expected.
+            Datum::Null
+            | Datum::Bool(_)
+            | Datum::Int(_)
+            | Datum::Float(_)
+            | Datum::Decimal(_)
+            | Datum::Array(_)
+            | Datum::Object(_) => self.deserialize_any(visitor),
         }
     }
 
@@ -145,29 +160,34 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
         visitor.visit_unit()
     }
 
-    forward_to!(integer: deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128);
-    forward_to!(integer: deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128);
+    forward_to! {
+        integer:
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128
+    }
     forward_to!(float: deserialize_f32 deserialize_f64);
-    serde::forward_to_deserialize_any!(bool char str string bytes byte_buf unit unit_struct seq tuple_struct map struct identifier);
+    serde::forward_to_deserialize_any! {
+        bool char str string bytes byte_buf unit unit_struct seq tuple_struct map struct identifier
+    }
 }
 
 fn members<'de, 'd, 'a>(
     members: &'d [Member<'a>],
 ) -> MapDeserializer<'de, impl Iterator<Item = (NameDeserializer<'d>, Deserializer<'d, 'a>)>, Error>
 {
-    MapDeserializer::new(
-        members
-            .iter()
-            .map(|(name, value)| (NameDeserializer(name.as_str()), Deserializer(value))),
-    )
+    let entries = members
+        .iter()
+        .map(|(name, value)| (NameDeserializer(name.as_str()), Deserializer(value)));
+    MapDeserializer::new(entries)
 }
 
 impl NameDeserializer<'_> {
     fn integer<'de, V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
-        match Number::is_well_formed(self.0) {
-            true => Deserializer(&Number::parse(self.0)?.into()).integer(visitor),
-            false => visitor.visit_str(self.0),
+        if !Number::is_well_formed(self.0) {
+            return visitor.visit_str(self.0);
         }
+        let number = Datum::from(Number::parse(self.0)?);
+        Deserializer(&number).integer(visitor)
     }
 }
 
@@ -195,13 +215,21 @@ impl<'de> de::Deserializer<'de> for NameDeserializer<'_> {
         visitor.visit_enum(StrDeserializer::new(self.0))
     }
 
-    forward_to!(integer: deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128);
-    forward_to!(integer: deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128);
-    serde::forward_to_deserialize_any!(bool f32 f64 char str string bytes byte_buf option unit unit_struct seq tuple tuple_struct map struct identifier ignored_any);
+    forward_to! {
+        integer:
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128
+    }
+    serde::forward_to_deserialize_any! {
+        bool f32 f64 char str string bytes byte_buf option unit unit_struct seq tuple tuple_struct
+        map struct identifier ignored_any
+    }
 }
 
+/// Makes a [`Value`] from any of serde's formats.
 struct ValueVisitor;
 
+/// Writes each of the methods as a conversion with `From`.
 macro_rules! visit_from {
     ($($method:ident: $source:ty),+) => {$(
         fn $method<E: de::Error>(self, value: $source) -> Result<Value, E> {
@@ -217,7 +245,10 @@ impl<'de> Visitor<'de> for ValueVisitor {
         f.write_str("a JSON value")
     }
 
-    visit_from!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str, visit_string: String);
+    visit_from! {
+        visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64,
+        visit_str: &str, visit_string: String
+    }
 
     /// How [`Deserializer`] hands over a decimal.
     fn visit_bytes<E: de::Error>(self, text: &[u8]) -> Result<Value, E> {
@@ -266,12 +297,11 @@ impl<'de> Deserialize<'de> for Value {
 
 impl<'de> Deserialize<'de> for Object {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Value::deserialize(deserializer)? {
-            Value::Object(object) => Ok(object),
-            other => Err(de::Error::invalid_type(
-                de::Unexpected::Other(other.type_name()),
-                &"an object",
-            )),
-        }
+        let value = Value::deserialize(deserializer)?;
+        let Value::Object(object) = value else {
+            let found = de::Unexpected::Other(value.type_name());
+            return Err(de::Error::invalid_type(found, &"an object"));
+        };
+        Ok(object)
     }
 }

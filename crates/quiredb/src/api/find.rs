@@ -1,15 +1,32 @@
-//! `find`: a filter with a sort, a range and a projection, which together are one SQL statement.
+//! `find`: a filter with a sort, a range and a projection, which together are one statement.
+//!
+//! The methods that put a search together do not fail, so that they can be chained. Each keeps its
+//! error instead, and the call that runs the search reports it.
 
 use serde::Serialize;
 
+use super::shape::{self, Action, Search, SortKey};
 use super::{Rows, Table, ser};
-use crate::common::error::{Result, err};
-use crate::machine::filter::position_in;
+use crate::common::error::{Error, Result, err};
 use crate::machine::functions::projection::Projection;
 use crate::run::exec::json_filter;
-use crate::storage::datum::{Datum, Owned};
-use crate::value::Value;
-use crate::value::text::quote_name;
+use crate::storage::datum::{self, Datum};
+use crate::value::{Object, Value};
+
+impl<'c> Table<'c> {
+    /// The rows that match a MongoDB-style filter. It may be any type that serializes as an object,
+    /// or a string of JSON.
+    pub fn find(&self, filter: impl Serialize) -> Find<'c> {
+        Find {
+            table: self.clone(),
+            filter: read_filter(&filter),
+            order: Ok(Vec::new()),
+            projection: None,
+            skip: 0,
+            limit: None,
+        }
+    }
+}
 
 /// A search that is being put together, from [`Table::find`].
 ///
@@ -17,11 +34,13 @@ use crate::value::text::quote_name;
 /// use quiredb::object;
 ///
 /// let db = quiredb::Connection::open(":memory:")?;
-/// db.execute("create table users as select {name: 'no. ' || string(n), age: 10 * n} from range(1, 6) as n", ())?;
+/// let users = "select {name: 'no. ' || string(n), age: 10 * n} from range(1, 6) as n";
+/// db.execute(&format!("create table users as {users}"), ())?;
 /// let adults = db.table("users")?.find(r#"{"age": {"$gte": 18}}"#);
 /// assert_eq!(adults.count()?, 4);
 ///
-/// let mut oldest = adults.sort(object! {"age": -1}).project(object! {"name": 1}).limit(1).rows()?;
+/// let by_age = adults.sort(object! {"age": -1});
+/// let mut oldest = by_age.project(object! {"name": 1}).limit(1).rows()?;
 /// assert_eq!(oldest.next().transpose()?, Some(object! {"name": "no. 5"}.into()));
 /// # Ok::<(), quiredb::Error>(())
 /// ```
@@ -30,82 +49,17 @@ use crate::value::text::quote_name;
 pub struct Find<'c> {
     table: Table<'c>,
     filter: Result<Value>,
-    order: Result<String>,
+    order: Result<Vec<SortKey>>,
     projection: Option<Result<Value>>,
     skip: u64,
     limit: Option<u64>,
 }
 
-/// An object, or its text.
-fn object_of(what: &str, value: &impl Serialize) -> Result<Owned> {
-    let value = ser::to_datum(value)?;
-    match value
-        .as_str()
-        .map(json_filter)
-        .transpose()?
-        .flatten()
-        .unwrap_or(value)
-    {
-        object @ Datum::Object(_) => Ok(object),
-        other => Err(err!(
-            Static,
-            "{what} is an object, not {}",
-            other.describe()
-        )),
-    }
-}
-
-fn order_by(sort: &Owned) -> Result<String> {
-    let mut keys = Vec::new();
-    for (path, direction) in sort
-        .as_object()
-        .map(|sort| sort.to_vec())
-        .transpose()?
-        .unwrap_or_default()
-    {
-        let step =
-            |value: String, step: &str| match position_in(step).filter(|_| value.len() < 1024) {
-                Some(position) => format!("coalesce({value}.`{step}`, {value}[{position}])"),
-                None => format!("{value}.{}", quote_name(step)),
-            };
-        let key = path.as_str().split('.').fold("r".to_owned(), step);
-        keys.push(match direction.as_exact_int() {
-            Some(1) => key,
-            Some(-1) => key + " desc",
-            _ => {
-                return Err(err!(
-                    Static,
-                    "a sort takes 1 or -1 for `{}`, not {}",
-                    path.as_str(),
-                    direction.describe()
-                ));
-            }
-        });
-    }
-    Ok(if keys.is_empty() {
-        String::new()
-    } else {
-        format!(" order by {}", keys.join(", "))
-    })
-}
-
-impl<'c> Find<'c> {
-    pub(super) fn new(table: Table<'c>, filter: &impl Serialize) -> Self {
-        let filter = object_of("a filter", filter).and_then(|filter| filter.to_value());
-        Self {
-            table,
-            filter,
-            order: Ok(String::new()),
-            projection: None,
-            skip: 0,
-            limit: None,
-        }
-    }
-
+impl Find<'_> {
     /// Orders by the paths of an object such as `{"age": -1, "name": 1}`, as SQL's `order by` does.
     pub fn sort(self, sort: impl Serialize) -> Self {
         Self {
-            order: object_of("a sort", &sort).and_then(|sort| order_by(&sort)),
+            order: read_sort(&sort),
             ..self
         }
     }
@@ -125,77 +79,100 @@ impl<'c> Find<'c> {
 
     /// Keeps only the paths that an object gives as 1, or drops those that it gives as 0.
     pub fn project(self, projection: impl Serialize) -> Self {
-        let checked = object_of("a projection", &projection).and_then(|projection| {
-            Projection::new(
-                &projection
-                    .as_object()
-                    .map(|it| it.to_vec())
-                    .transpose()?
-                    .unwrap_or_default(),
-            )?;
-            projection.to_value()
-        });
         Self {
-            projection: Some(checked),
+            projection: Some(read_projection(&projection)),
             ..self
         }
     }
 
     /// The matching rows.
     pub fn rows(&self) -> Result<Rows> {
-        self.run(|rows| rows)
+        self.run(Action::Find(self.search()?))
     }
 
     /// How many rows [`Find::rows`] would give.
     pub fn count(&self) -> Result<u64> {
-        let rows = match self.has_range() {
-            true => self.run(|rows| format!("select count(*) from ({rows}) as found"))?,
-            false => self.run(|_| {
-                format!(
-                    "select count(*) {} where matches(r, $filter)",
-                    self.table.from
-                )
-            })?,
-        };
-        rows.deserialize().next().unwrap_or(Ok(0))
+        let count = self.run(Action::Count(self.search()?))?.first()?;
+        count.ok_or_else(|| Error::internal("a count gave no row"))
     }
 
     /// The steps of the plan, as SQL's `explain` gives them.
     pub fn explain(&self) -> Result<Rows> {
-        self.run(|rows| format!("explain {rows}"))
+        self.run(Action::Explain(self.search()?))
     }
 
-    fn has_range(&self) -> bool {
-        self.skip > 0 || self.limit.is_some()
+    fn search(&self) -> Result<Search> {
+        Ok(Search {
+            order: self.order.clone()?,
+            has_projection: self.projection.is_some(),
+            has_skip: self.skip > 0,
+            has_limit: self.limit.is_some(),
+        })
     }
 
-    /// Runs what `statement` makes of the query for the rows.
-    fn run(&self, statement: impl FnOnce(String) -> String) -> Result<Rows> {
-        let output = if self.projection.is_some() {
-            "project(r, $projection)"
-        } else {
-            "r"
-        };
-        let range = match self.limit {
-            Some(_) => " limit $limit offset $skip",
-            None if self.skip > 0 => " offset $skip",
-            None => "",
-        };
-        let sql = statement(format!(
-            "select {output} {} where matches(r, $filter){}{range}",
-            self.table.from,
-            self.order.clone()?
+    fn run(&self, action: Action) -> Result<Rows> {
+        // A statement counts rows in ints, and no table has more rows than the greatest of them.
+        let clamped = |count: u64| count.min(i64::MAX.cast_unsigned());
+        let mut params = Object::new();
+        params.insert(shape::FILTER, self.filter.clone()?);
+        params.insert(shape::PROJECTION, self.projection.clone().transpose()?);
+        params.insert(shape::LIMIT, self.limit.map(clamped));
+        params.insert(shape::SKIP, clamped(self.skip));
+
+        // The caller gave no SQL that a span could point into.
+        self.table.run(action, params).map_err(Error::without_span)
+    }
+}
+
+/// The object that `value` is, or that it holds as text. `what` names it in an error.
+fn read_object(what: &str, value: &impl Serialize) -> Result<datum::Object<'static>> {
+    let mut value = ser::to_datum(value)?;
+    if let Some(text) = value.as_str()
+        && let Some(parsed) = json_filter(text)?
+    {
+        value = parsed;
+    }
+
+    let Datum::Object(object) = value else {
+        return Err(err!(
+            Static,
+            "{what} is an object, not {}",
+            value.describe()
         ));
-        let bound = |count: u64| count.min(i64::MAX.cast_unsigned());
-        let params = crate::object! {
-            "filter": self.filter.clone()?,
-            "projection": self.projection.clone().transpose()?,
-            "limit": self.limit.map(bound),
-            "skip": bound(self.skip),
+    };
+    Ok(object)
+}
+
+fn read_filter(filter: &impl Serialize) -> Result<Value> {
+    Datum::Object(read_object("a filter", filter)?).to_value()
+}
+
+fn read_projection(projection: &impl Serialize) -> Result<Value> {
+    let projection = read_object("a projection", projection)?;
+    // The statement would find a fault only at its first row, and so miss it if there is none.
+    Projection::new(&projection.to_vec()?)?;
+    Datum::Object(projection).to_value()
+}
+
+fn read_sort(sort: &impl Serialize) -> Result<Vec<SortKey>> {
+    let mut keys = Vec::new();
+    for (path, direction) in read_object("a sort", sort)?.to_vec()? {
+        let path = path.as_str().to_owned();
+        let is_descending = match direction.as_exact_int() {
+            Some(1) => false,
+            Some(-1) => true,
+            _ => {
+                let found = direction.describe();
+                return Err(err!(
+                    Static,
+                    "a sort takes 1 or -1 for `{path}`, not {found}"
+                ));
+            }
         };
-        self.table
-            .connection
-            .query(&sql, params)
-            .map_err(crate::Error::without_span)
+        keys.push(SortKey {
+            path,
+            is_descending,
+        });
     }
+    Ok(keys)
 }

@@ -22,12 +22,15 @@ impl Connection {
     /// Writes the shortest log that rebuilds the database. Equal contents give equal bytes.
     ///
     /// ```
-    /// let (db, copy) = (quiredb::Connection::open(":memory:")?, quiredb::Connection::open(":memory:")?);
+    /// let db = quiredb::Connection::open(":memory:")?;
     /// db.execute("create table prices as select decimal('0.10')", ())?;
     /// let mut text = Vec::new();
     /// db.dump(&mut text)?;
+    ///
+    /// let copy = quiredb::Connection::open(":memory:")?;
     /// copy.replay(text.as_slice(), None)?;
-    /// assert_eq!(copy.query_one("select typeof(p) from prices as p", ())?, Some("decimal".to_owned()));
+    /// let type_name: Option<String> = copy.query_one("select typeof(p) from prices as p", ())?;
+    /// assert_eq!(type_name.as_deref(), Some("decimal"));
     /// # Ok::<(), quiredb::Error>(())
     /// ```
     pub fn dump(&self, mut out: impl Write) -> Result<()> {
@@ -35,13 +38,14 @@ impl Connection {
             .read(|reading| maintain::dump(reading, &mut out))
     }
 
-    /// Applies a dump to an empty database, or a log's whole transactions up to the seq `until`. What was applied before is
-    /// skipped. Returns how many operations were applied.
+    /// Applies a dump to an empty database, or a log's whole transactions up to the seq `until`.
+    /// What was applied before is skipped. Returns how many operations were applied.
     pub fn replay(&self, mut input: impl Read, until: Option<u64>) -> Result<u64> {
         maintain::replay(&mut *self.session()?, &mut input, until)
     }
 
-    /// Starts keeping a history, which begins with a snapshot of the present state. If one is being kept, this does nothing.
+    /// Starts keeping a history, which begins with a snapshot of the present state. If one is being
+    /// kept, this does nothing.
     pub fn enable_log(&self) -> Result<()> {
         self.session()?.write(|changes| changes.enable_history())
     }
@@ -63,12 +67,14 @@ impl Connection {
             .read_committed(|reading| maintain::log(reading, since, &mut out))
     }
 
-    /// Writes the history after `since`, and then each commit as it comes. It returns only with an error, such as an interrupt.
+    /// Writes the history after `since`, and then each commit as it comes. It returns only with an
+    /// error, such as an interrupt.
     pub fn follow_log(&self, since: u64, mut out: impl Write) -> Result<()> {
         maintain::follow_log(&mut *self.session()?, since, &mut out)
     }
 
-    /// Checks every row, index entry and stored file, and the history. Returns a sentence for each fault, so none if all is well.
+    /// Checks every row, index entry and stored file, and the history. Returns a sentence for each
+    /// fault, so none if all is well.
     pub fn verify(&self) -> Result<Vec<String>> {
         let mut session = self.session()?;
         let config = session.config;
@@ -78,11 +84,12 @@ impl Connection {
     /// Rebuilds every index from the rows.
     pub fn reindex(&self) -> Result<()> {
         self.session()?.write(|changes| {
-            changes
-                .catalog
-                .clone()
-                .tables()
-                .try_for_each(|table| changes.reindex(table))
+            // Reindexing saves definitions, so the loop needs a catalog that stays as it is.
+            let catalog = changes.catalog.clone();
+            for table in catalog.tables() {
+                changes.reindex(table)?;
+            }
+            Ok(())
         })
     }
 
@@ -91,25 +98,29 @@ impl Connection {
         maintain::backup(&mut *self.session()?, destination.as_ref())
     }
 
-    /// Gives free pages back to the file system, folds the history to a snapshot, and closes the database. It fails if
-    /// anyone else has the file open. Returns the file's size in bytes before and after.
+    /// Gives free pages back to the file system, folds the history to a snapshot, and closes the
+    /// database. It fails if anyone else has the file open. Returns the file's size in bytes before
+    /// and after.
     pub fn compact(self) -> Result<(u64, u64)> {
         maintain::compact(self.session.into_inner())
     }
 
-    /// For the `quire` command: closes the database, and deletes it if nothing was ever committed to it.
+    /// For the `quire` command: closes the database, and deletes it if nothing was ever committed
+    /// to it.
     #[doc(hidden)]
     pub fn discard_if_unused(self) -> Result<()> {
         maintain::discard_if_unused(self.session.into_inner())
     }
 
-    /// Shows how each condition of `filter`, which is JSON or a SQL condition, fares on the rows of `table`.
+    /// Shows how each condition of `filter`, which is JSON or a SQL condition, fares on the rows of
+    /// `table`.
     pub fn diagnose(&self, table: &str, filter: &str) -> Result<Vec<Diagnosis>> {
         self.session()?
             .read(|reading| maintain::diagnose(reading, table, filter))
     }
 
-    /// Stores all of `content` under `name`, in place of any file of that name. Returns its size in bytes.
+    /// Stores all of `content` under `name`, in place of any file of that name. Returns its size in
+    /// bytes.
     pub fn put_file(&self, name: &str, mut content: impl Read) -> Result<u64> {
         self.session()?
             .write_once(|changes| changes.put_file(name, &mut content))

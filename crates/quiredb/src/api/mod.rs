@@ -1,5 +1,10 @@
-//! The public surface. It only converts and forwards: the work is done in the layers below.
+//! What users call. It only converts and forwards: the work is done in the layers below.
+//!
+//! A [`Database`] hands out [`Connection`]s. A connection runs SQL and gives [`Rows`], and it lends
+//! itself to a [`Statement`], a [`Transaction`] or a [`Table`]. The method of `Connection` that
+//! makes each of those lies in that type's file.
 
+mod cache;
 mod connection;
 mod database;
 mod de;
@@ -8,6 +13,7 @@ mod maintenance;
 mod params;
 mod rows;
 mod ser;
+mod shape;
 mod statement;
 mod table;
 mod text;

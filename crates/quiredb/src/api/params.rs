@@ -1,8 +1,11 @@
 //! What can stand for a statement's parameters, and for a row's key.
+//!
+//! Both traits are sealed, so their hidden methods are free to change. Rust cannot implement a
+//! trait for all tuples or all kinds of list at once, so macros write one implementation for each.
 
 use crate::common::error::Result;
 use crate::machine::vm::Arguments;
-use crate::storage::datum::{Datum, Owned};
+use crate::storage::datum::Owned;
 use crate::value::{Object, Value};
 
 mod sealed {
@@ -53,19 +56,18 @@ impl Params for Object {
 
 impl Params for &Object {
     fn into_arguments(self) -> Result<Arguments> {
-        let named = self.iter().map(|(name, value)| {
-            Ok((
-                name.strip_prefix('$').unwrap_or(name).to_owned(),
-                Datum::from_value(value)?,
-            ))
-        });
-        Ok(Arguments {
-            named: named.collect::<Result<_>>()?,
-            ..Arguments::default()
-        })
+        let mut arguments = Arguments::default();
+        for (name, value) in self.iter() {
+            // A name may be given as the statement spells it, with its `$`.
+            let name = name.strip_prefix('$').unwrap_or(name);
+            let value = Owned::from_value(value)?;
+            arguments.named.push((name.to_owned(), value));
+        }
+        Ok(arguments)
     }
 }
 
+/// Implements both traits for lists of `T`. Each type follows its generic parameters, in brackets.
 macro_rules! lists {
     ($([$($generics:tt)*] $list:ty),+) => {$(
         impl<$($generics)*> sealed::Sealed for $list {}
@@ -84,8 +86,15 @@ macro_rules! lists {
     )+};
 }
 
-lists!([T] Vec<T>, [T] &Vec<T>, [T] &[T], [T, const N: usize] [T; N], [T, const N: usize] &[T; N]);
+lists! {
+    [T] Vec<T>,
+    [T] &Vec<T>,
+    [T] &[T],
+    [T, const N: usize] [T; N],
+    [T, const N: usize] &[T; N]
+}
 
+/// Implements both traits for the tuple with these type parameters and positions.
 macro_rules! tuples {
     ($($part:ident $position:tt),+) => {
         impl<$($part),+> sealed::Sealed for ($($part,)+) {}
@@ -117,16 +126,19 @@ tuples!(A 0, B 1, C 2, D 3, E 4, F 5, G 6, H 7, I 8, J 9);
 tuples!(A 0, B 1, C 2, D 3, E 4, F 5, G 6, H 7, I 8, J 9, K 10);
 tuples!(A 0, B 1, C 2, D 3, E 4, F 5, G 6, H 7, I 8, J 9, K 10, L 11);
 
+/// Implements [`Key`] for single values. An array is a composite key, as `Table::insert` returns
+/// one.
 macro_rules! single_keys {
     ($($key:ty),+) => {$(
         impl sealed::Sealed for $key {}
 
         impl Key for $key {
             fn parts(&self) -> Vec<Value> {
-                match Value::from(Clone::clone(self)) {
-                    Value::Array(parts) => parts,
-                    only => vec![only],
+                let value = Value::from(Clone::clone(self));
+                if let Value::Array(parts) = value {
+                    return parts;
                 }
+                vec![value]
             }
         }
     )+};

@@ -1,4 +1,7 @@
 //! The rows of a statement.
+//!
+//! A row is either lent, by `next_ref`, or copied out. After a copy the row is released at once,
+//! which lets the connection read ahead in the query while the caller is busy writing.
 
 use std::io::Write;
 
@@ -11,15 +14,18 @@ use crate::files::{Exporter, Format};
 use crate::run::exec::Results;
 use crate::value::Value;
 
-/// The rows of a statement, as an iterator of [`Value`]s. [`Rows::next_ref`] reads them in place instead.
+/// The rows of a statement, as an iterator of [`Value`]s. [`Rows::next_ref`] reads them in place
+/// instead.
 ///
-/// A query's rows come from the snapshot at which it began, whatever is written meanwhile. That snapshot keeps
-/// replaced pages from being reused until the rows end or are dropped. If the query's own connection makes the file
-/// grow meanwhile, the rows are read ahead into a temporary file, so that the snapshot can go.
+/// A query's rows come from the snapshot at which it began, whatever is written meanwhile. That
+/// snapshot keeps replaced pages from being reused until the rows end or are dropped. If the
+/// query's own connection makes the file grow meanwhile, the rows are read ahead into a temporary
+/// file, so that the snapshot can go.
 ///
 /// ```
 /// let db = quiredb::Connection::open(":memory:")?;
-/// let mut rows = db.query("select {n: n, name: 'no. ' || string(n)} from range(1, 3) as n", ())?;
+/// let sql = "select {n: n, name: 'no. ' || string(n)} from range(1, 3) as n";
+/// let mut rows = db.query(sql, ())?;
 /// while let Some(row) = rows.next_ref()? {
 ///     assert!(row.get("name")?.as_str().is_some_and(|name| name.starts_with("no. ")));
 /// }
@@ -40,10 +46,10 @@ impl Rows {
     /// The next row, without copying it.
     #[inline]
     pub fn next_ref(&mut self) -> Result<Option<ValueRef<'_>>> {
-        Ok(self
-            .results
-            .advance()?
-            .then(|| ValueRef(self.results.current().borrowed())))
+        if !self.results.advance()? {
+            return Ok(None);
+        }
+        Ok(Some(ValueRef(self.results.current().borrowed())))
     }
 
     /// The rows as any type that `serde` can make.
@@ -65,15 +71,18 @@ impl Rows {
     /// Writes the rows as text, and returns how many there were.
     pub fn write_to(mut self, mut out: impl Write, format: Format) -> Result<u64> {
         let mut exporter = Exporter::new(&mut out, format.into())?;
-        // The rows before an error are still good.
-        while self
-            .results
-            .advance()
-            .inspect_err(|_| _ = exporter.flush())?
-        {
-            exporter.write(self.results.current())?;
+        loop {
+            match self.results.advance() {
+                Ok(true) => exporter.write(self.results.current())?,
+                Ok(false) => return exporter.finish(&self.monitor),
+                Err(error) => {
+                    // The rows before an error are still good. If they cannot be written either,
+                    // the first error is the one to report.
+                    let _ = exporter.flush();
+                    return Err(error);
+                }
+            }
         }
-        exporter.finish(&self.monitor)
     }
 
     /// How many rows the statement wrote, deleted or copied. None if it is not of a kind that does.
@@ -84,6 +93,12 @@ impl Rows {
     /// Whether the statement is of a kind that gives rows, even if it gave none.
     pub fn is_query(&self) -> bool {
         self.results.has_rows
+    }
+
+    /// The first row, if there is one.
+    #[inline]
+    pub(super) fn first<T: DeserializeOwned>(self) -> Result<Option<T>> {
+        self.deserialize().next().transpose()
     }
 
     /// Runs to the end, and returns how many rows changed.

@@ -1,4 +1,8 @@
 //! Any `Serialize` type, written straight into a stored document or a datum.
+//!
+//! Serde's calls are passed on to a [`JsonSink`], so a struct becomes a row with no tree of values
+//! in between. Types map as they do in `serde_json`: `None` is null, a tuple is an array, and the
+//! variant `Circle { radius: 1 }` is `{"Circle": {"radius": 1}}`.
 
 use serde::ser::{self, Serialize};
 
@@ -25,7 +29,8 @@ pub(super) fn write(value: &(impl Serialize + ?Sized), sink: &mut impl JsonSink)
 
 pub(super) fn to_datum(value: &(impl Serialize + ?Sized)) -> Result<Owned> {
     let mut sink = TreeSink::default();
-    write(value, &mut sink).map(|()| sink.take())
+    write(value, &mut sink)?;
+    Ok(sink.take())
 }
 
 struct Serializer<'s, S> {
@@ -35,41 +40,52 @@ struct Serializer<'s, S> {
 }
 
 impl<S: JsonSink> Serializer<'_, S> {
-    fn open(self, variant: Option<&str>) -> Result<Self> {
-        if let Some(variant) = variant {
-            self.sink.open()?;
-            self.sink.name(variant);
-        }
-        self.sink.open().map(|()| Self {
-            is_variant: variant.is_some(),
-            ..self
-        })
+    /// Opens an array or an object. The sink learns which when it is closed.
+    fn open(self) -> Result<Self> {
+        self.sink.open()?;
+        Ok(self)
     }
 
-    fn close(self, close: fn(&mut S) -> Result<()>) -> Result<()> {
-        close(self.sink)?;
+    /// Opens an object with the one member `variant`, and a container as that member's value.
+    fn open_variant(mut self, variant: &str) -> Result<Self> {
+        self.sink.open()?;
+        self.sink.name(variant);
+        self.is_variant = true;
+        self.open()
+    }
+
+    fn close_array(self) -> Result<()> {
+        self.sink.close_array()?;
+        self.close_variant()
+    }
+
+    fn close_object(self) -> Result<()> {
+        self.sink.close_object()?;
+        self.close_variant()
+    }
+
+    fn close_variant(self) -> Result<()> {
         if self.is_variant {
-            self.sink.close_object()
-        } else {
-            Ok(())
+            self.sink.close_object()?;
         }
-    }
-
-    fn put(self, put: impl FnOnce(&mut S)) -> Result<()> {
-        put(self.sink);
         Ok(())
     }
 
-    fn number(self, number: Result<Number, impl Into<Error>>) -> Result<()> {
-        self.sink.number(number.map_err(Into::into)?);
+    fn number(self, number: Number) -> Result<()> {
+        self.sink.number(number);
         Ok(())
     }
 }
 
+/// Writes the method for each type of integer.
 macro_rules! integers {
     ($($method:ident: $int:ty),+) => {$(
         fn $method(self, value: $int) -> Result<()> {
-            self.number(TryInto::<i64>::try_into(value).map(Number::Int).or_else(|_| Number::parse(&value.to_string())))
+            match TryInto::<i64>::try_into(value) {
+                Ok(int) => self.number(Number::Int(int)),
+                // One that is too large for an int becomes what its digits would in JSON.
+                Err(_) => self.number(Number::parse(&value.to_string())?),
+            }
         }
     )+};
 }
@@ -85,20 +101,25 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
     type SerializeStruct = Self;
     type SerializeStructVariant = Self;
 
-    integers!(serialize_i8: i8, serialize_i16: i16, serialize_i32: i32, serialize_i64: i64, serialize_i128: i128);
-    integers!(serialize_u8: u8, serialize_u16: u16, serialize_u32: u32, serialize_u64: u64, serialize_u128: u128);
-
-    fn serialize_bool(self, value: bool) -> Result<()> {
-        self.put(|sink| sink.bool(value))
+    integers! {
+        serialize_i8: i8, serialize_i16: i16, serialize_i32: i32, serialize_i64: i64,
+        serialize_u8: u8, serialize_u16: u16, serialize_u32: u32, serialize_u64: u64,
+        serialize_i128: i128, serialize_u128: u128
     }
 
-    /// Through its text, so that `0.1f32` is `0.1`.
+    fn serialize_bool(self, value: bool) -> Result<()> {
+        self.sink.bool(value);
+        Ok(())
+    }
+
+    /// Through its text, so that `0.1f32` is 0.1 and not 0.10000000149011612.
     fn serialize_f32(self, value: f32) -> Result<()> {
-        self.serialize_f64(value.to_string().parse().unwrap_or(f64::NAN))
+        let widened = value.to_string().parse().map_err(Error::internal)?;
+        self.serialize_f64(widened)
     }
 
     fn serialize_f64(self, value: f64) -> Result<()> {
-        self.number(Number::float(value))
+        self.number(Number::float(value)?)
     }
 
     fn serialize_char(self, value: char) -> Result<()> {
@@ -106,7 +127,8 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
     }
 
     fn serialize_str(self, value: &str) -> Result<()> {
-        self.put(|sink| sink.string(value))
+        self.sink.string(value);
+        Ok(())
     }
 
     fn serialize_bytes(self, bytes: &[u8]) -> Result<()> {
@@ -114,7 +136,7 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
     }
 
     fn serialize_none(self) -> Result<()> {
-        self.put(S::null)
+        self.serialize_unit()
     }
 
     fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<()> {
@@ -122,11 +144,12 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
     }
 
     fn serialize_unit(self) -> Result<()> {
-        self.put(S::null)
+        self.sink.null();
+        Ok(())
     }
 
     fn serialize_unit_struct(self, _: &'static str) -> Result<()> {
-        self.put(S::null)
+        self.serialize_unit()
     }
 
     fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Result<()> {
@@ -141,12 +164,12 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
         if name != DECIMAL_NAME {
             return value.serialize(self);
         }
+
         let text = to_datum(value)?.to_plain()?;
-        self.number(
-            decimal::parse(&text)
-                .map(Number::Decimal)
-                .ok_or_else(|| err!(Limit, "the decimal {text} has more than 28 digits")),
-        )
+        let Some(decimal) = decimal::parse(&text) else {
+            return Err(err!(Limit, "the decimal {text} has more than 28 digits"));
+        };
+        self.number(Number::Decimal(decimal))
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(
@@ -156,21 +179,21 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
         variant: &'static str,
         value: &T,
     ) -> Result<()> {
-        let mut object = self.open(None)?;
+        let mut object = self.open()?;
         ser::SerializeStruct::serialize_field(&mut object, variant, value)?;
-        object.close(S::close_object)
+        object.close_object()
     }
 
     fn serialize_seq(self, _: Option<usize>) -> Result<Self> {
-        self.open(None)
+        self.open()
     }
 
     fn serialize_tuple(self, _: usize) -> Result<Self> {
-        self.open(None)
+        self.open()
     }
 
     fn serialize_tuple_struct(self, _: &'static str, _: usize) -> Result<Self> {
-        self.open(None)
+        self.open()
     }
 
     fn serialize_tuple_variant(
@@ -180,15 +203,15 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
         variant: &'static str,
         _: usize,
     ) -> Result<Self> {
-        self.open(Some(variant))
+        self.open_variant(variant)
     }
 
     fn serialize_map(self, _: Option<usize>) -> Result<Self> {
-        self.open(None)
+        self.open()
     }
 
     fn serialize_struct(self, _: &'static str, _: usize) -> Result<Self> {
-        self.open(None)
+        self.open()
     }
 
     fn serialize_struct_variant(
@@ -198,23 +221,29 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
         variant: &'static str,
         _: usize,
     ) -> Result<Self> {
-        self.open(Some(variant))
+        self.open_variant(variant)
     }
 }
 
+/// Implements serde's traits for an open container. Each line of a call gives the trait, its method
+/// for one item, with `name` if items have names, and how the container is closed.
 macro_rules! containers {
     ($($kind:ident: $method:ident($($name:ident)?), $close:ident;)+) => {$(
         impl<S: JsonSink> ser::$kind for Serializer<'_, S> {
             type Ok = ();
             type Error = Error;
 
-            fn $method<T: Serialize + ?Sized>(&mut self, $($name: &'static str,)? value: &T) -> Result<()> {
+            fn $method<T: Serialize + ?Sized>(
+                &mut self,
+                $($name: &'static str,)?
+                value: &T,
+            ) -> Result<()> {
                 $(self.sink.name($name);)?
                 write(value, self.sink)
             }
 
             fn end(self) -> Result<()> {
-                self.close(S::$close)
+                self.$close()
             }
         }
     )+};
@@ -239,7 +268,7 @@ impl<S: JsonSink> ser::SerializeMap for Serializer<'_, S> {
             key @ (Datum::Int(_) | Datum::Bool(_) | Datum::Decimal(_)) => {
                 self.sink.name(&key.to_plain()?)
             }
-            other => {
+            other @ (Datum::Null | Datum::Float(_) | Datum::Array(_) | Datum::Object(_)) => {
                 return Err(err!(
                     Runtime,
                     "the name of a member must be a string, not {}",
@@ -255,7 +284,7 @@ impl<S: JsonSink> ser::SerializeMap for Serializer<'_, S> {
     }
 
     fn end(self) -> Result<()> {
-        self.close(S::close_object)
+        self.close_object()
     }
 }
 

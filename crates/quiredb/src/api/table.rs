@@ -1,4 +1,7 @@
-//! A table, without SQL. Rows are written straight through the write path, and read by statements made here.
+//! A table, without SQL.
+//!
+//! Rows are inserted straight through the write path, with no statement in between. Every other
+//! call checks its key, and then runs the statement that a [`Shape`] describes.
 
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
@@ -6,20 +9,31 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Connection, Find, Key, Rows, ser};
-use crate::common::error::{Result, counted, err};
+use super::shape::{Action, KeyBound, KeyRange, Shape};
+use super::{Connection, Key, Params, Rows, ser};
+use crate::common::error::{Error, Result, counted, err};
 use crate::storage::codec::Encoder;
 use crate::storage::datum::Owned;
-use crate::table::catalog;
-use crate::table::{Changes, OnConflict, Writer};
+use crate::table::{Changes, OnConflict, Writer, catalog};
 use crate::value::Value;
-use crate::value::text::quote_name;
+
+impl Connection {
+    /// A handle for working with a table without SQL. The table must exist.
+    pub fn table(&self, name: &str) -> Result<Table<'_>> {
+        let table = Table {
+            connection: self,
+            name: name.into(),
+        };
+        table.definition()?;
+        Ok(table)
+    }
+}
 
 /// A handle on one table, from [`Connection::table`].
 ///
 /// ```
 /// #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
-/// struct ReadContext {
+/// struct Reading {
 ///     sensor: String,
 ///     ts: i64,
 ///     celsius: f64,
@@ -28,7 +42,8 @@ use crate::value::text::quote_name;
 /// let db = quiredb::Connection::open(":memory:")?;
 /// db.execute("create table readings (sensor string, ts int)", ())?;
 /// let readings = db.table("readings")?;
-/// readings.insert_many((0..10).map(|ts| ReadContext { sensor: "roof".into(), ts, celsius: 20.5 }))?;
+/// let on_roof = |ts| Reading { sensor: "roof".into(), ts, celsius: 20.5 };
+/// readings.insert_many((0..10).map(on_roof))?;
 ///
 /// assert_eq!(readings.get::<Reading>(("roof", 3))?.map(|reading| reading.ts), Some(3));
 /// assert_eq!(readings.range(("roof", 2)..("roof", 5))?.count(), 3);
@@ -37,58 +52,27 @@ use crate::value::text::quote_name;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Table<'c> {
-    pub(super) connection: &'c Connection,
-    name: String,
-    /// `from` and the table, whose row is called `r`.
-    pub(super) from: String,
+    connection: &'c Connection,
+    name: Arc<str>,
 }
 
-fn column(table: &catalog::Table, position: usize) -> String {
-    format!("r.{}", quote_name(&table.key[position].name))
-}
-
-impl<'c> Table<'c> {
-    pub(super) fn new(connection: &'c Connection, name: &str) -> Result<Self> {
-        let table = Self {
-            connection,
-            name: name.to_owned(),
-            from: format!("from {} as r", quote_name(name)),
-        };
-        table.definition().map(|_| table)
-    }
-
+impl Table<'_> {
     /// The table's name.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    fn definition(&self) -> Result<Arc<catalog::Table>> {
-        self.connection
-            .session()?
-            .read(|reading| reading.catalog.table(&self.name).cloned())
-    }
-
-    /// Writes a row, in place of any that has its key. Returns the key, which may have been generated: a value, an array
-    /// of them for a composite key, or null if the table has none.
+    /// Writes a row, in place of any that has its key. Returns the key, which may have been
+    /// generated: a value, an array of them for a composite key, or null if the table has none.
     pub fn insert(&self, row: impl Serialize) -> Result<Value> {
-        let mut key = Vec::new();
-        let keep_key = |writer: &Writer| {
-            writer
-                .table()
-                .read_key(writer.written().key)
-                .map(|part| part?.to_value())
-                .collect::<Result<_>>()
-        };
+        let mut key = Value::Null;
         self.connection.session()?.write(|changes| {
             self.write_all(changes, [&row], |writer| {
-                keep_key(writer).map(|parts| key = parts)
+                key = written_key(writer)?;
+                Ok(())
             })
         })?;
-        Ok(if key.len() > 1 {
-            Value::Array(key)
-        } else {
-            key.pop().unwrap_or_default()
-        })
+        Ok(key)
     }
 
     /// Writes all the rows, or none if one is refused. Returns how many there were.
@@ -98,139 +82,156 @@ impl<'c> Table<'c> {
             .write_once(|changes| self.write_all(changes, rows, |_| Ok(())))
     }
 
+    /// The row with this key, if there is one.
+    pub fn get<T: DeserializeOwned>(&self, key: impl Key) -> Result<Option<T>> {
+        let table = self.definition()?;
+        let parts = whole_key(&table, &key)?;
+
+        let key_columns = key_columns(&table);
+        self.run(Action::Get { key_columns }, parts)?.first()
+    }
+
+    /// Deletes the row with this key, and returns whether there was one.
+    pub fn delete(&self, key: impl Key) -> Result<bool> {
+        let table = self.definition()?;
+        let parts = whole_key(&table, &key)?;
+
+        let key_columns = key_columns(&table);
+        let deleted = self.run(Action::Delete { key_columns }, parts)?.finish()?;
+        Ok(deleted > 0)
+    }
+
+    /// All rows, in key order.
+    pub fn rows(&self) -> Result<Rows> {
+        self.run(Action::ReadAll, ())
+    }
+
+    /// The rows whose keys lie in `range`, in key order. A bound may give only the leading parts of
+    /// a key, so `"roof"..="roof"` is every key that starts with `"roof"`.
+    pub fn range<K: Key>(&self, range: impl RangeBounds<K>) -> Result<Rows> {
+        let table = self.definition()?;
+        let low = bound_parts(&table, range.start_bound())?;
+        let high = bound_parts(&table, range.end_bound())?;
+
+        let range = KeyRange {
+            key_columns: key_columns(&table),
+            shared_parts: shared_parts(&low, &high),
+            low: KeyBound {
+                parts: low.len(),
+                is_inclusive: matches!(range.start_bound(), Bound::Included(_)),
+            },
+            high: KeyBound {
+                parts: high.len(),
+                is_inclusive: matches!(range.end_bound(), Bound::Included(_)),
+            },
+        };
+        self.run(Action::ReadRange(range), [low, high].concat())
+    }
+
+    pub(super) fn run(&self, action: Action, params: impl Params) -> Result<Rows> {
+        let table = self.name.clone();
+        self.connection.query_shape(Shape { table, action }, params)
+    }
+
+    /// The definition is read for each call, because it may change while the handle lives.
+    fn definition(&self) -> Result<Arc<catalog::Table>> {
+        self.connection
+            .session()?
+            .read(|reading| reading.catalog.table(&self.name).cloned())
+    }
+
+    /// Inserts the rows, and returns how many there were.
     fn write_all(
         &self,
         changes: &mut Changes,
         rows: impl IntoIterator<Item = impl Serialize>,
         mut after_each: impl FnMut(&Writer) -> Result<()>,
     ) -> Result<u64> {
-        let (table, shapes, monitor) = (
-            changes.catalog.table(&self.name)?.clone(),
-            changes.txn.shape_ids()?,
-            &changes.env.monitor,
-        );
-        let (mut writer, mut encoder, mut count) = (
-            Writer::new(changes, &table)?,
-            Encoder::with_shapes(&*shapes),
-            0,
-        );
+        let table = changes.catalog.table(&self.name)?.clone();
+        let shapes = changes.txn.shape_ids()?;
+        let monitor = &changes.env.monitor;
+        let mut writer = Writer::new(changes, &table)?;
+        let mut encoder = Encoder::with_shapes(&*shapes);
+
+        let mut count = 0;
         for row in rows {
             monitor.tick("writing", count, None)?;
             encoder.reset();
             ser::write(&row, &mut encoder)?;
+            // The writer reads the document, so any new shapes of its objects must be stored first.
             writer.changes.txn.store_shapes()?;
+
             writer.insert(encoder.finish()?, OnConflict::Replace)?;
             after_each(&writer)?;
             count += 1;
         }
-        writer.finish().map(|()| count)
-    }
 
-    /// The row with this key, if there is one.
-    pub fn get<T: DeserializeOwned>(&self, key: impl Key) -> Result<Option<T>> {
-        let (condition, parts) = self.whole_key(&key)?;
-        self.connection
-            .query_one(&format!("select r {} where {condition}", self.from), parts)
-    }
-
-    /// Deletes the row with this key, and returns whether there was one.
-    pub fn delete(&self, key: impl Key) -> Result<bool> {
-        let (condition, parts) = self.whole_key(&key)?;
-        Ok(self
-            .connection
-            .execute(&format!("delete {} where {condition}", self.from), parts)?
-            > 0)
-    }
-
-    fn whole_key(&self, key: &impl Key) -> Result<(String, Vec<Value>)> {
-        let table = self.definition()?;
-        let parts = checked_parts(&table, key, table.key.len())?;
-        Ok((
-            Vec::from_iter((0..parts.len()).map(|position| column(&table, position) + " = ?"))
-                .join(" and "),
-            parts,
-        ))
-    }
-
-    /// All rows, in key order.
-    pub fn rows(&self) -> Result<Rows> {
-        self.connection
-            .query(&format!("select r {}", self.from), ())
-    }
-
-    /// The rows whose keys lie in `range`, in key order. A bound may give only the leading parts of a key, so
-    /// `"roof"..="roof"` is every key that starts with `"roof"`.
-    pub fn range<K: Key>(&self, range: impl RangeBounds<K>) -> Result<Rows> {
-        let table = self.definition()?;
-        let read = |bound: Bound<&K>| match bound {
-            Bound::Included(key) => checked_parts(&table, key, 1).map(|parts| (parts, "=")),
-            Bound::Excluded(key) => checked_parts(&table, key, 1).map(|parts| (parts, "")),
-            Bound::Unbounded => Ok((Vec::new(), "")),
-        };
-        let ((low, low_equal), (high, high_equal)) =
-            (read(range.start_bound())?, read(range.end_bound())?);
-        // Parts on which both bounds agree are equalities, which lets the next part bound the cursor too.
-        let shared = low
-            .iter()
-            .zip(&high)
-            .take_while(|(a, b)| a == b)
-            .count()
-            .min(low.len().min(high.len()).saturating_sub(1));
-        let mut conditions =
-            Vec::from_iter((0..shared).map(|at| format!("{} = ${}", column(&table, at), at + 1)));
-        for (count, first_parameter, symbol, equal) in [
-            (low.len(), 1, '>', low_equal),
-            (high.len(), low.len() + 1, '<', high_equal),
-        ] {
-            let beyond = (shared..count).rev().fold(None, |later: Option<String>, at| {
-                let (column, parameter) = (column(&table, at), first_parameter + at);
-                Some(match later {
-                    None => format!("{column} {symbol}{equal} ${parameter}"),
-                    Some(later) => {
-                        format!("{column} {symbol}= ${parameter} and ({column} {symbol} ${parameter} or {later})")
-                    }
-                })
-            });
-            conditions.extend(beyond);
-        }
-        let filter = if conditions.is_empty() {
-            "true".into()
-        } else {
-            conditions.join(" and ")
-        };
-        self.connection.query(
-            &format!("select r {} where {filter}", self.from),
-            [low, high].concat(),
-        )
-    }
-
-    /// The rows that match a MongoDB-style filter. It may be any type that serializes as an object, or a string of JSON.
-    pub fn find(&self, filter: impl Serialize) -> Find<'c> {
-        Find::new(self.clone(), &filter)
+        writer.finish()?;
+        Ok(count)
     }
 }
 
+/// The key of the row that was last written, as [`Table::insert`] returns it.
+fn written_key(writer: &Writer) -> Result<Value> {
+    let mut parts = Vec::new();
+    for part in writer.table().read_key(writer.written().key) {
+        parts.push(part?.to_value()?);
+    }
+
+    Ok(match parts.len() {
+        0 => Value::Null,
+        1 => parts.remove(0),
+        _ => Value::Array(parts),
+    })
+}
+
+fn key_columns(table: &catalog::Table) -> Vec<String> {
+    table.key.iter().map(|column| column.name.clone()).collect()
+}
+
+/// The parts of a key that must give every column.
+fn whole_key(table: &catalog::Table, key: &impl Key) -> Result<Vec<Value>> {
+    checked_parts(table, key, table.key.len())
+}
+
+/// The parts of a bound, which may give only the leading columns. An open end has none.
+fn bound_parts(table: &catalog::Table, bound: Bound<&impl Key>) -> Result<Vec<Value>> {
+    match bound {
+        Bound::Included(key) | Bound::Excluded(key) => checked_parts(table, key, 1),
+        Bound::Unbounded => Ok(Vec::new()),
+    }
+}
+
+/// How many leading parts two bounds have in common. The last part of a bound is left out, since
+/// it decides whether the bound itself is in the range.
+fn shared_parts(low: &[Value], high: &[Value]) -> usize {
+    let before_last = low.len().min(high.len()).saturating_sub(1);
+    let pairs = low.iter().zip(high).take(before_last);
+    pairs.take_while(|(low, high)| low == high).count()
+}
+
+/// The parts of `key`. There must be at least `fewest`, and each must suit its column.
 fn checked_parts(table: &catalog::Table, key: &impl Key, fewest: usize) -> Result<Vec<Value>> {
     let parts = key.parts();
-    if !table.is_keyed() {
-        return Err(err!(
-            Static,
-            "the table `{}` has no key to look rows up by",
-            table.name
-        ));
+    if !(fewest..=table.key.len()).contains(&parts.len()) || !table.is_keyed() {
+        return Err(wrong_part_count(table, parts.len()));
     }
-    if !(fewest..=table.key.len()).contains(&parts.len()) {
-        return Err(err!(
-            Static,
-            "the key of `{}` has {}, not {}",
-            table.name,
-            counted(table.key.len(), "part"),
-            parts.len()
-        ));
+
+    // A statement would just find no row for a value of the wrong type, which hides the mistake.
+    // Encoding the value reports it. Null is let through, and finds no row.
+    for (position, part) in parts.iter().enumerate() {
+        if !part.is_null() {
+            table.push_key_part(&mut Vec::new(), position, &Owned::from_value(part)?)?;
+        }
     }
-    let mut given = parts.iter().enumerate().filter(|(_, part)| !part.is_null());
-    given.try_for_each(|(position, part)| {
-        table.push_key_part(&mut Vec::new(), position, &Owned::from_value(part)?)
-    })?;
     Ok(parts)
+}
+
+fn wrong_part_count(table: &catalog::Table, given: usize) -> Error {
+    let name = &table.name;
+    if !table.is_keyed() {
+        return err!(Static, "the table `{name}` has no key to look rows up by");
+    }
+    let wanted = counted(table.key.len(), "part");
+    err!(Static, "the key of `{name}` has {wanted}, not {given}")
 }

@@ -28,7 +28,8 @@ pub enum TokenKind {
     Invalid,
 }
 
-/// Cuts SQL into pieces, each with its range of bytes. Any text can be cut, also one that is half typed.
+/// Cuts SQL into pieces, each with its range of bytes. Any text can be cut, also one that is half
+/// typed.
 pub fn tokenize(sql: &str) -> impl Iterator<Item = (TokenKind, Range<usize>)> {
     Lexeme::lexer(sql).spanned().map(|(lexeme, range)| {
         let kind = match lexeme {
@@ -49,7 +50,8 @@ pub fn keywords() -> impl Iterator<Item = &'static str> {
     syntax::keywords::all()
 }
 
-/// Reads text as UTF-8, whether it was saved so, with a byte-order mark, as UTF-16 or in a Windows code page.
+/// Reads text as UTF-8, whether it was saved so, with a byte-order mark, as UTF-16 or in a Windows
+/// code page.
 pub struct TextReader<R>(Decoded<R>);
 
 impl<R: Read> TextReader<R> {

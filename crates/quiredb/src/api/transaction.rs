@@ -1,4 +1,8 @@
 //! Transactions as guards.
+//!
+//! A guard issues the same `begin`, `commit` and `rollback` that SQL would. Inside another
+//! transaction it uses a savepoint instead, so a function can take a guard without knowing whether
+//! its caller has one.
 
 use std::ops::Deref;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -7,11 +11,44 @@ use super::Connection;
 use crate::common::error::Result;
 use crate::query::ir::{Control, Name};
 
-/// An open transaction or savepoint, which rolls back unless it is committed. It derefs to its [`Connection`].
+impl Connection {
+    /// Takes the write lock, and begins a transaction. Inside another, this makes a savepoint.
+    pub fn transaction(&self) -> Result<Transaction<'_>> {
+        let mut session = self.session()?;
+        if !session.is_in_transaction() {
+            session.control(&Control::Begin {
+                is_read_only: false,
+            })?;
+            return Ok(Transaction::new(self, None));
+        }
+
+        let savepoint = unique_savepoint_name();
+        session.control(&Control::Savepoint(savepoint.clone()))?;
+        Ok(Transaction::new(self, Some(savepoint)))
+    }
+
+    /// Begins a transaction that only reads, and sees one snapshot throughout. It neither waits nor
+    /// makes others wait.
+    pub fn read_transaction(&self) -> Result<Transaction<'_>> {
+        let begin = Control::Begin { is_read_only: true };
+        self.session()?.control(&begin)?;
+        Ok(Transaction::new(self, None))
+    }
+}
+
+fn unique_savepoint_name() -> Name {
+    static NEXT_NUMBER: AtomicU64 = AtomicU64::new(0);
+    let number = NEXT_NUMBER.fetch_add(1, Ordering::Relaxed);
+    Name::given(&format!("guard {number}"))
+}
+
+/// An open transaction or savepoint, which rolls back unless it is committed. It derefs to its
+/// [`Connection`].
 ///
 /// ```
 /// let db = quiredb::Connection::open(":memory:")?;
-/// db.execute_batch("create table accounts (id int); insert into accounts ({id: 1, cents: 500}, {id: 2, cents: 0})")?;
+/// db.execute("create table accounts (id int)", ())?;
+/// db.execute("insert into accounts ({id: 1, cents: 500}, {id: 2, cents: 0})", ())?;
 ///
 /// let transfer = db.transaction()?;
 /// transfer.execute("update accounts set cents = cents - 100 where id = 1 if cents >= 100", ())?;
@@ -23,43 +60,29 @@ use crate::query::ir::{Control, Name};
 #[must_use = "a transaction rolls back when it is dropped"]
 pub struct Transaction<'c> {
     connection: &'c Connection,
+    /// None for the outermost transaction.
     savepoint: Option<Name>,
     is_open: bool,
 }
 
 impl<'c> Transaction<'c> {
-    pub(super) fn begin(connection: &'c Connection, is_read_only: bool) -> Result<Self> {
-        static NEXT_NUMBER: AtomicU64 = AtomicU64::new(0);
-        let mut session = connection.session()?;
-        let is_nested = session.is_in_transaction() && !is_read_only;
-        let savepoint = is_nested.then(|| {
-            Name::given(&format!(
-                "guard {}",
-                NEXT_NUMBER.fetch_add(1, Ordering::Relaxed)
-            ))
-        });
-        session.control(
-            &savepoint
-                .clone()
-                .map_or(Control::Begin { is_read_only }, Control::Savepoint),
-        )?;
-        Ok(Self {
+    fn new(connection: &'c Connection, savepoint: Option<Name>) -> Self {
+        Self {
             connection,
             savepoint,
             is_open: true,
-        })
+        }
     }
 
     /// Keeps the changes. Those of a savepoint last only if the transaction around it commits too.
     pub fn commit(mut self) -> Result<()> {
         let mut session = self.connection.session()?;
         self.is_open = false;
-        session.control(
-            &self
-                .savepoint
-                .take()
-                .map_or(Control::Commit, Control::Release),
-        )
+
+        match self.savepoint.take() {
+            Some(name) => session.control(&Control::Release(name)),
+            None => session.control(&Control::Commit),
+        }
     }
 
     /// Undoes the changes, as dropping does, but reports a failure.
@@ -70,9 +93,11 @@ impl<'c> Transaction<'c> {
     fn undo(&mut self) -> Result<()> {
         let mut session = self.connection.session()?;
         self.is_open = false;
+
         let Some(name) = self.savepoint.take() else {
             return session.control(&Control::Rollback);
         };
+        // Rolling back to a savepoint leaves it in place, so it must be released too.
         session.control(&Control::RollbackTo(name.clone()))?;
         session.control(&Control::Release(name))
     }
@@ -89,6 +114,7 @@ impl Deref for Transaction<'_> {
 impl Drop for Transaction<'_> {
     fn drop(&mut self) {
         if self.is_open {
+            // There is nobody to tell of a failure here. `rollback` is for those who want to know.
             let _ = self.undo();
         }
     }

@@ -1,4 +1,8 @@
-//! Values read in place, and the conversions of owned values that need the layers above them.
+//! Values as users read them.
+//!
+//! A [`ValueRef`] is the public face of a datum, which may still lie in the file. The conversions
+//! of an owned [`Value`] are here too, because they go through a datum, and `value` lies below
+//! that.
 
 use std::borrow::Cow;
 use std::str::FromStr;
@@ -70,35 +74,26 @@ impl<'a> ValueRef<'a> {
 
     /// The element at `position`, or null.
     pub fn at(&self, position: usize) -> Result<Self> {
-        Ok(Self(
-            self.0
-                .as_array()
-                .map_or(Ok(None), |array| array.get(position))?
-                .unwrap_or_default(),
-        ))
+        let element = match self.0.as_array() {
+            Some(array) => array.get(position)?,
+            None => None,
+        };
+        Ok(Self(element.unwrap_or(Datum::Null)))
     }
 
     /// The elements, if this is an array.
     pub fn elements(&self) -> Option<impl ExactSizeIterator<Item = Result<Self>>> {
-        self.0
-            .as_array()
-            .map(|array| array.iter().map(|element| element.map(Self)))
+        let array = self.0.as_array()?;
+        Some(array.iter().map(|element| element.map(Self)))
     }
 
     /// The members in order, if this is an object.
     pub fn members(&self) -> Option<impl ExactSizeIterator<Item = Result<(Cow<'a, str>, Self)>>> {
-        let name_of = |name: Text<'a>| {
-            if let Text::Borrowed(name) = name {
-                name.into()
-            } else {
-                Cow::Owned(name.as_str().to_owned())
-            }
-        };
-        self.0.as_object().map(|object| {
-            object
-                .iter()
-                .map(move |member| member.map(|(name, value)| (name_of(name), Self(value))))
-        })
+        let object = self.0.as_object()?;
+        Some(object.iter().map(|member| {
+            let (name, value) = member?;
+            Ok((borrow_or_copy(name), Self(value)))
+        }))
     }
 
     /// A copy that outlasts the row.
@@ -122,11 +117,18 @@ impl<'a> ValueRef<'a> {
     }
 }
 
+fn borrow_or_copy(text: Text<'_>) -> Cow<'_, str> {
+    if let Text::Borrowed(text) = text {
+        return Cow::Borrowed(text);
+    }
+    Cow::Owned(text.as_str().to_owned())
+}
+
 impl Value {
     /// Converts any type that `serde` can write, as JSON would have it.
     ///
-    /// A [`Decimal`] writes itself as a string. A record's `numeric` field takes that exactly; for a decimal inside a
-    /// document, make the field a `Value`.
+    /// A [`Decimal`] writes itself as a string. A record's `numeric` field takes that exactly; for
+    /// a decimal inside a document, make the field a `Value`.
     pub fn from_serialize(value: impl Serialize) -> Result<Self> {
         ser::to_datum(&value)?.to_value()
     }

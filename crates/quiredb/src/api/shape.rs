@@ -1,0 +1,328 @@
+//! The statements that a table handle runs.
+//!
+//! All calls of `users.get(…)` run one statement, `select r from users as r where r.id = $1`, with
+//! different parameters. A [`Shape`] says which statement a call needs, and leaves the values out.
+//! The connection caches statements by shape as it does by text, so each is compiled once.
+//!
+//! A statement is built from its shape alone. That is why a shape names the key's columns: a table
+//! may be replaced by one of the same name with another key.
+
+use std::sync::Arc;
+
+use crate::common::error::{Error, Result};
+use crate::machine::filter::position_in;
+use crate::query::ir::build::{self, SelectBuilder};
+use crate::query::ir::{Connective, Explain, Expr, OrderKey, Query, Statement};
+use crate::storage::datum::Comparison;
+use crate::value::number::Number;
+
+/// What the statements call the table's row.
+const ROW: &str = "r";
+
+/// The names of a search's parameters.
+pub(super) const FILTER: &str = "filter";
+pub(super) const PROJECTION: &str = "projection";
+pub(super) const LIMIT: &str = "limit";
+pub(super) const SKIP: &str = "skip";
+
+/// How many steps of a sort path may stand for array positions. Each one doubles the size of the
+/// expression, so any further ones are taken only as names.
+const MOST_POSITIONS: usize = 6;
+
+/// A statement over one table, without the values of its parameters.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) struct Shape {
+    pub table: Arc<str>,
+    pub action: Action,
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) enum Action {
+    /// Reads the row whose key is the numbered parameters.
+    Get {
+        key_columns: Vec<String>,
+    },
+    /// Deletes the row whose key is the numbered parameters.
+    Delete {
+        key_columns: Vec<String>,
+    },
+    ReadAll,
+    ReadRange(KeyRange),
+    Find(Search),
+    Count(Search),
+    Explain(Search),
+}
+
+/// A range of keys. The parameters are the parts of the low bound, then those of the high bound.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) struct KeyRange {
+    pub key_columns: Vec<String>,
+    /// How many leading parts are the same in both bounds. The last part of a bound never counts.
+    pub shared_parts: usize,
+    pub low: KeyBound,
+    pub high: KeyBound,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct KeyBound {
+    /// How many leading parts of a key it gives. With none, the range is open at this end.
+    pub parts: usize,
+    pub is_inclusive: bool,
+}
+
+/// A search by a JSON filter. Its parameters are named.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) struct Search {
+    pub order: Vec<SortKey>,
+    pub has_projection: bool,
+    pub has_skip: bool,
+    pub has_limit: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct SortKey {
+    /// Steps with dots between them, such as `address.city`.
+    pub path: String,
+    pub is_descending: bool,
+}
+
+impl Shape {
+    pub fn to_statement(&self) -> Result<Statement> {
+        let table = &*self.table;
+        let rows_where = |filter| {
+            let rows = SelectBuilder::from_table(table, ROW).filter(filter);
+            rows.select(build::name(ROW)).map(Statement::Query)
+        };
+
+        match &self.action {
+            Action::Get { key_columns } => rows_where(Some(whole_key_condition(key_columns)?)),
+            Action::Delete { key_columns } => {
+                Ok(build::delete(table, ROW, whole_key_condition(key_columns)?))
+            }
+            Action::ReadAll => rows_where(None),
+            Action::ReadRange(range) => rows_where(range.condition()?),
+            Action::Find(search) => search.rows(table).map(Statement::Query),
+            Action::Count(search) => search.count(table).map(Statement::Query),
+            Action::Explain(search) => {
+                let rows = Statement::Query(search.rows(table)?);
+                Ok(Statement::Explain(Explain::Plan, rows.into()))
+            }
+        }
+    }
+}
+
+/// `r.column <comparison> $parameter`
+fn compare_column(column: &str, comparison: Comparison, parameter: usize) -> Result<Expr> {
+    let column = build::member(build::name(ROW), column)?;
+    Expr::compare(column, comparison, build::numbered_parameter(parameter))
+}
+
+/// `r.a = $1`, `r.b = $2` and so on.
+fn equalities(columns: &[String]) -> Result<Vec<Expr>> {
+    (1..)
+        .zip(columns)
+        .map(|(parameter, column)| compare_column(column, Comparison::Equal, parameter))
+        .collect()
+}
+
+fn whole_key_condition(key_columns: &[String]) -> Result<Expr> {
+    build::all_of(equalities(key_columns)?)?
+        .ok_or_else(|| Error::internal("a row is looked up by a key without columns"))
+}
+
+/// The comparisons that keep a key on the inner side of one bound.
+struct Side {
+    strict: Comparison,
+    or_equal: Comparison,
+}
+
+const ABOVE: Side = Side {
+    strict: Comparison::Greater,
+    or_equal: Comparison::GreaterOrEqual,
+};
+
+const BELOW: Side = Side {
+    strict: Comparison::Less,
+    or_equal: Comparison::LessOrEqual,
+};
+
+impl KeyRange {
+    /// None if the range is open at both ends.
+    fn condition(&self) -> Result<Option<Expr>> {
+        // With equalities for the shared parts, the part after them can bound the scan too.
+        let mut conditions = equalities(&self.key_columns[..self.shared_parts])?;
+        conditions.extend(self.within(self.low, &ABOVE, 1)?);
+        conditions.extend(self.within(self.high, &BELOW, self.low.parts + 1)?);
+        build::all_of(conditions)
+    }
+
+    /// The conditions for one bound, whose parts are the parameters from `first_parameter` on.
+    ///
+    /// `(a, b) >= ($1, $2)` becomes `a >= $1 and (a > $1 or b >= $2)`. The first of those is a
+    /// plain comparison, so the planner can start or stop the scan by it.
+    fn within(&self, bound: KeyBound, side: &Side, first_parameter: usize) -> Result<Vec<Expr>> {
+        // Built from the last part backwards, since each part's conditions enclose the later ones.
+        let mut conditions = Vec::new();
+        for position in (self.shared_parts..bound.parts).rev() {
+            let column = &self.key_columns[position];
+            let strict = compare_column(column, side.strict, first_parameter + position)?;
+            let or_equal = compare_column(column, side.or_equal, first_parameter + position)?;
+
+            conditions = match build::all_of(conditions)? {
+                Some(later) => vec![or_equal, Expr::chain(strict, Connective::Or, later)?],
+                None if bound.is_inclusive => vec![or_equal],
+                None => vec![strict],
+            };
+        }
+        Ok(conditions)
+    }
+}
+
+impl Search {
+    /// `select project(r, $projection) from t as r where matches(r, $filter) order by … limit …`
+    fn rows(&self, table: &str) -> Result<Query> {
+        let mut rows = matching_rows(table)?;
+        for key in &self.order {
+            rows = rows.order_by(key.to_order_key()?);
+        }
+        if self.has_limit {
+            rows = rows.limit(build::named_parameter(LIMIT));
+        }
+        if self.has_range() {
+            rows = rows.offset(build::named_parameter(SKIP));
+        }
+
+        let mut output = build::name(ROW);
+        if self.has_projection {
+            output = build::call("project", vec![output, build::named_parameter(PROJECTION)])?;
+        }
+        rows.select(output)
+    }
+
+    fn count(&self, table: &str) -> Result<Query> {
+        let counted = if self.has_range() {
+            SelectBuilder::from_query(self.rows(table)?, "found")?
+        } else {
+            // Neither the sort nor the projection changes how many rows there are.
+            matching_rows(table)?
+        };
+        counted.select(build::count_rows()?)
+    }
+
+    fn has_range(&self) -> bool {
+        self.has_skip || self.has_limit
+    }
+}
+
+fn matching_rows(table: &str) -> Result<SelectBuilder> {
+    let filter = Expr::matches(ROW, build::named_parameter(FILTER))?;
+    Ok(SelectBuilder::from_table(table, ROW).filter(Some(filter)))
+}
+
+impl SortKey {
+    /// As in a filter, a step of digits is either a member's name or a position in an array. So
+    /// `tags.0` sorts by ``coalesce(r.tags.`0`, r.tags[0])``.
+    fn to_order_key(&self) -> Result<OrderKey> {
+        let mut value = build::name(ROW);
+        let mut positions = 0;
+        for step in self.path.split('.') {
+            if position_in(step).is_none() || positions == MOST_POSITIONS {
+                value = build::member(value, step)?;
+                continue;
+            }
+            let position = Expr::literal(Number::parse(step)?.into());
+            let by_name = build::member(value.clone(), step)?;
+            let by_position = build::element(value, position)?;
+            value = build::call("coalesce", vec![by_name, by_position])?;
+            positions += 1;
+        }
+
+        Ok(OrderKey {
+            expr: value,
+            is_descending: self.is_descending,
+            nulls_first: None,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ops::Bound::{Excluded, Included, Unbounded};
+    use std::ops::RangeBounds;
+
+    use crate::{Connection, Result, Rows, Value, object};
+
+    fn open(script: &str) -> Connection {
+        let db = Connection::open(":memory:").unwrap();
+        db.execute_batch(script).unwrap();
+        db
+    }
+
+    fn values(rows: Result<Rows>) -> Vec<Value> {
+        rows.unwrap().collect::<Result<_>>().unwrap()
+    }
+
+    #[test]
+    fn a_range_gives_the_keys_between_its_bounds() {
+        let db = open(
+            "create table t (a int, b int, c int);
+             insert into t select a, b, c
+             from range(0, 3) as a, range(0, 3) as b, range(0, 3) as c",
+        );
+        let table = db.table("t").unwrap();
+        let keys = |rows: Result<Rows>| -> Vec<(i64, i64, i64)> {
+            rows.unwrap().deserialize().collect::<Result<_>>().unwrap()
+        };
+        let all_keys = keys(table.rows());
+        assert_eq!(all_keys.len(), 27);
+
+        let mut bounds = vec![Unbounded];
+        for key in [(0, 1, 1), (1, 0, 2), (1, 1, 0), (1, 1, 2)] {
+            bounds.extend([Included(key), Excluded(key)]);
+        }
+        for &low in &bounds {
+            for &high in &bounds {
+                let range = (low, high);
+                let mut expected = all_keys.clone();
+                expected.retain(|key| range.contains(key));
+                assert_eq!(keys(table.range(range)), expected, "{range:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_search_has_the_plan_and_the_rows_of_its_sql() {
+        let db = open(
+            "create table t (id int);
+             create index on t (age);
+             insert into t ({id: 1, age: 30, tags: ['b']}, {id: 2, age: 40, tags: {`0`: 'a'}},
+                            {id: 3, age: 50, tags: ['c']}, {id: 4, age: 10})",
+        );
+        let sql = "select project(r, {id: 1}) from t as r where matches(r, {age: {`$gt`: 20}})
+                   order by coalesce(r.tags.`0`, r.tags[0]) desc limit $limit offset $skip";
+        let range = object! {"limit": 5, "skip": 1};
+        let search = db.table("t").unwrap().find(r#"{"age": {"$gt": 20}}"#);
+        let search = search.sort(object! {"tags.0": -1}).skip(1).limit(5);
+        let search = search.project(object! {"id": 1});
+
+        let expected: [Value; 2] = [object! {"id": 1}.into(), object! {"id": 2}.into()];
+        assert_eq!(values(search.rows()), expected);
+        assert_eq!(values(db.query(sql, &range)), expected);
+        assert_eq!(search.count().unwrap(), 2);
+
+        let plan = db.query(&format!("explain {sql}"), &range);
+        assert_eq!(values(search.explain()), values(plan));
+    }
+
+    #[test]
+    fn a_handle_follows_its_table_to_a_new_key() {
+        let db = open("create table t (a int); insert into t ({a: 1, b: 2})");
+        let table = db.table("t").unwrap();
+        assert!(table.get::<Value>(1).unwrap().is_some());
+
+        let replace = "drop table t; create table t (b int); insert into t ({a: 1, b: 2})";
+        db.execute_batch(replace).unwrap();
+        assert!(table.get::<Value>(1).unwrap().is_none());
+        assert!(table.delete(2).unwrap());
+    }
+}
