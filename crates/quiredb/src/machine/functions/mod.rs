@@ -1,10 +1,16 @@
-//! Every function, in one registry that gives the binder its arity, the VM its body and the manual its text.
+//! The built-in functions and operators.
+//!
+//! `registry` has an entry for each function, and is the place to start to add one. `definition`
+//! says what an entry holds. This file finds entries and calls them, and the other files hold the
+//! bodies.
 
 mod aggregate;
 mod arrays;
 mod call;
 mod casts;
+mod definition;
 pub(crate) mod edits;
+mod foreign;
 pub(crate) mod like;
 mod numbers;
 mod objects;
@@ -16,117 +22,49 @@ mod strings;
 mod sum;
 mod times;
 
-use std::ops::RangeInclusive;
-
 pub(crate) use aggregate::{Accumulator, Aggregate};
 pub(crate) use call::{Call, Context};
-pub(crate) use registry::{FROM_PAIRS, GROUPS, UNSET, WHOLE_ROW};
+pub use definition::Function;
+pub(crate) use definition::{Body, Form, IndexSearch, Special};
+pub(crate) use registry::{FROM_PAIRS, UNSET, WHOLE_ROW};
 
-use crate::common::error::{Result, counted, err};
+use crate::common::error::{Result, err};
 use crate::storage::datum::Datum;
 
+/// The body of a function that the machine calls.
 pub(crate) type Run = for<'c, 'a> fn(&Call<'c, 'a>) -> Result<Datum<'a>>;
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Body {
-    /// Not run if any argument is null: the result is then null.
-    Strict(Run),
-    /// Sees nulls.
-    Lenient(Run),
-    /// May give another value each time, or reads the clock.
-    Impure(Run),
-    Aggregate(Aggregate),
-    /// Has its own node in a plan.
-    Form(Form),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Form {
-    Coalesce,
-    Iif,
-    Matches,
-    /// Reads a file in the format of this name.
-    Read(&'static str),
-}
-
-/// A built-in function, as the reference describes it.
-#[derive(Debug)]
-pub struct Function {
-    /// The usual name first.
-    names: &'static [&'static str],
-    parameters: &'static str,
-    arity: RangeInclusive<usize>,
-    pub(crate) body: Body,
-    help: &'static str,
-}
 
 impl Function {
     /// Every function, with the heading that it stands under in the reference.
     pub fn all() -> impl Iterator<Item = (&'static str, &'static Function)> {
-        GROUPS
+        registry::GROUPS
             .iter()
             .flat_map(|(group, functions)| functions.iter().map(move |function| (*group, function)))
     }
 
-    /// The usual name.
-    pub fn name(&self) -> &'static str {
-        self.names[0]
-    }
-
-    /// Other names for the same function.
-    pub fn aliases(&self) -> &'static [&'static str] {
-        &self.names[1..]
-    }
-
-    /// How a call is written: `round(x[, digits])`.
-    pub fn signature(&self) -> String {
-        format!("{}({})", self.name(), self.parameters)
-    }
-
-    /// What it does, in a sentence or two.
-    pub fn help(&self) -> &'static str {
-        self.help
-    }
-
+    /// The function that has this name or alias, in any letter case.
     pub(crate) fn named(name: &str) -> Result<&'static Self> {
-        let functions = || Self::all().map(|(_, function)| function);
-        let is_among = |names: &[&str]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
-        functions()
-            .find(|function| is_among(function.names))
-            .ok_or_else(|| {
-                let error = err!(Static, "there is no function `{name}`");
-                match registry::STAND_INS
-                    .iter()
-                    .find(|(names, _)| is_among(names))
-                {
-                    Some((_, advice)) => error.with_help(*advice),
-                    None => {
-                        error.suggest(name, functions().flat_map(|it| it.names.iter().copied()))
-                    }
-                }
-            })
+        let is_wanted = |known: &str| known.eq_ignore_ascii_case(name);
+        if let Some(function) = functions().find(|function| function.names().any(is_wanted)) {
+            return Ok(function);
+        }
+
+        let error = err!(Static, "there is no function `{name}`");
+        Err(match foreign::advice(name) {
+            Some(advice) => error.with_help(advice),
+            None => error.suggest(name, functions().flat_map(|function| function.names())),
+        })
     }
 
-    pub(crate) fn check_arity(&self, count: usize) -> Result<()> {
-        let wanted = match (*self.arity.start(), *self.arity.end()) {
-            _ if self.arity.contains(&count) => return Ok(()),
-            (least, most) if least == most => counted(least, "argument"),
-            (least, usize::MAX) => format!("at least {}", counted(least, "argument")),
-            (least, most) => format!("{least} to {most} arguments"),
-        };
-        Err(
-            err!(Static, "`{}` takes {wanted}, not {count}", self.name())
-                .with_help(format!("write {}", self.signature())),
-        )
-    }
+    /// The function that `cast(x as type_name)` calls.
+    pub(crate) fn casting_to(type_name: &str) -> Result<&'static Self> {
+        let is_wanted = |known: &str| known.eq_ignore_ascii_case(type_name);
+        if let Some(function) = functions().find(|function| function.cast_types().any(is_wanted)) {
+            return Ok(function);
+        }
 
-    pub(crate) fn is_pure(&self) -> bool {
-        !matches!(self.body, Body::Impure(_) | Body::Form(Form::Read(_)))
-    }
-
-    /// Whether two calls in one statement may differ.
-    pub(crate) fn is_volatile(&self) -> bool {
-        matches!(self.body, Body::Impure(_)) && self.name() != "now"
+        let known = functions().flat_map(|function| function.cast_types());
+        Err(err!(Static, "there is no cast to `{type_name}`").suggest(type_name, known))
     }
 
     #[inline]
@@ -136,23 +74,83 @@ impl Function {
         context: Context<'_>,
     ) -> Result<Datum<'a>> {
         match self.body {
-            Body::Strict(_) | Body::Impure(_) if arguments.iter().any(Datum::is_null) => {
-                Ok(Datum::Null)
-            }
-            Body::Strict(run) | Body::Lenient(run) | Body::Impure(run) => run(&Call {
+            Body::Strict(_) if arguments.iter().any(Datum::is_null) => Ok(Datum::Null),
+            Body::Strict(run) | Body::Lenient(run) => run(&Call {
                 function: self,
                 arguments,
                 context,
             }),
-            Body::Aggregate(_) | Body::Form(_) => {
+            Body::Aggregating(_) | Body::Inline(_) => {
                 Err(err!(Static, "`{}` cannot be called here", self.name()))
             }
         }
     }
 }
 
-impl PartialEq for Function {
-    fn eq(&self, other: &Self) -> bool {
-        self.name() == other.name()
+fn functions() -> impl Iterator<Item = &'static Function> {
+    Function::all().map(|(_, function)| function)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_name_finds_its_own_documented_function() {
+        for function in functions() {
+            assert!(
+                !function.help().is_empty(),
+                "{} has no help",
+                function.name()
+            );
+            for name in function.names() {
+                let found = Function::named(&name.to_uppercase()).unwrap();
+                assert!(std::ptr::eq(found, function), "`{name}` is taken twice");
+            }
+        }
+    }
+
+    #[test]
+    fn an_unknown_name_gets_advice() {
+        let slip = Function::named("lenght").unwrap_err();
+        assert_eq!(slip.help(), Some("did you mean `length`?"));
+
+        let foreign = Function::named("json_agg").unwrap_err();
+        assert_eq!(foreign.help(), Some("write array_agg(x)"));
+    }
+
+    #[test]
+    fn a_cast_is_found_by_any_name_of_its_type() {
+        assert_eq!(Function::casting_to("BIGINT").unwrap().name(), "int");
+        assert_eq!(Function::casting_to("numeric").unwrap().name(), "decimal");
+        assert!(Function::casting_to("upper").is_err());
+    }
+
+    #[test]
+    fn the_clock_is_neither_pure_nor_volatile() {
+        let now = Function::named("now").unwrap();
+        assert!(!now.is_pure());
+        assert!(!now.is_volatile());
+        assert!(Function::named("uuid").unwrap().is_volatile());
+    }
+
+    #[test]
+    fn a_wrong_number_of_arguments_is_told_with_the_right_one() {
+        let complaint = |name, count| {
+            let error = Function::named(name)
+                .unwrap()
+                .check_arity(count)
+                .unwrap_err();
+            error.message().to_owned()
+        };
+        assert_eq!(complaint("abs", 2), "`abs` takes 1 argument, not 2");
+        assert_eq!(
+            complaint("round", 3),
+            "`round` takes 1 to 2 arguments, not 3"
+        );
+        assert_eq!(
+            complaint("concat", 0),
+            "`concat` takes at least 1 argument, not 0"
+        );
     }
 }

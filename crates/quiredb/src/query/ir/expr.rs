@@ -1,4 +1,7 @@
-//! Expressions.
+//! Expressions as they were written.
+//!
+//! Only spelling is evened out here: `x in (…)` is `x = any (…)`, and `extract(year from t)` is a call
+//! of `date_part`. What a name refers to is left to the binder.
 
 use super::{Name, OrderKey, QueryRef, checked_height};
 use crate::common::error::{Result, Span};
@@ -15,6 +18,7 @@ pub(crate) struct Expr {
     pub span: Span,
     /// Parentheses end the reach of a `[*]`.
     pub is_parenthesized: bool,
+    /// How many levels of expressions and queries lie below this one.
     pub(super) height: usize,
 }
 
@@ -25,24 +29,30 @@ pub(crate) enum ExprKind {
     DoubleQuoted(String),
     Parameter(Parameter),
     Name(Name),
+    /// `base.name`
     Member(ExprRef, Name),
+    /// `base[i]`, or a lookup by a key of several parts: `table[a, b]`.
     Subscript(ExprRef, Vec<Expr>),
+    /// `base[from:to]`
     Slice {
         base: ExprRef,
         from: Option<ExprRef>,
         to: Option<ExprRef>,
     },
+    /// `base[*]`
     Wildcard(ExprRef),
     Array(Vec<Expr>),
     Object(Vec<ObjectEntry>),
     Negate(ExprRef),
     Not(ExprRef),
+    /// Two or more operands, joined by one connective.
     Chain(Connective, Vec<Expr>),
     /// Folded from the left: `(a + b) * c` is `a`, `+ b`, `* c`.
-    Arithmetic(ExprRef, Vec<(Arithmetic, Expr)>),
+    Arithmetic(ExprRef, Vec<ArithmeticStep>),
     Compare(Comparison, ExprRef, ExprRef),
     Is {
         operand: ExprRef,
+        /// None for `is null`.
         value: Option<bool>,
         is_negated: bool,
     },
@@ -68,23 +78,36 @@ pub(crate) enum ExprKind {
     },
     Case {
         operand: Option<ExprRef>,
-        branches: Vec<(Expr, Expr)>,
+        branches: Vec<Branch>,
         otherwise: Option<ExprRef>,
     },
     Call {
         name: Name,
         arguments: Vec<Expr>,
-        intake: Option<Box<Intake>>,
+        clauses: Option<Box<AggregateClauses>>,
     },
     /// `count(*)`.
-    CallOnRows(Name, Option<Box<Intake>>),
+    CallOnRows(Name, Option<Box<AggregateClauses>>),
     Cast(ExprRef, TypeRef),
     Subquery(SubqueryUse, QueryRef),
 }
 
-/// Which rows an aggregate takes, and in what order.
+#[derive(Clone, Debug)]
+pub(crate) struct ArithmeticStep {
+    pub operator: Arithmetic,
+    pub operand: Expr,
+}
+
+/// `when … then …`
+#[derive(Clone, Debug)]
+pub(crate) struct Branch {
+    pub when: Expr,
+    pub then: Expr,
+}
+
+/// Which rows an aggregate takes, and in what order: `f(distinct x order by …) filter (where …)`.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Intake {
+pub(crate) struct AggregateClauses {
     pub is_distinct: bool,
     pub order: Vec<OrderKey>,
     pub filter: Option<Expr>,
@@ -93,6 +116,7 @@ pub(crate) struct Intake {
 #[derive(Clone, Debug)]
 pub(crate) enum ObjectEntry {
     Member(String, Expr),
+    /// `...value`
     Spread(Expr),
 }
 
@@ -103,18 +127,25 @@ pub(crate) enum Connective {
     Concatenate,
 }
 
+/// The right side of `in`, `any` or `all`.
 #[derive(Clone, Debug)]
 pub(crate) enum Set {
+    /// `x in (1, 2)`
     List(Vec<Expr>),
+    /// `x in tags`
     Array(ExprRef),
+    /// `x = any (tags)`, where a value that is no array stands for itself.
     ArrayOrValue(ExprRef),
     Query(QueryRef),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SubqueryUse {
+    /// `(select …)`
     Scalar,
+    /// `exists (select …)`
     Exists,
+    /// `array(select …)`
     Array,
 }
 
@@ -123,6 +154,7 @@ pub(crate) type TypeRef = Box<Type>;
 #[derive(Clone, Debug)]
 pub(crate) struct Type {
     pub name: Name,
+    /// The sizes in `numeric(10, 2)`.
     pub arguments: Vec<i64>,
 }
 
@@ -134,6 +166,7 @@ impl Expr {
         })
     }
 
+    /// An expression with no others inside it, which cannot be too deep.
     pub fn leaf(kind: ExprKind, span: Span) -> Self {
         Self {
             kind,
@@ -155,10 +188,8 @@ impl Expr {
     /// `matches(row, filter)`.
     pub fn matches(row: &str, filter: Self) -> Result<Self> {
         let arguments = vec![Self::name(Name::given(row)), filter];
-        Self::new(
-            ExprKind::call(Name::given("matches"), arguments),
-            Span::default(),
-        )
+        let call = ExprKind::call(Name::given("matches"), arguments);
+        Self::new(call, Span::default())
     }
 
     pub fn parenthesized(self, span: Span) -> Self {
@@ -169,140 +200,169 @@ impl Expr {
         }
     }
 
-    /// A negative number is one literal: the least int has no positive twin.
+    /// `-operand`. A negative number is one literal, since the least int has no positive twin.
     pub fn negate(operand: Self, span: Span) -> Result<Self> {
-        let number = match &operand.kind {
-            ExprKind::Literal(Datum::Decimal(value)) if -*value == Decimal::from(i64::MIN) => {
-                Some(Datum::Int(i64::MIN))
-            }
-            ExprKind::Literal(value) => value
-                .as_number()
-                .and_then(|number| number.negate().ok())
-                .map(Datum::from),
-            _ => None,
-        };
-        Self::new(
-            number.map_or_else(|| ExprKind::Negate(operand.into()), ExprKind::Literal),
-            span,
-        )
+        if let ExprKind::Literal(value) = &operand.kind
+            && let Some(negative) = negated_number(value)
+        {
+            return Ok(Self::leaf(ExprKind::Literal(negative), span));
+        }
+        Self::new(ExprKind::Negate(operand.into()), span)
     }
 
-    pub fn chain(left: Self, connective: Connective, right: Self) -> Result<Self> {
+    /// Joins two operands. If `left` is such a chain already, it grows longer and no deeper.
+    pub fn chain(mut left: Self, connective: Connective, right: Self) -> Result<Self> {
         let span = left.span.to(right.span);
-        match left.kind {
-            ExprKind::Chain(held, mut operands) if held == connective => {
-                let height = checked_height(left.height.max(right.height + 1), span)?;
-                operands.push(right);
-                Ok(Self {
-                    height,
-                    ..Self::leaf(ExprKind::Chain(connective, operands), span)
-                })
-            }
-            _ => Self::new(ExprKind::Chain(connective, vec![left, right]), span),
+        if let ExprKind::Chain(own, operands) = &mut left.kind
+            && *own == connective
+        {
+            let right_height = right.height;
+            operands.push(right);
+            return left.lengthened(right_height, span);
         }
+        Self::new(ExprKind::Chain(connective, vec![left, right]), span)
     }
 
-    pub fn arithmetic(left: Self, op: Arithmetic, right: Self) -> Result<Self> {
-        let span = left.span.to(right.span);
-        match left.kind {
-            ExprKind::Arithmetic(first, mut steps) => {
-                let height = checked_height(left.height.max(right.height + 1), span)?;
-                steps.push((op, right));
-                Ok(Self {
-                    height,
-                    ..Self::leaf(ExprKind::Arithmetic(first, steps), span)
-                })
-            }
-            _ => Self::new(ExprKind::Arithmetic(left.into(), vec![(op, right)]), span),
+    pub fn arithmetic(mut left: Self, operator: Arithmetic, operand: Self) -> Result<Self> {
+        let span = left.span.to(operand.span);
+        let operand_height = operand.height;
+        let step = ArithmeticStep { operator, operand };
+        if let ExprKind::Arithmetic(_, steps) = &mut left.kind {
+            steps.push(step);
+            return left.lengthened(operand_height, span);
         }
+        Self::new(ExprKind::Arithmetic(left.into(), vec![step]), span)
+    }
+
+    /// A chain that has just gained an operand. To measure all of its operands again each time would
+    /// take quadratic time.
+    fn lengthened(self, operand_height: usize, span: Span) -> Result<Self> {
+        Ok(Self {
+            height: checked_height(self.height.max(operand_height + 1), span)?,
+            ..Self::leaf(self.kind, span)
+        })
     }
 
     pub fn compare(left: Self, comparison: Comparison, right: Self) -> Result<Self> {
         let span = left.span.to(right.span);
-        Self::new(
-            ExprKind::Compare(comparison, left.into(), right.into()),
-            span,
-        )
+        let kind = ExprKind::Compare(comparison, left.into(), right.into());
+        Self::new(kind, span)
     }
 
-    /// `any (…)` and `all (…)`. A lone value in the parentheses stands for its elements, if it has any.
+    /// `any (…)` and `all (…)`. A lone value in the parentheses stands for its elements, if it has
+    /// any.
     pub fn quantified(
         operand: Self,
         comparison: Comparison,
         quantifier: Quantifier,
-        set: Set,
+        mut set: Set,
         span: Span,
     ) -> Result<Self> {
-        let set = match set {
-            Set::List(mut values) if values.len() == 1 => {
-                Set::ArrayOrValue(values.remove(0).into())
-            }
-            other => other,
+        if let Set::List(values) = &mut set
+            && values.len() == 1
+        {
+            set = Set::ArrayOrValue(values.remove(0).into());
+        }
+        let kind = ExprKind::Quantified {
+            operand: operand.into(),
+            comparison,
+            quantifier,
+            set,
         };
-        Self::new(
-            ExprKind::Quantified {
-                operand: operand.into(),
-                comparison,
-                quantifier,
-                set,
-            },
-            span,
-        )
+        Self::new(kind, span)
     }
 
+    /// `in`, which is `= any`, and `not in`, which is `!= all`.
     pub fn membership(operand: Self, is_negated: bool, set: Set, span: Span) -> Result<Self> {
-        let (comparison, quantifier) = match is_negated {
-            true => (Comparison::NotEqual, Quantifier::All),
-            false => (Comparison::Equal, Quantifier::Any),
+        let (comparison, quantifier) = if is_negated {
+            (Comparison::NotEqual, Quantifier::All)
+        } else {
+            (Comparison::Equal, Quantifier::Any)
         };
-        Self::new(
-            ExprKind::Quantified {
-                operand: operand.into(),
-                comparison,
-                quantifier,
-                set,
-            },
-            span,
-        )
+        let kind = ExprKind::Quantified {
+            operand: operand.into(),
+            comparison,
+            quantifier,
+            set,
+        };
+        Self::new(kind, span)
     }
 
     /// The name of a path's last member, which names the output that the path is.
     pub fn last_name(&self) -> Option<&str> {
-        match &self.kind {
-            ExprKind::Name(name) | ExprKind::Member(_, name) => Some(&name.text),
-            ExprKind::Subscript(_, subscripts) if let [only] = &subscripts[..] => only.as_string(),
-            _ => None,
+        if let ExprKind::Name(name) | ExprKind::Member(_, name) = &self.kind {
+            return Some(&name.text);
         }
+        if let ExprKind::Subscript(_, subscripts) = &self.kind
+            && let [only] = &subscripts[..]
+        {
+            return only.as_string();
+        }
+        None
     }
 
-    /// The text of a string literal.
+    /// The text of a string literal, in either kind of quotes.
     pub fn as_string(&self) -> Option<&str> {
-        match &self.kind {
-            ExprKind::Literal(value) => value.as_str(),
-            ExprKind::DoubleQuoted(text) => Some(text),
-            _ => None,
+        if let ExprKind::Literal(value) = &self.kind {
+            return value.as_str();
         }
+        if let ExprKind::DoubleQuoted(text) = &self.kind {
+            return Some(text);
+        }
+        None
     }
 }
 
+fn negated_number(value: &Owned) -> Option<Owned> {
+    // The digits of the least int are too large for an int, so they were read as a decimal.
+    if let Datum::Decimal(decimal) = value
+        && -*decimal == Decimal::from(i64::MIN)
+    {
+        return Some(Datum::Int(i64::MIN));
+    }
+    let negative = value.as_number()?.negate().ok()?;
+    Some(Datum::from(negative))
+}
+
+/// The greatest height among `exprs`, or 0 if there are none.
 pub(super) fn tallest<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> usize {
     exprs.into_iter().map(|expr| expr.height).max().unwrap_or(0)
 }
 
-impl Intake {
-    /// None for all the rows as they come.
+impl AggregateClauses {
+    /// None if no clause was written, so that all the rows are taken as they come.
     pub fn new(is_distinct: bool, order: Vec<OrderKey>, filter: Option<Expr>) -> Option<Box<Self>> {
-        (is_distinct || !order.is_empty() || filter.is_some()).then(|| {
-            Box::new(Self {
-                is_distinct,
-                order,
-                filter,
-            })
-        })
+        if !is_distinct && order.is_empty() && filter.is_none() {
+            return None;
+        }
+        Some(Box::new(Self {
+            is_distinct,
+            order,
+            filter,
+        }))
     }
 
-    fn exprs(&self) -> impl Iterator<Item = &Expr> {
+    /// The sort keys, then the filter.
+    pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
         self.order.iter().map(|key| &key.expr).chain(&self.filter)
+    }
+}
+
+impl ObjectEntry {
+    fn value(&self) -> &Expr {
+        match self {
+            Self::Member(_, value) | Self::Spread(value) => value,
+        }
+    }
+}
+
+impl Set {
+    fn height(&self) -> usize {
+        match self {
+            Self::List(elements) => tallest(elements),
+            Self::Array(array) | Self::ArrayOrValue(array) => array.height,
+            Self::Query(query) => query.height,
+        }
     }
 }
 
@@ -311,7 +371,7 @@ impl ExprKind {
         Self::Call {
             name,
             arguments,
-            intake: None,
+            clauses: None,
         }
     }
 
@@ -321,70 +381,65 @@ impl ExprKind {
         Self::call(Name::given("date_part"), vec![unit, time])
     }
 
-    /// `now()`, passed through the function `cast`.
+    /// `now()`, passed through the function `cast`: `current_date` is `date(now())`.
     pub fn present(cast: &str) -> Self {
-        Self::call(
-            Name::given(cast),
-            vec![Expr::leaf(
-                Self::call(Name::given("now"), Vec::new()),
-                Span::default(),
-            )],
-        )
+        let now = Self::call(Name::given("now"), Vec::new());
+        Self::call(Name::given(cast), vec![Expr::leaf(now, Span::default())])
     }
 
     fn height(&self) -> usize {
-        let optional = |expr: &Option<ExprRef>| expr.as_ref().map_or(0, |expr| expr.height);
-        1 + match self {
+        let of_optional = |expr: &Option<ExprRef>| tallest(expr.as_deref());
+        let of_clauses = |clauses: &Option<Box<AggregateClauses>>| {
+            tallest(clauses.iter().flat_map(|clauses| clauses.exprs()))
+        };
+
+        let tallest_child = match self {
             Self::Literal(_) | Self::DoubleQuoted(_) | Self::Parameter(_) | Self::Name(_) => {
                 return 0;
             }
-            Self::CallOnRows(_, intake) => tallest(intake.iter().flat_map(|intake| intake.exprs())),
-            Self::Call {
-                arguments, intake, ..
-            } => tallest(
-                arguments
-                    .iter()
-                    .chain(intake.iter().flat_map(|intake| intake.exprs())),
-            ),
             Self::Member(operand, _)
             | Self::Wildcard(operand)
             | Self::Negate(operand)
-            | Self::Not(operand) => operand.height,
-            Self::Is { operand, .. } | Self::Cast(operand, _) => operand.height,
+            | Self::Not(operand)
+            | Self::Is { operand, .. }
+            | Self::Cast(operand, _) => operand.height,
             Self::Subscript(base, subscripts) => base.height.max(tallest(subscripts)),
-            Self::Slice { base, from, to } => base.height.max(optional(from)).max(optional(to)),
+            Self::Slice { base, from, to } => {
+                base.height.max(of_optional(from)).max(of_optional(to))
+            }
             Self::Array(operands) | Self::Chain(_, operands) => tallest(operands),
-            Self::Object(entries) => tallest(
-                entries
-                    .iter()
-                    .map(|(ObjectEntry::Member(_, value) | ObjectEntry::Spread(value))| value),
-            ),
-            Self::Arithmetic(first, steps) => first
-                .height
-                .max(tallest(steps.iter().map(|(_, operand)| operand))),
+            Self::Object(entries) => tallest(entries.iter().map(ObjectEntry::value)),
+            Self::Arithmetic(first, steps) => {
+                let operands = steps.iter().map(|step| &step.operand);
+                first.height.max(tallest(operands))
+            }
             Self::Compare(_, left, right) => left.height.max(right.height),
             Self::Between {
                 operand, low, high, ..
             } => operand.height.max(low.height).max(high.height),
-            Self::Quantified { operand, set, .. } => operand.height.max(match set {
-                Set::List(elements) => tallest(elements),
-                Set::Array(array) | Set::ArrayOrValue(array) => array.height,
-                Set::Query(query) => query.height,
-            }),
+            Self::Quantified { operand, set, .. } => operand.height.max(set.height()),
             Self::Like {
                 operand,
                 pattern,
                 escape,
                 ..
-            } => operand.height.max(pattern.height).max(optional(escape)),
+            } => operand.height.max(pattern.height).max(of_optional(escape)),
             Self::Case {
                 operand,
                 branches,
                 otherwise,
-            } => tallest(branches.iter().flat_map(|(when, then)| [when, then]))
-                .max(optional(operand))
-                .max(optional(otherwise)),
+            } => {
+                let of_branches = tallest(branches.iter().flat_map(|it| [&it.when, &it.then]));
+                of_branches
+                    .max(of_optional(operand))
+                    .max(of_optional(otherwise))
+            }
+            Self::Call {
+                arguments, clauses, ..
+            } => tallest(arguments).max(of_clauses(clauses)),
+            Self::CallOnRows(_, clauses) => of_clauses(clauses),
             Self::Subquery(_, query) => query.height,
-        }
+        };
+        tallest_child + 1
     }
 }

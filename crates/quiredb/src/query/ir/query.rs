@@ -1,4 +1,11 @@
-//! Queries.
+//! Queries as they were written.
+//!
+//! A [`Query`] has the clauses that a `union` may have too, and a [`Select`] has the rest:
+//!
+//! ```text
+//! with q as (…)   select … from … where … group by … having …   order by … limit …
+//! └── Query ──┘   └───────────────── Select ────────────────┘   └───── Query ────┘
+//! ```
 
 use super::expr::tallest;
 use super::{Expr, Name, checked_height};
@@ -13,6 +20,7 @@ pub(crate) struct Query {
     pub order: Vec<OrderKey>,
     pub limit: Option<Limit>,
     pub span: Span,
+    /// How many levels of expressions and queries lie below this one.
     pub(super) height: usize,
 }
 
@@ -47,10 +55,17 @@ pub(crate) struct Select {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Clauses {
     pub from: Vec<Source>,
-    pub lets: Vec<(Expr, Name)>,
+    pub lets: Vec<Let>,
     pub filter: Option<Expr>,
     pub group: Vec<Expr>,
     pub having: Option<Expr>,
+}
+
+/// `with value as name`, after `from`.
+#[derive(Clone, Debug)]
+pub(crate) struct Let {
+    pub value: Expr,
+    pub name: Name,
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +73,7 @@ pub(crate) enum Output {
     Items(Vec<Item>),
     /// `select .`
     Bindings(Span),
+    /// `pivot value at name`
     Pivot {
         value: Box<Expr>,
         name: Box<Expr>,
@@ -66,7 +82,9 @@ pub(crate) enum Output {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Item {
+    /// An expression and its alias.
     Value(Expr, Option<Name>),
+    /// `*`
     Star(Span),
     /// `t.*`
     Members(Expr),
@@ -75,12 +93,15 @@ pub(crate) enum Item {
 #[derive(Clone, Debug)]
 pub(crate) struct Source {
     pub expr: Expr,
+    /// Whether the rows are an object's members.
     pub is_unpivot: bool,
     pub alias: Option<Name>,
+    /// The name for an element's position, or for a member's name.
     pub at: Option<Name>,
     pub on: Option<Expr>,
     /// The fields that must equal those of the sources before.
     pub using: Vec<Name>,
+    /// Whether it is the right side of a `left join`.
     pub is_left: bool,
 }
 
@@ -88,6 +109,7 @@ pub(crate) struct Source {
 pub(crate) struct OrderKey {
     pub expr: Expr,
     pub is_descending: bool,
+    /// None unless `nulls first` or `nulls last` is written.
     pub nulls_first: Option<bool>,
 }
 
@@ -114,40 +136,41 @@ impl Source {
     }
 }
 
+impl Item {
+    /// Whether it is one output, and not a `*`.
+    pub fn is_value(&self) -> bool {
+        matches!(self, Self::Value(..))
+    }
+}
+
 impl Query {
-    pub fn select(is_distinct: bool, output: Output, clauses: Clauses, span: Span) -> Result<Self> {
-        let Clauses {
-            from,
-            lets,
-            filter,
-            group,
-            having,
-        } = &clauses;
-        let sources = from
-            .iter()
-            .flat_map(|source| source.on.iter().chain([&source.expr]));
-        let others = lets
-            .iter()
-            .map(|(expr, _)| expr)
-            .chain(filter)
-            .chain(group)
-            .chain(having);
-        // Each source is one more loop around the rest.
-        checked_height(from.len(), span)?;
-        let height = tallest(sources.chain(others)).max(output.height());
-        let body = QueryBody::Select(Box::new(Select {
-            is_distinct,
-            output,
-            clauses,
-        }));
-        Ok(Self {
+    /// A query with no `with`, `order by` or `limit`.
+    fn bare(body: QueryBody, height: usize, span: Span) -> Self {
+        Self {
             with: Vec::new(),
             body,
             order: Vec::new(),
             limit: None,
             span,
             height,
-        })
+        }
+    }
+
+    fn is_bare(&self) -> bool {
+        self.with.is_empty() && self.order.is_empty() && self.limit.is_none()
+    }
+
+    pub fn select(is_distinct: bool, output: Output, clauses: Clauses, span: Span) -> Result<Self> {
+        // Each source is one more loop around the rest.
+        checked_height(clauses.from.len(), span)?;
+
+        let height = clauses.height().max(output.height());
+        let select = Select {
+            is_distinct,
+            output,
+            clauses,
+        };
+        Ok(Self::bare(QueryBody::Select(select.into()), height, span))
     }
 
     /// `select * from table [where filter]`.
@@ -161,28 +184,22 @@ impl Query {
         Self::select(false, Output::Items(vec![Item::Star(span)]), clauses, span)
     }
 
+    /// Joins two arms. If `left` is such a compound already, it grows longer and no deeper.
     pub fn compound(mut left: Self, operator: SetOperator, right: Self) -> Result<Self> {
         let span = left.span.to(right.span);
-        let is_bare = left.with.is_empty() && left.order.is_empty() && left.limit.is_none();
-        match &mut left.body {
-            QueryBody::Compound(held, arms) if *held == operator && is_bare => {
-                left.height = checked_height(left.height.max(right.height + 1), span)?;
-                arms.push(right);
-                Ok(Self { span, ..left })
-            }
-            _ => {
-                let height = checked_height(left.height.max(right.height) + 1, span)?;
-                let body = QueryBody::Compound(operator, vec![left, right]);
-                Ok(Self {
-                    with: Vec::new(),
-                    body,
-                    order: Vec::new(),
-                    limit: None,
-                    span,
-                    height,
-                })
-            }
+        if left.is_bare()
+            && let QueryBody::Compound(own, arms) = &mut left.body
+            && *own == operator
+        {
+            left.height = checked_height(left.height.max(right.height + 1), span)?;
+            left.span = span;
+            arms.push(right);
+            return Ok(left);
         }
+
+        let height = checked_height(left.height.max(right.height) + 1, span)?;
+        let body = QueryBody::Compound(operator, vec![left, right]);
+        Ok(Self::bare(body, height, span))
     }
 
     /// Puts the clauses of a whole query around a select or a compound that has none yet.
@@ -193,25 +210,33 @@ impl Query {
         limit: Option<Limit>,
         span: Span,
     ) -> Result<Self> {
-        let named = with
-            .iter()
-            .map(|named| named.query.height + 1)
-            .max()
-            .unwrap_or(0);
-        let height = checked_height(
-            self.height
-                .max(named)
-                .max(tallest(order.iter().map(|key| &key.expr))),
-            span,
-        )?;
+        debug_assert!(self.is_bare());
+        let mut height = self.height.max(tallest(order.iter().map(|key| &key.expr)));
+        for named in &with {
+            height = height.max(named.query.height + 1);
+        }
+
         Ok(Self {
             with,
             body: self.body,
             order,
             limit,
             span,
-            height,
+            height: checked_height(height, span)?,
         })
+    }
+}
+
+impl Clauses {
+    fn height(&self) -> usize {
+        let sources = self.from.iter().map(|source| &source.expr);
+        let exprs = sources
+            .chain(self.from.iter().filter_map(|source| source.on.as_ref()))
+            .chain(self.lets.iter().map(|named| &named.value))
+            .chain(&self.filter)
+            .chain(&self.group)
+            .chain(&self.having);
+        tallest(exprs)
     }
 }
 

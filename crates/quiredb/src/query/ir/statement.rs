@@ -1,4 +1,6 @@
-//! Statements.
+//! Statements as they were written.
+//!
+//! Queries and writes go on to the binder. The others have no plan, and are run straight from here.
 
 use super::{Expr, Name, OrderKey, Output, Query, QueryRef, Type};
 use crate::common::error::{Result, Span, err};
@@ -28,6 +30,7 @@ pub(crate) enum Statement {
 #[derive(Clone, Debug)]
 pub(crate) struct Insert {
     pub table: Name,
+    /// The list of column names.
     /// They parse as expressions, since only what follows tells them from a list of rows.
     pub names: Option<Vec<Expr>>,
     pub rows: InsertRows,
@@ -37,12 +40,20 @@ pub(crate) struct Insert {
 
 #[derive(Clone, Debug)]
 pub(crate) enum InsertRows {
+    /// `({a: 1}, {a: 2})`, where each value is a whole row.
     List(Vec<Expr>),
-    Values(Vec<(Vec<Expr>, Span)>),
+    /// `values (1, 2), (3, 4)`
+    Values(Vec<ValuesRow>),
     Query(QueryRef),
 }
 
-/// What an insert does with a row that another is in the way of.
+#[derive(Clone, Debug)]
+pub(crate) struct ValuesRow {
+    pub values: Vec<Expr>,
+    pub span: Span,
+}
+
+/// What an insert does when a stored row has the same key, or the same value in a unique index.
 #[derive(Clone, Debug)]
 pub(crate) enum Resolution {
     Plain(OnConflict),
@@ -53,8 +64,15 @@ pub(crate) enum Resolution {
 #[derive(Clone, Debug)]
 pub(crate) struct Upsert {
     pub target: Option<ConflictTarget>,
-    /// The edits and their `where`; None for `do nothing`.
-    pub update: Option<(Vec<Edit>, Option<Expr>)>,
+    /// None for `do nothing`.
+    pub update: Option<ConflictUpdate>,
+}
+
+/// `do update set … [where …]`
+#[derive(Clone, Debug)]
+pub(crate) struct ConflictUpdate {
+    pub edits: Vec<Edit>,
+    pub filter: Option<Expr>,
 }
 
 /// The fields of the key or unique index whose conflicts an upsert acts on.
@@ -79,7 +97,9 @@ pub(crate) struct Change {
     pub alias: Option<Name>,
     /// None for a delete.
     pub edits: Option<Vec<Edit>>,
+    /// The `where`. A row that fails it is left alone.
     pub filter: Option<Expr>,
+    /// The `if`. A row that fails it makes the statement fail.
     pub condition: Option<Expr>,
     pub returning: Option<Output>,
 }
@@ -96,8 +116,10 @@ pub(crate) struct CreateTable {
     pub name: Name,
     pub if_not_exists: bool,
     pub key: Vec<Declaration>,
+    /// The fields, or None for a table of documents.
     pub record: Option<Vec<Declaration>>,
     pub check: Option<Expr>,
+    /// The query after `as`, which gives the first rows.
     pub query: Option<Query>,
 }
 
@@ -114,6 +136,7 @@ pub(crate) enum Modifier {
     NotNull,
     Nullable,
     Default(Expr),
+    /// Any other word, which is checked when the table is defined.
     Word(Name),
 }
 
@@ -132,6 +155,7 @@ pub(crate) enum Definition {
 pub(crate) enum Alteration {
     Rename(Name),
     AddField(Declaration),
+    /// The old name, then the new.
     RenameField(Name, Name),
     DropField(Name),
     RetypeField(Name, Type),
@@ -178,38 +202,50 @@ pub(crate) enum Control {
 }
 
 impl Resolution {
+    /// The one word after `on conflict`.
     pub fn named(word: &Name) -> Result<Self> {
         let actions = [
             ("replace", OnConflict::Replace),
             ("ignore", OnConflict::Ignore),
             ("fail", OnConflict::Fail),
         ];
-        actions.into_iter().find(|(name, _)| word.is(name)).map(|(_, action)| Self::Plain(action)).ok_or_else(|| {
-            err!(Syntax, "`on conflict` is followed by `replace`, `ignore`, `fail`, `do nothing` or `do update`")
-                .at(word.span)
-                .suggest(&word.text, actions.map(|(name, _)| name))
-        })
+        for (name, action) in actions {
+            if word.is(name) {
+                return Ok(Self::Plain(action));
+            }
+        }
+
+        let error = err!(
+            Syntax,
+            "`on conflict` is followed by `replace`, `ignore`, `fail`, `do nothing` or `do update`"
+        );
+        let names = actions.map(|(name, _)| name);
+        Err(error.at(word.span).suggest(&word.text, names))
     }
 }
 
 impl Change {
+    /// The edits of a `set` and of an `unset`, in one list.
     pub fn edits(set: Option<Vec<Edit>>, unset: Option<Vec<Expr>>) -> Vec<Edit> {
-        let unset = unset
-            .into_iter()
-            .flatten()
-            .map(|path| Edit { path, value: None });
-        set.into_iter().flatten().chain(unset).collect()
+        let mut edits = set.unwrap_or_default();
+        for path in unset.unwrap_or_default() {
+            edits.push(Edit { path, value: None });
+        }
+        edits
     }
 }
 
 impl Inspect {
+    /// The one word after `show`.
     pub fn show(word: &Name) -> Result<Self> {
-        match word {
-            _ if word.is("tables") => Ok(Self::Tables),
-            _ if word.is("indexes") => Ok(Self::Indexes),
-            _ => Err(err!(Syntax, "`show` is followed by `tables` or `indexes`")
-                .at(word.span)
-                .suggest(&word.text, ["tables", "indexes"])),
+        if word.is("tables") {
+            return Ok(Self::Tables);
         }
+        if word.is("indexes") {
+            return Ok(Self::Indexes);
+        }
+        Err(err!(Syntax, "`show` is followed by `tables` or `indexes`")
+            .at(word.span)
+            .suggest(&word.text, ["tables", "indexes"]))
     }
 }

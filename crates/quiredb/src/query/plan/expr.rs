@@ -1,15 +1,20 @@
-//! Expressions whose names are resolved. Every node has the same form, so that passes can walk them all alike.
+//! Expressions whose names are resolved.
+//!
+//! Every expression is a [`Node`] with a list of arguments, so that passes can walk them all alike.
+//! `u.age > 30` is:
+//!
+//! ```text
+//! Compare(Greater) [ Member("age") [ Var(0) ], Constant(30) ]
+//! ```
 
-use std::collections::BTreeSet;
-
-use super::{Plan, QueryId, VarId};
-use crate::common::error::Span;
+use super::{QueryId, VarId};
+use crate::common::error::{Result, Span};
 use crate::machine::filter::Condition;
 use crate::machine::functions::Function;
 use crate::machine::vm::LayoutEntry;
 use crate::query::ir::{Quantifier, SubqueryUse};
 use crate::storage::codec::record::FieldType;
-use crate::storage::datum::{Comparison, Datum, Owned};
+use crate::storage::datum::{Comparison, Datum, Owned, Text};
 use crate::table::catalog::Column;
 use crate::value::number::Arithmetic;
 
@@ -27,13 +32,15 @@ pub(crate) enum Node {
     /// By its place in the plan's list.
     Parameter(usize),
     Var(VarId),
+    /// A column of a record table's row.
     Column(VarId, Column),
     Member(String),
     Subscript,
     Slice,
     Array,
     Object(Vec<LayoutEntry>),
-    /// The second argument for each element of the first, as this variable. Null for a non-array.
+    /// `[*]`: the second argument for each element of the first, as this variable. Null for a
+    /// non-array.
     Map(VarId),
     /// The last argument, with this variable at the row whose key the others give.
     Lookup(VarId),
@@ -45,6 +52,7 @@ pub(crate) enum Node {
     /// One operator between each two arguments, folded from the left.
     Arithmetic(Vec<Arithmetic>),
     Compare(Comparison),
+    /// `is true`, `is false`, or for None, `is null`.
     Is(Option<bool>),
     Between {
         is_negated: bool,
@@ -60,27 +68,33 @@ pub(crate) enum Node {
     },
     /// Pairs of a condition and a result, then the result if none holds.
     Case,
-    /// The same after a value, which stands for the conditions' left side of `=`.
+    /// A value, then pairs of what it may equal and a result, then the result if it equals none.
     Switch,
     Coalesce,
     Call(&'static Function),
+    /// Whether the argument passes one condition of a JSON filter.
     Match(Condition),
+    /// The same, where the argument is the member that the condition's path starts with.
     MatchMember(Condition),
+    /// Whether the first argument passes the JSON filter that the second is.
     MatchFilter,
+    /// The argument, coerced to be compared with the record field of this name and type.
     Comparable(String, FieldType),
     /// A row, then for each edit that many steps of a path, and a value.
     Assign(Vec<u32>),
+    /// Raises the error for a row that fails the `if` of an update or a delete.
     Conflict,
     Subquery(SubqueryUse, QueryId),
     /// The argument, evaluated when it is first needed and then remembered.
     Once,
-    /// A condition tested early. An error counts as true, since the condition is tested again in its own place.
+    /// A condition tested early. An error counts as true, since the condition is tested again in its
+    /// own place.
     Tentative,
 }
 
 impl Default for Expr {
     fn default() -> Self {
-        Self::constant(Datum::Null)
+        Self::null()
     }
 }
 
@@ -100,22 +114,46 @@ impl Expr {
         }
     }
 
-    /// A node that takes its span from its first argument.
+    /// A node that takes its span from its first argument, if it has one.
     pub fn of(node: Node, args: impl Into<Vec<Self>>) -> Self {
         let args = args.into();
-        Self {
-            node,
-            span: args.first().map(|first| first.span).unwrap_or_default(),
-            args,
-        }
+        let span = args.first().map_or(Span::default(), |first| first.span);
+        Self { node, args, span }
     }
 
     pub fn constant(value: Owned) -> Self {
         Self::of(Node::Constant(value), [])
     }
 
+    pub fn null() -> Self {
+        Self::constant(Datum::Null)
+    }
+
     pub fn var(var: VarId) -> Self {
         Self::of(Node::Var(var), [])
+    }
+
+    /// An array, worked out now if its elements are constants.
+    pub fn array(elements: Vec<Self>) -> Result<Self> {
+        let constants = elements.iter().map(|it| it.as_constant().cloned());
+        match constants.collect() {
+            Some(values) => Ok(Self::constant(Datum::array(values)?)),
+            None => Ok(Self::of(Node::Array, elements)),
+        }
+    }
+
+    /// An object, worked out now if its members are constants.
+    pub fn object(entries: Vec<(LayoutEntry, Self)>) -> Result<Self> {
+        let constants = entries.iter().map(|(entry, value)| match entry {
+            LayoutEntry::Member(name) => Some((Text::copy_of(name), value.as_constant()?.clone())),
+            LayoutEntry::Spread | LayoutEntry::Binding(_) => None,
+        });
+        if let Some(members) = constants.collect() {
+            return Ok(Self::constant(Datum::object(members)?));
+        }
+
+        let (layout, values): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
+        Ok(Self::of(Node::Object(layout), values))
     }
 
     pub fn at(self, span: Span) -> Self {
@@ -123,114 +161,131 @@ impl Expr {
     }
 
     pub fn as_constant(&self) -> Option<&Owned> {
-        if let Node::Constant(value) = &self.node {
-            Some(value)
-        } else {
-            None
-        }
+        let Node::Constant(value) = &self.node else {
+            return None;
+        };
+        Some(value)
     }
 
+    /// Whether this or any expression within it passes `test`. Subqueries are not entered.
     pub fn any(&self, test: &mut impl FnMut(&Self) -> bool) -> bool {
         test(self) || self.args.iter().any(|arg| arg.any(test))
     }
 
+    /// Shows `visitor` this and each expression within it. Subqueries are not entered.
+    pub fn visit(&self, visitor: &mut impl FnMut(&Self)) {
+        visitor(self);
+        for arg in &self.args {
+            arg.visit(visitor);
+        }
+    }
+
+    pub fn node_count(&self) -> usize {
+        let mut count = 0;
+        self.visit(&mut |_| count += 1);
+        count
+    }
+
     /// The conditions that must all hold for this one to.
     pub fn into_conjuncts(self) -> Vec<Self> {
-        match self.node {
-            Node::And => self
-                .args
-                .into_iter()
-                .flat_map(Self::into_conjuncts)
-                .collect(),
-            _ => vec![self],
+        if self.node != Node::And {
+            return vec![self];
         }
+        let operands = self.args.into_iter();
+        operands.flat_map(Self::into_conjuncts).collect()
     }
 
     /// The variable and the names of a path of members, if that is what this is.
     pub fn as_path(&self) -> Option<(VarId, Vec<&str>)> {
-        match &self.node {
-            Node::Var(var) => Some((*var, Vec::new())),
-            Node::Member(name) => self.args[0].as_path().map(|(var, mut names)| {
-                names.push(name);
-                (var, names)
-            }),
-            _ => None,
+        if let Node::Var(var) = self.node {
+            return Some((var, Vec::new()));
         }
+        let Node::Member(name) = &self.node else {
+            return None;
+        };
+        let (var, mut names) = self.args[0].as_path()?;
+        names.push(name);
+        Some((var, names))
     }
 
-    /// Whether some rows may make this raise an error, so that it must not be evaluated for more rows than written.
+    /// Whether some rows may make this raise an error, so that it must not be evaluated for more
+    /// rows than written.
     pub fn can_fail(&self) -> bool {
-        self.any(&mut |expr| match &expr.node {
-            Node::Call(function) => function.name() != "typeof",
-            Node::Like { .. } => expr.args.len() > 2,
+        self.any(&mut Self::own_node_can_fail)
+    }
+
+    fn own_node_can_fail(&self) -> bool {
+        match &self.node {
+            Node::Call(function) => function.can_fail,
+            // Only an `escape`, the third argument, can be at fault.
+            Node::Like { .. } => self.args.len() > 2,
             // A parameter that does not parse is a fault whatever the rows.
-            Node::Comparable(..) => !matches!(expr.args[0].node, Node::Parameter(_)),
-            Node::Slice | Node::Object(_) | Node::Lookup(_) | Node::Negate | Node::Concatenate => {
-                true
-            }
-            Node::Arithmetic(_)
+            Node::Comparable(..) => !matches!(self.args[0].node, Node::Parameter(_)),
+
+            Node::Slice
+            | Node::Object(_)
+            | Node::Lookup(_)
+            | Node::Negate
+            | Node::Concatenate
+            | Node::Arithmetic(_)
             | Node::MatchFilter
             | Node::Assign(_)
             | Node::Conflict
             | Node::Subquery(..) => true,
-            _ => false,
-        })
+
+            Node::Constant(_)
+            | Node::Parameter(_)
+            | Node::Var(_)
+            | Node::Column(..)
+            | Node::Member(_)
+            | Node::Subscript
+            | Node::Array
+            | Node::Map(_)
+            | Node::Not
+            | Node::And
+            | Node::Or
+            | Node::Compare(_)
+            | Node::Is(_)
+            | Node::Between { .. }
+            | Node::CompareElements(..)
+            | Node::InSet { .. }
+            | Node::Case
+            | Node::Switch
+            | Node::Coalesce
+            | Node::Match(_)
+            | Node::MatchMember(_)
+            | Node::Once
+            | Node::Tentative => false,
+        }
     }
 }
 
-impl Plan {
-    /// The variables that `expr` uses and does not bind itself.
-    pub fn vars_of(&self, expr: &Expr) -> BTreeSet<VarId> {
-        let (mut used, mut bound) = (BTreeSet::new(), Vec::new());
-        expr.any(&mut |expr| {
-            match expr.node {
-                Node::Var(var) | Node::Column(var, _) => _ = used.insert(var),
-                Node::Subquery(_, query) => used.extend(&self.queries[query].free),
-                Node::Map(var) | Node::Lookup(var) => bound.push(var),
-                _ => {}
-            }
-            false
-        });
-        bound.iter().for_each(|var| _ = used.remove(var));
-        used
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn call(name: &str) -> Expr {
+        Expr::of(Node::Call(Function::named(name).unwrap()), [Expr::var(0)])
     }
 
-    /// Whether evaluating `expr` twice may give two values.
-    pub fn is_volatile(&self, expr: &Expr) -> bool {
-        expr.any(&mut |expr| match expr.node {
-            Node::Call(function) => function.is_volatile(),
-            Node::Subquery(_, query) => self.queries[query].is_volatile,
-            _ => false,
-        })
+    #[test]
+    fn an_array_is_a_constant_only_if_its_elements_are() {
+        let constant = Expr::array(vec![Expr::null()]).unwrap();
+        let expected = Datum::array(vec![Datum::Null]).unwrap();
+        assert_eq!(constant.as_constant(), Some(&expected));
+        assert_eq!(Expr::array(vec![Expr::var(0)]).unwrap().node, Node::Array);
     }
 
-    /// Whether `expr` has one value for the whole statement.
-    pub fn is_fixed(&self, expr: &Expr) -> bool {
-        self.vars_of(expr).is_empty() && !self.is_volatile(expr)
+    #[test]
+    fn nested_ands_give_one_list_of_conjuncts() {
+        let inner = Expr::of(Node::And, [Expr::var(1), Expr::var(2)]);
+        let outer = Expr::of(Node::And, [Expr::var(0), inner]);
+        assert_eq!(outer.into_conjuncts(), [0, 1, 2].map(Expr::var));
     }
 
-    /// The names that lead from the row `var` to `expr`, if that is a path.
-    pub fn path_in(&self, var: VarId, expr: &Expr) -> Option<Vec<String>> {
-        match &expr.node {
-            Node::Column(row, column) if *row == var => Some(vec![
-                self.vars[var].as_ref()?.column_name(*column).to_owned(),
-            ]),
-            Node::Var(row) if *row == var => Some(Vec::new()),
-            Node::Member(name) => self
-                .path_in(var, &expr.args[0])
-                .map(|path| [path, vec![name.clone()]].concat()),
-            _ => None,
-        }
-    }
-
-    /// The same for a path with one `[*]`, whose elements are values that an index of the path holds.
-    pub fn fanned_path_in(&self, var: VarId, expr: &Expr) -> Option<Vec<String>> {
-        let Node::Map(element) = expr.node else {
-            return self.path_in(var, expr);
-        };
-        let path = self
-            .path_in(var, &expr.args[0])
-            .filter(|path| !path.is_empty())?;
-        Some([path, self.path_in(element, &expr.args[1])?].concat())
+    #[test]
+    fn an_expression_can_fail_if_a_call_within_it_can() {
+        assert!(Expr::of(Node::Not, [call("upper")]).can_fail());
+        assert!(!Expr::of(Node::Not, [call("typeof")]).can_fail());
     }
 }

@@ -1,100 +1,75 @@
 //! Binding calls of aggregates, with their `distinct`, `order by` and `filter`.
+//!
+//! A call goes onto its query's list, and what stays in the expression is a variable for its result.
+//! The machine knows nothing of `filter` and `order by`, which are rewritten here:
+//!
+//! ```text
+//! sum(x) filter (where c)     sum(case when c then x end)
+//! string_agg(x order by k)    (select string_agg(r[0])
+//!                              from (select r from array_agg([x, k]) as r order by r[1]) as r)
+//! ```
 
 use std::collections::BTreeSet;
+use std::mem;
 
-use super::names::Clause;
-use super::{Binder, Shape};
-use crate::common::error::{Result, Span, err};
-use crate::machine::functions::{Aggregate, Function};
-use crate::query::ir::{self, Intake, Name, OrderKey, SubqueryUse};
+use super::Binder;
+use super::scope::Clause;
+use super::shape::Shape;
+use crate::common::error::{Error, Result, Span, err};
+use crate::machine::functions::{Aggregate, Body, Function, Special};
+use crate::query::ir::{self, AggregateClauses, OrderKey, SubqueryUse};
 use crate::query::plan::{
-    AggregateCall, Body, Expr, Grouping, Loop, Node, Select, SortKey, Source, VarId,
+    AggregateCall, Expr, Grouping, Loop, Node, Select, SortKey, Source, VarId,
 };
 use crate::storage::datum::Datum;
 
-/// A repeated aggregate is computed once, if it is among this many.
+/// A repeated aggregate is computed once, if it is among this many. Comparing each with all the
+/// others would take quadratic time.
 const MOST_COMPARED_AGGREGATES: usize = 256;
 
-fn element(array: VarId, position: usize) -> Expr {
-    Expr::of(
-        Node::Subscript,
-        [Expr::var(array), Expr::constant(position.into())],
-    )
-}
-
 impl Binder<'_> {
-    pub(super) fn bind_star_call(
-        &mut self,
-        name: &Name,
-        intake: Option<&Intake>,
-        span: Span,
-    ) -> Result<Expr> {
-        match Function::named(&name.text).map_err(|error| error.at(name.span))? {
-            count if count.name() == "count" => {
-                self.bind_aggregate(Aggregate::Count, &[], intake, span)
-            }
-            other => Err(err!(Static, "only `count` takes `*`")
-                .with_help(format!("write {}", other.signature()))),
-        }
-    }
-
     pub(super) fn bind_aggregate(
         &mut self,
-        aggregate: Aggregate,
+        function: &Function,
         arguments: &[ir::Expr],
-        intake: Option<&Intake>,
+        clauses: Option<&AggregateClauses>,
         span: Span,
     ) -> Result<Expr> {
+        let Body::Aggregating(aggregate) = function.body else {
+            return Err(Error::internal(
+                "a scalar function is bound as an aggregate",
+            ));
+        };
         self.check_place_of_aggregate()?;
-        let Intake {
-            is_distinct,
-            order,
-            filter,
-        } = intake.cloned().unwrap_or_default();
-        let inputs = arguments
-            .iter()
-            .chain(order.iter().map(|key| &key.expr))
-            .chain(&filter);
-        let mut inputs = self.in_clause(Clause::Aggregate, |binder| binder.bind_all(inputs))?;
+
+        let no_clauses = AggregateClauses::default();
+        let clauses = clauses.unwrap_or(&no_clauses);
+        let written = arguments.iter().chain(clauses.exprs());
+        let mut inputs = self.in_clause(Clause::Aggregate, |binder| binder.bind_all(written))?;
         self.refuse_outer_aggregate(&inputs)?;
-        let keeps_type = matches!(
-            aggregate,
-            Aggregate::Min
-                | Aggregate::Max
-                | Aggregate::Sum
-                | Aggregate::Average
-                | Aggregate::Median
-        );
-        let typed = inputs
-            .first()
-            .filter(|_| keeps_type)
-            .and_then(|argument| self.typed(argument));
-        let (var, condition) = (
-            self.new_var(Shape {
-                typed,
-                ..Shape::default()
-            }),
-            filter.and_then(|_| inputs.pop()),
-        );
+
+        // The inputs are the arguments, then the sort keys, then the filter.
+        let condition = match clauses.filter {
+            Some(_) => inputs.pop(),
+            None => None,
+        };
+        let mut shape = Shape::default();
+        if function.special == Some(Special::KeepsFieldType) {
+            shape.field = inputs.first().and_then(|argument| self.field_of(argument));
+        }
         let call = AggregateCall {
-            var,
+            var: self.new_shaped_var(shape),
             aggregate,
-            is_distinct,
+            is_distinct: clauses.is_distinct,
             arguments: inputs,
             span,
         };
-        if order.is_empty() {
-            return Ok(self.add_aggregate(call, condition));
+
+        if clauses.order.is_empty() {
+            Ok(self.add_aggregate(call, condition))
+        } else {
+            Ok(self.add_ordered_aggregate(call, condition, &clauses.order))
         }
-        let rows = AggregateCall {
-            var: self.new_var(Shape::default()),
-            aggregate: Aggregate::Array,
-            is_distinct: false,
-            arguments: vec![Expr::of(Node::Array, call.arguments.clone())],
-            span,
-        };
-        let rows = self.add_aggregate(rows, condition);
-        Ok(self.aggregate_in_order(call, rows, &order))
     }
 
     fn check_place_of_aggregate(&mut self) -> Result<()> {
@@ -107,80 +82,83 @@ impl Binder<'_> {
         }
     }
 
-    /// Standard SQL would give such an aggregate to the outer query, so taking it here would be a silent difference.
+    /// Standard SQL gives an aggregate that uses only an outer query's rows to that outer query. To
+    /// compute it here would silently give another answer.
     fn refuse_outer_aggregate(&self, inputs: &[Expr]) -> Result<()> {
         let used: BTreeSet<_> = inputs
             .iter()
             .flat_map(|input| self.plan.vars_of(input))
             .collect();
-        let mut own = self
-            .scopes
-            .last()
-            .into_iter()
-            .flat_map(|scope| &scope.bindings);
-        if used.is_empty()
-            || own.any(|binding| !self.plan.vars_of(&binding.value).is_disjoint(&used))
-        {
+        let uses_own_rows = self.scopes.last().is_some_and(|scope| {
+            let mut own = scope.bindings.iter();
+            own.any(|binding| !self.plan.vars_of(&binding.value).is_disjoint(&used))
+        });
+        if used.is_empty() || uses_own_rows {
             return Ok(());
         }
-        Err(err!(
+
+        let error = err!(
             Static,
             "this aggregate uses only the rows of an outer query"
-        )
-        .with_help("move it out to that query"))
-    }
-
-    /// Returns its result. Aggregates skip nulls, so a row that fails `condition` gives it one.
-    fn add_aggregate(&mut self, mut call: AggregateCall, condition: Option<Expr>) -> Expr {
-        if let Some(condition) = condition {
-            call.arguments.resize(
-                call.arguments.len().max(1),
-                Expr::constant(Datum::Bool(true)),
-            );
-            let value = std::mem::take(&mut call.arguments[0]);
-            call.arguments[0] = Expr::of(Node::Case, [condition, value, Expr::default()]);
-        }
-        let is_volatile = call
-            .arguments
-            .iter()
-            .any(|argument| self.plan.is_volatile(argument));
-        let aggregates = &mut self.scope().aggregates;
-        let is_same = |known: &&AggregateCall| {
-            (known.aggregate, known.is_distinct, &known.arguments)
-                == (call.aggregate, call.is_distinct, &call.arguments)
-        };
-        if let Some(known) = aggregates
-            .iter()
-            .take(MOST_COMPARED_AGGREGATES)
-            .find(is_same)
-            .filter(|_| !is_volatile)
-        {
-            return Expr::var(known.var);
-        }
-        Expr::var(aggregates.push_mut(call).var)
-    }
-
-    /// A subquery that sorts a group's `rows`, each an array of arguments and then sort keys, and aggregates them.
-    fn aggregate_in_order(&mut self, call: AggregateCall, rows: Expr, order: &[OrderKey]) -> Expr {
-        let (row, count) = (
-            self.new_var(Shape::default()),
-            call.arguments.len() - order.len(),
         );
-        let sorting = Select {
-            loops: vec![Loop::new(row, Source::Elements(rows))],
-            order: (count..)
-                .zip(order)
-                .map(|(position, key)| SortKey {
-                    value: element(row, position),
-                    order: key.into(),
-                })
-                .collect(),
-            output: Expr::var(row),
-            ..Select::default()
+        Err(error.with_help("move it out to that query"))
+    }
+
+    /// Puts `call` on the query's list, unless it is there already, and returns its result.
+    fn add_aggregate(&mut self, mut call: AggregateCall, condition: Option<Expr>) -> Expr {
+        // Aggregates skip nulls, so a row that fails the condition gives a null.
+        if let Some(condition) = condition {
+            if call.arguments.is_empty() {
+                call.arguments.push(Expr::constant(Datum::Bool(true)));
+            }
+            let value = mem::take(&mut call.arguments[0]);
+            call.arguments[0] = Expr::of(Node::Case, [condition, value, Expr::null()]);
+        }
+
+        let is_volatile = call.arguments.iter().any(|it| self.plan.is_volatile(it));
+        let aggregates = &mut self.scope().aggregates;
+        if !is_volatile {
+            let mut known = aggregates.iter().take(MOST_COMPARED_AGGREGATES);
+            if let Some(same) = known.find(|known| known.computes_same_as(&call)) {
+                return Expr::var(same.var);
+            }
+        }
+
+        let result = Expr::var(call.var);
+        aggregates.push(call);
+        result
+    }
+
+    /// Gathers a group's inputs, and returns a subquery that sorts and then aggregates them. The
+    /// last arguments of `call` are the values of the keys in `order`.
+    fn add_ordered_aggregate(
+        &mut self,
+        mut call: AggregateCall,
+        condition: Option<Expr>,
+        order: &[OrderKey],
+    ) -> Expr {
+        let argument_count = call.arguments.len() - order.len();
+        let gathering = AggregateCall {
+            var: self.new_var(),
+            aggregate: Aggregate::Array,
+            is_distinct: false,
+            arguments: vec![Expr::of(Node::Array, mem::take(&mut call.arguments))],
+            span: call.span,
         };
-        let sorted = self.add_query(Body::Select(sorting.into()), Shape::default());
-        let sorted = self.loop_over_query(sorted);
-        let arguments = (0..count)
+        let gathered = self.add_aggregate(gathering, condition);
+
+        let row = self.new_var();
+        let mut sorting = Select::all_of(Loop::new(row, Source::Elements(gathered)));
+        for (position, key) in (argument_count..).zip(order) {
+            sorting.order.push(SortKey {
+                value: element(row, position),
+                order: key.into(),
+            });
+        }
+        let sorting = self.add_select(sorting, Shape::default());
+
+        let sorted = self.loop_over_query(sorting);
+        call.arguments = (0..argument_count)
             .map(|position| element(sorted.var, position))
             .collect();
         let folding = Select {
@@ -188,16 +166,17 @@ impl Binder<'_> {
             output: Expr::var(call.var),
             grouping: Some(Grouping {
                 keys: Vec::new(),
-                aggregates: vec![AggregateCall { arguments, ..call }],
+                aggregates: vec![call],
             }),
             ..Select::default()
         };
-        Expr::of(
-            Node::Subquery(
-                SubqueryUse::Scalar,
-                self.add_query(Body::Select(folding.into()), Shape::default()),
-            ),
-            [],
-        )
+        let folding = self.add_select(folding, Shape::default());
+        Expr::of(Node::Subquery(SubqueryUse::Scalar, folding), [])
     }
+}
+
+/// `array[position]`.
+fn element(array: VarId, position: usize) -> Expr {
+    let position = Expr::constant(position.into());
+    Expr::of(Node::Subscript, [Expr::var(array), position])
 }

@@ -1,31 +1,20 @@
 //! Binding calls of functions, and casts.
+//!
+//! All that the binder knows about a function comes from its entry in the registry. So a new
+//! function needs no change here.
 
-use super::{Binder, Shape};
+use super::Binder;
 use crate::common::error::{Result, Span, err};
-use crate::machine::functions::{Body, Form, Function};
-use crate::query::ir::{self, ExprKind, Intake, Name, SubqueryUse};
-use crate::query::plan::{self, Expr, FileSource, Loop, Node, Select, Source};
+use crate::machine::functions::{Body, Form, Function, Special};
+use crate::query::ir::{self, AggregateClauses, ExprKind, Name};
+use crate::query::plan::{Expr, FileSource, Loop, Node, Source};
 use crate::storage::datum::Datum;
 
-/// Each cast's function, and the names of types that it answers to.
-const CASTS: &[(&str, &[&str])] = &[
-    (
-        "int",
-        &["int", "integer", "bigint", "smallint", "long", "short"],
-    ),
-    ("float", &["float", "double", "real"]),
-    ("number", &["number"]),
-    ("decimal", &["decimal", "numeric"]),
-    ("string", &["string", "text", "varchar"]),
-    ("bool", &["bool", "boolean"]),
-    ("date", &["date"]),
-    ("datetime", &["datetime"]),
-    ("timestamp", &["timestamp"]),
-];
-
+/// The function that a call names, which is sure to take that many arguments.
 pub(super) fn function_for(name: &Name, arguments: &[ir::Expr]) -> Result<&'static Function> {
     let function = Function::named(&name.text).map_err(|error| error.at(name.span))?;
-    function.check_arity(arguments.len()).map(|()| function)
+    function.check_arity(arguments.len())?;
+    Ok(function)
 }
 
 impl Binder<'_> {
@@ -33,51 +22,70 @@ impl Binder<'_> {
         &mut self,
         name: &Name,
         arguments: &[ir::Expr],
-        intake: Option<&Intake>,
+        clauses: Option<&AggregateClauses>,
         span: Span,
     ) -> Result<Expr> {
         let function = function_for(name, arguments)?;
         if !function.is_pure() {
             self.refuse_in_formula(&format!("`{}`", function.name()))?;
         }
-        match function.body {
-            Body::Aggregate(aggregate) => self.bind_aggregate(aggregate, arguments, intake, span),
-            _ if intake.is_some() => Err(err!(
+        if clauses.is_some() && !matches!(function.body, Body::Aggregating(_)) {
+            return Err(err!(
                 Static,
                 "`distinct`, `order by` and `filter` apply to aggregates, and `{}` is not one",
                 function.name()
-            )),
-            Body::Form(Form::Coalesce) => Ok(Expr::of(Node::Coalesce, self.bind_all(arguments)?)),
-            Body::Form(Form::Iif) => Ok(Expr::of(Node::Case, self.bind_all(arguments)?)),
-            Body::Form(Form::Matches) => self.bind_matches(&arguments[0], &arguments[1]),
-            Body::Form(Form::Read(format)) => {
-                let (source, row) = (
-                    self.bind_file(&arguments[0], Some(format), arguments.get(1))?,
-                    self.new_var(Shape::default()),
-                );
-                let select = Select {
-                    loops: vec![Loop::new(row, source)],
-                    output: Expr::var(row),
-                    ..Select::default()
-                };
-                Ok(Expr::of(
-                    Node::Subquery(
-                        SubqueryUse::Array,
-                        self.add_query(plan::Body::Select(select.into()), Shape::default()),
-                    ),
-                    [],
-                ))
-            }
-            _ if function.name() == "seq" => {
-                self.plan.moves_sequences = true;
-                let name = match &arguments[0].kind {
-                    ExprKind::Name(name) => Expr::constant(Datum::string(&name.text)),
-                    _ => self.bind(&arguments[0])?,
-                };
-                Ok(Expr::of(Node::Call(function), [name]))
-            }
-            _ => Ok(Expr::of(Node::Call(function), self.bind_all(arguments)?)),
+            ));
         }
+
+        match function.body {
+            Body::Aggregating(_) => self.bind_aggregate(function, arguments, clauses, span),
+            Body::Inline(form) => self.bind_inline(form, arguments),
+            Body::Strict(_) | Body::Lenient(_) => {
+                if function.special == Some(Special::MovesSequence) {
+                    return self.bind_sequence_call(function, &arguments[0]);
+                }
+                self.bind_node(Node::Call(function), arguments)
+            }
+        }
+    }
+
+    /// `count(*)`.
+    pub(super) fn bind_star_call(
+        &mut self,
+        name: &Name,
+        clauses: Option<&AggregateClauses>,
+        span: Span,
+    ) -> Result<Expr> {
+        let function = Function::named(&name.text).map_err(|error| error.at(name.span))?;
+        if function.special != Some(Special::TakesStar) {
+            let help = format!("write {}", function.signature());
+            return Err(err!(Static, "only `count` takes `*`").with_help(help));
+        }
+        self.bind_aggregate(function, &[], clauses, span)
+    }
+
+    fn bind_inline(&mut self, form: Form, arguments: &[ir::Expr]) -> Result<Expr> {
+        match form {
+            Form::Coalesce => self.bind_node(Node::Coalesce, arguments),
+            Form::Iif => self.bind_node(Node::Case, arguments),
+            Form::Matches => self.bind_matches(&arguments[0], &arguments[1]),
+            Form::Read(format) => {
+                let file = self.bind_file(&arguments[0], Some(format), arguments.get(1))?;
+                let row = self.new_var();
+                Ok(self.array_of_rows(Loop::new(row, file)))
+            }
+        }
+    }
+
+    /// In `seq(orders)`, the bare name is the sequence's, and not a field.
+    fn bind_sequence_call(&mut self, function: &'static Function, name: &ir::Expr) -> Result<Expr> {
+        self.plan.moves_sequences = true;
+        let name = if let ExprKind::Name(name) = &name.kind {
+            Expr::constant(Datum::string(&name.text))
+        } else {
+            self.bind(name)?
+        };
+        Ok(Expr::of(Node::Call(function), [name]))
     }
 
     pub(super) fn bind_file(
@@ -86,44 +94,30 @@ impl Binder<'_> {
         format: Option<&str>,
         options: Option<&ir::Expr>,
     ) -> Result<Source> {
-        let format = Expr::constant(format.map(Datum::string).unwrap_or_default());
-        Ok(Source::File(Box::new(FileSource {
+        let file = FileSource {
             path: self.bind(path)?,
-            format,
+            format: Expr::constant(format.map_or(Datum::Null, Datum::string)),
             options: self.bind_or(options, Datum::Null)?,
-        })))
+        };
+        Ok(Source::File(Box::new(file)))
     }
 
     pub(super) fn bind_cast(&mut self, operand: &ir::Expr, to: &ir::Type) -> Result<Expr> {
-        let Some((cast, _)) = CASTS
-            .iter()
-            .find(|(_, types)| types.iter().any(|name| to.name.is(name)))
-        else {
-            return Err(err!(Static, "there is no cast to `{}`", to.name.text)
-                .suggest(
-                    &to.name.text,
-                    CASTS.iter().flat_map(|(_, types)| types.iter().copied()),
-                )
-                .at(to.name.span));
+        let type_name = &to.name.text;
+        let function = Function::casting_to(type_name).map_err(|error| error.at(to.name.span))?;
+
+        let takes_scale = function.special == Some(Special::CastTakesScale);
+        let scale = match to.arguments[..] {
+            [] => None,
+            [_precision] if takes_scale => Some(0),
+            [_precision, scale] if takes_scale => Some(scale),
+            _ => return Err(err!(Static, "a cast to `{type_name}` takes no such size")),
         };
-        let scale = match (*cast, &to.arguments[..]) {
-            (_, []) => None,
-            ("decimal", [_]) => Some(0),
-            ("decimal", [_, scale]) => Some(*scale),
-            _ => {
-                return Err(err!(
-                    Static,
-                    "a cast to `{}` takes no such size",
-                    to.name.text
-                ));
-            }
-        };
-        let arguments = [self.bind(operand)?]
-            .into_iter()
-            .chain(scale.map(|scale| Expr::constant(Datum::Int(scale))));
-        Ok(Expr::of(
-            Node::Call(Function::named(cast)?),
-            Vec::from_iter(arguments),
-        ))
+
+        let mut args = vec![self.bind(operand)?];
+        if let Some(scale) = scale {
+            args.push(Expr::constant(Datum::Int(scale)));
+        }
+        Ok(Expr::of(Node::Call(function), args))
     }
 }

@@ -1,65 +1,36 @@
 //! Binding expressions.
+//!
+//! [`Binder::bind`] turns an expression as it was written into one over the plan's variables. Most
+//! kinds have a node of the same name. Names, paths, comparisons and calls take more work, and each
+//! has a file of its own.
 
-use super::names::Clause;
-use super::{Binder, Wanted};
+use super::Binder;
+use super::compare::refuse_quoted_name;
+use super::output::Wanted;
 use crate::common::error::{Result, Span, err};
 use crate::common::limits::with_stack;
 use crate::machine::vm::LayoutEntry;
 use crate::query::ir::{self, Connective, ExprKind, ObjectEntry, Parameter, SubqueryUse};
 use crate::query::plan::{Body, Expr, Limit, Node};
-use crate::storage::datum::{Datum, Text};
-
-/// An array, worked out now if its elements are constants.
-pub(super) fn array(elements: Vec<Expr>) -> Result<Expr> {
-    match elements
-        .iter()
-        .map(|element| element.as_constant().cloned())
-        .collect()
-    {
-        Some(values) => Datum::array(values).map(Expr::constant),
-        None => Ok(Expr::of(Node::Array, elements)),
-    }
-}
-
-/// An object, worked out now if its members are constants.
-pub(super) fn object(entries: impl IntoIterator<Item = (LayoutEntry, Expr)>) -> Result<Expr> {
-    let (layout, values): (Vec<_>, Vec<_>) = entries.into_iter().unzip();
-    let constant = |(entry, value): (&LayoutEntry, &Expr)| match entry {
-        LayoutEntry::Member(name) => Some((Text::copy_of(name), value.as_constant()?.clone())),
-        _ => None,
-    };
-    match layout.iter().zip(&values).map(constant).collect() {
-        Some(members) => Datum::object(members).map(Expr::constant),
-        None => Ok(Expr::of(Node::Object(layout), values)),
-    }
-}
-
-pub(super) fn negated_if(is_negated: bool, condition: Expr) -> Expr {
-    if is_negated {
-        Expr::of(Node::Not, [condition])
-    } else {
-        condition
-    }
-}
+use crate::storage::datum::{Datum, Owned};
 
 impl Binder<'_> {
     pub(super) fn bind(&mut self, expr: &ir::Expr) -> Result<Expr> {
-        let (text, clause) = (self.text(expr.span), self.scope().clause);
-        let may_repeat = matches!(
-            clause,
-            Clause::Output | Clause::GroupBy | Clause::AfterOutput
-        ) && !text.is_empty();
-        if let Some(known) = self.scope().repeatable.get(text).filter(|_| may_repeat) {
+        let text = self.text(expr.span);
+        let may_repeat = self.scope().clause.may_repeat_group_key() && !text.is_empty();
+        if may_repeat && let Some(known) = self.scope().repeatable.get(text) {
             return Ok(known.clone().at(expr.span));
         }
+
         let bound = with_stack(|| self.bind_kind(expr))
             .map_err(|error| error.at(expr.span))?
             .at(expr.span);
-        // The text of a `?` does not say which parameter it is.
+
         let has_own_vars = matches!(
             bound.node,
             Node::Map(_) | Node::Lookup(_) | Node::Subquery(..)
         );
+        // The text of a `?` does not say which parameter it is.
         if may_repeat && has_own_vars && !text.contains('?') && !self.plan.is_volatile(&bound) {
             self.scope().repeatable.insert(text, bound.clone());
         }
@@ -73,87 +44,93 @@ impl Binder<'_> {
         exprs.into_iter().map(|expr| self.bind(expr)).collect()
     }
 
-    pub(super) fn bind_or(
-        &mut self,
-        expr: Option<&ir::Expr>,
-        absent: Datum<'static>,
-    ) -> Result<Expr> {
-        expr.map_or(Ok(Expr::constant(absent)), |expr| self.bind(expr))
+    /// Binds what may have been left out, and then stands for `default`.
+    pub(super) fn bind_or(&mut self, expr: Option<&ir::Expr>, default: Owned) -> Result<Expr> {
+        match expr {
+            Some(expr) => self.bind(expr),
+            None => Ok(Expr::constant(default)),
+        }
     }
 
+    /// Binds a condition, and splits it at each `and`.
     pub(super) fn bind_conjuncts(&mut self, condition: Option<&ir::Expr>) -> Result<Vec<Expr>> {
-        condition.map_or(Ok(Vec::new()), |condition| {
-            self.bind(condition).map(Expr::into_conjuncts)
-        })
+        match condition {
+            Some(condition) => Ok(self.bind(condition)?.into_conjuncts()),
+            None => Ok(Vec::new()),
+        }
+    }
+
+    /// `node`, with `operands` as its arguments.
+    pub(super) fn bind_node<'e>(
+        &mut self,
+        node: Node,
+        operands: impl IntoIterator<Item = &'e ir::Expr>,
+    ) -> Result<Expr> {
+        Ok(Expr::of(node, self.bind_all(operands)?))
     }
 
     fn bind_kind(&mut self, expr: &ir::Expr) -> Result<Expr> {
-        Ok(match &expr.kind {
-            ExprKind::Literal(value) => Expr::constant(value.clone()),
-            ExprKind::DoubleQuoted(text) => Expr::constant(Datum::string(text)),
-            ExprKind::Parameter(parameter) => self.bind_parameter(parameter, expr.span)?,
-            ExprKind::Name(name) => self.bind_name(name)?,
+        match &expr.kind {
+            ExprKind::Literal(value) => Ok(Expr::constant(value.clone())),
+            ExprKind::DoubleQuoted(text) => Ok(Expr::constant(Datum::string(text))),
+            ExprKind::Parameter(parameter) => self.bind_parameter(parameter, expr.span),
+            ExprKind::Name(name) => self.bind_name(name),
             ExprKind::Member(..)
             | ExprKind::Subscript(..)
             | ExprKind::Slice { .. }
-            | ExprKind::Wildcard(_) => self.bind_path(expr)?,
-            ExprKind::Array(elements) => array(self.bind_all(elements)?)?,
-            ExprKind::Object(entries) => object(
-                entries
-                    .iter()
-                    .map(|entry| self.bind_entry(entry))
-                    .collect::<Result<Vec<_>>>()?,
-            )?,
-            ExprKind::Negate(operand) => Expr::of(Node::Negate, [self.bind(operand)?]),
-            ExprKind::Not(operand) => Expr::of(Node::Not, [self.bind(operand)?]),
-            ExprKind::Chain(Connective::And, operands) => {
-                Expr::of(Node::And, self.bind_all(operands)?)
-            }
-            ExprKind::Chain(Connective::Or, operands) => {
-                Expr::of(Node::Or, self.bind_all(operands)?)
-            }
-            ExprKind::Chain(Connective::Concatenate, operands) => {
-                Expr::of(Node::Concatenate, self.bind_all(operands)?)
+            | ExprKind::Wildcard(_) => self.bind_path(expr),
+
+            ExprKind::Array(elements) => Expr::array(self.bind_all(elements)?),
+            ExprKind::Object(entries) => self.bind_object(entries),
+
+            ExprKind::Negate(operand) => self.bind_node(Node::Negate, [&**operand]),
+            ExprKind::Not(operand) => self.bind_node(Node::Not, [&**operand]),
+            ExprKind::Chain(connective, operands) => {
+                let node = match connective {
+                    Connective::And => Node::And,
+                    Connective::Or => Node::Or,
+                    Connective::Concatenate => Node::Concatenate,
+                };
+                self.bind_node(node, operands)
             }
             ExprKind::Arithmetic(first, steps) => {
-                let operands = self.bind_all(
-                    [&**first]
-                        .into_iter()
-                        .chain(steps.iter().map(|(_, operand)| operand)),
-                )?;
-                Expr::of(
-                    Node::Arithmetic(steps.iter().map(|(op, _)| *op).collect()),
-                    operands,
+                let operators = steps.iter().map(|step| step.operator).collect();
+                let rest = steps.iter().map(|step| &step.operand);
+                self.bind_node(
+                    Node::Arithmetic(operators),
+                    [&**first].into_iter().chain(rest),
                 )
             }
+
             ExprKind::Compare(comparison, left, right) => {
-                self.bind_comparison(*comparison, left, right)?
+                let operands = self.bind_compared(left, [&**right])?;
+                Ok(Expr::of(Node::Compare(*comparison), operands))
             }
             ExprKind::Is {
                 operand,
                 value,
                 is_negated,
-            } => negated_if(*is_negated, self.bind_is(operand, *value)?),
+            } => self.bind_is(operand, *value, *is_negated),
             ExprKind::Between {
                 operand,
                 low,
                 high,
                 is_negated,
-            } => Expr::of(
-                Node::Between {
+            } => {
+                let node = Node::Between {
                     is_negated: *is_negated,
-                },
-                self.bind_compared(operand, [&**low, high])?,
-            ),
+                };
+                Ok(Expr::of(node, self.bind_compared(operand, [&**low, high])?))
+            }
             ExprKind::Quantified {
                 operand,
                 comparison,
                 quantifier,
                 set,
-            } => Expr::of(
-                Node::CompareElements(*comparison, *quantifier),
-                self.bind_with_set(operand, set)?,
-            ),
+            } => {
+                let node = Node::CompareElements(*comparison, *quantifier);
+                self.bind_quantified(node, operand, set)
+            }
             ExprKind::Like {
                 operand,
                 pattern,
@@ -161,44 +138,50 @@ impl Binder<'_> {
                 ignores_case,
                 is_negated,
             } => {
-                super::compare::refuse_quoted_name(operand, pattern)?;
-                let operands =
-                    self.bind_all([&**operand, pattern].into_iter().chain(escape.as_deref()))?;
-                Expr::of(
-                    Node::Like {
-                        ignores_case: *ignores_case,
-                        is_negated: *is_negated,
-                    },
-                    operands,
-                )
+                refuse_quoted_name(operand, pattern)?;
+                let node = Node::Like {
+                    ignores_case: *ignores_case,
+                    is_negated: *is_negated,
+                };
+                let operands = [&**operand, pattern].into_iter().chain(escape.as_deref());
+                self.bind_node(node, operands)
             }
+
             ExprKind::Case {
                 operand,
                 branches,
                 otherwise,
-            } => self.bind_case(operand.as_deref(), branches, otherwise.as_deref())?,
+            } => self.bind_case(operand.as_deref(), branches, otherwise.as_deref()),
             ExprKind::Call {
                 name,
                 arguments,
-                intake,
-            } => self.bind_call(name, arguments, intake.as_deref(), expr.span)?,
-            ExprKind::CallOnRows(name, intake) => {
-                self.bind_star_call(name, intake.as_deref(), expr.span)?
+                clauses,
+            } => self.bind_call(name, arguments, clauses.as_deref(), expr.span),
+            ExprKind::CallOnRows(name, clauses) => {
+                self.bind_star_call(name, clauses.as_deref(), expr.span)
             }
-            ExprKind::Cast(operand, to) => self.bind_cast(operand, to)?,
+            ExprKind::Cast(operand, to) => self.bind_cast(operand, to),
             ExprKind::Subquery(usage, query) => {
-                self.bind_subquery(*usage, query, *usage == SubqueryUse::Scalar)?
+                let wanted = match usage {
+                    SubqueryUse::Scalar => Wanted::Value,
+                    SubqueryUse::Exists | SubqueryUse::Array => Wanted::AsWritten,
+                };
+                self.bind_subquery(*usage, query, wanted)
             }
-        })
+        }
     }
 
-    fn bind_entry(&mut self, entry: &ObjectEntry) -> Result<(LayoutEntry, Expr)> {
-        Ok(match entry {
-            ObjectEntry::Member(name, value) => {
-                (LayoutEntry::Member(name.clone()), self.bind(value)?)
-            }
-            ObjectEntry::Spread(value) => (LayoutEntry::Spread, self.bind(value)?),
-        })
+    fn bind_object(&mut self, written: &[ObjectEntry]) -> Result<Expr> {
+        let mut entries = Vec::with_capacity(written.len());
+        for entry in written {
+            entries.push(match entry {
+                ObjectEntry::Member(name, value) => {
+                    (LayoutEntry::Member(name.clone()), self.bind(value)?)
+                }
+                ObjectEntry::Spread(value) => (LayoutEntry::Spread, self.bind(value)?),
+            });
+        }
+        Expr::object(entries)
     }
 
     fn bind_parameter(&mut self, parameter: &Parameter, span: Span) -> Result<Expr> {
@@ -206,63 +189,64 @@ impl Binder<'_> {
         if *parameter == Parameter::Numbered(0) {
             return Err(err!(Static, "parameters are numbered from $1"));
         }
-        self.plan.depends_on_arguments |= self.is_in_filter;
-        if let Some(arguments) = self.arguments.filter(|_| self.is_in_filter) {
-            return arguments.get(parameter).cloned().map(Expr::constant);
+
+        // A JSON filter decides which index serves, so its parameters are written into the plan as
+        // soon as their values are known.
+        if self.is_in_filter {
+            self.plan.depends_on_arguments = true;
+            if let Some(arguments) = self.arguments {
+                return Ok(Expr::constant(arguments.get(parameter)?.clone()));
+            }
         }
-        let place = *self
-            .parameter_places
-            .entry(parameter.clone())
-            .or_insert_with(|| {
-                self.plan.parameters.push((parameter.clone(), span));
-                self.plan.parameters.len() - 1
-            });
+
+        let next_place = self.plan.parameters.len();
+        let known = self.parameter_places.entry(parameter.clone());
+        let place = *known.or_insert(next_place);
+        if place == next_place {
+            self.plan.parameters.push((parameter.clone(), span));
+        }
         Ok(Expr::of(Node::Parameter(place), []))
     }
 
     fn bind_case(
         &mut self,
         operand: Option<&ir::Expr>,
-        branches: &[(ir::Expr, ir::Expr)],
+        branches: &[ir::Branch],
         otherwise: Option<&ir::Expr>,
     ) -> Result<Expr> {
+        let node = match operand {
+            Some(_) => Node::Switch,
+            None => Node::Case,
+        };
         let mut args = self.bind_all(operand)?;
-        let typed = args.first().and_then(|operand| self.typed(operand));
-        for (when, then) in branches {
-            let when = self.bind(when)?;
-            args.extend([self.beside(typed.as_ref(), when)?, self.bind(then)?]);
+
+        // In `case x when a …`, each `a` is compared with `x`.
+        let field = args.first().and_then(|operand| self.field_of(operand));
+        for branch in branches {
+            let when = self.bind(&branch.when)?;
+            args.push(self.coerce(when, field.as_ref())?);
+            args.push(self.bind(&branch.then)?);
         }
+
         args.push(self.bind_or(otherwise, Datum::Null)?);
-        Ok(Expr::of(
-            if operand.is_some() {
-                Node::Switch
-            } else {
-                Node::Case
-            },
-            args,
-        ))
+        Ok(Expr::of(node, args))
     }
 
     pub(super) fn bind_subquery(
         &mut self,
         usage: SubqueryUse,
         query: &ir::Query,
-        wants_value: bool,
+        wanted: Wanted<'_>,
     ) -> Result<Expr> {
         self.refuse_in_formula("a subquery")?;
-        let query = self.bind_query(
-            query,
-            if wants_value {
-                Wanted::Value
-            } else {
-                Wanted::AsWritten
-            },
-        )?;
+        let query = self.bind_query(query, wanted)?;
+
         // The limit tells the planner that one row is enough.
-        if let (SubqueryUse::Exists, Body::Select(select)) =
-            (usage, &mut self.plan.queries[query].body)
+        if usage == SubqueryUse::Exists
+            && let Body::Select(select) = &mut self.plan.queries[query].body
+            && select.limit.is_none()
         {
-            select.limit.get_or_insert(Limit {
+            select.limit = Some(Limit {
                 count: Expr::constant(Datum::Int(1)),
                 ..Limit::default()
             });

@@ -1,88 +1,90 @@
 //! Lowering JSON filters to the nodes that SQL's conditions are made of.
+//!
+//! `matches(u, {age: {$gt: 30}, city: 'Oslo'})` becomes an `and` of two conditions, each on one
+//! path. From there on, the planner treats them like those of any `where`, and can use indexes.
 
-use super::compare::typed_column;
-use super::{Binder, Shape};
+use std::mem;
+
+use super::Binder;
+use super::shape::TypedField;
 use crate::common::error::Result;
 use crate::machine::filter::{Condition, Filter, Test};
 use crate::query::ir;
 use crate::query::plan::{Expr, Node};
 use crate::storage::datum::Datum;
+use crate::table::catalog::Table;
 
 impl Binder<'_> {
     pub(super) fn bind_matches(&mut self, subject: &ir::Expr, filter: &ir::Expr) -> Result<Expr> {
         let subject = self.bind(subject)?;
-        let was_in_filter = std::mem::replace(&mut self.is_in_filter, true);
+        let was_in_filter = mem::replace(&mut self.is_in_filter, true);
         let filter = self.bind(filter)?;
         self.is_in_filter = was_in_filter;
+
+        // A filter that is not known yet is parsed as the statement runs.
         let Some(constant) = filter.as_constant() else {
             return Ok(Expr::of(Node::MatchFilter, [subject, filter]));
         };
-        let at_filter = |error: crate::Error| error.at(filter.span);
-        let parsed = Filter::parse(constant).map_err(at_filter)?;
+        let parsed = Filter::parse(constant).map_err(|error| error.at(filter.span))?;
         if subject.as_path().is_some() {
-            return self.lower(&subject, parsed).map_err(at_filter);
+            let lowered = self.lower(&subject, parsed);
+            return lowered.map_err(|error| error.at(filter.span));
         }
-        // Each condition reads the subject, so it is evaluated once, as the element of an array.
-        let once = self.new_var(Shape::default());
-        let verdicts = Expr::of(
-            Node::Map(once),
-            [
-                Expr::of(Node::Array, [subject]),
-                self.lower(&Expr::var(once), parsed)?,
-            ],
-        );
-        Ok(Expr::of(
-            Node::Subscript,
-            [verdicts, Expr::constant(Datum::Int(0))],
-        ))
+
+        // Each condition reads the subject, which may be costly or random. To evaluate it only once,
+        // the filter is mapped over the array `[subject]`, and the one result is taken out again.
+        let element = self.new_var();
+        let lowered = self.lower(&Expr::var(element), parsed)?;
+        let subjects = Expr::of(Node::Array, [subject]);
+        let results = Expr::of(Node::Map(element), [subjects, lowered]);
+        let first = Expr::constant(Datum::Int(0));
+        Ok(Expr::of(Node::Subscript, [results, first]))
     }
 
     fn lower(&self, subject: &Expr, filter: Filter) -> Result<Expr> {
-        let joined = |node, filters: Vec<Filter>| {
-            let mut parts = filters
-                .into_iter()
-                .map(|filter| self.lower(subject, filter))
-                .collect::<Result<Vec<_>>>()?;
-            Ok(if parts.len() == 1 {
-                parts.remove(0)
-            } else {
-                Expr::of(node, parts)
-            })
-        };
         match filter {
-            Filter::All(filters) => joined(Node::And, filters),
-            Filter::Any(filters) => joined(Node::Or, filters),
+            Filter::All(filters) => self.lower_joined(Node::And, subject, filters),
+            Filter::Any(filters) => self.lower_joined(Node::Or, subject, filters),
             Filter::Not(filter) => Ok(Expr::of(Node::Not, [self.lower(subject, *filter)?])),
-            Filter::Condition(condition) => self.lower_condition(subject, condition),
+            Filter::Condition(condition) => {
+                if let Node::Var(var) = subject.node
+                    && let Some(table) = self.record_table(var)
+                {
+                    return self.lower_on_record(table, subject, condition);
+                }
+                Ok(Expr::of(Node::Match(condition), [subject.clone()]))
+            }
         }
     }
 
-    fn lower_condition(
-        &self,
-        subject: &Expr,
-        Condition { path, mut test }: Condition,
-    ) -> Result<Expr> {
-        let record = if let Node::Var(var) = subject.node {
-            self.plan.vars[var].as_ref().filter(|it| it.is_record())
-        } else {
-            None
-        };
-        let Some(table) = record else {
-            return Ok(Expr::of(
-                Node::Match(Condition { path, test }),
-                [subject.clone()],
-            ));
-        };
-        let column = self.member(subject.clone(), &path[0])?;
-        if let Some((name, field_type)) = typed_column(table, table.column(&path[0])?) {
-            test = test.map_operands(|operand| field_type.comparable(&name, operand))?;
+    fn lower_joined(&self, connective: Node, subject: &Expr, filters: Vec<Filter>) -> Result<Expr> {
+        let mut parts = Vec::with_capacity(filters.len());
+        for filter in filters {
+            parts.push(self.lower(subject, filter)?);
         }
+        if parts.len() == 1 {
+            return Ok(parts.remove(0));
+        }
+        Ok(Expr::of(connective, parts))
+    }
+
+    /// A condition on a record reads one column, and its operands are coerced to that column's type.
+    fn lower_on_record(&self, table: &Table, row: &Expr, condition: Condition) -> Result<Expr> {
+        let Condition { path, mut test } = condition;
+        let column = self.member(row.clone(), &path[0])?;
+        if let Some(field) = TypedField::of_column(table, table.column(&path[0])?) {
+            test =
+                test.map_operands(|operand| field.field_type.comparable(&field.name, operand))?;
+        }
+
         // A column is never an array, and for scalars the two languages agree.
-        Ok(match test {
-            Test::Compare(comparison, operand) if path.len() == 1 => {
-                Expr::of(Node::Compare(comparison), [column, Expr::constant(operand)])
-            }
-            test => Expr::of(Node::MatchMember(Condition { path, test }), [column]),
-        })
+        if path.len() == 1
+            && let Test::Compare(comparison, operand) = test
+        {
+            let operand = Expr::constant(operand);
+            return Ok(Expr::of(Node::Compare(comparison), [column, operand]));
+        }
+        let condition = Condition { path, test };
+        Ok(Expr::of(Node::MatchMember(condition), [column]))
     }
 }

@@ -1,8 +1,23 @@
-//! The binder: looks names up, checks what can be checked before running, and makes the plainest plan.
+//! The binder: looks names up, checks what can be checked before running, and makes the plainest
+//! plan.
+//!
+//! Each source of a query becomes a loop with a numbered variable, and each name becomes an
+//! expression over those variables:
+//!
+//! ```text
+//! select name from users where age > 30
+//!
+//! for v0 in users:  if v0.age > 30:  give v0.name
+//! ```
+//!
+//! There is one [`Binder`], and each file adds the methods for one part of the language. Start with
+//! `query` for the clauses of a select, and `expr` for expressions.
 
 mod aggregates;
 mod calls;
 mod compare;
+mod compound;
+mod edits;
 mod expr;
 mod filters;
 mod grouping;
@@ -10,37 +25,30 @@ mod names;
 mod output;
 mod paths;
 mod query;
+mod scope;
+mod shape;
 mod sources;
 mod writes;
 
+use std::mem;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use names::{Binding, Role, Scope};
 use output::Wanted;
+use scope::Scope;
+use shape::Shape;
 
-use super::{Body, Expr, Plan, QueryId, VarId};
-use crate::common::error::{Result, Span, err};
+use super::{Body, Expr, Loop, Node, Plan, QueryId, Select, VarId};
+use crate::common::error::{Error, Result, Span, err};
 use crate::machine::vm::Arguments;
-use crate::query::ir::{self, Parameter};
+use crate::query::ir::{self, Parameter, SubqueryUse};
 use crate::query::syntax::parse_expression;
-use crate::storage::codec::record::FieldType;
 use crate::table::catalog::{Catalog, Table};
 
-/// The name and type of the record field that a value comes from.
-type Typed = (String, FieldType);
-
-/// What is known of a variable's values, or of a query's rows.
-#[derive(Clone, Default)]
-struct Shape {
-    /// For an unwrapped output, the name that it would have had.
-    answers_to: Option<String>,
-    typed: Option<Typed>,
-    columns: Option<Vec<(String, Option<Typed>)>>,
-}
-
-/// A name in a formula, which a rename must follow.
+/// A name in a formula, which a rename must follow. A formula is the expression of a check or of
+/// an index, which the catalog stores as text.
 pub(crate) enum Mention {
+    /// The row, by its table's name.
     Row(Span),
     /// A field by its bare name.
     Field(Span, String),
@@ -48,19 +56,33 @@ pub(crate) enum Mention {
     Member(Span, String),
 }
 
+/// A query that `with` has named.
+struct NamedQuery {
+    name: String,
+    id: QueryId,
+}
+
+/// Makes one plan. Each public method is for one kind of statement, and uses the binder up.
 pub(crate) struct Binder<'b> {
     catalog: &'b Catalog,
+    /// The text that spans point into.
     sql: &'b str,
     /// None while a statement is being prepared.
     arguments: Option<&'b Arguments>,
     plan: Plan,
+    /// One for each of the plan's variables.
     var_shapes: Vec<Shape>,
+    /// One for each of the plan's queries.
     query_shapes: Vec<Shape>,
+    /// Where each parameter is in the plan's list.
     parameter_places: HashMap<Parameter, usize>,
+    /// One for each query around what is being bound, the innermost last.
     scopes: Vec<Scope<'b>>,
-    named_queries: Vec<(String, QueryId)>,
+    /// Those that are in reach, the innermost last.
+    named_queries: Vec<NamedQuery>,
     /// Some while a formula is bound, which may use only its row and pure functions.
     mentions: Option<Vec<Mention>>,
+    /// Whether the JSON filter of a `matches` is being bound.
     is_in_filter: bool,
 }
 
@@ -90,22 +112,23 @@ impl<'b> Binder<'b> {
     pub fn values<'e>(mut self, exprs: impl IntoIterator<Item = &'e ir::Expr>) -> Result<Plan> {
         self.scopes.push(Scope::default());
         let values = self.bind_all(exprs)?;
-        Ok(self.ending_with(Body::Values(values)))
+        Ok(self.finish(Body::Values(values)))
     }
 
-    /// A plan for one value over variable 0, which is a row of `table`, and the names that it mentions.
+    /// A plan for one value over variable 0, which is a row of `table`, and the names that it
+    /// mentions.
     pub fn formula(mut self, table: &Table, formula: &ir::Expr) -> Result<(Plan, Vec<Mention>)> {
         let row = self.new_row_var(&Arc::new(table.clone()));
         let (value, mentions) = self.bind_formula(&table.name, row, formula)?;
-        Ok((self.ending_with(Body::Values(vec![value])), mentions))
+        Ok((self.finish(Body::Values(vec![value])), mentions))
     }
 
-    /// The same for a condition of a query, which may also read tables and the clock.
+    /// Like [`Self::formula`], for a condition of a query, which may also read tables and the clock.
     pub fn condition(mut self, table: &Arc<Table>, condition: &ir::Expr) -> Result<Plan> {
         let row = self.new_row_var(table);
         self.scopes.push(Scope::of_row(&table.name, row));
         let value = self.bind(condition)?;
-        Ok(self.ending_with(Body::Values(vec![value])))
+        Ok(self.finish(Body::Values(vec![value])))
     }
 
     fn bind_formula(
@@ -114,66 +137,97 @@ impl<'b> Binder<'b> {
         row: VarId,
         formula: &ir::Expr,
     ) -> Result<(Expr, Vec<Mention>)> {
-        let outer = std::mem::replace(&mut self.scopes, vec![Scope::of_row(table, row)]);
+        // A formula sees its row, and nothing of the query that it is bound for.
+        let outer_scopes = mem::replace(&mut self.scopes, vec![Scope::of_row(table, row)]);
         self.mentions = Some(Vec::new());
         let value = self.bind(formula)?;
-        self.scopes = outer;
-        Ok((value, self.mentions.take().unwrap_or_default()))
+        self.scopes = outer_scopes;
+
+        let mentions = self.mentions.take();
+        let mentions = mentions.ok_or_else(|| Error::internal("a formula lies inside another"))?;
+        Ok((value, mentions))
     }
 
+    /// Binds a formula from its text in the catalog.
     fn bind_stored_formula(&mut self, table: &str, row: VarId, sql: &'b str) -> Result<Expr> {
-        let outer = std::mem::replace(&mut self.sql, sql);
+        let statement_sql = mem::replace(&mut self.sql, sql);
         let bound =
             parse_expression(sql).and_then(|formula| self.bind_formula(table, row, &formula));
-        self.sql = outer;
-        bound
-            .map(|(value, _)| value)
-            .map_err(|error| error.without_span())
+        self.sql = statement_sql;
+
+        // A span in the formula's text would underline the wrong part of the statement.
+        let (value, _) = bound.map_err(Error::without_span)?;
+        Ok(value)
+    }
+
+    fn is_in_formula(&self) -> bool {
+        self.mentions.is_some()
     }
 
     fn refuse_in_formula(&self, what: &str) -> Result<()> {
-        match self.mentions {
-            Some(_) => Err(err!(
+        if self.is_in_formula() {
+            return Err(err!(
                 Static,
                 "a check or an index may use only the row and pure functions, not {what}"
-            )),
-            None => Ok(()),
+            ));
         }
+        Ok(())
     }
 
+    /// Notes a name, if a formula is being bound.
     fn mention(&mut self, mention: impl FnOnce() -> Mention) {
         if let Some(mentions) = &mut self.mentions {
             mentions.push(mention());
         }
     }
 
-    fn ending_with(mut self, body: Body) -> Plan {
+    /// The plan, with `body` as the statement's own query.
+    fn finish(mut self, body: Body) -> Plan {
         self.add_query(body, Shape::default());
         self.plan
     }
 
     fn add_query(&mut self, body: Body, shape: Shape) -> QueryId {
-        self.plan.queries.push(self.plan.analysed(body));
+        debug_assert_eq!(self.query_shapes.len(), self.plan.queries.len());
+        let query = self.plan.analysed(body);
+        self.plan.queries.push(query);
         self.query_shapes.push(shape);
         self.plan.root()
     }
 
-    fn new_var(&mut self, shape: Shape) -> VarId {
+    fn add_select(&mut self, select: Select, shape: Shape) -> QueryId {
+        self.add_query(Body::Select(Box::new(select)), shape)
+    }
+
+    /// A subquery that gathers what a loop goes over into an array.
+    fn array_of_rows(&mut self, rows: Loop) -> Expr {
+        let query = self.add_select(Select::all_of(rows), Shape::default());
+        Expr::of(Node::Subquery(SubqueryUse::Array, query), [])
+    }
+
+    /// A variable about whose values nothing is known.
+    fn new_var(&mut self) -> VarId {
+        self.new_shaped_var(Shape::default())
+    }
+
+    fn new_shaped_var(&mut self, shape: Shape) -> VarId {
+        debug_assert_eq!(self.var_shapes.len(), self.plan.vars.len());
         self.plan.vars.push(None);
         self.var_shapes.push(shape);
         self.plan.vars.len() - 1
     }
 
+    /// A variable for the stored rows of `table`.
     fn new_row_var(&mut self, table: &Arc<Table>) -> VarId {
-        let columns = table
-            .columns()
-            .map(|(column, name)| (name.to_owned(), compare::typed_column(table, column)));
-        let var = self.new_var(Shape {
-            columns: table.is_record().then(|| columns.collect()),
-            ..Shape::default()
-        });
+        let var = self.new_shaped_var(Shape::of_rows(table));
         self.plan.vars[var] = Some(table.clone());
         var
+    }
+
+    /// The table, if `var` is a row of a record table.
+    fn record_table(&self, var: VarId) -> Option<&Table> {
+        let table = self.plan.vars[var].as_deref();
+        table.filter(|table| table.is_record())
     }
 
     fn table(&self, name: &ir::Name) -> Result<&'b Arc<Table>> {
@@ -182,26 +236,8 @@ impl<'b> Binder<'b> {
             .map_err(|error| error.at(name.span))
     }
 
+    /// What was written at `span`. It is empty for IR that was built, and not parsed.
     fn text(&self, span: Span) -> &'b str {
         self.sql.get(span.range()).unwrap_or_default()
-    }
-
-    fn declare(&mut self, name: &ir::Name, value: Expr, role: Role) -> Result<()> {
-        if self
-            .scope()
-            .bindings
-            .iter()
-            .any(|held| held.name == name.text)
-        {
-            return Err(err!(Static, "the name `{}` is given twice", name.text)
-                .with_help("give one of them another with `as`")
-                .at(name.span));
-        }
-        self.scope().bindings.push(Binding {
-            name: name.text.clone(),
-            value,
-            role,
-        });
-        Ok(())
     }
 }

@@ -1,13 +1,22 @@
 //! Binding what a query or a `returning` gives for each row.
+//!
+//! A row is one value. Several outputs are wrapped in an object, and a lone one without an alias is
+//! given as it is:
+//!
+//! ```text
+//! select name, age     {"name": "Ada", "age": 36}
+//! select name          "Ada"
+//! select name as n     {"n": "Ada"}
+//! ```
 
 use foldhash::HashSet;
 
-use super::expr::{array, object};
-use super::names::{NamedOutput, Role};
-use super::{Binder, Shape};
-use crate::common::error::{Result, Span, counted, err};
+use super::Binder;
+use super::scope::{NamedOutput, Role};
+use super::shape::{KnownColumn, Shape};
+use crate::common::error::{Error, Result, Span, counted, err};
 use crate::machine::vm::LayoutEntry;
-use crate::query::ir::{Item, Output};
+use crate::query::ir::{self, Item, Name, Output};
 use crate::query::plan::{Expr, Node};
 
 /// What the place where a query stands makes of its outputs.
@@ -22,182 +31,205 @@ pub(super) enum Wanted<'w> {
     NamedIfListed(&'w [String]),
 }
 
-impl<'b> Binder<'b> {
+impl<'w> Wanted<'w> {
+    /// For a query that may come with a list of column names.
+    pub fn with_names(names: Option<&'w [String]>) -> Self {
+        names.map_or(Self::AsWritten, Self::Named)
+    }
+}
+
+/// The value that a query gives for each row, and what is known of it.
+pub(super) struct Row {
+    pub value: Expr,
+    pub shape: Shape,
+}
+
+impl Row {
+    fn shapeless(value: Expr) -> Self {
+        Self {
+            value,
+            shape: Shape::default(),
+        }
+    }
+}
+
+/// The parts of an object: how each is laid out, and its value.
+pub(super) type Entries = Vec<(LayoutEntry, Expr)>;
+
+pub(super) fn check_name_count(value_count: usize, name_count: usize) -> Result<()> {
+    if value_count == name_count {
+        return Ok(());
+    }
+    let values = counted(value_count, "value");
+    let names = counted(name_count, "name");
+    Err(err!(Static, "this gives {values} for {names}"))
+}
+
+/// An output's alias, or else the last name of its path.
+fn written_name<'e>(expr: &'e ir::Expr, alias: Option<&'e Name>) -> Option<&'e str> {
+    match alias {
+        Some(alias) => Some(&alias.text),
+        None => expr.last_name(),
+    }
+}
+
+impl Binder<'_> {
     /// Also gives the scope its outputs, for the clauses that may name them.
-    pub(super) fn bind_output(
-        &mut self,
-        output: &Output,
-        wanted: Wanted<'_>,
-    ) -> Result<(Expr, Shape)> {
+    pub(super) fn bind_output(&mut self, output: &Output, wanted: Wanted<'_>) -> Result<Row> {
         match output {
-            Output::Items(items) => self.bind_items(items, wanted),
-            Output::Bindings(span) => {
-                let bindings = self.bindings(*span, |_| true)?;
-                Ok((
-                    object(
-                        bindings
-                            .into_iter()
-                            .map(|(name, value)| (LayoutEntry::Member(name), value)),
-                    )?,
-                    Shape::default(),
-                ))
+            Output::Items(items) => {
+                let entries = self.bind_items(items)?;
+                self.make_row(items, entries, wanted)
             }
+            Output::Bindings(span) => {
+                let entries = self.binding_entries(*span, LayoutEntry::Member, |_| true)?;
+                Ok(Row::shapeless(Expr::object(entries)?))
+            }
+            // Each row is a pair, and the pairs are made into one object afterwards.
             Output::Pivot { value, name } => {
-                Ok((array(self.bind_all([&**name, value])?)?, Shape::default()))
+                let pair = self.bind_all([&**name, value])?;
+                Ok(Row::shapeless(Expr::array(pair)?))
             }
         }
     }
 
-    fn bindings(
+    /// An entry for each of the scope's bindings whose role `is_wanted`.
+    fn binding_entries(
         &mut self,
         span: Span,
-        is_wanted: impl Fn(Role) -> bool,
-    ) -> Result<Vec<(String, Expr)>> {
-        let bindings = self
-            .scope()
-            .bindings
-            .iter()
-            .filter(|binding| is_wanted(binding.role));
-        match bindings
-            .map(|binding| (binding.name.clone(), binding.value.clone().at(span)))
-            .collect::<Vec<_>>()
-        {
-            none if none.is_empty() => {
-                Err(err!(Static, "`select {}` needs a `from`", self.text(span)).at(span))
+        layout: fn(String) -> LayoutEntry,
+        is_wanted: fn(Role) -> bool,
+    ) -> Result<Entries> {
+        let mut entries = Vec::new();
+        for binding in &self.scope().bindings {
+            if is_wanted(binding.role) {
+                entries.push((layout(binding.name.clone()), binding.value.clone().at(span)));
             }
-            bindings => Ok(bindings),
         }
+        if entries.is_empty() {
+            return Err(err!(Static, "`select {}` needs a `from`", self.text(span)).at(span));
+        }
+        Ok(entries)
     }
 
-    fn bind_items(&mut self, items: &[Item], wanted: Wanted<'_>) -> Result<(Expr, Shape)> {
+    fn bind_items(&mut self, items: &[Item]) -> Result<Entries> {
         let mut entries = Vec::new();
         for item in items {
             match item {
                 Item::Value(expr, alias) => {
-                    let (value, text) = (self.bind(expr)?, self.text(expr.span));
-                    let name = alias
-                        .as_ref()
-                        .map(|alias| alias.text.as_str())
-                        .or(expr.last_name())
-                        .unwrap_or(text)
-                        .to_owned();
-                    self.scope().outputs.push(NamedOutput {
-                        name: name.clone(),
-                        text,
-                        value: value.clone(),
-                    });
+                    let value = self.bind(expr)?;
+                    let name = self.add_output(expr, alias.as_ref(), value.clone());
                     entries.push((LayoutEntry::Member(name), value));
                 }
                 Item::Star(span) => {
-                    let bindings = self.bindings(*span, |role| role != Role::Let)?;
-                    entries.extend(
-                        bindings
-                            .into_iter()
-                            .map(|(name, value)| (LayoutEntry::Binding(name), value)),
-                    );
+                    let is_wanted = |role| role != Role::Let;
+                    entries.extend(self.binding_entries(*span, LayoutEntry::Binding, is_wanted)?);
                 }
                 Item::Members(expr) => {
-                    entries.push((
-                        LayoutEntry::Binding(
-                            expr.last_name().unwrap_or(self.text(expr.span)).to_owned(),
-                        ),
-                        self.bind(expr)?,
-                    ));
+                    let name = expr.last_name().unwrap_or(self.text(expr.span));
+                    entries.push((LayoutEntry::Binding(name.to_owned()), self.bind(expr)?));
                 }
             }
         }
-        let is_listed = items.iter().all(|item| matches!(item, Item::Value(..)));
-        match (items, wanted) {
-            (_, Wanted::Named(names)) => self.renamed(entries, names),
-            (_, Wanted::NamedIfListed(names))
-                if is_listed && (items.len() > 1 || names.len() == 1) =>
-            {
-                self.renamed(entries, names)
-            }
-            ([Item::Value(expr, alias)], _)
-                if alias.is_none() || matches!(wanted, Wanted::Value) =>
-            {
-                let answers_to = alias
-                    .as_ref()
-                    .map(|alias| alias.text.as_str())
-                    .or(expr.last_name())
-                    .map(str::to_owned);
-                let value = entries.remove(0).1;
-                let shape = Shape {
-                    answers_to,
-                    typed: self.typed(&value),
-                    ..Shape::default()
-                };
-                Ok((value, shape))
-            }
-            ([Item::Star(_) | Item::Members(_)], _)
-                if let [
-                    (
-                        _,
-                        Expr {
-                            node: Node::Var(var),
-                            ..
-                        },
-                    ),
-                ] = entries[..] =>
-            {
-                Ok((entries.remove(0).1, self.var_shapes[var].clone()))
-            }
-            _ => self.wrapped(entries),
-        }
+        Ok(entries)
     }
 
-    /// The values of some outputs in order, with `*` written out, if the members that it stands for are known.
-    pub(super) fn listed(&self, entries: Vec<(LayoutEntry, Expr)>) -> Result<Vec<Expr>> {
+    /// Lets later clauses use an output, and returns its name. One that has none goes by its text.
+    pub(super) fn add_output(
+        &mut self,
+        expr: &ir::Expr,
+        alias: Option<&Name>,
+        value: Expr,
+    ) -> String {
+        let text = self.text(expr.span);
+        let name = written_name(expr, alias).unwrap_or(text).to_owned();
+        self.scope().outputs.push(NamedOutput {
+            name: name.clone(),
+            text,
+            value,
+        });
+        name
+    }
+
+    /// Decides whether the `entries` that `items` gave are renamed, unwrapped or wrapped.
+    fn make_row(&self, items: &[Item], mut entries: Entries, wanted: Wanted<'_>) -> Result<Row> {
+        match wanted {
+            Wanted::Named(names) => return self.renamed(entries, names),
+            Wanted::NamedIfListed(names) => {
+                // One value in place of several names is taken to be a whole object.
+                let is_whole_object = items.len() == 1 && names.len() != 1;
+                if items.iter().all(Item::is_value) && !is_whole_object {
+                    return self.renamed(entries, names);
+                }
+            }
+            Wanted::AsWritten | Wanted::Value => {}
+        }
+
+        if let [Item::Value(expr, alias)] = items
+            && (alias.is_none() || matches!(wanted, Wanted::Value))
+        {
+            let (_, value) = entries.remove(0);
+            let shape = Shape {
+                unwrapped_name: written_name(expr, alias.as_ref()).map(str::to_owned),
+                ..Shape::of_field(self.field_of(&value))
+            };
+            return Ok(Row { value, shape });
+        }
+
+        // `select *` from one source gives that source's rows as they are.
+        if let [Item::Star(_) | Item::Members(_)] = items
+            && let [(_, only)] = &entries[..]
+            && let Node::Var(var) = only.node
+        {
+            let (_, value) = entries.remove(0);
+            let shape = self.var_shapes[var].clone();
+            return Ok(Row { value, shape });
+        }
+
+        self.wrapped(entries)
+    }
+
+    /// The values of some outputs in order, with each `*` written out. It fails unless the members
+    /// that the `*` stands for are known.
+    pub(super) fn listed(&self, entries: Entries) -> Result<Vec<Expr>> {
         let mut values = Vec::new();
         for (entry, value) in entries {
-            match (entry, &value.node) {
-                (LayoutEntry::Member(_), _) => values.push(value),
-                (_, Node::Var(var)) if self.var_shapes[*var].answers_to.is_some() => {
-                    values.push(value)
-                }
-                (_, Node::Var(var)) if let Some(columns) = &self.var_shapes[*var].columns => {
-                    columns.iter().try_for_each(|(name, _)| {
-                        self.member(value.clone(), name)
-                            .map(|column| values.push(column))
-                    })?;
-                }
-                _ => {
-                    return Err(err!(Static, "the members of documents have no positions")
-                        .with_help("list the outputs")
-                        .at(value.span));
-                }
+            if let LayoutEntry::Member(_) = entry {
+                values.push(value);
+                continue;
+            }
+
+            let Node::Var(var) = value.node else {
+                return Err(no_positions(value.span));
+            };
+            let shape = &self.var_shapes[var];
+            if shape.unwrapped_name.is_some() {
+                values.push(value);
+                continue;
+            }
+
+            let Some(columns) = &shape.columns else {
+                return Err(no_positions(value.span));
+            };
+            for column in columns {
+                values.push(self.member(value.clone(), &column.name)?);
             }
         }
         Ok(values)
     }
 
-    fn renamed(
-        &self,
-        entries: Vec<(LayoutEntry, Expr)>,
-        names: &[String],
-    ) -> Result<(Expr, Shape)> {
+    fn renamed(&self, entries: Entries, names: &[String]) -> Result<Row> {
         let values = self.listed(entries)?;
-        if values.len() != names.len() {
-            return Err(err!(
-                Static,
-                "this gives {} for {}",
-                counted(values.len(), "value"),
-                counted(names.len(), "name")
-            ));
-        }
-        self.wrapped(
-            names
-                .iter()
-                .cloned()
-                .map(LayoutEntry::Member)
-                .zip(values)
-                .collect(),
-        )
+        check_name_count(values.len(), names.len())?;
+
+        let members = names.iter().cloned().map(LayoutEntry::Member);
+        self.wrapped(members.zip(values).collect())
     }
 
-    pub(super) fn wrapped(&self, entries: Vec<(LayoutEntry, Expr)>) -> Result<(Expr, Shape)> {
-        let (mut columns, mut seen) = (Vec::new(), HashSet::default());
+    /// An object of `entries`, whose names must differ.
+    pub(super) fn wrapped(&self, entries: Entries) -> Result<Row> {
+        let mut columns = Vec::new();
+        let mut seen = HashSet::default();
         for (entry, value) in &entries {
             let LayoutEntry::Member(name) = entry else {
                 continue;
@@ -207,12 +239,24 @@ impl<'b> Binder<'b> {
                     .with_help("give one of them another name with `as`")
                     .at(value.span));
             }
-            columns.push((name.clone(), self.typed(value)));
+            columns.push(KnownColumn {
+                name: name.clone(),
+                field: self.field_of(value),
+            });
         }
-        let shape = Shape {
-            columns: (columns.len() == entries.len()).then_some(columns),
-            ..Shape::default()
-        };
-        Ok((object(entries)?, shape))
+
+        // A `*` may bring any members, so then the columns are not known.
+        let mut shape = Shape::default();
+        if columns.len() == entries.len() {
+            shape.columns = Some(columns);
+        }
+        let value = Expr::object(entries)?;
+        Ok(Row { value, shape })
     }
+}
+
+fn no_positions(span: Span) -> Error {
+    err!(Static, "the members of documents have no positions")
+        .with_help("list the outputs")
+        .at(span)
 }

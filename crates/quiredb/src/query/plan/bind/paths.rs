@@ -1,137 +1,126 @@
 //! Binding paths, wildcards and keyed lookups.
+//!
+//! A path is a start and some steps. `users[7].orders[*].total` starts with a lookup of row 7, and
+//! takes the member `orders`. The `[*]` then applies all the steps after it to each element.
 
 use std::sync::Arc;
 
-use super::{Binder, Mention, Shape};
-use crate::common::error::{Result, counted, err};
+use super::{Binder, Mention};
+use crate::common::error::{Result, Span, counted, err};
 use crate::common::limits::with_stack;
-use crate::query::ir::{self, ExprKind, SubqueryUse};
-use crate::query::plan::{Body, Expr, Loop, Node, Select, Source};
+use crate::query::ir::{self, ExprKind, Name, Step, StepKind};
+use crate::query::plan::{Expr, Loop, Node, Source};
 use crate::storage::datum::Datum;
 use crate::table::catalog::Table;
 
-/// Splits a path into its start and its steps, each of which is the path so far.
-pub(super) fn unroll(path: &ir::Expr) -> (&ir::Expr, Vec<&ir::Expr>) {
-    let (mut start, mut steps) = (path, Vec::new());
-    while let ExprKind::Member(base, _)
-    | ExprKind::Subscript(base, _)
-    | ExprKind::Slice { base, .. }
-    | ExprKind::Wildcard(base) = &start.kind
-    {
-        if start.is_parenthesized && !steps.is_empty() {
-            break;
-        }
-        steps.push(start);
-        start = base;
+/// A table's name with subscripts, as in `users[7]`.
+pub(super) struct Lookup<'b, 'e> {
+    pub table: &'b Arc<Table>,
+    /// The key, or its leading parts.
+    pub key: &'e [ir::Expr],
+}
+
+impl Lookup<'_, '_> {
+    pub fn has_whole_key(&self) -> bool {
+        self.key.len() == self.table.key.len()
     }
-    steps.reverse();
-    (start, steps)
 }
 
 impl<'b> Binder<'b> {
     pub(super) fn bind_path(&mut self, path: &ir::Expr) -> Result<Expr> {
-        let (start, steps) = unroll(path);
-        match self.as_lookup(steps[0])? {
-            Some((table, key)) => {
-                let rows = self.bind_lookup(table, key)?.at(steps[0].span);
-                self.take_steps(rows, &steps[1..])
-            }
-            None => self
-                .bind(start)
-                .and_then(|start| self.take_steps(start, &steps)),
+        let (start, steps) = path.split_path();
+        if let [first, rest @ ..] = &steps[..]
+            && let Some(lookup) = self.as_lookup(first.path)?
+        {
+            let found = self.bind_lookup(&lookup)?.at(first.path.span);
+            return self.take_steps(found, rest);
         }
+
+        let start = self.bind(start)?;
+        self.take_steps(start, &steps)
     }
 
-    /// The table and the leading parts of its key, if `expr` is a table's name with subscripts.
-    pub(super) fn as_lookup<'e>(
-        &self,
-        expr: &'e ir::Expr,
-    ) -> Result<Option<(&'b Arc<Table>, &'e [ir::Expr])>> {
+    pub(super) fn as_lookup<'e>(&self, expr: &'e ir::Expr) -> Result<Option<Lookup<'b, 'e>>> {
         let ExprKind::Subscript(base, key) = &expr.kind else {
             return Ok(None);
         };
         let ExprKind::Name(name) = &base.kind else {
             return Ok(None);
         };
-        let is_hidden =
-            self.mentions.is_some() || (key.len() == 1 && self.find_given(&name.text).is_some());
-        match self
-            .catalog
-            .find(&name.text)
-            .filter(|table| table.is_keyed() && !is_hidden)
-        {
-            Some(table) if key.len() > table.key.len() => Err(err!(
-                Static,
-                "the key of `{}` has {}, not {}",
-                table.name,
-                counted(table.key.len(), "part"),
-                key.len()
-            )
-            .at(expr.span)),
-            table => Ok(table.map(|table| (table, &key[..]))),
-        }
-    }
 
-    fn bind_lookup(&mut self, table: &Arc<Table>, key: &[ir::Expr]) -> Result<Expr> {
-        let mut parts = self.bind_all(key)?;
-        let row = self.new_row_var(table);
-        if parts.len() == table.key.len() {
-            parts.push(Expr::var(row));
-            return Ok(Expr::of(Node::Lookup(row), parts));
+        // A formula cannot read tables. Elsewhere an alias hides a table, unless there are several
+        // subscripts, which only a table takes.
+        let is_aliased = key.len() == 1 && self.find_alias_or_output(&name.text).is_some();
+        if self.is_in_formula() || is_aliased {
+            return Ok(None);
         }
-        let select = Select {
-            loops: vec![Loop::new(row, Source::Prefix(parts))],
-            output: Expr::var(row),
-            ..Select::default()
+        let Some(table) = self.catalog.find(&name.text).filter(|it| it.is_keyed()) else {
+            return Ok(None);
         };
-        Ok(Expr::of(
-            Node::Subquery(
-                SubqueryUse::Array,
-                self.add_query(Body::Select(select.into()), Shape::default()),
-            ),
-            [],
-        ))
+
+        if key.len() > table.key.len() {
+            let parts = counted(table.key.len(), "part");
+            let error = err!(
+                Static,
+                "the key of `{}` has {parts}, not {}",
+                table.name,
+                key.len()
+            );
+            return Err(error.at(expr.span));
+        }
+        Ok(Some(Lookup { table, key }))
     }
 
-    fn take_steps(&mut self, mut value: Expr, steps: &[&ir::Expr]) -> Result<Expr> {
-        for (taken, step) in (1..).zip(steps) {
-            value = match &step.kind {
-                ExprKind::Member(_, name) => self.take_member(value, name)?,
-                ExprKind::Subscript(_, subscripts) => match &subscripts[..] {
-                    [only] if let Some(name) = only.as_string() => {
-                        self.take_member(value, &ir::Name::new(name, only.span))?
-                    }
-                    [only] => Expr::of(Node::Subscript, [value, self.bind(only)?]),
-                    _ => {
-                        return Err(err!(Static, "only a keyed table takes several subscripts")
-                            .with_help("write a[i][j]")
-                            .at(step.span));
-                    }
-                },
-                ExprKind::Slice { from, to, .. } => {
-                    let from = self.bind_or(from.as_deref(), Datum::Int(0))?;
-                    Expr::of(
-                        Node::Slice,
-                        [
-                            value,
-                            from,
-                            self.bind_or(to.as_deref(), Datum::Int(i64::MAX))?,
-                        ],
-                    )
+    /// The row with a whole key, or the array of the rows whose keys start with a part of one.
+    fn bind_lookup(&mut self, lookup: &Lookup) -> Result<Expr> {
+        let mut args = self.bind_all(lookup.key)?;
+        let row = self.new_row_var(lookup.table);
+        if !lookup.has_whole_key() {
+            return Ok(self.array_of_rows(Loop::new(row, Source::Prefix(args))));
+        }
+
+        args.push(Expr::var(row));
+        Ok(Expr::of(Node::Lookup(row), args))
+    }
+
+    fn take_steps(&mut self, mut value: Expr, steps: &[Step]) -> Result<Expr> {
+        for (position, step) in steps.iter().enumerate() {
+            let span = step.path.span;
+            let reached = match step.kind {
+                StepKind::Member(name) => self.take_member(value, name)?,
+                StepKind::Subscript(subscripts) => self.take_subscript(value, subscripts, span)?,
+                StepKind::Slice { from, to } => {
+                    let from = self.bind_or(from, Datum::Int(0))?;
+                    let to = self.bind_or(to, Datum::Int(i64::MAX))?;
+                    Expr::of(Node::Slice, [value, from, to])
                 }
-                _ => {
-                    let element = self.new_var(Shape::default());
-                    let rest = with_stack(|| self.take_steps(Expr::var(element), &steps[taken..]))?;
-                    return Ok(Expr::of(Node::Map(element), [value, rest]));
+                StepKind::Wildcard => {
+                    let element = self.new_var();
+                    let rest = &steps[position + 1..];
+                    let of_each = with_stack(|| self.take_steps(Expr::var(element), rest))?;
+                    return Ok(Expr::of(Node::Map(element), [value, of_each]));
                 }
-            }
-            .at(step.span);
+            };
+            value = reached.at(span);
         }
         Ok(value)
     }
 
-    fn take_member(&mut self, value: Expr, name: &ir::Name) -> Result<Expr> {
-        if matches!(value.node, Node::Var(var) if self.plan.vars[var].is_some()) {
+    fn take_subscript(&mut self, value: Expr, subscripts: &[ir::Expr], span: Span) -> Result<Expr> {
+        let [subscript] = subscripts else {
+            return Err(err!(Static, "only a keyed table takes several subscripts")
+                .with_help("write a[i][j]")
+                .at(span));
+        };
+        match subscript.as_string() {
+            Some(name) => self.take_member(value, &Name::new(name, subscript.span)),
+            None => Ok(Expr::of(Node::Subscript, [value, self.bind(subscript)?])),
+        }
+    }
+
+    fn take_member(&mut self, value: Expr, name: &Name) -> Result<Expr> {
+        let is_stored_row = matches!(value.node, Node::Var(var) if self.plan.vars[var].is_some());
+        if is_stored_row {
             self.mention(|| Mention::Member(name.span, name.text.clone()));
         }
         self.member(value, &name.text)

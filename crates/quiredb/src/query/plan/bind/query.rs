@@ -1,12 +1,20 @@
 //! Binding queries, clause by clause.
+//!
+//! The clauses are bound in the order in which their names come into reach: `from`, `with`, `where`,
+//! the output, `group by`, `having`, `order by` and `limit`. The output comes before `group by`,
+//! although it is computed after, so that a key can name it.
 
-use super::names::{Clause, NamedOutput, Role, Scope};
-use super::{Binder, Shape, Wanted};
-use crate::common::error::{ErrorKind, Result, counted, err};
+use std::{mem, slice};
+
+use super::output::Wanted;
+use super::scope::{Clause, Scope};
+use super::shape::Shape;
+use super::{Binder, NamedQuery};
+use crate::common::error::{ErrorKind, Result, Span, counted, err};
 use crate::common::limits::with_stack;
 use crate::machine::functions::FROM_PAIRS;
 use crate::machine::vm::{LayoutEntry, SortOrder, limit_bound};
-use crate::query::ir::{self, ExprKind, Item, Name, Output, QueryBody, SetOperator, SubqueryUse};
+use crate::query::ir::{self, ExprKind, Item, Output, QueryBody, SubqueryUse};
 use crate::query::plan::{Body, Expr, Let, Limit, Node, QueryId, Select, SortKey};
 use crate::storage::datum::Datum;
 
@@ -14,6 +22,7 @@ impl From<&ir::OrderKey> for SortOrder {
     fn from(key: &ir::OrderKey) -> Self {
         Self {
             is_descending: key.is_descending,
+            // Unless the key says otherwise, null sorts as the greatest value.
             nulls_first: key.nulls_first.unwrap_or(key.is_descending),
         }
     }
@@ -21,37 +30,39 @@ impl From<&ir::OrderKey> for SortOrder {
 
 impl Binder<'_> {
     pub(super) fn bind_query(&mut self, query: &ir::Query, wanted: Wanted<'_>) -> Result<QueryId> {
-        let outer_names = self.named_queries.len();
-        for named in &query.with {
-            if self.named_queries[outer_names..]
-                .iter()
-                .any(|(held, _)| *held == named.name.text)
-            {
-                return Err(
-                    err!(Static, "the name `{}` is given twice", named.name.text)
-                        .at(named.name.span),
-                );
-            }
-            let columns: Option<Vec<_>> = named
-                .columns
-                .as_ref()
-                .map(|names| names.iter().map(|name| name.text.clone()).collect());
-            let bound = with_stack(|| {
-                self.bind_query(
-                    &named.query,
-                    columns.as_deref().map_or(Wanted::AsWritten, Wanted::Named),
-                )
-            })?;
-            self.named_queries.push((named.name.text.clone(), bound));
-        }
+        let outer_count = self.named_queries.len();
+        self.bind_named_queries(&query.with)?;
+
         let bound = with_stack(|| match &query.body {
             QueryBody::Select(select) => self.bind_select(select, query, wanted),
             QueryBody::Compound(operator, arms) => {
                 self.bind_compound(*operator, arms, query, wanted)
             }
         });
-        self.named_queries.truncate(outer_names);
+
+        self.named_queries.truncate(outer_count);
         bound.map_err(|error| error.at(query.span))
+    }
+
+    /// Binds the queries of a leading `with`. Each may use those before it.
+    fn bind_named_queries(&mut self, with: &[ir::NamedQuery]) -> Result<()> {
+        let outer_count = self.named_queries.len();
+        for named in with {
+            let name = named.name.text.clone();
+            let siblings = &self.named_queries[outer_count..];
+            if siblings.iter().any(|sibling| sibling.name == name) {
+                return Err(err!(Static, "the name `{name}` is given twice").at(named.name.span));
+            }
+
+            let columns: Option<Vec<_>> = named
+                .columns
+                .as_ref()
+                .map(|names| names.iter().map(|name| name.text.clone()).collect());
+            let wanted = Wanted::with_names(columns.as_deref());
+            let id = with_stack(|| self.bind_query(&named.query, wanted))?;
+            self.named_queries.push(NamedQuery { name, id });
+        }
+        Ok(())
     }
 
     fn bind_select(
@@ -60,279 +71,193 @@ impl Binder<'_> {
         query: &ir::Query,
         wanted: Wanted<'_>,
     ) -> Result<QueryId> {
-        let ir::Select {
-            is_distinct,
-            output,
-            clauses,
-        } = written;
+        let clauses = &written.clauses;
         let mut select = Select {
-            is_distinct: *is_distinct,
+            is_distinct: written.is_distinct,
             ..Select::default()
         };
         self.scopes.push(Scope::default());
-        select.loops = self.in_clause(Clause::From, |binder| {
-            clauses
-                .from
-                .iter()
-                .map(|source| binder.bind_source(source))
-                .collect()
-        })?;
-        for (value, name) in &clauses.lets {
-            select.lets.extend(self.bind_let(value, name)?);
+
+        for source in &clauses.from {
+            let rows = self.in_clause(Clause::From, |binder| binder.bind_source(source))?;
+            select.loops.push(rows);
+        }
+        for named in &clauses.lets {
+            if let Some(stored) = self.bind_let(named)? {
+                select.lets.push(stored);
+            }
         }
         select.filter = self.bind_conjuncts(clauses.filter.as_ref())?;
-        refuse_star_with_groups(output, clauses)?;
-        let shape;
-        (select.output, shape) =
-            self.in_clause(Clause::Output, |binder| binder.bind_output(output, wanted))?;
-        self.list_outputs_of_star(output, &select.output);
-        let keys = self.in_clause(Clause::GroupBy, |binder| {
-            clauses
-                .group
-                .iter()
-                .map(|key| binder.bind_key(key))
-                .collect()
+
+        refuse_star_with_groups(written)?;
+        let row = self.in_clause(Clause::Output, |binder| {
+            binder.bind_output(&written.output, wanted)
         })?;
+        self.scope().positions = self.outputs_by_position(&written.output, &row.value);
+        select.output = row.value;
+
+        let mut keys = Vec::new();
+        for key in &clauses.group {
+            keys.push(self.in_clause(Clause::GroupBy, |binder| binder.bind_key(key))?);
+        }
         select.having = self.in_clause(Clause::AfterOutput, |binder| {
             binder.bind_conjuncts(clauses.having.as_ref())
         })?;
         self.bind_order_and_limit(query, &mut select)?;
+
+        // Only now have all the aggregates been met.
         self.group(&mut select, keys)?;
         self.draw_random_outputs(&mut select);
         self.scopes.pop();
-        let rows = self.add_query(Body::Select(select.into()), shape);
-        if let Output::Pivot { .. } = output {
-            let pairs = Expr::new(Node::Subquery(SubqueryUse::Array, rows), [], query.span);
-            return Ok(self.add_query(
-                Body::Values(vec![Expr::of(Node::Call(&FROM_PAIRS), [pairs])]),
-                Shape::default(),
-            ));
+
+        let rows = self.add_select(select, row.shape);
+        match written.output {
+            Output::Items(_) | Output::Bindings(_) => Ok(rows),
+            Output::Pivot { .. } => Ok(self.pivot(rows, query.span)),
         }
-        Ok(rows)
     }
 
-    /// Positions count the members that `*` stands for, so outputs have none unless those are known.
-    fn list_outputs_of_star(&mut self, output: &Output, row: &Expr) {
-        let Output::Items(items) = output else { return };
-        if items.iter().all(|item| matches!(item, Item::Value(..))) {
-            self.scope().positions = self
-                .scope()
-                .outputs
-                .iter()
-                .map(|output| output.value.clone())
-                .collect();
-            return;
-        }
-        let entries = match &row.node {
-            Node::Object(layout) => layout
-                .iter()
-                .cloned()
-                .zip(row.args.iter().cloned())
-                .collect(),
-            _ => vec![(LayoutEntry::Spread, row.clone())],
+    /// A query whose one row is the object that the rows of `pairs` describe.
+    fn pivot(&mut self, pairs: QueryId, span: Span) -> QueryId {
+        let pairs = Expr::new(Node::Subquery(SubqueryUse::Array, pairs), [], span);
+        let object = Expr::of(Node::Call(&FROM_PAIRS), [pairs]);
+        self.add_query(Body::Values(vec![object]), Shape::default())
+    }
+
+    /// The outputs as `order by 2` counts them. A position also counts the members that a `*` stands
+    /// for, so if those are not known, no output has one.
+    fn outputs_by_position(&mut self, output: &Output, row: &Expr) -> Vec<Expr> {
+        let Output::Items(items) = output else {
+            return Vec::new();
         };
-        self.scope().positions = self.listed(entries).unwrap_or_default();
+        if items.iter().all(Item::is_value) {
+            let outputs = self.scope().outputs.iter();
+            return outputs.map(|output| output.value.clone()).collect();
+        }
+
+        let entries = if let Node::Object(layout) = &row.node {
+            layout.iter().cloned().zip(row.args.clone()).collect()
+        } else {
+            vec![(LayoutEntry::Spread, row.clone())]
+        };
+        self.listed(entries).unwrap_or_default()
     }
 
     /// A key of `group by` or `order by`, which may be an output's position or repeat its text.
     fn bind_key(&mut self, key: &ir::Expr) -> Result<Expr> {
-        let text = self.text(key.span);
-        let Scope {
-            outputs, positions, ..
-        } = self.scope();
         if let ExprKind::Literal(Datum::Int(position)) = key.kind {
-            let output = usize::try_from(position)
-                .ok()
-                .and_then(|position| positions.get(position.checked_sub(1)?));
-            return output.cloned().ok_or_else(|| {
-                err!(
-                    Static,
-                    "there is no output {position}: the query lists {} by name",
-                    counted(positions.len(), "output")
-                )
-                .at(key.span)
-            });
+            return self.output_at(position).map_err(|error| error.at(key.span));
         }
         if let ExprKind::DoubleQuoted(name) = &key.kind {
-            return Err(err!(
+            let error = err!(
                 Static,
                 "\"{name}\" is a string, so it is the same for every row"
-            )
-            .with_help(format!("quote a name with backticks: `{name}`"))
-            .at(key.span));
+            );
+            let help = format!("quote a name with backticks: `{name}`");
+            return Err(error.with_help(help).at(key.span));
         }
+
+        // The same text may mean something else: a name may now be an output's alias, and each `?`
+        // is another parameter. A key that was built, and not parsed, has no text at all.
+        let text = self.text(key.span);
         let is_name = matches!(key.kind, ExprKind::Name(_));
-        // A key that was built, and not parsed, has no text. It must not be taken for a repeat of
-        // an output that has none either.
-        let may_repeat = !is_name && !text.is_empty() && !text.contains('?');
-        match outputs
-            .iter()
-            .find(|output| may_repeat && output.text == text)
-        {
-            Some(output) => Ok(output.value.clone()),
-            None => self.bind(key),
+        if !is_name && !text.is_empty() && !text.contains('?') {
+            let outputs = &self.scope().outputs;
+            if let Some(output) = outputs.iter().find(|output| output.text == text) {
+                return Ok(output.value.clone());
+            }
+        }
+        self.bind(key)
+    }
+
+    /// Positions count from 1.
+    fn output_at(&mut self, position: i64) -> Result<Expr> {
+        let outputs = &self.scope().positions;
+        match usize::try_from(position) {
+            Ok(position) if (1..=outputs.len()).contains(&position) => {
+                Ok(outputs[position - 1].clone())
+            }
+            _ => Err(err!(
+                Static,
+                "there is no output {position}: the query lists {} by name",
+                counted(outputs.len(), "output")
+            )),
         }
     }
 
-    fn bind_order_and_limit(&mut self, query: &ir::Query, select: &mut Select) -> Result<()> {
+    pub(super) fn bind_order_and_limit(
+        &mut self,
+        query: &ir::Query,
+        select: &mut Select,
+    ) -> Result<()> {
         for key in &query.order {
-            select.order.push(SortKey {
-                value: self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?,
-                order: key.into(),
-            });
+            let value = self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?;
+            let order = SortOrder::from(key);
+            select.order.push(SortKey { value, order });
         }
-        if let Some(ir::Limit {
-            start,
-            count,
-            end,
-            step,
-        }) = &query.limit
-        {
-            let mut bound = |bound: &Option<ir::Expr>, least| {
-                let bound = self.bind_or(bound.as_ref(), Datum::Null)?;
-                let checked = bound
-                    .as_constant()
-                    .map(|constant| limit_bound(constant, least))
-                    .transpose();
-                checked
-                    .map_err(|error| error.with_kind(ErrorKind::Static).at(bound.span))
-                    .map(|_| bound)
-            };
+
+        if let Some(limit) = &query.limit {
             select.limit = Some(Limit {
-                start: bound(start, 0)?,
-                count: bound(count, 0)?,
-                end: bound(end, 0)?,
-                step: bound(step, 1)?,
+                start: self.bind_limit_bound(limit.start.as_ref(), 0)?,
+                count: self.bind_limit_bound(limit.count.as_ref(), 0)?,
+                end: self.bind_limit_bound(limit.end.as_ref(), 0)?,
+                step: self.bind_limit_bound(limit.step.as_ref(), 1)?,
             });
         }
         Ok(())
     }
 
-    fn bind_compound(
-        &mut self,
-        operator: SetOperator,
-        arms: &[ir::Query],
-        query: &ir::Query,
-        wanted: Wanted<'_>,
-    ) -> Result<QueryId> {
-        let mut bound = vec![self.bind_query(&arms[0], wanted)?];
-        let shape = self.query_shapes[bound[0]].clone();
-        let names: Option<Vec<_>> = shape
-            .columns
-            .as_ref()
-            .map(|columns| columns.iter().map(|(name, _)| name.clone()).collect());
-        let like_first = match (wanted, &names, first_items(query)) {
-            (Wanted::Named(_), ..) => wanted,
-            (_, Some(names), _) => Wanted::NamedIfListed(names),
-            (_, None, [Item::Value(..)]) => Wanted::Value,
-            _ => wanted,
-        };
-        for arm in &arms[1..] {
-            bound.push(self.bind_query(arm, like_first)?);
+    /// A constant is checked now, and a parameter when the statement runs.
+    fn bind_limit_bound(&mut self, written: Option<&ir::Expr>, least: i64) -> Result<Expr> {
+        let bound = self.bind_or(written, Datum::Null)?;
+        if let Some(constant) = bound.as_constant() {
+            limit_bound(constant, least)
+                .map_err(|error| error.with_kind(ErrorKind::Static).at(bound.span))?;
         }
-        let rows = self.add_query(Body::Compound(operator, bound), shape.clone());
-        if query.order.is_empty() && query.limit.is_none() {
-            Ok(rows)
-        } else {
-            self.order_compound(rows, shape, query)
-        }
+        Ok(bound)
     }
 
-    /// Puts a select around a compound, in which the first arm's outputs name its columns.
-    fn order_compound(
-        &mut self,
-        rows: QueryId,
-        shape: Shape,
-        query: &ir::Query,
-    ) -> Result<QueryId> {
-        let source = self.loop_over_query(rows);
-        let mut select = Select {
-            output: Expr::var(source.var),
-            loops: vec![source],
-            ..Select::default()
-        };
-        self.scopes.push(Scope::default());
-        self.declare(&Name::given(""), select.output.clone(), Role::Source)?;
-        let columns = self
-            .listed(vec![(LayoutEntry::Spread, select.output.clone())])
-            .unwrap_or(vec![select.output.clone()]);
-        for (item, value) in first_items(query).iter().zip(&columns) {
-            let Item::Value(expr, alias) = item else {
-                break;
-            };
-            let (name, text) = (
-                alias
-                    .as_ref()
-                    .map(|alias| alias.text.as_str())
-                    .or(expr.last_name()),
-                self.text(expr.span),
-            );
-            self.scope().outputs.push(NamedOutput {
-                name: name.unwrap_or(text).to_owned(),
-                text,
-                value: value.clone(),
-            });
-        }
-        self.scope().positions = columns;
-        self.bind_order_and_limit(query, &mut select)?;
-        self.group(&mut select, Vec::new())?;
-        self.scopes.pop();
-        Ok(self.add_query(Body::Select(select.into()), shape))
-    }
-
-    /// A random output that is also a sort key must be the same value in both.
+    /// A random output that is also a sort key must be the same value in both. So it is drawn once,
+    /// into a variable.
     fn draw_random_outputs(&mut self, select: &mut Select) {
-        let outputs = match select.output.node {
-            Node::Object(_) => &mut select.output.args[..],
-            _ => std::slice::from_mut(&mut select.output),
+        let outputs = if let Node::Object(_) = select.output.node {
+            &mut select.output.args[..]
+        } else {
+            slice::from_mut(&mut select.output)
         };
-        for SortKey { value: key, .. } in &mut select.order {
-            if let Some(output) = outputs
-                .iter_mut()
-                .find(|output| self.plan.is_volatile(key) && **output == *key)
-            {
-                let var = self.new_var(Shape::default());
-                *key = Expr::var(var);
-                select.drawn.push(Let {
-                    var,
-                    value: std::mem::replace(output, Expr::var(var)),
-                });
+
+        for key in &mut select.order {
+            if !self.plan.is_volatile(&key.value) {
+                continue;
             }
+            let Some(output) = outputs.iter_mut().find(|output| **output == key.value) else {
+                continue;
+            };
+            let var = self.new_var();
+            let value = mem::replace(output, Expr::var(var));
+            key.value = Expr::var(var);
+            select.drawn.push(Let { var, value });
         }
     }
 }
 
-fn first_items(mut query: &ir::Query) -> &[Item] {
-    loop {
-        match &query.body {
-            QueryBody::Compound(_, arms) => query = &arms[0],
-            QueryBody::Select(select) => {
-                return if let Output::Items(items) = &select.output {
-                    items
-                } else {
-                    &[]
-                };
-            }
-        }
+fn refuse_star_with_groups(select: &ir::Select) -> Result<()> {
+    if select.clauses.group.is_empty() {
+        return Ok(());
     }
-}
 
-fn refuse_star_with_groups(output: &Output, clauses: &ir::Clauses) -> Result<()> {
-    let star = match output {
+    let star = match &select.output {
         Output::Bindings(span) => Some(*span),
-        Output::Items(items) => items.iter().find_map(|item| {
-            if let Item::Star(span) = item {
-                Some(*span)
-            } else {
-                None
-            }
+        Output::Items(items) => items.iter().find_map(|item| match item {
+            Item::Star(span) => Some(*span),
+            Item::Value(..) | Item::Members(_) => None,
         }),
         Output::Pivot { .. } => None,
     };
-    star.filter(|_| !clauses.group.is_empty())
-        .map_or(Ok(()), |span| {
-            Err(err!(Static, "a group has no one row to give")
-                .with_help("list its keys and aggregates")
-                .at(span))
-        })
+    match star {
+        Some(span) => Err(err!(Static, "a group has no one row to give")
+            .with_help("list its keys and aggregates")
+            .at(span)),
+        None => Ok(()),
+    }
 }

@@ -1,7 +1,7 @@
 //! What a condition says about a value of the row, in the terms that a key or an index can be searched by.
 
 use crate::machine::filter::{self, Condition, Filter, Test};
-use crate::machine::functions::like;
+use crate::machine::functions::{IndexSearch, like};
 use crate::machine::vm::TermKind;
 use crate::query::ir::Quantifier;
 use crate::query::plan::{Expr, Node, Plan, VarId};
@@ -143,10 +143,14 @@ impl Finder<'_> {
                     .is_some_and(|it| like::literal_prefix(it).is_empty());
                 on(a, TermKind::Like, pattern, false).filter(|_| !starts_freely)
             }
-            (Node::Call(function), [a, b]) if function.name() == "starts_with" => {
+            (Node::Call(function), [a, b])
+                if function.index_search == Some(IndexSearch::Prefix) =>
+            {
                 on(a, TermKind::StartsWith, b, false)
             }
-            (Node::Call(function), [a, b]) if function.name() == "array_contains" => {
+            (Node::Call(function), [a, b])
+                if function.index_search == Some(IndexSearch::Element) =>
+            {
                 has_element(a, b)
             }
             (Node::Match(filter), [subject]) => {

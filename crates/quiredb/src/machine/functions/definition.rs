@@ -1,0 +1,218 @@
+//! What an entry of the registry says about a function.
+//!
+//! The binder and the planner never look at a function's name. Whatever they must know is a field
+//! here, which an entry sets with one of the `const` methods.
+
+use std::ops::RangeInclusive;
+
+use super::{Aggregate, Run};
+use crate::common::error::{Result, counted, err};
+
+/// A built-in function, as the reference describes it.
+#[derive(Debug)]
+pub struct Function {
+    name: &'static str,
+    aliases: &'static [&'static str],
+    parameters: &'static str,
+    arity: RangeInclusive<usize>,
+    help: &'static str,
+    pub(crate) body: Body,
+    volatility: Volatility,
+    /// The names of the types for which `cast` calls this function.
+    cast_types: &'static [&'static str],
+    /// Whether some arguments make it raise an error.
+    pub(crate) can_fail: bool,
+    pub(crate) index_search: Option<IndexSearch>,
+    pub(crate) special: Option<Special>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Body {
+    /// Not run if any argument is null: the result is then null.
+    Strict(Run),
+    /// Run whatever the arguments are.
+    Lenient(Run),
+    /// Takes a value from each row of a group.
+    Aggregating(Aggregate),
+    /// Never called: the binder puts other nodes in its place.
+    Inline(Form),
+}
+
+/// What the binder makes of an inline function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Form {
+    Coalesce,
+    Iif,
+    Matches,
+    /// Reads a file in the format of this name.
+    Read(&'static str),
+}
+
+/// When two calls with the same arguments agree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Volatility {
+    /// Always, so a check or an index may use the function.
+    Immutable,
+    /// Within one statement, so the planner may call it once for all rows.
+    Stable,
+    /// Perhaps never, so each call is made just where it is written.
+    Volatile,
+}
+
+/// How an index on `a` finds the rows for which `function(a, b)` is true.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum IndexSearch {
+    /// They are those whose string starts with `b`.
+    Prefix,
+    /// They are those whose array has the element `b`.
+    Element,
+}
+
+/// A rule of the binder that only a few functions need.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Special {
+    /// The aggregate may be called with `*`, and then takes every row.
+    TakesStar,
+    /// The aggregate of a record's field is compared with strings as the field itself is.
+    KeepsFieldType,
+    /// The cast's type may have a precision and a scale. The scale is the second argument.
+    CastTakesScale,
+    /// In `from`, the ints between its two arguments are counted off, and no array is built.
+    StreamsRange,
+    /// Its argument names a sequence, with or without quotes, and a call is a write.
+    MovesSequence,
+}
+
+// These build an entry.
+impl Function {
+    pub(super) const fn new(
+        name: &'static str,
+        parameters: &'static str,
+        arity: RangeInclusive<usize>,
+        body: Body,
+    ) -> Self {
+        Self {
+            name,
+            aliases: &[],
+            parameters,
+            arity,
+            help: "",
+            body,
+            volatility: Volatility::Immutable,
+            cast_types: &[],
+            can_fail: true,
+            index_search: None,
+            special: None,
+        }
+    }
+
+    pub(super) const fn with_aliases(mut self, aliases: &'static [&'static str]) -> Self {
+        self.aliases = aliases;
+        self
+    }
+
+    pub(super) const fn with_help(mut self, help: &'static str) -> Self {
+        self.help = help;
+        self
+    }
+
+    /// For a function that reads something other than its arguments, such as the clock or a file.
+    pub(super) const fn stable(mut self) -> Self {
+        self.volatility = Volatility::Stable;
+        self
+    }
+
+    /// For a function that may give another value at each call.
+    pub(super) const fn volatile(mut self) -> Self {
+        self.volatility = Volatility::Volatile;
+        self
+    }
+
+    /// Makes `cast(x as type)` and `x::type` call this function, for each of `types`.
+    pub(super) const fn cast_for(mut self, types: &'static [&'static str]) -> Self {
+        self.cast_types = types;
+        self
+    }
+
+    /// Lets the planner call the function on rows that an earlier condition would have dropped.
+    pub(super) const fn never_fails(mut self) -> Self {
+        self.can_fail = false;
+        self
+    }
+
+    pub(super) const fn served_by_index(mut self, search: IndexSearch) -> Self {
+        self.index_search = Some(search);
+        self
+    }
+
+    pub(super) const fn with_special(mut self, special: Special) -> Self {
+        assert!(
+            self.special.is_none(),
+            "an entry has one special rule at most"
+        );
+        self.special = Some(special);
+        self
+    }
+}
+
+impl Function {
+    /// The usual name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// Other names for the same function.
+    pub fn aliases(&self) -> &'static [&'static str] {
+        self.aliases
+    }
+
+    /// How a call is written: `round(x[, digits])`.
+    pub fn signature(&self) -> String {
+        format!("{}({})", self.name, self.parameters)
+    }
+
+    /// What it does, in a sentence or two.
+    pub fn help(&self) -> &'static str {
+        self.help
+    }
+
+    /// The usual name, then the aliases.
+    pub(super) fn names(&self) -> impl Iterator<Item = &'static str> {
+        std::iter::once(self.name).chain(self.aliases.iter().copied())
+    }
+
+    pub(super) fn cast_types(&self) -> impl Iterator<Item = &'static str> {
+        self.cast_types.iter().copied()
+    }
+
+    /// Whether the result depends on the arguments alone.
+    pub(crate) fn is_pure(&self) -> bool {
+        self.volatility == Volatility::Immutable
+    }
+
+    /// Whether two calls in one statement may differ.
+    pub(crate) fn is_volatile(&self) -> bool {
+        self.volatility == Volatility::Volatile
+    }
+
+    pub(crate) fn check_arity(&self, count: usize) -> Result<()> {
+        if self.arity.contains(&count) {
+            return Ok(());
+        }
+
+        let least = *self.arity.start();
+        let wanted = match *self.arity.end() {
+            most if most == least => counted(least, "argument"),
+            usize::MAX => format!("at least {}", counted(least, "argument")),
+            most => format!("{least} to {most} arguments"),
+        };
+        let error = err!(Static, "`{}` takes {wanted}, not {count}", self.name);
+        Err(error.with_help(format!("write {}", self.signature())))
+    }
+}
+
+impl PartialEq for Function {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}

@@ -1,0 +1,113 @@
+//! The names that one query has given, and how far the binder has come in it.
+//!
+//! In `from users as u, u.tags as tag at n with upper(tag) as loud`, the scope has four bindings:
+//! `u`, `tag`, `n` and `loud`.
+
+use foldhash::HashMap;
+
+use crate::query::plan::{AggregateCall, Expr, VarId};
+
+#[derive(Default)]
+pub(super) struct Scope<'b> {
+    pub bindings: Vec<Binding>,
+    pub clause: Clause,
+    pub outputs: Vec<NamedOutput<'b>>,
+    /// The outputs that `order by 1` counts.
+    pub positions: Vec<Expr>,
+    /// The calls that have been met so far.
+    pub aggregates: Vec<AggregateCall>,
+    /// Expressions with variables of their own, by their text. Binding one a second time would give
+    /// it new variables, and then a key of `group by` would not equal the output that repeats it.
+    pub repeatable: HashMap<&'b str, Expr>,
+}
+
+/// The part of a query that is being bound.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Clause {
+    From,
+    /// Also any other place that sees one row, and neither outputs nor aggregates.
+    #[default]
+    Where,
+    Output,
+    GroupBy,
+    /// `having` and `order by`.
+    AfterOutput,
+    /// The arguments of an aggregate.
+    Aggregate,
+}
+
+pub(super) struct Binding {
+    pub name: String,
+    pub value: Expr,
+    pub role: Role,
+}
+
+/// What gave a binding its name.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// A source that has a name of its own: a table, a named query or a file.
+    NamedSource,
+    /// Any other source.
+    Source,
+    /// The `at` of a source.
+    At,
+    /// A `with` after `from`, or a name in `using`.
+    Let,
+}
+
+pub(super) struct NamedOutput<'b> {
+    pub name: String,
+    /// The expression as it was written.
+    pub text: &'b str,
+    pub value: Expr,
+}
+
+impl Clause {
+    /// Whether a key of `group by` may be written here.
+    pub fn may_repeat_group_key(self) -> bool {
+        match self {
+            Self::Output | Self::GroupBy | Self::AfterOutput => true,
+            Self::From | Self::Where | Self::Aggregate => false,
+        }
+    }
+
+    fn sees_outputs(self) -> bool {
+        match self {
+            Self::GroupBy | Self::AfterOutput => true,
+            Self::From | Self::Where | Self::Output | Self::Aggregate => false,
+        }
+    }
+}
+
+impl<'b> Scope<'b> {
+    /// The scope of a statement that has one row, called `name`.
+    pub fn of_row(name: &str, row: VarId) -> Self {
+        let binding = Binding {
+            name: name.to_owned(),
+            value: Expr::var(row),
+            role: Role::NamedSource,
+        };
+        Self {
+            bindings: vec![binding],
+            ..Self::default()
+        }
+    }
+
+    pub fn binding(&self, name: &str) -> Option<&Binding> {
+        self.bindings.iter().find(|binding| binding.name == name)
+    }
+
+    pub fn sources(&self) -> impl Iterator<Item = &Binding> {
+        self.bindings
+            .iter()
+            .filter(|binding| matches!(binding.role, Role::NamedSource | Role::Source))
+    }
+
+    /// The output of this name, if the present clause may use outputs.
+    pub fn visible_output(&self, name: &str) -> Option<&NamedOutput<'b>> {
+        if !self.clause.sees_outputs() {
+            return None;
+        }
+        self.outputs.iter().find(|output| output.name == name)
+    }
+}
