@@ -1,15 +1,27 @@
 //! Turning the parser's complaints into advice.
+//!
+//! The parser only knows the token that it stopped at, and those that it would have accepted. This
+//! sums that list up in a few words, and looks at the text around the token for a likely cause:
+//!
+//! ```text
+//! select * form users
+//! unexpected `form`    help: did you mean `from` for `form`?
+//! ```
 
 use lalrpop_util::ParseError;
 use logos::Logos;
 
-use super::lexer::{Lexeme, Token};
+use super::lexer::{Lexeme, Token, lexemes_within};
 use super::{foreign, keywords};
 use crate::common::error::{Error, Span, err, excerpt, nearest};
 use crate::value::text::RESERVED_WORDS;
 
 /// With more possibilities than this, listing them would not help.
 const MOST_LISTED: usize = 6;
+/// Where only a name will do, the parser also lists each keyword that can be one.
+const MOST_TOKENS_FOR_A_NAME: usize = 14;
+/// A shorter word is near too many keywords to be taken for a slip.
+const SHORTEST_MISSPELT_BYTES: usize = 3;
 
 pub(super) fn explain(sql: &str, statement: Span, fault: ParseError<usize, Token, Error>) -> Error {
     let (found, expected) = match fault {
@@ -27,122 +39,127 @@ pub(super) fn explain(sql: &str, statement: Span, fault: ParseError<usize, Token
         ParseError::InvalidToken { location } => (Span::new(location, location), Vec::new()),
     };
     let expected: Vec<&str> = expected.iter().map(|name| name.trim_matches('"')).collect();
-    let text = &sql[found.range()];
-    let fault = if text.is_empty() {
-        "the statement ends too soon".into()
-    } else {
-        format!("unexpected `{}`", excerpt(text))
+
+    let complaint = match &sql[found.range()] {
+        "" => "the statement ends too soon".to_owned(),
+        text => format!("unexpected `{}`", excerpt(text)),
     };
-    let error = match expectation(&expected) {
-        Some(wanted) => err!(Syntax, "{fault}: expected {wanted}"),
-        None => err!(Syntax, "{fault}"),
+    let mut error = match describe_expected(&expected) {
+        Some(wanted) => err!(Syntax, "{complaint}: expected {wanted}"),
+        None => err!(Syntax, "{complaint}"),
     };
-    if let Some(advice) = foreign::advice(sql, statement, found) {
-        return error.with_help(advice).at(found);
+    if let Some(help) = likely_cause(sql, statement, found, &expected) {
+        error = error.with_help(help);
     }
-    if let Some((slip, keyword)) = misspelt_keyword(sql, statement, found, &expected) {
-        return error
-            .with_help(format!(
-                "did you mean `{keyword}` for `{}`?",
-                &sql[slip.range()]
-            ))
-            .at(found);
-    }
-    match text {
-        _ if expected.contains(&"a name")
-            && RESERVED_WORDS
-                .iter()
-                .any(|word| word.eq_ignore_ascii_case(text)) =>
-        {
-            error.with_help(format!(
-                "`{text}` is a reserved word; as a name it needs backticks"
-            ))
-        }
-        _ if text.starts_with('.')
-            && text.len() > 1
-            && Lexeme::lexer(text).next() == Some(Ok(Lexeme::Number)) =>
-        {
-            error.with_help(format!("write [{}] for a position in an array", &text[1..]))
-        }
-        _ => error,
-    }
-    .at(found)
+    error.at(found)
 }
 
-fn expectation(expected: &[&str]) -> Option<String> {
+/// Whether a token's name is like "a number", and not the token's own text.
+fn is_description(name: &str) -> bool {
+    name.starts_with("a ")
+}
+
+fn describe_expected(expected: &[&str]) -> Option<String> {
+    // One token gives each of these long lists away.
     let has = |name: &str| expected.contains(&name);
-    let mut choices: Vec<String> = match expected {
-        _ if has("create table") => {
-            return Some("a statement, such as `select`, `insert into` or `create table`".into());
-        }
-        _ if has("case") => return Some("an expression".into()),
-        _ if has("a name") && has("at") && has("set") && expected.len() <= 14 => {
-            return Some("a name".into());
-        }
-        _ if expected.len() > MOST_LISTED => {
-            let closing = [")", "]", "}", "then", "end", "on"]
-                .into_iter()
-                .find(|closing| has(closing));
-            return closing.map(|closing| format!("`{closing}`"));
-        }
-        // The parser lists `or` for all the operators with which an expression could go on.
-        _ => expected
-            .iter()
-            .filter(|name| **name != "or")
-            .map(|name| {
-                if name.starts_with("a ") {
-                    (*name).to_owned()
-                } else {
-                    format!("`{name}`")
-                }
-            })
-            .collect(),
-    };
-    let last = choices.pop()?;
-    Some(if choices.is_empty() {
-        last
-    } else {
-        format!("{} or {last}", choices.join(", "))
-    })
+    if has("create table") {
+        return Some("a statement, such as `select`, `insert into` or `create table`".into());
+    }
+    if has("case") {
+        return Some("an expression".into());
+    }
+    if has("a name") && has("at") && has("set") && expected.len() <= MOST_TOKENS_FOR_A_NAME {
+        return Some("a name".into());
+    }
+
+    // Of many possibilities, the one to name is that which ends what was begun.
+    if expected.len() > MOST_LISTED {
+        let closers = [")", "]", "}", "then", "end", "on"];
+        let closer = closers.into_iter().find(|closer| has(closer))?;
+        return Some(format!("`{closer}`"));
+    }
+    list_choices(expected)
 }
 
-/// A word at or just beside the fault that is nearly a keyword. One just before it may have passed for an alias.
-fn misspelt_keyword<'k>(
-    sql: &str,
-    statement: Span,
-    found: Span,
-    expected: &[&'k str],
-) -> Option<(Span, &'k str)> {
-    let lexemes = Lexeme::lexer(&sql[statement.range()]).spanned();
-    let spans: Vec<_> = lexemes
-        .map(|(kind, at)| {
-            (
-                kind,
-                Span::new(statement.start + at.start, statement.start + at.end),
-            )
-        })
-        .collect();
-    let here = spans.partition_point(|(_, span)| span.start < found.start);
-    let word_at = |position: Option<usize>| {
-        let (_, span) = spans
-            .get(position?)
-            .filter(|(kind, _)| *kind == Ok(Lexeme::Word))?;
+fn list_choices(expected: &[&str]) -> Option<String> {
+    let mut choices = Vec::new();
+    for &name in expected {
+        // The parser lists `or` for all the operators with which an expression could go on.
+        if name == "or" {
+            continue;
+        }
+        if is_description(name) {
+            choices.push(name.to_owned());
+        } else {
+            choices.push(format!("`{name}`"));
+        }
+    }
+
+    let last = choices.pop()?;
+    if choices.is_empty() {
+        return Some(last);
+    }
+    Some(format!("{} or {last}", choices.join(", ")))
+}
+
+fn likely_cause(sql: &str, statement: Span, found: Span, expected: &[&str]) -> Option<String> {
+    if let Some(advice) = foreign::advice(sql, statement, found) {
+        return Some(advice.to_owned());
+    }
+    if let Some(advice) = misspelt_keyword(sql, statement, found, expected) {
+        return Some(advice);
+    }
+
+    let text = &sql[found.range()];
+    let is_reserved = RESERVED_WORDS
+        .iter()
+        .any(|it| it.eq_ignore_ascii_case(text));
+    if is_reserved && expected.contains(&"a name") {
+        return Some(format!(
+            "`{text}` is a reserved word; as a name it needs backticks"
+        ));
+    }
+
+    // In `tags.0`, the lexer has read `.0` as a number.
+    let digits = text.strip_prefix('.')?;
+    if Lexeme::lexer(text).next() == Some(Ok(Lexeme::Number)) {
+        return Some(format!("write [{digits}] for a position in an array"));
+    }
+    None
+}
+
+/// Advice on a word at or just beside the fault that is nearly a keyword.
+fn misspelt_keyword(sql: &str, statement: Span, found: Span, expected: &[&str]) -> Option<String> {
+    let lexemes = lexemes_within(sql, statement);
+    let here = lexemes.partition_point(|(_, span)| span.start < found.start);
+    let suspect_at = |position: usize| {
+        let (lexeme, span) = lexemes.get(position)?;
         let text = &sql[span.range()];
-        (text.len() > 2 && !keywords::all().any(|keyword| keyword.eq_ignore_ascii_case(text)))
-            .then_some((*span, text))
+        let is_suspect = *lexeme == Some(Lexeme::Word)
+            && text.len() >= SHORTEST_MISSPELT_BYTES
+            && !keywords::all().any(|keyword| keyword.eq_ignore_ascii_case(text));
+        is_suspect.then_some(text)
     };
+    let advice = |keyword: &str, word: &str| format!("did you mean `{keyword}` for `{word}`?");
+
+    // The best guess is a keyword that the parser wanted just here.
     let wanted = expected
         .iter()
-        .filter(|name| !name.starts_with("a "))
+        .filter(|name| !is_description(name))
         .flat_map(|name| name.split(' '));
-    let in_place =
-        word_at(Some(here)).and_then(|(span, text)| Some((span, nearest(text, wanted)?)));
-    in_place.or_else(|| {
-        let neighbours = [here.checked_sub(1), Some(here), Some(here + 1)]
-            .into_iter()
-            .filter_map(word_at);
-        neighbours
-            .into_iter()
-            .find_map(|(span, text)| Some((span, nearest(text, keywords::all())?)))
-    })
+    if let Some(word) = suspect_at(here)
+        && let Some(keyword) = nearest(word, wanted)
+    {
+        return Some(advice(keyword, word));
+    }
+
+    // The word before may have passed for an alias, and the word after may have spoilt a phrase.
+    for position in here.saturating_sub(1)..=here + 1 {
+        if let Some(word) = suspect_at(position)
+            && let Some(keyword) = nearest(word, keywords::all())
+        {
+            return Some(advice(keyword, word));
+        }
+    }
+    None
 }

@@ -1,7 +1,11 @@
-//! Text to tokens with their spans. Every word is just a word here; `keywords` decides which are keywords.
+//! Text to tokens with their spans.
+//!
+//! Every word is just a word here; `keywords` decides which are keywords. A [`Lexeme`] is only the
+//! kind of a piece of text, and a [`Token`] also has its value.
 
 use logos::Logos;
 
+use super::quotes;
 use crate::common::error::{Error, Result, Span, err, excerpt};
 use crate::query::ir::Parameter;
 use crate::value::number::Number;
@@ -17,6 +21,17 @@ pub(crate) enum Token {
     String(String),
     DoubleQuoted(String),
     Parameter(Parameter),
+}
+
+pub(super) type Tokens = Vec<(Token, Span)>;
+
+impl Token {
+    pub(super) fn as_fixed(&self) -> Option<&'static str> {
+        let Self::Fixed(text) = self else {
+            return None;
+        };
+        Some(text)
+    }
 }
 
 const SYMBOLS: &[&str] = &[
@@ -45,44 +60,38 @@ pub(crate) enum Lexeme {
 
 /// Takes in the rest of a string or quoted name; if it is never closed, the rest of the text.
 fn quoted(lexer: &mut logos::Lexer<Lexeme>) -> bool {
-    let opening = lexer.slice().as_bytes();
-    let quote = opening[opening.len() - 1];
-    let has_escapes = opening.len() == 1 && quote != b'`';
-    let (rest, mut at) = (lexer.remainder().as_bytes(), 0);
-    while let Some(found) = rest
-        .get(at..)
-        .and_then(|rest| memchr::memchr2(quote, b'\\', rest))
-    {
-        at += found + 1;
-        if rest[at - 1] == quote && rest.get(at) != Some(&quote) {
-            lexer.bump(at);
-            return true;
-        }
-        at += usize::from(rest[at - 1] == quote || has_escapes);
-    }
-    lexer.bump(rest.len());
-    false
+    let rest = lexer.remainder();
+    let end = quotes::find_end(lexer.slice().as_bytes(), rest.as_bytes());
+    lexer.bump(end.unwrap_or(rest.len()));
+    end.is_some()
 }
 
 fn line_comment(lexer: &mut logos::Lexer<Lexeme>) {
-    lexer.bump(
-        lexer
-            .remainder()
-            .find(['\n', '\r'])
-            .unwrap_or(lexer.remainder().len()),
-    );
+    let rest = lexer.remainder();
+    lexer.bump(rest.find(['\n', '\r']).unwrap_or(rest.len()));
 }
 
+/// Takes in the rest of a comment; if it is never closed, the rest of the text.
 fn block_comment(lexer: &mut logos::Lexer<Lexeme>) -> bool {
-    let end = lexer.remainder().find("*/");
-    lexer.bump(end.map_or(lexer.remainder().len(), |end| end + 2));
+    let rest = lexer.remainder();
+    let end = rest.find("*/").map(|at| at + "*/".len());
+    lexer.bump(end.unwrap_or(rest.len()));
     end.is_some()
+}
+
+/// The lexemes of one statement, with any that are unreadable, for advice on a syntax error.
+pub(super) fn lexemes_within(sql: &str, statement: Span) -> Vec<(Option<Lexeme>, Span)> {
+    let offset = statement.start;
+    Lexeme::lexer(&sql[statement.range()])
+        .spanned()
+        .map(|(lexeme, at)| (lexeme.ok(), Span::new(offset + at.start, offset + at.end)))
+        .collect()
 }
 
 pub(super) struct Lexer<'s> {
     lexemes: logos::Lexer<'s, Lexeme>,
     /// How many `?` have been seen.
-    marks: usize,
+    question_marks: usize,
     pub highest_parameter: usize,
 }
 
@@ -90,46 +99,35 @@ impl<'s> Lexer<'s> {
     pub fn new(sql: &'s str) -> Self {
         Self {
             lexemes: Lexeme::lexer(sql),
-            marks: 0,
+            question_marks: 0,
             highest_parameter: 0,
         }
     }
 
-    fn token(&mut self, lexeme: Lexeme, span: Span) -> Result<Token> {
-        let text = self.lexemes.slice();
-        Ok(match lexeme {
-            Lexeme::Word | Lexeme::Comment => Token::Word,
-            Lexeme::Number
-                if self
-                    .lexemes
-                    .remainder()
-                    .starts_with(|next: char| next.is_alphabetic() || next == '_') =>
-            {
-                return Err(err!(Syntax, "a number cannot run into a word")
-                    .with_help("put a name that starts with a digit in backticks"));
+    fn number(&self, text: &str) -> Result<Token> {
+        let starts_word = |next: char| next.is_alphabetic() || next == '_';
+        if self.lexemes.remainder().starts_with(starts_word) {
+            return Err(err!(Syntax, "a number cannot run into a word")
+                .with_help("put a name that starts with a digit in backticks"));
+        }
+        Ok(Token::Number(Number::parse(text)?))
+    }
+
+    /// `?`, `$1` or `$name`.
+    fn parameter(&mut self, text: &str) -> Parameter {
+        let number = match text.strip_prefix('$') {
+            None => {
+                self.question_marks += 1;
+                self.question_marks
             }
-            Lexeme::Number => Token::Number(Number::parse(text)?),
-            Lexeme::Quoted => unquote(text, span.start)?,
-            Lexeme::Parameter => Token::Parameter(match text.strip_prefix('$') {
-                None => {
-                    self.marks += 1;
-                    Parameter::Numbered(self.marks)
-                }
-                Some(digits) if digits.bytes().all(|byte| byte.is_ascii_digit()) => {
-                    Parameter::Numbered(digits.parse().unwrap_or(usize::MAX))
-                }
-                Some(name) => Parameter::Named(name.to_owned()),
-            }),
-            Lexeme::Symbol => Token::Fixed(match text {
-                "==" => "=",
-                "<>" => "!=",
-                _ => SYMBOLS
-                    .iter()
-                    .copied()
-                    .find(|symbol| *symbol == text)
-                    .unwrap_or_default(),
-            }),
-        })
+            // A number that is too large to parse will be found to have no argument.
+            Some(digits) if digits.bytes().all(|byte| byte.is_ascii_digit()) => {
+                digits.parse().unwrap_or(usize::MAX)
+            }
+            Some(name) => return Parameter::Named(name.to_owned()),
+        };
+        self.highest_parameter = self.highest_parameter.max(number);
+        Parameter::Numbered(number)
     }
 }
 
@@ -137,24 +135,59 @@ impl Iterator for Lexer<'_> {
     type Item = Result<(Token, Span)>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let lexeme = self.lexemes.find(|lexeme| *lexeme != Ok(Lexeme::Comment))?;
-        let span = Span::new(self.lexemes.span().start, self.lexemes.span().end);
-        let token = lexeme
-            .map_err(|()| unreadable(self.lexemes.slice(), span))
-            .and_then(|lexeme| self.token(lexeme, span));
-        if let Ok(Token::Parameter(Parameter::Numbered(number))) = token {
-            self.highest_parameter = self.highest_parameter.max(number);
+        loop {
+            let lexeme = self.lexemes.next()?;
+            let text = self.lexemes.slice();
+            let span = Span::new(self.lexemes.span().start, self.lexemes.span().end);
+
+            let token = match lexeme {
+                Ok(Lexeme::Comment) => continue,
+                Ok(Lexeme::Word) => Ok(Token::Word),
+                Ok(Lexeme::Number) => self.number(text),
+                Ok(Lexeme::Quoted) => unquote(text, span.start),
+                Ok(Lexeme::Parameter) => Ok(Token::Parameter(self.parameter(text))),
+                Ok(Lexeme::Symbol) => symbol(text),
+                Err(()) => Err(unreadable(text, span)),
+            };
+            return Some(match token {
+                Ok(token) => Ok((token, span)),
+                Err(error) => Err(error.at(span)),
+            });
         }
-        Some(
-            token
-                .map(|token| (token, span))
-                .map_err(|error| error.at(span)),
-        )
     }
 }
 
+fn symbol(text: &str) -> Result<Token> {
+    let usual = match text {
+        "==" => "=",
+        "<>" => "!=",
+        other => other,
+    };
+    match SYMBOLS.iter().find(|symbol| **symbol == usual) {
+        Some(symbol) => Ok(Token::Fixed(symbol)),
+        None => Err(Error::internal("a symbol has no token")),
+    }
+}
+
+fn unquote(text: &str, start: usize) -> Result<Token> {
+    let raw = text.strip_prefix(['r', 'R']);
+    let quoted = raw.unwrap_or(text);
+    let quote = &quoted[..1];
+    let inner = &quoted[1..quoted.len() - 1];
+
+    Ok(match quote {
+        "`" => Token::Name(quotes::undouble(inner, quote)),
+        _ if raw.is_some() => Token::String(quotes::undouble(inner, quote)),
+        "'" => Token::String(quotes::unescape(inner, '\'', start + 1)?),
+        _ => Token::DoubleQuoted(quotes::unescape(inner, '"', start + 1)?),
+    })
+}
+
+/// The error for text that is no lexeme.
 fn unreadable(text: &str, span: Span) -> Error {
-    let first = text.chars().next().unwrap_or_default();
+    let Some(first) = text.chars().next() else {
+        return Error::internal("an unreadable token is empty");
+    };
     let opening = Span::new(span.start, span.start + first.len_utf8());
     match first {
         '\'' | '"' | 'r' | 'R' => err!(Syntax, "this string is never closed").at(opening),
@@ -172,63 +205,4 @@ fn unreadable(text: &str, span: Span) -> Error {
             excerpt(text).escape_debug()
         ),
     }
-}
-
-fn unquote(text: &str, start: usize) -> Result<Token> {
-    let is_raw = text.starts_with(['r', 'R']);
-    let (quote, inner) = text[usize::from(is_raw)..text.len() - 1].split_at(1);
-    let undouble = || inner.replace(&quote.repeat(2), quote);
-    Ok(match quote {
-        "`" => Token::Name(undouble()),
-        _ if is_raw => Token::String(undouble()),
-        "'" => Token::String(unescape(inner, '\'', start + 1)?),
-        _ => Token::DoubleQuoted(unescape(inner, '"', start + 1)?),
-    })
-}
-
-fn unescape(inner: &str, quote: char, start: usize) -> Result<String> {
-    let (mut text, mut rest) = (String::with_capacity(inner.len()), inner);
-    while let Some(at) = rest.find([quote, '\\']) {
-        text.push_str(&rest[..at]);
-        let escape = &rest[at..];
-        let (character, length) = read_escape(escape).ok_or_else(|| {
-            let shown: String = escape
-                .chars()
-                .take(if escape.starts_with("\\u") { 6 } else { 2 })
-                .collect();
-            let from = start + inner.len() - escape.len();
-            err!(Syntax, "`{shown}` is not a valid escape")
-                .with_help("double the backslash, or write r'…', which has no escapes")
-                .at(Span::new(from, from + shown.len()))
-        })?;
-        text.push(character);
-        rest = &escape[length..];
-    }
-    Ok(text + rest)
-}
-
-/// The character that a doubled quote or a backslash escape stands for, and the escape's length.
-fn read_escape(escape: &str) -> Option<(char, usize)> {
-    let unit = |at: usize| {
-        let digits = escape
-            .get(at..at + 6)?
-            .strip_prefix("\\u")
-            .filter(|digits| !digits.starts_with('+'))?;
-        u16::from_str_radix(digits, 16).ok()
-    };
-    let simple = match escape.chars().nth(1)? {
-        same @ ('\'' | '"' | '\\' | '/') => same,
-        'b' => '\u{8}',
-        'f' => '\u{C}',
-        'n' => '\n',
-        'r' => '\r',
-        't' => '\t',
-        _ => {
-            let character = char::decode_utf16([unit(0)?].into_iter().chain(unit(6)))
-                .next()?
-                .ok()?;
-            return Some((character, 6 * character.len_utf16()));
-        }
-    };
-    Some((simple, 2))
 }

@@ -1,12 +1,20 @@
 //! SQL text to IR, one statement at a time.
+//!
+//! ```text
+//! text ─ lexer ─▶ words, symbols and values ─ keywords ─▶ keywords and names ─ grammar ─▶ IR
+//! ```
+//!
+//! The parser is generated from `grammar.lalrpop`. When it fails, `errors` says why.
 
 mod errors;
 mod foreign;
 pub(crate) mod keywords;
 mod lexer;
+mod phrases;
+mod quotes;
 
 pub(crate) use lexer::Lexeme;
-use lexer::{Lexer, Token};
+use lexer::{Lexer, Token, Tokens};
 
 use crate::common::error::{Result, Span, err};
 use crate::query::ir::{Expr, Statement};
@@ -17,9 +25,8 @@ lalrpop_util::lalrpop_mod!(
     "/query/syntax/grammar.rs"
 );
 
-type Tokens = Vec<(Token, Span)>;
-
-/// The statements of a text. Spans count from its start, and `?` parameters are numbered throughout it.
+/// The statements of a text. Spans count from its start, and `?` parameters are numbered
+/// throughout it.
 pub(crate) struct Statements<'s> {
     sql: &'s str,
     lexer: Lexer<'s>,
@@ -33,14 +40,16 @@ impl<'s> Statements<'s> {
         }
     }
 
-    /// The tokens up to the next `;` that has any before it.
+    /// The tokens of the next statement, without its `;`. Empty statements are skipped, so there are
+    /// no tokens only at the end of the text.
     fn next_tokens(&mut self) -> Result<Tokens> {
         let mut tokens = Vec::new();
-        for token in &mut self.lexer {
-            match token? {
-                (Token::Fixed(";"), _) if tokens.is_empty() => {}
-                (Token::Fixed(";"), _) => break,
-                token => tokens.push(token),
+        for lexed in &mut self.lexer {
+            let (token, span) = lexed?;
+            if !matches!(token, Token::Fixed(";")) {
+                tokens.push((token, span));
+            } else if !tokens.is_empty() {
+                break;
             }
         }
         Ok(tokens)
@@ -52,47 +61,50 @@ impl<'s> Statements<'s> {
             return Ok(None);
         };
         let span = first.to(*last);
-        let parsed = grammar::StatementParser::new()
-            .parse(self.sql, located(keywords::classify(self.sql, tokens)?));
-        parsed
-            .map(|statement| Some((statement, span)))
-            .map_err(|fault| errors::explain(self.sql, span, fault))
+
+        let tokens = keywords::classify(self.sql, tokens)?;
+        let statement = grammar::StatementParser::new()
+            .parse(self.sql, located(tokens))
+            .map_err(|fault| errors::explain(self.sql, span, fault))?;
+        Ok(Some((statement, span)))
     }
 }
 
+/// The tokens in the form that the generated parser takes.
 fn located(tokens: Tokens) -> impl Iterator<Item = Result<(usize, Token, usize)>> {
     tokens
         .into_iter()
         .map(|(token, span)| Ok((span.start, token, span.end)))
 }
 
-/// Parses a text that holds exactly one statement. Also returns the highest number that a parameter has.
+/// Parses a text that holds exactly one statement. Also returns the highest number that a parameter
+/// has.
 pub(crate) fn parse_statement(sql: &str) -> Result<(Statement, usize)> {
     let mut statements = Statements::new(sql);
-    let (statement, _) = statements
-        .next_statement()?
-        .ok_or_else(|| err!(Syntax, "there is no statement here"))?;
-    match statements.next_tokens()?.first() {
-        Some((_, span)) => Err(err!(Syntax, "only one statement can be run this way")
-            .with_help(
-                "run several as a script: `execute_batch` in Rust, `executescript` in Python",
-            )
-            .at(*span)),
-        None => Ok((statement, statements.lexer.highest_parameter)),
+    let Some((statement, _)) = statements.next_statement()? else {
+        return Err(err!(Syntax, "there is no statement here"));
+    };
+
+    if let Some((_, span)) = statements.next_tokens()?.first() {
+        let help = "run several as a script: `execute_batch` in Rust, `executescript` in Python";
+        return Err(err!(Syntax, "only one statement can be run this way")
+            .with_help(help)
+            .at(*span));
     }
+    Ok((statement, statements.lexer.highest_parameter))
 }
 
 /// Parses a text that holds one expression.
 pub(crate) fn parse_expression(sql: &str) -> Result<Expr> {
-    // The parenthesis keeps a field called `update` or `copy` from being taken for the start of a statement.
-    let opening = (Token::Fixed("("), Span::default());
-    let mut tokens = keywords::classify(
-        sql,
-        std::iter::once(Ok(opening))
-            .chain(Lexer::new(sql))
-            .collect::<Result<_>>()?,
-    )?;
+    // A parenthesis goes first while the words are classified. It keeps a field called `update` or
+    // `copy` from being taken for the start of a statement.
+    let mut tokens = vec![(Token::Fixed("("), Span::default())];
+    for lexed in Lexer::new(sql) {
+        tokens.push(lexed?);
+    }
+    let mut tokens = keywords::classify(sql, tokens)?;
     tokens.remove(0);
+
     grammar::FormulaParser::new()
         .parse(sql, located(tokens))
         .map_err(|fault| errors::explain(sql, Span::new(0, sql.len()), fault))
