@@ -385,7 +385,8 @@ const AGGREGATES: &[Function] = &[
     .with_help("The values joined as text, by commas unless a separator is given."),
 ];
 
-// The binder makes `pivot` and `update` out of these. They are in no group, so SQL cannot call them.
+// The binder makes `pivot` and `update` out of these. They are in no group, so SQL cannot call
+// them.
 
 /// The object that an array of `[name, value]` pairs describes.
 pub(crate) static FROM_PAIRS: Function =

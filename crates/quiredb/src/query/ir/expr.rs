@@ -1,7 +1,7 @@
 //! Expressions as they were written.
 //!
-//! Only spelling is evened out here: `x in (…)` is `x = any (…)`, and `extract(year from t)` is a call
-//! of `date_part`. What a name refers to is left to the binder.
+//! Only spelling is evened out here: `x in (…)` is `x = any (…)`, and `extract(year from t)` is a
+//! call of `date_part`. What a name refers to is left to the binder.
 
 use super::{Name, OrderKey, QueryRef, checked_height};
 use crate::common::error::{Result, Span};
@@ -234,8 +234,8 @@ impl Expr {
         Self::new(ExprKind::Arithmetic(left.into(), vec![step]), span)
     }
 
-    /// A chain that has just gained an operand. To measure all of its operands again each time would
-    /// take quadratic time.
+    /// A chain that has just gained an operand. To measure all of its operands again each time
+    /// would take quadratic time.
     fn lengthened(self, operand_height: usize, span: Span) -> Result<Self> {
         Ok(Self {
             height: checked_height(self.height.max(operand_height + 1), span)?,

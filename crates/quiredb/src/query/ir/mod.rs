@@ -1,9 +1,9 @@
 //! Statements as they were written, before any name is looked up: the intermediate representation,
 //! or IR.
 //!
-//! Constructors measure how deep a tree nests and refuse one past the limit, so that no later stage,
-//! `Drop` included, can recurse too far. Chains of one operator are lists and do not nest, so a
-//! thousand conditions joined by `or` are fine.
+//! Constructors measure how deep a tree nests and refuse one past the limit, so that no later
+//! stage, `Drop` included, can recurse too far. Chains of one operator are lists and do not nest,
+//! so a thousand conditions joined by `or` are fine.
 
 pub(crate) mod build;
 mod expr;

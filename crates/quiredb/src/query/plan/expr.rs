@@ -87,8 +87,8 @@ pub(crate) enum Node {
     Subquery(SubqueryUse, QueryId),
     /// The argument, evaluated when it is first needed and then remembered.
     Once,
-    /// A condition tested early. An error counts as true, since the condition is tested again in its
-    /// own place.
+    /// A condition tested early. An error counts as true, since the condition is tested again in
+    /// its own place.
     Tentative,
 }
 

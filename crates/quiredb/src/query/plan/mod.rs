@@ -43,7 +43,8 @@ pub(crate) struct Plan {
     pub parameters: Vec<(Parameter, Span)>,
     /// Whether it draws from a sequence, which makes even a query a write.
     pub moves_sequences: bool,
-    /// Whether a JSON filter comes from parameters, so that the plan is made again for their values.
+    /// Whether a JSON filter comes from parameters, so that the plan is made again for their
+    /// values.
     pub depends_on_arguments: bool,
 }
 

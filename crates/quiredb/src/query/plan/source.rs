@@ -1,7 +1,7 @@
 //! The loops of a select, and what they go over.
 //!
-//! Each source in `from` is one loop inside those before it, so a join needs no operator of its own.
-//! It is an inner loop with conditions, which the planner may serve by an index or by hashing.
+//! Each source in `from` is one loop inside those before it, so a join needs no operator of its
+//! own. It is an inner loop with conditions, which the planner may serve by an index or by hashing.
 
 use super::{Expr, QueryId, VarId};
 use crate::machine::vm::Access;
@@ -61,8 +61,8 @@ pub(crate) struct FileSource {
     pub options: Expr,
 }
 
-/// A hash join. The loop's source is the build side, and the outer loops are the probe side. With no
-/// keys, every stored row matches.
+/// A hash join. The loop's source is the build side, and the outer loops are the probe side. With
+/// no keys, every stored row matches.
 #[derive(Default)]
 pub(crate) struct Hashing {
     /// What a row must pass to go into the hash table at all.

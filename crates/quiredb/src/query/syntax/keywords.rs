@@ -1,8 +1,8 @@
 //! Which words of a statement are keywords.
 //!
-//! Few words are reserved. Most are keywords only within a phrase, such as `group by` or `left join`,
-//! which becomes one token; anywhere else they are names. This keeps the grammar LR(1), and lets
-//! `select order from t order by order` mean what it says.
+//! Few words are reserved. Most are keywords only within a phrase, such as `group by` or
+//! `left join`, which becomes one token; anywhere else they are names. This keeps the grammar
+//! LR(1), and lets `select order from t order by order` mean what it says.
 
 use super::lexer::{Token, Tokens};
 use super::phrases::{AFTER_ALTERED_TABLE, ANYWHERE, AT_THE_START, Phrase, UNSUPPORTED_JOIN};
@@ -140,8 +140,8 @@ impl Classifier<'_> {
         }
     }
 
-    /// Whether the token at hand is a table's name or an alias. So `insert into array (a) …` holds no
-    /// phrase `array (`.
+    /// Whether the token at hand is a table's name or an alias. So `insert into array (a) …` holds
+    /// no phrase `array (`.
     fn expects_name(&self) -> bool {
         match self.before(1) {
             Some("as") => true,

@@ -40,8 +40,8 @@ impl<'s> Statements<'s> {
         }
     }
 
-    /// The tokens of the next statement, without its `;`. Empty statements are skipped, so there are
-    /// no tokens only at the end of the text.
+    /// The tokens of the next statement, without its `;`. Empty statements are skipped, so there
+    /// are no tokens only at the end of the text.
     fn next_tokens(&mut self) -> Result<Tokens> {
         let mut tokens = Vec::new();
         for lexed in &mut self.lexer {

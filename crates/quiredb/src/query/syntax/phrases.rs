@@ -1,7 +1,8 @@
 //! The runs of words and brackets that become one token of the grammar.
 //!
-//! In each list, the first phrase that fits is taken, so a longer one goes before one that it starts
-//! with. A pattern may end in a mark for a token that must come next, and is not itself taken:
+//! In each list, the first phrase that fits is taken, so a longer one goes before one that it
+//! starts with. A pattern may end in a mark for a token that must come next, and is not itself
+//! taken:
 //!
 //! | mark | the next token                      |
 //! |------|-------------------------------------|

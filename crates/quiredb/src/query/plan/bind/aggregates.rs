@@ -1,7 +1,7 @@
 //! Binding calls of aggregates, with their `distinct`, `order by` and `filter`.
 //!
-//! A call goes onto its query's list, and what stays in the expression is a variable for its result.
-//! The machine knows nothing of `filter` and `order by`, which are rewritten here:
+//! A call goes onto its query's list, and what stays in the expression is a variable for its
+//! result. The machine knows nothing of `filter` and `order by`, which are rewritten here:
 //!
 //! ```text
 //! sum(x) filter (where c)     sum(case when c then x end)

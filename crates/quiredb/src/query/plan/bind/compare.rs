@@ -1,8 +1,9 @@
 //! Binding comparisons.
 //!
 //! A string that is compared with a record's time or number is coerced to one. If `seen` is a
-//! `timestamp` field, `seen > '2026-04-18'` compares with `'2026-04-18T00:00:00.000000Z'`. A constant
-//! is coerced here, once, and anything else by a [`Node::Comparable`] as the statement runs.
+//! `timestamp` field, `seen > '2026-04-18'` compares with `'2026-04-18T00:00:00.000000Z'`. A
+//! constant is coerced here, once, and anything else by a [`Node::Comparable`] as the statement
+//! runs.
 
 use std::mem;
 
@@ -134,7 +135,8 @@ impl Binder<'_> {
         Ok(args)
     }
 
-    /// `in`, `any` or `all`. The arguments of `node` are `operand` and an array of the set's values.
+    /// `in`, `any` or `all`. The arguments of `node` are `operand` and an array of the set's
+    /// values.
     pub(super) fn bind_quantified(
         &mut self,
         node: Node,

@@ -1,8 +1,8 @@
 //! Binding `union`, `intersect` and `except`.
 //!
 //! SQL matches the arms' outputs by position, but rows are objects, which are compared by name. So
-//! the later arms take the names of the first: in `select a, b … union select c, d …`, every row has
-//! the members `a` and `b`.
+//! the later arms take the names of the first: in `select a, b … union select c, d …`, every row
+//! has the members `a` and `b`.
 
 use super::Binder;
 use super::output::Wanted;
@@ -49,8 +49,8 @@ impl Binder<'_> {
         self.order_compound(rows, shape, query)
     }
 
-    /// Only a select can sort and limit, so this puts one around a compound. The first arm's outputs
-    /// name its columns.
+    /// Only a select can sort and limit, so this puts one around a compound. The first arm's
+    /// outputs name its columns.
     fn order_compound(
         &mut self,
         rows: QueryId,

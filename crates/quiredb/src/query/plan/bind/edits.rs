@@ -87,8 +87,8 @@ impl Binder<'_> {
         Ok(Some(value))
     }
 
-    /// Whether `value` is the keyword `default`. It parses as a name, so only its text tells it from
-    /// a field in backticks.
+    /// Whether `value` is the keyword `default`. It parses as a name, so only its text tells it
+    /// from a field in backticks.
     pub(super) fn is_default(&self, value: &ir::Expr) -> bool {
         self.text(value.span).eq_ignore_ascii_case("default")
     }

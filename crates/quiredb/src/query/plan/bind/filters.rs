@@ -31,8 +31,9 @@ impl Binder<'_> {
             return lowered.map_err(|error| error.at(filter.span));
         }
 
-        // Each condition reads the subject, which may be costly or random. To evaluate it only once,
-        // the filter is mapped over the array `[subject]`, and the one result is taken out again.
+        // Each condition reads the subject, which may be costly or random. To evaluate it only
+        // once, the filter is mapped over the array `[subject]`, and the one result is taken out
+        // again.
         let element = self.new_var();
         let lowered = self.lower(&Expr::var(element), parsed)?;
         let subjects = Expr::of(Node::Array, [subject]);
@@ -68,7 +69,8 @@ impl Binder<'_> {
         Ok(Expr::of(connective, parts))
     }
 
-    /// A condition on a record reads one column, and its operands are coerced to that column's type.
+    /// A condition on a record reads one column, and its operands are coerced to that column's
+    /// type.
     fn lower_on_record(&self, table: &Table, row: &Expr, condition: Condition) -> Result<Expr> {
         let Condition { path, mut test } = condition;
         let column = self.member(row.clone(), &path[0])?;

@@ -1,8 +1,9 @@
-//! After grouping there is no row, so what comes later may use only the groups' keys and aggregates.
+//! After grouping there is no row, so what comes later may use only the groups' keys and
+//! aggregates.
 //!
-//! The output, `having` and `order by` are first bound as if there were rows. Then each part of them
-//! that equals a key is replaced by that key's variable, and any use of a row that is left over is
-//! an error:
+//! The output, `having` and `order by` are first bound as if there were rows. Then each part of
+//! them that equals a key is replaced by that key's variable, and any use of a row that is left
+//! over is an error:
 //!
 //! ```text
 //! select upper(city) || '!' from users group by upper(city)    gives    key0 || '!'

@@ -123,7 +123,8 @@ impl<'b> Binder<'b> {
         Ok((self.finish(Body::Values(vec![value])), mentions))
     }
 
-    /// Like [`Self::formula`], for a condition of a query, which may also read tables and the clock.
+    /// Like [`Self::formula`], for a condition of a query, which may also read tables and the
+    /// clock.
     pub fn condition(mut self, table: &Arc<Table>, condition: &ir::Expr) -> Result<Plan> {
         let row = self.new_row_var(table);
         self.scopes.push(Scope::of_row(&table.name, row));

@@ -1,8 +1,8 @@
 //! Binding queries, clause by clause.
 //!
-//! The clauses are bound in the order in which their names come into reach: `from`, `with`, `where`,
-//! the output, `group by`, `having`, `order by` and `limit`. The output comes before `group by`,
-//! although it is computed after, so that a key can name it.
+//! The clauses are bound in the order in which their names come into reach: `from`, `with`,
+//! `where`, the output, `group by`, `having`, `order by` and `limit`. The output comes before
+//! `group by`, although it is computed after, so that a key can name it.
 
 use std::{mem, slice};
 
@@ -124,8 +124,8 @@ impl Binder<'_> {
         self.add_query(Body::Values(vec![object]), Shape::default())
     }
 
-    /// The outputs as `order by 2` counts them. A position also counts the members that a `*` stands
-    /// for, so if those are not known, no output has one.
+    /// The outputs as `order by 2` counts them. A position also counts the members that a `*`
+    /// stands for, so if those are not known, no output has one.
     fn outputs_by_position(&mut self, output: &Output, row: &Expr) -> Vec<Expr> {
         let Output::Items(items) = output else {
             return Vec::new();

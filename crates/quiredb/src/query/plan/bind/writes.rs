@@ -1,8 +1,8 @@
 //! The queries inside writes.
 //!
-//! A plan only ever computes values, and whoever runs the statement stores them. So a write is bound
-//! as up to three plans: the rows to insert or the new values of those to change, what `do update`
-//! makes of a conflict, and what `returning` gives.
+//! A plan only ever computes values, and whoever runs the statement stores them. So a write is
+//! bound as up to three plans: the rows to insert or the new values of those to change, what
+//! `do update` makes of a conflict, and what `returning` gives.
 
 use std::sync::Arc;
 
@@ -84,7 +84,8 @@ impl Binder<'_> {
         Ok(self.wrapped(entries)?.value.at(row.span))
     }
 
-    /// A plan that stops at each row to change, as variable 0, and gives what an update makes of it.
+    /// A plan that stops at each row to change, as variable 0, and gives what an update makes of
+    /// it.
     pub fn change(mut self, change: &ir::Change) -> Result<Plan> {
         let table = self.table(&change.table)?;
         let alias = change.alias.as_ref().unwrap_or(&change.table);
@@ -113,8 +114,8 @@ impl Binder<'_> {
         Ok(self.finish(Body::Select(Box::new(select))))
     }
 
-    /// A plan for what `do update` makes of variable 0, the stored row that is in the way of variable
-    /// 1. Its value is null to leave the row alone. None if the insert has no `do update`.
+    /// A plan for what `do update` makes of variable 0, the stored row that is in the way of
+    /// variable 1. Its value is null to leave the row alone. None if the insert has no `do update`.
     pub fn upsert(mut self, insert: &ir::Insert) -> Result<Option<Plan>> {
         let Resolution::Upsert(upsert) = &insert.on_conflict else {
             return Ok(None);
