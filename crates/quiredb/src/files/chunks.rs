@@ -1,20 +1,44 @@
-//! An import's rows in bundles, each of which one thread turns from text into stored documents.
+//! An import's rows in chunks, each of which one thread turns into stored documents.
+//!
+//! A chunk keeps all its rows in a few buffers, so that a row of text costs no allocation. The
+//! chunks that are encoded at the same time are a wave.
 
 use std::ops::Range;
 
-use super::csv::{Cells, Layout};
-use super::rows::{Place, RawRow};
-use super::{FileRows, json};
+use super::columns::{Cells, Layout};
+use super::raw_row::{Place, RawRow, parse_json};
+use super::rows::FileRows;
 use crate::common::error::{Error, Result};
 use crate::storage::codec::{Encoder, ShapeIds};
+use crate::storage::datum::Owned;
 
 const CHUNK_BYTES: usize = 128 << 10;
 const CHUNKS_PER_WAVE: usize = 32;
 
-/// Where a row lies in its chunk.
-enum Extent {
+/// Enough chunks to keep every thread busy, or none at the end of the files.
+pub(super) fn read_wave(rows: &mut FileRows) -> Result<Vec<RawChunk>> {
+    let mut wave = Vec::new();
+    while wave.len() < CHUNKS_PER_WAVE {
+        rows.report_progress()?;
+        let mut chunk = RawChunk::default();
+        let is_full = chunk.fill(rows)?;
+        if !chunk.rows.is_empty() {
+            wave.push(chunk);
+        }
+        if !is_full {
+            break;
+        }
+    }
+    Ok(wave)
+}
+
+/// A [`RawRow`] as a chunk keeps it.
+enum ChunkRow {
+    /// A range of the chunk's `json`.
     Json(Range<usize>),
+    /// A range of the chunk's `cells`.
     Cells(Range<usize>),
+    Value(Box<Owned>),
     Bad(Error),
 }
 
@@ -23,92 +47,120 @@ enum Extent {
 pub(super) struct RawChunk {
     json: Vec<u8>,
     cells: Cells,
-    rows: Vec<(Place, Extent)>,
-}
-
-/// The same rows as documents, each up to an offset in `bytes`.
-pub(super) struct Chunk {
-    bytes: Vec<u8>,
-    rows: Vec<(Place, Result<usize>)>,
-}
-
-/// Enough chunks to keep every thread busy, or none at the end of the files.
-pub(super) fn read_wave(rows: &mut FileRows) -> Result<Vec<RawChunk>> {
-    let mut wave = Vec::new();
-    while wave.len() < CHUNKS_PER_WAVE {
-        rows.report_progress()?;
-        let mut chunk = RawChunk::default();
-        while chunk.size_bytes() < CHUNK_BYTES {
-            if rows
-                .with_next(|place, row| chunk.push(place, row))?
-                .is_none()
-            {
-                wave.extend((!chunk.rows.is_empty()).then_some(chunk));
-                return Ok(wave);
-            }
-        }
-        wave.push(chunk);
-    }
-    Ok(wave)
+    /// The size of the rows that came as values.
+    value_bytes: usize,
+    rows: Vec<(Place, ChunkRow)>,
 }
 
 impl RawChunk {
     fn size_bytes(&self) -> usize {
-        self.json.len() + self.cells.size_bytes() + size_of_val(self.rows.as_slice())
+        self.json.len()
+            + self.cells.size_bytes()
+            + self.value_bytes
+            + size_of_val(self.rows.as_slice())
+    }
+
+    /// Reads rows until the chunk is full. Returns false if they end before that.
+    fn fill(&mut self, rows: &mut FileRows) -> Result<bool> {
+        while self.size_bytes() < CHUNK_BYTES {
+            let pushed = rows.with_next(|place, row, _| self.push(place, row))?;
+            if pushed.is_none() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn push(&mut self, place: Place, row: RawRow<'_>) {
-        let extent = match row {
+        let row = match row {
             RawRow::Json(text) => {
                 let start = self.json.len();
+                // The first row reserves room for all, so that the buffer need not grow in steps.
                 self.json.reserve(CHUNK_BYTES.saturating_sub(start));
                 self.json.extend_from_slice(text);
-                Extent::Json(start..self.json.len())
+                ChunkRow::Json(start..self.json.len())
             }
-            RawRow::Cells(cells, _) => Extent::Cells(self.cells.append(cells)),
-            RawRow::Bad(error) => Extent::Bad(error),
+            RawRow::Cells(cells) => ChunkRow::Cells(self.cells.append(cells)),
+            RawRow::Parsed(Ok(value)) => {
+                self.value_bytes += value.size_bytes();
+                ChunkRow::Value(Box::new(value))
+            }
+            RawRow::Parsed(Err(error)) => ChunkRow::Bad(error),
         };
-        self.rows.push((place, extent));
+        self.rows.push((place, row));
     }
 
-    /// `verbatim` names the members whose JSON numbers keep their digits, and `layouts` has one for each file.
+    /// `verbatim` names the members whose JSON numbers keep their digits, and `layouts` has one for
+    /// each file.
     pub fn encode(self, shapes: &dyn ShapeIds, verbatim: &[String], layouts: &[Layout]) -> Chunk {
         let mut encoder = Encoder::with_shapes(shapes);
         let mut chunk = Chunk {
             bytes: Vec::with_capacity(CHUNK_BYTES),
             rows: Vec::with_capacity(self.rows.len()),
         };
-        for (mut place, extent) in self.rows {
+
+        for (mut place, row) in self.rows {
             encoder.reset();
-            let written = match extent {
-                Extent::Json(bytes) => json::parse_row(&self.json[bytes], verbatim, &mut encoder)
-                    .map_err(|(error, lines)| {
-                        place.line += lines;
-                        error
-                    }),
-                Extent::Cells(cells) => {
-                    layouts[place.file as usize].encode(self.cells.range(cells), &mut encoder)
+            let encoded = match row {
+                ChunkRow::Json(range) => {
+                    parse_json(&self.json[range], verbatim, &mut encoder, &mut place)
                 }
-                Extent::Bad(error) => Err(error),
+                ChunkRow::Cells(range) => {
+                    let layout = &layouts[place.file as usize];
+                    layout.encode(self.cells.range(range), &mut encoder)
+                }
+                ChunkRow::Value(value) => value.encode_within(&mut encoder),
+                ChunkRow::Bad(error) => Err(error),
             };
-            let copied = written
-                .and_then(|()| encoder.finish())
-                .map(|document| chunk.bytes.extend_from_slice(document));
-            chunk.rows.push((place, copied.map(|()| chunk.bytes.len())));
+            chunk.push(place, encoded.and_then(|()| encoder.finish()));
         }
         chunk
     }
 }
 
+/// Some rows as stored documents.
+pub(super) struct Chunk {
+    /// The documents, end to end.
+    bytes: Vec<u8>,
+    rows: Vec<EncodedRow>,
+}
+
+struct EncodedRow {
+    place: Place,
+    /// Where its document ends, or why it has none.
+    end: Result<usize>,
+}
+
 impl Chunk {
+    #[inline]
+    fn push(&mut self, place: Place, document: Result<&[u8]>) {
+        let end = match document {
+            Ok(document) => {
+                self.bytes.extend_from_slice(document);
+                Ok(self.bytes.len())
+            }
+            Err(error) => Err(error),
+        };
+        self.rows.push(EncodedRow { place, end });
+    }
+
+    /// Each row's document, or what is wrong with the row.
     pub fn documents(&self) -> impl Iterator<Item = (Place, Result<&[u8], &Error>)> {
         let mut start = 0;
-        self.rows.iter().map(move |(place, end)| {
-            (
-                *place,
-                end.as_ref()
-                    .map(|end| &self.bytes[std::mem::replace(&mut start, *end)..*end]),
-            )
+        self.rows.iter().map(move |row| match &row.end {
+            Ok(end) => {
+                let document = &self.bytes[start..*end];
+                start = *end;
+                (row.place, Ok(document))
+            }
+            Err(error) => (row.place, Err(error)),
         })
     }
+}
+
+/// The documents of a wave's good rows.
+pub(super) fn good_documents(wave: &[Chunk]) -> impl Iterator<Item = &[u8]> {
+    wave.iter()
+        .flat_map(Chunk::documents)
+        .filter_map(|(_, document)| document.ok())
 }

@@ -1,16 +1,29 @@
-//! Where an export goes. A file is written under a temporary name, and takes its own only when it is whole.
+//! Where an export goes.
+//!
+//! A file is written under a temporary name, and takes its own only when it is whole. So an export
+//! that fails leaves an older file as it was. Pipes and devices are written directly.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File, Metadata, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use super::options::{Compression, read_extensions};
-use super::{FileOptions, check_access};
+use tempfile::NamedTempFile;
+
+use super::compression::Compression;
+use super::file_options::FileOptions;
+use super::formats;
+use super::source::{STANDARD_STREAM, check_access};
 use crate::common::error::{Error, Result, err};
 use crate::storage::lmdb::belongs_to_database;
 use crate::storage::store::{folder_of, reserve_standard_descriptors, sync_folder_of};
 use crate::table::StatementEnv;
+
+/// Paths below these stand for open descriptors. One may lead to a plain file, as after `>> log`,
+/// which must not be replaced.
+const DESCRIPTOR_PATHS: [&str; 4] = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"];
+/// The umask narrows this, as for any new file.
+const NEW_FILE_MODE: u32 = 0o666;
 
 pub(crate) struct Destination {
     path: PathBuf,
@@ -21,88 +34,105 @@ impl Destination {
     /// Also gives `options` the format that the path's extension names, unless they have one.
     pub fn new(path: &str, options: &mut FileOptions, env: &StatementEnv) -> Result<Self> {
         check_access(env)?;
-        let (format, compression) = read_extensions(path.as_ref());
-        options.format = options.format.or(format);
-        let extension = Path::new(path)
-            .extension()
-            .filter(|_| options.format.is_none() && compression.is_none());
-        if let Some(extension) = extension {
+        let path = PathBuf::from(path);
+        let compression = Compression::of_path(&path);
+        options.format = options.format.or(formats::of_path(&path));
+
+        if options.format.is_none()
+            && compression.is_none()
+            && let Some(extension) = path.extension()
+        {
+            let known = formats::list_extensions();
             return Err(err!(
                 Static,
                 "the extension .{} names no format that Quire writes",
                 extension.display()
             )
-            .with_help("use .jsonl, .json, .csv, .tsv or .md, or give the option `format`"));
+            .with_help(format!("use {known}, or give the option `format`")));
         }
-        if belongs_to_database(path.as_ref()) {
+        if belongs_to_database(&path) {
             return Err(err!(
                 Storage,
-                "{path} is part of a database, and will not be overwritten"
+                "{} is part of a database, and will not be overwritten",
+                path.display()
             ));
         }
-        Ok(Self {
-            path: path.into(),
-            compression,
-        })
+        Ok(Self { path, compression })
     }
 
+    /// Calls `write` with the stream that it is to fill.
     pub fn write<T>(&self, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
-        let failed =
-            |cause: io::Error| Error::io(format_args!("write {}", self.path.display()), &cause);
-        if self.path == Path::new("-") {
+        if self.path == Path::new(STANDARD_STREAM) {
             return write(&mut io::stdout().lock());
         }
         reserve_standard_descriptors();
+
         let existing = self.path.metadata().ok();
-        let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
-            .iter()
-            .any(|start| self.path.starts_with(start));
-        if is_descriptor || existing.as_ref().is_some_and(|about| !about.is_file()) {
-            return self.compress(
-                &mut File::options()
-                    .append(true)
-                    .open(&self.path)
-                    .map_err(failed)?,
-                write,
-            );
+        let is_special_file = existing.as_ref().is_some_and(|it| !it.is_file());
+        let is_descriptor = DESCRIPTOR_PATHS.iter().any(|it| self.path.starts_with(it));
+        if is_special_file || is_descriptor {
+            self.append(write)
+        } else {
+            self.replace(existing, write)
         }
+    }
+
+    fn append<T>(&self, write: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
+        let opened = File::options().append(true).open(&self.path);
+        let mut file = opened.map_err(|cause| self.failed(cause))?;
+        self.fill(&mut file, write)
+    }
+
+    fn replace<T>(
+        &self,
+        existing: Option<Metadata>,
+        write: impl FnOnce(&mut dyn Write) -> Result<T>,
+    ) -> Result<T> {
+        let failed = |cause| self.failed(cause);
         // A link is followed, not replaced.
         let target = fs::canonicalize(&self.path).unwrap_or_else(|_| self.path.clone());
-        let permissions =
-            existing.map_or(Permissions::from_mode(0o666), |about| about.permissions());
-        let temporary = tempfile::Builder::new()
-            .prefix(".quire-")
-            .permissions(permissions)
-            .tempfile_in(folder_of(&target));
-        let mut temporary = temporary.map_err(|cause| match cause.kind() {
-            io::ErrorKind::NotFound => failed(io::Error::other("its folder does not exist")),
-            // The cause itself would name the temporary file.
-            kind => failed(kind.into()),
-        })?;
-        let written = self.compress(temporary.as_file_mut(), write)?;
+        let permissions = match existing {
+            Some(metadata) => metadata.permissions(),
+            None => Permissions::from_mode(NEW_FILE_MODE),
+        };
+
+        let mut temporary = temporary_beside(&target, permissions).map_err(failed)?;
+        let written = self.fill(temporary.as_file_mut(), write)?;
+
+        // The contents must be on disk before the name is, or a crash could leave an empty file.
         temporary.as_file().sync_all().map_err(failed)?;
         temporary
             .persist(&target)
             .map_err(|fault| failed(fault.error))?;
-        sync_folder_of(&target).map_err(failed).map(|()| written)
+        sync_folder_of(&target).map_err(failed)?;
+        Ok(written)
     }
 
-    fn compress<T>(
+    fn fill<T>(
         &self,
         file: &mut File,
         write: impl FnOnce(&mut dyn Write) -> Result<T>,
     ) -> Result<T> {
         match self.compression {
+            Some(compression) => compression.compress(file, write),
             None => write(file),
-            Some(Compression::Gzip) => {
-                let mut gzip = flate2::write::GzEncoder::new(file, flate2::Compression::default());
-                write(&mut gzip).and_then(|written| Ok(gzip.finish().map(|_| written)?))
-            }
-            Some(Compression::Zstd) => {
-                let mut zstd = zstd::Encoder::new(file, 0)?;
-                zstd.include_checksum(true)?;
-                write(&mut zstd).and_then(|written| Ok(zstd.finish().map(|_| written)?))
-            }
         }
     }
+
+    fn failed(&self, cause: io::Error) -> Error {
+        Error::io(format_args!("write {}", self.path.display()), &cause)
+    }
+}
+
+/// A new file in the folder of `target`, since renaming works only within a file system.
+fn temporary_beside(target: &Path, permissions: Permissions) -> io::Result<NamedTempFile> {
+    let created = tempfile::Builder::new()
+        .prefix(".quire-")
+        .permissions(permissions)
+        .tempfile_in(folder_of(target));
+    created.map_err(|cause| match cause.kind() {
+        io::ErrorKind::NotFound => io::Error::other("its folder does not exist"),
+        // The cause itself would name the temporary file.
+        kind => kind.into(),
+    })
 }

@@ -1,95 +1,47 @@
-//! Writing rows as text.
+//! Writing rows to a stream, in any format.
 
 use std::io::Write;
 
-use super::tabular::Tabular;
-use super::{FileOptions, Format};
-use crate::common::error::{Error, Result};
+use super::file_options::FileOptions;
+use super::format::{Direction, RowWriter, write_failed};
+use super::formats;
+use crate::common::error::Result;
 use crate::common::monitor::Monitor;
 use crate::storage::datum::Datum;
 
-const FLUSH_BYTES: usize = 64 << 10;
-
-enum Style {
-    JsonLines,
-    JsonArray,
-    Tabular(Box<Tabular>),
-}
-
 pub(crate) struct Exporter<'w> {
     out: &'w mut dyn Write,
-    style: Style,
-    text: String,
+    writer: Box<dyn RowWriter>,
     rows: u64,
 }
 
-fn write_failed(cause: std::io::Error) -> Error {
-    Error::io("write the rows", &cause)
-}
-
 impl<'w> Exporter<'w> {
+    /// Writes JSON Lines, unless the options name a format.
     pub fn new(out: &'w mut dyn Write, options: FileOptions) -> Result<Self> {
-        let format = options.format.unwrap_or(Format::JsonLines);
-        options.check_use(format, false)?;
-        let style = match format {
-            Format::JsonLines => Style::JsonLines,
-            Format::Json => Style::JsonArray,
-            Format::Csv | Format::Tsv | Format::Markdown => {
-                Style::Tabular(Tabular::new(format, options).into())
-            }
-        };
+        let format = options.format.unwrap_or(&formats::json::JsonLines);
+        options.check_use(format, Direction::Writing)?;
         Ok(Self {
             out,
-            style,
-            text: String::new(),
+            writer: format.writer(options.for_format),
             rows: 0,
         })
     }
 
     pub fn write(&mut self, row: &Datum<'_>) -> Result<()> {
         self.rows += 1;
-        match &mut self.style {
-            Style::JsonLines => row
-                .write_json(&mut self.text)
-                .map(|()| self.text.push('\n'))?,
-            Style::JsonArray => {
-                self.text
-                    .push_str(if self.rows == 1 { "[\n" } else { ",\n" });
-                row.write_json(&mut self.text)?;
-            }
-            Style::Tabular(table) => table.add(row)?,
-        }
-        self.flush_past(FLUSH_BYTES)
-    }
-
-    fn flush_past(&mut self, size_bytes: usize) -> Result<()> {
-        if self.text.len() > size_bytes {
-            self.out
-                .write_all(self.text.as_bytes())
-                .map_err(write_failed)?;
-            self.text.clear();
-        }
-        Ok(())
+        self.writer.write(row, self.out)
     }
 
     /// Hands on what has been written so far.
     pub fn flush(&mut self) -> Result<()> {
-        self.flush_past(0)?;
+        self.writer.flush(self.out)?;
         self.out.flush().map_err(write_failed)
     }
 
     /// Returns how many rows were written.
-    pub fn finish(mut self, monitor: &Monitor) -> Result<u64> {
-        match std::mem::replace(&mut self.style, Style::JsonLines) {
-            Style::JsonLines => {}
-            Style::JsonArray => self
-                .text
-                .push_str(if self.rows == 0 { "[]\n" } else { "\n]\n" }),
-            Style::Tabular(table) => table.finish(monitor, |text| {
-                self.text.push_str(text);
-                self.flush_past(FLUSH_BYTES)
-            })?,
-        }
-        self.flush().map(|()| self.rows)
+    pub fn finish(self, monitor: &Monitor) -> Result<u64> {
+        self.writer.finish(self.out, monitor)?;
+        self.out.flush().map_err(write_failed)?;
+        Ok(self.rows)
     }
 }

@@ -1,29 +1,51 @@
 //! Loading files into a table.
 //!
-//! Rows are read in waves. While other threads parse one wave straight into stored documents, this one writes the
-//! wave before and reads the next. Rows that come in key order are appended; others are sorted first.
+//! Rows are read in waves. While other threads encode one wave straight into stored documents, this
+//! one writes the wave before it and reads the wave after it:
+//!
+//! ```text
+//! this thread:    read 1 | read 2   | write 1, read 3 | write 2, read 4 | ...
+//! other threads:         | encode 1 | encode 2        | encode 3        | ...
+//! ```
 
 use std::sync::Arc;
 
-use super::chunks::{Chunk, RawChunk, read_wave};
-use super::csv::ColumnType;
-use super::rows::{Place, Referee};
-use super::{FileOptions, FileRows};
-use crate::common::error::{Error, Result, counted, err};
+use super::chunks::{Chunk, RawChunk, good_documents, read_wave};
+use super::column_type::ColumnType;
+use super::columns::DeclaredColumn;
+use super::file_options::FileOptions;
+use super::loader::Loader;
+use super::rows::FileRows;
+use crate::common::error::{Result, err};
 use crate::common::sync::parallel_map_beside;
 use crate::storage::codec::record::FieldType;
 use crate::storage::datum::Datum;
-use crate::storage::sort::Sorter;
-use crate::table::catalog::{Fill, KeyColumn, KeyType, Table};
-use crate::table::{Changes, OnConflict, Outcome, Writer};
+use crate::storage::txn::Txn;
+use crate::table::catalog::{KeyColumn, KeyType, Table};
+use crate::table::{Changes, Writer};
 
-/// A key column that an import asks for, with its type unless the data is to say.
+/// A key column that an import asks for.
 pub(crate) struct KeyRequest {
     pub name: String,
+    /// None if the data is to say.
     pub key_type: Option<KeyType>,
 }
 
-/// Loads the files at `paths` into the table `name`, which is made if it is absent. Returns how many rows it wrote.
+impl KeyRequest {
+    fn agrees_with(&self, column: &KeyColumn) -> bool {
+        self.name == column.name && self.key_type.is_none_or(|it| it == column.key_type)
+    }
+
+    fn to_declared(&self) -> DeclaredColumn {
+        DeclaredColumn {
+            name: self.name.clone(),
+            column_type: self.key_type.map(ColumnType::of_key),
+        }
+    }
+}
+
+/// Loads the files at `paths` into the table `name`, which is made if it is absent. Returns how
+/// many rows it wrote.
 pub(crate) fn import(
     changes: &mut Changes,
     name: &str,
@@ -33,249 +55,130 @@ pub(crate) fn import(
 ) -> Result<u64> {
     let existing = changes.catalog.find(name).cloned();
     let declared = match &existing {
-        Some(table) => check_key(table, key).map(|()| declared_columns(table))?,
-        None => key
-            .iter()
-            .map(|KeyRequest { name, key_type }| (name.clone(), key_type.map(column_type)))
-            .collect(),
+        Some(table) => {
+            check_key(table, key)?;
+            declared_columns(table)
+        }
+        None => key.iter().map(KeyRequest::to_declared).collect(),
     };
-    // Digits must reach an exact field without passing through a float.
-    let is_exact = |field: &&crate::table::catalog::Field| {
-        matches!(field.field_type, FieldType::Numeric { .. })
+    let verbatim = match &existing {
+        Some(table) => exact_fields(table),
+        None => Vec::new(),
     };
-    let verbatim: Vec<_> = existing
-        .iter()
-        .flat_map(|table| table.fields())
-        .filter(is_exact)
-        .map(|field| field.name.clone())
-        .collect();
-    let (shapes, threads) = (changes.txn.shape_ids()?, changes.env.budget.threads());
-    let mut rows = FileRows::open_for(paths, options, &declared, changes.env)?;
-    let layouts = rows.layouts.clone();
+
+    let shapes = changes.txn.shape_ids()?;
+    let threads = changes.env.budget.threads();
+    let mut rows = FileRows::open_for_table(paths, options, &declared, changes.env)?;
+    let layouts = rows.layouts();
     let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim, &layouts);
 
-    let (mut parsed, mut raw) = parallel_map_beside(read_wave(&mut rows)?, threads, encode, || {
-        read_wave(&mut rows)
-    });
+    // A new table's key may take its type from the first wave, so that is encoded first.
+    let first_wave = read_wave(&mut rows)?;
+    let (mut encoded, mut next_wave) =
+        parallel_map_beside(first_wave, threads, encode, || read_wave(&mut rows));
     let table = match existing {
         Some(table) => table,
-        None => create_table(changes, name, key, &rows, &parsed)?,
+        None => create_table(changes, name, key, &rows, &encoded)?,
     };
-    let mut loader = Loader::new(
-        Writer::new(changes, &table)?.for_import(),
-        rows.referee.clone(),
-    );
-    while !parsed.is_empty() {
-        // A fault further on in the file must not hide one in the rows before it.
-        let wave = raw.or_else(|error| loader.load(&parsed).and(Err(error)))?;
-        let (next, outcome) = parallel_map_beside(wave, threads, encode, || {
-            loader.load(&parsed).map(|()| read_wave(&mut rows))
-        });
-        (parsed, raw) = (next, outcome?);
+
+    let writer = Writer::new(changes, &table)?.for_import();
+    let mut loader = Loader::new(writer, rows.error_handler());
+    while !encoded.is_empty() {
+        let wave = match next_wave {
+            Ok(wave) => wave,
+            Err(error) => {
+                // A fault further on in the file must not hide one in the rows before it.
+                loader.load(&encoded)?;
+                return Err(error);
+            }
+        };
+        // A failure to write ends the import at once. A failure to read waits for its turn.
+        let write_and_read = || -> Result<Result<Vec<RawChunk>>> {
+            loader.load(&encoded)?;
+            Ok(read_wave(&mut rows))
+        };
+        let (newly_encoded, outcome) = parallel_map_beside(wave, threads, encode, write_and_read);
+        next_wave = outcome?;
+        encoded = newly_encoded;
     }
     loader.finish()
 }
 
-fn column_type(key_type: KeyType) -> ColumnType {
-    if key_type == KeyType::Int {
-        ColumnType::Int
-    } else {
-        ColumnType::String
-    }
-}
-
-fn declared_columns(table: &Table) -> Vec<(String, Option<ColumnType>)> {
-    let key = table
-        .key
-        .iter()
-        .map(|column| (column.name.clone(), Some(column_type(column.key_type))));
-    key.chain(table.live_fields().map(|(_, field)| {
-        (
-            field.name.clone(),
-            Some(ColumnType::of_field(field.field_type)),
-        )
-    }))
-    .collect()
-}
-
+/// An import into a table that exists may leave the key out, or repeat it.
 fn check_key(table: &Table, key: &[KeyRequest]) -> Result<()> {
-    let agrees = |(KeyRequest { name, key_type }, column): (&KeyRequest, &KeyColumn)| {
-        *name == column.name && key_type.is_none_or(|it| it == column.key_type)
-    };
-    if key.is_empty() || (key.len() == table.key.len() && key.iter().zip(&table.key).all(agrees)) {
+    let mut pairs = key.iter().zip(&table.key);
+    let is_same =
+        key.len() == table.key.len() && pairs.all(|(request, column)| request.agrees_with(column));
+    if key.is_empty() || is_same {
         return Ok(());
     }
-    Err(err!(
-        Static,
-        "the table `{}` exists, with another key",
-        table.name
-    )
-    .with_help(format!(
-        "it was made by `{}`; leave the key out",
-        table.to_sql()
-    )))
+
+    let help = format!("it was made by `{}`; leave the key out", table.to_sql());
+    let name = &table.name;
+    Err(err!(Static, "the table `{name}` exists, with another key").with_help(help))
 }
 
-/// A key column without a type takes that of its CSV column, or of its first value.
+fn declared_columns(table: &Table) -> Vec<DeclaredColumn> {
+    let key = table.key.iter().map(|column| DeclaredColumn {
+        name: column.name.clone(),
+        column_type: Some(ColumnType::of_key(column.key_type)),
+    });
+    let fields = table.live_fields().map(|(_, field)| DeclaredColumn {
+        name: field.name.clone(),
+        column_type: Some(ColumnType::of_field(field.field_type)),
+    });
+    key.chain(fields).collect()
+}
+
+/// The names of the fields whose digits must arrive without passing through a float.
+fn exact_fields(table: &Table) -> Vec<String> {
+    table
+        .fields()
+        .iter()
+        .filter(|field| matches!(field.field_type, FieldType::Numeric { .. }))
+        .map(|field| field.name.clone())
+        .collect()
+}
+
 fn create_table(
     changes: &mut Changes,
     name: &str,
     key: &[KeyRequest],
     rows: &FileRows,
-    wave: &[Chunk],
+    first_wave: &[Chunk],
 ) -> Result<Arc<Table>> {
+    // The wave's documents can be read only once their shapes are stored.
     changes.txn.store_shapes()?;
-    let found_type = |name: &str| {
-        let documents = wave
-            .iter()
-            .flat_map(Chunk::documents)
-            .filter_map(|(_, document)| Datum::stored(document.ok()?, changes.txn).ok());
-        let first = documents
-            .filter_map(|row| row.get(name).ok()?)
-            .find(|value| !value.is_null());
-        let is_int = rows.column_type(name).map_or(
-            first.is_some_and(|value| value.as_number().is_some()),
-            |it| it == ColumnType::Int,
-        );
-        if is_int {
-            KeyType::Int
-        } else {
-            KeyType::String
-        }
-    };
+
     let mut columns: Vec<KeyColumn> = Vec::new();
-    for KeyRequest { name, key_type } in key {
-        if columns.iter().any(|column| column.name == *name) {
-            return Err(err!(Static, "the key names `{name}` twice"));
+    for request in key {
+        if columns.iter().any(|column| column.name == request.name) {
+            return Err(err!(Static, "the key names `{}` twice", request.name));
         }
-        columns.push(KeyColumn::new(
-            name,
-            key_type.unwrap_or_else(|| found_type(name)),
-        ));
+        let key_type = match request.key_type {
+            Some(key_type) => key_type,
+            None => infer_key_type(&request.name, rows, first_wave, changes.txn),
+        };
+        columns.push(KeyColumn::new(&request.name, key_type));
     }
     changes.create_table(Table::new(name, columns))
 }
 
-struct Loader<'c, 't> {
-    writer: Writer<'c, 't>,
-    referee: Referee,
-    /// False where the order of writing shows: in generated values, or in which of two clashing rows is refused.
-    may_sort: bool,
-    /// Once rows have come out of order, all later ones go here.
-    sorter: Option<Sorter>,
-    was_empty: bool,
-    written: u64,
-    replaced: u64,
-}
-
-impl<'c, 't> Loader<'c, 't> {
-    fn new(writer: Writer<'c, 't>, referee: Referee) -> Self {
-        let table = writer.table();
-        let may_sort = table.is_keyed()
-            && table.key.iter().all(|column| column.fill.is_none())
-            && table
-                .fields()
-                .iter()
-                .all(|field| !matches!(field.fill, Some(Fill::Sequence(_))))
-            && table.indexes.iter().all(|index| !index.is_unique);
-        Self {
-            was_empty: writer.highest_key().is_empty(),
-            writer,
-            referee,
-            may_sort,
-            sorter: None,
-            written: 0,
-            replaced: 0,
-        }
-    }
-
-    fn find_key(&self, document: &[u8], key: &mut Vec<u8>) -> Result<()> {
-        key.clear();
-        self.writer
-            .table()
-            .push_key_of(&Datum::stored(document, self.writer.changes.txn)?, key)
-    }
-
-    fn ascends(&self, wave: &[Chunk]) -> bool {
-        let (mut last, mut key) = (self.writer.highest_key().to_vec(), Vec::new());
-        wave.iter()
-            .flat_map(Chunk::documents)
-            .filter_map(|(_, document)| document.ok())
-            .all(|document| {
-                let is_higher = self.find_key(document, &mut key).is_ok() && key > last;
-                std::mem::swap(&mut key, &mut last);
-                is_higher
-            })
-    }
-
-    fn load(&mut self, wave: &[Chunk]) -> Result<()> {
-        self.writer.changes.txn.store_shapes()?;
-        if self.may_sort && self.sorter.is_none() && !self.ascends(wave) {
-            self.sorter = Some(Sorter::new(self.writer.changes.env.budget));
-        }
-        let mut key = Vec::new();
-        for (place, document) in wave.iter().flat_map(Chunk::documents) {
-            let loaded =
-                document
-                    .map_err(Error::clone)
-                    .and_then(|document| match self.sorter.is_some() {
-                        true => self.set_aside(place, document, &mut key),
-                        false => self.write(document),
-                    });
-            loaded.or_else(|error| self.referee.reject(place, error))?;
-        }
-        Ok(())
-    }
-
-    fn set_aside(&mut self, place: Place, document: &[u8], key: &mut Vec<u8>) -> Result<()> {
-        self.find_key(document, key)?;
-        let parts = [
-            &place.file.to_le_bytes()[..],
-            &place.line.to_le_bytes(),
-            document,
-        ];
-        self.sorter
-            .as_mut()
-            .map_or(Ok(()), |sorter| sorter.push(key, &parts))
-    }
-
-    fn write(&mut self, document: &[u8]) -> Result<()> {
-        self.replaced +=
-            u64::from(self.writer.insert(document, OnConflict::Replace)? == Outcome::Replaced);
-        self.written += 1;
-        Ok(())
-    }
-
-    fn finish(mut self) -> Result<u64> {
-        let monitor = &self.writer.changes.env.monitor;
-        if let Some(sorter) = self.sorter.take() {
-            let (total, mut rows, mut done) = (sorter.len(), sorter.finish()?, 0);
-            while let Some((file, rest)) = rows
-                .advance()?
-                .and_then(|row| row.value.split_first_chunk())
-            {
-                monitor.tick("writing", done, Some(total))?;
-                done += 1;
-                let (line, document) = rest.split_first_chunk().unwrap_or((&[0; 8], rest));
-                let place = Place {
-                    file: u32::from_le_bytes(*file),
-                    line: u64::from_le_bytes(*line),
-                };
-                self.write(document)
-                    .or_else(|error| self.referee.reject(place, error))?;
-            }
-        }
-        if self.replaced > 0 {
-            let cause = if self.was_empty {
-                "the input repeats a key"
-            } else {
-                "the table or the input already had the key"
-            };
-            monitor.note(format!(
-                "replaced {}, because {cause}",
-                counted(self.replaced, "row")
-            ));
-        }
-        self.writer.finish().map(|()| self.written)
+/// A key column takes the type of the column of cells that has its name, or else that of its first
+/// value that is not null.
+fn infer_key_type(name: &str, rows: &FileRows, first_wave: &[Chunk], txn: &Txn) -> KeyType {
+    let is_int = match rows.column_type(name) {
+        Some(column_type) => column_type == ColumnType::Int,
+        // Rows that cannot be read are passed over here, and reported when they are loaded.
+        None => good_documents(first_wave)
+            .filter_map(|document| Datum::stored(document, txn).ok())
+            .filter_map(|row| row.get(name).ok().flatten())
+            .find(|value| !value.is_null())
+            .is_some_and(|value| value.as_number().is_some()),
+    };
+    if is_int {
+        KeyType::Int
+    } else {
+        KeyType::String
     }
 }

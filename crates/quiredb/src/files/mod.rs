@@ -1,42 +1,48 @@
 //! Data files, in and out. Everything here streams.
 //!
-//! A file is read in layers: `source` opens and decompresses it, `decode` makes it UTF-8, `window` buffers it and
-//! counts lines, and `json` or `csv` cuts it into rows. What can be worked out is, with a note if it was a guess.
-//! What is in real doubt is refused, with the option that settles it.
+//! Each file format implements the trait in `format`, and has a line in the table in `formats`.
+//! The rest of this folder serves all formats alike.
+//!
+//! ```text
+//! reading:  source -> input -> a format's reader -> rows -> a query
+//!                                                        -> chunks -> import -> loader -> a table
+//! writing:  a query -> export -> a format's writer -> destination
+//! ```
+//!
+//! A text format gets its file through `compression`, then `decode`, which makes it UTF-8, and then
+//! `window`, which buffers it and counts lines. If its cells have no types of their own, as in CSV,
+//! `columns` infers them.
+//!
+//! What can be worked out about a file is, with a note if it was a guess. What is in real doubt is
+//! refused, with the option that settles it.
 
 mod chunks;
-mod csv;
+mod column_type;
+mod columns;
+mod compression;
 mod decode;
 mod destination;
 mod export;
+mod file_options;
+mod format;
+mod formats;
 mod formulas;
 mod import;
-mod json;
+mod input;
+mod loader;
 mod options;
+mod public_format;
+mod raw_row;
+mod row_errors;
 mod rows;
 mod source;
-mod tabular;
 mod window;
 
 pub(crate) use decode::Decoded;
 pub(crate) use destination::Destination;
 pub(crate) use export::Exporter;
+pub(crate) use file_options::FileOptions;
 pub(crate) use import::{KeyRequest, import};
-pub(crate) use options::FileOptions;
-pub use options::Format;
+pub use public_format::Format;
 pub(crate) use rows::FileRows;
 pub(crate) use window::Window;
-
-use crate::common::error::{Result, err};
-use crate::table::StatementEnv;
-
-fn check_access(env: &StatementEnv) -> Result<()> {
-    if env.allows_files {
-        Ok(())
-    } else {
-        Err(err!(
-            Static,
-            "this connection was opened without file access"
-        ))
-    }
-}

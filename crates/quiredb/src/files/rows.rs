@@ -1,367 +1,239 @@
 //! The rows of some files, one after another, each with the place that it came from.
+//!
+//! Opening makes the first pass over all the files, so most faults show before the first row.
+//! After that, one file at a time is open.
 
+use std::mem;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::csv::{self, Cells, ColumnType, Declared, Layout, Sheet, Survey, Types};
-use super::json::{self, JsonValues};
-use super::options::read_extensions;
-use super::source::{Source, Spooled, Stream};
-use super::{FileOptions, Format, Window, check_access};
-use crate::common::error::{Error, Result, counted, err};
+use super::column_type::ColumnType;
+use super::columns::{Columns, DeclaredColumn, Layout, Survey};
+use super::file_options::FileOptions;
+use super::format::{Direction, FoundRow, InspectedFile, RowReader};
+use super::formats;
+use super::input::{ByteCounter, Input};
+use super::options::FormatOptions;
+use super::raw_row::{Place, RawRow, parse_json};
+use super::row_errors::{FileLabel, RowErrorHandler};
+use super::source::{Source, check_access};
+use crate::common::error::{Result, counted};
 use crate::common::monitor::Monitor;
 use crate::storage::datum::{Datum, Owned, TreeSink};
 use crate::table::StatementEnv;
 
-const SAMPLE_BYTES: usize = 64 << 10;
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Place {
-    pub file: u32,
-    pub line: u64,
+/// A file between its two passes.
+struct WaitingFile {
+    index: u32,
+    source: Source,
+    inspected: Box<dyn InspectedFile>,
 }
 
-/// A row that has been cut from its file, but not parsed.
-pub(super) enum RawRow<'r> {
-    Json(&'r [u8]),
-    Cells(&'r Cells, &'r Layout),
-    Bad(Error),
-}
-
-/// Says where a bad row is, and whether it ends the reading.
-#[derive(Clone)]
-pub(super) struct Referee {
-    names: Arc<[String]>,
-    skips_errors: bool,
-    monitor: Monitor,
-}
-
-impl Referee {
-    fn locate(&self, place: Place, error: Error) -> Error {
-        error.within(format_args!(
-            "{}, line {}",
-            self.names[place.file as usize], place.line
-        ))
-    }
-
-    pub fn reject(&self, place: Place, error: Error) -> Result<()> {
-        match error.is_about_data() {
-            true if self.skips_errors => self
-                .monitor
-                .note(format!("skipped {}", self.locate(place, error).message())),
-            true => return Err(self.locate(place, error)),
-            false => return Err(error),
-        }
-        Ok(())
-    }
-}
-
-/// What is known of a file before its rows are read.
-enum Prepared {
-    /// With its text, if it is a pipe that has been looked into.
-    Json(Format, Option<Window<Stream>>),
-    Csv(Sheet, Option<Spooled>),
-}
-
-enum Reader {
-    Lines(Window<Stream>),
-    Values(JsonValues),
-    Csv(Box<csv::Rows>),
+struct OpenFile {
+    index: u32,
+    reader: Box<dyn RowReader>,
 }
 
 pub(crate) struct FileRows {
-    options: FileOptions,
-    waiting: std::vec::IntoIter<(Source, Prepared)>,
-    reader: Option<Reader>,
-    types: Types,
-    /// One for each file. That of a JSON file is empty.
-    pub(super) layouts: Arc<[Layout]>,
-    file: u32,
-    pub(super) referee: Referee,
-    bytes_read: Arc<AtomicU64>,
+    options: FormatOptions,
+    monitor: Monitor,
+    errors: RowErrorHandler,
+    waiting: std::vec::IntoIter<WaitingFile>,
+    open: Option<OpenFile>,
+    columns: Columns,
+    /// One for each file. It is empty unless the file's rows are cells.
+    layouts: Arc<[Layout]>,
+    bytes_read: ByteCounter,
+    /// None if there is a pipe among the files.
     total_bytes: Option<u64>,
-    unescaped: u64,
+    /// How many cells have lost the `'` that guards a formula.
+    unescaped_cells: u64,
+    /// Kept from row to row for its buffers.
     sink: TreeSink,
 }
 
 impl FileRows {
     /// `paths` is a path or a pattern, or an array of them.
     pub fn open(paths: &Datum<'_>, options: FileOptions, env: &StatementEnv) -> Result<Self> {
-        Self::open_for(paths, options, &[], env)
+        Self::open_for_table(paths, options, &[], env)
     }
 
-    pub(super) fn open_for(
+    /// Opens files whose rows are meant for a table that has the columns `declared`.
+    pub(super) fn open_for_table(
         paths: &Datum<'_>,
         options: FileOptions,
-        declared: &Declared,
+        declared: &[DeclaredColumn],
         env: &StatementEnv,
     ) -> Result<Self> {
         check_access(env)?;
         let sources = Source::find_all(paths)?;
-        if sources.iter().any(|source| source.size_bytes.is_none()) {
+        if sources.iter().any(Source::is_pipe) {
             env.used_pipe.get_or_init(|| ());
         }
-        let (mut survey, mut prepared) = (Survey::default(), Vec::new());
-        for source in &sources {
-            prepared.push(prepare(
+        let total_bytes = sources.iter().map(|source| source.size_bytes).sum();
+
+        let mut survey = Survey::new(&options.for_format, declared);
+        let mut files = Vec::new();
+        let mut labels = Vec::new();
+        for (index, source) in (0..).zip(sources) {
+            let mut input = Input::first_pass(&source, &options.for_format, &env.monitor);
+            let format = match options.format {
+                Some(format) => format,
+                None => formats::detect(&mut input)?,
+            };
+            options.check_use(format, Direction::Reading)?;
+            let inspected = format.inspect(&mut input, &mut survey)?;
+
+            labels.push(FileLabel {
+                name: source.name.clone(),
+                position_unit: format.position_unit(),
+            });
+            files.push(WaitingFile {
+                index,
                 source,
-                &options,
-                declared,
-                &env.monitor,
-                &mut survey,
-            )?);
+                inspected,
+            });
         }
-        let types = survey.conclude(&options)?;
-        survey.notes.iter().for_each(|note| env.monitor.note(note));
-        let names = sources.iter().map(|source| source.name.clone()).collect();
-        let layout_of = |prepared: &Prepared| match prepared {
-            Prepared::Csv(sheet, _) => sheet.layout(&types, &options),
-            Prepared::Json(..) => Layout::default(),
+
+        let columns = survey.conclude(&env.monitor)?;
+        let options = options.for_format;
+        let layouts = files
+            .iter()
+            .map(|file| columns.layout(file.inspected.columns(), &options))
+            .collect();
+        let errors = RowErrorHandler {
+            files: labels.into(),
+            on_error: options.on_error,
+            monitor: env.monitor.clone(),
         };
         Ok(Self {
-            layouts: prepared.iter().map(layout_of).collect(),
-            referee: Referee {
-                names,
-                skips_errors: options.skips_errors,
-                monitor: env.monitor.clone(),
-            },
-            total_bytes: sources.iter().map(|source| source.size_bytes).sum(),
-            waiting: Vec::from_iter(sources.into_iter().zip(prepared)).into_iter(),
             options,
-            reader: None,
-            types,
-            file: 0,
-            bytes_read: Arc::default(),
-            unescaped: 0,
+            monitor: env.monitor.clone(),
+            errors,
+            waiting: files.into_iter(),
+            open: None,
+            columns,
+            layouts,
+            bytes_read: ByteCounter::default(),
+            total_bytes,
+            unescaped_cells: 0,
             sink: TreeSink::default(),
         })
     }
 
-    /// The type of a column of delimited text.
+    /// The type of a column of text cells, if the files have one of that name.
     pub(super) fn column_type(&self, name: &str) -> Option<ColumnType> {
-        self.types.of(name)
+        self.columns.type_of(name)
+    }
+
+    pub(super) fn layouts(&self) -> Arc<[Layout]> {
+        self.layouts.clone()
+    }
+
+    pub(super) fn error_handler(&self) -> RowErrorHandler {
+        self.errors.clone()
     }
 
     pub(super) fn report_progress(&self) -> Result<()> {
-        self.referee.monitor.report(
-            "reading",
-            self.bytes_read.load(Ordering::Relaxed),
-            self.total_bytes,
-        )
+        self.monitor
+            .report("reading", self.bytes_read.get(), self.total_bytes)
     }
 
+    /// The next row as a value, past any that are to be skipped.
     pub fn next_row(&mut self) -> Result<Option<Owned>> {
-        let mut sink = std::mem::take(&mut self.sink);
-        let mut parse = |place: Place, raw: RawRow<'_>| match raw {
-            RawRow::Bad(error) => (place, Err(error)),
-            RawRow::Cells(cells, layout) => (place, layout.build(cells.iter())),
-            RawRow::Json(text) => match (json::parse_row(text, &[], &mut sink), sink.take()) {
-                (Ok(()), row) => (place, Ok(row)),
-                (Err((error, lines)), _) => (
-                    Place {
-                        line: place.line + lines,
-                        ..place
-                    },
-                    Err(error),
-                ),
-            },
-        };
-        while let Some((place, row)) = self.with_next(&mut parse)? {
-            match row {
-                Ok(row) => {
+        let mut sink = mem::take(&mut self.sink);
+        loop {
+            let parsed = self.with_next(|mut place, row, layout| {
+                let value = to_value(row, layout, &mut sink, &mut place);
+                (place, value)
+            })?;
+            match parsed {
+                None => return Ok(None),
+                Some((_, Ok(value))) => {
                     self.sink = sink;
-                    return Ok(Some(row));
+                    return Ok(Some(value));
                 }
-                Err(error) => self.referee.reject(place, error)?,
+                Some((place, Err(error))) => self.errors.handle(place, error)?,
             }
         }
-        Ok(None)
     }
 
-    /// Hands the next row to `take`.
+    /// Lends the next row to `take`, with its file's layout. Returns None after the last file.
     #[inline]
     pub(super) fn with_next<T>(
         &mut self,
-        mut take: impl FnMut(Place, RawRow<'_>) -> T,
+        take: impl FnOnce(Place, RawRow<'_>, &Layout) -> T,
     ) -> Result<Option<T>> {
         loop {
-            let file = self.file.wrapping_sub(1);
-            let json = |(text, line): (&[u8], u64)| take(Place { file, line }, RawRow::Json(text));
-            let (found, line) = match &mut self.reader {
-                None => (Ok(None), 0),
-                Some(Reader::Lines(window)) => (
-                    json::next_line(window).map(|row| row.map(json)),
-                    window.line(),
-                ),
-                Some(Reader::Values(values)) => {
-                    (values.next().map(|row| row.map(json)), values.window.line())
-                }
-                Some(Reader::Csv(rows)) => {
-                    let layout = &self.layouts[file as usize];
-                    let delimited = |(cells, line): (Result<&Cells>, u64)| {
-                        if let Ok(cells) = cells {
-                            self.unescaped += cells
-                                .iter()
-                                .filter_map(|cell| layout.unescaped(cell))
-                                .count() as u64;
+            if let Some(open) = &mut self.open {
+                let file = open.index;
+                let error = match open.reader.next_row() {
+                    Ok(Some(FoundRow { position, row })) => {
+                        let layout = &self.layouts[file as usize];
+                        if let RawRow::Cells(cells) = row {
+                            self.unescaped_cells += layout.count_escaped(cells);
                         }
-                        take(
-                            Place { file, line },
-                            cells.map_or_else(RawRow::Bad, |cells| RawRow::Cells(cells, layout)),
-                        )
-                    };
-                    (rows.next_row().map(|row| row.map(delimited)), rows.line())
+                        return Ok(Some(take(Place { file, position }, row, layout)));
+                    }
+                    Ok(None) => None,
+                    Err(error) => Some(error),
+                };
+                if let Some(error) = error {
+                    let position = open.reader.position();
+                    return Err(self.errors.locate(Place { file, position }, error));
                 }
-            };
-            let found = found.map_err(|error| self.referee.locate(Place { file, line }, error))?;
-            if found.is_some() || !self.open_next()? {
-                return Ok(found);
+            }
+
+            if !self.open_next()? {
+                self.note_unescaped_cells();
+                return Ok(None);
             }
         }
     }
 
+    /// Returns false if no file is left.
     fn open_next(&mut self) -> Result<bool> {
-        self.reader = None;
-        let Some((source, prepared)) = self.waiting.next() else {
-            if let count @ 1.. = std::mem::take(&mut self.unescaped) {
-                let cells = counted(count, "cell");
-                self.referee
-                    .monitor
-                    .note(format!("took the `'` that guards a formula off {cells}; escape_formulas: false keeps it"));
-            }
+        self.open = None;
+        let Some(file) = self.waiting.next() else {
             return Ok(false);
         };
-        let open = || source.open(&self.options, &self.referee.monitor, &self.bytes_read);
-        self.reader = Some(match prepared {
-            Prepared::Json(format, window) => {
-                match (window.map_or_else(open, Ok)?, &self.options.path) {
-                    (window, None) if format == Format::JsonLines => Reader::Lines(window),
-                    (window, path) => Reader::Values(JsonValues::new(window, path.clone())),
-                }
-            }
-            Prepared::Csv(sheet, spooled) => Reader::Csv(
-                sheet
-                    .rows(spooled.as_ref().map_or_else(open, Spooled::open)?)
-                    .into(),
-            ),
+
+        let bytes_read = self.bytes_read.clone();
+        let mut input = Input::second_pass(&file.source, &self.options, &self.monitor, bytes_read);
+        self.open = Some(OpenFile {
+            index: file.index,
+            reader: file.inspected.into_reader(&mut input)?,
         });
-        self.file += 1;
         Ok(true)
+    }
+
+    fn note_unescaped_cells(&mut self) {
+        // The end may be reached again, and is told only once.
+        let count = mem::take(&mut self.unescaped_cells);
+        if count > 0 {
+            self.monitor.note(format!(
+                "took the `'` that guards a formula off {}; escape_formulas: false keeps it",
+                counted(count, "cell")
+            ));
+        }
     }
 }
 
-/// Finds a file's format and, for delimited text, surveys its columns.
-fn prepare(
-    source: &Source,
-    options: &FileOptions,
-    declared: &Declared,
-    monitor: &Monitor,
-    survey: &mut Survey,
-) -> Result<Prepared> {
-    let (is_pipe, bytes_read) = (source.size_bytes.is_none(), Arc::default());
-    // A file is opened again for its rows, and a guess at its encoding is noted then.
-    let mut window = source.open(
-        options,
-        &if is_pipe {
-            monitor.clone()
-        } else {
-            Monitor::default()
-        },
-        &bytes_read,
-    )?;
-    let format = match (options.format, read_extensions(&source.path).0) {
-        (None, Some(Format::JsonLines)) => window.look_ahead(SAMPLE_BYTES).map(|_| {
-            if is_indented(&window) {
-                Format::Json
-            } else {
-                Format::JsonLines
-            }
-        }),
-        (Some(format), _) | (None, Some(format)) => Ok(format),
-        (None, None) => format_by_content(&mut window),
-    };
-    let format = format.map_err(|error| error.within(&source.name))?;
-    options.check_use(format, true)?;
-    let usual_delimiter = match format {
-        Format::Json | Format::JsonLines => {
-            return Ok(Prepared::Json(format, is_pipe.then_some(window)));
+#[inline]
+fn to_value(
+    row: RawRow<'_>,
+    layout: &Layout,
+    sink: &mut TreeSink,
+    place: &mut Place,
+) -> Result<Owned> {
+    match row {
+        RawRow::Json(text) => {
+            let outcome = parse_json(text, &[], sink, place);
+            // Taking also clears away what a bad row has left in the sink.
+            let value = sink.take();
+            outcome?;
+            Ok(value)
         }
-        Format::Markdown => {
-            return Err(err!(
-                Input,
-                "{}: Markdown can be written, but not read",
-                source.name
-            ));
-        }
-        Format::Csv => b',',
-        Format::Tsv => b'\t',
-    };
-    let (spooled, window) = match is_pipe {
-        true => Spooled::new(window, monitor)
-            .and_then(|spooled| spooled.open().map(|window| (Some(spooled), window)))?,
-        false => (None, window),
-    };
-    let tick = || {
-        monitor.report(
-            "surveying",
-            bytes_read.load(Ordering::Relaxed),
-            source.size_bytes,
-        )
-    };
-    Ok(Prepared::Csv(
-        survey.add(
-            &source.name,
-            window,
-            usual_delimiter,
-            options,
-            declared,
-            tick,
-        )?,
-        spooled,
-    ))
-}
-
-/// JSON that is laid out over several lines, whatever its file is called.
-fn is_indented(window: &Window<Stream>) -> bool {
-    let mut lines = window
-        .bytes()
-        .trim_ascii_start()
-        .split(|byte| *byte == b'\n');
-    matches!(lines.next().map(<[u8]>::trim_ascii), Some(b"["))
-        || matches!(
-            window.bytes(),
-            [b'{', b'\n', b' ' | b'\t', ..] | [b'{', b'\r', b'\n', b' ' | b'\t', ..]
-        )
-}
-
-fn format_by_content(window: &mut Window<Stream>) -> Result<Format> {
-    window.look_ahead(SAMPLE_BYTES)?;
-    let mut lines = window
-        .bytes()
-        .split(|byte| matches!(byte, b'\n' | b'\r'))
-        .filter(|line| !line.trim_ascii().is_empty());
-    let (first, second) = (lines.next().unwrap_or(b"{").trim_ascii(), lines.next());
-    let is_value = |line: &[u8]| Owned::parse_json(line).is_ok();
-    // A header such as `[id],[name]` starts as an array does.
-    let opens_json = match first {
-        [b'[', rest @ ..] => {
-            !rest.first().is_some_and(u8::is_ascii_alphabetic)
-                || [&b"true"[..], b"false", b"null"]
-                    .iter()
-                    .any(|word| rest.starts_with(word))
-        }
-        other => other.starts_with(b"{"),
-    };
-    Ok(match second {
-        _ if !opens_json => Format::Csv,
-        Some(second) if is_value(first) && (is_value(second) || second.len() > 1) => {
-            Format::JsonLines
-        }
-        Some(second)
-            if first.starts_with(b"{\"") && second.starts_with(b"{") && is_value(second) =>
-        {
-            Format::JsonLines
-        }
-        _ => Format::Json,
-    })
+        RawRow::Cells(cells) => layout.build(cells.iter()),
+        RawRow::Parsed(value) => value,
+    }
 }

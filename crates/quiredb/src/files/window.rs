@@ -1,6 +1,11 @@
 //! A sliding view of a text, which knows the line that it is at.
+//!
+//! A parser looks ahead by offsets from the start of the view, which grows as far as it looks.
+//! Once it knows where a row ends, it consumes the row, and the view starts after that. So a row
+//! is always one slice, and memory is bounded by the longest row.
 
-use std::io::{ErrorKind, Read};
+use std::io::{self, Read};
+use std::mem;
 
 use crate::common::error::{Error, Result, err, reason};
 use crate::common::limits;
@@ -10,11 +15,16 @@ const READ_BYTES: usize = 256 << 10;
 const LONGEST_ROW_BYTES: usize = 4 * limits::VALUE_BYTES;
 pub(super) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
 
+/// Bytes from a file or a pipe, through any number of decoders.
+pub(super) type Stream = Box<dyn Read + Send + Sync>;
+
 pub(crate) struct Window<R> {
     reader: R,
+    /// The view is `buffer[start..end]`.
     buffer: Vec<u8>,
     start: usize,
     end: usize,
+    /// The number of the line in which the view starts.
     line: u64,
     /// Whether the last byte consumed was a CR, so that an LF would belong to it.
     is_after_return: bool,
@@ -64,34 +74,34 @@ impl<R: Read> Window<R> {
 
     /// Reads more. Returns false at the end of the text.
     pub fn extend(&mut self) -> Result<bool> {
-        if self.end - self.start > self.longest_row_bytes {
-            return Err(err!(Limit, "a row may take at most 64 MiB, and the one that starts here takes more")
-                .with_help("if a JSON object holds the rows, name its member with the option `path`; else look for a quote that is never closed"));
+        if self.bytes().len() > self.longest_row_bytes {
+            return Err(row_too_long());
         }
+
+        // The bytes that have been consumed make room for new ones.
         if self.start > 0 {
             self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
+            self.end -= self.start;
+            self.start = 0;
         }
-        self.buffer
-            .resize(self.buffer.len().max(self.end + READ_BYTES), 0);
+        let room = self.end..self.end + READ_BYTES;
+        if self.buffer.len() < room.end {
+            self.buffer.resize(room.end, 0);
+        }
+
         loop {
-            match self
-                .reader
-                .read(&mut self.buffer[self.end..self.end + READ_BYTES])
-            {
+            match self.reader.read(&mut self.buffer[room.clone()]) {
                 Ok(count) => {
                     self.end += count;
                     return Ok(count > 0);
                 }
-                Err(cause) if cause.kind() == ErrorKind::Interrupted => {}
-                Err(cause) => {
-                    return Err(cause.downcast().unwrap_or_else(|cause| unreadable(&cause)));
-                }
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => return Err(read_failed(cause)),
             }
         }
     }
 
-    /// Reads until `size_bytes` are in view or the text ends. Returns whether all of the text is.
+    /// Reads until `size_bytes` are in view. Returns true if the text ends before that.
     pub fn look_ahead(&mut self, size_bytes: usize) -> Result<bool> {
         while self.bytes().len() < size_bytes {
             if !self.extend()? {
@@ -104,8 +114,8 @@ impl<R: Read> Window<R> {
     /// The byte at `offset`, or None past the end of the text.
     #[inline]
     pub fn byte(&mut self, offset: usize) -> Result<Option<u8>> {
-        self.look_ahead(offset + 1)
-            .map(|_| self.bytes().get(offset).copied())
+        self.look_ahead(offset + 1)?;
+        Ok(self.bytes().get(offset).copied())
     }
 
     /// The first offset from `from` that `search` finds, or else the end of the text.
@@ -126,23 +136,26 @@ impl<R: Read> Window<R> {
         }
     }
 
-    /// Moves past `count` bytes, and returns them.
+    /// Moves past `count` bytes, which must be in view, and returns them.
     #[inline]
     pub fn consume(&mut self, count: usize) -> &[u8] {
+        debug_assert!(count <= self.bytes().len());
         let taken = &self.buffer[self.start..self.start + count];
-        let follows_return = |at: usize| {
-            if at == 0 {
-                self.is_after_return
-            } else {
-                taken[at - 1] == b'\r'
+
+        for at in memchr::memchr2_iter(b'\n', b'\r', taken) {
+            let follows_return = match at {
+                0 => self.is_after_return,
+                _ => taken[at - 1] == b'\r',
+            };
+            // CR LF is one line ending, which is counted at the CR.
+            if taken[at] == b'\r' || !follows_return {
+                self.line += 1;
             }
-        };
-        let breaks = memchr::memchr2_iter(b'\n', b'\r', taken)
-            .filter(|at| taken[*at] == b'\r' || !follows_return(*at));
-        self.line += breaks.count() as u64;
-        self.is_after_return = taken
-            .last()
-            .map_or(self.is_after_return, |last| *last == b'\r');
+        }
+        if let Some(last) = taken.last() {
+            self.is_after_return = *last == b'\r';
+        }
+
         self.start += count;
         taken
     }
@@ -150,12 +163,16 @@ impl<R: Read> Window<R> {
     /// Moves past a line and all of its ending. Returns whether there was one.
     pub fn skip_line(&mut self) -> Result<bool> {
         let had_line = self.next_line()?.is_some();
-        self.finish_line_ending().map(|()| had_line)
+        self.finish_line_ending()?;
+        Ok(had_line)
     }
 
+    /// Moves past the LF of a CR LF. That is put off until the next line is wanted, so that a line
+    /// from a live pipe never waits for the byte after it.
     #[inline]
     fn finish_line_ending(&mut self) -> Result<()> {
-        if std::mem::take(&mut self.is_after_return) && self.byte(0)? == Some(b'\n') {
+        let is_after_return = mem::take(&mut self.is_after_return);
+        if is_after_return && self.byte(0)? == Some(b'\n') {
             self.start += 1;
         }
         Ok(())
@@ -167,25 +184,76 @@ impl<R: Read> Window<R> {
         self.finish_line_ending()?;
         let length = self.find(0, |bytes| memchr::memchr2(b'\n', b'\r', bytes))?;
         let ending = self.bytes().get(length).copied();
-        let (text, number) = (&self.buffer[self.start..self.start + length], self.line);
-        self.start += length + usize::from(ending.is_some());
-        self.line += u64::from(ending.is_some());
-        self.is_after_return = ending == Some(b'\r');
-        // Files that were joined end to end have a mark where each began.
-        let text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
-        Ok((length > 0 || ending.is_some()).then_some(Line {
-            text,
-            number,
+        if length == 0 && ending.is_none() {
+            return Ok(None);
+        }
+
+        let text = &self.buffer[self.start..self.start + length];
+        let line = Line {
+            // Files that were joined end to end have a mark where each began.
+            text: text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text),
+            number: self.line,
             is_terminated: ending.is_some(),
-        }))
+        };
+
+        self.start += length;
+        if line.is_terminated {
+            self.start += 1;
+            self.line += 1;
+        }
+        self.is_after_return = ending == Some(b'\r');
+        Ok(Some(line))
     }
 }
 
-fn unreadable(cause: &std::io::Error) -> Error {
+fn row_too_long() -> Error {
+    err!(
+        Limit,
+        "a row may take at most 64 MiB, and the one that starts here takes more"
+    )
+    .with_help(
+        "if a JSON object holds the rows, name its member with the option `path`; \
+         else look for a quote that is never closed",
+    )
+}
+
+fn read_failed(cause: io::Error) -> Error {
+    // A reader may carry one of our own errors, such as an interrupt.
+    let cause = match cause.downcast::<Error>() {
+        Ok(error) => return error,
+        Err(cause) => cause,
+    };
+
     let error = match cause.raw_os_error() {
-        Some(_) => err!(Input, "the file cannot be read: {}", reason(cause)),
+        Some(_) => err!(Input, "the file cannot be read: {}", reason(&cause)),
         // It comes from a decompressor, or from a reader that the caller gave.
         None => err!(Input, "the file is damaged or cannot be read: {cause}"),
     };
-    error.caused_by(cause)
+    error.caused_by(&cause)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_ending_ends_a_line() {
+        let mut window = Window::new("a\r\n\u{FEFF}b\rc\n\nd".as_bytes());
+        for (number, text) in (1..).zip(["a", "b", "c", "", "d"]) {
+            let line = window.next_line().unwrap().unwrap();
+            assert_eq!(line.text, text.as_bytes());
+            assert_eq!(line.number, number);
+            assert_eq!(line.is_terminated, text != "d");
+        }
+        assert!(window.next_line().unwrap().is_none());
+    }
+
+    #[test]
+    fn an_ending_that_is_consumed_in_halves_counts_once() {
+        let mut window = Window::new(&b"a\r\nb\n"[..]);
+        assert!(window.look_ahead(100).unwrap());
+        window.consume(2);
+        window.consume(2);
+        assert_eq!(window.line(), 2);
+    }
 }

@@ -1,0 +1,367 @@
+//! What a column's cells say about its type, its decimal mark and its order of day and month.
+//!
+//! Each cell can rule types out, and can prove a spelling. `1,5` is a number only with a decimal
+//! comma, so it proves that mark. `1,500` is a number with either mark, and a different one with
+//! each, so it is ambiguous. A column with an ambiguous cell and no proof is refused.
+
+use super::convert::Converter;
+use super::dates::{DateOrder, WrittenDate};
+use super::numbers::{SAFE_FLOAT_DIGITS, WrittenNumber, is_digits};
+use crate::common::error::{Error, Result, err};
+use crate::files::column_type::DecimalMark::{Comma, Point};
+use crate::files::column_type::{ColumnType, DecimalMark};
+use crate::files::options::FormatOptions;
+
+/// What a column's cells say when they are read with one decimal mark.
+#[derive(Clone, Copy, Default)]
+struct NumberEvidence {
+    rules_out_int: bool,
+    rules_out_float: bool,
+    is_grouped: bool,
+    /// Some cell has this mark, and is no number with the other.
+    is_proved: bool,
+}
+
+impl NumberEvidence {
+    /// `number` is a cell as read with this mark, and `other` the same cell with the other mark.
+    fn add(&mut self, number: Option<&WrittenNumber<'_>>, other: Option<&WrittenNumber<'_>>) {
+        let Some(number) = number else {
+            self.rules_out_int = true;
+            self.rules_out_float = true;
+            return;
+        };
+        // These two tests parse the number, so they are not made once the answer is known.
+        self.rules_out_int = self.rules_out_int || !number.fits_int();
+        self.rules_out_float = self.rules_out_float || !number.fits_float();
+        self.is_grouped |= number.is_grouped;
+        self.is_proved |= number.has_mark && other.is_none();
+    }
+
+    /// The narrowest type of number that holds every cell.
+    fn column_type(self) -> Option<ColumnType> {
+        if !self.rules_out_int {
+            Some(ColumnType::Int)
+        } else if !self.rules_out_float {
+            Some(ColumnType::Float)
+        } else {
+            None
+        }
+    }
+
+    fn is_numeric(self) -> bool {
+        self.column_type().is_some()
+    }
+}
+
+/// Which of the delimiters that hint at a decimal mark the files have.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Delimiters {
+    pub has_comma: bool,
+    pub has_semicolon: bool,
+}
+
+/// What the files as a whole say of the decimal mark, for a column that cannot tell by itself.
+#[derive(Clone, Copy)]
+pub(super) struct LocaleHints {
+    delimiters: Delimiters,
+    /// The mark that some column of numbers proves, unless another proves the other.
+    proved_mark: Option<DecimalMark>,
+}
+
+impl LocaleHints {
+    pub fn new<'e>(delimiters: Delimiters, columns: impl Iterator<Item = &'e Evidence>) -> Self {
+        let mut proves_point = false;
+        let mut proves_comma = false;
+        for column in columns {
+            proves_point |= column.point.is_proved && column.point.is_numeric();
+            proves_comma |= column.comma.is_proved && column.comma.is_numeric();
+        }
+
+        // Where commas separate cells, a quoted `1,5` is more likely a list than a number.
+        let proved_mark = match (proves_point, proves_comma && !delimiters.has_comma) {
+            (true, false) => Some(Point),
+            (false, true) => Some(Comma),
+            (true, true) | (false, false) => None,
+        };
+        Self {
+            delimiters,
+            proved_mark,
+        }
+    }
+}
+
+/// A cell that could be read in two ways.
+struct AmbiguousCell {
+    text: String,
+    place: String,
+}
+
+#[derive(Default)]
+pub(super) struct Evidence {
+    rules_out_bool: bool,
+    /// Some cell has an exponent, or more than zeros after a point or a comma.
+    has_fraction: bool,
+    point: NumberEvidence,
+    comma: NumberEvidence,
+    proves_day_first: bool,
+    proves_month_first: bool,
+    first_ambiguous: Option<AmbiguousCell>,
+}
+
+impl Evidence {
+    /// `cell` is trimmed and not empty. `place` says where it is, if that is needed for a message.
+    pub fn add(&mut self, cell: &str, declared: Option<ColumnType>, place: impl Fn() -> String) {
+        debug_assert!(!cell.is_empty());
+        let is_ambiguous = match declared {
+            Some(ColumnType::String | ColumnType::Bool | ColumnType::Json) => false,
+            Some(ColumnType::Time(_)) => self.add_date(cell),
+            None if self.is_surely_text() => false,
+            None | Some(ColumnType::Int | ColumnType::Float | ColumnType::Decimal) => {
+                self.add_number(cell)
+            }
+        };
+
+        if is_ambiguous && self.first_ambiguous.is_none() {
+            self.first_ambiguous = Some(AmbiguousCell {
+                text: cell.to_owned(),
+                place: place(),
+            });
+        }
+    }
+
+    fn is_surely_text(&self) -> bool {
+        self.rules_out_bool && !self.point.is_numeric() && !self.comma.is_numeric()
+    }
+
+    /// Returns whether the cell is two different dates.
+    fn add_date(&mut self, cell: &str) -> bool {
+        let Some(date) = WrittenDate::read(cell) else {
+            return false;
+        };
+        match date.proved_order() {
+            Some(DateOrder::DayFirst) => self.proves_day_first = true,
+            Some(DateOrder::MonthFirst) => self.proves_month_first = true,
+            None => {}
+        }
+        date.is_ambiguous()
+    }
+
+    /// Returns whether the cell is two different numbers.
+    fn add_number(&mut self, cell: &str) -> bool {
+        let is_bool = cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false");
+        self.rules_out_bool |= !is_bool;
+
+        // The commonest cell is the same int and float under either mark, so it tells nothing more.
+        if cell.len() <= SAFE_FLOAT_DIGITS && is_digits(cell) && !cell.starts_with('0') {
+            return false;
+        }
+
+        self.has_fraction |= has_fraction(cell);
+        let point = WrittenNumber::read(cell, Point);
+        let comma = WrittenNumber::read(cell, Comma);
+        self.point.add(point.as_ref(), comma.as_ref());
+        self.comma.add(comma.as_ref(), point.as_ref());
+
+        let (Some(point), Some(comma)) = (point, comma) else {
+            return false;
+        };
+        point.has_mark != comma.has_mark
+    }
+
+    fn with_mark(&self, mark: DecimalMark) -> NumberEvidence {
+        match mark {
+            Point => self.point,
+            Comma => self.comma,
+        }
+    }
+
+    /// Decides how the cells of the column `name` are to be read.
+    pub fn conclude(
+        &self,
+        name: &str,
+        declared: Option<ColumnType>,
+        hints: LocaleHints,
+        options: &FormatOptions,
+    ) -> Result<Converter> {
+        let holds_numbers = match declared {
+            Some(ColumnType::Int | ColumnType::Float | ColumnType::Decimal) => true,
+            Some(
+                ColumnType::String | ColumnType::Bool | ColumnType::Time(_) | ColumnType::Json,
+            ) => false,
+            None => self.rules_out_bool && (options.decimal.is_some() || self.looks_numeric(hints)),
+        };
+        let mark = if !holds_numbers {
+            Point
+        } else if let Some(given) = options.decimal {
+            given
+        } else {
+            self.decimal_mark(hints)
+                .ok_or_else(|| self.ambiguous_number(name))?
+        };
+
+        let column_type = match declared {
+            Some(declared) => declared,
+            None if holds_numbers => {
+                let number_type = self.with_mark(mark).column_type();
+                number_type.unwrap_or(ColumnType::String)
+            }
+            // A column without any cells rules nothing out, and is text.
+            None if !self.rules_out_bool && self.point.rules_out_int => ColumnType::Bool,
+            None => ColumnType::String,
+        };
+
+        let needs_order =
+            matches!(column_type, ColumnType::Time(_)) && options.date_format.is_none();
+        let is_order_unknown = self.proves_day_first == self.proves_month_first;
+        if needs_order && is_order_unknown && self.first_ambiguous.is_some() {
+            return Err(self.ambiguous_date(name));
+        }
+        let date_order = if self.proves_day_first {
+            DateOrder::DayFirst
+        } else {
+            DateOrder::MonthFirst
+        };
+
+        Ok(Converter {
+            column_type,
+            mark,
+            date_order,
+            date_format: options.date_format.clone(),
+        })
+    }
+
+    /// Whether a column that has no declared type should be taken for numbers.
+    fn looks_numeric(&self, hints: LocaleHints) -> bool {
+        // Digits in groups may as well be a list, an address or a phone number, unless some have a
+        // fraction too.
+        let is_plausible = |it: NumberEvidence| it.is_numeric() && (!it.is_grouped || it.is_proved);
+        is_plausible(self.point) || (is_plausible(self.comma) && !hints.delimiters.has_comma)
+    }
+
+    /// The mark of a column of numbers, or None if the wrong one could change a value unnoticed.
+    fn decimal_mark(&self, hints: LocaleHints) -> Option<DecimalMark> {
+        match (self.point.is_proved, self.comma.is_proved) {
+            (true, false) => Some(Point),
+            (false, true) => Some(Comma),
+            (true, true) if self.first_ambiguous.is_some() => None,
+            // The cells that have a comma will not convert, and none is misread.
+            (true, true) => Some(Point),
+            (false, false) => self.hinted_mark(hints),
+        }
+    }
+
+    /// The mark of a column whose own cells prove neither.
+    fn hinted_mark(&self, hints: LocaleHints) -> Option<DecimalMark> {
+        let Some(ambiguous) = &self.first_ambiguous else {
+            let needs_comma = !self.point.is_numeric() && self.comma.is_numeric();
+            let fitting = if needs_comma { Comma } else { Point };
+            return Some(hints.proved_mark.unwrap_or(fitting));
+        };
+
+        let has_comma = ambiguous.text.contains(',');
+        match hints.proved_mark {
+            Some(Point) => Some(Point),
+            Some(Comma) if has_comma => Some(Comma),
+            // `1.000` is one, except among semicolons: they come from where it is a thousand.
+            None if !has_comma && !hints.delimiters.has_semicolon => Some(Point),
+            Some(Comma) | None => None,
+        }
+    }
+
+    /// A key holds ints or strings. Some programs write every number with a point, ids too.
+    pub fn key_type(&self, inferred: ColumnType) -> ColumnType {
+        match inferred {
+            ColumnType::Int => ColumnType::Int,
+            ColumnType::Float if !self.has_fraction => ColumnType::Int,
+            ColumnType::Float
+            | ColumnType::String
+            | ColumnType::Decimal
+            | ColumnType::Bool
+            | ColumnType::Time(_)
+            | ColumnType::Json => ColumnType::String,
+        }
+    }
+
+    fn ambiguous_number(&self, name: &str) -> Error {
+        self.refusal(
+            name,
+            "could have a decimal mark or a separator of thousands",
+            "say which mark is the decimal one with the option `decimal`: '.' or ','",
+        )
+    }
+
+    fn ambiguous_date(&self, name: &str) -> Error {
+        self.refusal(
+            name,
+            "could have the day or the month first",
+            "say which with the option `date_format`, such as '%d/%m/%Y'",
+        )
+    }
+
+    fn refusal(&self, name: &str, doubt: &str, help: &str) -> Error {
+        let Some(AmbiguousCell { text, place }) = &self.first_ambiguous else {
+            return Error::internal("a column was refused without an ambiguous cell");
+        };
+        err!(Input, "{place}: in the column `{name}`, {text:?} {doubt}").with_help(help)
+    }
+}
+
+fn has_fraction(cell: &str) -> bool {
+    cell.contains(['e', 'E'])
+        || cell
+            .split_once(['.', ','])
+            .is_some_and(|(_, rest)| rest.bytes().any(|digit| digit != b'0'))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::time::Precision;
+
+    fn conclude(cells: &[&str], declared: Option<ColumnType>, delimiter: u8) -> Result<Converter> {
+        let mut evidence = Evidence::default();
+        for cell in cells {
+            evidence.add(cell, declared, || "here".into());
+        }
+        let delimiters = Delimiters {
+            has_comma: delimiter == b',',
+            has_semicolon: delimiter == b';',
+        };
+        let hints = LocaleHints::new(delimiters, [&evidence].into_iter());
+        evidence.conclude("x", declared, hints, &FormatOptions::default())
+    }
+
+    #[test]
+    fn a_column_gets_the_type_that_loses_nothing() {
+        let inferred = |cells| conclude(cells, None, b',').unwrap().column_type;
+        assert_eq!(inferred(&[]), ColumnType::String);
+        assert_eq!(inferred(&["true", "FALSE"]), ColumnType::Bool);
+        assert_eq!(inferred(&["true", "1"]), ColumnType::String);
+        assert_eq!(inferred(&["1", "-2"]), ColumnType::Int);
+        assert_eq!(inferred(&["1", "2.5"]), ColumnType::Float);
+        assert_eq!(inferred(&["1", "007"]), ColumnType::String);
+        assert_eq!(inferred(&["1,000"]), ColumnType::String);
+        assert_eq!(inferred(&["1,000", "2,000.5"]), ColumnType::Float);
+    }
+
+    #[test]
+    fn an_ambiguous_number_needs_proof_or_a_hint() {
+        let mark = |cells, delimiter| conclude(cells, None, delimiter).map(|it| it.mark);
+        assert_eq!(mark(&["1.000"], b',').unwrap(), Point);
+        assert_eq!(mark(&["1.000", "2,5"], b';').unwrap(), Comma);
+        assert_eq!(
+            mark(&["1.000"], b';').unwrap_err().message(),
+            "here: in the column `x`, \"1.000\" could have a decimal mark or a separator of \
+             thousands"
+        );
+    }
+
+    #[test]
+    fn an_ambiguous_date_needs_proof() {
+        let date = Some(ColumnType::Time(Precision::Day));
+        let order = |cells| conclude(cells, date, b',').ok().map(|it| it.date_order);
+        assert_eq!(order(&["3/4/2026", "18/4/2026"]), Some(DateOrder::DayFirst));
+        assert_eq!(order(&["3/4/2026"]), None);
+        assert_eq!(order(&["3/4/2026", "18/4/2026", "4/18/2026"]), None);
+    }
+}

@@ -1,0 +1,20 @@
+//! Giving types to cells that are only text, as those of CSV are.
+//!
+//! A column has one type, judged on all its cells in all the files that are read together. One
+//! `007` among thousands of numbers makes the column text, since a number would lose the zeros.
+//!
+//! In the first pass a `survey` gathers `evidence` for each column, and concludes with a converter
+//! for each. In the second, a file's `layout` uses those to make rows of its `cells`.
+
+mod cells;
+mod convert;
+mod dates;
+mod evidence;
+mod layout;
+mod numbers;
+mod survey;
+
+pub(super) use cells::Cells;
+pub(super) use layout::{ColumnId, Columns, Layout};
+pub(super) use numbers::is_number;
+pub(super) use survey::{DeclaredColumn, Survey};

@@ -1,0 +1,203 @@
+//! The first pass over all the files that are read together, so that a column has one type in all
+//! of them. Columns of different files are the same if their names are.
+
+use foldhash::HashMap;
+
+use super::evidence::{Delimiters, Evidence, LocaleHints};
+use super::layout::{Column, ColumnId, Columns};
+use crate::common::error::{Result, err};
+use crate::common::monitor::Monitor;
+use crate::files::column_type::ColumnType;
+use crate::files::options::FormatOptions;
+use crate::storage::datum::Text;
+
+/// A column of the table that the rows are meant for.
+pub(in crate::files) struct DeclaredColumn {
+    pub name: String,
+    /// None for a key column that is about to be created, and takes its type from the data.
+    pub column_type: Option<ColumnType>,
+}
+
+struct SurveyedColumn {
+    name: String,
+    /// The type that the table or an option gives it.
+    declared: Option<ColumnType>,
+    /// Whether it is a key column whose type is to be inferred.
+    is_untyped_key: bool,
+    evidence: Evidence,
+}
+
+pub(in crate::files) struct Survey<'a> {
+    options: &'a FormatOptions,
+    declared: &'a [DeclaredColumn],
+    columns: Vec<SurveyedColumn>,
+    ids: HashMap<String, ColumnId>,
+    delimiters: Delimiters,
+    /// These are held back until the survey concludes, since they are noise beside an error.
+    notes: Vec<String>,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(options: &'a FormatOptions, declared: &'a [DeclaredColumn]) -> Self {
+        Self {
+            options,
+            declared,
+            columns: Vec::new(),
+            ids: HashMap::default(),
+            delimiters: Delimiters::default(),
+            notes: Vec::new(),
+        }
+    }
+
+    pub fn note(&mut self, note: String) {
+        self.notes.push(note);
+    }
+
+    pub fn note_count(&self) -> usize {
+        self.notes.len()
+    }
+
+    /// A file's delimiter is a hint at its decimal mark.
+    pub fn add_delimiter(&mut self, delimiter: u8) {
+        self.delimiters.has_comma |= delimiter == b',';
+        self.delimiters.has_semicolon |= delimiter == b';';
+    }
+
+    /// Returns the column for each name in a file's header.
+    pub fn add_header(&mut self, names: &[String]) -> Vec<ColumnId> {
+        let mut ids = Vec::new();
+        for name in self.spell_as_declared(names) {
+            ids.push(self.find_or_add_column(name));
+        }
+        ids
+    }
+
+    /// `cell` is trimmed and not empty. `place` says where it is, if that is needed for a message.
+    #[inline]
+    pub fn add_cell(&mut self, id: ColumnId, cell: &str, place: impl Fn() -> String) {
+        let column = &mut self.columns[id.0];
+        column.evidence.add(cell, column.declared, place);
+    }
+
+    /// Lets the header `First Name` fill the table's column `first_name`.
+    fn spell_as_declared(&self, names: &[String]) -> Vec<String> {
+        let mut names = names.to_vec();
+        for wanted in self.declared {
+            if names.contains(&wanted.name) {
+                continue;
+            }
+            let similar = names
+                .iter_mut()
+                .find(|name| is_alike(name, &wanted.name) && self.declared_as(name).is_none());
+            if let Some(name) = similar {
+                name.clone_from(&wanted.name);
+            }
+        }
+        names
+    }
+
+    fn declared_as(&self, name: &str) -> Option<&'a DeclaredColumn> {
+        self.declared.iter().find(|column| column.name == name)
+    }
+
+    fn find_or_add_column(&mut self, name: String) -> ColumnId {
+        if let Some(id) = self.ids.get(&name) {
+            return *id;
+        }
+
+        let in_table = self.declared_as(&name);
+        let declared = in_table
+            .and_then(|column| column.column_type)
+            .or_else(|| self.type_by_options(&name));
+
+        let id = ColumnId(self.columns.len());
+        self.ids.insert(name.clone(), id);
+        self.columns.push(SurveyedColumn {
+            name,
+            declared,
+            is_untyped_key: in_table.is_some() && declared.is_none(),
+            evidence: Evidence::default(),
+        });
+        id
+    }
+
+    fn type_by_options(&self, name: &str) -> Option<ColumnType> {
+        let types = &self.options.types;
+        let exact = types.iter().find(|(given, _)| given == name);
+        let found = exact.or_else(|| types.iter().find(|(given, _)| is_alike(given, name)));
+        match found {
+            Some((_, column_type)) => Some(*column_type),
+            None => self.options.default_type,
+        }
+    }
+
+    /// Decides each column's type, and tells `monitor` what was guessed on the way.
+    pub fn conclude(self, monitor: &Monitor) -> Result<Columns> {
+        self.check_types_option()?;
+
+        let evidence = self.columns.iter().map(|column| &column.evidence);
+        let hints = LocaleHints::new(self.delimiters, evidence);
+        let mut columns = Vec::new();
+        for column in &self.columns {
+            let evidence = &column.evidence;
+            let mut converter =
+                evidence.conclude(&column.name, column.declared, hints, self.options)?;
+            if column.is_untyped_key {
+                converter.column_type = evidence.key_type(converter.column_type);
+            }
+            let name = Text::copy_of(&column.name);
+            columns.push(Column { name, converter });
+        }
+
+        self.tell_notes(&columns, monitor);
+        Ok(Columns(columns))
+    }
+
+    fn check_types_option(&self) -> Result<()> {
+        // Empty files have no header to compare with.
+        if self.columns.is_empty() {
+            return Ok(());
+        }
+
+        let names = self.columns.iter().map(|column| column.name.as_str());
+        for (given, _) in &self.options.types {
+            if !names.clone().any(|name| is_alike(name, given)) {
+                let error = err!(
+                    Input,
+                    "the option `types` names `{given}`, but there is no such column"
+                );
+                return Err(error.suggest(given, names));
+            }
+        }
+        Ok(())
+    }
+
+    fn tell_notes(&self, columns: &[Column], monitor: &Monitor) {
+        for note in &self.notes {
+            monitor.note(note);
+        }
+
+        let has_decimal_comma = columns.iter().any(|it| it.converter.has_decimal_comma());
+        if has_decimal_comma && self.options.decimal.is_none() {
+            monitor.note(
+                "read commas in numbers as decimal marks; the option `decimal` says otherwise",
+            );
+        }
+
+        let has_dates = columns
+            .iter()
+            .any(|it| matches!(it.converter.column_type, ColumnType::Time(_)));
+        if !has_dates && self.options.date_format.is_some() {
+            monitor.note(
+                "`date_format` was not used: no column has a date type, \
+                 which the option `types` gives",
+            );
+        }
+    }
+}
+
+/// The same name, but for letter case and the way its words are joined.
+fn is_alike(a: &str, b: &str) -> bool {
+    let letters = |name: &str| name.to_lowercase().replace([' ', '_', '-'], "");
+    letters(a) == letters(b)
+}

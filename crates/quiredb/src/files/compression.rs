@@ -1,0 +1,75 @@
+//! Compressed files. Reading knows them by their first bytes, and writing by their extension.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::Path;
+
+use super::window::Stream;
+use crate::common::error::Result;
+
+const GZIP_MAGIC: &[u8] = b"\x1F\x8B";
+const ZSTD_MAGIC: &[u8] = b"\x28\xB5\x2F\xFD";
+const BUFFER_BYTES: usize = 64 << 10;
+
+#[derive(Clone, Copy)]
+pub(super) enum Compression {
+    Gzip,
+    Zstd,
+}
+
+impl Compression {
+    /// What the last extension of a name such as `people.csv.gz` says.
+    pub fn of_path(path: &Path) -> Option<Self> {
+        let extension = path.extension()?;
+        if extension.eq_ignore_ascii_case("gz") {
+            Some(Self::Gzip)
+        } else if extension.eq_ignore_ascii_case("zst") {
+            Some(Self::Zstd)
+        } else {
+            None
+        }
+    }
+
+    /// Compresses into `file` all that `write` writes.
+    pub fn compress<T>(
+        self,
+        file: &mut File,
+        write: impl FnOnce(&mut dyn Write) -> Result<T>,
+    ) -> Result<T> {
+        match self {
+            Self::Gzip => {
+                let mut gzip = flate2::write::GzEncoder::new(file, flate2::Compression::default());
+                let written = write(&mut gzip)?;
+                gzip.finish()?;
+                Ok(written)
+            }
+            Self::Zstd => {
+                let default_level = 0;
+                let mut zstd = zstd::Encoder::new(file, default_level)?;
+                zstd.include_checksum(true)?;
+                let written = write(&mut zstd)?;
+                zstd.finish()?;
+                Ok(written)
+            }
+        }
+    }
+}
+
+/// The contents of `raw`, whether it is compressed or not.
+pub(super) fn decompressed(mut raw: Stream) -> io::Result<Stream> {
+    // A pipe cannot be rewound, so the first bytes are put back in front of the rest.
+    let mut head = Vec::new();
+    raw.by_ref().take(4).read_to_end(&mut head)?;
+    let mut whole = BufReader::with_capacity(BUFFER_BYTES, io::Cursor::new(head).chain(raw));
+
+    Ok(match whole.fill_buf()? {
+        head if head.starts_with(GZIP_MAGIC) => {
+            Box::new(flate2::bufread::MultiGzDecoder::new(whole))
+        }
+        // Parallel compressors start with a frame that is to be skipped.
+        ZSTD_MAGIC | [0x50..=0x5F, 0x2A, 0x4D, 0x18] => {
+            Box::new(zstd::Decoder::with_buffer(whole)?)
+        }
+        _ => Box::new(whole),
+    })
+}

@@ -1,0 +1,112 @@
+//! What a file format must provide.
+//!
+//! To add one, implement [`FileFormat`] in a new file in `formats`, and list it in the table there.
+//! It then works in `from 'file'`, with globs, in `copy`, and in imports and exports.
+//!
+//! Files are read in two passes, since those that are read together must agree on their types:
+//!
+//! 1. [`FileFormat::inspect`] looks at each file in turn, before any row is wanted. CSV reads all
+//!    of it, to learn its columns' types. A format with a schema need only read that.
+//! 2. [`InspectedFile::into_reader`] opens each file when its turn comes.
+//!
+//! Nothing here assumes text. A text format asks its [`Input`] for the decoded text. A binary one
+//! opens `input.source.path` itself, seeks as it likes, and gives its rows as
+//! [`RawRow::Parsed`].
+
+use std::fmt;
+use std::io::{self, Write};
+
+use super::columns::{ColumnId, Survey};
+use super::input::Input;
+use super::options::{FormatOptions, OptionName};
+use super::raw_row::RawRow;
+use crate::common::error::{Error, Result};
+use crate::common::monitor::Monitor;
+use crate::storage::datum::Datum;
+
+pub(super) trait FileFormat: Sync {
+    /// What the option `format` and messages call it.
+    fn name(&self) -> &'static str;
+
+    /// Its files' extensions, the usual one first. The option `format` takes these too.
+    fn extensions(&self) -> &'static [&'static str];
+
+    /// The options that it heeds. Any other is refused, except `format`.
+    fn options(&self, direction: Direction) -> &'static [OptionName];
+
+    /// The first pass over a file. If its cells are text whose types must be inferred, it shows
+    /// them to `survey`.
+    fn inspect(
+        &self,
+        input: &mut Input<'_>,
+        survey: &mut Survey<'_>,
+    ) -> Result<Box<dyn InspectedFile>>;
+
+    fn writer(&self, options: FormatOptions) -> Box<dyn RowWriter>;
+
+    /// What the position of a row counts, for messages such as `people.csv, line 7`.
+    fn position_unit(&self) -> &'static str {
+        "line"
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Direction {
+    Reading,
+    Writing,
+}
+
+impl fmt::Display for Direction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Reading => "reading",
+            Self::Writing => "writing",
+        })
+    }
+}
+
+/// What the first pass has learnt of a file. A glob may name thousands of files, so this should
+/// not keep its file open, unless that is a pipe.
+pub(super) trait InspectedFile: Send + Sync {
+    /// For rows that are [`RawRow::Cells`], the survey's column that each cell belongs to.
+    fn columns(&self) -> &[ColumnId] {
+        &[]
+    }
+
+    /// Starts the second pass.
+    fn into_reader(self: Box<Self>, input: &mut Input<'_>) -> Result<Box<dyn RowReader>>;
+}
+
+/// A row, and where in its file it starts.
+pub(super) struct FoundRow<'r> {
+    pub position: u64,
+    pub row: RawRow<'r>,
+}
+
+pub(super) trait RowReader: Send + Sync {
+    /// An error here ends the reading. A bad row after which reading can go on is a
+    /// [`RawRow::Parsed`] that holds an error, so that `on_error: 'skip'` can skip it.
+    fn next_row(&mut self) -> Result<Option<FoundRow<'_>>>;
+
+    /// How far it has read, to say where an error is.
+    fn position(&self) -> u64;
+}
+
+/// Every call gets the same `out`, which has no buffer and cannot seek. A writer may hold rows back
+/// for as long as it needs, if its memory stays bounded.
+pub(super) trait RowWriter {
+    fn write(&mut self, row: &Datum<'_>, out: &mut dyn Write) -> Result<()>;
+
+    /// Hands on the rows so far, if they make sense without the rest.
+    fn flush(&mut self, _out: &mut dyn Write) -> Result<()> {
+        Ok(())
+    }
+
+    /// Writes all that is left.
+    fn finish(self: Box<Self>, out: &mut dyn Write, monitor: &Monitor) -> Result<()>;
+}
+
+/// The error for a failure of a writer's `out`.
+pub(super) fn write_failed(cause: io::Error) -> Error {
+    Error::io("write the rows", &cause)
+}

@@ -1,0 +1,253 @@
+//! Cutting delimited text into records of cells. A record is a line, unless a quoted cell in it has
+//! line breaks.
+//!
+//! The usual CSV libraries read on past a quote that is never closed, and so join rows in silence.
+//! This one says so.
+
+use std::io::Read;
+
+use crate::common::error::{Error, Result, err};
+use crate::files::columns::Cells;
+use crate::files::raw_row::not_text;
+use crate::files::window::{BYTE_ORDER_MARK, Window};
+
+/// Some old programs end a file with this character.
+const DOS_END_MARK: char = '\u{1A}';
+
+#[derive(Clone, Copy)]
+pub(super) struct Punctuation {
+    pub delimiter: u8,
+    pub quote: Option<u8>,
+    /// Whether a space follows every delimiter, and so is no part of the cell.
+    pub is_spaced: bool,
+}
+
+impl Punctuation {
+    #[inline]
+    fn ends_cell(self, byte: u8) -> bool {
+        byte == self.delimiter || matches!(byte, b'\n' | b'\r')
+    }
+
+    /// Whether `byte` may stand between a quoted cell and the delimiters around it.
+    #[inline]
+    fn is_padding(self, byte: u8) -> bool {
+        byte == b' ' && self.delimiter != b' '
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Record {
+    pub cells: Cells,
+    quoted_cells: usize,
+    /// Whether a space follows each delimiter that a cell follows.
+    pub is_spaced: bool,
+    /// Whether an unquoted cell touches the delimiter before it. A quoted one may do so even in a
+    /// spaced file.
+    pub has_tight_cell: bool,
+    /// The line that it starts on.
+    pub line: u64,
+    /// Why the cells cannot be trusted.
+    pub fault: Option<Error>,
+}
+
+impl Record {
+    pub fn len(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The cells that hold more than spaces, trimmed.
+    pub fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells
+            .iter()
+            .map(str::trim)
+            .filter(|cell| !cell.is_empty())
+    }
+
+    /// A row of nulls is written with one `""`, to tell it from a blank row.
+    pub fn is_blank(&self) -> bool {
+        let is_space = |it: char| it.is_whitespace() || it == DOS_END_MARK;
+        self.quoted_cells != 1 && self.fault.is_none() && self.cells.text().chars().all(is_space)
+    }
+
+    /// Reads the next record into this one. Returns false at the end of the text.
+    pub fn read(
+        &mut self,
+        window: &mut Window<impl Read>,
+        punctuation: Punctuation,
+    ) -> Result<bool> {
+        window.look_ahead(BYTE_ORDER_MARK.len())?;
+        if window.bytes().is_empty() {
+            return Ok(false);
+        }
+
+        let mut cells = self.cells.recycle();
+        self.quoted_cells = 0;
+        self.is_spaced = true;
+        self.has_tight_cell = false;
+        self.line = window.line();
+        self.fault = None;
+
+        // Files that were joined end to end have a mark where each began.
+        let mut at = 0;
+        if window.bytes().starts_with(BYTE_ORDER_MARK) {
+            at = BYTE_ORDER_MARK.len();
+        }
+        let end = loop {
+            at = self.read_cell(window, at, punctuation, &mut cells.bytes)?;
+            cells.end_cell();
+            match window.byte(at)? {
+                None => break at,
+                Some(b'\r') if window.byte(at + 1)? == Some(b'\n') => break at + 2,
+                Some(b'\r' | b'\n') => break at + 1,
+                Some(_) => at = self.pass_delimiter(window, at, punctuation)?,
+            }
+        };
+        window.consume(end);
+
+        self.cells = match cells.finish() {
+            Ok(cells) => cells,
+            Err(empty_cells) => {
+                self.fault = Some(not_text());
+                empty_cells
+            }
+        };
+        Ok(true)
+    }
+
+    /// Notes how the delimiter at `at` is spaced, and returns where the next cell starts.
+    #[inline]
+    fn pass_delimiter(
+        &mut self,
+        window: &mut Window<impl Read>,
+        at: usize,
+        punctuation: Punctuation,
+    ) -> Result<usize> {
+        let next = window.byte(at + 1)?;
+        let touches_cell = next.is_some_and(|next| next != b' ' && !punctuation.ends_cell(next));
+        if touches_cell {
+            self.is_spaced = false;
+            self.has_tight_cell |= next != punctuation.quote;
+        }
+
+        let skips_space = punctuation.is_spaced && next == Some(b' ');
+        Ok(at + 1 + usize::from(skips_space))
+    }
+
+    /// Appends the cell at `start` to `text`, and returns where it ends.
+    fn read_cell(
+        &mut self,
+        window: &mut Window<impl Read>,
+        start: usize,
+        punctuation: Punctuation,
+        text: &mut Vec<u8>,
+    ) -> Result<usize> {
+        let past_padding = |bytes: &[u8]| bytes.iter().position(|it| !punctuation.is_padding(*it));
+        let cell_end = |bytes: &[u8]| bytes.iter().position(|it| punctuation.ends_cell(*it));
+
+        let opening = window.find(start, past_padding)?;
+        if let Some(quote) = punctuation.quote
+            && window.bytes().get(opening) == Some(&quote)
+        {
+            let length_before = text.len();
+            let cause = match read_quoted(window, opening + 1, quote, text)? {
+                Some(after_quote) => {
+                    let end = window.find(after_quote, past_padding)?;
+                    let next = window.bytes().get(end);
+                    if next.is_none_or(|next| punctuation.ends_cell(*next)) {
+                        self.quoted_cells += 1;
+                        return Ok(end);
+                    }
+                    "text follows a cell's closing quote"
+                }
+                None => "a quote is never closed",
+            };
+
+            // Plain tab-separated text has no quoting, so a quote there may be just a character.
+            if punctuation.delimiter != b'\t' {
+                self.fault = Some(bad_quote(cause));
+            }
+            // The cell is read again as if unquoted, so that the fault takes no other row with it.
+            text.truncate(length_before);
+        }
+
+        let end = window.find(start, cell_end)?;
+        text.extend_from_slice(&window.bytes()[start..end]);
+        Ok(end)
+    }
+}
+
+/// Appends what lies between `at` and the closing quote. Returns the offset after that quote, if
+/// there is one.
+fn read_quoted(
+    window: &mut Window<impl Read>,
+    mut at: usize,
+    quote: u8,
+    text: &mut Vec<u8>,
+) -> Result<Option<usize>> {
+    loop {
+        let end = window.find(at, |bytes| memchr::memchr(quote, bytes))?;
+        if end == window.bytes().len() {
+            return Ok(None);
+        }
+        text.extend_from_slice(&window.bytes()[at..end]);
+
+        let is_doubled = window.byte(end + 1)? == Some(quote);
+        if !is_doubled {
+            return Ok(Some(end + 1));
+        }
+        text.push(quote);
+        at = end + 2;
+    }
+}
+
+fn bad_quote(cause: &str) -> Error {
+    err!(Input, "{cause}").with_help(
+        "a quote inside a quoted cell is written twice; the option quote: '' turns quoting off",
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each record's line, and then its cells or its fault.
+    fn records(text: &[u8], delimiter: u8) -> Vec<String> {
+        let punctuation = Punctuation {
+            delimiter,
+            quote: Some(b'"'),
+            is_spaced: false,
+        };
+        let mut window = Window::new(text);
+        let mut record = Record::default();
+        let mut found = Vec::new();
+        while record.read(&mut window, punctuation).unwrap() {
+            let shown = match &record.fault {
+                Some(fault) => fault.message().to_owned(),
+                None => Vec::from_iter(record.cells.iter()).join("|"),
+            };
+            found.push(format!("{}: {shown}", record.line));
+        }
+        found
+    }
+
+    #[test]
+    fn quotes_hold_delimiters_line_breaks_and_quotes() {
+        let found = records(b"\"a,b\", \"c\"\"\nd\" ,\r\n5\" nail,x", b',');
+        assert_eq!(found, ["1: a,b|c\"\nd|", "3: 5\" nail|x"]);
+    }
+
+    #[test]
+    fn a_fault_spoils_only_its_own_record() {
+        let found = records(b"\"a,b\nc,d\n", b',');
+        assert_eq!(found, ["1: a quote is never closed", "2: c|d"]);
+
+        let found = records(b"\xC3,\xA9\nc,d\n", b',');
+        assert_eq!(found[0], "1: this is not valid text in the file's encoding");
+        assert_eq!(found[1], "2: c|d");
+    }
+
+    #[test]
+    fn among_tabs_a_stray_quote_is_a_character() {
+        assert_eq!(records(b"\"a\" b\tc", b'\t'), ["1: \"a\" b|c"]);
+    }
+}

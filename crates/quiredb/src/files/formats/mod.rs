@@ -1,0 +1,121 @@
+//! The file formats, and how one is found for a name or a file.
+
+pub(super) mod csv;
+pub(super) mod json;
+pub(super) mod markdown;
+mod sniff;
+mod tabular;
+mod text_buffer;
+
+use std::path::Path;
+
+use super::compression::Compression;
+use super::format::FileFormat;
+use super::input::Input;
+use crate::common::error::{Result, err};
+
+/// Every format. A new one needs a line here, and its `mod` above.
+#[rustfmt::skip]
+const FORMATS: &[&dyn FileFormat] = &[
+    &json::JsonLines,
+    &json::Json,
+    &csv::CSV,
+    &csv::TSV,
+    &markdown::Markdown,
+];
+
+/// The format that the option `format` means by `name`.
+pub(super) fn named(name: &str) -> Result<&'static dyn FileFormat> {
+    if let Some(format) = find(name) {
+        return Ok(format);
+    }
+
+    let names = FORMATS.iter().map(|format| format.name().to_owned());
+    let spellings = FORMATS.iter().flat_map(|format| spellings(*format));
+    Err(err!(Static, "there is no format `{name}`")
+        .with_help(format!("the formats are {}", join_list(names, "and")))
+        .suggest(name, spellings))
+}
+
+/// The format that a name such as `people.csv` or `people.csv.gz` gives its file.
+pub(super) fn of_path(path: &Path) -> Option<&'static dyn FileFormat> {
+    if Compression::of_path(path).is_some() {
+        return of_path(&path.with_extension(""));
+    }
+    find(path.extension()?.to_str()?)
+}
+
+/// The format of a file for which none was given: by its name, or else by its first lines.
+pub(super) fn detect(input: &mut Input<'_>) -> Result<&'static dyn FileFormat> {
+    let Some(format) = of_path(&input.source.path) else {
+        return Ok(sniff::format_of(input.sample()?));
+    };
+
+    // Indented JSON is often saved under the extension of JSON Lines.
+    if format.name() == json::JsonLines.name() && sniff::is_indented_json(input.sample()?) {
+        return Ok(&json::Json);
+    }
+    Ok(format)
+}
+
+/// Each format's usual extension, for a message.
+pub(super) fn list_extensions() -> String {
+    let usual = FORMATS.iter().filter_map(|it| it.extensions().first());
+    join_list(usual.map(|extension| format!(".{extension}")), "or")
+}
+
+fn find(name: &str) -> Option<&'static dyn FileFormat> {
+    let mut formats = FORMATS.iter().copied();
+    formats.find(|format| spellings(*format).any(|known| known.eq_ignore_ascii_case(name)))
+}
+
+/// A format's name and its other extensions.
+fn spellings(format: &'static dyn FileFormat) -> impl Iterator<Item = &'static str> + Clone {
+    let name = format.name();
+    let extensions = format.extensions().iter().copied();
+    std::iter::once(name).chain(extensions.filter(move |it| *it != name))
+}
+
+/// Joins items as in `a, b and c`.
+fn join_list(items: impl Iterator<Item = String>, conjunction: &str) -> String {
+    let items: Vec<_> = items.collect();
+    match &items[..] {
+        [rest @ .., last] if !rest.is_empty() => {
+            format!("{} {conjunction} {last}", rest.join(", "))
+        }
+        _ => items.concat(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_names_its_format_beneath_any_compression() {
+        let name = |path: &str| of_path(path.as_ref()).map(|format| format.name());
+        assert_eq!(name("a.b/people.CSV"), Some("csv"));
+        assert_eq!(name("log.ndjson.zst"), Some("jsonl"));
+        assert_eq!(name("notes.md"), Some("markdown"));
+        assert_eq!(name("people.gz"), None);
+        assert_eq!(name("people.csv.bak"), None);
+    }
+
+    #[test]
+    fn no_two_formats_share_a_spelling() {
+        for format in FORMATS {
+            for spelling in spellings(*format) {
+                assert_eq!(named(spelling).unwrap().name(), format.name());
+            }
+        }
+    }
+
+    #[test]
+    fn messages_list_the_formats() {
+        assert_eq!(list_extensions(), ".jsonl, .json, .csv, .tsv or .md");
+        assert_eq!(
+            named("spreadsheet").err().unwrap().help(),
+            Some("the formats are jsonl, json, csv, tsv and markdown")
+        );
+    }
+}

@@ -1,0 +1,60 @@
+//! Rows that have been cut from their file, but not parsed.
+//!
+//! Finding where a row ends is quick, and parsing it is not. So a reader only cuts, and whoever
+//! takes the row parses it: a query into a value, and an import, on many threads, straight into a
+//! stored document.
+
+use super::columns::Cells;
+use crate::common::error::{Error, Result, err};
+use crate::storage::datum::{JsonFault, JsonSink, Owned, read_json};
+
+pub(super) enum RawRow<'r> {
+    /// The text of one JSON value.
+    Json(&'r [u8]),
+    /// Text cells, which the file's layout names and converts.
+    Cells(&'r Cells),
+    /// A row that needs no more work: its value, or what is wrong with it.
+    Parsed(Result<Owned>),
+}
+
+/// Where a row came from.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    /// The file's index among those that are read together.
+    pub file: u32,
+    /// In a text file, this is the line.
+    pub position: u64,
+}
+
+/// Reads a row's JSON text into `sink`. The numbers in the members that `verbatim` names keep their
+/// digits. On an error, `place` moves on to the line that has the fault.
+#[inline]
+pub(super) fn parse_json(
+    json: &[u8],
+    verbatim: &[String],
+    sink: &mut impl JsonSink,
+    place: &mut Place,
+) -> Result<()> {
+    let Err(JsonFault { error, offset }) = read_json(json, verbatim, sink) else {
+        return Ok(());
+    };
+
+    let before_fault = &json[..offset.min(json.len())];
+    place.position += memchr::memchr_iter(b'\n', before_fault).count() as u64;
+
+    if str::from_utf8(json).is_err() {
+        return Err(not_text());
+    }
+    // The first line of indented JSON, read as if it were a whole row.
+    if let b"{" | b"[" | [b'[', .., b',' | b'{'] = json.trim_ascii() {
+        let help = "if values span several lines, give the option format: 'json'";
+        return Err(error.with_help(help));
+    }
+    Err(error)
+}
+
+/// The error for a row whose bytes are not UTF-8 after decoding.
+pub(super) fn not_text() -> Error {
+    err!(Input, "this is not valid text in the file's encoding")
+        .with_help("name the encoding with the option `encoding`, such as 'windows-1252'")
+}
