@@ -1,10 +1,13 @@
-//! The command line. The comments here are the text of `--help`.
+//! The command line, as clap parses it. The doc comments on commands and fields are the text of
+//! `--help`.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-/// Quire, an embedded document database: SQL for nested data and MongoDB-style filters, in one file.
+/// Quire, an embedded document database: SQL for nested data and MongoDB-style filters, in one
+/// file.
 #[derive(Parser)]
 #[command(
     name = "quire",
@@ -19,7 +22,8 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Option<Command>,
-    /// The database to open in the shell. Standard input is run as a script if it is no terminal [default: :memory:]
+    /// The database to open in the shell. Standard input is run as a script if it is no terminal
+    /// [default: :memory:]
     pub db: Option<PathBuf>,
     /// How rows are printed [default: table on a terminal, else jsonl]
     #[arg(long, value_enum)]
@@ -41,24 +45,27 @@ pub struct Opening {
     #[arg(long, global = true)]
     pub no_index: bool,
     /// What a commit does to survive a power cut
-    #[arg(long, global = true, value_enum, default_value_t = Durability::Full, hide_possible_values = true, value_name = "full|no-meta-sync|off")]
+    #[arg(long, global = true, value_enum, default_value_t = Durability::Full)]
+    #[arg(hide_possible_values = true, value_name = "full|no-meta-sync|off")]
     pub durability: Durability,
     /// How long a write waits for another
-    #[arg(long, global = true, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
-    pub lock_timeout: std::time::Duration,
+    #[arg(long, global = true, value_name = "SECONDS", default_value = "10")]
+    #[arg(value_parser = seconds)]
+    pub lock_timeout: Duration,
     /// How many threads a statement may use [default: one for each core, up to 8]
     #[arg(long, global = true, value_name = "N")]
     pub threads: Option<usize>,
 }
 
-fn seconds(text: &str) -> Result<std::time::Duration, String> {
+fn seconds(text: &str) -> Result<Duration, String> {
     text.parse()
         .ok()
-        .and_then(|seconds| std::time::Duration::try_from_secs_f64(seconds).ok())
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or("this is no number of seconds".into())
 }
 
-/// SQL may start with a `--` comment, so an unknown flag would pass for some.
+/// SQL may start with a `--` comment, so the argument allows leading hyphens. This keeps a mistyped
+/// flag from being run as a comment.
 fn sql_text(text: &str) -> Result<String, String> {
     if text.starts_with("--") && !text.contains(char::is_whitespace) {
         Err("there is no such option".into())
@@ -95,38 +102,36 @@ pub struct Printing {
 #[command(defer = true)]
 pub enum Command {
     /// Run SQL statements in order, up to the first that fails
-    #[command(
-        after_help = "Example:\n  quire sql shop.quire \"select name from users where id = ?\" --params '[7]'"
-    )]
+    #[command(after_help = r#"Example:
+  quire sql shop.quire "select name from users where id = ?" --params '[7]'"#)]
     Sql(Sql),
     /// Load JSON Lines, JSON, CSV or TSV into a table, which is made if it is absent
-    #[command(
-        after_help = "Example:\n  quire import shop.quire zips 'zips-*.csv.gz' --key zip:string"
-    )]
+    #[command(after_help = "Example:
+  quire import shop.quire zips 'zips-*.csv.gz' --key zip:string")]
     Import(Import),
     /// Write a table to a file, or to standard output
-    #[command(after_help = "Example:\n  quire export shop.quire orders orders.csv")]
+    #[command(after_help = "Example:
+  quire export shop.quire orders orders.csv")]
     Export(Export),
     /// Print the rows that match a MongoDB-style filter
-    #[command(
-        after_help = "Example:\n  quire find shop.quire users '{\"age\": {\"$gte\": 18}}' --sort '{\"age\": -1}' --limit 10"
-    )]
+    #[command(after_help = r#"Example:
+  quire find shop.quire users '{"age": {"$gte": 18}}' --sort '{"age": -1}' --limit 10"#)]
     Find(Find),
     /// Show how a filter's rows are found, and which index would help
-    #[command(after_help = "Example:\n  quire explain shop.quire users \"age >= 18\"")]
-    Explain(Question),
+    #[command(after_help = r#"Example:
+  quire explain shop.quire users "age >= 18""#)]
+    Explain(FilterReport),
     /// Show why a filter matches nothing
-    #[command(
-        after_help = "Example:\n  quire diagnose shop.quire users '{\"city\": \"oslo\", \"age\": 30}'"
-    )]
-    Diagnose(Question),
+    #[command(after_help = r#"Example:
+  quire diagnose shop.quire users '{"city": "oslo", "age": 30}'"#)]
+    Diagnose(FilterReport),
     /// Index paths or expressions of a table
-    #[command(
-        after_help = "Example:\n  quire create-index shop.quire orders customer.city 'ts desc'"
-    )]
+    #[command(after_help = "Example:
+  quire create-index shop.quire orders customer.city 'ts desc'")]
     CreateIndex(CreateIndex),
     /// Show the tables, their keys, indexes and sizes, and the fields that they hold
-    #[command(after_help = "Example:\n  quire describe shop.quire orders")]
+    #[command(after_help = "Example:
+  quire describe shop.quire orders")]
     Describe {
         /// The database file
         db: PathBuf,
@@ -137,9 +142,8 @@ pub enum Command {
         format: Option<OutputFormat>,
     },
     /// Make a record table from a JSON description
-    #[command(
-        after_help = "Example:\n  quire create-object shop.quire '{\"object\": \"tickets\", \"fields\": [\"title:varchar:80\", \"price:numeric:12,2\"]}'"
-    )]
+    #[command(after_help = r#"Example:
+  quire create-object shop.quire '{"object": "tickets", "fields": ["title:varchar:80", "price:numeric:12,2"]}'"#)]
     CreateObject {
         /// The database file
         db: PathBuf,
@@ -147,7 +151,8 @@ pub enum Command {
         spec: String,
     },
     /// Store a large file in the database, by name
-    #[command(after_help = "Example:\n  quire put-file shop.quire invoice-7.pdf out/7.pdf")]
+    #[command(after_help = "Example:
+  quire put-file shop.quire invoice-7.pdf out/7.pdf")]
     PutFile {
         /// The database file
         db: PathBuf,
@@ -157,7 +162,8 @@ pub enum Command {
         file: Option<PathBuf>,
     },
     /// Write out a stored file
-    #[command(after_help = "Example:\n  quire get-file shop.quire invoice-7.pdf copy.pdf")]
+    #[command(after_help = "Example:
+  quire get-file shop.quire invoice-7.pdf copy.pdf")]
     GetFile {
         /// The database file
         db: PathBuf,
@@ -167,7 +173,8 @@ pub enum Command {
         file: Option<PathBuf>,
     },
     /// List the stored files
-    #[command(after_help = "Example:\n  quire list-files shop.quire")]
+    #[command(after_help = "Example:
+  quire list-files shop.quire")]
     ListFiles {
         /// The database file
         db: PathBuf,
@@ -175,7 +182,8 @@ pub enum Command {
         printing: Printing,
     },
     /// Delete a stored file
-    #[command(after_help = "Example:\n  quire delete-file shop.quire invoice-7.pdf")]
+    #[command(after_help = "Example:
+  quire delete-file shop.quire invoice-7.pdf")]
     DeleteFile {
         /// The database file
         db: PathBuf,
@@ -183,10 +191,12 @@ pub enum Command {
         name: String,
     },
     /// Print the shortest log that rebuilds the database
-    #[command(after_help = "Example:\n  quire dump shop.quire > shop.dump")]
-    Dump(Only),
+    #[command(after_help = "Example:
+  quire dump shop.quire > shop.dump")]
+    Dump(DatabaseOnly),
     /// Apply a dump to an empty database, or a log to one that follows it
-    #[command(after_help = "Example:\n  quire replay copy.quire shop.dump")]
+    #[command(after_help = "Example:
+  quire replay copy.quire shop.dump")]
     Replay {
         /// The database file
         db: PathBuf,
@@ -197,18 +207,21 @@ pub enum Command {
         until: Option<u64>,
     },
     /// Print the history of changes, or switch it on or off
-    #[command(
-        after_help = "Example:\n  quire log shop.quire --enable\n  quire log shop.quire --follow | quire replay copy.quire"
-    )]
+    #[command(after_help = "Example:
+  quire log shop.quire --enable
+  quire log shop.quire --follow | quire replay copy.quire")]
     Log(Log),
     /// Check every row, index entry and stored file, and the history
-    #[command(after_help = "Example:\n  quire verify shop.quire")]
-    Verify(Only),
+    #[command(after_help = "Example:
+  quire verify shop.quire")]
+    Verify(DatabaseOnly),
     /// Rebuild every index from the rows
-    #[command(after_help = "Example:\n  quire reindex shop.quire")]
-    Reindex(Only),
+    #[command(after_help = "Example:
+  quire reindex shop.quire")]
+    Reindex(DatabaseOnly),
     /// Write a consistent, compact copy while others go on writing
-    #[command(after_help = "Example:\n  quire backup shop.quire monday.quire")]
+    #[command(after_help = "Example:
+  quire backup shop.quire monday.quire")]
     Backup {
         /// The database file
         db: PathBuf,
@@ -216,12 +229,12 @@ pub enum Command {
         dest: PathBuf,
     },
     /// Give free pages back to the file system; nobody else may have the file open
-    #[command(after_help = "Example:\n  quire compact shop.quire")]
-    Compact(Only),
+    #[command(after_help = "Example:
+  quire compact shop.quire")]
+    Compact(DatabaseOnly),
     /// Print a script that completes this command in a shell
-    #[command(
-        after_help = "Example:\n  quire completions bash > ~/.local/share/bash-completion/completions/quire"
-    )]
+    #[command(after_help = "Example:
+  quire completions bash > ~/.local/share/bash-completion/completions/quire")]
     Completions {
         /// The shell to complete in
         shell: clap_complete::Shell,
@@ -229,7 +242,7 @@ pub enum Command {
 }
 
 #[derive(Args)]
-pub struct Only {
+pub struct DatabaseOnly {
     /// The database file
     pub db: PathBuf,
 }
@@ -285,12 +298,12 @@ pub struct Import {
     #[arg(long, alias = "on_error", value_parser = ["fail", "skip"])]
     pub on_error: Option<String>,
     #[command(flatten)]
-    pub table_text: TableText,
+    pub csv: CsvOptions,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "CSV and TSV")]
-pub struct TableText {
+pub struct CsvOptions {
     /// Whether the first row names the columns [default: true]
     #[arg(long, value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
     pub header: Option<bool>,
@@ -310,7 +323,8 @@ pub struct TableText {
     #[arg(long, value_name = "CHAR")]
     pub decimal: Option<String>,
     /// Whether a ' guards text that a spreadsheet would run [default: true]
-    #[arg(long, alias = "escape_formulas", value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
+    #[arg(long, alias = "escape_formulas", value_name = "BOOL")]
+    #[arg(num_args = 0..=1, default_missing_value = "true")]
     pub escape_formulas: Option<bool>,
     /// The same as --escape-formulas false
     #[arg(long, conflicts_with = "escape_formulas")]
@@ -323,12 +337,13 @@ pub struct Export {
     pub db: PathBuf,
     /// The table to write
     pub table: String,
-    /// Its extension gives the format: .jsonl, .json, .csv, .tsv or .md, and then perhaps .gz or .zst
+    /// Its extension gives the format: .jsonl, .json, .csv, .tsv or .md, and then perhaps .gz or
+    /// .zst
     pub file: Option<String>,
     #[command(flatten)]
     pub printing: Printing,
     #[command(flatten)]
-    pub table_text: TableText,
+    pub csv: CsvOptions,
 }
 
 #[derive(Args)]
@@ -360,7 +375,7 @@ pub struct Find {
 }
 
 #[derive(Args)]
-pub struct Question {
+pub struct FilterReport {
     /// The database file
     pub db: PathBuf,
     /// The table to search

@@ -1,10 +1,11 @@
-//! Some commands create their database if it is absent. A command that was mistyped, or that fails, must not leave one.
+//! Some commands create their database if it is absent. A command that fails, or that was mistyped,
+//! must not leave an empty one behind.
 
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 use clap::error::ErrorKind;
-use quiredb::{Options, tokenize};
+use quiredb::{Options, TokenKind, tokenize};
 
 use crate::args::{Arguments, Command};
 
@@ -28,19 +29,41 @@ impl NewDatabase {
                 | Command::PutFile { db, .. }
                 | Command::Replay { db, .. },
             ) => db,
-            Some(_) => return None,
+            Some(
+                Command::Export(_)
+                | Command::Find(_)
+                | Command::Explain(_)
+                | Command::Diagnose(_)
+                | Command::CreateIndex(_)
+                | Command::Describe { .. }
+                | Command::GetFile { .. }
+                | Command::ListFiles { .. }
+                | Command::DeleteFile { .. }
+                | Command::Dump(_)
+                | Command::Log(_)
+                | Command::Verify(_)
+                | Command::Reindex(_)
+                | Command::Backup { .. }
+                | Command::Compact(_)
+                | Command::Completions { .. },
+            ) => return None,
         };
         is_absent(path).then(|| Self(path.clone()))
     }
 
-    /// Deletes the database, unless something was committed to it or another process has opened it meanwhile.
+    /// Deletes the database, unless something was committed to it or another process has it open.
+    ///
+    /// Errors are ignored: the command's own failure has been reported, and an empty file that
+    /// stays behind is not worth a second message.
     pub fn discard_if_unused(self) {
-        // The command's own failure has been told. An empty file that stays is not worth a second error.
-        if let Ok(database) = Options::new().create(false).open(&self.0) {
-            let connection = database.connect();
-            drop(database);
-            let _ = connection.discard_if_unused();
-        }
+        let Ok(database) = Options::new().create(false).open(&self.0) else {
+            return;
+        };
+
+        // The connection must be the database's only user.
+        let connection = database.connect();
+        drop(database);
+        let _ = connection.discard_if_unused();
     }
 }
 
@@ -48,7 +71,8 @@ fn is_absent(path: &Path) -> bool {
     path.symlink_metadata().is_err()
 }
 
-/// Ends the process with a usage error if `db` is no file, and reads like a statement whose database was forgotten.
+/// Ends the process with a usage error on `quire sql "select 1"`, where the database was forgotten.
+/// It would otherwise create a database named `select 1`.
 pub fn refuse_sql_as_name(db: &Path) {
     if reads_like_sql(db) && is_absent(db) {
         let message = format!(
@@ -62,24 +86,28 @@ pub fn refuse_sql_as_name(db: &Path) {
 }
 
 fn reads_like_sql(name: &Path) -> bool {
-    if name
-        .extension()
-        .is_some_and(|extension| DATABASE_EXTENSIONS.iter().any(|known| extension == *known))
+    if let Some(extension) = name.extension()
+        && DATABASE_EXTENSIONS.iter().any(|known| extension == *known)
     {
         return false;
     }
 
     let text = name.to_string_lossy();
-    let mut words = tokenize(&text).filter(|(kind, _)| *kind != quiredb::TokenKind::Comment);
-    let Some((_, first)) = words.find(|(_, range)| &text[range.clone()] != "(") else {
+    let first_word = tokenize(&text)
+        .find(|(kind, range)| *kind != TokenKind::Comment && &text[range.clone()] != "(");
+    let Some((_, range)) = first_word else {
         return false;
     };
+    let rest = &text[range.end..];
+    let word = &text[range];
+
     let starts_statement = STATEMENT_WORDS
         .iter()
-        .any(|word| word.eq_ignore_ascii_case(&text[first.clone()]));
-    // `select-1` and `copy/shop` are names.
-    starts_statement
-        && text[first.end..].starts_with(|next: char| next.is_whitespace() || "(*{'".contains(next))
+        .any(|known| known.eq_ignore_ascii_case(word));
+    // What follows the word matters too: `select-1` and `copy/shop` are names.
+    let goes_on_as_sql =
+        rest.starts_with(|next: char| next.is_whitespace() || "(*{'".contains(next));
+    starts_statement && goes_on_as_sql
 }
 
 #[cfg(test)]

@@ -1,13 +1,22 @@
-//! The `quire` command. Rows go to standard output; counts, notes, progress and errors go to standard error.
+//! The `quire` command.
+//!
+//! Rows go to standard output. Counts, notes, progress and errors go to standard error, so the rows
+//! can always be piped into another program.
+//!
+//! `args` parses the command line and `commands` carries it out. Without a command, the `shell`
+//! starts. Both run SQL through `script`, and print through `output`.
 
 mod args;
 mod commands;
 mod creation;
+mod describe;
+mod input;
 mod memory;
 mod output;
 mod script;
 mod shell;
 mod signals;
+mod splitter;
 
 use std::process::ExitCode;
 
@@ -16,9 +25,11 @@ use clap::Parser;
 fn main() -> ExitCode {
     let arguments = args::Arguments::parse();
     signals::install();
+
     let new_database = creation::NewDatabase::of(&arguments);
     match commands::run(arguments) {
         Ok(()) => ExitCode::SUCCESS,
+        // The reader has seen enough, as in `quire sql … | head`.
         Err(failure) if failure.error.is_broken_pipe() => ExitCode::SUCCESS,
         Err(failure) => {
             failure.report();

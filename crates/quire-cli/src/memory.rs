@@ -1,4 +1,5 @@
-//! Running out of memory is reported as what it is. Left to Rust, it would abort the process like any other crash.
+//! Reports running out of memory as what it is. By default Rust aborts the process, which `signals`
+//! would report as a crash.
 
 #![allow(unsafe_code)]
 
@@ -7,24 +8,25 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use crate::signals::exit_saying;
 
 /// The system's allocator, but a refusal ends the process with an error.
-struct Reporting;
+struct ExitWhenFull;
 
 #[global_allocator]
-static ALLOCATOR: Reporting = Reporting;
+static ALLOCATOR: ExitWhenFull = ExitWhenFull;
 
 #[inline]
 fn or_exit(memory: *mut u8) -> *mut u8 {
     if memory.is_null() {
         exit_saying(concat!(
             "error[limit]: out of memory\n",
-            "  = help: committed data is safe; allow the process more memory, or ask for fewer groups or rows\n",
+            "  = help: committed data is safe; allow the process more memory, ",
+            "or ask for fewer groups or rows\n",
         ));
     }
     memory
 }
 
 // SAFETY: every call goes to `System` unchanged.
-unsafe impl GlobalAlloc for Reporting {
+unsafe impl GlobalAlloc for ExitWhenFull {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
         or_exit(unsafe { System.alloc(layout) })

@@ -1,12 +1,17 @@
-//! Running SQL text: a whole string, or a stream whose statements run as they arrive.
+//! Running SQL text and printing what each statement gives.
+//!
+//! The text is either a whole string, or a stream. A stream's statements run as soon as their `;`
+//! arrives, so another program can drive the command through a pipe.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, Read};
 use std::time::Instant;
 
-use quiredb::{Connection, Error, ErrorKind, TextReader, TokenKind, Value, tokenize};
+use quiredb::{Connection, Error, ErrorKind, Value, tokenize};
 
+use crate::input::{text_reader, unreadable};
 use crate::output::{self, Failure, Outcome, Printer};
 use crate::signals;
+use crate::splitter::{Splitter, is_blank};
 
 pub struct Runner<'r> {
     pub connection: &'r Connection,
@@ -14,55 +19,24 @@ pub struct Runner<'r> {
     /// An array or an object.
     pub params: Value,
     pub shows_time: bool,
-    /// How many rows were written and how, if that is told once at the end, so that standard error starts with any error.
-    untold_changes: Option<(u64, &'static str)>,
+    unreported_changes: Option<Changes>,
 }
 
-/// Finds where statements end in a text that is still growing.
-#[derive(Default)]
-pub struct Splitter {
-    /// The text before this has no `;` and leaves nothing open.
-    scanned: usize,
+/// The rows that a script has written so far.
+///
+/// When a program reads standard error, they are reported once, at the end. That way the first line
+/// of a failed script's standard error is the error itself.
+struct Changes {
+    count: u64,
+    /// What was done to the rows, such as "copied".
+    action: &'static str,
 }
 
-impl Splitter {
-    /// The length of the whole statements at the start of `text`, which must end at the end of a line.
-    pub fn complete_length(&mut self, text: &str) -> Option<usize> {
-        let (from, mut length) = (self.scanned, None);
-        for (kind, range) in tokenize(&text[from..]) {
-            let range = from + range.start..from + range.end;
-            if kind == TokenKind::Invalid && range.end == text.len() {
-                break;
-            }
-            self.scanned = range.end;
-            length = if &text[range.clone()] == ";" {
-                Some(range.end)
-            } else {
-                length
-            };
-        }
-        self.scanned -= length.unwrap_or(0);
-        length
-    }
-}
-
-/// Whether `text` has nothing but space and comments.
-pub fn is_blank(text: &str) -> bool {
-    tokenize(text).all(|(kind, _)| kind == TokenKind::Comment)
-}
-
-pub fn text_reader<R: Read>(input: R, name: &str) -> BufReader<TextReader<R>> {
-    let name = name.to_owned();
-    BufReader::new(TextReader::new(input, move |encoding| {
-        output::note(&format!("{name} is not UTF-8, and was read as {encoding}"))
-    }))
-}
-
-pub fn unreadable(name: impl std::fmt::Display, cause: &std::io::Error) -> Error {
-    Error::new(
-        ErrorKind::Input,
-        format!("cannot read {name}: {}", output::reason(cause)),
-    )
+/// What to do after one of the shell's dot commands.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Flow {
+    Continue,
+    Exit,
 }
 
 impl<'r> Runner<'r> {
@@ -72,54 +46,47 @@ impl<'r> Runner<'r> {
             printer,
             params: Value::Array(Vec::new()),
             shows_time: false,
-            untold_changes: None,
+            unreported_changes: None,
         }
     }
 
-    /// `first_line` is where the text starts in its script.
+    /// Runs statements up to the first that fails. `first_line` is where they start in their
+    /// script.
     pub fn run_text(&mut self, sql: &str, first_line: usize) -> Outcome {
         self.run_statements(sql)
             .map_err(|error| Failure::in_sql(error, sql, first_line))
     }
 
     fn run_statements(&mut self, sql: &str) -> quiredb::Result<()> {
-        let mut batch = match &self.params {
-            Value::Object(named) => self.connection.query_batch(sql, named),
-            numbered => self
-                .connection
-                .query_batch(sql, numbered.as_array().unwrap_or_default()),
-        }?;
+        let mut batch = if let Some(named) = self.params.as_object() {
+            self.connection.query_batch(sql, named)?
+        } else if let Some(numbered) = self.params.as_array() {
+            self.connection.query_batch(sql, numbered)?
+        } else {
+            return Err(output::internal_error(
+                "parameters that are no array or object",
+            ));
+        };
+
         loop {
             if signals::is_interrupted() {
                 return Err(Error::new(ErrorKind::Runtime, "interrupted"));
             }
+
             let start = Instant::now();
             output::restart_progress();
-            let Some(rows) = batch.next().transpose()? else {
+            let Some(rows) = batch.next() else {
                 return Ok(());
             };
-            let (changed, mut words) = (
-                rows.changed(),
-                tokenize(batch.current_sql())
-                    .map(|(_, range)| batch.current_sql()[range].to_lowercase()),
-            );
-            let verb = words.next().unwrap_or_default();
+            let rows = rows?;
+
+            let verb = first_word(batch.current_sql());
+            let changed = rows.changed();
             if rows.is_query() {
                 self.printer.print_for(&verb, rows)?;
             }
-            match changed {
-                Some(count) if output::is_watched() => output::say(&format!(
-                    "{} {}",
-                    output::counted(count, "row"),
-                    past_tense(&verb)
-                )),
-                Some(count) => {
-                    let done = if verb == "copy" { "copied" } else { "changed" };
-                    let (earlier, how) = self.untold_changes.unwrap_or((0, done));
-                    self.untold_changes =
-                        Some((earlier + count, if how == done { done } else { "written" }));
-                }
-                None => {}
+            if let Some(count) = changed {
+                self.report_changes(&verb, count);
             }
             if self.shows_time {
                 output::say(&format!("{:.3} s", start.elapsed().as_secs_f64()));
@@ -127,55 +94,70 @@ impl<'r> Runner<'r> {
         }
     }
 
-    /// `run_command` is given each line that starts with a dot outside a statement, and returns whether to go on.
+    /// Tells a person at once how many rows a statement changed, and a program at the end.
+    fn report_changes(&mut self, verb: &str, count: u64) {
+        if output::is_watched() {
+            let rows = output::counted(count, "row");
+            output::say(&format!("{rows} {}", past_tense(verb)));
+            return;
+        }
+
+        let action = if verb == "copy" { "copied" } else { "changed" };
+        let total = self
+            .unreported_changes
+            .get_or_insert(Changes { count: 0, action });
+        total.count += count;
+        if total.action != action {
+            total.action = "written";
+        }
+    }
+
+    /// Runs a script as it arrives. A line that starts with a dot, outside any statement, is handed
+    /// to `run_command`.
     pub fn run_stream(
         &mut self,
         input: impl Read,
         name: &str,
-        mut run_command: impl FnMut(&mut Self, &str) -> Outcome<bool>,
+        mut run_command: impl FnMut(&mut Self, &str) -> Outcome<Flow>,
     ) -> Outcome {
-        let (mut input, mut text, mut splitter, mut first_line) = (
-            text_reader(input, name),
-            String::new(),
-            Splitter::default(),
-            1,
-        );
+        let mut input = text_reader(input, name);
+        let mut splitter = Splitter::default();
+        // What has been read but not yet run, and the number of its first line.
+        let mut pending = String::new();
+        let mut first_line = 1;
         // Parameters are numbered throughout a script, so one that has any is run as a whole.
         let is_streamed = self.params.as_array().is_some_and(<[Value]>::is_empty);
+
         loop {
-            let line_start = text.len();
-            let place =
-                |text: &str| format!("{name}, line {}", first_line + text.matches('\n').count());
-            if input
-                .read_line(&mut text)
-                .map_err(|cause| unreadable(place(&text), &cause))?
-                == 0
-            {
-                return self.run_text(&text, first_line);
+            let line_start = pending.len();
+            let line_length = input.read_line(&mut pending).map_err(|cause| {
+                let line_number = first_line + count_lines(&pending);
+                unreadable(format!("{name}, line {line_number}"), &cause)
+            })?;
+            if line_length == 0 {
+                return self.run_text(&pending, first_line);
             }
-            let done = if text[line_start..].starts_with('.') && is_blank(&text[..line_start]) {
-                if !run_command(self, text[line_start..].trim())? {
+
+            let (earlier, line) = pending.split_at(line_start);
+            let consumed = if line.starts_with('.') && is_blank(earlier) {
+                if run_command(self, line.trim())? == Flow::Exit {
                     return Ok(());
                 }
                 splitter = Splitter::default();
-                text.len()
-            } else if let Some(length) = is_streamed
-                .then(|| splitter.complete_length(&text))
-                .flatten()
-            {
-                self.run_text(&text[..length], first_line)
-                    .map(|()| length)?
+                pending.len()
+            } else if is_streamed && let Some(length) = splitter.complete_length(&pending) {
+                self.run_text(&pending[..length], first_line)?;
+                length
             } else {
                 continue;
             };
-            first_line += text
-                .drain(..done)
-                .filter(|character| *character == '\n')
-                .count();
+
+            first_line += count_lines(&pending[..consumed]);
+            pending.drain(..consumed);
         }
     }
 
-    /// A transaction that the script left open is rolled back.
+    /// Ends the script. A transaction that it left open is rolled back, and that is an error.
     pub fn finish(self) -> Outcome {
         if self.connection.is_in_transaction() {
             self.connection.execute("rollback", ())?;
@@ -185,10 +167,23 @@ impl<'r> Runner<'r> {
             );
             return Err(error.with_help("end it with `commit`").into());
         }
-        self.untold_changes.inspect(|(count, how)| {
-            output::say(&format!("{} {how}", output::counted(*count, "row")))
-        });
+
+        if let Some(Changes { count, action }) = self.unreported_changes {
+            output::say(&format!("{} {action}", output::counted(count, "row")));
+        }
         Ok(())
+    }
+}
+
+fn count_lines(text: &str) -> usize {
+    text.matches('\n').count()
+}
+
+/// The first token of a statement, in lower case.
+fn first_word(sql: &str) -> String {
+    match tokenize(sql).next() {
+        Some((_, range)) => sql[range].to_lowercase(),
+        None => String::new(),
     }
 }
 

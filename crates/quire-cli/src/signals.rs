@@ -1,4 +1,7 @@
-//! Ctrl-C cancels the work at hand, and a crash is explained instead of killing the process in silence.
+//! Signal handlers: Ctrl-C cancels the work at hand, and a crash is explained to the user.
+//!
+//! Ctrl-C only sets a flag. The connection's progress callback polls it, so the running statement
+//! fails and rolls back in the ordinary way.
 
 #![allow(unsafe_code)]
 
@@ -9,7 +12,8 @@ use libc::{c_int, c_void, siginfo_t};
 static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 static IS_INTERACTIVE: AtomicBool = AtomicBool::new(false);
 
-/// Work that is blocked on a pipe never looks at the flag, so the process ends this much later in any case.
+/// Work that is blocked on a pipe never polls the flag, so the process ends this long after Ctrl-C
+/// in any case.
 const GRACE_SECONDS: u32 = 2;
 
 pub fn install() {
@@ -17,8 +21,10 @@ pub fn install() {
     for signal in [libc::SIGBUS, libc::SIGSEGV, libc::SIGABRT, libc::SIGFPE] {
         handle(signal, on_fault as *const () as usize);
     }
+
     handle(libc::SIGINT, on_interrupt as *const () as usize);
     handle(libc::SIGALRM, on_grace_ended as *const () as usize);
+
     // A write past the limit on file size then fails, as on a full disk.
     handle(libc::SIGXFSZ, libc::SIG_IGN);
 }
@@ -37,7 +43,8 @@ pub fn forget_interrupt() {
 }
 
 fn handle(signal: c_int, handler: usize) {
-    // SAFETY: all zeros is a valid `sigaction`, and the handlers call only functions that are safe in one.
+    // SAFETY: all zeros is a valid `sigaction`, and the handlers call only functions that are
+    // async-signal-safe.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
         action.sa_sigaction = handler;
@@ -56,7 +63,8 @@ pub fn exit_saying(message: &str) -> ! {
 }
 
 extern "C" fn on_fault(signal: c_int, info: *mut siginfo_t, _: *mut c_void) {
-    // SAFETY: the system passes a valid `siginfo_t`. It holds a sender if its code is not positive.
+    // SAFETY: the system passes a valid `siginfo_t`. It holds a sender if its code is not
+    // positive.
     let is_from_outside = unsafe { (*info).si_code <= 0 && (*info).si_pid() != libc::getpid() };
     if is_from_outside {
         exit_saying("error[runtime]: stopped by a signal from another process\n");
@@ -64,18 +72,21 @@ extern "C" fn on_fault(signal: c_int, info: *mut siginfo_t, _: *mut c_void) {
 
     if signal == libc::SIGBUS {
         exit_saying(concat!(
-            "error[storage]: the database file is damaged: a page of it is cut off, or the disk cannot read it\n",
+            "error[storage]: the database file is damaged: ",
+            "a page of it is cut off, or the disk cannot read it\n",
             "  = help: restore from a backup or a dump\n",
         ));
     }
     exit_saying(concat!(
         "error[storage]: Quire crashed, as it can on a damaged database file\n",
-        "  = help: run `quire verify`; if that fails too, restore from a backup, and if not, this is a bug in Quire\n",
+        "  = help: run `quire verify`; if that fails too, restore from a backup, ",
+        "and if not, this is a bug in Quire\n",
     ));
 }
 
 extern "C" fn on_interrupt(_: c_int, _: *mut siginfo_t, _: *mut c_void) {
-    if !IS_INTERRUPTED.swap(true, Ordering::Relaxed) && !IS_INTERACTIVE.load(Ordering::Relaxed) {
+    let was_interrupted = IS_INTERRUPTED.swap(true, Ordering::Relaxed);
+    if !was_interrupted && !IS_INTERACTIVE.load(Ordering::Relaxed) {
         // SAFETY: `alarm` has no preconditions, and is safe in a signal handler.
         unsafe { libc::alarm(GRACE_SECONDS) };
     }

@@ -1,137 +1,119 @@
-//! What each command does.
+//! What each command does. [`run`] opens the database and hands it to the command's function.
+//!
+//! A command that may create its database reads its other inputs first, so that a mistake in them
+//! is reported before any file is made.
 
-mod care;
+mod create_index;
 mod inspect;
+mod maintenance;
 mod object_spec;
+mod opening;
 mod query;
+mod stored_files;
 mod transfer;
 
-use std::path::Path;
+use std::io;
 
 use clap::CommandFactory;
-pub use inspect::describe;
-use quiredb::{Connection, Options, Result};
+use clap::error::ErrorKind;
+use object_spec::ObjectSpec;
 
-use crate::args::{Arguments, Command, Durability, Only, Opening};
+use crate::args::{Arguments, Command, DatabaseOnly, Opening, OutputFormat};
 use crate::creation::refuse_sql_as_name;
+use crate::describe::describe;
 use crate::output::{self, Outcome, Printer};
-use crate::{shell, signals};
+use crate::{input, shell};
 
-impl Opening {
-    /// Opens a database that must exist.
-    fn open(&self, db: &Path) -> Result<Connection> {
-        self.connect(db, false)
-    }
-
-    fn open_or_create(&self, db: &Path) -> Result<Connection> {
-        self.connect(db, true)
-    }
-
-    fn connect(&self, db: &Path, create: bool) -> Result<Connection> {
-        let durability = match self.durability {
-            Durability::Full => quiredb::Durability::Full,
-            Durability::NoMetaSync => quiredb::Durability::NoMetaSync,
-            Durability::Off => quiredb::Durability::Off,
-        };
-        let options = Options::new()
-            .create(create)
-            .read_only(self.read_only)
-            .immutable(self.immutable)
-            .use_indexes(!self.no_index);
-        let mut connection = options
-            .durability(durability)
-            .lock_timeout(self.lock_timeout)
-            .threads(self.threads.unwrap_or(0))
-            .open(db)?
-            .connect();
-        let is_watched = output::is_watched();
-        connection.on_note(output::note);
-        connection.on_progress(move |progress| {
-            if is_watched {
-                output::show_progress(progress);
-            }
-            !signals::is_interrupted()
-        });
-        Ok(connection)
-    }
-}
-
-pub fn run(
-    Arguments {
+pub fn run(arguments: Arguments) -> Outcome {
+    let Arguments {
         command,
         db,
         format,
         opening,
-    }: Arguments,
-) -> Outcome {
+    } = arguments;
+
     let Some(command) = command else {
         let db = db.unwrap_or(":memory:".into());
         refuse_sql_as_name(&db);
-        return shell::run(&opening.open_or_create(&db)?, &db, Printer::new(format));
+        let connection = opening.open_or_create(&db)?;
+        return shell::run(&connection, &db, Printer::new(format));
     };
+
+    // The user wrote `quire DB sql …` for `quire sql DB …`.
     if let Some(db) = db {
-        let message = format!(
-            "the command comes first, as in `quire sql {} …`",
-            db.display()
-        );
+        let db = db.display();
+        let message = format!("the command comes first, as in `quire sql {db} …`");
         Arguments::command()
-            .error(clap::error::ErrorKind::UnknownArgument, message)
+            .error(ErrorKind::UnknownArgument, message)
             .exit();
     }
-    let printer = |own: Option<_>| Printer::new(own.or(format));
-    let outcome = match command {
-        Command::Sql(sql) => query::sql(&opening, &sql, printer(sql.printing.format)),
-        Command::Import(import) => transfer::import(&opening.open_or_create(&import.db)?, &import),
-        Command::Export(export) => transfer::export(
-            &opening.open(&export.db)?,
-            &export,
-            export.printing.format.or(format),
-        ),
-        Command::Find(find) => query::find(
-            &opening.open(&find.db)?,
-            &find,
-            printer(find.printing.format),
-        ),
-        Command::Explain(question) => inspect::explain(&opening.open(&question.db)?, &question),
-        Command::Diagnose(question) => inspect::diagnose(&opening.open(&question.db)?, &question),
-        Command::CreateIndex(index) => query::create_index(&opening.open(&index.db)?, &index),
-        Command::Describe {
-            db,
-            table,
-            format: own,
-        } => describe(&opening.open(&db)?, table.as_deref(), own.or(format)),
-        Command::CreateObject { db, spec } => {
-            object_spec::ObjectSpec::read(&spec)?.create(&opening.open_or_create(&db)?)
-        }
-        Command::PutFile { db, name, file } => transfer::put_file(
-            transfer::input(file.as_deref())?,
-            &opening.open_or_create(&db)?,
-            &name,
-        ),
-        Command::GetFile { db, name, file } => {
-            transfer::get_file(&opening.open(&db)?, &db, &name, file.as_deref())
-        }
-        Command::ListFiles { db, printing } => {
-            transfer::list_files(&opening.open(&db)?, printer(printing.format))
-        }
-        Command::DeleteFile { db, name } => Ok(opening.open(&db)?.delete_file(&name)?),
-        Command::Dump(Only { db }) => Ok(opening.open(&db)?.dump(std::io::stdout().lock())?),
-        Command::Replay { db, file, until } => care::replay(
-            transfer::input(file.as_deref())?,
-            &opening.open_or_create(&db)?,
-            until,
-        ),
-        Command::Log(log) => care::log(&opening.open(&log.db)?, &log),
-        Command::Verify(Only { db }) => care::verify(&opening.open(&db)?),
-        Command::Reindex(Only { db }) => Ok(opening.open(&db)?.reindex()?),
-        Command::Backup { db, dest } => Ok(opening.open(&db)?.backup(dest)?),
-        Command::Compact(Only { db }) => care::compact(opening.open(&db)?),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Arguments::command(), "quire", &mut script);
-            Ok(output::print_line(&String::from_utf8_lossy(&script))?)
-        }
-    };
+
+    let outcome = dispatch(command, &opening, format);
     output::restart_progress();
     outcome
+}
+
+/// `outer_format` is a `--format` written before the command. The command's own overrides it.
+fn dispatch(command: Command, opening: &Opening, outer_format: Option<OutputFormat>) -> Outcome {
+    let printer = |format: Option<OutputFormat>| Printer::new(format.or(outer_format));
+
+    match command {
+        Command::Sql(sql) => query::sql(opening, &sql, printer(sql.printing.format))?,
+        Command::Find(find) => {
+            let connection = opening.open(&find.db)?;
+            query::find(&connection, &find, printer(find.printing.format))?;
+        }
+
+        Command::Import(import) => transfer::import(&opening.open_or_create(&import.db)?, &import)?,
+        Command::Export(export) => {
+            let format = export.printing.format.or(outer_format);
+            transfer::export(&opening.open(&export.db)?, &export, format)?;
+        }
+
+        Command::Explain(report) => inspect::explain(&opening.open(&report.db)?, &report)?,
+        Command::Diagnose(report) => inspect::diagnose(&opening.open(&report.db)?, &report)?,
+        Command::Describe { db, table, format } => {
+            let connection = opening.open(&db)?;
+            describe(&connection, table.as_deref(), format.or(outer_format))?;
+        }
+
+        Command::CreateIndex(index) => create_index::run(&opening.open(&index.db)?, &index)?,
+        Command::CreateObject { db, spec } => {
+            let spec = ObjectSpec::read(&spec)?;
+            spec.create(&opening.open_or_create(&db)?)?;
+        }
+
+        Command::PutFile { db, name, file } => {
+            let content = input::open(file.as_deref())?;
+            stored_files::put(&opening.open_or_create(&db)?, &name, content)?;
+        }
+        Command::GetFile { db, name, file } => {
+            stored_files::get(&opening.open(&db)?, &db, &name, file.as_deref())?;
+        }
+        Command::ListFiles { db, printing } => {
+            stored_files::list(&opening.open(&db)?, printer(printing.format))?;
+        }
+        Command::DeleteFile { db, name } => opening.open(&db)?.delete_file(&name)?,
+
+        Command::Dump(DatabaseOnly { db }) => opening.open(&db)?.dump(io::stdout().lock())?,
+        Command::Replay { db, file, until } => {
+            let operations = input::open(file.as_deref())?;
+            maintenance::replay(&opening.open_or_create(&db)?, operations, until)?;
+        }
+        Command::Log(log) => maintenance::log(&opening.open(&log.db)?, &log)?,
+        Command::Verify(DatabaseOnly { db }) => maintenance::verify(&opening.open(&db)?)?,
+        Command::Reindex(DatabaseOnly { db }) => opening.open(&db)?.reindex()?,
+        Command::Backup { db, dest } => opening.open(&db)?.backup(dest)?,
+        Command::Compact(DatabaseOnly { db }) => maintenance::compact(opening.open(&db)?)?,
+
+        Command::Completions { shell } => print_completions(shell)?,
+    }
+    Ok(())
+}
+
+fn print_completions(shell: clap_complete::Shell) -> quiredb::Result<()> {
+    // The generator panics if a write fails, so it is not given standard output itself.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "quire", &mut script);
+    output::print_line(&String::from_utf8_lossy(&script))
 }

@@ -3,87 +3,108 @@
 use std::io::{self, Write};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
-use quiredb::Error;
+use quiredb::{Error, ErrorKind};
 
-use super::{has_color, printable, restart_progress};
+use super::progress::restart_progress;
+use super::streams::has_color;
+use super::text::printable;
+
+/// The width of a report that does not go to a terminal.
+const DEFAULT_WIDTH: usize = 140;
+const NARROWEST_WIDTH: usize = 40;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
 pub struct Failure {
     pub error: Error,
-    /// The text that the error's span refers to, and the number of its first line.
-    sql: Option<(String, usize)>,
+    source: Option<Source>,
+}
+
+/// The text that an error's span refers to.
+struct Source {
+    sql: String,
+    first_line: usize,
+}
+
+/// For something that the library or the command's own code rules out.
+pub fn internal_error(what: &str) -> Error {
+    Error::new(ErrorKind::Runtime, format!("internal error: {what}"))
+        .with_help("this is a bug in Quire")
 }
 
 impl<E: Into<Error>> From<E> for Failure {
     fn from(error: E) -> Self {
         Self {
             error: error.into(),
-            sql: None,
+            source: None,
         }
     }
 }
 
 impl Failure {
+    /// An error whose span points into `sql`, which starts at `first_line` of its script.
     pub fn in_sql(error: Error, sql: &str, first_line: usize) -> Self {
+        // Some scripts end their lines with a lone CR. An LF is as long, so the span still fits.
+        let sql = if sql.contains('\n') {
+            sql.to_owned()
+        } else {
+            sql.replace('\r', "\n")
+        };
         Self {
             error,
-            sql: Some((sql.to_owned(), first_line)),
+            source: Some(Source { sql, first_line }),
         }
     }
 
+    /// Prints the error to standard error.
     pub fn report(&self) {
-        let Self { error, sql } = self;
-        // A lone CR ends a line too, and is as long as an LF, so spans still fit.
-        let sql = sql.as_ref().map(|(sql, first_line)| {
-            (
-                if sql.contains('\n') {
-                    sql.clone()
-                } else {
-                    sql.replace('\r', "\n")
-                },
-                *first_line,
-            )
-        });
-        let mut group = Group::with_title(
-            Level::ERROR
-                .primary_title(printable(error.message()))
-                .id(error.kind().as_str()),
-        );
-        if let Some(((sql, first_line), span)) = sql
-            .as_ref()
-            .zip(error.span())
-            .filter(|((sql, _), span)| sql.get(span.clone()).is_some())
+        let text = renderer().render(&[self.layout()]);
+        restart_progress();
+        let _ = writeln!(io::stderr(), "{text}");
+    }
+
+    fn layout(&self) -> Group<'_> {
+        let error = &self.error;
+        let title = Level::ERROR
+            .primary_title(printable(error.message()))
+            .id(error.kind().as_str());
+        let mut group = Group::with_title(title);
+
+        // The renderer panics on a span that lies outside the text.
+        if let Some(source) = &self.source
+            && let Some(span) = error.span()
+            && source.sql.get(span.clone()).is_some()
         {
-            group = group.element(
-                Snippet::source(sql)
-                    .line_start(*first_line)
-                    .annotation(AnnotationKind::Primary.span(span)),
-            );
+            let snippet = Snippet::source(&source.sql)
+                .line_start(source.first_line)
+                .annotation(AnnotationKind::Primary.span(span));
+            group = group.element(snippet);
         }
-        if let Some(row) = error
-            .row()
-            .filter(|row| !error.message().contains(&row.to_string()))
-        {
-            group = group.element(
-                Level::NOTE.message(format!("the row is {}", printable(&row.to_string()))),
-            );
+
+        if let Some(row) = error.row() {
+            let row = row.to_string();
+            if !error.message().contains(&row) {
+                let note = format!("the row is {}", printable(&row));
+                group = group.element(Level::NOTE.message(note));
+            }
         }
+
         if let Some(help) = error.help() {
             group = group.element(Level::HELP.message(printable(help)));
         }
-        let width = terminal_size::terminal_size_of(io::stderr())
-            .map_or(140, |(width, _)| usize::from(width.0).max(40));
-        let renderer = if has_color(&io::stderr()) {
-            Renderer::styled()
-        } else {
-            Renderer::plain()
-        };
-        restart_progress();
-        let _ = writeln!(
-            io::stderr(),
-            "{}",
-            renderer.term_width(width).render(&[group])
-        );
+        group
     }
+}
+
+fn renderer() -> Renderer {
+    let width = match terminal_size::terminal_size_of(io::stderr()) {
+        Some((width, _)) => usize::from(width.0).max(NARROWEST_WIDTH),
+        None => DEFAULT_WIDTH,
+    };
+    let renderer = if has_color(&io::stderr()) {
+        Renderer::styled()
+    } else {
+        Renderer::plain()
+    };
+    renderer.term_width(width)
 }

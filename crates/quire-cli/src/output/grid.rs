@@ -1,6 +1,15 @@
 //! Rows in a grid that fits the terminal.
 //!
-//! Rows are laid out a page at a time, so any number can be shown. Rows with too many columns are shown one under another.
+//! Rows are laid out a page at a time, so any number can be shown. Wide columns are cut. If there
+//! are too many columns for that, each row is stacked instead:
+//!
+//! ```text
+//! ┌────┬──────┐      ┌──────┬─────┐
+//! │ id │ name │      │ id   │ 1   │
+//! ├────┼──────┤      │ name │ Ada │
+//! │  1 │ Ada  │      └──────┴─────┘
+//! └────┴──────┘
+//! ```
 
 use std::collections::HashMap;
 use std::io::{self, IsTerminal};
@@ -8,21 +17,194 @@ use std::io::{self, IsTerminal};
 use quiredb::{Result, Value};
 use unicode_width::UnicodeWidthStr;
 
-use super::{counted, is_watched, plain, print_line, printable, say};
+use super::streams::{is_watched, print_line, say};
+use super::text::{counted, plain, printable};
 
 const PAGE_ROWS: usize = 2000;
-/// A column that would have to be cut narrower than this says nothing.
+/// A column that is cut narrower than this says nothing.
 const NARROWEST: usize = 10;
-/// What each column costs in borders and spaces.
+/// What each column costs besides its text: a space on either side, and its right border.
 const FRAME: usize = 3;
+const LEFT_BORDER: usize = 1;
 
 pub struct Grid {
     width: usize,
 }
 
+impl Grid {
+    /// Output that does not go to a terminal is not cut, unless `COLUMNS` gives a width.
+    pub fn for_terminal() -> Self {
+        let width = match terminal_width().or_else(width_from_environment) {
+            None | Some(0) => usize::MAX,
+            // A stacked row needs two columns.
+            Some(width) => width.max(2 * (NARROWEST + FRAME)),
+        };
+        Self { width }
+    }
+
+    /// Prints any number of rows, as one grid for each page.
+    pub fn print_rows(&self, mut rows: impl Iterator<Item = Result<Value>>) -> Result<()> {
+        let mut count = 0;
+        loop {
+            let page = rows.by_ref().take(PAGE_ROWS).collect::<Result<Vec<_>>>()?;
+            self.print(&page)?;
+            count += page.len() as u64;
+            if page.len() < PAGE_ROWS {
+                break;
+            }
+        }
+
+        if count != 1 && is_watched() {
+            say(&counted(count, "row"));
+        }
+        Ok(())
+    }
+
+    pub fn print(&self, rows: &[Value]) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+
+        let page = Page::of(rows);
+        let wanted = page.column_widths();
+        // A single row or column is short enough to be wrapped, which loses nothing.
+        let may_cut = rows.len() > 1 && page.names.len() > 1;
+        match self.fit(&wanted) {
+            Some(widths) if may_cut || widths == wanted => page.print_grid(&widths),
+            _ => page.print_stacked(self.width),
+        }
+    }
+
+    /// Cuts the widest columns until all fit. None if they would be too narrow to read.
+    fn fit(&self, wanted: &[usize]) -> Option<Vec<usize>> {
+        let room = self.width.checked_sub(LEFT_BORDER + FRAME * wanted.len())?;
+        let widest = *wanted.iter().max()?;
+        let capped = |cap: usize| wanted.iter().map(move |width| cap.min(*width));
+
+        let highest_cap = widest.min(room).max(NARROWEST);
+        let cap = (NARROWEST..=highest_cap).rfind(|cap| capped(*cap).sum::<usize>() <= room)?;
+        Some(capped(cap).collect())
+    }
+}
+
+fn terminal_width() -> Option<usize> {
+    if !io::stdout().is_terminal() {
+        return None;
+    }
+    let (width, _) = terminal_size::terminal_size_of(io::stdout())?;
+    Some(width.0.into())
+}
+
+fn width_from_environment() -> Option<usize> {
+    std::env::var("COLUMNS").ok()?.parse().ok()
+}
+
+/// Rows as cells, with a column for each member that any of them has.
+#[derive(Default)]
+struct Page {
+    names: Vec<Cell>,
+    /// A row ends after the last column in which it has a member.
+    rows: Vec<Vec<Cell>>,
+    /// False if all rows are plain values, which share one column with an empty name.
+    has_names: bool,
+}
+
+impl Page {
+    fn of(rows: &[Value]) -> Self {
+        let mut page = Self::default();
+        let mut columns_by_name = HashMap::new();
+
+        for row in rows {
+            let members = match row.as_object() {
+                Some(members) if !members.is_empty() => {
+                    page.has_names = true;
+                    members.iter().collect()
+                }
+                _ => vec![("", row)],
+            };
+
+            let mut cells = Vec::new();
+            for (name, value) in members {
+                let column = *columns_by_name.entry(name).or_insert(page.names.len());
+                if column == page.names.len() {
+                    page.names.push(Cell::of_text(&printable(name)));
+                }
+                if column >= cells.len() {
+                    cells.resize(column + 1, Cell::default());
+                }
+                cells[column] = Cell::of(value);
+            }
+            page.rows.push(cells);
+        }
+        page
+    }
+
+    /// The width that each column needs to be shown whole.
+    fn column_widths(&self) -> Vec<usize> {
+        let mut widths = vec![1; self.names.len()];
+        for row in self.rows.iter().chain([&self.names]) {
+            for (width, cell) in widths.iter_mut().zip(row) {
+                *width = cell.text.width().max(*width);
+            }
+        }
+        widths
+    }
+
+    fn print_grid(&self, widths: &[usize]) -> Result<()> {
+        Rule::Top.print(widths)?;
+        if self.has_names {
+            print_cells(&self.names, widths)?;
+            Rule::Middle.print(widths)?;
+        }
+        for cells in &self.rows {
+            print_cells(cells, widths)?;
+        }
+        Rule::Bottom.print(widths)
+    }
+
+    /// Prints each member on lines of its own.
+    fn print_stacked(&self, total_width: usize) -> Result<()> {
+        let mut widths = Vec::new();
+        let mut value_width = total_width - LEFT_BORDER - FRAME;
+        if self.has_names {
+            let widest_name = self
+                .names
+                .iter()
+                .map(|name| name.text.width())
+                .fold(1, usize::max);
+            let name_width = widest_name.min(total_width / 3);
+            widths.push(name_width);
+            value_width -= name_width + FRAME;
+        }
+        widths.push(value_width);
+
+        let mut rule = Rule::Top;
+        for row in &self.rows {
+            rule.print(&widths)?;
+            rule = Rule::Middle;
+
+            for (name, value) in self.names.iter().zip(row) {
+                // Only the first line of a wrapped value shows the name.
+                let mut label = name.clone();
+                for line in wrap(&value.text, value_width) {
+                    let line = Cell::of_text(line);
+                    if self.has_names {
+                        print_cells(&[label, line], &widths)?;
+                    } else {
+                        print_cells(&[line], &widths)?;
+                    }
+                    label = Cell::default();
+                }
+            }
+        }
+        Rule::Bottom.print(&widths)
+    }
+}
+
 #[derive(Clone, Default)]
 struct Cell {
     text: String,
+    /// Numbers are aligned to the right.
     is_number: bool,
 }
 
@@ -34,12 +216,22 @@ impl Cell {
         }
     }
 
+    fn of_text(text: &str) -> Self {
+        Self {
+            text: text.to_owned(),
+            is_number: false,
+        }
+    }
+
+    /// The text, cut or padded to `width`.
     fn fitted(&self, width: usize) -> String {
         let text = if self.text.width() > width {
-            format!("{}…", split_at_width(&self.text, width - 1).0)
+            let (start, _) = split_at_width(&self.text, width - 1);
+            format!("{start}…")
         } else {
             self.text.clone()
         };
+
         let padding = " ".repeat(width.saturating_sub(text.width()));
         if self.is_number {
             padding + &text
@@ -49,175 +241,79 @@ impl Cell {
     }
 }
 
+fn print_cells(cells: &[Cell], widths: &[usize]) -> Result<()> {
+    let blank = Cell::default();
+    let mut texts = Vec::new();
+    for (column, width) in widths.iter().enumerate() {
+        let cell = cells.get(column).unwrap_or(&blank);
+        texts.push(cell.fitted(*width));
+    }
+    print_line(&format!("│ {} │", texts.join(" │ ")))
+}
+
+/// A horizontal line.
+#[derive(Clone, Copy)]
+enum Rule {
+    Top,
+    Middle,
+    Bottom,
+}
+
+impl Rule {
+    fn print(self, widths: &[usize]) -> Result<()> {
+        let spans: Vec<_> = widths.iter().map(|width| "─".repeat(width + 2)).collect();
+        let line = match self {
+            Self::Top => format!("┌{}┐", spans.join("┬")),
+            Self::Middle => format!("├{}┤", spans.join("┼")),
+            Self::Bottom => format!("└{}┘", spans.join("┴")),
+        };
+        print_line(&line)
+    }
+}
+
+/// Breaks `text` into lines of at most `width`. An empty text is one empty line.
+fn wrap(mut text: &str, width: usize) -> Vec<&str> {
+    debug_assert!(width >= NARROWEST, "any character fits on a line");
+    let mut lines = Vec::new();
+    loop {
+        let (line, rest) = split_at_width(text, width);
+        lines.push(line);
+        if rest.is_empty() {
+            return lines;
+        }
+        text = rest;
+    }
+}
+
 /// As much of `text` as fits, and the rest.
 fn split_at_width(text: &str, width: usize) -> (&str, &str) {
-    let ends = text
-        .char_indices()
-        .map(|(at, character)| at + character.len_utf8());
-    text.split_at(
-        ends.take_while(|end| text[..*end].width() <= width)
-            .last()
-            .unwrap_or(0),
-    )
+    // Whole prefixes are measured, because characters can join into one glyph.
+    for (start, character) in text.char_indices() {
+        let end = start + character.len_utf8();
+        if text[..end].width() > width {
+            return text.split_at(start);
+        }
+    }
+    (text, "")
 }
 
-impl Grid {
-    /// Output that goes elsewhere is not cut, unless `COLUMNS` gives a width.
-    pub fn for_terminal() -> Self {
-        let of_terminal = terminal_size::terminal_size_of(io::stdout())
-            .filter(|_| io::stdout().is_terminal())
-            .map(|(width, _)| width.0.into());
-        let width = of_terminal
-            .or_else(|| std::env::var("COLUMNS").ok()?.parse().ok())
-            .filter(|width| *width > 0);
-        Self {
-            width: width.unwrap_or(usize::MAX).max(2 * (NARROWEST + FRAME)),
-        }
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_widest_columns_are_cut() {
+        let grid = Grid { width: 40 };
+        assert_eq!(grid.fit(&[2, 20]), Some(vec![2, 20]));
+        assert_eq!(grid.fit(&[2, 50, 60]), Some(vec![2, 14, 14]));
+        assert_eq!(grid.fit(&[20, 20, 20, 20]), None);
     }
 
-    pub fn print_rows(&self, mut rows: impl Iterator<Item = Result<Value>>) -> Result<()> {
-        let mut count = 0;
-        loop {
-            let page = rows.by_ref().take(PAGE_ROWS).collect::<Result<Vec<_>>>()?;
-            self.print(&page)?;
-            count += page.len() as u64;
-            if page.len() < PAGE_ROWS {
-                break;
-            }
-        }
-        if count != 1 && is_watched() {
-            say(&counted(count, "row"));
-        }
-        Ok(())
+    #[test]
+    fn text_is_measured_in_terminal_columns() {
+        assert_eq!(Cell::of_text("日本語").fitted(4), "日… ");
+        assert_eq!(Cell::of(&Value::Int(7)).fitted(3), "  7");
+        assert_eq!(wrap("日本語日本語", 11), ["日本語日本", "語"]);
+        assert_eq!(wrap("", 11), [""]);
     }
-
-    pub fn print(&self, rows: &[Value]) -> Result<()> {
-        let (names, cells) = tabulate(rows);
-        let widest = |column: usize| {
-            cells
-                .iter()
-                .chain([&names])
-                .filter_map(|row| row.get(column))
-                .map(|cell| cell.text.width())
-                .max()
-        };
-        let wanted: Vec<_> = (0..names.len())
-            .map(|column| widest(column).unwrap_or(0).max(1))
-            .collect();
-        let has_header = rows
-            .iter()
-            .any(|row| row.as_object().is_some_and(|members| !members.is_empty()));
-        match self.fit(&wanted) {
-            _ if rows.is_empty() => Ok(()),
-            // One row has room to be shown whole.
-            Some(widths) if widths == wanted || (rows.len() > 1 && names.len() > 1) => {
-                print_grid(Some(&names).filter(|_| has_header), &cells, &widths)
-            }
-            _ => self.print_stacked(&names, &cells, has_header),
-        }
-    }
-
-    /// Cuts the widest columns until all fit.
-    fn fit(&self, wanted: &[usize]) -> Option<Vec<usize>> {
-        let room = self.width.checked_sub(1 + FRAME * wanted.len())?;
-        let fits = |cap: &usize| wanted.iter().map(|width| width.min(cap)).sum::<usize>() <= room;
-        let cap = (NARROWEST..=wanted.iter().copied().max()?.min(room).max(NARROWEST))
-            .rev()
-            .find(fits)?;
-        Some(wanted.iter().map(|width| cap.min(*width)).collect())
-    }
-
-    /// Each member on lines of its own, wrapped.
-    fn print_stacked(&self, names: &[Cell], rows: &[Vec<Cell>], has_names: bool) -> Result<()> {
-        let name_width = names
-            .iter()
-            .map(|name| name.text.width())
-            .max()
-            .unwrap_or(0)
-            .clamp(1, self.width / 3);
-        let value_width = self.width - 1 - FRAME - if has_names { name_width + FRAME } else { 0 };
-        let widths = if has_names {
-            vec![name_width, value_width]
-        } else {
-            vec![value_width]
-        };
-        for (number, row) in rows.iter().enumerate() {
-            print_rule(
-                if number == 0 {
-                    ["┌", "┬", "┐"]
-                } else {
-                    ["├", "┼", "┤"]
-                },
-                &widths,
-            )?;
-            for (name, cell) in names.iter().zip(row) {
-                let (mut name, mut rest) = (Some(name.clone()), cell.text.as_str());
-                while name.is_some() || !rest.is_empty() {
-                    let line;
-                    (line, rest) = split_at_width(rest, value_width);
-                    let cells = [
-                        name.take().unwrap_or_default(),
-                        Cell {
-                            text: line.to_owned(),
-                            is_number: false,
-                        },
-                    ];
-                    print_cells(&cells[usize::from(!has_names)..], &widths)?;
-                }
-            }
-        }
-        print_rule(["└", "┴", "┘"], &widths)
-    }
-}
-
-/// The union of the rows' members, and each row's cells under them.
-fn tabulate(rows: &[Value]) -> (Vec<Cell>, Vec<Vec<Cell>>) {
-    let (mut names, mut positions) = (Vec::new(), HashMap::new());
-    let cells = rows.iter().map(|row| {
-        let members = row
-            .as_object()
-            .filter(|members| !members.is_empty())
-            .map_or(vec![("", row)], |members| members.iter().collect());
-        let mut cells = Vec::new();
-        for (name, value) in members {
-            let position = *positions.entry(name).or_insert_with(|| {
-                names.push(Cell {
-                    text: printable(name).into_owned(),
-                    is_number: false,
-                });
-                names.len() - 1
-            });
-            cells.resize(cells.len().max(position + 1), Cell::default());
-            cells[position] = Cell::of(value);
-        }
-        cells
-    });
-    let cells = cells.collect();
-    (names, cells)
-}
-
-fn print_grid(header: Option<&Vec<Cell>>, rows: &[Vec<Cell>], widths: &[usize]) -> Result<()> {
-    print_rule(["┌", "┬", "┐"], widths)?;
-    if let Some(names) = header {
-        print_cells(names, widths)?;
-        print_rule(["├", "┼", "┤"], widths)?;
-    }
-    rows.iter()
-        .try_for_each(|cells| print_cells(cells, widths))?;
-    print_rule(["└", "┴", "┘"], widths)
-}
-
-fn print_rule([left, middle, right]: [&str; 3], widths: &[usize]) -> Result<()> {
-    print_line(&format!(
-        "{left}{}{right}",
-        Vec::from_iter(widths.iter().map(|width| "─".repeat(width + 2))).join(middle)
-    ))
-}
-
-fn print_cells(cells: &[Cell], widths: &[usize]) -> Result<()> {
-    let texts = widths
-        .iter()
-        .enumerate()
-        .map(|(column, width)| cells.get(column).unwrap_or(&Cell::default()).fitted(*width));
-    print_line(&format!("│ {} │", Vec::from_iter(texts).join(" │ ")))
 }

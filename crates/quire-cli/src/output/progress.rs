@@ -9,51 +9,59 @@ use quiredb::Progress;
 const QUIET_TIME: Duration = Duration::from_secs(1);
 
 struct State {
-    since: Option<Instant>,
-    bar: Option<(ProgressBar, &'static str)>,
+    /// When progress was first reported after the last output.
+    quiet_since: Option<Instant>,
+    bar: Option<ProgressBar>,
+    /// The stage that the bar is styled for.
+    stage: Option<&'static str>,
 }
 
 static STATE: Mutex<State> = Mutex::new(State {
-    since: None,
+    quiet_since: None,
     bar: None,
+    stage: None,
 });
 
-/// Takes the bar away, and starts the quiet time again.
+/// Takes the bar away, and starts the quiet time again. Call it before printing anything.
 pub fn restart_progress() {
-    if let Ok(mut state) = STATE.lock() {
-        state.bar.take().inspect(|(bar, _)| bar.finish_and_clear());
-        state.since = None;
+    let Ok(mut state) = STATE.lock() else {
+        return;
+    };
+    if let Some(bar) = state.bar.take() {
+        bar.finish_and_clear();
     }
+    state.stage = None;
+    state.quiet_since = None;
 }
 
-pub fn show_progress(
-    Progress {
-        stage, done, total, ..
-    }: Progress,
-) {
+pub fn show_progress(progress: Progress) {
+    // Several threads report progress. If one is drawing, the others go back to work.
     let Ok(mut state) = STATE.try_lock() else {
         return;
     };
-    if stage == "waiting" || state.since.get_or_insert_with(Instant::now).elapsed() < QUIET_TIME {
+    if progress.stage == "waiting" {
         return;
     }
-    let is_new_stage = state.bar.as_ref().is_none_or(|(_, shown)| *shown != stage);
-    let (bar, shown) = state
-        .bar
-        .get_or_insert_with(|| (ProgressBar::no_length(), stage));
-    if is_new_stage {
-        let template = if total.is_some() {
-            "{msg} {wide_bar} {percent:>3}% {elapsed}"
-        } else {
-            "{spinner} {msg} {elapsed}"
-        };
-        bar.set_style(
-            ProgressStyle::with_template(template)
-                .unwrap_or_else(|_| ProgressStyle::default_spinner()),
-        );
-        bar.set_message(stage);
-        *shown = stage;
+    let quiet_since = state.quiet_since.get_or_insert_with(Instant::now);
+    if quiet_since.elapsed() < QUIET_TIME {
+        return;
     }
-    bar.set_length(total.unwrap_or(u64::MAX));
-    bar.set_position(done);
+
+    let previous_stage = state.stage.replace(progress.stage);
+    let bar = state.bar.get_or_insert_with(ProgressBar::no_length);
+    if previous_stage != Some(progress.stage) {
+        bar.set_style(style_for(&progress));
+        bar.set_message(progress.stage);
+    }
+    bar.set_length(progress.total.unwrap_or(u64::MAX));
+    bar.set_position(progress.done);
+}
+
+/// A bar if the amount of work is known, and else a spinner.
+fn style_for(progress: &Progress) -> ProgressStyle {
+    let template = match progress.total {
+        Some(_) => "{msg} {wide_bar} {percent:>3}% {elapsed}",
+        None => "{spinner} {msg} {elapsed}",
+    };
+    ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner())
 }

@@ -1,176 +1,216 @@
-//! The shell's own commands, which start with a dot.
+//! The shell's own commands, which start with a dot. To add one, list it in [`COMMANDS`] and give
+//! it an arm in [`run_command`].
 
 use std::cell::Cell;
 use std::path::Path;
 
 use clap::ValueEnum;
-use quiredb::{Error, ErrorKind, Function, Value};
+use quiredb::{Connection, Error, ErrorKind, Function, Result, Value};
 
 use crate::args::OutputFormat;
-use crate::commands;
-use crate::output::{Outcome, plain, print_line};
-use crate::script::{Runner, unreadable};
+use crate::describe::describe;
+use crate::input;
+use crate::output::{Outcome, Printer, plain, print_line};
+use crate::script::{Flow, Runner};
 
-/// Each with its argument and what it does.
-pub const COMMANDS: &[(&str, &str, &str)] = &[
-    (
-        ".help",
-        "[FUNCTION]",
-        "Show this, or what a function does; `.help functions` lists them",
-    ),
-    (".tables", "", "List the tables"),
-    (".describe", "[TABLE]", "Show the fields that tables hold"),
-    (
-        ".schema",
-        "[TABLE]",
-        "Show the statements that make the tables and indexes",
-    ),
-    (".indexes", "[TABLE]", "List the indexes"),
-    (
-        ".mode",
-        "[FORMAT]",
-        "Print rows as table, jsonl, json, csv, tsv or markdown",
-    ),
-    (".timer", "on|off", "Show how long each statement takes"),
-    (".read", "FILE", "Run the statements in a file"),
-    (".exit", "", "Leave, as Ctrl-D does"),
+/// A command as `.help` lists it.
+pub struct Usage {
+    pub name: &'static str,
+    argument: &'static str,
+    purpose: &'static str,
+}
+
+pub const COMMANDS: &[Usage] = &[
+    Usage {
+        name: ".help",
+        argument: "[FUNCTION]",
+        purpose: "Show this, or what a function does; `.help functions` lists them",
+    },
+    Usage {
+        name: ".tables",
+        argument: "",
+        purpose: "List the tables",
+    },
+    Usage {
+        name: ".describe",
+        argument: "[TABLE]",
+        purpose: "Show the fields that tables hold",
+    },
+    Usage {
+        name: ".schema",
+        argument: "[TABLE]",
+        purpose: "Show the statements that make the tables and indexes",
+    },
+    Usage {
+        name: ".indexes",
+        argument: "[TABLE]",
+        purpose: "List the indexes",
+    },
+    Usage {
+        name: ".mode",
+        argument: "[FORMAT]",
+        purpose: "Print rows as table, jsonl, json, csv, tsv or markdown",
+    },
+    Usage {
+        name: ".timer",
+        argument: "on|off",
+        purpose: "Show how long each statement takes",
+    },
+    Usage {
+        name: ".read",
+        argument: "FILE",
+        purpose: "Run the statements in a file",
+    },
+    Usage {
+        name: ".exit",
+        argument: "",
+        purpose: "Leave, as Ctrl-D does",
+    },
 ];
 
-/// Deeper than this, a script is surely reading itself.
+/// If `.read` nests deeper than this, a script is surely reading itself.
 const DEEPEST_READ: usize = 32;
 
-/// Words that people type to get out or to get help count too.
+/// The words that people type to get out or to get help count too, even without a dot.
 pub fn is_command(entry: &str) -> bool {
-    entry.trim_start().starts_with('.')
-        || matches!(entry.trim().trim_end_matches(';'), "exit" | "quit" | "help")
+    let entry = entry.trim();
+    entry.starts_with('.') || matches!(entry.trim_end_matches(';'), "exit" | "quit" | "help")
+}
+
+pub fn run_command(runner: &mut Runner<'_>, line: &str) -> Outcome<Flow> {
+    let line = line.trim_end_matches(';');
+    let (name, argument) = match line.split_once(char::is_whitespace) {
+        Some((name, rest)) => (name, Some(rest.trim().trim_matches(['\'', '"', '`']))),
+        None => (line, None),
+    };
+
+    let connection = runner.connection;
+    let printer = runner.printer;
+    match (name.trim_start_matches('.'), argument) {
+        ("exit" | "quit", _) => return Ok(Flow::Exit),
+        ("help", None) => list_commands()?,
+        ("help", Some(topic)) => explain_functions(&topic.to_lowercase())?,
+        ("tables", _) => list_tables(connection, printer)?,
+        ("describe", table) => describe(connection, table, Some(printer.format))?,
+        ("indexes", table) => list_indexes(connection, table, printer)?,
+        ("schema", table) => print_schema(connection, table)?,
+        ("mode", None) => print_line(printer.format.name())?,
+        ("mode", Some(format)) => runner.printer.format = parse_format(format)?,
+        ("timer", None) => runner.shows_time = !runner.shows_time,
+        ("timer", Some("on")) => runner.shows_time = true,
+        ("timer", Some("off")) => runner.shows_time = false,
+        ("read", Some(path)) => read(runner, Path::new(path))?,
+        _ => return Err(unknown_command(name, line).into()),
+    }
+    Ok(Flow::Continue)
 }
 
 fn misuse(message: String, help: &str) -> Error {
     Error::new(ErrorKind::Static, message).with_help(help)
 }
 
-/// Returns whether to go on.
-pub fn run_command(runner: &mut Runner<'_>, line: &str) -> Outcome<bool> {
-    let line = line.trim_end_matches(';');
-    let (name, argument) = line
-        .split_once(char::is_whitespace)
-        .map_or((line, None), |(name, rest)| {
-            (name, Some(rest.trim().trim_matches(['\'', '"', '`'])))
-        });
-    let (connection, printer) = (runner.connection, runner.printer);
-    let show = |what: &str| connection.query_all::<Value>(&format!("show {what}"), ());
-    let is_wanted = |table: &Value| argument.is_none_or(|wanted| table.as_str() == Some(wanted));
-    match (name.trim_start_matches('.'), argument) {
-        ("exit" | "quit", _) => return Ok(false),
-        ("help", topic) => help(topic)?,
-        ("tables", _) => printer.print(connection.query(
-            "select name, kind, key, rows from $1 as t",
-            [show("tables")?],
-        )?)?,
-        ("describe", table) => commands::describe(connection, table, Some(printer.format))?,
-        ("indexes", _) => {
-            let indexes = Vec::from_iter(
-                show("indexes")?
-                    .into_iter()
-                    .filter(|index| is_wanted(&index["table"])),
-            );
-            printer.print(connection.query(
-                "select i.name, i.table, i.on, i.unique, i.where, i.entries from $1 as i",
-                [indexes],
-            )?)?;
-        }
-        ("schema", table) => {
-            table.map(|table| connection.table(table)).transpose()?;
-            let indexes = show("indexes")?;
-            for table in show("tables")?
-                .iter()
-                .filter(|table| is_wanted(&table["name"]))
-            {
-                let mut definitions = [table].into_iter().chain(
-                    indexes
-                        .iter()
-                        .filter(|index| index["table"] == table["name"]),
-                );
-                definitions.try_for_each(|definition| {
-                    print_line(&format!("{};", plain(&definition["sql"])))
-                })?;
+fn unknown_command(name: &str, line: &str) -> Error {
+    let help = match COMMANDS.iter().find(|usage| usage.name == name) {
+        Some(usage) => format!("write {name} {}", usage.argument),
+        None => ".help lists the commands".to_owned(),
+    };
+    misuse(format!("there is no command `{line}`"), &help)
+}
+
+fn parse_format(name: &str) -> Result<OutputFormat> {
+    let ignore_case = true;
+    OutputFormat::from_str(name, ignore_case).map_err(|_| {
+        misuse(
+            format!("there is no format `{name}`"),
+            "the formats are table, jsonl, json, csv, tsv and markdown",
+        )
+    })
+}
+
+fn list_tables(connection: &Connection, printer: Printer) -> Result<()> {
+    let tables = connection.query_all::<Value>("show tables", ())?;
+    let sql = "select name, kind, key, rows from $1 as t";
+    printer.print(connection.query(sql, [tables])?)
+}
+
+fn list_indexes(connection: &Connection, only: Option<&str>, printer: Printer) -> Result<()> {
+    let mut indexes = connection.query_all::<Value>("show indexes", ())?;
+    if let Some(table) = only {
+        indexes.retain(|index| index["table"].as_str() == Some(table));
+    }
+
+    let sql = "select i.name, i.table, i.on, i.unique, i.where, i.entries from $1 as i";
+    printer.print(connection.query(sql, [indexes])?)
+}
+
+fn print_schema(connection: &Connection, only: Option<&str>) -> Result<()> {
+    if let Some(name) = only {
+        // This fails if there is no such table, which is more help than an empty list.
+        connection.table(name)?;
+    }
+
+    let indexes = connection.query_all::<Value>("show indexes", ())?;
+    let mut tables = connection.query_all::<Value>("show tables", ())?;
+    if let Some(name) = only {
+        tables.retain(|table| table["name"].as_str() == Some(name));
+    }
+
+    for table in &tables {
+        print_line(&format!("{};", plain(&table["sql"])))?;
+        for index in &indexes {
+            if index["table"] == table["name"] {
+                print_line(&format!("{};", plain(&index["sql"])))?;
             }
         }
-        ("mode", None) => print_line(
-            printer
-                .format
-                .to_possible_value()
-                .unwrap_or_else(|| "".into())
-                .get_name(),
-        )?,
-        ("mode", Some(format)) => {
-            let unknown = |_| {
-                misuse(
-                    format!("there is no format `{format}`"),
-                    "the formats are table, jsonl, json, csv, tsv and markdown",
-                )
-            };
-            runner.printer.format = OutputFormat::from_str(format, true).map_err(unknown)?;
-        }
-        ("timer", None | Some("on" | "off")) => {
-            runner.shows_time = argument.map_or(!runner.shows_time, |state| state == "on")
-        }
-        ("read", Some(path)) => read(runner, Path::new(path))?,
-        _ => {
-            let usage = COMMANDS
-                .iter()
-                .find(|(known, ..)| *known == name)
-                .map(|(name, argument, _)| format!("write {name} {argument}"));
-            return Err(misuse(
-                format!("there is no command `{line}`"),
-                usage.as_deref().unwrap_or(".help lists the commands"),
-            )
-            .into());
-        }
     }
-    Ok(true)
+    Ok(())
 }
 
 fn read(runner: &mut Runner<'_>, path: &Path) -> Outcome {
     thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
     if DEPTH.get() == DEEPEST_READ {
-        return Err(
-            Error::new(ErrorKind::Limit, format!("{} reads itself", path.display())).into(),
-        );
+        let message = format!("{} reads itself", path.display());
+        return Err(Error::new(ErrorKind::Limit, message).into());
     }
-    let file = std::fs::File::open(path).map_err(|cause| unreadable(path.display(), &cause))?;
+
+    let file = input::open_file(path)?;
     DEPTH.set(DEPTH.get() + 1);
     let outcome = runner.run_stream(file, &path.to_string_lossy(), run_command);
     DEPTH.set(DEPTH.get() - 1);
     outcome
 }
 
-fn help(topic: Option<&str>) -> quiredb::Result<()> {
-    let Some(topic) = topic.map(str::to_lowercase) else {
-        COMMANDS.iter().try_for_each(|(name, argument, purpose)| {
-            print_line(&format!("{:<20}{purpose}", format!("{name} {argument}")))
-        })?;
-        return print_line(
-            "\nAnything else is SQL, and ends with `;`. Tab completes names. Ctrl-C stops a statement.\nTry: select * from 'people.csv' limit 5;",
-        );
+fn list_commands() -> Result<()> {
+    for usage in COMMANDS {
+        let synopsis = format!("{} {}", usage.name, usage.argument);
+        print_line(&format!("{synopsis:<20}{}", usage.purpose))?;
+    }
+    print_line(
+        "\nAnything else is SQL, and ends with `;`. Tab completes names. \
+         Ctrl-C stops a statement.\n\
+         Try: select * from 'people.csv' limit 5;",
+    )
+}
+
+/// `topic` is the name of a function, or "functions" for all of them.
+fn explain_functions(topic: &str) -> Result<()> {
+    let is_asked_for = |function: &&Function| {
+        topic == "functions" || function.name() == topic || function.aliases().contains(&topic)
     };
-    let is_asked_for = |(_, function): &(_, &Function)| {
-        topic == "functions"
-            || function.name() == topic
-            || function.aliases().contains(&topic.as_str())
-    };
-    let found: Vec<_> = Function::all().filter(is_asked_for).collect();
-    if found.is_empty() {
+    let functions: Vec<_> = Function::all()
+        .map(|(_, function)| function)
+        .filter(is_asked_for)
+        .collect();
+    if functions.is_empty() {
         return Err(misuse(
             format!("there is no function `{topic}`"),
             "`.help functions` lists them",
         ));
     }
-    found.iter().try_for_each(|(_, function)| {
-        print_line(&format!(
-            "{}\n    {}",
-            function.signature(),
-            function.help()
-        ))
-    })
+
+    for function in functions {
+        print_line(function.signature().as_ref())?;
+        print_line(&format!("    {}", function.help()))?;
+    }
+    Ok(())
 }

@@ -1,23 +1,22 @@
-//! The interactive shell.
+//! The shell: it reads an entry, runs it as SQL or as a dot command, and prints the outcome.
+//!
+//! At a terminal, an error is reported and the shell goes on. Any other input is run as a script,
+//! which stops at its first error.
 
+mod completion;
 mod dot;
-mod helper;
+mod editor;
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 pub use dot::run_command;
-use helper::Helper;
 use quiredb::{Connection, Error, ErrorKind};
 use rustyline::error::ReadlineError;
-use rustyline::history::FileHistory;
-use rustyline::{ColorMode, CompletionType, Config, Editor};
 
 use crate::output::{self, Outcome, Printer};
-use crate::script::Runner;
+use crate::script::{Flow, Runner};
 use crate::signals;
-
-const REMEMBERED_ENTRIES: usize = 5000;
 
 pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
     let mut runner = Runner::new(connection, printer);
@@ -25,74 +24,81 @@ pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
         runner.run_stream(io::stdin(), "standard input", run_command)?;
         return runner.finish();
     }
+
     signals::make_interactive();
-    let place = if db == Path::new(":memory:") {
-        "a database that is not saved".into()
-    } else {
-        db.display().to_string()
-    };
-    output::say(&format!(
-        "Quire {}, on {place}. End statements with `;`. Type .help for help.",
-        env!("CARGO_PKG_VERSION")
-    ));
-    converse(&mut runner).map_err(|cause| {
-        Error::new(
-            ErrorKind::Input,
-            format!("cannot use the terminal: {}", output::reason(&cause)),
-        )
-    })?;
+    greet(db);
+    if let Err(cause) = read_and_run(&mut runner) {
+        let message = format!("cannot use the terminal: {}", output::reason(&cause));
+        return Err(Error::new(ErrorKind::Input, message).into());
+    }
+
     if connection.is_in_transaction() {
         output::note("the open transaction was rolled back");
     }
     Ok(())
 }
 
-fn history_path() -> Option<PathBuf> {
-    std::env::var_os("QUIRE_HISTORY")
-        .map(PathBuf::from)
-        .or_else(|| Some(std::env::home_dir()?.join(".quire_history")))
+fn greet(db: &Path) {
+    let version = env!("CARGO_PKG_VERSION");
+    let place = if db == Path::new(":memory:") {
+        "a database that is not saved".into()
+    } else {
+        db.display().to_string()
+    };
+    output::say(&format!(
+        "Quire {version}, on {place}. End statements with `;`. Type .help for help."
+    ));
 }
 
-fn converse(runner: &mut Runner<'_>) -> rustyline::Result<()> {
-    let color = if output::has_color(&io::stdout()) {
-        ColorMode::Enabled
-    } else {
-        ColorMode::Disabled
-    };
-    let config = Config::builder()
-        .completion_type(CompletionType::List)
-        .color_mode(color)
-        .max_history_size(REMEMBERED_ENTRIES)?;
-    let mut editor = Editor::<Helper<'_>, FileHistory>::with_config(config.build())?;
-    editor.set_helper(Some(Helper {
-        connection: runner.connection,
-    }));
-    // The shell works as well without a history.
-    let history = history_path().inspect(|path| _ = editor.load_history(path));
+/// Runs entries until the user leaves.
+fn read_and_run(runner: &mut Runner<'_>) -> rustyline::Result<()> {
+    let mut editor = editor::new(runner.connection)?;
+
+    // The shell works as well without a history, so failures to read or write it are ignored.
+    let history = history_path();
+    if let Some(path) = &history {
+        let _ = editor.load_history(path);
+    }
+
     loop {
-        let entry = match editor.readline(if runner.connection.is_in_transaction() {
+        let prompt = if runner.connection.is_in_transaction() {
             "quire*> "
         } else {
             "quire> "
-        }) {
+        };
+        let entry = match editor.readline(prompt) {
+            Ok(entry) => entry,
             Err(ReadlineError::Interrupted) => continue,
             Err(ReadlineError::Eof) => return Ok(()),
-            entry => entry?,
+            Err(cause) => return Err(cause),
         };
+
         editor.add_history_entry(entry.trim())?;
-        history
-            .iter()
-            .for_each(|path| _ = editor.append_history(path));
-        let outcome = if dot::is_command(&entry) {
-            run_command(runner, entry.trim())
-        } else {
-            runner.run_text(&entry, 1).map(|()| true)
-        };
+        if let Some(path) = &history {
+            let _ = editor.append_history(path);
+        }
+
+        let outcome = run_entry(runner, &entry);
         signals::forget_interrupt();
         match outcome {
-            Ok(true) => output::restart_progress(),
-            Ok(false) => return Ok(()),
+            Ok(Flow::Continue) => output::restart_progress(),
+            Ok(Flow::Exit) => return Ok(()),
             Err(failure) => failure.report(),
         }
+    }
+}
+
+fn run_entry(runner: &mut Runner<'_>, entry: &str) -> Outcome<Flow> {
+    if dot::is_command(entry) {
+        return run_command(runner, entry.trim());
+    }
+    runner.run_text(entry, 1)?;
+    Ok(Flow::Continue)
+}
+
+fn history_path() -> Option<PathBuf> {
+    match std::env::var_os("QUIRE_HISTORY") {
+        Some(path) => Some(path.into()),
+        None => Some(std::env::home_dir()?.join(".quire_history")),
     }
 }
