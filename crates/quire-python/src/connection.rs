@@ -2,27 +2,29 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::exceptions::PyValueError;
-use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
-use quiredb::{Database, Durability, Options, Value};
+use quiredb::{Durability, Options, Value};
 
-use crate::convert::params_of;
 use crate::cursor::Cursor;
 use crate::errors::to_exception;
-use crate::session::{self, Session, closed, lock};
+use crate::from_python::{in_chunks, params_of};
+use crate::session;
+use crate::sessions::Sessions;
 use crate::streams::Stream;
-use crate::table::{Table, in_chunks};
+use crate::table::Table;
 use crate::transaction::Transaction;
 
 /// Open the database at `path`, or with ":memory:", one that vanishes when it is closed.
 #[pyfunction]
-#[pyo3(signature = (path, *, create = true, read_only = false, immutable = false, durability = "full", lock_timeout = 10.0,
-    threads = 0, file_access = true, use_indexes = true, map_size = None))]
+#[pyo3(signature = (
+    path, *, create = true, read_only = false, immutable = false, durability = "full",
+    lock_timeout = 10.0, threads = 0, file_access = true, use_indexes = true, map_size = None
+))]
 #[allow(clippy::too_many_arguments)]
 pub fn connect(
     py: Python<'_>,
@@ -37,98 +39,87 @@ pub fn connect(
     use_indexes: bool,
     map_size: Option<usize>,
 ) -> PyResult<Connection> {
-    let durability = match durability {
-        "full" => Durability::Full,
-        "no-meta-sync" => Durability::NoMetaSync,
-        "off" => Durability::Off,
-        _ => {
-            return Err(PyValueError::new_err(
-                "durability is 'full', 'no-meta-sync' or 'off'",
-            ));
-        }
-    };
+    let durability = parse_durability(durability)?;
     let lock_timeout = Duration::try_from_secs_f64(lock_timeout)
         .map_err(|_| PyValueError::new_err("lock_timeout is a number of seconds"))?;
-    let options = Options::new()
+    let mut options = Options::new()
         .create(create)
         .read_only(read_only)
         .immutable(immutable)
         .durability(durability)
-        .lock_timeout(lock_timeout);
-    let options = map_size.into_iter().fold(
-        options
-            .threads(threads)
-            .file_access(file_access)
-            .use_indexes(use_indexes),
-        Options::map_size,
-    );
+        .lock_timeout(lock_timeout)
+        .threads(threads)
+        .file_access(file_access)
+        .use_indexes(use_indexes);
+    if let Some(map_size) = map_size {
+        options = options.map_size(map_size);
+    }
+
     let database = py
         .detach(|| options.open(path))
         .map_err(|error| to_exception(py, &error, None))?;
-    Ok(Connection {
-        shared: Mutex::new((Some(database), Vec::new())),
-        local: py.import("threading")?.call_method0("local")?.unbind(),
-    })
+    let sessions = Arc::new(Sessions::new(py, database)?);
+    Ok(Connection { sessions })
 }
 
-/// Give the free pages of a database that nobody has open back to the file system. Returns its size before and after.
+fn parse_durability(name: &str) -> PyResult<Durability> {
+    match name {
+        "full" => Ok(Durability::Full),
+        "no-meta-sync" => Ok(Durability::NoMetaSync),
+        "off" => Ok(Durability::Off),
+        _ => Err(PyValueError::new_err(
+            "durability is 'full', 'no-meta-sync' or 'off'",
+        )),
+    }
+}
+
+/// Give the free pages of a database that nobody has open back to the file system. Returns its size
+/// before and after.
 #[pyfunction]
 pub fn compact(py: Python<'_>, path: PathBuf) -> PyResult<(u64, u64)> {
     let compacted = py.detach(|| {
         let mut connection = Options::new().create(false).open(path)?.connect();
-        session::watch(&mut connection);
+        session::install_callbacks(&mut connection);
         connection.compact()
     });
     compacted.map_err(|error| to_exception(py, &error, None))
 }
 
-/// An open database. Threads may share it: each has transactions of its own. As a context manager it closes at the end.
+/// An open database. Threads may share it: each has transactions of its own. As a context manager
+/// it closes at the end.
 #[pyclass(frozen, weakref, mapping, module = "quiredb")]
 pub struct Connection {
-    /// The database, unless it is closed, and the sessions that threads have.
-    shared: Mutex<(Option<Database>, Vec<Weak<Session>>)>,
-    /// A `threading.local`, so that a thread's session ends with it.
-    local: Py<PyAny>,
+    sessions: Arc<Sessions>,
 }
 
-#[pyclass(frozen)]
-struct SessionSlot(Arc<Session>);
-
 impl Connection {
-    pub fn session(&self, py: Python<'_>) -> PyResult<Arc<Session>> {
-        let (local, name) = (self.local.bind(py), intern!(py, "session"));
-        if let Ok(slot) = local.getattr(name) {
-            return Ok(slot.cast::<SessionSlot>()?.get().0.clone());
-        }
-        let opened = {
-            let (database, sessions) = &mut *lock(&self.shared);
-            sessions.retain(|session| session.strong_count() > 0);
-            database
-                .as_ref()
-                .map(|database| Arc::new(Session::new(database.connect())))
-                .inspect(|session| sessions.push(Arc::downgrade(session)))
-        };
-        let session = opened.ok_or_else(|| to_exception(py, &closed(), None))?;
-        local
-            .setattr(name, SessionSlot(session.clone()))
-            .map(|()| session)
-    }
-
-    pub fn call<T: Send>(
+    fn call<T: Send>(
         &self,
         py: Python<'_>,
         work: impl FnOnce(&quiredb::Connection) -> quiredb::Result<T> + Send,
     ) -> PyResult<T> {
-        self.session(py)?.call(py, None, work)
+        self.sessions.call(py, work)
     }
+}
 
-    fn sessions(&self) -> Vec<Arc<Session>> {
-        lock(&self.shared)
-            .1
-            .iter()
-            .filter_map(Weak::upgrade)
-            .collect()
+/// Runs a statement to its end for each set of parameters. Returns how many rows were changed.
+fn execute_each(
+    connection: &quiredb::Connection,
+    sql: &str,
+    param_sets: Vec<Value>,
+) -> quiredb::Result<u64> {
+    let mut changed = 0;
+    for params in param_sets {
+        let mut rows = session::query(connection, sql, params)?;
+        // Nobody wants the rows of a query here, but its errors must still be raised.
+        for row in &mut rows {
+            row?;
+        }
+        if let Some(count) = rows.changed() {
+            changed += count;
+        }
     }
+    Ok(changed)
 }
 
 #[pymethods]
@@ -142,43 +133,38 @@ impl Connection {
         params: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Cursor> {
         let params = params_of(py, params)?;
-        self.session(py)?.call(py, Some(sql), |connection| {
-            Cursor::start(session::query(connection, sql, params)?, Some(sql))
+        let session = self.sessions.current(py)?;
+        session.call(py, Some(sql), |connection| {
+            let rows = session::query(connection, sql, params)?;
+            Cursor::start(rows, Some(sql))
         })
     }
 
-    /// Run one statement once for each list or dict of parameters. If one fails, none has any effect.
+    /// Run one statement once for each list or dict of parameters. If one fails, none has any
+    /// effect.
     fn executemany(&self, py: Python<'_>, sql: &str, rows: &Bound<'_, PyAny>) -> PyResult<Cursor> {
-        let session = self.session(py)?;
-        let run = |connection: &quiredb::Connection, params: Value| {
-            let mut rows = session::query(connection, sql, params)?;
-            rows.try_for_each(|row| row.map(drop))
-                .map(|()| rows.changed().unwrap_or(0))
-        };
-        let run_chunk = |chunk: Vec<Value>| {
+        let session = self.sessions.current(py)?;
+        let convert = |params: &Bound<'_, PyAny>| params_of(py, Some(params));
+        let execute = |chunk| {
             session.call(py, Some(sql), |connection| {
-                chunk
-                    .into_iter()
-                    .map(|params| run(connection, params))
-                    .sum()
+                execute_each(connection, sql, chunk)
             })
         };
-        Transaction::around(py, &session, || {
-            in_chunks(rows, |params| params_of(py, Some(params)), run_chunk)
-        })
-        .map(|count| Cursor::of_count(Some(count)))
+
+        let changed = Transaction::around(py, &session, || in_chunks(rows, convert, execute))?;
+        Ok(Cursor::without_rows(changed))
     }
 
     /// Run statements that `;` separates, up to the first that fails.
     fn executescript(&self, py: Python<'_>, sql: &str) -> PyResult<()> {
-        self.session(py)?
-            .call(py, Some(sql), |connection| connection.execute_batch(sql))
+        let session = self.sessions.current(py)?;
+        session.call(py, Some(sql), |connection| connection.execute_batch(sql))
     }
 
     /// Begin a transaction for this thread, or a savepoint inside the one that it has.
     #[pyo3(signature = (*, read_only = false))]
     fn transaction(&self, py: Python<'_>, read_only: bool) -> PyResult<Transaction> {
-        Transaction::begin(py, self.session(py)?, read_only)
+        Transaction::begin(py, self.sessions.current(py)?, read_only)
     }
 
     /// Whether this thread has a transaction open.
@@ -189,9 +175,12 @@ impl Connection {
 
     /// A table that exists; `db[name]` is the same.
     fn table(this: Bound<'_, Self>, name: &str) -> PyResult<Table> {
-        this.get()
-            .call(this.py(), |connection| connection.table(name).map(drop))?;
-        Ok(Table::new(this.unbind(), name))
+        let sessions = &this.get().sessions;
+        sessions.call(this.py(), |connection| {
+            connection.table(name)?;
+            Ok(())
+        })?;
+        Ok(Table::new(sessions.clone(), this.into_any().unbind(), name))
     }
 
     /// The names of the tables.
@@ -199,28 +188,18 @@ impl Connection {
         let tables = self.call(py, |connection| {
             connection.query_all::<Value>("show tables", ())
         })?;
-        Ok(tables
-            .iter()
-            .filter_map(|table| table["name"].as_str().map(str::to_owned))
-            .collect())
+        let names = tables.iter().filter_map(|table| table["name"].as_str());
+        Ok(names.map(str::to_owned).collect())
     }
 
     /// Make the statements that any thread is running now fail.
     fn interrupt(&self) {
-        self.sessions()
-            .iter()
-            .for_each(|session| session.interrupt.interrupt());
+        self.sessions.interrupt_all();
     }
 
     /// Roll back open transactions, and close the file once the last cursor is done with it.
     fn close(&self, py: Python<'_>) {
-        let database = lock(&self.shared).0.take();
-        py.detach(|| {
-            drop((
-                database,
-                self.sessions().iter().for_each(|session| session.close()),
-            ))
-        });
+        self.sessions.close_all(py);
     }
 
     /// Write the shortest log that rebuilds the database to a binary file.
@@ -281,11 +260,9 @@ impl Connection {
 
     /// The size of each stored file, by name.
     fn list_files(&self, py: Python<'_>) -> PyResult<BTreeMap<String, u64>> {
-        Ok(self
-            .call(py, quiredb::Connection::list_files)?
-            .into_iter()
-            .map(|file| (file.name, file.size_bytes))
-            .collect())
+        let files = self.call(py, quiredb::Connection::list_files)?;
+        let sizes = files.into_iter().map(|file| (file.name, file.size_bytes));
+        Ok(sizes.collect())
     }
 
     /// Delete a stored file.

@@ -1,4 +1,8 @@
-//! A statement's rows. They are made in growing batches, while other Python threads go on.
+//! The `Cursor` class: a statement's rows.
+//!
+//! Rows are computed with the interpreter released, so that other Python threads go on. Releasing
+//! it for each row would be slow, so rows are fetched in batches. The batches start small, because
+//! many callers want only the first row.
 
 use std::collections::VecDeque;
 use std::sync::{Mutex, MutexGuard, TryLockError};
@@ -6,11 +10,12 @@ use std::sync::{Mutex, MutexGuard, TryLockError};
 use pyo3::prelude::*;
 use quiredb::{Error, Rows, Value};
 
-use crate::convert::to_python;
 use crate::errors::{misuse, to_exception};
+use crate::to_python::to_python;
 
-const FIRST_BATCH: usize = 4;
-const LARGEST_BATCH: usize = 256;
+const FIRST_BATCH_ROWS: usize = 4;
+const BATCH_GROWTH: usize = 4;
+const LARGEST_BATCH_ROWS: usize = 256;
 
 /// The rows of a statement: dicts, or plain values for a single unnamed output.
 #[pyclass(frozen, module = "quiredb")]
@@ -28,16 +33,16 @@ struct State {
     ready: VecDeque<Value>,
     /// What ended the rows, to be raised after those that are ready.
     failure: Option<Error>,
-    batch: usize,
+    batch_rows: usize,
     /// The text that a failure's span refers to.
     sql: Option<String>,
     /// The process whose snapshot the rows come from, if they have not all been made.
-    process: u32,
+    process_id: u32,
 }
 
 impl Cursor {
-    pub fn of_count(changed: Option<u64>) -> Self {
-        Self::new(State::default(), changed)
+    pub fn without_rows(changed: u64) -> Self {
+        Self::new(State::default(), Some(changed))
     }
 
     fn new(state: State, changed: Option<u64>) -> Self {
@@ -47,14 +52,16 @@ impl Cursor {
         }
     }
 
-    /// Makes the first rows at once, so that most errors are raised by the call that ran the statement.
+    /// Makes the first rows at once, so that most errors are raised by the call that ran the
+    /// statement.
     pub fn start(rows: Rows, sql: Option<&str>) -> quiredb::Result<Self> {
         let changed = rows.changed();
         let mut state = State {
             rows: Some(rows),
-            batch: FIRST_BATCH,
+            batch_rows: FIRST_BATCH_ROWS,
             ..State::default()
         };
+
         state.fill();
         if let Some(failure) = state.take_due_failure() {
             return Err(failure);
@@ -62,7 +69,7 @@ impl Cursor {
 
         // Most statements have ended by now, and need not pay for these.
         if state.rows.is_some() {
-            state.process = std::process::id();
+            state.process_id = std::process::id();
         }
         if state.rows.is_some() || state.failure.is_some() {
             state.sql = sql.map(str::to_owned);
@@ -70,14 +77,16 @@ impl Cursor {
         Ok(Self::new(state, changed))
     }
 
-    /// Waiting is no option: the other call may itself be waiting for the interpreter.
+    /// This never waits for the lock: its holder may be waiting for the interpreter, which this
+    /// thread holds.
     fn state(&self, py: Python<'_>) -> PyResult<MutexGuard<'_, State>> {
         match self.state.try_lock() {
             Ok(state) => Ok(state),
             Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
             Err(TryLockError::WouldBlock) => Err(misuse(
                 py,
-                "this cursor is in the middle of another call; give each thread its own cursor",
+                "this cursor is in the middle of another call; \
+                 give each thread its own cursor",
             )),
         }
     }
@@ -85,7 +94,7 @@ impl Cursor {
 
 impl State {
     fn fill(&mut self) {
-        while self.ready.len() < self.batch
+        while self.ready.len() < self.batch_rows
             && let Some(rows) = &mut self.rows
         {
             match rows.next() {
@@ -97,10 +106,11 @@ impl State {
                 None => self.rows = None,
             }
         }
-        self.batch = LARGEST_BATCH.min(self.batch * 4);
+        self.batch_rows = LARGEST_BATCH_ROWS.min(self.batch_rows * BATCH_GROWTH);
     }
 
-    /// A failure is due once the rows before it have been read. An interrupt does not wait for that.
+    /// A failure is due once the rows before it have been read. An interrupt does not wait for
+    /// that.
     fn take_due_failure(&mut self) -> Option<Error> {
         self.failure
             .take_if(|failure| self.ready.is_empty() || failure.is_interrupted())
@@ -108,7 +118,7 @@ impl State {
 
     fn next_row<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
         if self.ready.is_empty() && self.rows.is_some() {
-            if self.process != std::process::id() {
+            if self.process_id != std::process::id() {
                 return Err(misuse(
                     py,
                     "this cursor was opened before the process forked",
@@ -123,10 +133,11 @@ impl State {
             *self = Self::default();
             return Err(exception);
         }
-        self.ready
-            .pop_front()
-            .map(|row| to_python(py, &row))
-            .transpose()
+
+        match self.ready.pop_front() {
+            Some(row) => Ok(Some(to_python(py, &row)?)),
+            None => Ok(None),
+        }
     }
 }
 

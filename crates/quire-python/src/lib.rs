@@ -1,12 +1,21 @@
-//! The native part of the `quiredb` Python package. The comments on what Python sees are its docstrings.
+//! The native part of the `quiredb` Python package.
+//!
+//! Python sees four classes: `Connection`, `Table`, `Cursor` and `Transaction`. The doc comments on
+//! them and on their methods are their docstrings, and `python/quiredb/_native.pyi` has their
+//! types.
+//!
+//! A call converts its arguments (`from_python`), runs on the calling thread's `session` with the
+//! interpreter released, and converts the result (`to_python`) or the error (`errors`).
 
 mod connection;
-mod convert;
 mod cursor;
 mod errors;
+mod from_python;
 mod session;
+mod sessions;
 mod streams;
 mod table;
+mod to_python;
 mod transaction;
 
 #[pyo3::pymodule]

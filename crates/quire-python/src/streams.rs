@@ -24,37 +24,40 @@ impl FromPyObject<'_, '_> for Stream {
 }
 
 impl Stream {
+    /// Runs `work` on the file. An exception is kept, to be raised when the call into Quire ends.
     fn with<T>(&self, work: impl FnOnce(&Bound<'_, PyAny>) -> PyResult<T>) -> io::Result<T> {
-        Python::attach(|py| work(self.0.bind(py))).map_err(|exception| {
-            set_aside(exception);
-            io::Error::other("the file raised an exception")
-        })
+        match Python::attach(|py| work(self.0.bind(py))) {
+            Ok(outcome) => Ok(outcome),
+            Err(exception) => {
+                set_aside(exception);
+                Err(io::Error::other("the file raised an exception"))
+            }
+        }
     }
 }
 
 impl Read for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.with(|file| {
-            let bytes = file
-                .call_method1("read", (buffer.len(),))?
-                .cast_into::<PyBytes>()?;
-            let room = buffer
-                .get_mut(..bytes.as_bytes().len())
-                .ok_or_else(|| PyValueError::new_err("`read` gave more than was asked for"))?;
-            room.copy_from_slice(bytes.as_bytes());
-            Ok(room.len())
+            let returned = file.call_method1("read", (buffer.len(),))?;
+            let returned = returned.cast_into::<PyBytes>()?;
+            let bytes = returned.as_bytes();
+            if bytes.len() > buffer.len() {
+                return Err(PyValueError::new_err("`read` gave more than was asked for"));
+            }
+
+            buffer[..bytes.len()].copy_from_slice(bytes);
+            Ok(bytes.len())
         })
     }
 }
 
 impl Write for Stream {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        // An unbuffered file may take only some.
         self.with(|file| {
-            Ok(file
-                .call_method1("write", (PyBytes::new(file.py(), bytes),))?
-                .extract()
-                .unwrap_or(bytes.len()))
+            let written = file.call_method1("write", (PyBytes::new(file.py(), bytes),))?;
+            // An unbuffered file may take only some bytes. One that returns no count took them all.
+            Ok(written.extract().unwrap_or(bytes.len()))
         })
     }
 

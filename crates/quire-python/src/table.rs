@@ -1,103 +1,43 @@
-//! A table, without SQL.
+//! The `Table` class: reading and writing one table by key or by filter, without SQL.
 
-use std::ops::Bound as Limit;
+use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::sync::Arc;
 
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
-use pyo3::types::PyString;
-use quiredb::{Error, ErrorKind, Object, Value, object, quote_name};
+use pyo3::types::{PyString, PyTuple};
+use quiredb::{Diagnosis, Error, ErrorKind, Object, Value, object, quote_name};
 
-use crate::connection::Connection;
-use crate::convert::{from_python, ref_to_python, to_python};
 use crate::cursor::Cursor;
 use crate::errors::{to_exception, unsupported};
+use crate::from_python::{from_python, in_chunks};
+use crate::sessions::Sessions;
+use crate::to_python::{ref_to_python, to_python};
 use crate::transaction::Transaction;
 
-const CHUNK_ROWS: usize = 1024;
-
 type Any<'py> = Bound<'py, PyAny>;
-
-/// Converts an iterable a chunk at a time, so that it may be of any length and may itself use the database.
-pub fn in_chunks(
-    items: &Any<'_>,
-    convert: impl Fn(&Any<'_>) -> PyResult<Value>,
-    take: impl Fn(Vec<Value>) -> PyResult<u64>,
-) -> PyResult<u64> {
-    // These iterate over letters or names; a pandas frame has `keys` too.
-    if items.is_instance_of::<PyString>() || items.hasattr("keys")? {
-        return Err(unsupported(
-            items.py(),
-            "this takes an iterable of rows, not a single row or a frame".into(),
-        ));
-    }
-    let (py, mut items, mut count) = (items.py(), items.try_iter()?, 0);
-    loop {
-        py.check_signals()?;
-        let chunk = items
-            .by_ref()
-            .take(CHUNK_ROWS)
-            .map(|item| convert(&item?))
-            .collect::<PyResult<Vec<_>>>()?;
-        let is_last = chunk.len() < CHUNK_ROWS;
-        count += take(chunk)?;
-        if is_last {
-            return Ok(count);
-        }
-    }
-}
 
 /// A table. `table[key]` is the row with that key; a composite key is a tuple.
 #[pyclass(frozen, module = "quiredb")]
 pub struct Table {
-    connection: Py<Connection>,
+    sessions: Arc<Sessions>,
+    /// The `Connection` that it came from. Holding it keeps a finalizer that the user has attached
+    /// to it from running while the table is in use.
+    _connection: Py<PyAny>,
     /// The table's name.
     #[pyo3(get)]
     name: String,
-    /// The start of the query for one row.
-    lookup: String,
-}
-
-fn optional(value: Option<&Any<'_>>) -> PyResult<Option<Value>> {
-    value.map(from_python).transpose()
-}
-
-fn filter_of(filter: Option<&Any<'_>>) -> PyResult<Value> {
-    Ok(optional(filter)?.unwrap_or(Object::new().into()))
-}
-
-/// A sort or a projection: a dict, or some names and pairs, where a lone name stands for `(name, 1)`.
-fn fields_of(fields: Option<&Any<'_>>) -> PyResult<Option<Value>> {
-    let Some(fields) = fields else {
-        return Ok(None);
-    };
-    let items = match fields {
-        _ if fields.hasattr("keys")? => return from_python(fields).map(Some),
-        _ if fields.is_instance_of::<PyString>() => vec![fields.clone()],
-        _ => fields.try_iter()?.collect::<PyResult<_>>()?,
-    };
-    let member = |item: &Any<'_>| match item.extract::<String>() {
-        Ok(name) => Ok((name, Value::Int(1))),
-        Err(_) => match &item.extract::<Vec<Any<'_>>>()?[..] {
-            [name, setting] => Ok((name.extract()?, from_python(setting)?)),
-            _ => Err(unsupported(
-                item.py(),
-                format!("{item} is neither a name nor a pair"),
-            )),
-        },
-    };
-    items
-        .iter()
-        .map(member)
-        .collect::<PyResult<Object>>()
-        .map(|fields| Some(fields.into()))
+    /// The start of the query for one row: `select orders[`.
+    lookup_prefix: String,
 }
 
 impl Table {
-    pub fn new(connection: Py<Connection>, name: &str) -> Self {
+    pub fn new(sessions: Arc<Sessions>, connection: Py<PyAny>, name: &str) -> Self {
         Self {
-            connection,
+            sessions,
+            _connection: connection,
             name: name.to_owned(),
-            lookup: format!("select {}[", quote_name(name)),
+            lookup_prefix: format!("select {}[", quote_name(name)),
         }
     }
 
@@ -106,68 +46,62 @@ impl Table {
         py: Python<'_>,
         work: impl FnOnce(quiredb::Table<'_>) -> quiredb::Result<T> + Send,
     ) -> PyResult<T> {
-        self.connection
-            .get()
+        self.sessions
             .call(py, |connection| work(connection.table(&self.name)?))
     }
 
+    /// This is the hot path of `table[key]`. It runs a query of its own so that the dict can be
+    /// built straight from the stored row.
     fn look_up<'py>(&self, key: &Any<'py>) -> PyResult<Option<Any<'py>>> {
-        let (py, parts) = (key.py(), quiredb::Key::parts(&from_python(key)?));
+        let py = key.py();
+        let raise = |error: Error| to_exception(py, &error, None);
+
+        let parts = quiredb::Key::parts(&from_python(key)?);
         if parts.is_empty() {
-            return Err(to_exception(
-                py,
-                &Error::new(ErrorKind::Static, "a key has at least one part"),
-                None,
-            ));
+            let error = Error::new(ErrorKind::Static, "a key has at least one part");
+            return Err(raise(error));
         }
-        let sql = [&self.lookup, &"?,".repeat(parts.len()), "]"].concat();
-        let mut rows = self
-            .connection
-            .get()
-            .session(py)?
-            .call_briefly(py, |connection| connection.query(&sql, parts))?;
-        match rows
-            .next_ref()
-            .map_err(|error| to_exception(py, &error, None))?
-            .filter(|row| !row.is_null())
-        {
-            Some(prefix) if prefix.elements().is_some() => {
-                let error = Error::new(
-                    ErrorKind::Static,
-                    format!("this is only part of a key of `{}`", self.name),
-                );
-                Err(to_exception(
-                    py,
-                    &error.with_help("`range` gives the rows that start with it"),
-                    None,
-                ))
-            }
-            row => row.map(|row| ref_to_python(py, &row)).transpose(),
+
+        let sql = [&self.lookup_prefix, &"?,".repeat(parts.len()), "]"].concat();
+        let session = self.sessions.current(py)?;
+        let mut rows = session.call_briefly(py, |connection| connection.query(&sql, parts))?;
+        let row = match rows.next_ref().map_err(raise)? {
+            Some(row) if !row.is_null() => row,
+            _ => return Ok(None),
+        };
+
+        // The leading parts of a key select an array of all the rows that start with them.
+        if row.elements().is_some() {
+            let message = format!("this is only part of a key of `{}`", self.name);
+            let error = Error::new(ErrorKind::Static, message)
+                .with_help("`range` gives the rows that start with it");
+            return Err(raise(error));
         }
+        Ok(Some(ref_to_python(py, &row, &raise)?))
     }
 }
 
 #[pymethods]
 impl Table {
-    /// Write a row, in place of any that has its key. Returns the key, which may have been generated.
+    /// Write a row, in place of any that has its key. Returns the key, which may have been
+    /// generated.
     fn insert<'py>(&self, py: Python<'py>, row: &Any<'_>) -> PyResult<Any<'py>> {
         let row = from_python(row)?;
         let key = self.call(py, |table| table.insert(row))?;
-        to_python(py, &key).and_then(|parts| {
-            if key.as_array().is_some() {
-                py.get_type::<pyo3::types::PyTuple>().call1((parts,))
-            } else {
-                Ok(parts)
-            }
-        })
+
+        let converted = to_python(py, &key)?;
+        let is_composite = key.as_array().is_some();
+        if is_composite {
+            return py.get_type::<PyTuple>().call1((converted,));
+        }
+        Ok(converted)
     }
 
     /// Write all the rows, or none if one is refused. Returns how many there were.
     fn insert_many(&self, py: Python<'_>, rows: &Any<'_>) -> PyResult<u64> {
         let insert = |chunk: Vec<Value>| self.call(py, |table| table.insert_many(chunk));
-        Transaction::around(py, &self.connection.get().session(py)?, || {
-            in_chunks(rows, from_python, insert)
-        })
+        let session = self.sessions.current(py)?;
+        Transaction::around(py, &session, || in_chunks(rows, from_python, insert))
     }
 
     /// The row with this key, or else `default`.
@@ -182,7 +116,8 @@ impl Table {
         self.call(py, |table| table.delete(key))
     }
 
-    /// The rows from the key `start` up to but not including `stop`. Either may be the leading parts of a key.
+    /// The rows from the key `start` up to but not including `stop`. Either may be the leading
+    /// parts of a key.
     #[pyo3(signature = (start = None, stop = None))]
     fn range(
         &self,
@@ -190,16 +125,16 @@ impl Table {
         start: Option<&Any<'_>>,
         stop: Option<&Any<'_>>,
     ) -> PyResult<Cursor> {
-        let range = (
-            optional(start)?.map_or(Limit::Unbounded, Limit::Included),
-            optional(stop)?.map_or(Limit::Unbounded, Limit::Excluded),
-        );
+        let start = optional(start)?.map_or(Unbounded, Included);
+        let stop = optional(stop)?.map_or(Unbounded, Excluded);
         self.call(py, |table| {
-            Cursor::start(table.range::<Value>(range)?, None)
+            let rows = table.range::<Value>((start, stop))?;
+            Cursor::start(rows, None)
         })
     }
 
-    /// The rows that match a MongoDB-style filter. `sort` and `projection` are dicts, such as `{"age": -1}`, or lists of names and pairs.
+    /// The rows that match a MongoDB-style filter. `sort` and `projection` are dicts, such as
+    /// `{"age": -1}`, or lists of names and pairs.
     #[pyo3(signature = (filter = None, *, sort = None, skip = 0, limit = None, projection = None))]
     fn find(
         &self,
@@ -210,19 +145,22 @@ impl Table {
         limit: Option<u64>,
         projection: Option<&Any<'_>>,
     ) -> PyResult<Cursor> {
-        let (filter, sort, projection) =
-            (filter_of(filter)?, fields_of(sort)?, fields_of(projection)?);
+        let filter = filter_of(filter)?;
+        let sort = sort.map(fields_of).transpose()?;
+        let projection = projection.map(fields_of).transpose()?;
+
         self.call(py, |table| {
-            let find = sort
-                .into_iter()
-                .fold(table.find(filter).skip(skip), |find, sort| find.sort(sort));
-            let find = projection
-                .into_iter()
-                .fold(find, |find, projection| find.project(projection));
-            Cursor::start(
-                limit.into_iter().fold(find, quiredb::Find::limit).rows()?,
-                None,
-            )
+            let mut find = table.find(filter).skip(skip);
+            if let Some(sort) = sort {
+                find = find.sort(sort);
+            }
+            if let Some(projection) = projection {
+                find = find.project(projection);
+            }
+            if let Some(limit) = limit {
+                find = find.limit(limit);
+            }
+            Cursor::start(find.rows()?, None)
         })
     }
 
@@ -233,18 +171,19 @@ impl Table {
         self.call(py, |table| table.find(filter).count())
     }
 
-    /// For each condition of a filter or a SQL condition: how many rows pass it, and if none do, the likely cause.
+    /// For each condition of a filter or a SQL condition: how many rows pass it, and if none do,
+    /// the likely cause.
     fn diagnose<'py>(&self, py: Python<'py>, filter: &Any<'_>) -> PyResult<Any<'py>> {
         let filter = from_python(filter)?;
-        let text = filter
-            .as_str()
-            .map_or_else(|| filter.to_string(), str::to_owned);
+        let text = match filter.as_str() {
+            Some(condition) => condition.to_owned(),
+            None => filter.to_string(),
+        };
+
         let diagnoses = self
-            .connection
-            .get()
+            .sessions
             .call(py, |connection| connection.diagnose(&self.name, &text))?;
-        let row = |it: quiredb::Diagnosis| object! {"condition": it.condition, "passing_alone": it.passing_alone, "passing_others": it.passing_others, "cause": it.cause};
-        to_python(py, &diagnoses.into_iter().map(row).collect())
+        to_python(py, &diagnoses.into_iter().map(diagnosis_row).collect())
     }
 
     fn __getitem__<'py>(&self, key: &Any<'py>) -> PyResult<Any<'py>> {
@@ -266,5 +205,52 @@ impl Table {
 
     fn __repr__(&self) -> String {
         format!("<quiredb.Table {:?}>", self.name)
+    }
+}
+
+fn optional(value: Option<&Any<'_>>) -> PyResult<Option<Value>> {
+    value.map(from_python).transpose()
+}
+
+/// No filter is the empty filter, which every row matches.
+fn filter_of(filter: Option<&Any<'_>>) -> PyResult<Value> {
+    Ok(optional(filter)?.unwrap_or(Object::new().into()))
+}
+
+/// A sort or a projection: a dict, one name, or an iterable of names and pairs.
+fn fields_of(fields: &Any<'_>) -> PyResult<Value> {
+    if fields.hasattr("keys")? {
+        return from_python(fields);
+    }
+
+    let items = if fields.is_instance_of::<PyString>() {
+        vec![fields.clone()]
+    } else {
+        fields.try_iter()?.collect::<PyResult<_>>()?
+    };
+    let members = items.iter().map(field_of).collect::<PyResult<Object>>()?;
+    Ok(members.into())
+}
+
+/// A pair such as `("age", -1)`, or a lone name, which stands for `(name, 1)`.
+fn field_of(item: &Any<'_>) -> PyResult<(String, Value)> {
+    if let Ok(name) = item.extract::<String>() {
+        return Ok((name, Value::Int(1)));
+    }
+
+    let pair: Vec<Any<'_>> = item.extract()?;
+    let [name, value] = &pair[..] else {
+        let message = format!("{item} is neither a name nor a pair");
+        return Err(unsupported(item.py(), message));
+    };
+    Ok((name.extract()?, from_python(value)?))
+}
+
+fn diagnosis_row(diagnosis: Diagnosis) -> Object {
+    object! {
+        "condition": diagnosis.condition,
+        "passing_alone": diagnosis.passing_alone,
+        "passing_others": diagnosis.passing_others,
+        "cause": diagnosis.cause,
     }
 }

@@ -1,56 +1,74 @@
-//! Transactions, which roll back unless they are committed.
+//! The `Transaction` class, which rolls back unless it is committed.
+//!
+//! It is a thin wrapper over SQL: the outermost one runs `begin`, and those inside it run
+//! `savepoint`. The user's own SQL can end the transaction behind its back. The session's
+//! generation shows that, so that a stale object never ends a later transaction.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use pyo3::exceptions::PyResourceWarning;
 use pyo3::prelude::*;
+use quiredb::Connection;
 
 use crate::errors::misuse;
 use crate::session::{Session, lock};
 
 const HAS_ENDED: &str = "the transaction has already ended";
 
-/// An open transaction, or a savepoint inside another. As a context manager it commits unless an exception is raised.
+/// An open transaction, or a savepoint inside another. As a context manager it commits unless an
+/// exception is raised.
 #[pyclass(frozen, weakref, module = "quiredb")]
 pub struct Transaction {
     session: Arc<Session>,
-    era: u64,
-    /// The statements that commit it and that roll it back; None once it has ended.
-    endings: Mutex<Option<[String; 2]>>,
+    /// The session's generation when it began.
+    generation: u64,
+    /// None once it has ended.
+    endings: Mutex<Option<Endings>>,
+}
+
+/// The statements that end a transaction or a savepoint.
+struct Endings {
+    commit: String,
+    rollback: String,
+}
+
+/// Begins a transaction, or a savepoint if the connection is already in one.
+fn begin_on(connection: &Connection, is_read_only: bool) -> quiredb::Result<Endings> {
+    static NEXT_NUMBER: AtomicU64 = AtomicU64::new(0);
+    let number = NEXT_NUMBER.fetch_add(1, Ordering::Relaxed);
+
+    // A savepoint cannot be read-only, so that request goes on to `begin`, which refuses to nest.
+    if connection.is_in_transaction() && !is_read_only {
+        let name = format!("`nested {number}`");
+        connection.execute_batch(&format!("savepoint {name}"))?;
+        return Ok(Endings {
+            commit: format!("release {name}"),
+            rollback: format!("rollback to {name}; release {name}"),
+        });
+    }
+
+    let begin = if is_read_only {
+        "begin read only"
+    } else {
+        "begin"
+    };
+    connection.execute_batch(begin)?;
+    Ok(Endings {
+        commit: "commit".into(),
+        rollback: "rollback".into(),
+    })
 }
 
 impl Transaction {
     pub fn begin(py: Python<'_>, session: Arc<Session>, is_read_only: bool) -> PyResult<Self> {
-        static NEXT_NUMBER: AtomicU64 = AtomicU64::new(0);
-        let (endings, era) = session.call(py, None, |connection| {
-            let name = format!("`nested {}`", NEXT_NUMBER.fetch_add(1, Ordering::Relaxed));
-            let (begin, endings) = match connection.is_in_transaction() && !is_read_only {
-                true => (
-                    format!("savepoint {name}"),
-                    [
-                        format!("release {name}"),
-                        format!("rollback to {name}; release {name}"),
-                    ],
-                ),
-                false => (
-                    if is_read_only {
-                        "begin read only"
-                    } else {
-                        "begin"
-                    }
-                    .into(),
-                    ["commit", "rollback"].map(String::from),
-                ),
-            };
-            connection
-                .execute_batch(&begin)
-                .map(|()| (endings, session.era()))
-        })?;
-        Ok(Self {
-            session,
-            era,
-            endings: Mutex::new(Some(endings)),
+        session.call(py, None, |connection| {
+            let endings = begin_on(connection, is_read_only)?;
+            Ok(Self {
+                session: session.clone(),
+                generation: session.generation(),
+                endings: Mutex::new(Some(endings)),
+            })
         })
     }
 
@@ -60,21 +78,36 @@ impl Transaction {
         session: &Arc<Session>,
         work: impl FnOnce() -> PyResult<T>,
     ) -> PyResult<T> {
-        let transaction = Self::begin(py, session.clone(), false)?;
-        let outcome = work().inspect_err(|_| drop(transaction.rollback(py)))?;
-        transaction.commit(py).map(|()| outcome)
+        let is_read_only = false;
+        let transaction = Self::begin(py, session.clone(), is_read_only)?;
+        match work() {
+            Ok(outcome) => {
+                transaction.commit(py)?;
+                Ok(outcome)
+            }
+            Err(exception) => {
+                // The exception says more than a failure to roll back would.
+                let _ = transaction.rollback(py);
+                Err(exception)
+            }
+        }
     }
 
     fn is_open(&self) -> bool {
-        lock(&self.endings).is_some() && self.era == self.session.era()
+        lock(&self.endings).is_some() && self.generation == self.session.generation()
     }
 
-    fn end(&self, py: Python<'_>, commits: bool) -> PyResult<()> {
-        let endings = self.is_open().then(|| lock(&self.endings).take()).flatten();
-        let [commit, rollback] = endings.ok_or_else(|| misuse(py, HAS_ENDED))?;
-        self.session.call(py, None, |connection| {
-            connection.execute_batch(if commits { &commit } else { &rollback })
-        })
+    /// Marks the transaction as ended. None if it had ended already.
+    fn take_endings(&self) -> Option<Endings> {
+        if !self.is_open() {
+            return None;
+        }
+        lock(&self.endings).take()
+    }
+
+    fn execute(&self, py: Python<'_>, sql: &str) -> PyResult<()> {
+        self.session
+            .call(py, None, |connection| connection.execute_batch(sql))
     }
 }
 
@@ -82,12 +115,14 @@ impl Transaction {
 impl Transaction {
     /// Keep the changes.
     fn commit(&self, py: Python<'_>) -> PyResult<()> {
-        self.end(py, true)
+        let endings = self.take_endings().ok_or_else(|| misuse(py, HAS_ENDED))?;
+        self.execute(py, &endings.commit)
     }
 
     /// Undo the changes.
     fn rollback(&self, py: Python<'_>) -> PyResult<()> {
-        self.end(py, false)
+        let endings = self.take_endings().ok_or_else(|| misuse(py, HAS_ENDED))?;
+        self.execute(py, &endings.rollback)
     }
 
     fn __enter__(this: Bound<'_, Self>) -> PyResult<Bound<'_, Self>> {
@@ -106,31 +141,37 @@ impl Transaction {
         _error: Py<PyAny>,
         _traceback: Py<PyAny>,
     ) -> PyResult<()> {
-        match kind {
-            _ if !self.is_open() => Ok(()),
-            None => self.commit(py),
-            // The exception that is on its way out says more than a failure to roll back would.
-            Some(_) => self.rollback(py).or(Ok(())),
+        if !self.is_open() {
+            return Ok(());
         }
+        if kind.is_none() {
+            return self.commit(py);
+        }
+
+        // The exception that is on its way out says more than a failure to roll back would.
+        let _ = self.rollback(py);
+        Ok(())
     }
 }
 
 impl Drop for Transaction {
     fn drop(&mut self) {
-        let Some([_, rollback]) = self.is_open().then(|| lock(&self.endings).take()).flatten()
-        else {
-            return;
-        };
-        self.session.defer(self.era, rollback);
-        Python::try_attach(|py| {
-            // An exception may be on its way through, and a warning must not take its place.
-            let passing = PyErr::take(py);
-            let message =
-                c"a transaction was dropped while open, and so rolled back; use it in `with`";
-            let _ = PyErr::warn(py, &py.get_type::<PyResourceWarning>(), message, 1);
-            passing
-                .into_iter()
-                .for_each(|exception| exception.restore(py));
-        });
+        if let Some(endings) = self.take_endings() {
+            self.session
+                .roll_back_soon(self.generation, endings.rollback);
+            Python::try_attach(warn_of_drop);
+        }
+    }
+}
+
+fn warn_of_drop(py: Python<'_>) {
+    // An exception may be on its way through, and the warning must not take its place.
+    let passing = PyErr::take(py);
+
+    let message = c"a transaction was dropped while open, and so rolled back; use it in `with`";
+    let _ = PyErr::warn(py, &py.get_type::<PyResourceWarning>(), message, 1);
+
+    if let Some(exception) = passing {
+        exception.restore(py);
     }
 }
