@@ -35,10 +35,13 @@ def lookup_for(engine: str, path: Path) -> Callable[[int], Any]:
 
 
 def main() -> None:
-    lookup = lookup_for(sys.argv[1], Path(sys.argv[2]))
-    keys = random.Random(3).choices(range(1, int(sys.argv[3]) + 1), k=int(sys.argv[4]))
+    engine, path, rows, lookups = sys.argv[1:]
+    lookup = lookup_for(engine, Path(path))
+    keys = random.Random(3).choices(range(1, int(rows) + 1), k=int(lookups))
+
     # The first pass maps the file's pages into this process.
     sum(lookup(key)["amount"] for key in keys)
+
     start = time.perf_counter()
     total = sum(lookup(key)["amount"] for key in keys)
     print(time.perf_counter() - start, total)

@@ -1,9 +1,13 @@
-//! Runs Quire, SQLite and bare LMDB on the same rows, checks that their answers agree, and prints medians and ratios.
+//! Runs Quire, SQLite and bare LMDB on the same rows, checks that their answers agree, and prints
+//! medians and ratios.
 
 mod bare;
+mod indexes;
+mod lookups;
 mod measure;
 mod orders;
-mod reads;
+mod queries;
+mod scans;
 mod stores;
 mod writes;
 
@@ -36,28 +40,38 @@ struct Arguments {
 }
 
 fn main() -> Result {
-    // SQLite's side of "start the command" is this program again, which does nothing else first.
-    if let [_, command, path, id] = &Vec::from_iter(std::env::args())[..]
-        && command == reads::SQLITE_LOOKUP
+    // SQLite's side of "start the command" is this program again, so it must do nothing else first.
+    let words: Vec<_> = std::env::args().collect();
+    if let [_, command, path, id] = &words[..]
+        && command == lookups::SQLITE_LOOKUP
     {
-        return reads::print_sqlite_lookup(path, id.parse()?);
+        return lookups::print_sqlite_lookup(path, id.parse()?);
     }
-    let Arguments {
-        rows,
-        runs,
-        only,
-        folder,
-        python,
-    } = Arguments::parse();
-    let folder = tempfile::tempdir_in(folder.unwrap_or_else(std::env::temp_dir))?;
-    let bench = Bench::start(rows, runs.into(), only);
-    let stores = Stores::new(folder.path(), rows)?;
+
+    let arguments = Arguments::parse();
+    let parent = arguments.folder.unwrap_or_else(std::env::temp_dir);
+    let folder = tempfile::tempdir_in(parent)?;
+    let bench = Bench::start(arguments.rows, arguments.runs.into(), arguments.only);
+    let stores = Stores::new(folder.path(), arguments.rows)?;
+
     writes::imports(&bench, &stores)?;
-    reads::lookups(&bench, &stores)?;
-    reads::scans(&bench, &stores)?;
-    reads::scattered_scan(&bench, &stores)?;
-    reads::records(&bench, &stores)?;
-    reads::processes(&bench, &stores, python.as_deref())?;
-    writes::indexes(&bench, &stores)?;
+    writes::file_size(&bench, &stores)?;
+
+    lookups::single_rows(&bench, &stores)?;
+    lookups::ranges(&bench, &stores)?;
+
+    scans::counts(&bench, &stores)?;
+    scans::groups(&bench, &stores)?;
+    scans::top_ten(&bench, &stores)?;
+    scans::scattered(&bench, &stores)?;
+    scans::records(&bench, &stores)?;
+
+    lookups::from_new_processes(&bench, &stores)?;
+    if let Some(python) = &arguments.python {
+        lookups::from_python(&bench, &stores, python)?;
+    }
+
+    indexes::run(&bench, &stores)?;
+    // This adds rows, so it comes last.
     writes::commits(&bench, &stores)
 }

@@ -1,38 +1,72 @@
-//! Timing the engines in turn, so that a drifting machine treats them alike.
+//! Timing one piece of work on each engine, and printing it as a row of a Markdown table.
+//!
+//! The engines take turns within each run, so that a machine whose speed drifts treats them alike.
 
 use std::time::Instant;
 
 use crate::Result;
 
+/// The engines add floats in different orders, so their answers may differ by this share.
+const TOLERANCE: f64 = 1e-9;
+
 /// Does the work once. Its answer, boiled down to a number, must be the same from every engine.
 pub type Run<'r> = Box<dyn FnMut(&mut Clock) -> Result<f64> + 'r>;
 
-/// Started before the work, which may start it again after its own preparations, or say the time itself.
+/// Times the whole of a [`Run`], unless the run leaves out its own setup or checks.
 pub struct Clock {
     start: Instant,
-    pub seconds: Option<f64>,
+    seconds: Option<f64>,
 }
 
 impl Clock {
+    fn start() -> Self {
+        Self {
+            start: Instant::now(),
+            seconds: None,
+        }
+    }
+
     pub fn restart(&mut self) {
         self.start = Instant::now();
     }
 
-    pub fn stop(&mut self) {
-        self.seconds
-            .get_or_insert(self.start.elapsed().as_secs_f64());
+    /// Returns the seconds taken. Only the first call stops the clock.
+    pub fn stop(&mut self) -> f64 {
+        *self
+            .seconds
+            .get_or_insert(self.start.elapsed().as_secs_f64())
+    }
+
+    /// For work that another process has timed.
+    pub fn set_seconds(&mut self, seconds: f64) {
+        self.seconds = Some(seconds);
     }
 }
 
 pub struct Work<'w> {
     pub name: &'w str,
-    /// SQLite's time divided by Quire's should be at least this.
-    pub target: f64,
-    /// The time is shown for one of this many.
+    /// How many operations one run does. The time is shown for one of them.
     pub operations: usize,
     pub quire: Run<'w>,
     pub sqlite: Run<'w>,
     pub bare: Option<Run<'w>>,
+}
+
+/// One row of the report. Less is better.
+pub struct Figures {
+    pub quire: f64,
+    pub sqlite: f64,
+    pub bare: Option<f64>,
+}
+
+impl Figures {
+    pub fn print(&self, name: &str, show: fn(f64) -> String) {
+        let quire = show(self.quire);
+        let sqlite = show(self.sqlite);
+        let bare = self.bare.map_or("–".into(), show);
+        let ratio = three_digits(self.sqlite / self.quire);
+        println!("| {name} | {quire} | {sqlite} | {bare} | {ratio} |");
+    }
 }
 
 pub struct Bench {
@@ -41,15 +75,13 @@ pub struct Bench {
 }
 
 impl Bench {
+    /// Prints the head of the report.
     pub fn start(rows: i64, runs: usize, only: Vec<String>) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        println!(
-            "{rows} rows, medians of {runs} runs, {cores} cores, SQLite {}\n",
-            rusqlite::version()
-        );
-        println!(
-            "| work | Quire | SQLite | bare LMDB | SQLite ÷ Quire | target |\n|---|--:|--:|--:|--:|--:|"
-        );
+        let version = rusqlite::version();
+        println!("{rows} rows, medians of {runs} runs, {cores} cores, SQLite {version}\n");
+        println!("| work | Quire | SQLite | bare LMDB | SQLite ÷ Quire |");
+        println!("|---|--:|--:|--:|--:|");
         Self { runs, only }
     }
 
@@ -57,81 +89,103 @@ impl Bench {
         self.only.is_empty() || self.only.iter().any(|part| name.contains(part))
     }
 
-    pub fn time(
-        &self,
-        Work {
-            name,
-            target,
-            operations,
-            quire,
-            sqlite,
-            bare,
-        }: Work<'_>,
-    ) -> Result {
-        if !self.wants(name) {
+    pub fn time(&self, work: Work<'_>) -> Result {
+        if !self.wants(work.name) {
             return Ok(());
         }
-        let mut engines: Vec<_> = [quire, sqlite]
-            .into_iter()
-            .chain(bare)
-            .map(|run| (run, Vec::new()))
-            .collect();
+
+        let mut quire = Samples::of(work.quire);
+        let mut sqlite = Samples::of(work.sqlite);
+        let mut bare = work.bare.map(Samples::of);
         for _ in 0..self.runs {
-            let mut answers = Vec::new();
-            for (run, times) in &mut engines {
-                let mut clock = Clock {
-                    start: Instant::now(),
-                    seconds: None,
-                };
-                answers.push(run(&mut clock)?);
-                clock.stop();
-                times.extend(clock.seconds);
+            let mut answers = vec![quire.take_one()?, sqlite.take_one()?];
+            if let Some(bare) = &mut bare {
+                answers.push(bare.take_one()?);
             }
-            if answers[0] == 0.0
-                || answers
-                    .iter()
-                    .any(|answer| (answer / answers[0] - 1.0).abs() > 1e-9)
-            {
-                return Err(format!(
-                    "the answers to \"{name}\" are empty or disagree: {answers:?}"
-                )
-                .into());
-            }
+            check_answers(work.name, &answers)?;
         }
-        let medians = engines.into_iter().map(|(_, mut times)| {
-            times.sort_by(f64::total_cmp);
-            times[times.len() / 2] / operations as f64
-        });
-        self.print(name, target, &Vec::from_iter(medians), duration);
+
+        let per_operation = |samples: Samples<'_>| samples.median() / work.operations as f64;
+        let figures = Figures {
+            quire: per_operation(quire),
+            sqlite: per_operation(sqlite),
+            bare: bare.map(per_operation),
+        };
+        figures.print(work.name, duration);
         Ok(())
     }
+}
 
-    pub fn print(&self, name: &str, target: f64, figures: &[f64], show: fn(f64) -> String) {
-        let (ratio, cell) = (figures[1] / figures[0], |engine: usize| {
-            figures.get(engine).copied().map_or("–".into(), show)
-        });
-        let verdict = if ratio < target { " (missed)" } else { "" };
-        println!(
-            "| {name} | {} | {} | {} | {} | {target}{verdict} |",
-            cell(0),
-            cell(1),
-            cell(2),
-            three_digits(ratio)
-        );
+/// One engine's work, and how long it has taken each time.
+struct Samples<'r> {
+    run: Run<'r>,
+    seconds: Vec<f64>,
+}
+
+impl<'r> Samples<'r> {
+    fn of(run: Run<'r>) -> Self {
+        Self {
+            run,
+            seconds: Vec::new(),
+        }
     }
+
+    /// Times the work once more, and returns its answer.
+    fn take_one(&mut self) -> Result<f64> {
+        let mut clock = Clock::start();
+        let answer = (self.run)(&mut clock)?;
+        self.seconds.push(clock.stop());
+        Ok(answer)
+    }
+
+    fn median(mut self) -> f64 {
+        self.seconds.sort_by(f64::total_cmp);
+        self.seconds[self.seconds.len() / 2]
+    }
+}
+
+/// An answer of zero is refused too: engines that all find nothing agree, but prove nothing.
+fn check_answers(name: &str, answers: &[f64]) -> Result {
+    let first = answers[0];
+    let differs = |answer: &f64| (answer / first - 1.0).abs() > TOLERANCE;
+    if first == 0.0 || answers.iter().any(differs) {
+        let message = format!("the answers to \"{name}\" are empty or disagree: {answers:?}");
+        return Err(message.into());
+    }
+    Ok(())
 }
 
 fn three_digits(number: f64) -> String {
-    format!(
-        "{number:.*}",
-        usize::from(number < 100.0) + usize::from(number < 10.0)
-    )
+    match number {
+        ..10.0 => format!("{number:.2}"),
+        ..100.0 => format!("{number:.1}"),
+        _ => format!("{number:.0}"),
+    }
 }
 
 fn duration(seconds: f64) -> String {
-    let (scale, unit) = [(1.0, "s"), (1e-3, "ms")]
-        .into_iter()
-        .find(|(scale, _)| seconds >= *scale)
-        .unwrap_or((1e-6, "µs"));
-    format!("{} {unit}", three_digits(seconds / scale))
+    match seconds {
+        1.0.. => format!("{} s", three_digits(seconds)),
+        1e-3.. => format!("{} ms", three_digits(seconds / 1e-3)),
+        _ => format!("{} µs", three_digits(seconds / 1e-6)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_have_three_digits() {
+        assert_eq!(duration(2.5), "2.50 s");
+        assert_eq!(duration(0.0187), "18.7 ms");
+        assert_eq!(duration(0.000483), "483 µs");
+    }
+
+    #[test]
+    fn answers_must_agree_and_not_be_empty() {
+        assert!(check_answers("sum", &[0.3, 0.1 + 0.2]).is_ok());
+        assert!(check_answers("sum", &[7.0, 7.0, 8.0]).is_err());
+        assert!(check_answers("sum", &[0.0, 0.0]).is_err());
+    }
 }

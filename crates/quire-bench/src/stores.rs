@@ -9,6 +9,8 @@ use crate::bare::Bare;
 use crate::orders::Orders;
 
 pub const SQLITE_INSERT: &str = "insert into orders values (?1, jsonb(?2))";
+/// Moves SQLite's log into its main file, so that reads do not have to look in both.
+pub const SQLITE_CHECKPOINT: &str = "pragma wal_checkpoint(truncate)";
 
 pub struct Stores {
     folder: PathBuf,
@@ -21,7 +23,7 @@ pub struct Stores {
 }
 
 /// SQLite at its best, and as durable as Quire is by default.
-pub fn open_sqlite(path: &Path) -> Result<rusqlite::Connection> {
+fn open_sqlite(path: &Path) -> Result<rusqlite::Connection> {
     let sqlite = rusqlite::Connection::open(path)?;
     sqlite.execute_batch(
         "pragma journal_mode = wal; pragma synchronous = full; pragma mmap_size = 64000000000",
@@ -45,10 +47,11 @@ pub fn new_quire(path: &Path) -> Result<quiredb::Database> {
     Ok(database)
 }
 
+/// Deletes a file, and the files that either engine keeps beside it, if they exist.
 pub fn remove(path: &Path) {
-    ["", "-lock", "-wal", "-shm"]
-        .iter()
-        .for_each(|suffix| _ = fs::remove_file(format!("{}{suffix}", path.display())));
+    for suffix in ["", "-lock", "-wal", "-shm"] {
+        let _ = fs::remove_file(format!("{}{suffix}", path.display()));
+    }
 }
 
 pub fn import_into_quire(quire: &quiredb::Connection, lines: &Path) -> Result<u64> {
@@ -57,37 +60,42 @@ pub fn import_into_quire(quire: &quiredb::Connection, lines: &Path) -> Result<u6
 
 /// The id is cut from the start of the line, which spares SQLite a second look at the JSON.
 pub fn import_into_sqlite(sqlite: &rusqlite::Connection, lines: &Path) -> Result<u64> {
-    let (transaction, mut insert) = (
-        sqlite.unchecked_transaction()?,
-        sqlite.prepare(SQLITE_INSERT)?,
-    );
-    let (mut file, mut line, mut count) = (
-        BufReader::with_capacity(1 << 20, File::open(lines)?),
-        String::new(),
-        0,
-    );
+    let transaction = sqlite.unchecked_transaction()?;
+    let mut insert = sqlite.prepare(SQLITE_INSERT)?;
+    let mut file = BufReader::with_capacity(1 << 20, File::open(lines)?);
+
+    let mut line = String::new();
+    let mut count = 0;
     while file.read_line(&mut line)? > 0 {
-        let id: i64 = line[r#"{"id":"#.len()..line.find(',').ok_or("a line has no id")?].parse()?;
+        let id_start = r#"{"id":"#.len();
+        let id_end = line.find(',').ok_or("a line has no id")?;
+        let id: i64 = line[id_start..id_end].parse()?;
         count += insert.execute((id, line.trim_end()))? as u64;
         line.clear();
     }
+
     transaction.commit()?;
     Ok(count)
 }
 
 impl Stores {
+    /// Loads the same `rows` orders into each engine.
     pub fn new(folder: &Path, rows: i64) -> Result<Self> {
-        let (orders, lines) = (Orders::new(), folder.join("ordered.jsonl"));
+        let orders = Orders::new();
+        let lines = folder.join("ordered.jsonl");
         orders.write(&lines, 1..=rows)?;
-        let (database, sqlite) = (
-            new_quire(&folder.join("main.quire"))?,
-            new_sqlite(&folder.join("main.sqlite"))?,
-        );
+
+        let database = new_quire(&folder.join("main.quire"))?;
         let quire = database.connect();
         import_into_quire(&quire, &lines)?;
+
+        let sqlite = new_sqlite(&folder.join("main.sqlite"))?;
         import_into_sqlite(&sqlite, &lines)?;
-        sqlite.execute_batch("pragma wal_checkpoint(truncate)")?;
+        sqlite.execute_batch(SQLITE_CHECKPOINT)?;
+
         quire.backup(folder.join("bare.lmdb"))?;
+        let bare = Bare::open(&folder.join("bare.lmdb"))?;
+
         Ok(Self {
             folder: folder.to_owned(),
             rows,
@@ -95,7 +103,7 @@ impl Stores {
             database,
             quire,
             sqlite,
-            bare: Bare::open(&folder.join("bare.lmdb"))?,
+            bare,
         })
     }
 
