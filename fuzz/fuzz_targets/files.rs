@@ -1,4 +1,4 @@
-//! Any bytes are read as rows or refused, in each format. The first byte picks the way.
+//! Any bytes are read as rows or refused, in each format. The first byte picks the options.
 
 #![no_main]
 
@@ -6,13 +6,10 @@ use std::sync::LazyLock;
 
 use quire_fuzz::text_of;
 use quiredb::{Database, Value};
+use tempfile::TempDir;
 
-static PLACE: LazyLock<(Database, tempfile::TempDir)> = LazyLock::new(|| {
-    (
-        Database::open(":memory:").unwrap(),
-        tempfile::tempdir().unwrap(),
-    )
-});
+static DATABASE: LazyLock<Database> = LazyLock::new(|| Database::open(":memory:").unwrap());
+static FOLDER: LazyLock<TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
 
 const OPTIONS: [&str; 8] = [
     "{}",
@@ -26,26 +23,23 @@ const OPTIONS: [&str; 8] = [
 ];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (Some((way, content)), (database, folder)) = (bytes.split_first(), &*PLACE) else {
+    let Some((choice, content)) = bytes.split_first() else {
         return;
     };
-    let (db, path, options) = (
-        database.connect(),
-        folder.path().join("file"),
-        OPTIONS[usize::from(*way) % 8].parse::<Value>().unwrap(),
-    );
+    let options = OPTIONS[usize::from(*choice) % OPTIONS.len()];
+    let options: Value = options.parse().unwrap();
+    let path = FOLDER.path().join("file");
     std::fs::write(&path, content).unwrap();
-    let _undone = db.transaction().unwrap();
-    let imported = db.execute("copy t from ? ?", (path.to_str(), &options));
-    // Importing and querying in place parse by different routes.
+
+    let db = DATABASE.connect();
+    let _rolled_back = db.transaction().unwrap();
+    let params = (path.to_str(), &options);
+    let imported = db.execute("copy t from ? ?", params);
+
+    // Importing and querying in place parse by different routes, which must agree.
     if imported.is_ok() && options.get("format").is_some() {
-        assert_eq!(
-            text_of(db.query("select * from t", ())).unwrap(),
-            text_of(db.query(
-                "select r from read_csv(?, ?) as r",
-                (path.to_str(), options)
-            ))
-            .unwrap()
-        );
+        let stored = text_of(db.query("select * from t", ()));
+        let in_place = text_of(db.query("select r from read_csv(?, ?) as r", params));
+        assert_eq!(stored.unwrap(), in_place.unwrap());
     }
 });

@@ -4,25 +4,30 @@
 
 use std::sync::LazyLock;
 
-use quire_fuzz::{filled, impatient, text_of};
+use quire_fuzz::{assert_sound, filled, impatient, text_of};
 
 static DATABASE: LazyLock<quiredb::Database> = LazyLock::new(filled);
 
 libfuzzer_sys::fuzz_target!(|sql: &str| {
     // Later inputs must find the tables as they were.
-    if ["commit", "rollback"]
-        .iter()
-        .any(|word| sql.to_lowercase().contains(word))
-    {
+    let lowercase = sql.to_lowercase();
+    if lowercase.contains("commit") || lowercase.contains("rollback") {
         return;
     }
     let db = impatient(&DATABASE);
-    let _undone = db.transaction().unwrap();
+    let _rolled_back = db.transaction().unwrap();
+
     let mut has_written = false;
     for rows in db.query_batch(sql, (1, "a")).unwrap() {
         has_written |= rows.as_ref().is_ok_and(|rows| rows.changed().is_some());
-        let span = text_of(rows).err().and_then(|error| error.span());
-        assert!(span.is_none_or(|span| sql.get(span).is_some()));
+        if let Err(error) = text_of(rows)
+            && let Some(span) = error.span()
+        {
+            assert!(sql.get(span).is_some());
+        }
     }
-    assert!(!has_written || db.verify().unwrap_or_default().is_empty());
+
+    if has_written {
+        assert_sound(&db);
+    }
 });
