@@ -28,26 +28,32 @@ struct Invoice {
     version: i64,
 }
 
-struct Ledger(Connection);
+struct Ledger {
+    db: Connection,
+}
 
 impl Ledger {
     fn open(path: &str) -> Result<Self> {
         let db = Connection::open(path)?;
-        db.execute_batch(SCHEMA).map(|()| Self(db))
+        db.execute_batch(SCHEMA)?;
+        Ok(Self { db })
     }
 
+    /// Stores an invoice, and reads it back for the id and the version that it was given.
     fn issue(&self, invoice: NewInvoice<'_>) -> Result<Option<Invoice>> {
-        let invoices = self.0.table("invoices")?;
-        invoices.get(invoices.insert(invoice)?)
+        let invoices = self.db.table("invoices")?;
+        let id = invoices.insert(invoice)?;
+        invoices.get(id)
     }
 
     /// Fails with a conflict if the invoice has changed since it was read.
     fn pay(&self, invoice: &Invoice, amount: Decimal) -> Result<()> {
-        let booking = self.0.transaction()?;
+        let booking = self.db.transaction()?;
         booking.execute(
             "insert into payments ({invoice: ?, amount: ?, at: now()})",
             (invoice.id, amount),
         )?;
+        // If the version has changed, `?` drops the transaction, which takes the payment back too.
         booking.execute(
             "update invoices set owed = owed - ? where id = ? if version = ?",
             (amount, invoice.id, invoice.version),
@@ -55,16 +61,20 @@ impl Ledger {
         booking.commit()
     }
 
+    /// What each customer owes on invoices that were due before `today`.
     fn overdue(&self, today: &str) -> Result<Vec<(String, Decimal)>> {
-        self.0.query_all(
-            "select customer, sum(owed) from invoices where owed > 0 and due < ? group by customer",
+        self.db.query_all(
+            "select customer, sum(owed) from invoices where owed > 0 and due < ?
+             group by customer",
             [today],
         )
     }
 }
 
 fn report() -> Result<Vec<String>> {
-    let (ledger, mut lines) = (Ledger::open(":memory:")?, Vec::new());
+    let ledger = Ledger::open(":memory:")?;
+    let mut lines = Vec::new();
+
     ledger.issue(NewInvoice {
         customer: "Acme",
         due: "2026-03-01",
@@ -75,33 +85,37 @@ fn report() -> Result<Vec<String>> {
         due: "2026-09-01",
         owed: Decimal::new(9900, 2),
     })?;
-    if let Some(invoice) = ledger.issue(NewInvoice {
+    let issued = ledger.issue(NewInvoice {
         customer: "Acme",
         due: "2026-04-01",
         owed: Decimal::new(150_075, 2),
-    })? {
-        ledger.pay(&invoice, Decimal::new(500, 0))?;
-        match ledger.pay(&invoice, Decimal::new(500, 0)) {
+    })?;
+
+    // Two clerks have read the same version of the invoice, and both try to book its payment.
+    if let Some(invoice) = issued {
+        let amount = Decimal::new(500, 0);
+        ledger.pay(&invoice, amount)?;
+        match ledger.pay(&invoice, amount) {
+            // A conflict carries the row as it now stands.
             Err(error) if error.kind() == ErrorKind::Conflict => {
-                lines.push(format!(
-                    "already booked: {} is owed now",
-                    error.row().unwrap_or(&Value::Null)["owed"]
-                ));
+                let current = error.row().unwrap_or(&Value::Null);
+                lines.push(format!("already booked: {} is owed now", current["owed"]));
             }
             other => other?,
         }
     }
-    lines.extend(
-        ledger
-            .overdue("2026-05-01")?
-            .iter()
-            .map(|(customer, owed)| format!("{customer} is late with {owed}")),
-    );
+
+    for (customer, owed) in ledger.overdue("2026-05-01")? {
+        lines.push(format!("{customer} is late with {owed}"));
+    }
     Ok(lines)
 }
 
 fn main() -> Result<()> {
-    report().map(|lines| println!("{}", lines.join("\n")))
+    for line in report()? {
+        println!("{line}");
+    }
+    Ok(())
 }
 
 #[test]
