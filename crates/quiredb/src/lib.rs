@@ -42,6 +42,11 @@ mod value;
 #[cfg(test)]
 mod tests;
 
+/// Makes the manual's Rust examples into tests.
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../../../docs/rust.md"), include_str!("../../../docs/tutorial.md"))]
+struct Manual;
+
 pub use api::{
     Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement, StoredFile, Table,
     TextReader, TokenKind, Transaction, ValueRef, keywords, tokenize,

@@ -228,9 +228,10 @@ unsafe fn write_parts(
 
         let offset = match offset {
             Some(offset) => offset as usize,
-            // SAFETY: this only asks for the position.
             None => {
-                (unsafe { libc::lseek(descriptor, 0, libc::SEEK_CUR) }) as usize - written_bytes
+                // SAFETY: this only asks for the position.
+                let end = unsafe { libc::lseek(descriptor, 0, libc::SEEK_CUR) };
+                end as usize - written_bytes
             }
         };
         let mut events = vec![Event::Write {
