@@ -8,6 +8,7 @@ mod format;
 mod layers;
 mod limits;
 mod log;
+mod manual;
 mod open_queries;
 mod plans;
 mod scripts;
@@ -74,4 +75,9 @@ fn seeds(usual: u64) -> std::ops::Range<u64> {
 
 fn pick<'c>(random: &mut fastrand::Rng, choices: &[&'c str]) -> &'c str {
     choices[random.usize(..choices.len())]
+}
+
+#[track_caller]
+fn assert_sound(db: &Connection) {
+    assert_eq!(db.verify().unwrap(), Vec::<String>::new());
 }

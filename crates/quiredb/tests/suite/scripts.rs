@@ -1,151 +1,176 @@
-//! Runs `tests/scripts/` and the manual's SQL examples, with the planner on, without indexes, and off.
+//! Runs the [`goldenscript`] files in `tests/scripts/`: statements, and their recorded answers.
 //!
-//! `# title` starts a new database. A line is some statements, and an indented one goes on with the line before. It may end
-//! in `=> rows`, written as SQL values, or in `!! kind` or `!! kind: part of the message`.
+//! Each file gets a new database. A block is some commands, a line `---`, and what they gave:
+//!
+//! ```text
+//! > create table t (id int)
+//! > insert into t ({id: 1}, {id: 2}) returning id
+//! ---
+//! 1
+//! 2
+//! ```
+//!
+//! | command | what it does |
+//! |---|---|
+//! | `> SQL` | Runs a statement, and records its notes and rows. `\` continues the line. |
+//! | `!> SQL` | Runs a statement that must fail, and records the error. |
+//! | `[plan]> SQL` | Records the statement's plan too. |
+//! | `file NAME "TEXT"` | Writes a file, which statements can read as `'$FOLDER/NAME'`. |
+//!
+//! To add a case, write its commands and the `---`. Then record the answers with the command below,
+//! and read them in `git diff` before you trust them.
+//!
+//! ```sh
+//! UPDATE_GOLDENFILES=1 cargo test -p quiredb --test suite scripts
+//! ```
+//!
+//! Every script also runs without indexes and without the planner, and must give the same answers.
 
+use std::error::Error;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver};
 
-use quiredb::{Connection, Function, Options};
+use goldenscript::{Command, Context};
+use quiredb::{Connection, Options, Value};
+use tempfile::TempDir;
 
-use crate::{memory, memory_with, repository, try_rows};
+use crate::{assert_sound, memory_with, repository};
 
-fn entries(script: &str) -> Vec<(usize, String)> {
-    let mut entries: Vec<(usize, String)> = Vec::new();
-    for (number, line) in (1..)
-        .zip(script.lines())
-        .filter(|(_, line)| !line.trim().is_empty())
-    {
-        match entries.last_mut() {
-            Some((_, entry))
-                if line.starts_with([' ', ')'])
-                    || line.starts_with("-- =>")
-                    || line.starts_with("-- !!") =>
-            {
-                *entry += &format!("\n{line}")
-            }
-            _ => entries.push((number, line.to_owned())),
-        }
-    }
-    entries
+type Outcome<T> = Result<T, Box<dyn Error>>;
+
+const FOLDER: &str = "$FOLDER";
+const PLAN_PREFIX: &str = "plan: ";
+
+struct Runner {
+    db: Connection,
+    notes: Receiver<String>,
+    folder: TempDir,
 }
 
-fn check(db: &Connection, scratch: &Connection, entry: &str) -> Result<(), String> {
-    let (sql, wanted) = [" =>", " !!"]
-        .iter()
-        .filter_map(|mark| entry.rfind(mark))
-        .max()
-        .map_or((entry, ""), |at| entry.split_at(at));
-    let found = try_rows(db, sql);
-    let is_right = match (wanted.trim().split_at_checked(2), &found) {
-        (Some(("=>", rows)), Ok(found)) => {
-            *found
-                == try_rows(scratch, &format!("select x from [{rows}\n] as x"))
-                    .map_err(|it| it.to_string())?
+impl Runner {
+    fn new(options: Options) -> Self {
+        let (sender, notes) = mpsc::channel();
+        let mut db = memory_with(options);
+        db.on_note(move |note| sender.send(note.to_owned()).unwrap());
+        Self {
+            db,
+            notes,
+            folder: tempfile::tempdir().unwrap(),
         }
-        (Some(("!!", error)), Err(found)) => {
-            let (kind, fragment) = error.split_once(':').unwrap_or((error, ""));
-            found.kind().as_str() == kind.trim() && found.to_string().contains(fragment.trim())
-        }
-        (wanted, found) => wanted.is_none() && found.is_ok(),
-    };
-    if is_right {
+    }
+
+    fn write_file(&self, command: &Command) -> Outcome<()> {
+        let mut arguments = command.consume_args();
+        let name = arguments.next_pos().ok_or("the name is missing")?;
+        let text = arguments.next_pos().ok_or("the text is missing")?;
+        arguments.reject_next()?;
+
+        fs::write(self.folder.path().join(name), text)?;
         Ok(())
-    } else {
-        Err(format!("{entry}\n    gave {found:?}"))
+    }
+
+    /// The lines to record for a statement: its plan if that is wanted, its notes, and its rows.
+    fn run_statement(&self, sql: &str, context: &Context) -> quiredb::Result<Vec<String>> {
+        let mut lines = Vec::new();
+        if context.tags.contains("plan") {
+            let steps: Vec<Value> = self.db.query_all(&format!("explain {sql}"), ())?;
+            for step in steps {
+                lines.push(format!("{PLAN_PREFIX}{}", step["text"].as_str().unwrap()));
+            }
+        }
+
+        let mut rows = Vec::new();
+        for row in self.db.query(sql, ())? {
+            rows.push(row?.to_string());
+        }
+        if rows.is_empty() && sql.starts_with("select") {
+            rows.push("(no rows)".to_owned());
+        }
+
+        for note in self.notes.try_iter() {
+            lines.push(format!("note: {note}"));
+        }
+        lines.extend(rows);
+        Ok(lines)
     }
 }
 
-fn failures(path: &Path, script: &str) -> Vec<String> {
-    let (scratch, mut failures) = (memory(), Vec::new());
-    for options in [
-        Options::new(),
-        Options::new().use_indexes(false),
-        Options::new().optimize(false),
-    ] {
-        let mut db = memory_with(options.clone());
-        for (line, entry) in entries(script).into_iter().chain([(0, "#".into())]) {
-            if entry.starts_with('#') {
-                failures.extend(
-                    std::mem::replace(&mut db, memory_with(options.clone()))
-                        .verify()
-                        .unwrap(),
-                );
-            } else if let Err(failure) = check(&db, &scratch, &entry) {
-                failures.push(format!(
-                    "{}:{line}: {failure}",
-                    path.file_name().unwrap().display()
-                ));
+impl goldenscript::Runner for Runner {
+    type Command = Command;
+
+    fn run(&mut self, command: &Command, context: &Context) -> Outcome<String> {
+        if let Some(tag) = context.tags.iter().find(|tag| *tag != "plan") {
+            return Err(format!("there is no tag `{tag}`").into());
+        }
+        if command.name == "file" {
+            self.write_file(command)?;
+            return Ok(String::new());
+        }
+
+        // The folder's real name differs from run to run, so it must not be recorded.
+        let folder = self.folder.path().to_str().unwrap();
+        let sql = command.name.replace(FOLDER, folder);
+        match self.run_statement(&sql, context) {
+            Ok(lines) => Ok(lines.join("\n").replace(folder, FOLDER)),
+            Err(error) => {
+                let text = format!("{}: {error}", error.kind());
+                Err(text.replace(folder, FOLDER).into())
             }
         }
     }
-    failures.sort();
-    failures.dedup();
-    failures
+
+    fn end_script(&mut self) -> Outcome<()> {
+        assert_sound(&self.db);
+        Ok(())
+    }
 }
 
-fn files_in(folder: &str) -> impl Iterator<Item = (std::path::PathBuf, String)> {
-    fs::read_dir(repository().join(folder))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
+fn scripts_in(folder: &Path) -> Vec<PathBuf> {
+    let mut scripts = Vec::new();
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            scripts.extend(scripts_in(&path));
+        } else {
+            scripts.push(path);
+        }
+    }
+    scripts.sort();
+    scripts
+}
+
+/// Checks that `options` change nothing in a script's answers but the plans.
+fn assert_same_answers(path: &Path, options: Options) {
+    let recorded = fs::read_to_string(path).unwrap();
+    let found = goldenscript::generate(&mut Runner::new(options.clone()), &recorded).unwrap();
+
+    let is_answer = |(_, line): &(usize, &str)| !line.starts_with(PLAN_PREFIX);
+    let mut found_lines = found.lines().enumerate().filter(is_answer);
+    for (index, wanted) in recorded.lines().enumerate().filter(is_answer) {
+        let found = found_lines.next().map(|(_, line)| line);
+        assert_eq!(found, Some(wanted), "line {} with {options:?}", index + 1);
+    }
+    assert_eq!(found_lines.next(), None, "with {options:?}");
 }
 
 #[test]
 fn scripts_give_their_recorded_answers_with_any_passes() {
-    let failures: Vec<_> = files_in("tests/scripts")
-        .flat_map(|(path, script)| failures(&path, &script))
-        .collect();
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
-}
+    let scripts = scripts_in(&repository().join("tests/scripts"));
+    assert!(!scripts.is_empty());
 
-#[test]
-fn the_manuals_examples_give_what_it_says() {
-    let (mut found, mut examples) = (Vec::new(), 0);
-    for (path, page) in files_in("docs") {
-        let blocks: Vec<_> = page
-            .split("```sql\n")
-            .skip(1)
-            .map(|rest| rest.split("```").next().unwrap())
-            .collect();
-        let folder = repository().join("examples/");
-        examples += blocks.len();
-        found.extend(failures(
-            &path,
-            &blocks
-                .concat()
-                .replace("'examples/", &format!("'{}", folder.display())),
-        ));
-    }
-    assert!(found.is_empty() && examples > 10, "{}", found.join("\n"));
-}
-
-/// `QUIRE_REWRITE=1` writes the page anew.
-#[test]
-fn the_function_reference_is_the_registry() {
-    let path = repository().join("docs/functions.md");
-    let page = fs::read_to_string(&path).unwrap();
-    let (mut wanted, mut heading) = (page.split("\n## ").next().unwrap().to_owned(), "");
-    for (group, function) in Function::all() {
-        if std::mem::replace(&mut heading, group) != group {
-            wanted += &format!("\n## {group}\n\n| function | gives |\n|---|---|\n");
+    let mut failed = Vec::new();
+    for path in &scripts {
+        // A failure prints its reason and panics. Catching that lets one run show them all.
+        let outcome = std::panic::catch_unwind(|| {
+            goldenscript::run(&mut Runner::new(Options::new()), path).unwrap();
+            assert_same_answers(path, Options::new().use_indexes(false));
+            assert_same_answers(path, Options::new().optimize(false));
+        });
+        if outcome.is_err() {
+            eprintln!("The failure above is in {}.\n", path.display());
+            failed.push(path);
         }
-        let aliases: String = function
-            .aliases()
-            .iter()
-            .map(|alias| format!(", `{alias}`"))
-            .collect();
-        wanted += &format!(
-            "| `{}`{aliases} | {} |\n",
-            function.signature(),
-            function.help().replace('|', "\\|")
-        );
     }
-    if std::env::var_os("QUIRE_REWRITE").is_some() {
-        fs::write(&path, &wanted).unwrap();
-    }
-    assert!(
-        fs::read_to_string(&path).unwrap() == wanted,
-        "docs/functions.md is out of date"
-    );
+    assert!(failed.is_empty(), "these scripts failed: {failed:#?}");
 }
