@@ -1,173 +1,200 @@
-//! Carrying out the operations of a dump or a log, through the same write path as any other change.
+//! Carrying out the operations of a dump or a log.
+//!
+//! They take the same write path as any other change, so types, checks and indexes are enforced on
+//! them, and a replica that keeps a history records them in it.
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::line::Line;
+use super::line::{Line, Op};
 use crate::common::error::{Result, err};
 use crate::run::exec::redefine;
 use crate::storage::codec::{Encoder, key};
 use crate::storage::datum::{Datum, Owned, read_json};
+use crate::table::catalog::Table;
 use crate::table::{Changes, Sequences, Writer, stored_files};
 use crate::value::{Value, decimal};
 
-const DEFINITIONS: &[&str] = &[
-    "create_table",
-    "drop_table",
-    "clear_table",
-    "alter_table",
-    "create_index",
-    "drop_index",
-    "vacuum",
-];
-
-/// Applies the lines that `next` gives, and returns how many there were.
+/// Applies the lines that `read_line` gives, and returns how many there were.
 pub(super) fn apply_all(
     changes: &mut Changes,
-    mut next: impl FnMut() -> Result<Option<Line>>,
+    mut read_line: impl FnMut() -> Result<Option<Line>>,
 ) -> Result<u64> {
-    let (monitor, mut count) = (&changes.env.monitor, 0);
-    let mut next = || {
+    let monitor = &changes.env.monitor;
+    let mut count = 0;
+    let mut next_line = || {
         monitor.tick("replaying", count, None)?;
-        next().inspect(|line| count += u64::from(line.is_some()))
+        let line = read_line()?;
+        if line.is_some() {
+            count += 1;
+        }
+        Ok(line)
     };
-    let mut waiting = next()?;
-    while let Some(line) = waiting {
-        waiting = match line.op() {
-            "put" | "delete" => apply_rows(changes, line, &mut next)?,
-            _ => apply_other(changes, &line)
-                .map_err(|error| line.fault(error))
-                .and_then(|()| next())?,
-        };
+
+    let mut next = next_line()?;
+    while let Some(line) = next {
+        if line.op.changes_a_row() {
+            next = apply_rows(changes, line, &mut next_line)?;
+        } else {
+            apply_other(changes, &line).map_err(|error| line.fault(error))?;
+            next = next_line()?;
+        }
     }
     Ok(count)
 }
 
-/// A run of one table's rows is one statement, since unique indexes may clash in the middle of one. Returns the line after it.
+/// Applies a run of changes to one table's rows, and returns the line after it.
+///
+/// The run is treated as one statement. Halfway through an `update` that swaps two values, a unique
+/// index holds a duplicate, so uniqueness can only be checked at the end.
 fn apply_rows(
     changes: &mut Changes,
     mut line: Line,
-    mut next: impl FnMut() -> Result<Option<Line>>,
+    mut next_line: impl FnMut() -> Result<Option<Line>>,
 ) -> Result<Option<Line>> {
-    let table = changes
-        .catalog
-        .table(line.text("table")?)
-        .map_err(|error| line.fault(error))?
-        .clone();
+    let table = changes.catalog.table(line.text("table")?);
+    let table = table.map_err(|error| line.fault(error))?.clone();
     let shapes = changes.txn.shape_ids()?;
-    let (mut writer, mut encoder) = (
-        Writer::new(changes, &table)?,
-        Encoder::with_shapes(&*shapes),
-    );
-    loop {
-        let applied = if line.op() == "put" {
+    let mut writer = Writer::new(changes, &table)?;
+    let mut encoder = Encoder::with_shapes(&*shapes);
+
+    let line_after = loop {
+        let outcome = if line.op == Op::Put {
             put(&mut writer, &mut encoder, &line)
         } else {
             delete(&mut writer, &line)
         };
-        applied.map_err(|error| line.fault(error))?;
-        match next()? {
-            Some(more)
-                if matches!(more.op(), "put" | "delete") && more.text("table")? == table.name =>
-            {
-                line = more
+        outcome.map_err(|error| line.fault(error))?;
+
+        match next_line()? {
+            Some(next) if next.op.changes_a_row() && next.text("table")? == table.name => {
+                line = next
             }
-            other => {
-                return writer
-                    .finish()
-                    .map(|()| other)
-                    .map_err(|error| line.fault(error));
-            }
+            other => break other,
         }
-    }
+    };
+
+    writer.finish().map_err(|error| line.fault(error))?;
+    Ok(line_after)
 }
 
 fn put(writer: &mut Writer, encoder: &mut Encoder<'_>, line: &Line) -> Result<()> {
-    let row = line
-        .row
-        .as_deref()
-        .ok_or_else(|| err!(Input, "this `put` has no row"))?;
+    let Some(row) = &line.row else {
+        return Err(err!(Input, "this `put` has no row"));
+    };
+
     encoder.reset();
-    match line.get("decimals") {
-        Some(paths) => drop(with_decimals(row, paths)?.encode(encoder)?),
-        None => read_json(row, &[], encoder).map_err(|fault| fault.error)?,
+    if let Some(paths) = line.get("decimals") {
+        with_decimals(row, paths)?.encode(encoder)?;
+    } else {
+        read_json(row, &[], encoder).map_err(|fault| fault.error)?;
     }
     writer.changes.txn.store_shapes()?;
-    writer.restore(
-        encoder.finish()?,
-        line.get("id").and_then(Datum::as_exact_int),
-    )
+
+    let hidden_id = line.get("id").and_then(Datum::as_exact_int);
+    writer.restore(encoder.finish()?, hidden_id)
 }
 
-/// The row, with the strings at `paths` made the decimals that they stand for.
+/// JSON has no decimals, so a line writes them as strings and lists their paths. This returns the
+/// row with those strings made decimals again.
 fn with_decimals(row: &[u8], paths: &Owned) -> Result<Owned> {
-    fn child<'v>(value: &'v mut Value, step: &Value) -> Option<&'v mut Value> {
-        match value {
-            Value::Array(elements) => elements.get_mut(usize::try_from(step.as_i64()?).ok()?),
-            Value::Object(members) => members.get_mut(step.as_str()?),
-            _ => None,
-        }
+    let no_decimal = || err!(Input, "`decimals` names a place that holds no decimal");
+    let mut row = Owned::parse_json(row)?.to_value()?;
+    let paths = paths.to_value()?;
+
+    for path in paths.as_array().ok_or_else(no_decimal)? {
+        let place = value_at(&mut row, path).ok_or_else(no_decimal)?;
+        let number = place.as_str().and_then(decimal::parse);
+        *place = Value::Decimal(number.ok_or_else(no_decimal)?);
     }
-    let (mut row, paths) = (Owned::parse_json(row)?.to_value()?, paths.to_value()?);
-    let mut convert = |path: &Value| {
-        let place = path.as_array()?.iter().try_fold(&mut row, child)?;
-        *place = Value::Decimal(decimal::parse(place.as_str()?)?);
-        Some(())
-    };
-    paths
-        .as_array()
-        .and_then(|paths| paths.iter().try_for_each(&mut convert))
-        .ok_or_else(|| err!(Input, "`decimals` names a place that holds no decimal"))?;
     Owned::from_value(&row)
 }
 
-fn delete(writer: &mut Writer, line: &Line) -> Result<()> {
-    let (table, mut bytes) = (writer.table().clone(), Vec::new());
-    match (line.get("key"), line.get("id")) {
-        (Some(Datum::Array(parts)), _) if table.is_keyed() && parts.len() == table.key.len() => {
-            parts.iter().enumerate().try_for_each(|(position, part)| {
-                table.push_key_part(&mut bytes, position, &part?)
-            })?;
-        }
-        (_, Some(Datum::Int(id))) if !table.is_keyed() => bytes.extend(key::of_int(*id)),
-        _ => {
-            return Err(err!(
-                Input,
-                "this `delete` lacks the key of a row of `{}`",
-                table.name
-            ));
-        }
+/// Follows a path such as `["items", 0, "price"]`.
+fn value_at<'v>(mut value: &'v mut Value, path: &Value) -> Option<&'v mut Value> {
+    for step in path.as_array()? {
+        value = match value {
+            Value::Array(elements) => elements.get_mut(usize::try_from(step.as_i64()?).ok()?)?,
+            Value::Object(members) => members.get_mut(step.as_str()?)?,
+            Value::Null
+            | Value::Bool(_)
+            | Value::Int(_)
+            | Value::Float(_)
+            | Value::Decimal(_)
+            | Value::String(_) => return None,
+        };
     }
-    writer.delete(&bytes)
+    Some(value)
 }
 
-fn apply_other(changes: &mut Changes, line: &Line) -> Result<()> {
-    match line.op() {
-        "snapshot" => changes.drop_everything(),
-        "sequence" => {
-            Sequences::check_name(line.text("name")?)?;
-            changes.sequences.set(line.text("name")?, line.int("last")?);
-            Ok(())
+fn delete(writer: &mut Writer, line: &Line) -> Result<()> {
+    let key = deleted_key(writer.table(), line)?;
+    writer.delete(&key)
+}
+
+/// A `delete` names its row by `key`, or by the hidden `id` if the table has no key.
+fn deleted_key(table: &Table, line: &Line) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if table.is_keyed()
+        && let Some(Datum::Array(parts)) = line.get("key")
+        && parts.len() == table.key.len()
+    {
+        for (position, part) in parts.iter().enumerate() {
+            table.push_key_part(&mut bytes, position, &part?)?;
         }
-        "file_chunk" => {
-            let bytes = BASE64_STANDARD
-                .decode(line.text("base64")?)
-                .map_err(|cause| err!(Input, "the chunk is not base64: {cause}"))?;
-            changes.put_file_chunk(line.text("name")?, line.int("number")?, &bytes)
-        }
-        "file" => {
-            let name = line.text("name")?;
-            changes.end_file(name, line.int("size")?)?;
-            stored_files::read_chunks(changes.txn, name, |_, _| Ok(()))
-                .map(drop)
-                .map_err(|_| {
-                    err!(
-                        Input,
-                        "the chunks of the file `{name}` do not add up to its size"
-                    )
-                })
-        }
-        "delete_file" => changes.delete_file(line.text("name")?),
-        op if DEFINITIONS.contains(&op) => redefine(changes, line.text("sql")?),
-        op => Err(err!(Input, "there is no operation `{op}`")),
+    } else if !table.is_keyed()
+        && let Some(Datum::Int(id)) = line.get("id")
+    {
+        bytes.extend(key::of_int(*id));
+    } else {
+        return Err(err!(
+            Input,
+            "this `delete` lacks the key of a row of `{}`",
+            table.name
+        ));
     }
+    Ok(bytes)
+}
+
+/// Applies a line that does not change a row.
+fn apply_other(changes: &mut Changes, line: &Line) -> Result<()> {
+    debug_assert!(!line.op.changes_a_row());
+    match line.op {
+        Op::Snapshot => changes.drop_everything(),
+        Op::Define => redefine(changes, line.text("sql")?),
+        Op::Sequence => set_sequence(changes, line),
+        Op::FileChunk => put_file_chunk(changes, line),
+        Op::File => end_file(changes, line),
+        Op::DeleteFile => changes.delete_file(line.text("name")?),
+        Op::Put | Op::Delete | Op::Dump | Op::End | Op::Unknown => {
+            Err(err!(Input, "there is no operation `{}`", line.text("op")?))
+        }
+    }
+}
+
+fn set_sequence(changes: &mut Changes, line: &Line) -> Result<()> {
+    let name = line.text("name")?;
+    Sequences::check_name(name)?;
+    changes.sequences.set(name, line.int("last")?);
+    Ok(())
+}
+
+fn put_file_chunk(changes: &mut Changes, line: &Line) -> Result<()> {
+    let bytes = BASE64_STANDARD
+        .decode(line.text("base64")?)
+        .map_err(|cause| err!(Input, "the chunk is not base64: {cause}"))?;
+    changes.put_file_chunk(line.text("name")?, line.int("number")?, &bytes)
+}
+
+fn end_file(changes: &mut Changes, line: &Line) -> Result<()> {
+    let name = line.text("name")?;
+    changes.end_file(name, line.int("size")?)?;
+
+    // Reading the file back is what finds a missing chunk.
+    if stored_files::read_chunks(changes.txn, name, |_, _| Ok(())).is_err() {
+        return Err(err!(
+            Input,
+            "the chunks of the file `{name}` do not add up to its size"
+        ));
+    }
+    Ok(())
 }

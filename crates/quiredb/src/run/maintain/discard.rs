@@ -10,7 +10,8 @@ use crate::storage::lmdb::lock_file_of;
 /// The version of a store after the commit that made it a database.
 const JUST_CREATED: u64 = 1;
 
-/// Deletes the database's files if nothing was ever committed to it. Fails if anyone else has it open.
+/// Deletes the database's files if nothing was ever committed to it. Fails if anyone else has it
+/// open.
 pub(crate) fn discard_if_unused(session: Session) -> Result<()> {
     let store = &session.engine.store;
     let Some(path) = store.path() else {

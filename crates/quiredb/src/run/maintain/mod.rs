@@ -1,4 +1,14 @@
-//! Care of a database: its state and history as text, checking it, copying it, and finding why a filter finds nothing.
+//! Work on a database as a whole.
+//!
+//! | module | job |
+//! |---|---|
+//! | `dump` | writes the state (a dump) or the history (a log) as lines of JSON |
+//! | `replay` | reads either back, through `restore` for a dump and `follow` for a log |
+//! | `line`, `position`, `apply` | one such line, its place in a history, and its effect |
+//! | `verify` | looks for damage |
+//! | `backup` | makes compact copies |
+//! | `discard` | deletes a database that was never used |
+//! | `diagnose` | finds why a filter matches nothing |
 
 mod apply;
 mod backup;
@@ -7,7 +17,10 @@ mod discard;
 mod dump;
 mod follow;
 mod line;
+mod position;
 mod replay;
+mod restore;
+mod scratch;
 mod verify;
 
 pub(crate) use backup::{backup, compact};
