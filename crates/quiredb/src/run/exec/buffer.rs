@@ -1,4 +1,5 @@
-//! Rows that outlast their transaction: the first few as they are, the rest encoded and perhaps in a temporary file.
+//! Rows that outlast their transaction: the first few as they are, the rest encoded and perhaps in
+//! a temporary file.
 
 use std::collections::VecDeque;
 

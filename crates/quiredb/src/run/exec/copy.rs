@@ -1,7 +1,11 @@
 //! `copy`, from files and to a file.
+//!
+//! The formats are the business of `files`. Here the statement's expressions are evaluated, and the
+//! import or export is given a transaction.
 
-use super::prepared::evaluate;
-use super::{Request, Results, Session};
+use super::prepared::{Request, evaluate};
+use super::results::Results;
+use super::session::Session;
 use crate::common::error::{Error, ErrorKind, Result, err};
 use crate::files::{self, Destination, Exporter, FileOptions, KeyRequest};
 use crate::machine::vm::{Arguments, Vm};
@@ -9,23 +13,14 @@ use crate::query::ir::{CopyKey, File, Name};
 use crate::storage::datum::Owned;
 use crate::table::catalog::KeyType;
 
-impl Session {
-    fn path_and_options(
-        &mut self,
-        file: &File,
-        sql: &str,
-        arguments: &Arguments,
-    ) -> Result<(Owned, FileOptions)> {
-        self.read(|reading| {
-            let value = |expr| evaluate(expr, sql, arguments, reading.context());
-            let options = file
-                .options
-                .as_ref()
-                .map(|expr| FileOptions::parse(&value(expr)?).map_err(|error| error.at(expr.span)));
-            Ok((value(&file.path)?, options.transpose()?.unwrap_or_default()))
-        })
-    }
+/// The values of the expressions with which a statement names its file.
+struct FileArguments {
+    /// For an import, this may also be a list of paths.
+    path: Owned,
+    options: FileOptions,
+}
 
+impl Session {
     pub(super) fn copy_from(
         &mut self,
         table: &Name,
@@ -34,19 +29,13 @@ impl Session {
         sql: &str,
         arguments: &Arguments,
     ) -> Result<Results> {
-        let (paths, options) = self.path_and_options(file, sql, arguments)?;
-        let key_type =
-            |name: &Name| KeyType::named(&name.text).map_err(|error| error.at(name.span));
-        let key = key.iter().map(|column| {
-            Ok(KeyRequest {
-                name: column.name.text.clone(),
-                key_type: column.declared_type.as_ref().map(key_type).transpose()?,
-            })
-        });
-        let key: Vec<KeyRequest> = key.collect::<Result<_>>()?;
+        let FileArguments { path, options } = self.evaluate_file(file, sql, arguments)?;
+        let key = key.iter().map(key_request).collect::<Result<Vec<_>>>()?;
+
         let count = self
-            .write(|changes| files::import(changes, &table.text, &key, &paths, options.clone()));
-        Ok(Results::none().with_changed(count.map_err(|error| at_file(error, file))?))
+            .write(|changes| files::import(changes, &table.text, &key, &path, options.clone()))
+            .map_err(|error| at_file(error, file))?;
+        Ok(Results::none().with_changed(count))
     }
 
     pub(super) fn copy_to(
@@ -55,17 +44,20 @@ impl Session {
         file: &File,
         arguments: &Arguments,
     ) -> Result<Results> {
-        let ((path, mut options), passes) = (
-            self.path_and_options(file, request.sql, arguments)?,
-            self.config.passes,
-        );
-        let count = self.read(|reading| {
+        let FileArguments { path, mut options } =
+            self.evaluate_file(file, request.sql, arguments)?;
+        let passes = self.config.passes;
+
+        let exported = self.read(|reading| {
+            // A fault of the query must be found before the file is touched.
             let compiled = request.compiled(reading.catalog, passes, Some(arguments))?;
             let mut vm = Vm::new(&compiled.program, arguments, reading.context())?;
-            let path = path
-                .as_str()
-                .ok_or_else(|| err!(Runtime, "a path is a string, not {}", path.describe()))?;
-            Destination::new(path, &mut options, reading.env)?.write(|out| {
+            let Some(path) = path.as_str() else {
+                return Err(err!(Runtime, "a path is a string, not {}", path.describe()));
+            };
+
+            let destination = Destination::new(path, &mut options, reading.env)?;
+            destination.write(|out| {
                 let mut exporter = Exporter::new(out, options)?;
                 while let Some(row) = vm.next_row()? {
                     exporter.write(&row)?;
@@ -73,15 +65,48 @@ impl Session {
                 exporter.finish(&reading.env.monitor)
             })
         });
-        Ok(Results::none().with_changed(count.map_err(|error| at_file(error, file))?))
+
+        let count = exported.map_err(|error| at_file(error, file))?;
+        Ok(Results::none().with_changed(count))
+    }
+
+    fn evaluate_file(
+        &mut self,
+        file: &File,
+        sql: &str,
+        arguments: &Arguments,
+    ) -> Result<FileArguments> {
+        self.read(|reading| {
+            let path = evaluate(&file.path, sql, arguments, reading.context())?;
+            let options = match &file.options {
+                Some(expr) => {
+                    let value = evaluate(expr, sql, arguments, reading.context())?;
+                    FileOptions::parse(&value).map_err(|error| error.at(expr.span))?
+                }
+                None => FileOptions::default(),
+            };
+            Ok(FileArguments { path, options })
+        })
     }
 }
 
-/// A fault inside a file has its own place, and one of the statement is in how it names the file.
+fn key_request(column: &CopyKey) -> Result<KeyRequest> {
+    let key_type = match &column.declared_type {
+        Some(name) => Some(KeyType::named(&name.text).map_err(|error| error.at(name.span))?),
+        None => None,
+    };
+    Ok(KeyRequest {
+        name: column.name.text.clone(),
+        key_type,
+    })
+}
+
+/// Points a static error at the part of the statement that names the file. An error in the file's
+/// contents names its own line instead.
 fn at_file(error: Error, file: &File) -> Error {
-    if error.kind() == ErrorKind::Static {
-        error.at(file.options.as_ref().unwrap_or(&file.path).span)
-    } else {
-        error
+    if error.kind() != ErrorKind::Static {
+        return error;
     }
+    let culprit = file.options.as_ref().unwrap_or(&file.path);
+    error.at(culprit.span)
 }

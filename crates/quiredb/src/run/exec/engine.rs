@@ -1,4 +1,6 @@
 //! An open database: the store, and what all its connections share.
+//!
+//! They share two caches of what is stored in it: the shapes of objects, and the catalog.
 
 use std::path::Path;
 use std::sync::{Arc, Mutex};
@@ -24,27 +26,27 @@ impl Engine {
     }
 
     pub fn temporary(options: MapOptions) -> Result<Self> {
-        Self::new(
-            Box::new(Lmdb::temporary(options)?),
-            MapOptions {
-                create: true,
-                ..options
-            },
-        )
+        let store = Box::new(Lmdb::temporary(options)?);
+        let options = MapOptions {
+            create: true,
+            ..options
+        };
+        Self::new(store, options)
     }
 
     /// An empty store is made a database, if the options allow one to be created.
     pub fn new(store: Box<dyn Store>, options: MapOptions) -> Result<Self> {
-        if format::version_of(&*store.snapshot()?)?.is_none() {
+        if !is_database(&*store)? {
             if options.create {
                 create(&*store, options)?;
             }
-            if format::version_of(&*store.snapshot()?)?.is_none() {
-                return Err(not_a_database(
-                    store.path().unwrap_or(Path::new("the store")),
-                ));
+            // A store that holds some other program's data is left as it is.
+            if !is_database(&*store)? {
+                let path = store.path().unwrap_or(Path::new("the store"));
+                return Err(not_a_database(path));
             }
         }
+
         Ok(Self {
             store,
             shapes: Arc::default(),
@@ -66,12 +68,14 @@ impl Engine {
         Txn::write(self.store.begin_write(request)?, &self.shapes)
     }
 
-    /// The catalog as a transaction that has changed nothing sees it. `known` is likely to be it.
+    /// The catalog that `txn` sees, which must not have changed anything yet. `known` is the one
+    /// that the caller used last. It is usually still right, and then no lock is taken.
     pub fn catalog(&self, txn: &Txn, known: &Arc<Catalog>) -> Result<Arc<Catalog>> {
         let version = Catalog::stored_version(txn)?;
         if version == known.version() {
             return Ok(known.clone());
         }
+
         let mut shared = lock(&self.catalog);
         if version != shared.version() {
             *shared = Arc::new(Catalog::load(txn)?);
@@ -80,25 +84,30 @@ impl Engine {
     }
 }
 
+fn is_database(store: &dyn Store) -> Result<bool> {
+    let version = format::version_of(&*store.snapshot()?)?;
+    Ok(version.is_some())
+}
+
 /// Makes `store` a database, if it is empty.
 fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
     if store.snapshot()?.tree_count()? > 0 {
         return Ok(());
     }
 
+    // A temporary database does not outlive a crash, so syncing it would gain nothing.
     let durability = if store.path().is_some() {
         Durability::Full
     } else {
         Durability::Off
     };
-    let monitor = &Monitor::default();
-    let request = WriteRequest {
+    let mut txn = store.begin_write(&WriteRequest {
         durability,
         lock_timeout: options.lock_timeout,
         outlives_call: false,
-        monitor,
-    };
-    let mut txn = store.begin_write(&request)?;
+        monitor: &Monitor::default(),
+    })?;
+
     // Another process may have been quicker.
     if txn.tree_count()? == 0 {
         format::initialize(&mut *txn)?;

@@ -1,6 +1,9 @@
-//! `show` and `describe`.
+//! `show` and `describe`: the catalog as rows.
+//!
+//! The names of these rows' members are public. The shell and users' programs read them.
 
-use super::{ReadContext, profile};
+use super::context::ReadContext;
+use super::profile;
 use crate::common::error::Result;
 use crate::object;
 use crate::query::ir::Inspect;
@@ -11,42 +14,47 @@ use crate::value::{Object, Value};
 
 pub(super) fn run(reading: ReadContext<'_>, what: &Inspect) -> Result<Vec<Value>> {
     let ReadContext { txn, catalog, .. } = reading;
+    let mut rows = Vec::new();
     match what {
-        Inspect::Tables => catalog
-            .tables()
-            .map(|table| summary(txn, table).map(Value::from))
-            .collect(),
-        Inspect::Indexes => catalog
-            .indexes()
-            .map(|(table, index)| index_row(txn, table, index))
-            .collect(),
-        Inspect::Describe(name) => Ok(vec![
-            describe(
-                reading,
-                catalog
-                    .table(&name.text)
-                    .map_err(|error| error.at(name.span))?,
-            )?
-            .into(),
-        ]),
+        Inspect::Tables => {
+            for table in catalog.tables() {
+                rows.push(table_row(txn, table)?.into());
+            }
+        }
+        Inspect::Indexes => {
+            for (table, index) in catalog.indexes() {
+                rows.push(index_row(txn, table, index)?.into());
+            }
+        }
+        Inspect::Describe(name) => {
+            let table = catalog
+                .table(&name.text)
+                .map_err(|error| error.at(name.span))?;
+            rows.push(describe(reading, table)?.into());
+        }
     }
+    Ok(rows)
 }
 
-fn summary(txn: &Txn, table: &Table) -> Result<Object> {
+fn table_row(txn: &Txn, table: &Table) -> Result<Object> {
     let stats = txn.snapshot().stats(table.tree)?;
+    let key_columns = table
+        .key
+        .iter()
+        .map(|column| format!("{} {}", column.name, column.type_name()));
     Ok(object! {
         "name": &table.name,
         "kind": if table.is_record() { "records" } else { "documents" },
-        "key": Value::from_iter(table.key.iter().map(|column| format!("{} {}", column.name, column.type_name()))),
+        "key": Value::from_iter(key_columns),
         "rows": stats.entries,
         "size_bytes": stats.size_bytes,
         "sql": table.to_sql(),
     })
 }
 
-fn index_row(txn: &Txn, table: &Table, index: &Index) -> Result<Value> {
+fn index_row(txn: &Txn, table: &Table, index: &Index) -> Result<Object> {
     let stats = txn.snapshot().stats(index.tree)?;
-    let row = object! {
+    Ok(object! {
         "name": &index.name,
         "table": &table.name,
         "on": Value::from_iter(index.parts.iter().map(|part| part.to_sql(&table.name))),
@@ -55,8 +63,7 @@ fn index_row(txn: &Txn, table: &Table, index: &Index) -> Result<Value> {
         "entries": stats.entries,
         "size_bytes": stats.size_bytes,
         "sql": index.to_sql(&table.name),
-    };
-    Ok(row.into())
+    })
 }
 
 fn field_row(field: &Field) -> Object {
@@ -72,31 +79,26 @@ fn field_row(field: &Field) -> Object {
 }
 
 fn describe(reading: ReadContext<'_>, table: &Table) -> Result<Object> {
-    let mut row = summary(reading.txn, table)?;
+    let mut row = table_row(reading.txn, table)?;
     row.insert("check", table.check.as_ref().map(|check| check.sql()));
+
     if table.is_record() {
+        let fields = table.fields();
         row.insert("value_size", table.value_size());
-        row.insert(
-            "null_bitmap_size",
-            record::bitmap_bytes(table.fields().len()),
-        );
+        row.insert("null_bitmap_size", record::bitmap_bytes(fields.len()));
         row.insert("header_size", record::HEADER_BYTES + checksum::SIZE_BYTES);
-        row.insert(
-            "fields",
-            Value::from_iter(table.fields().iter().map(field_row)),
-        );
+        row.insert("fields", Value::from_iter(fields.iter().map(field_row)));
     } else {
-        let (fields, is_complete) = profile::fields_seen(reading, table)?;
-        row.insert("fields", fields);
-        row.insert("has_more_fields", !is_complete);
+        // Documents declare no fields, so the rows themselves are asked.
+        let profile = profile::of_table(reading, table)?;
+        row.insert("fields", profile.fields);
+        row.insert("has_more_fields", !profile.is_complete);
     }
-    row.insert(
-        "indexes",
-        table
-            .indexes
-            .iter()
-            .map(|index| index_row(reading.txn, table, index))
-            .collect::<Result<Vec<_>>>()?,
-    );
+
+    let mut indexes = Vec::new();
+    for index in &table.indexes {
+        indexes.push(Value::from(index_row(reading.txn, table, index)?));
+    }
+    row.insert("indexes", indexes);
     Ok(row)
 }

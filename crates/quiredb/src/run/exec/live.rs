@@ -1,9 +1,11 @@
-//! Queries whose rows are made on demand, and how they get out of the way of their own connection's writes.
+//! Queries whose rows are made on demand, and how they get out of the way of their own connection's
+//! writes.
 //!
-//! While a query's snapshot is open no page can be reused, so every commit makes the file grow. A program that updates
-//! each row as it reads them would turn 100 kB into 40 MB. So once the file grows, the query reads ahead into a buffer,
-//! and lets its snapshot go when it reaches the end. It reads only in proportion to that growth: a query may be endless,
-//! or larger than the disk, and its owner may want no more than a few rows of it.
+//! While a query's snapshot is open no page can be reused, so every commit makes the file grow. A
+//! program that updates each row as it reads them would turn 100 kB into 40 MB. So once the file
+//! grows, the query reads ahead into a buffer, and lets its snapshot go when it reaches the end. It
+//! reads only in proportion to that growth: a query may be endless, or larger than the disk, and
+//! its owner may want no more than a few rows of it.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -122,7 +124,8 @@ fn buffer_next_row(vm: &mut Vm<'_>, buffer: &mut RowBuffer) -> Result<Option<u64
 
 /// Where a query's reader and its connection meet.
 struct Shared {
-    /// The query, unless its reader may be borrowing a row of it. While it lies here, the connection may advance it.
+    /// The query, unless its reader may be borrowing a row of it. While it lies here, the
+    /// connection may advance it.
     parked: Mutex<Option<Query>>,
     /// How far the connection wants it to have read ahead.
     wanted_bytes: AtomicU64,
@@ -163,7 +166,8 @@ impl LiveRows {
         self.query.as_ref().map_or(&Datum::Null, Query::current)
     }
 
-    /// Gives up the current row, so that the connection can read ahead even if the reader never comes back.
+    /// Gives up the current row, so that the connection can read ahead even if the reader never
+    /// comes back.
     #[inline]
     pub fn park(&mut self) {
         if let Some(shared) = &self.shared

@@ -1,6 +1,22 @@
-//! Running statements: which transaction each runs in, and what is done with the rows that its program yields.
+//! Running statements: which transaction each runs in, and what is done with the rows that its
+//! program yields.
+//!
+//! [`Session::run`] is the way in. It looks at the kind of statement, and hands it to one of these:
+//!
+//! | statement | module |
+//! |---|---|
+//! | a query | `live` makes its rows on demand, and `buffer` holds those that are made early |
+//! | `insert`, `update`, `delete` | `writes`, `upsert` |
+//! | `create`, `alter`, `drop`, `vacuum` | `define` |
+//! | `copy` | `copy` |
+//! | `explain` | `explain` |
+//! | `show`, `describe` | `inspect`, `profile` |
+//! | `begin`, `commit`, `rollback`, savepoints | `transaction` |
+//!
+//! They get their programs from `prepared`, and their transactions from `session`.
 
 mod buffer;
+mod context;
 mod copy;
 mod define;
 mod engine;
@@ -12,6 +28,7 @@ mod prepared;
 mod profile;
 mod results;
 mod session;
+mod state;
 mod transaction;
 mod upsert;
 mod writes;
@@ -19,38 +36,32 @@ mod writes;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-pub(crate) use buffer::RowBuffer;
+pub(crate) use context::ReadContext;
+pub(crate) use define::redefine;
 pub(crate) use engine::Engine;
 pub(crate) use filter_text::json_filter;
-pub(crate) use prepared::Prepared;
+pub(crate) use prepared::{Prepared, Request};
 pub(crate) use results::Results;
-pub(crate) use session::{Config, ReadContext, Session};
+pub(crate) use session::{Config, Session};
 
-use crate::common::error::{Result, err};
+use crate::common::error::Result;
 use crate::machine::vm::Arguments;
-use crate::query::ir::{Explain, Statement};
-use crate::query::plan::Passes;
-use crate::query::syntax::parse_statement;
-use crate::table::Changes;
+use crate::query::ir::Statement;
 use crate::table::catalog::Catalog;
-
-/// A statement with the text that its spans refer to.
-#[derive(Clone, Copy)]
-pub(crate) struct Request<'r> {
-    pub prepared: &'r Prepared,
-    pub sql: &'r str,
-}
 
 impl Session {
     pub fn run(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
         request.prepared.refuse_surplus(&arguments)?;
-        let (sql, passes) = (request.sql, self.config.passes);
-        let compiled = |catalog: &Catalog| request.compiled(catalog, passes, Some(&arguments));
-        match &request.prepared.statement {
+        let statement = &request.prepared.statement;
+        let sql = request.sql;
+        let passes = self.config.passes;
+
+        match statement {
             Statement::Query(_) => self.query(request, arguments),
-            statement @ (Statement::Insert(_) | Statement::Change(_)) => self.write(|changes| {
-                writes::run(changes, statement, &*compiled(changes.catalog)?, &arguments)
-                    .map(|(results, _)| results)
+            Statement::Insert(_) | Statement::Change(_) => self.write(|changes| {
+                // Only under the write lock is it certain which definitions the statement meets.
+                let compiled = request.compiled(changes.catalog, passes, Some(&arguments))?;
+                Ok(writes::run(changes, statement, &compiled, &arguments)?.results)
             }),
             Statement::CreateTable(create) => {
                 self.write(|changes| define::create_table(changes, create, sql, passes, &arguments))
@@ -62,70 +73,51 @@ impl Session {
                 self.copy_from(table, key, file, sql, &arguments)
             }
             Statement::CopyTo { file, .. } => self.copy_to(request, file, &arguments),
-            Statement::Explain(how, statement) => {
-                let steps = match how {
-                    Explain::Plan => self
-                        .read(|reading| explain::plan(reading, statement, sql, passes, &arguments)),
-                    Explain::Bytecode => self.read(|reading| {
-                        explain::bytecode(reading.catalog, statement, sql, passes, &arguments)
-                    }),
-                    Explain::Analyze => explain::analyze(self, statement, sql, &arguments),
-                };
-                Results::of_values(steps?)
+            Statement::Explain(how, explained) => {
+                Results::of_values(explain::run(self, *how, explained, sql, &arguments)?)
             }
             Statement::Inspect(what) => {
                 Results::of_values(self.read(|reading| inspect::run(reading, what))?)
             }
-            Statement::Control(control) => self.control(control).map(|()| Results::none()),
+            Statement::Control(control) => {
+                self.control(control)?;
+                Ok(Results::none())
+            }
         }
     }
 
-    /// On a snapshot, rows are made as they are asked for. A write transaction may change meanwhile, so there they
-    /// are all made at once.
     fn query(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
-        let (passes, snapshot) = (self.config.passes, self.snapshot()?);
+        let passes = self.config.passes;
         let compile = |catalog: &Catalog| request.compiled(catalog, passes, Some(&arguments));
+        let snapshot = self.snapshot()?;
         let compiled = compile(self.catalog())?;
-        match snapshot {
-            _ if compiled.moves_sequences => {
-                drop(snapshot);
-                self.write(|changes| {
-                    Results::of_program(
-                        &compile(changes.catalog)?.program,
-                        &arguments,
-                        changes.context(),
-                    )
-                })
-            }
-            Some(mut txn) => {
-                if !compiled.program.reads_tables() {
-                    txn = Arc::new(self.engine.begin_empty());
-                }
-                let inputs = live::Inputs {
-                    txn,
-                    compiled,
-                    arguments: arguments.into_owned(),
-                    env: self.env(),
-                };
-                Ok(Results::live(self.open_queries.start(inputs)?))
-            }
-            None => self.read(|reading| {
-                Results::of_program(&compiled.program, &arguments, reading.context())
-            }),
-        }
-    }
-}
 
-/// Runs a statement of a log, which may only change definitions.
-pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
-    let (passes, arguments) = (Passes::None, Arguments::default());
-    match parse_statement(sql)?.0 {
-        Statement::CreateTable(create) if create.query.is_none() => {
-            define::create_table(changes, &create, sql, passes, &arguments).map(drop)
+        // A query that draws from a sequence is a write.
+        if compiled.moves_sequences {
+            drop(snapshot);
+            return self.write(|changes| {
+                let compiled = compile(changes.catalog)?;
+                Results::of_program(&compiled.program, &arguments, changes.context())
+            });
         }
-        Statement::Define(definition) => {
-            define::run(changes, &definition, sql, &arguments).map(drop)
+
+        // A write transaction may change before its rows are asked for, so they are all made now.
+        let Some(mut txn) = snapshot else {
+            return self.read(|reading| {
+                Results::of_program(&compiled.program, &arguments, reading.context())
+            });
+        };
+
+        // An open snapshot keeps pages from being reused, so it is let go if it is not needed.
+        if !compiled.program.reads_tables() {
+            txn = Arc::new(self.engine.begin_empty());
         }
-        _ => Err(err!(Input, "this statement does not define anything")),
+        let inputs = live::Inputs {
+            txn,
+            compiled,
+            arguments: arguments.into_owned(),
+            env: self.env(),
+        };
+        Ok(Results::live(self.open_queries.start(inputs)?))
     }
 }

@@ -1,9 +1,16 @@
-//! A parsed statement, and its program for as long as the definitions that it was compiled against stand.
+//! A parsed statement, and its cached program.
+//!
+//! A statement is parsed once, but its program refers to tables and indexes, which can change. So
+//! the program is kept with the version of the catalog that it was compiled against, and is made
+//! again whenever the statement meets another version.
+//!
+//! ```text
+//! text --parse--> Prepared --bind, optimize--> Plans --compile--> Compiled
+//! ```
 
 use std::sync::{Arc, Mutex};
 
-use super::Request;
-use crate::common::error::{Result, counted, err};
+use crate::common::error::{Error, Result, counted, err};
 use crate::common::sync::lock;
 use crate::machine::functions::Context;
 use crate::machine::vm::{Arguments, Program, Vm};
@@ -20,15 +27,29 @@ pub(crate) struct Prepared {
     compiled: Mutex<Option<Arc<Compiled>>>,
 }
 
+/// A statement with the text that its spans refer to.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'r> {
+    pub prepared: &'r Prepared,
+    pub sql: &'r str,
+}
+
 pub(crate) struct Compiled {
     pub program: Program,
-    /// Over each row that is written.
+    /// The `returning` clause, which runs over each row that is written.
     pub returning: Option<Program>,
-    /// Over each two rows in conflict.
+    /// The `do update` clause, which runs over each two rows in conflict.
     pub upsert: Option<Program>,
     pub moves_sequences: bool,
-    /// The catalog's version and the passes that it is good for; None if it suits only one set of arguments.
-    made_for: Option<(u64, Passes)>,
+    /// None if it suits only one set of arguments, and so cannot be used again.
+    valid_for: Option<CacheKey>,
+}
+
+/// What a program depends on, besides its statement.
+#[derive(Clone, Copy, PartialEq)]
+struct CacheKey {
+    catalog_version: u64,
+    passes: Passes,
 }
 
 /// The plans of a statement's query, of its `returning` and of its `do update`.
@@ -39,6 +60,7 @@ pub(super) struct Plans {
 }
 
 impl Plans {
+    /// Binds and optimizes the statement.
     pub fn new(
         catalog: &Catalog,
         statement: &Statement,
@@ -46,84 +68,99 @@ impl Plans {
         passes: Passes,
         arguments: Option<&Arguments>,
     ) -> Result<Self> {
-        let binder = || Binder::new(catalog, sql, arguments);
-        let returning = |table: &ir::Name,
-                         alias: Option<&ir::Name>,
-                         output: &Option<ir::Output>| {
-            output
-                .as_ref()
-                .map(|output| {
-                    binder().returning(catalog.table(&table.text)?, alias.unwrap_or(table), output)
-                })
-                .transpose()
-        };
-        let (query, returning, upsert) = match statement {
-            Statement::Query(query) | Statement::CopyTo { query, .. } => {
-                (binder().query(query)?, None, None)
-            }
-            Statement::Insert(insert) => (
-                binder().insert(insert)?,
-                returning(&insert.table, None, &insert.returning)?,
-                binder().upsert(insert)?,
-            ),
-            Statement::Change(change) => (
-                binder().change(change)?,
-                returning(&change.table, change.alias.as_ref(), &change.returning)?,
-                None,
-            ),
-            _ => return Err(err!(Static, "this statement has no plan")),
-        };
-        let optimized = |plan: Plan| plan.optimized(passes, sql);
+        let bound = Self::bind(catalog, statement, sql, arguments)?;
+        let optimize = |plan: Plan| plan.optimized(passes, sql);
         Ok(Self {
-            query: optimized(query),
-            returning: returning.map(optimized),
-            upsert: upsert.map(optimized),
+            query: optimize(bound.query),
+            returning: bound.returning.map(optimize),
+            upsert: bound.upsert.map(optimize),
         })
     }
 
+    fn bind(
+        catalog: &Catalog,
+        statement: &Statement,
+        sql: &str,
+        arguments: Option<&Arguments>,
+    ) -> Result<Self> {
+        let binder = || Binder::new(catalog, sql, arguments);
+        let bind_returning = |table: &ir::Name, alias: &ir::Name, output: &Option<ir::Output>| {
+            let Some(output) = output else {
+                return Ok(None);
+            };
+            let table = catalog.table(&table.text)?;
+            binder().returning(table, alias, output).map(Some)
+        };
+
+        match statement {
+            Statement::Query(query) | Statement::CopyTo { query, .. } => Ok(Self {
+                query: binder().query(query)?,
+                returning: None,
+                upsert: None,
+            }),
+            Statement::Insert(insert) => Ok(Self {
+                query: binder().insert(insert)?,
+                returning: bind_returning(&insert.table, &insert.table, &insert.returning)?,
+                upsert: binder().upsert(insert)?,
+            }),
+            Statement::Change(change) => {
+                let alias = change.alias.as_ref().unwrap_or(&change.table);
+                Ok(Self {
+                    query: binder().change(change)?,
+                    returning: bind_returning(&change.table, alias, &change.returning)?,
+                    upsert: None,
+                })
+            }
+            Statement::CreateTable(_)
+            | Statement::Define(_)
+            | Statement::CopyFrom { .. }
+            | Statement::Explain(..)
+            | Statement::Inspect(_)
+            | Statement::Control(_) => Err(err!(Static, "this statement has no plan")),
+        }
+    }
+
+    /// `compile_query` makes the main program, which `explain analyze` wants with counters in it.
     pub fn compile(&self, compile_query: fn(&Plan) -> Program) -> Compiled {
         Compiled {
             program: compile_query(&self.query),
             returning: self.returning.as_ref().map(Plan::compile),
             upsert: self.upsert.as_ref().map(Plan::compile),
             moves_sequences: self.query.moves_sequences,
-            made_for: None,
+            valid_for: None,
         }
     }
 
     fn depend_on_arguments(&self) -> bool {
-        [&self.query]
-            .into_iter()
-            .chain(&self.returning)
-            .chain(&self.upsert)
-            .any(|plan| plan.depends_on_arguments)
+        let mut clauses = self.returning.iter().chain(&self.upsert);
+        self.query.depends_on_arguments || clauses.any(|plan| plan.depends_on_arguments)
     }
 }
 
 impl Prepared {
     pub fn parse(sql: &str) -> Result<Self> {
-        parse_statement(sql).map(|(statement, most_values)| Self {
+        let (statement, most_values) = parse_statement(sql)?;
+        Ok(Self {
             most_values,
-            ..statement.into()
+            ..Self::from(statement)
         })
     }
 
     /// A value that no parameter takes is likely a mistake, as in `id in (?)` with three ids.
     #[inline]
     pub(super) fn refuse_surplus(&self, arguments: &Arguments) -> Result<()> {
-        match arguments.numbered.len() {
-            given if given <= self.most_values => Ok(()),
-            given => Err(err!(
-                Static,
-                "the statement takes {}, but got {given}",
-                counted(self.most_values, "parameter")
-            )
-            .with_help("a list is one value, as in `id in ?`")),
+        let given = arguments.numbered.len();
+        if given > self.most_values {
+            let taken = counted(self.most_values, "parameter");
+            return Err(err!(Static, "the statement takes {taken}, but got {given}")
+                .with_help("a list is one value, as in `id in ?`"));
         }
+        Ok(())
     }
 }
 
-/// A statement of a script, whose other statements may take more of the values.
+/// A statement that accepts any number of values. One of a script must, since the others may take
+/// more of them.
 impl From<Statement> for Prepared {
     fn from(statement: Statement) -> Self {
         Self {
@@ -135,7 +172,8 @@ impl From<Statement> for Prepared {
 }
 
 impl Request<'_> {
-    /// Without arguments, this only checks the statement, and keeps its program if it can.
+    /// The statement's programs, from the cache if they are still valid. Without arguments, they
+    /// serve only to check the statement and to fill the cache.
     #[inline]
     pub fn compiled(
         self,
@@ -143,27 +181,27 @@ impl Request<'_> {
         passes: Passes,
         arguments: Option<&Arguments>,
     ) -> Result<Arc<Compiled>> {
-        let (mut kept, wanted) = (
-            lock(&self.prepared.compiled),
-            Some((catalog.version(), passes)),
-        );
-        if let Some(compiled) = kept.as_ref().filter(|compiled| compiled.made_for == wanted) {
+        let key = CacheKey {
+            catalog_version: catalog.version(),
+            passes,
+        };
+        let mut cached = lock(&self.prepared.compiled);
+        if let Some(compiled) = &*cached
+            && compiled.valid_for == Some(key)
+        {
             return Ok(compiled.clone());
         }
-        let plans = Plans::new(
-            catalog,
-            &self.prepared.statement,
-            self.sql,
-            passes,
-            arguments,
-        )?;
-        let made_for = wanted.filter(|_| !plans.depend_on_arguments());
-        Ok(kept
-            .insert(Arc::new(Compiled {
-                made_for,
-                ..plans.compile(Plan::compile)
-            }))
-            .clone())
+
+        let statement = &self.prepared.statement;
+        let plans = Plans::new(catalog, statement, self.sql, passes, arguments)?;
+        let mut compiled = plans.compile(Plan::compile);
+        if !plans.depend_on_arguments() {
+            compiled.valid_for = Some(key);
+        }
+
+        let compiled = Arc::new(compiled);
+        *cached = Some(compiled.clone());
+        Ok(compiled)
     }
 
     /// Finds what can be found wrong with the statement before it runs.
@@ -172,10 +210,10 @@ impl Request<'_> {
             self.prepared.statement,
             Statement::Query(_) | Statement::Insert(_) | Statement::Change(_)
         );
-        has_plan
-            .then(|| self.compiled(catalog, passes, None))
-            .transpose()
-            .map(drop)
+        if has_plan {
+            self.compiled(catalog, passes, None)?;
+        }
+        Ok(())
     }
 }
 
@@ -186,11 +224,12 @@ pub(super) fn evaluate(
     arguments: &Arguments,
     context: Context<'_>,
 ) -> Result<Owned> {
-    let program = Binder::new(&Catalog::default(), sql, Some(arguments))
-        .values([expr])?
-        .compile();
-    Vm::new(&program, arguments, context)?
+    let plan = Binder::new(&Catalog::default(), sql, Some(arguments)).values([expr])?;
+    let program = plan.compile();
+
+    let mut vm = Vm::new(&program, arguments, context)?;
+    let value = vm
         .next_row()?
-        .unwrap_or_default()
-        .to_owned()
+        .ok_or_else(|| Error::internal("an expression gave no value"))?;
+    value.to_owned()
 }

@@ -1,20 +1,31 @@
 //! One connection's state, and the two ways to do work in it: `read` and `write`.
+//!
+//! Both take a closure and find it a transaction, so no statement has to know whether the user has
+//! opened one:
+//!
+//! ```text
+//! session.read(|reading| reading.txn.count(tree))
+//! session.write(|changes| changes.drop_table(table))
+//! ```
+//!
+//! A write happens wholly or not at all. Outside a transaction it gets one of its own, and commits.
+//! Inside one, a write that fails undoes only itself.
 
+use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Engine;
+use super::context::ReadContext;
+use super::engine::Engine;
 use super::live::OpenQueries;
-use super::transaction::{State, WriteState};
-use crate::common::error::{Result, Signal, err};
+use super::state::{Savepoints, State, WriteState, transaction_lost};
+use crate::common::error::{Error, Result, Signal, err};
 use crate::common::monitor::{Hooks, Monitor};
-use crate::machine::functions::Context;
 use crate::query::compile::compile_formula;
 use crate::query::plan::Passes;
 use crate::storage::sort::Budget;
 use crate::storage::store::{Durability, WriteRequest};
 use crate::storage::txn::Txn;
-use crate::storage::txn::meta::{FILES, SEQUENCES};
 use crate::table::catalog::Catalog;
 use crate::table::{Changes, StatementEnv, history};
 
@@ -34,50 +45,31 @@ pub(crate) struct Session {
     pub hooks: Arc<Hooks>,
     pub(super) state: State,
     pub(super) open_queries: OpenQueries,
-    /// The catalog of the last snapshot, and that snapshot's version.
-    seen: (Arc<Catalog>, Option<u64>),
+    cached: CachedCatalog,
 }
 
-/// What a statement that only reads works with.
-#[derive(Clone, Copy)]
-pub(crate) struct ReadContext<'r> {
-    pub txn: &'r Txn,
-    pub catalog: &'r Catalog,
-    pub env: &'r StatementEnv,
+/// The catalog that was last used. Until somebody commits, a read need not even check it.
+#[derive(Default)]
+struct CachedCatalog {
+    catalog: Arc<Catalog>,
+    /// The version of the snapshot that it is known to be right for.
+    snapshot_version: Option<u64>,
 }
 
-impl<'r> ReadContext<'r> {
-    /// Whether the database has no table, sequence or stored file.
-    pub fn is_empty(self) -> Result<bool> {
-        Ok(self.catalog.tables().next().is_none()
-            && self.txn.count(SEQUENCES)? == 0
-            && self.txn.count(FILES)? == 0)
-    }
-
-    pub fn context(self) -> Context<'r> {
-        Context {
-            txn: self.txn,
-            env: Some(self.env),
-            sequences: None,
-        }
-    }
+/// How long a write transaction stays open.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Scope {
+    /// It ends before the call that began it returns.
+    Statement,
+    /// It lasts until the user's `commit` or `rollback`.
+    Transaction,
 }
 
-impl Changes<'_> {
-    pub(crate) fn context(&self) -> Context<'_> {
-        Context {
-            sequences: Some(&self.sequences),
-            ..self.reading().context()
-        }
-    }
-
-    pub(crate) fn reading(&self) -> ReadContext<'_> {
-        ReadContext {
-            txn: self.txn,
-            catalog: self.catalog,
-            env: self.env,
-        }
-    }
+/// What becomes of a statement's changes if it succeeds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum OnSuccess {
+    Keep,
+    Undo,
 }
 
 impl Session {
@@ -88,21 +80,21 @@ impl Session {
             hooks: Arc::default(),
             state: State::Idle,
             open_queries: OpenQueries::default(),
-            seen: Default::default(),
+            cached: CachedCatalog::default(),
         }
     }
 
+    pub fn is_in_transaction(&self) -> bool {
+        !matches!(self.state, State::Idle)
+    }
+
+    /// The surroundings for a statement that starts now.
     pub fn env(&self) -> StatementEnv {
-        let Config {
-            budget,
-            allows_files,
-            ..
-        } = self.config;
         StatementEnv {
             monitor: Monitor::start(&self.hooks),
-            budget,
+            budget: self.config.budget,
             compile: compile_formula,
-            allows_files,
+            allows_files: self.config.allows_files,
             now: Default::default(),
             used_pipe: Default::default(),
         }
@@ -113,33 +105,38 @@ impl Session {
     pub(crate) fn snapshot(&mut self) -> Result<Option<Arc<Txn>>> {
         match &self.state {
             State::Idle => {}
-            State::Reading(txn, _) => return Ok(Some(txn.clone())),
+            State::Reading(reading) => return Ok(Some(reading.txn.clone())),
             State::Writing(_) => return Ok(None),
-            State::Failed(cause) => return Err(State::failure(cause)),
+            State::Failed(cause) => return Err(transaction_lost(cause)),
         }
+
         let txn = self.engine.begin_read()?;
-        let version = Some(txn.snapshot().version());
-        if version != self.seen.1 {
-            self.seen = (self.engine.catalog(&txn, &self.seen.0)?, version);
+        let snapshot_version = Some(txn.snapshot().version());
+        if snapshot_version != self.cached.snapshot_version {
+            self.cached = CachedCatalog {
+                catalog: self.engine.catalog(&txn, &self.cached.catalog)?,
+                snapshot_version,
+            };
         }
         Ok(Some(Arc::new(txn)))
     }
 
     /// The catalog that goes with the last call of `snapshot`.
     pub(super) fn catalog(&self) -> &Catalog {
-        if let State::Writing(writing) = &self.state {
-            &writing.catalog
-        } else {
-            &self.seen.0
+        match &self.state {
+            State::Writing(writing) => &writing.catalog,
+            State::Idle | State::Reading(_) | State::Failed(_) => &self.cached.catalog,
         }
     }
 
+    /// Reads the database as this connection sees it, with its own uncommitted changes.
     pub fn read<T>(&mut self, read: impl FnOnce(ReadContext<'_>) -> Result<T>) -> Result<T> {
         let snapshot = self.snapshot()?;
         let txn = snapshot
             .as_deref()
             .or(self.state.write_txn())
-            .ok_or_else(|| err!(Transaction, "there is nothing to read from"))?;
+            .ok_or_else(|| Error::internal("there is no transaction to read from"))?;
+
         read(ReadContext {
             txn,
             catalog: self.catalog(),
@@ -147,7 +144,8 @@ impl Session {
         })
     }
 
-    /// The same for what others will take as having happened, such as a backup.
+    /// Reads for something that others will take as having happened, such as a backup. So it fails
+    /// inside a write transaction.
     pub fn read_committed<T>(
         &mut self,
         read: impl FnOnce(ReadContext<'_>) -> Result<T>,
@@ -162,103 +160,156 @@ impl Session {
         self.read(read)
     }
 
-    pub(super) fn begin_write(
-        &mut self,
-        outlives_call: bool,
-        monitor: &Monitor,
-    ) -> Result<WriteState> {
-        let Config {
-            is_read_only,
-            durability,
-            lock_timeout,
-            ..
-        } = self.config;
-        if is_read_only {
-            return Err(err!(Transaction, "the database was opened read-only"));
-        }
-        let txn = self.engine.begin_write(&WriteRequest {
-            durability,
-            lock_timeout,
-            outlives_call,
-            monitor,
-        })?;
-        Ok(WriteState {
-            catalog: self.engine.catalog(&txn, &self.seen.0)?,
-            txn,
-            savepoints: Vec::new(),
-        })
-    }
-
-    pub(super) fn commit(
-        &mut self,
-        WriteState {
-            mut txn, catalog, ..
-        }: WriteState,
-    ) -> Result<()> {
-        history::end_transaction(&mut txn)?;
-        txn.commit()?;
-        self.seen = (catalog, None);
-        self.open_queries.after_commit(&*self.engine.store);
-        Ok(())
-    }
-
-    /// Makes one statement's changes, all or none. If the map is too small for them, it grows and they are made again.
+    /// Makes one statement's changes, all or none. If the memory map is too small for them, it
+    /// grows and `change` is called again.
     pub fn write<T>(&mut self, mut change: impl FnMut(&mut Changes) -> Result<T>) -> Result<T> {
         loop {
             let env = self.env();
-            match self.attempt(true, &env, &mut change) {
-                Err(error) if error.has(Signal::MapFull) && !self.is_in_transaction() => {
-                    self.engine.store.grow()?;
-                    if env.used_pipe.get().is_some() {
-                        return Err(error);
-                    }
-                }
-                outcome => return outcome,
+            let error = match self.attempt(OnSuccess::Keep, &env, &mut change) {
+                Ok(value) => return Ok(value),
+                Err(error) => error,
+            };
+
+            // A full map ends the whole transaction, whose earlier statements cannot be run again.
+            if !error.has(Signal::MapFull) || self.is_in_transaction() {
+                return Err(error);
+            }
+            self.engine.store.grow()?;
+            // What was read from a pipe is gone, so only the caller can try again.
+            if env.used_pipe.get().is_some() {
+                return Err(error);
             }
         }
     }
 
-    /// The same for changes that use up their input, and so cannot be made again.
+    /// Like `write`, for changes that use up their input and so cannot be made again.
     pub fn write_once<T>(&mut self, change: impl FnOnce(&mut Changes) -> Result<T>) -> Result<T> {
-        self.attempt(true, &self.env(), change)
-            .inspect_err(|error| self.grow_after(error))
+        let outcome = self.attempt(OnSuccess::Keep, &self.env(), change);
+        if let Err(error) = &outcome {
+            self.grow_if_full(error);
+        }
+        outcome
     }
 
     /// Makes changes and then undoes them.
-    pub(super) fn rehearse<T>(
+    pub(super) fn dry_run<T>(
         &mut self,
         change: impl FnOnce(&mut Changes) -> Result<T>,
     ) -> Result<T> {
-        self.attempt(false, &self.env(), change)
-    }
-
-    /// Leaves room for the caller's next try.
-    pub(super) fn grow_after(&self, error: &crate::Error) {
-        if error.has(Signal::MapFull) {
-            let _ = self.engine.store.grow();
-        }
+        self.attempt(OnSuccess::Undo, &self.env(), change)
     }
 
     fn attempt<T>(
         &mut self,
-        keeps: bool,
+        on_success: OnSuccess,
         env: &StatementEnv,
         change: impl FnOnce(&mut Changes) -> Result<T>,
     ) -> Result<T> {
         match &self.state {
-            State::Idle => {}
-            State::Writing(_) => return self.attempt_in_transaction(keeps, env, change),
-            State::Reading(..) => {
-                return Err(err!(Transaction, "this transaction is read-only")
-                    .with_help("end it with `commit`, then write"));
-            }
-            State::Failed(cause) => return Err(State::failure(cause)),
+            State::Idle => self.attempt_alone(on_success, env, change),
+            State::Writing(_) => self.attempt_in_transaction(on_success, env, change),
+            State::Reading(_) => Err(err!(Transaction, "this transaction is read-only")
+                .with_help("end it with `commit`, then write")),
+            State::Failed(cause) => Err(transaction_lost(cause)),
         }
-        let mut writing = self.begin_write(false, &env.monitor)?;
-        let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change)?;
-        keeps
-            .then(|| self.commit(writing))
-            .transpose()
-            .map(|_| outcome)
+    }
+
+    /// Runs a statement in a transaction of its own, which is undone by being dropped.
+    fn attempt_alone<T>(
+        &mut self,
+        on_success: OnSuccess,
+        env: &StatementEnv,
+        change: impl FnOnce(&mut Changes) -> Result<T>,
+    ) -> Result<T> {
+        let mut writing = self.begin_write(Scope::Statement, &env.monitor)?;
+        let value = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change)?;
+        if on_success == OnSuccess::Keep {
+            self.commit(writing)?;
+        }
+        Ok(value)
+    }
+
+    /// Runs a statement in the open transaction, behind a savepoint of its own.
+    fn attempt_in_transaction<T>(
+        &mut self,
+        on_success: OnSuccess,
+        env: &StatementEnv,
+        change: impl FnOnce(&mut Changes) -> Result<T>,
+    ) -> Result<T> {
+        // The session counts as failed while the statement runs. So if a caller's code panics in
+        // the middle of it, the half that was done can never be committed.
+        let cut_short = State::Failed(err!(Transaction, "a statement was cut short"));
+        let State::Writing(mut writing) = mem::replace(&mut self.state, cut_short) else {
+            return Err(Error::internal("no write transaction is open"));
+        };
+
+        let start = writing.undo_point()?;
+        let mark = start.mark;
+        let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change);
+        let undone = if outcome.is_ok() && on_success == OnSuccess::Keep {
+            Ok(())
+        } else {
+            writing.roll_back_to(start)
+        };
+        writing.txn.release(mark);
+        self.state = State::Writing(writing);
+
+        if let Err(undo_error) = undone {
+            // The statement's own error is the likelier cause, and tells the user more.
+            let cause = outcome.err().unwrap_or(undo_error);
+            self.fail_transaction(&cause);
+            return Err(cause);
+        }
+        outcome
+    }
+
+    /// Waits for the write lock, and begins a transaction.
+    pub(super) fn begin_write(&mut self, scope: Scope, monitor: &Monitor) -> Result<WriteState> {
+        if self.config.is_read_only {
+            return Err(err!(Transaction, "the database was opened read-only"));
+        }
+
+        let txn = self.engine.begin_write(&WriteRequest {
+            durability: self.config.durability,
+            lock_timeout: self.config.lock_timeout,
+            outlives_call: scope == Scope::Transaction,
+            monitor,
+        })?;
+        Ok(WriteState {
+            catalog: self.engine.catalog(&txn, &self.cached.catalog)?,
+            txn,
+            savepoints: Savepoints::new(),
+        })
+    }
+
+    /// Every commit of a connection goes through here.
+    pub(super) fn commit(&mut self, writing: WriteState) -> Result<()> {
+        let WriteState {
+            mut txn, catalog, ..
+        } = writing;
+        history::end_transaction(&mut txn)?;
+        txn.commit()?;
+
+        // Somebody else may commit before the next read, so that read must check the catalog.
+        self.cached = CachedCatalog {
+            catalog,
+            snapshot_version: None,
+        };
+        self.open_queries.after_commit(&*self.engine.store);
+        Ok(())
+    }
+
+    /// Drops the open transaction, which cannot be used any more.
+    pub(super) fn fail_transaction(&mut self, cause: &Error) {
+        self.state = State::Failed(cause.clone());
+        self.grow_if_full(cause);
+    }
+
+    /// If `error` says that the memory map is full, makes room for the caller's next try.
+    pub(super) fn grow_if_full(&self, error: &Error) {
+        if error.has(Signal::MapFull) {
+            // The caller is about to report `error`, which a failure to grow must not hide.
+            let _ = self.engine.store.grow();
+        }
     }
 }

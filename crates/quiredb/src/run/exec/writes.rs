@@ -1,16 +1,22 @@
 //! `insert`, `update` and `delete`.
 //!
-//! A statement reads the database as it was before: its program runs to the end first, and only then is anything written.
+//! A statement must read the database as it was before. Otherwise `insert into t select * from t`
+//! would never end, and an `update` of a key would meet its own rows again. So it runs in steps:
+//!
+//! 1. [`gather`] runs the program to its end, and spools the rows that are to be written.
+//! 2. [`apply`] writes them.
+//! 3. The `returning` clause, if there is one, runs over the rows that were written.
 
 use std::sync::Arc;
 
+use super::buffer::RowBuffer;
 use super::prepared::Compiled;
+use super::results::Results;
 use super::upsert::Upsert;
-use super::{Results, RowBuffer};
-use crate::common::error::{Result, Span, err};
+use crate::common::error::{Error, Result, Span, err};
 use crate::machine::functions::Context;
 use crate::machine::vm::{Arguments, Program, ScanReport, Vm};
-use crate::query::ir::{Name, Resolution, Statement};
+use crate::query::ir::{Resolution, Statement};
 use crate::storage::codec::Encoder;
 use crate::storage::sort::Spool;
 use crate::storage::store::Entry;
@@ -18,6 +24,7 @@ use crate::storage::txn::Txn;
 use crate::table::catalog::Table;
 use crate::table::{Changes, OnConflict, Outcome, Writer};
 
+/// What is done with each row that the program yields.
 #[derive(Clone, Copy)]
 pub(super) enum Action<'a> {
     Insert(OnConflict),
@@ -26,115 +33,168 @@ pub(super) enum Action<'a> {
     Delete,
 }
 
-/// Also returns how each of the program's scans went.
+/// What a statement writes to, and how.
+struct Target<'a> {
+    table: Arc<Table>,
+    action: Action<'a>,
+    /// Where its `if` condition is, if it has one.
+    condition: Option<Span>,
+}
+
+pub(super) struct Executed {
+    pub results: Results,
+    /// How each of the program's scans went.
+    pub reports: Vec<ScanReport>,
+}
+
+pub(super) struct Gathered {
+    /// Each entry is a [`PendingRow`].
+    pub rows: Spool,
+    reports: Vec<ScanReport>,
+}
+
 pub(super) fn run(
     changes: &mut Changes,
     statement: &Statement,
     compiled: &Compiled,
     arguments: &Arguments,
-) -> Result<(Results, Vec<ScanReport>)> {
-    let table = |name: &Name| changes.catalog.table(&name.text).cloned();
-    let (table, action, condition) = match statement {
-        Statement::Insert(insert) => {
-            let table = table(&insert.table)?;
-            let action = match &insert.on_conflict {
-                Resolution::Plain(on_conflict) => Action::Insert(*on_conflict),
-                Resolution::Upsert(upsert) => {
-                    Action::Upsert(Upsert::new(&table, upsert, compiled, arguments)?)
-                }
-            };
-            (table, action, None)
-        }
-        Statement::Change(change) => (
-            table(&change.table)?,
-            if change.edits.is_some() {
-                Action::Update
-            } else {
-                Action::Delete
-            },
-            change.condition.as_ref(),
-        ),
-        _ => return Err(err!(Static, "this statement writes no rows")),
-    };
-    // A missing parameter is a fault even if no row comes to need it.
+) -> Result<Executed> {
+    let target = Target::of(changes, statement, compiled, arguments)?;
+
+    // Starting a program checks its parameters. A missing one is a fault even if no row needs it.
     for program in compiled.returning.iter().chain(&compiled.upsert) {
         Vm::new(program, arguments, changes.context())?;
     }
-    let (pending, reports) = gather(changes, &compiled.program, action, arguments)?;
-    if let (Some(condition), 0) = (condition, pending.len()) {
+
+    let Gathered { rows, reports } = gather(changes, &compiled.program, target.action, arguments)?;
+    if let Some(span) = target.condition
+        && rows.len() == 0
+    {
         return Err(err!(
             Conflict,
             "no row was chosen, so the `if` condition does not hold"
         )
-        .at(condition.span));
+        .at(span));
     }
-    let Some(returning) = &compiled.returning else {
-        return Ok((
-            Results::none().with_changed(apply(changes, &table, action, pending, None)?),
-            reports,
-        ));
+
+    let results = match &compiled.returning {
+        Some(returning) => apply_returning(changes, &target, rows, returning, arguments)?,
+        None => {
+            let count = apply(changes, &target.table, target.action, rows, None)?;
+            Results::none().with_changed(count)
+        }
     };
-    // Its first scan stands for the written row. Any other must see the tables as they were before the statement.
-    let reads_tables = returning.scans.len() > 1;
-    let (before, mut written) = (
-        reads_tables.then(|| changes.txn.mark()).transpose()?,
-        Spool::default(),
-    );
-    let count = apply(changes, &table, action, pending, Some(&mut written))?;
-    let (env, sequences) = (Some(changes.env), Some(&changes.sequences));
-    let evaluate = |txn: &Txn| {
-        evaluate_each(
-            returning,
-            arguments,
-            written,
-            Context {
-                txn,
-                env,
-                sequences,
-            },
-        )
-    };
-    let results = match before {
-        Some(mark) => changes
-            .txn
-            .as_of(mark, evaluate)
-            .inspect(|_| changes.txn.release(mark)),
-        None => evaluate(changes.txn),
-    };
-    Ok((results?.with_changed(count), reports))
+    Ok(Executed { results, reports })
 }
 
-/// Runs the program. Each entry has the key of the chosen row, if any, and as its value a span and a document.
+impl<'a> Target<'a> {
+    fn of(
+        changes: &Changes,
+        statement: &Statement,
+        compiled: &'a Compiled,
+        arguments: &'a Arguments,
+    ) -> Result<Self> {
+        match statement {
+            Statement::Insert(insert) => {
+                let table = changes.catalog.table(&insert.table.text)?.clone();
+                let action = match &insert.on_conflict {
+                    Resolution::Plain(on_conflict) => Action::Insert(*on_conflict),
+                    Resolution::Upsert(clause) => {
+                        Action::Upsert(Upsert::new(&table, clause, compiled, arguments)?)
+                    }
+                };
+                Ok(Self {
+                    table,
+                    action,
+                    condition: None,
+                })
+            }
+            Statement::Change(change) => Ok(Self {
+                table: changes.catalog.table(&change.table.text)?.clone(),
+                action: match change.edits {
+                    Some(_) => Action::Update,
+                    None => Action::Delete,
+                },
+                condition: change.condition.as_ref().map(|condition| condition.span),
+            }),
+            Statement::Query(_)
+            | Statement::CreateTable(_)
+            | Statement::Define(_)
+            | Statement::CopyFrom { .. }
+            | Statement::CopyTo { .. }
+            | Statement::Explain(..)
+            | Statement::Inspect(_)
+            | Statement::Control(_) => Err(err!(Static, "this statement writes no rows")),
+        }
+    }
+}
+
+/// A row that waits to be written. In the spool, its value is the span's two ends and the document.
+#[derive(Debug, PartialEq)]
+struct PendingRow<'r> {
+    /// The key of the row that is to be updated or deleted. It is empty for an insert.
+    key: &'r [u8],
+    /// The part of the statement that gave the row, for an error to point at.
+    span: Span,
+    document: &'r [u8],
+}
+
+impl<'r> PendingRow<'r> {
+    #[inline]
+    fn push_to(&self, spool: &mut Spool) -> Result<()> {
+        let start = self.span.start.to_ne_bytes();
+        let end = self.span.end.to_ne_bytes();
+        spool.push(self.key, &[&start, &end, self.document])
+    }
+
+    #[inline]
+    fn read(entry: Entry<'r>) -> Option<Self> {
+        let (start, rest) = entry.value.split_first_chunk()?;
+        let (end, document) = rest.split_first_chunk()?;
+        Some(Self {
+            key: entry.key,
+            span: Span::new(usize::from_ne_bytes(*start), usize::from_ne_bytes(*end)),
+            document,
+        })
+    }
+}
+
+/// Runs the program, and changes no row.
 pub(super) fn gather(
     changes: &mut Changes,
     program: &Program,
     action: Action<'_>,
     arguments: &Arguments,
-) -> Result<(Spool, Vec<ScanReport>)> {
+) -> Result<Gathered> {
     let shapes = changes.txn.shape_ids()?;
-    let (mut encoder, mut pending) = (Encoder::with_shapes(&*shapes), Spool::default());
+    let mut encoder = Encoder::with_shapes(&*shapes);
+    let mut rows = Spool::default();
+
     let mut vm = Vm::new(program, arguments, changes.context())?;
     while let Some(row) = vm.next_row()? {
-        let (span, key) = (
-            vm.span(),
-            if matches!(action, Action::Insert(_) | Action::Upsert(_)) {
-                &[]
-            } else {
-                vm.chosen_row().key
-            },
-        );
+        let span = vm.span();
+        let key = match action {
+            Action::Insert(_) | Action::Upsert(_) => &[],
+            Action::Update | Action::Delete => vm.chosen_row().key,
+        };
         let document = row.encode(&mut encoder).map_err(|error| error.at(span))?;
-        pending.push(
+        PendingRow {
             key,
-            &[&span.start.to_ne_bytes(), &span.end.to_ne_bytes(), document],
-        )?;
+            span,
+            document,
+        }
+        .push_to(&mut rows)?;
     }
     let reports = vm.reports();
     drop(vm);
-    changes.txn.store_shapes().map(|()| (pending, reports))
+
+    // The documents may have brought new shapes, without which they cannot be read.
+    changes.txn.store_shapes()?;
+    Ok(Gathered { rows, reports })
 }
 
-/// Writes what was gathered, and returns how many rows that changed. `written` is given each, as it is or was stored.
+/// Writes what was gathered, and returns how many rows that changed. Each of them is added to
+/// `written` as it is now stored, or as it was before it was deleted.
 pub(super) fn apply(
     changes: &mut Changes,
     table: &Arc<Table>,
@@ -142,57 +202,114 @@ pub(super) fn apply(
     pending: Spool,
     mut written: Option<&mut Spool>,
 ) -> Result<u64> {
-    let (monitor, total, mut pending) =
-        (&changes.env.monitor, pending.len(), pending.into_reader()?);
-    let (mut writer, mut count, mut last_span) = (Writer::new(changes, table)?, 0, Span::default());
+    let monitor = &changes.env.monitor;
+    let total = pending.len();
+    let mut pending = pending.into_reader()?;
+    let mut writer = Writer::new(changes, table)?;
+    let mut count = 0;
+    // A duplicate in a unique index is found only at the end, when it is not known which row
+    // brought it. The error can point into the statement only if the rows came from one place.
+    let mut common_span = Span::default();
+
     for done in 0..total {
         monitor.tick("writing", done, Some(total))?;
-        let Entry { key, value } = pending.advance()?.unwrap_or_default();
-        let (span, document) = split_span(value);
-        last_span = if done == 0 || span == last_span {
-            span
-        } else {
-            Span::default()
-        };
-        let is_changed = match action {
-            Action::Insert(on_conflict) => writer
-                .insert(document, on_conflict)
-                .map(|outcome| outcome != Outcome::Skipped),
-            Action::Upsert(upsert) => upsert.write(&mut writer, document),
-            Action::Update => writer.update(key, document).map(|()| true),
-            Action::Delete => writer.delete(key).map(|()| true),
-        };
-        if is_changed.map_err(|error| error.at(span))? {
-            count += 1;
-            let row = if matches!(action, Action::Delete) {
-                Entry {
-                    key,
+        let row = pending
+            .advance()?
+            .and_then(PendingRow::read)
+            .ok_or_else(|| Error::internal("a row that was to be written is gone"))?;
+        if done == 0 {
+            common_span = row.span;
+        } else if row.span != common_span {
+            common_span = Span::default();
+        }
+
+        let is_changed =
+            write_row(&mut writer, action, &row).map_err(|error| error.at(row.span))?;
+        if !is_changed {
+            continue;
+        }
+        count += 1;
+
+        if let Some(written) = &mut written {
+            let stored = match action {
+                Action::Insert(_) | Action::Upsert(_) | Action::Update => writer.written(),
+                Action::Delete => Entry {
+                    key: row.key,
                     value: writer.removed(),
-                }
-            } else {
-                writer.written()
+                },
             };
-            written
-                .iter_mut()
-                .try_for_each(|written| written.push(row.key, &[row.value]))?;
+            written.push(stored.key, &[stored.value])?;
         }
     }
-    writer
-        .finish()
-        .map(|()| count)
-        .map_err(|error| error.at(last_span))
+
+    writer.finish().map_err(|error| error.at(common_span))?;
+    Ok(count)
 }
 
-fn split_span(value: &[u8]) -> (Span, &[u8]) {
-    let (offsets, document) = value.split_at(value.len().min(2 * size_of::<usize>()));
-    let offset = |at: usize| {
-        offsets
-            .as_chunks()
-            .0
-            .get(at)
-            .map_or(0, |bytes| usize::from_ne_bytes(*bytes))
+/// Returns whether the table was changed.
+#[inline]
+fn write_row(writer: &mut Writer, action: Action<'_>, row: &PendingRow<'_>) -> Result<bool> {
+    match action {
+        Action::Insert(on_conflict) => {
+            let outcome = writer.insert(row.document, on_conflict)?;
+            Ok(outcome != Outcome::Skipped)
+        }
+        Action::Upsert(upsert) => upsert.write(writer, row.document),
+        Action::Update => {
+            writer.update(row.key, row.document)?;
+            Ok(true)
+        }
+        Action::Delete => {
+            writer.delete(row.key)?;
+            Ok(true)
+        }
+    }
+}
+
+/// Writes what was gathered, and runs `returning` over each row that this changed.
+fn apply_returning(
+    changes: &mut Changes,
+    target: &Target<'_>,
+    pending: Spool,
+    returning: &Program,
+    arguments: &Arguments,
+) -> Result<Results> {
+    // The program's first scan stands for the written row. Any other is a subquery, which must see
+    // the tables as they were before the statement.
+    let before = if returning.scans.len() > 1 {
+        Some(changes.txn.mark()?)
+    } else {
+        None
     };
-    (Span::new(offset(0), offset(1)), document)
+
+    let mut written = Spool::default();
+    let count = apply(
+        changes,
+        &target.table,
+        target.action,
+        pending,
+        Some(&mut written),
+    )?;
+
+    let env = Some(changes.env);
+    let sequences = Some(&changes.sequences);
+    let evaluate = |txn: &Txn| {
+        let context = Context {
+            txn,
+            env,
+            sequences,
+        };
+        evaluate_each(returning, arguments, written, context)
+    };
+    let results = match before {
+        Some(mark) => {
+            let results = changes.txn.as_of(mark, evaluate)?;
+            changes.txn.release(mark);
+            results
+        }
+        None => evaluate(changes.txn)?,
+    };
+    Ok(results.with_changed(count))
 }
 
 fn evaluate_each(
@@ -201,9 +318,40 @@ fn evaluate_each(
     rows: Spool,
     context: Context<'_>,
 ) -> Result<Results> {
-    let (mut rows, mut held) = (rows.into_reader()?, RowBuffer::default());
+    let mut rows = rows.into_reader()?;
+    let mut buffer = RowBuffer::default();
     while let Some(row) = rows.advance()? {
-        held.push(&Vm::new(program, arguments, context)?.evaluate([row])?)?;
+        let value = Vm::new(program, arguments, context)?.evaluate([row])?;
+        buffer.push(&value)?;
     }
-    Results::of_buffer(held)
+    Results::of_buffer(buffer)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pending_row_comes_back_from_the_spool_as_it_went_in() {
+        let row = PendingRow {
+            key: b"key",
+            span: Span::new(3, 14),
+            document: b"document",
+        };
+        let mut spool = Spool::default();
+        row.push_to(&mut spool).unwrap();
+
+        let mut reader = spool.into_reader().unwrap();
+        let entry = reader.advance().unwrap().unwrap();
+        assert_eq!(PendingRow::read(entry), Some(row));
+    }
+
+    #[test]
+    fn an_entry_that_is_cut_short_is_no_pending_row() {
+        let entry = Entry {
+            key: b"key",
+            value: &[0; 3],
+        };
+        assert_eq!(PendingRow::read(entry), None);
+    }
 }

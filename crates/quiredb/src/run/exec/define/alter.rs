@@ -1,17 +1,23 @@
-//! `alter table`. Indexes and checks follow a rename, and must still make sense after any change.
+//! `alter table`.
+//!
+//! Each alteration edits a copy of the definition, checks the copy, and hands it to the write path.
+//! Indexes and checks follow a rename, and must still make sense after any other change. Dropping a
+//! field drops the indexes that use it, but is refused if the check does.
+
+use std::slice;
+use std::sync::Arc;
 
 use super::columns::{Declarer, check_fill, check_new_name, check_size, field_type};
-use crate::common::error::{Result, Span, err};
+use super::formulas::{self, Replacement};
+use crate::common::error::{Error, Result, err};
 use crate::machine::vm::Arguments;
 use crate::query::ir::{Alteration, Name, Type};
-use crate::query::plan::{Binder, Mention, Node, Plan};
-use crate::query::syntax::parse_expression;
-use crate::storage::datum::Datum;
+use crate::query::plan::Mention;
 use crate::table::Changes;
 use crate::table::catalog::{
-    Catalog, Column, Constant, Fill, Formula, Index, PartValue, Table, path_to_sql,
+    Column, Constant, Field, Fill, Formula, Index, Part, PartValue, Table, path_to_sql,
 };
-use crate::value::text::quote_name;
+use crate::value::text::{push_json_string, quote_name};
 
 pub(super) fn run(
     changes: &mut Changes,
@@ -20,183 +26,138 @@ pub(super) fn run(
     sql: &str,
     arguments: &Arguments,
 ) -> Result<()> {
+    if !table.is_record() && !matches!(alteration, Alteration::Rename(_)) {
+        return Err(err!(
+            Static,
+            "`{}` holds documents, which have no declared fields",
+            table.name
+        )
+        .with_help("change their members with `update … set` and `unset`"));
+    }
+
     match alteration {
-        Alteration::Rename(name) => return rename_table(changes, table, name),
-        _ if !table.is_record() => {
-            return Err(err!(
-                Static,
-                "`{}` holds documents, which have no declared fields",
-                table.name
-            )
-            .with_help("change their members with `update … set` and `unset`"));
-        }
+        Alteration::Rename(name) => rename_table(changes, table, name),
+        Alteration::RetypeField(name, declared) => retype_field(changes, table, name, declared),
         Alteration::AddField(field) => {
-            let mut changed = table.clone();
-            Declarer {
+            let declarer = Declarer {
                 sql,
                 arguments,
                 context: changes.context(),
-            }
-            .add_field(&mut changed, field)?;
+            };
+            let mut changed = table.clone();
+            declarer.add_field(&mut changed, field)?;
             changes.add_field(table, changed)?;
+            refresh_whole_row_formulas(changes, &table.name)
         }
-        Alteration::RenameField(old, new) => rename_field(changes, table, old, new)?,
-        Alteration::DropField(name) => drop_field(changes, table, name)?,
-        Alteration::RetypeField(name, declared) => {
-            return retype_field(changes, table, name, declared);
+        Alteration::RenameField(old, new) => {
+            rename_field(changes, table, old, new)?;
+            refresh_whole_row_formulas(changes, &table.name)
+        }
+        Alteration::DropField(name) => {
+            drop_field(changes, table, name)?;
+            refresh_whole_row_formulas(changes, &table.name)
         }
     }
-    let changed = changes.catalog.table(&table.name)?.clone();
-    let reads_whole_row = |formula: &Formula| {
-        bind(&changed, formula).is_ok_and(|(plan, _)| {
-            plan.formula_value()
-                .is_some_and(|value| value.any(&mut |it| it.node == Node::Var(0)))
-        })
-    };
-    if changed
-        .indexes
-        .iter()
-        .flat_map(Index::formulas)
-        .any(reads_whole_row)
-    {
-        changes.reindex(&changed)?;
-    }
-    if changed.check.iter().any(reads_whole_row) {
-        changes.check_all_rows(&changed)
-    } else {
-        Ok(())
-    }
 }
 
-fn bind(table: &Table, formula: &Formula) -> Result<(Plan, Vec<Mention>)> {
-    let bound = parse_expression(formula.sql()).and_then(|expr| {
-        Binder::new(&Catalog::default(), formula.sql(), None).formula(table, &expr)
-    });
-    bound.map_err(|error| {
-        error
-            .without_span()
-            .within(format_args!("`{}` would no longer work", formula.sql()))
-    })
-}
+/// Adding, renaming or dropping a field changes every row as a value, though none is rewritten. So
+/// the indexes and the check that use the whole row must be computed again.
+fn refresh_whole_row_formulas(changes: &mut Changes, table_name: &str) -> Result<()> {
+    let table = changes.catalog.table(table_name)?.clone();
+    let reads_whole_row = |formula: &Formula| formulas::reads_whole_row(&table, formula);
 
-fn check_formulas(table: &Table) -> Result<()> {
-    table
-        .check
-        .iter()
-        .chain(table.indexes.iter().flat_map(Index::formulas))
-        .try_for_each(|formula| bind(table, formula).map(drop))
-}
-
-/// Rewrites the formulas of `changed`, putting in the new text that `respell` gives for a mention.
-fn rewrite(
-    table: &Table,
-    changed: &mut Table,
-    respell: impl Fn(&Mention, &str) -> Option<(Span, String)>,
-) -> Result<()> {
-    for formula in changed.formulas_mut() {
-        let mut sql = formula.sql().to_owned();
-        let mut edits: Vec<_> = bind(table, formula)?
-            .1
-            .iter()
-            .filter_map(|mention| respell(mention, &sql))
-            .collect();
-        edits.sort_by_key(|(span, _)| span.start);
-        edits.dedup();
-        edits
-            .iter()
-            .rev()
-            .for_each(|(span, text)| sql.replace_range(span.range(), text));
-        *formula = Formula::new(sql);
+    let mut of_indexes = table.indexes.iter().flat_map(Index::formulas);
+    if of_indexes.any(reads_whole_row) {
+        changes.reindex(&table)?;
     }
-    check_formulas(changed)
+    if table.check.as_ref().is_some_and(reads_whole_row) {
+        changes.check_all_rows(&table)?;
+    }
+    Ok(())
 }
 
 fn rename_table(changes: &mut Changes, table: &Table, name: &Name) -> Result<()> {
-    let mut changed = Table {
-        name: name.text.clone(),
-        ..table.clone()
-    };
-    rewrite(table, &mut changed, |mention, _| match mention {
-        Mention::Row(span) => Some((*span, quote_name(&name.text))),
-        Mention::Field(span, field) if *field == name.text => {
-            Some((*span, path_to_sql(field, std::slice::from_ref(field))))
-        }
-        _ => None,
+    let mut changed = table.clone();
+    changed.name.clone_from(&name.text);
+
+    formulas::rewrite(table, &mut changed, |mention, _| match mention {
+        Mention::Row(span) => Some(Replacement {
+            span: *span,
+            text: quote_name(&name.text),
+        }),
+        // The bare name of this field would now mean the row, so it has to be qualified.
+        Mention::Field(span, field) if *field == name.text => Some(Replacement {
+            span: *span,
+            text: path_to_sql(&name.text, slice::from_ref(field)),
+        }),
+        Mention::Field(..) | Mention::Member(..) => None,
     })?;
+
     changes
         .rename_table(&table.name, changed)
         .map_err(|error| error.at(name.span))
 }
 
 fn rename_field(changes: &mut Changes, table: &Table, old: &Name, new: &Name) -> Result<()> {
-    let (column, mut changed) = (
-        table
-            .column(&old.text)
-            .map_err(|error| error.at(old.span))?,
-        table.clone(),
-    );
+    let column = table
+        .column(&old.text)
+        .map_err(|error| error.at(old.span))?;
     check_new_name(table, new)?;
-    match (column, &mut changed.record) {
-        (Column::Field(position), Some(fields)) => fields[position].name.clone_from(&new.text),
-        (Column::Key(position) | Column::Field(position), _) => {
-            changed.key[position].name.clone_from(&new.text)
+
+    let mut changed = table.clone();
+    let name = match column {
+        Column::Key(position) => &mut changed.key[position].name,
+        Column::Field(position) => &mut field_mut(&mut changed, position)?.name,
+    };
+    name.clone_from(&new.text);
+
+    for index in &mut changed.indexes {
+        for part in &mut index.parts {
+            if let PartValue::Path(path) = &mut part.value
+                && path[0] == old.text
+            {
+                path[0].clone_from(&new.text);
+            }
         }
     }
-    for part in changed
-        .indexes
-        .iter_mut()
-        .flat_map(|index| &mut index.parts)
-    {
-        if let PartValue::Path(path) = &mut part.value
-            && path[0] == old.text
-        {
-            path[0].clone_from(&new.text);
-        }
-    }
-    rewrite(table, &mut changed, |mention, sql| match mention {
-        Mention::Field(span, name) if *name == old.text => Some((
-            *span,
-            path_to_sql(&table.name, std::slice::from_ref(&new.text)),
-        )),
-        Mention::Member(span, name) if *name == old.text => {
-            let is_string = sql[span.range()].ends_with(['\'', '"']);
-            Some((
-                *span,
-                if is_string {
-                    Datum::from(new.text.as_str()).to_json().ok()?
-                } else {
-                    quote_name(&new.text)
-                },
-            ))
-        }
-        _ => None,
+
+    formulas::rewrite(table, &mut changed, |mention, sql| match mention {
+        Mention::Field(span, name) if *name == old.text => Some(Replacement {
+            span: *span,
+            text: path_to_sql(&table.name, slice::from_ref(&new.text)),
+        }),
+        Mention::Member(span, name) if *name == old.text => Some(Replacement {
+            span: *span,
+            text: respell_member(&sql[span.range()], &new.text),
+        }),
+        Mention::Row(_) | Mention::Field(..) | Mention::Member(..) => None,
     })?;
+
     changes.rename_column(table, column, changed)
 }
 
-fn field_position(table: &Table, name: &Name) -> Result<usize> {
-    match table.column(&name.text) {
-        Ok(Column::Field(position)) => Ok(position),
-        Ok(Column::Key(_)) => Err(err!(
-            Static,
-            "`{}` is a key column, which can only be renamed",
-            name.text
-        )
-        .at(name.span)),
-        Err(error) => Err(error.at(name.span)),
+/// Spells `name` as the old one was `written`: a string in `t['a']`, and a name in `t.a`.
+fn respell_member(written: &str, name: &str) -> String {
+    if !written.ends_with(['\'', '"']) {
+        return quote_name(name);
     }
+    let mut string = String::new();
+    push_json_string(&mut string, name);
+    string
 }
 
 fn drop_field(changes: &mut Changes, table: &Table, name: &Name) -> Result<()> {
-    let (position, mut without) = (field_position(table, name)?, table.clone());
-    without
-        .record
-        .iter_mut()
-        .for_each(|fields| fields[position].is_dropped = true);
-    if let Some(check) = table
-        .check
-        .as_ref()
-        .filter(|check| bind(&without, check).is_err())
+    let position = field_position(table, name)?;
+
+    // A formula uses the field if it no longer binds once the field is gone.
+    let mut without = table.clone();
+    field_mut(&mut without, position)?.is_dropped = true;
+    let formula_uses_it = |formula: &Formula| !formulas::is_valid(&without, formula);
+    let path_uses_it =
+        |part: &Part| matches!(&part.value, PartValue::Path(path) if path[0] == name.text);
+
+    if let Some(check) = &table.check
+        && formula_uses_it(check)
     {
         return Err(err!(
             Static,
@@ -206,40 +167,59 @@ fn drop_field(changes: &mut Changes, table: &Table, name: &Name) -> Result<()> {
         )
         .at(name.span));
     }
-    let uses_it = |index: &&Index| {
-        index
-            .parts
-            .iter()
-            .any(|part| matches!(&part.value, PartValue::Path(path) if path[0] == name.text))
-            || index
-                .formulas()
-                .any(|formula| bind(&without, formula).is_err())
-    };
-    let mut current = std::sync::Arc::new(table.clone());
-    for index in table.indexes.iter().filter(uses_it) {
-        current = changes.drop_index(&current, index)?;
+
+    let mut current = Arc::new(table.clone());
+    for index in &table.indexes {
+        if index.parts.iter().any(path_uses_it) || index.formulas().any(formula_uses_it) {
+            current = changes.drop_index(&current, index)?;
+        }
     }
     changes.drop_field(&current, position)
 }
 
 fn retype_field(changes: &mut Changes, table: &Table, name: &Name, declared: &Type) -> Result<()> {
-    let (position, field_type, mut changed) = (
-        field_position(table, name)?,
-        field_type(declared)?,
-        table.clone(),
-    );
-    let field = &mut changed.record.get_or_insert_default()[position];
-    field.field_type = field_type;
+    let position = field_position(table, name)?;
+    let new_type = field_type(declared)?;
+
+    let mut changed = table.clone();
+    let field = field_mut(&mut changed, position)?;
+    field.field_type = new_type;
+    // The default is converted as the stored values will be.
     if let Some(Fill::Constant(Constant(value))) = &mut field.fill {
-        *value = field_type.adapt(value.clone())?;
+        *value = new_type.adapt(value.clone())?;
     }
-    field
-        .fill
-        .iter()
-        .try_for_each(|fill| check_fill(&name.text, field_type, fill))?;
+
+    if let Some(fill) = &field.fill {
+        check_fill(&name.text, new_type, fill)?;
+    }
     check_size(&changed)?;
-    check_formulas(&changed)?;
+    formulas::check_all(&changed)?;
+
     changes
         .retype_field(table, position, changed)
         .map_err(|error| error.at(name.span))
+}
+
+/// The position of a field that is not part of the key.
+fn field_position(table: &Table, name: &Name) -> Result<usize> {
+    let column = table
+        .column(&name.text)
+        .map_err(|error| error.at(name.span))?;
+    match column {
+        Column::Field(position) => Ok(position),
+        Column::Key(_) => Err(err!(
+            Static,
+            "`{}` is a key column, which can only be renamed",
+            name.text
+        )
+        .at(name.span)),
+    }
+}
+
+fn field_mut(table: &mut Table, position: usize) -> Result<&mut Field> {
+    table
+        .record
+        .as_mut()
+        .and_then(|fields| fields.get_mut(position))
+        .ok_or_else(|| Error::internal("a table lacks a field that was found in it"))
 }

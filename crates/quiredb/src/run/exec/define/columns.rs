@@ -1,4 +1,7 @@
 //! Declarations of key columns and record fields.
+//!
+//! A declaration is a name, a type and modifiers, as in `id long not null default seq(ids)`. At
+//! most one modifier gives a [`Fill`]: the rule that supplies the value when a row does not.
 
 use crate::common::error::{Result, err};
 use crate::common::limits;
@@ -10,115 +13,56 @@ use crate::run::exec::prepared::evaluate;
 use crate::storage::codec::record::FieldType;
 use crate::storage::datum::Datum;
 use crate::table::Sequences;
-use crate::table::catalog::{Constant, Field, Fill, KeyColumn, KeyType, Table};
+use crate::table::catalog::{Catalog, Constant, Field, Fill, KeyColumn, KeyType, Table};
 
+/// The length of a UUID as text.
 const UUID_BYTES: usize = 36;
+/// Each random byte is written as two hexadecimal digits, and they must fit the largest varchar.
+const MOST_RANDOM_BYTES: i64 = 32767;
 
+/// Adds declarations to a table. It holds what is needed to evaluate their defaults.
 pub(super) struct Declarer<'d> {
     pub sql: &'d str,
     pub arguments: &'d Arguments,
     pub context: Context<'d>,
 }
 
-pub(super) fn field_type(declared: &Type) -> Result<FieldType> {
-    FieldType::new(&declared.name.text, &declared.arguments)
-        .map_err(|error| error.at(declared.name.span))
-}
-
-pub(super) fn check_new_name(table: &Table, name: &Name) -> Result<()> {
-    match table.find_column(&name.text) {
-        Some(_) => Err(err!(
-            Static,
-            "`{}` already has a field `{}`",
-            table.name,
-            name.text
-        )
-        .at(name.span)),
-        None => Ok(()),
-    }
-}
-
-/// Fails unless a field of this type can hold all that `fill` gives.
-pub(super) fn check_fill(name: &str, field_type: FieldType, fill: &Fill) -> Result<()> {
-    let holds = |size_bytes: usize| matches!(field_type, FieldType::Varchar(size) if usize::from(size) >= size_bytes);
-    let (is_time, is_int) = (
-        matches!(field_type, FieldType::Time(_)),
-        field_type.int_range().is_some(),
-    );
-    let needed = match fill {
-        Fill::Constant(Constant(value)) => return field_type.pack(name, value).map(drop),
-        Fill::Sequence(_) if !is_int && !matches!(field_type, FieldType::Numeric { .. }) => {
-            "an integer type".to_owned()
-        }
-        Fill::Uuid if !holds(UUID_BYTES) => format!("at least varchar({UUID_BYTES})"),
-        Fill::Random(size_bytes) if !holds(size_bytes * 2) => {
-            format!("at least varchar({})", size_bytes * 2)
-        }
-        Fill::AutoCreate if !is_time => "a date, datetime or timestamp".to_owned(),
-        Fill::AutoUpdate if !is_time && !is_int => {
-            "a date, datetime, timestamp or integer type".to_owned()
-        }
-        _ => return Ok(()),
-    };
-    Err(err!(
-        Static,
-        "`{name}` cannot have `{}`, which needs {needed}",
-        fill.to_sql()
-    ))
-}
-
-pub(super) fn check_size(table: &Table) -> Result<()> {
-    if table.fields().len() > limits::RECORD_FIELDS {
-        return Err(err!(
-            Limit,
-            "a record may have at most {} fields",
-            limits::RECORD_FIELDS
-        )
-        .with_help("dropped fields count until a `vacuum`"));
-    }
-    limits::check_value_size(
-        table
-            .fields()
-            .iter()
-            .map(|field| field.field_type.size_bytes())
-            .sum(),
-    )
+/// What the modifiers of one declaration come to.
+#[derive(Default)]
+struct Modifiers {
+    not_null: bool,
+    fill: Option<Fill>,
 }
 
 impl Declarer<'_> {
     pub fn add_key_column(&self, table: &mut Table, column: &Declaration) -> Result<()> {
-        let Declaration {
-            name,
-            declared_type,
-            ..
-        } = column;
+        let name = &column.name;
         check_new_name(table, name)?;
-        let key_type = KeyType::named(&declared_type.name.text)
-            .map_err(|error| error.at(declared_type.name.span))?;
-        let max_bytes = match (!declared_type.arguments.is_empty())
-            .then(|| field_type(declared_type))
-            .transpose()?
-        {
-            Some(FieldType::Varchar(size)) => Some(size),
-            _ => None,
-        };
-        let stored_as = if key_type == KeyType::Int {
+        let type_name = &column.declared_type.name;
+        let key_type = KeyType::named(&type_name.text).map_err(|error| error.at(type_name.span))?;
+        let max_bytes = declared_length(&column.declared_type)?;
+
+        // A fill is checked against the type of field that holds the same values as this column.
+        let equivalent_type = if key_type == KeyType::Int {
             FieldType::Long
         } else {
             FieldType::Varchar(max_bytes.unwrap_or(limits::KEY_BYTES as u16))
         };
-        let fill = match self.modifiers(column, stored_as)?.1 {
-            Some(Fill::AutoUpdate) => {
-                return Err(err!(Static, "a key column cannot be `auto_update`").at(name.span));
-            }
-            Some(Fill::Constant(Constant(Datum::Null))) => {
+        let mut fill = self.modifiers(column, equivalent_type)?.fill;
+
+        if matches!(fill, Some(Fill::AutoUpdate)) {
+            return Err(err!(Static, "a key column cannot be `auto_update`").at(name.span));
+        }
+        if let Some(Fill::Constant(Constant(value))) = &mut fill {
+            if value.is_null() {
                 return Err(err!(Schema, "a key column cannot be null").at(name.span));
             }
-            Some(Fill::Constant(Constant(value))) => Some(Fill::Constant(Constant(
-                value.as_exact_int().map_or(value, Datum::Int),
-            ))),
-            other => other,
-        };
+            // A default such as `1.0` is kept as the integer that a key holds.
+            if let Some(int) = value.as_exact_int() {
+                *value = Datum::Int(int);
+            }
+        }
+
         table.key.push(KeyColumn {
             max_bytes,
             fill,
@@ -127,10 +71,12 @@ impl Declarer<'_> {
         Ok(())
     }
 
-    pub fn add_field(&self, table: &mut Table, field: &Declaration) -> Result<()> {
-        let (name, field_type) = (&field.name, field_type(&field.declared_type)?);
+    pub fn add_field(&self, table: &mut Table, declaration: &Declaration) -> Result<()> {
+        let name = &declaration.name;
+        let field_type = field_type(&declaration.declared_type)?;
         check_new_name(table, name)?;
-        let (not_null, fill) = self.modifiers(field, field_type)?;
+
+        let Modifiers { not_null, fill } = self.modifiers(declaration, field_type)?;
         if not_null && fill == Some(Fill::Constant(Constant(Datum::Null))) {
             return Err(err!(
                 Schema,
@@ -139,7 +85,8 @@ impl Declarer<'_> {
             )
             .at(name.span));
         }
-        let added = Field {
+
+        let field = Field {
             name: name.text.clone(),
             field_type,
             not_null,
@@ -147,101 +94,224 @@ impl Declarer<'_> {
             is_dropped: false,
             offset: table.value_size(),
         };
-        table.record.get_or_insert_default().push(added);
+        table.record.get_or_insert_default().push(field);
         check_size(table).map_err(|error| error.at(name.span))
     }
 
-    /// Whether it is `not null`, and what fills it.
-    fn modifiers(
-        &self,
-        Declaration {
-            name, modifiers, ..
-        }: &Declaration,
-        field_type: FieldType,
-    ) -> Result<(bool, Option<Fill>)> {
-        let (mut not_null, mut found) = (false, None);
-        for modifier in modifiers {
+    fn modifiers(&self, declaration: &Declaration, field_type: FieldType) -> Result<Modifiers> {
+        let name = &declaration.name.text;
+        let mut found = Modifiers::default();
+        for modifier in &declaration.modifiers {
             let (fill, span) = match modifier {
-                Modifier::NotNull | Modifier::Nullable => {
-                    not_null = matches!(modifier, Modifier::NotNull);
+                Modifier::NotNull => {
+                    found.not_null = true;
                     continue;
                 }
-                Modifier::Default(expr) => (self.default(expr), expr.span),
+                Modifier::Nullable => {
+                    found.not_null = false;
+                    continue;
+                }
+                Modifier::Default(expr) => (self.default_fill(expr), expr.span),
                 Modifier::Word(word) => (fill_named(word), word.span),
             };
-            let fill = fill
-                .and_then(|fill| check_fill(&name.text, field_type, &fill).map(|()| fill))
-                .map_err(|error| error.at(span))?;
-            if found.replace(fill).is_some() {
+
+            let fill = fill.map_err(|error| error.at(span))?;
+            check_fill(name, field_type, &fill).map_err(|error| error.at(span))?;
+            if found.fill.is_some() {
                 return Err(err!(
                     Static,
-                    "`{}` may have only one of `default`, `auto_create` and `auto_update`",
-                    name.text
+                    "`{name}` may have only one of `default`, `auto_create` and `auto_update`"
                 )
                 .at(span));
             }
+            found.fill = Some(fill);
         }
-        Ok((not_null, found))
+        Ok(found)
     }
 
-    fn default(&self, expr: &Expr) -> Result<Fill> {
+    /// After `default`, a few calls stand for a value that is made anew for each row. Any other
+    /// expression is evaluated once, now.
+    fn default_fill(&self, expr: &Expr) -> Result<Fill> {
         let ExprKind::Call {
             name, arguments, ..
         } = &expr.kind
         else {
-            return self.constant(expr);
+            return self.constant_fill(expr);
         };
         match &arguments[..] {
             [] if name.is("uuid") => Ok(Fill::Uuid),
             [] if name.is("now") => Ok(Fill::AutoCreate),
-            [size] if name.is("random") => {
-                match evaluate(size, self.sql, self.arguments, self.context)?.as_exact_int() {
-                    Some(size_bytes @ 1..=32767) => Ok(Fill::Random(size_bytes as usize)),
-                    _ => Err(err!(
-                        Static,
-                        "`random` needs a number of bytes from 1 to 32767 here"
-                    )),
-                }
-            }
-            [sequence] if name.is("seq") => {
-                let named = if let ExprKind::Name(name) = &sequence.kind {
-                    Some(name.text.as_str())
-                } else {
-                    sequence.as_string()
-                };
-                let named =
-                    named.ok_or_else(|| err!(Static, "`seq` needs the name of a sequence"))?;
-                Sequences::check_name(named).map(|()| Fill::Sequence(named.to_owned()))
-            }
-            _ => self.constant(expr),
+            [size] if name.is("random") => self.random_fill(size),
+            [sequence] if name.is("seq") => sequence_fill(sequence),
+            _ => self.constant_fill(expr),
         }
     }
 
-    fn constant(&self, expr: &Expr) -> Result<Fill> {
+    fn random_fill(&self, size: &Expr) -> Result<Fill> {
+        let size = evaluate(size, self.sql, self.arguments, self.context)?;
+        let Some(size_bytes @ 1..=MOST_RANDOM_BYTES) = size.as_exact_int() else {
+            return Err(err!(
+                Static,
+                "`random` needs a number of bytes from 1 to {MOST_RANDOM_BYTES} here"
+            ));
+        };
+        Ok(Fill::Random(size_bytes as usize))
+    }
+
+    fn constant_fill(&self, expr: &Expr) -> Result<Fill> {
+        // Something like `uuid() || 'x'` would be evaluated only once, which its author cannot
+        // want.
         let plan =
-            Binder::new(&Default::default(), self.sql, Some(self.arguments)).values([expr])?;
+            Binder::new(&Catalog::default(), self.sql, Some(self.arguments)).values([expr])?;
         if plan.queries[plan.root()].is_volatile {
             return Err(err!(
                 Static,
                 "a default is a constant, `seq(name)`, `uuid()` or `random(n)`"
             ));
         }
-        evaluate(expr, self.sql, self.arguments, self.context)
-            .map(|value| Fill::Constant(Constant(value)))
+
+        let value = evaluate(expr, self.sql, self.arguments, self.context)?;
+        Ok(Fill::Constant(Constant(value)))
     }
 }
 
+/// The sequence's name may be bare or a string: `seq(ids)` or `seq('ids')`.
+fn sequence_fill(sequence: &Expr) -> Result<Fill> {
+    let name = if let ExprKind::Name(name) = &sequence.kind {
+        name.text.as_str()
+    } else if let Some(string) = sequence.as_string() {
+        string
+    } else {
+        return Err(err!(Static, "`seq` needs the name of a sequence"));
+    };
+    Sequences::check_name(name)?;
+    Ok(Fill::Sequence(name.to_owned()))
+}
+
 fn fill_named(word: &Name) -> Result<Fill> {
-    match word {
-        _ if word.is("auto_create") => Ok(Fill::AutoCreate),
-        _ if word.is("auto_update") => Ok(Fill::AutoUpdate),
-        _ if word.is("primary") || word.is("key") => Err(err!(Static, "there is no `primary key`")
-            .with_help(
-                "the first list of `create table` is the key, and other members need no declaring",
-            )),
-        _ if word.is("unique") => Err(err!(Static, "a field cannot be declared `unique`")
-            .with_help("use `create unique index`")),
-        _ => Err(err!(Static, "there is no modifier `{}`", word.text)
-            .suggest(&word.text, ["auto_create", "auto_update", "default"])),
+    if word.is("auto_create") {
+        return Ok(Fill::AutoCreate);
+    }
+    if word.is("auto_update") {
+        return Ok(Fill::AutoUpdate);
+    }
+
+    // Those who know other databases will try these.
+    if word.is("primary") || word.is("key") {
+        return Err(err!(Static, "there is no `primary key`").with_help(
+            "the first list of `create table` is the key, and other members need no declaring",
+        ));
+    }
+    if word.is("unique") {
+        return Err(err!(Static, "a field cannot be declared `unique`")
+            .with_help("use `create unique index`"));
+    }
+    Err(err!(Static, "there is no modifier `{}`", word.text)
+        .suggest(&word.text, ["auto_create", "auto_update", "default"]))
+}
+
+pub(super) fn field_type(declared: &Type) -> Result<FieldType> {
+    FieldType::new(&declared.name.text, &declared.arguments)
+        .map_err(|error| error.at(declared.name.span))
+}
+
+/// The `n` of a key column's `varchar(n)`.
+fn declared_length(declared: &Type) -> Result<Option<u16>> {
+    if !declared.arguments.is_empty()
+        && let FieldType::Varchar(max_bytes) = field_type(declared)?
+    {
+        return Ok(Some(max_bytes));
+    }
+    Ok(None)
+}
+
+pub(super) fn check_new_name(table: &Table, name: &Name) -> Result<()> {
+    if table.find_column(&name.text).is_some() {
+        return Err(err!(
+            Static,
+            "`{}` already has a field `{}`",
+            table.name,
+            name.text
+        )
+        .at(name.span));
+    }
+    Ok(())
+}
+
+/// Fails unless a field of this type can hold all that `fill` gives.
+pub(super) fn check_fill(name: &str, field_type: FieldType, fill: &Fill) -> Result<()> {
+    let is_int = field_type.int_range().is_some();
+    let is_numeric = matches!(field_type, FieldType::Numeric { .. });
+    let is_time = matches!(field_type, FieldType::Time(_));
+
+    let require = |fits: bool, needed: &str| {
+        if fits {
+            return Ok(());
+        }
+        let modifier = fill.to_sql();
+        Err(err!(
+            Static,
+            "`{name}` cannot have `{modifier}`, which needs {needed}"
+        ))
+    };
+    let require_text = |size_bytes: usize| {
+        let fits =
+            matches!(field_type, FieldType::Varchar(most) if usize::from(most) >= size_bytes);
+        require(fits, &format!("at least varchar({size_bytes})"))
+    };
+
+    match fill {
+        Fill::Constant(Constant(value)) => {
+            field_type.pack(name, value)?;
+            Ok(())
+        }
+        Fill::Sequence(_) => require(is_int || is_numeric, "an integer type"),
+        Fill::Uuid => require_text(UUID_BYTES),
+        Fill::Random(size_bytes) => require_text(size_bytes * 2),
+        Fill::AutoCreate => require(is_time, "a date, datetime or timestamp"),
+        Fill::AutoUpdate => require(
+            is_time || is_int,
+            "a date, datetime, timestamp or integer type",
+        ),
+    }
+}
+
+/// Fails if a record of `table` would have too many fields or bytes.
+pub(super) fn check_size(table: &Table) -> Result<()> {
+    let fields = table.fields();
+    if fields.len() > limits::RECORD_FIELDS {
+        return Err(err!(
+            Limit,
+            "a record may have at most {} fields",
+            limits::RECORD_FIELDS
+        )
+        .with_help("dropped fields count until a `vacuum`"));
+    }
+
+    let sizes = fields.iter().map(|field| field.field_type.size_bytes());
+    limits::check_value_size(sizes.sum())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fill_needs_a_type_that_holds_its_values() {
+        assert!(check_fill("id", FieldType::Varchar(36), &Fill::Uuid).is_ok());
+        assert!(check_fill("id", FieldType::Varchar(35), &Fill::Uuid).is_err());
+        assert!(check_fill("version", FieldType::Long, &Fill::AutoUpdate).is_ok());
+        assert!(check_fill("created", FieldType::Long, &Fill::AutoCreate).is_err());
+    }
+
+    #[test]
+    fn a_random_byte_takes_two_digits() {
+        assert!(check_fill("token", FieldType::Varchar(16), &Fill::Random(8)).is_ok());
+        let error = check_fill("token", FieldType::Varchar(15), &Fill::Random(8)).unwrap_err();
+        assert!(
+            error
+                .message()
+                .ends_with("which needs at least varchar(16)")
+        );
     }
 }

@@ -1,7 +1,11 @@
 //! `create index`.
+//!
+//! Each part of an index is lowered to a path if it is one, such as `address.city`, and otherwise
+//! to a formula, such as `lower(name)`. An index that is given no name is named after its table and
+//! its parts: `users_address_city`, `users_lower_name`.
 
-use super::formula;
-use crate::common::error::{Result, err};
+use super::formulas;
+use crate::common::error::{Error, Result, err};
 use crate::query::ir::{CreateIndex, OrderKey};
 use crate::query::plan::Binder;
 use crate::table::Changes;
@@ -16,48 +20,60 @@ pub(super) fn create(
     sql: &str,
 ) -> Result<()> {
     let mut index = lower(table, create, sql)?;
-    let stem = index.name.clone();
-    let is_same = |(owner, other): (&Table, &Index), index: &Index| {
-        owner.tree == table.tree
-            && (&other.parts, &other.predicate, other.is_unique)
-                == (&index.parts, &index.predicate, index.is_unique)
-    };
-    for number in 2.. {
-        match changes.catalog.find_index(&index.name) {
-            Some((owner, other)) if create.name.is_none() && !is_same((owner, other), &index) => {
-                index.name = format!("{stem}_{number}")
-            }
-            Some(_) if create.if_not_exists => return Ok(()),
-            _ => break,
-        }
+    if create.name.is_none() {
+        make_name_distinct(changes.catalog, table, &mut index);
     }
+    if create.if_not_exists && changes.catalog.find_index(&index.name).is_some() {
+        return Ok(());
+    }
+
+    let span = create.name.as_ref().unwrap_or(&create.table).span;
     changes
         .create_index(table, index)
-        .map_err(|error| error.at(create.name.as_ref().unwrap_or(&create.table).span))
+        .map_err(|error| error.at(span))
+}
+
+/// Adds a number to a default name that some different index has. If this very index exists, the
+/// name stays, so that creating it twice is noticed.
+fn make_name_distinct(catalog: &Catalog, table: &Table, index: &mut Index) {
+    let stem = index.name.clone();
+    let mut number = 1;
+    while let Some((owner, other)) = catalog.find_index(&index.name) {
+        let is_same = owner.tree == table.tree
+            && other.parts == index.parts
+            && other.predicate == index.predicate
+            && other.is_unique == index.is_unique;
+        if is_same {
+            return;
+        }
+        number += 1;
+        index.name = format!("{stem}_{number}");
+    }
 }
 
 /// The definition of an index that has no tree yet.
 pub(crate) fn lower(table: &Table, create: &CreateIndex, sql: &str) -> Result<Index> {
-    let parts: Vec<_> = create
-        .parts
-        .iter()
-        .map(|part| lower_part(table, part, sql))
-        .collect::<Result<_>>()?;
+    let mut parts = Vec::new();
+    for key in &create.parts {
+        parts.push(lower_part(table, key, sql)?);
+    }
     if parts.is_empty() {
         return Err(err!(Static, "an index needs a path or an expression").at(create.table.span));
     }
+
+    let name = match &create.name {
+        Some(name) => name.text.clone(),
+        None => default_name(&table.name, &parts),
+    };
+    let predicate = match &create.predicate {
+        Some(predicate) => Some(formulas::lower(table, predicate, sql)?),
+        None => None,
+    };
     Ok(Index {
-        name: create
-            .name
-            .as_ref()
-            .map_or_else(|| default_name(table, &parts), |name| name.text.clone()),
+        name,
         tree: 0,
         kind: IndexKind::Ordered,
-        predicate: create
-            .predicate
-            .as_ref()
-            .map(|predicate| formula(table, predicate, sql))
-            .transpose()?,
+        predicate,
         parts,
         is_unique: create.is_unique,
         has_held_array: false,
@@ -65,56 +81,91 @@ pub(crate) fn lower(table: &Table, create: &CreateIndex, sql: &str) -> Result<In
     })
 }
 
-fn lower_part(
-    table: &Table,
-    OrderKey {
-        expr,
-        is_descending,
-        nulls_first,
-    }: &OrderKey,
-    sql: &str,
-) -> Result<Part> {
-    if nulls_first.is_some_and(|nulls_first| nulls_first != *is_descending) {
+fn lower_part(table: &Table, key: &OrderKey, sql: &str) -> Result<Part> {
+    let expr = &key.expr;
+    if key
+        .nulls_first
+        .is_some_and(|nulls_first| nulls_first != key.is_descending)
+    {
         return Err(err!(
             Static,
             "an index keeps nulls last ascending, and first descending"
         )
         .at(expr.span));
     }
+
     let (plan, _) = Binder::new(&Catalog::default(), sql, None).formula(table, expr)?;
-    let value = match plan
+    let bound = plan
         .formula_value()
-        .map(|value| (plan.fanned_path_in(0, value), plan.is_fixed(value)))
+        .ok_or_else(|| Error::internal("the plan of a formula has no value"))?;
+
+    let value = if let Some(path) = plan.fanned_path_in(0, bound)
+        && !path.is_empty()
     {
-        Some((Some(path), _)) if !path.is_empty() => PartValue::Path(path),
-        Some((_, false)) => PartValue::Expression(formula(table, expr, sql)?),
-        _ => {
-            return Err(err!(Static, "this is the same for every row")
-                .with_help("quote a name with backticks")
-                .at(expr.span));
-        }
+        PartValue::Path(path)
+    } else if plan.is_fixed(bound) {
+        // Most likely a name was written in the quotes of a string.
+        return Err(err!(Static, "this is the same for every row")
+            .with_help("quote a name with backticks")
+            .at(expr.span));
+    } else {
+        PartValue::Expression(formulas::lower(table, expr, sql)?)
     };
     Ok(Part {
         value,
-        is_descending: *is_descending,
+        is_descending: key.is_descending,
     })
 }
 
 /// The table and the words of its parts, joined with `_`.
-fn default_name(table: &Table, parts: &[Part]) -> String {
-    let texts = parts.iter().map(|part| match &part.value {
-        PartValue::Path(path) => path.join("_"),
-        PartValue::Expression(formula) => {
-            let words = formula
-                .sql()
-                .split(|character: char| !character.is_alphanumeric() && character != '_');
-            words
-                .filter(|word| !word.is_empty())
-                .collect::<Vec<_>>()
-                .join("_")
-        }
-    });
-    let mut name = texts.fold(table.name.clone(), |name, text| format!("{name}_{text}"));
+fn default_name(table_name: &str, parts: &[Part]) -> String {
+    let mut name = table_name.to_owned();
+    for part in parts {
+        let words = match &part.value {
+            PartValue::Path(path) => path.join("_"),
+            PartValue::Expression(formula) => words_of(formula.sql()).join("_"),
+        };
+        name.push('_');
+        name.push_str(&words);
+    }
+
     name.truncate(name.floor_char_boundary(LONGEST_DEFAULT_NAME_BYTES));
     name
+}
+
+fn words_of(sql: &str) -> Vec<&str> {
+    sql.split(|character: char| !character.is_alphanumeric() && character != '_')
+        .filter(|word| !word.is_empty())
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::table::catalog::Formula;
+
+    fn ascending(value: PartValue) -> Part {
+        Part {
+            value,
+            is_descending: false,
+        }
+    }
+
+    #[test]
+    fn a_default_name_has_the_words_of_every_part() {
+        let parts = [
+            ascending(PartValue::Path(vec!["address".into(), "city".into()])),
+            ascending(PartValue::Expression(Formula::new("lower(last_name)"))),
+        ];
+        assert_eq!(
+            default_name("users", &parts),
+            "users_address_city_lower_last_name"
+        );
+    }
+
+    #[test]
+    fn a_long_default_name_is_cut_between_characters() {
+        let parts = [ascending(PartValue::Path(vec!["é".repeat(100)]))];
+        assert_eq!(default_name("ab", &parts), format!("ab_{}", "é".repeat(58)));
+    }
 }

@@ -1,16 +1,23 @@
-//! Statements that change definitions. They are checked and lowered here, and carried out by the write path.
+//! Statements that change definitions.
+//!
+//! Here a statement is checked, and lowered from its syntax to the catalog's `Table` or `Index`.
+//! Then [`Changes`] stores the definition, and does what it means for the rows.
 
 mod alter;
 mod columns;
+mod formulas;
 mod index;
 
-use super::Results;
+use std::sync::Arc;
+
+use super::results::Results;
 use super::writes::{self, Action};
 use crate::common::error::{Result, err};
 use crate::machine::vm::Arguments;
-use crate::query::ir::{self, CreateTable, Definition, Name};
+use crate::query::ir::{CreateTable, Definition, Name, Statement};
 use crate::query::plan::{Binder, Passes};
-use crate::table::catalog::{Catalog, Formula, Table};
+use crate::query::syntax::parse_statement;
+use crate::table::catalog::{Catalog, Table};
 use crate::table::{Changes, OnConflict};
 use columns::Declarer;
 pub(super) use index::lower as lower_index;
@@ -22,60 +29,59 @@ pub(super) fn create_table(
     passes: Passes,
     arguments: &Arguments,
 ) -> Result<Results> {
-    let CreateTable {
-        name,
-        if_not_exists,
-        key,
-        record,
-        check,
-        query,
-    } = create;
-    if *if_not_exists && changes.catalog.find(&name.text).is_some() {
+    let name = &create.name;
+    if create.if_not_exists && changes.catalog.find(&name.text).is_some() {
         return Ok(Results::none());
     }
-    let (declarer, mut table) = (
-        Declarer {
-            sql,
-            arguments,
-            context: changes.context(),
-        },
-        Table::new(&name.text, Vec::new()),
-    );
-    key.iter()
-        .try_for_each(|column| declarer.add_key_column(&mut table, column))?;
-    table.record = record.as_ref().map(|_| Vec::new());
-    record
-        .iter()
-        .flatten()
-        .try_for_each(|field| declarer.add_field(&mut table, field))?;
-    table.check = check
-        .as_ref()
-        .map(|check| formula(&table, check, sql))
-        .transpose()?;
-    let plan = query
-        .as_ref()
-        .map(|query| Binder::new(changes.catalog, sql, Some(arguments)).query(query))
-        .transpose()?;
+
+    let table = lower_table(changes, create, sql, arguments)?;
+    // The query is bound before the table exists, so that it cannot read from it.
+    let plan = match &create.query {
+        Some(query) => Some(Binder::new(changes.catalog, sql, Some(arguments)).query(query)?),
+        None => None,
+    };
     let table = changes
         .create_table(table)
         .map_err(|error| error.at(name.span))?;
+
     let Some(plan) = plan else {
         return Ok(Results::none());
     };
+    let program = plan.optimized(passes, sql).compile();
     let action = Action::Insert(OnConflict::Replace);
-    let (rows, _) = writes::gather(
-        changes,
-        &plan.optimized(passes, sql).compile(),
-        action,
-        arguments,
-    )?;
-    Ok(Results::none().with_changed(writes::apply(changes, &table, action, rows, None)?))
+    let gathered = writes::gather(changes, &program, action, arguments)?;
+    let count = writes::apply(changes, &table, action, gathered.rows, None)?;
+    Ok(Results::none().with_changed(count))
 }
 
-/// The text of `expr`, once it has been found to be a pure function of a row of `table`.
-fn formula(table: &Table, expr: &ir::Expr, sql: &str) -> Result<Formula> {
-    Binder::new(&Catalog::default(), sql, None).formula(table, expr)?;
-    Ok(Formula::new(&sql[expr.span.range()]))
+/// The definition of a table that has no tree yet.
+fn lower_table(
+    changes: &Changes,
+    create: &CreateTable,
+    sql: &str,
+    arguments: &Arguments,
+) -> Result<Table> {
+    let declarer = Declarer {
+        sql,
+        arguments,
+        context: changes.context(),
+    };
+    let mut table = Table::new(&create.name.text, Vec::new());
+
+    for column in &create.key {
+        declarer.add_key_column(&mut table, column)?;
+    }
+    if let Some(fields) = &create.record {
+        // Even an empty list of fields makes it a table of records.
+        table.record = Some(Vec::new());
+        for field in fields {
+            declarer.add_field(&mut table, field)?;
+        }
+    }
+    if let Some(check) = &create.check {
+        table.check = Some(formulas::lower(&table, check, sql)?);
+    }
+    Ok(table)
 }
 
 pub(super) fn run(
@@ -84,42 +90,68 @@ pub(super) fn run(
     sql: &str,
     arguments: &Arguments,
 ) -> Result<Results> {
+    // Each change replaces the catalog, while its table is still borrowed from the old one.
     let catalog = changes.catalog.clone();
-    let table = |name: &Name| {
-        catalog
-            .table(&name.text)
-            .map_err(|error| error.at(name.span))
-    };
+
     match definition {
-        Definition::DropTable {
-            name,
-            if_exists: true,
-        } if catalog.find(&name.text).is_none() => {}
-        Definition::DropTable { name, .. } => changes.drop_table(table(name)?)?,
+        Definition::DropTable { name, if_exists } => {
+            let is_excused = *if_exists && catalog.find(&name.text).is_none();
+            if !is_excused {
+                changes.drop_table(table_named(&catalog, name)?)?;
+            }
+        }
         Definition::ClearTable(name) => {
-            return Ok(Results::none().with_changed(changes.clear_table(table(name)?)?));
+            let count = changes.clear_table(table_named(&catalog, name)?)?;
+            return Ok(Results::none().with_changed(count));
         }
         Definition::AlterTable(name, alteration) => {
-            alter::run(changes, table(name)?, alteration, sql, arguments)
-                .map_err(|error| error.at(name.span))?
+            let table = table_named(&catalog, name)?;
+            alter::run(changes, table, alteration, sql, arguments)
+                .map_err(|error| error.at(name.span))?;
         }
         Definition::CreateIndex(create) => {
-            index::create(changes, table(&create.table)?, create, sql)?
+            index::create(changes, table_named(&catalog, &create.table)?, create, sql)?;
         }
-        Definition::DropIndex { name, if_exists } => match catalog.find_index(&name.text) {
-            Some((table, index)) => drop(changes.drop_index(table, index)?),
-            None if *if_exists => {}
-            None => {
+        Definition::DropIndex { name, if_exists } => {
+            if let Some((table, index)) = catalog.find_index(&name.text) {
+                changes.drop_index(table, index)?;
+            } else if !if_exists {
                 let names = catalog.indexes().map(|(_, index)| index.name.as_str());
                 return Err(err!(Static, "there is no index `{}`", name.text)
                     .suggest(&name.text, names)
                     .at(name.span));
             }
-        },
-        Definition::Vacuum(Some(name)) => changes.vacuum(table(name)?)?,
-        Definition::Vacuum(None) => catalog
-            .tables()
-            .try_for_each(|table| changes.vacuum(table))?,
+        }
+        Definition::Vacuum(Some(name)) => changes.vacuum(table_named(&catalog, name)?)?,
+        Definition::Vacuum(None) => {
+            for table in catalog.tables() {
+                changes.vacuum(table)?;
+            }
+        }
     }
     Ok(Results::none())
+}
+
+fn table_named<'c>(catalog: &'c Catalog, name: &Name) -> Result<&'c Arc<Table>> {
+    catalog
+        .table(&name.text)
+        .map_err(|error| error.at(name.span))
+}
+
+/// Runs the SQL in a line of a dump or a log. It may only change definitions, since replaying text
+/// must not run whatever query its author put there.
+pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
+    let (statement, _) = parse_statement(sql)?;
+    let arguments = Arguments::default();
+
+    if let Statement::CreateTable(create) = &statement
+        && create.query.is_none()
+    {
+        create_table(changes, create, sql, Passes::None, &arguments)?;
+    } else if let Statement::Define(definition) = &statement {
+        run(changes, definition, sql, &arguments)?;
+    } else {
+        return Err(err!(Input, "this statement does not define anything"));
+    }
+    Ok(())
 }
