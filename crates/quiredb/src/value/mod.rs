@@ -1,4 +1,8 @@
 //! Owned values, as programs hand them in and get them back, and the rules for scalars.
+//!
+//! This is the lowest layer: it imports nothing else of the library, not even `Error`, which itself
+//! holds a [`Value`]. Inside the engine a value travels as a `Datum`, which borrows from the stored
+//! row. Both follow the rules for numbers, decimals, times and JSON text that are written here.
 
 pub(crate) mod decimal;
 pub(crate) mod number;
@@ -90,7 +94,7 @@ impl Value {
             Self::Int(value) => Some(*value as f64),
             Self::Float(value) => Some(*value),
             Self::Decimal(value) => Some(decimal::to_float(*value)),
-            _ => None,
+            Self::Null | Self::Bool(_) | Self::String(_) | Self::Array(_) | Self::Object(_) => None,
         }
     }
 
@@ -189,6 +193,7 @@ impl Index<usize> for Value {
     }
 }
 
+/// Implements `From` for each of the types that are listed after a variant.
 macro_rules! value_from {
     ($($variant:ident: $($source:ty),+;)+) => {$($(
         impl From<$source> for Value {
@@ -208,9 +213,13 @@ value_from! {
     Object: Object;
 }
 
+/// An int, or a decimal if it is too large for one.
 impl From<u64> for Value {
     fn from(value: u64) -> Self {
-        i64::try_from(value).map_or_else(|_| Self::Decimal(value.into()), Self::Int)
+        match i64::try_from(value) {
+            Ok(int) => Self::Int(int),
+            Err(_) => Self::Decimal(value.into()),
+        }
     }
 }
 
@@ -253,6 +262,8 @@ impl<T: Into<Value>> FromIterator<T> for Value {
 #[macro_export]
 macro_rules! object {
     ($($name:literal: $value:expr),+ $(,)?) => {
-        <$crate::Object as ::std::iter::FromIterator<_>>::from_iter([$(($name, $crate::Value::from($value))),+])
+        <$crate::Object as ::std::iter::FromIterator<_>>::from_iter([
+            $(($name, $crate::Value::from($value))),+
+        ])
     };
 }

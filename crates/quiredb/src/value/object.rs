@@ -1,4 +1,7 @@
 //! Objects: members in the order written, each name once.
+//!
+//! An object is a plain list that is searched from the front. Most have few members, and a list
+//! keeps their order for free.
 
 use foldhash::HashMap;
 
@@ -28,12 +31,15 @@ impl Object {
 
     /// The value of the member called `name`.
     pub fn get(&self, name: &str) -> Option<&Value> {
-        self.position(name).map(|position| &self.0[position].1)
+        let (_, value) = &self.0[self.position(name)?];
+        Some(value)
     }
 
     /// The value of the member called `name`, to change.
     pub fn get_mut(&mut self, name: &str) -> Option<&mut Value> {
-        self.position(name).map(|position| &mut self.0[position].1)
+        let position = self.position(name)?;
+        let (_, value) = &mut self.0[position];
+        Some(value)
     }
 
     /// Sets a member, and returns the value that it had. A new member goes last.
@@ -48,8 +54,9 @@ impl Object {
 
     /// Takes a member out, keeping the others' order.
     pub fn remove(&mut self, name: &str) -> Option<Value> {
-        self.position(name)
-            .map(|position| self.0.remove(position).1)
+        let position = self.position(name)?;
+        let (_, value) = self.0.remove(position);
+        Some(value)
     }
 
     /// The members in order.
@@ -63,20 +70,26 @@ impl Object {
     }
 
     fn position(&self, name: &str) -> Option<usize> {
-        self.0.iter().position(|(held, _)| held == name)
+        self.0.iter().position(|(own_name, _)| own_name == name)
     }
 }
 
 impl PartialEq for Object {
     fn eq(&self, other: &Self) -> bool {
-        let same_place = |(mine, theirs): (&(String, Value), &(String, Value))| {
-            if mine.0 == theirs.0 {
-                mine.1 == theirs.1
-            } else {
-                other.get(&mine.0) == Some(&mine.1)
-            }
-        };
-        self.len() == other.len() && self.0.iter().zip(&other.0).all(same_place)
+        if self.len() != other.len() {
+            return false;
+        }
+
+        self.iter()
+            .zip(other.iter())
+            .all(|((name, value), (other_name, other_value))| {
+                // Equal objects usually have the same order, which spares the search.
+                if name == other_name {
+                    value == other_value
+                } else {
+                    other.get(name) == Some(value)
+                }
+            })
     }
 }
 
@@ -102,28 +115,57 @@ impl IntoIterator for Object {
 
 /// Leaves each name once, in its first place and with its last value.
 pub(crate) fn merge_repeated_names<N, V>(members: &mut Vec<(N, V)>, bytes: impl Fn(&N) -> &[u8]) {
-    const FEW: usize = 12;
-    let repeats = |at: usize| {
-        members[..at]
+    // Repeats are rare. Among few members, comparing every pair rules them out without allocating.
+    const FEW_MEMBERS: usize = 12;
+    let is_repeat = |position: usize| {
+        let (name, _) = &members[position];
+        members[..position]
             .iter()
-            .any(|(name, _)| bytes(name) == bytes(&members[at].0))
+            .any(|(earlier, _)| bytes(earlier) == bytes(name))
     };
-    if members.len() <= FEW && !(1..members.len()).any(repeats) {
+    if members.len() <= FEW_MEMBERS && !(1..members.len()).any(is_repeat) {
         return;
     }
-    let mut places = HashMap::default();
+
+    // Number the names in the order in which they first appear.
+    let mut place_of_name = HashMap::default();
     let mut destinations = Vec::with_capacity(members.len());
     for (name, _) in members.iter() {
-        let next = places.len();
-        destinations.push(*places.entry(bytes(name)).or_insert(next));
+        let next_place = place_of_name.len();
+        let place = *place_of_name.entry(bytes(name)).or_insert(next_place);
+        destinations.push(place);
     }
-    if places.len() == members.len() {
+    if place_of_name.len() == members.len() {
         return;
     }
-    for (member, place) in std::mem::take(members).into_iter().zip(destinations) {
+
+    let written = std::mem::take(members);
+    for ((name, value), place) in written.into_iter().zip(destinations) {
         match members.get_mut(place) {
-            Some(first) => first.1 = member.1,
-            None => members.push(member),
+            Some((_, earlier_value)) => *earlier_value = value,
+            None => members.push((name, value)),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::object;
+
+    #[test]
+    fn a_repeated_name_keeps_its_first_place_and_its_last_value() {
+        let few = object! {"a": 1, "b": 2, "a": 3};
+        assert_eq!(Value::from(few).to_string(), r#"{"a":3,"b":2}"#);
+
+        let many: Object = (0..20).map(|n| ((n % 3).to_string(), n)).collect();
+        assert_eq!(Value::from(many).to_string(), r#"{"0":18,"1":19,"2":17}"#);
+    }
+
+    #[test]
+    fn equality_ignores_the_order_of_members() {
+        assert_eq!(object! {"a": 1, "b": 2}, object! {"b": 2, "a": 1});
+        assert_ne!(object! {"a": 1, "b": 2}, object! {"b": 1, "a": 2});
+        assert_ne!(object! {"a": 1}, object! {"a": 1, "b": 2});
     }
 }

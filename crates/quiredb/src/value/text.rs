@@ -1,4 +1,7 @@
-//! Scalars as JSON text, and names as SQL text.
+//! How things are spelt: scalars as JSON text, and names as SQL text.
+//!
+//! Every writer of JSON builds its text from the `push_` functions here, so a value prints the same
+//! from the shell, an export or a `Value`.
 
 use std::fmt::Write;
 
@@ -22,28 +25,37 @@ pub(crate) fn is_big_integer(value: Decimal) -> bool {
     value.scale() == 0 && i64::try_from(value.mantissa()).is_err()
 }
 
+/// Appends a decimal as a string, since a reader of JSON would make a float of `1.10`. An integer
+/// too large for 64 bits needs no quotes: see [`is_big_integer`].
 pub(crate) fn push_json_decimal(out: &mut String, value: Decimal) {
     let quote = if is_big_integer(value) { "" } else { "\"" };
+    // Writing to a `String` cannot fail.
     let _ = write!(out, "{quote}{value}{quote}");
 }
 
 pub(crate) fn push_json_string(out: &mut String, text: &str) {
-    // Delete and the C1 controls (which start with 0xC2) are escaped too, since terminals obey them.
-    let is_suspect = |byte: u8| {
-        (byte < 0x20) | (byte == b'"') | (byte == b'\\') | (byte == 0x7F) | (byte == 0xC2)
-    };
     out.reserve(text.len() + 2);
     out.push('"');
-    if text
-        .bytes()
-        .fold(false, |found, byte| found | is_suspect(byte))
-    {
-        text.chars()
-            .for_each(|character| push_escaped(out, character));
+    if may_need_escapes(text) {
+        for character in text.chars() {
+            push_escaped(out, character);
+        }
     } else {
         out.push_str(text);
     }
     out.push('"');
+}
+
+/// Besides what JSON demands, this looks for Delete and the C1 controls, since terminals obey them.
+/// In UTF-8 the C1 controls start with 0xC2, as do a few harmless characters.
+#[inline]
+fn may_need_escapes(text: &str) -> bool {
+    // With no branch and no early exit, the compiler tests many bytes at once.
+    let mut found = false;
+    for byte in text.bytes() {
+        found |= (byte < 0x20) | (byte == b'"') | (byte == b'\\') | (byte == 0x7F) | (byte == 0xC2);
+    }
+    found
 }
 
 fn push_escaped(out: &mut String, character: char) {
@@ -53,7 +65,9 @@ fn push_escaped(out: &mut String, character: char) {
         '\n' => out.push_str("\\n"),
         '\r' => out.push_str("\\r"),
         '\t' => out.push_str("\\t"),
-        control if control.is_control() => _ = write!(out, "\\u{:04x}", u32::from(control)),
+        control if control.is_control() => {
+            let _ = write!(out, "\\u{:04x}", u32::from(control));
+        }
         plain => out.push(plain),
     }
 }
@@ -65,6 +79,7 @@ pub(crate) fn push_separator(out: &mut String, position: usize) {
     }
 }
 
+/// Appends `"name":`, after a comma unless this is the first member.
 pub(crate) fn push_member_name(out: &mut String, position: usize, name: &str) {
     push_separator(out, position);
     push_json_string(out, name);
@@ -116,14 +131,45 @@ pub(crate) const RESERVED_WORDS: &[&str] = &[
 /// assert_eq!(quiredb::quote_name("Cost $"), "`Cost $`");
 /// ```
 pub fn quote_name(name: &str) -> String {
-    let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
-        && name
-            .chars()
-            .all(|character| character.is_ascii_alphanumeric() || character == '_');
-    let is_special = |word: &&str| word.eq_ignore_ascii_case(name);
-    if is_word && !RESERVED_WORDS.iter().chain(&["default"]).any(is_special) {
+    if is_word(name) && !is_reserved(name) {
         name.to_owned()
     } else {
         format!("`{}`", name.replace('`', "``"))
+    }
+}
+
+fn is_word(name: &str) -> bool {
+    let can_start = |character: char| character.is_ascii_alphabetic() || character == '_';
+    let can_follow = |character: char| character.is_ascii_alphanumeric() || character == '_';
+    name.starts_with(can_start) && name.chars().all(can_follow)
+}
+
+fn is_reserved(name: &str) -> bool {
+    // `default` is a name in most places, but a keyword where a column's value is given.
+    name.eq_ignore_ascii_case("default")
+        || RESERVED_WORDS
+            .iter()
+            .any(|word| word.eq_ignore_ascii_case(name))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn strings_escape_quotes_and_every_control_character() {
+        let mut json = String::new();
+        push_json_string(&mut json, "\"a\\\n\u{1}\u{7f}\u{9b}£é");
+        assert_eq!(json, r#""\"a\\\n\u0001\u007f\u009b£é""#);
+    }
+
+    #[test]
+    fn only_plain_unreserved_words_go_without_backticks() {
+        assert_eq!(quote_name("_a1"), "_a1");
+        assert_eq!(quote_name("1a"), "`1a`");
+        assert_eq!(quote_name("Select"), "`Select`");
+        assert_eq!(quote_name("default"), "`default`");
+        assert_eq!(quote_name("a`b"), "`a``b`");
+        assert_eq!(quote_name(""), "``");
     }
 }

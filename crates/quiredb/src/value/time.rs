@@ -1,4 +1,8 @@
-//! Dates and times: ISO 8601 strings outside, civil times in UTC inside.
+//! Dates and times.
+//!
+//! There is no time type among the values. A query sees an ISO 8601 string, such as
+//! `2026-04-18T15:30:12Z`, and a record stores an integer, such as `20260418153012`. A [`Time`] is
+//! the step between the two. It is always in UTC: an offset is applied when the text is read.
 
 use std::fmt;
 
@@ -7,6 +11,8 @@ use jiff::civil::{DateTime, date};
 use jiff::fmt::temporal::Pieces;
 
 const EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
+
+const SECONDS_IN_DAY: i32 = 24 * 3600;
 
 /// How much of a time is kept and shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,50 +27,39 @@ pub(crate) enum Precision {
 pub(crate) struct Time(DateTime);
 
 impl Time {
+    /// None before the year 0. `DateTime` itself ends with the year 9999.
     pub fn new(civil: DateTime) -> Option<Self> {
         (civil.year() >= 0).then_some(Self(civil))
     }
 
+    /// The system's time, or 1970 if its clock is set before the year 0.
     pub fn now() -> Self {
         Self::from_unix_micros(jiff::Timestamp::now().as_microsecond()).unwrap_or(Self(EPOCH))
     }
 
-    /// Reads ISO 8601, with `T` or a space and with or without an offset, or the compact `20260418153012`.
+    /// Reads ISO 8601, with `T` or a space and with or without an offset, or the compact
+    /// `20260418153012`. The error is a reason, for the caller to put into its own message.
     pub fn parse(text: &str) -> Result<Self, String> {
         let text = text.trim();
-        if text.len() == 14 && text.bytes().all(|byte| byte.is_ascii_digit()) {
-            return Self::parse(&format!("{}T{}", &text[..8], &text[8..]));
+        let is_compact = text.len() == 14 && text.bytes().all(|byte| byte.is_ascii_digit());
+        if is_compact {
+            let (day, time_of_day) = text.split_at(8);
+            return Self::parse(&format!("{day}T{time_of_day}"));
         }
-        let pieces = Pieces::parse(text.strip_suffix(" UTC").unwrap_or(text)).map_err(|error| {
-            let cause = error.to_string();
-            let form: String = text
-                .chars()
-                .take(10)
-                .map(|it| if it.is_ascii_digit() { '0' } else { it })
-                .collect();
-            let starts_as_iso = form == "0000-00-00" || form.starts_with("00000000");
-            match starts_as_iso && (cause.contains("invalid") || cause.contains("range")) {
-                true => "there is no such day or time",
-                false => "it is not ISO 8601, such as 2026-04-18 or 2026-04-18T15:30:12Z",
-            }
-        })?;
-        // jiff would turn a leap second into :59, and leave a named zone for us to apply.
-        if pieces.time().is_some_and(|time| time.second() == 59) && text.contains(":59:60") {
+
+        let iso_text = text.strip_suffix(" UTC").unwrap_or(text);
+        let pieces = Pieces::parse(iso_text).map_err(|cause| why_unreadable(text, &cause))?;
+
+        // A day alone stands for its midnight.
+        let time_of_day = pieces.time().unwrap_or(jiff::civil::Time::midnight());
+        // jiff turns a leap second into :59 without a word.
+        if time_of_day.second() == 59 && text.contains(":59:60") {
             return Err("leap seconds cannot be held".into());
         }
-        let offset_seconds = match pieces.to_numeric_offset() {
-            None if pieces.time_zone_annotation().is_some() => {
-                return Err("a named zone needs its offset".into());
-            }
-            offset => offset.map_or(0, |offset| offset.seconds()),
-        };
-        if offset_seconds.abs() >= 24 * 3600 {
-            return Err("its offset is a day or more".into());
-        }
-        let local = pieces.date().to_datetime(pieces.time().unwrap_or_default());
-        let utc = local.checked_sub(SignedDuration::from_secs(offset_seconds.into()));
-        utc.ok()
-            .and_then(Self::new)
+
+        let local = pieces.date().to_datetime(time_of_day);
+        let utc = local.checked_sub(utc_offset(&pieces)?).ok();
+        utc.and_then(Self::new)
             .ok_or_else(|| "it lies outside the years 0 to 9999".into())
     }
 
@@ -73,42 +68,41 @@ impl Time {
     }
 
     pub fn from_unix_micros(micros: i64) -> Option<Self> {
-        EPOCH
+        let civil = EPOCH
             .checked_add(SignedDuration::from_micros(micros))
-            .ok()
-            .and_then(Self::new)
+            .ok()?;
+        Self::new(civil)
     }
 
     pub fn unix_micros(self) -> i64 {
         self.0.duration_since(EPOCH).as_nanos().div_euclid(1000) as i64
     }
 
-    /// The time as one integer that sorts as times do: yyyyMMdd, yyyyMMddHHmmss, or microseconds since 1970.
+    /// The time as one integer that sorts as times do: yyyyMMdd, yyyyMMddHHmmss, or microseconds
+    /// since 1970. What is finer than `precision` is dropped.
     pub fn pack(self, precision: Precision) -> i64 {
-        let join = |high: i64, low: i8| high * 100 + i64::from(low);
-        let day = [self.0.month(), self.0.day()]
-            .into_iter()
-            .fold(self.0.year().into(), join);
+        let time = self.0;
+        let day = append_pairs(time.year().into(), [time.month(), time.day()]);
         match precision {
             Precision::Day => day,
-            Precision::Second => [self.0.hour(), self.0.minute(), self.0.second()]
-                .into_iter()
-                .fold(day, join),
+            Precision::Second => append_pairs(day, [time.hour(), time.minute(), time.second()]),
             Precision::Microsecond => self.unix_micros(),
         }
     }
 
+    /// The reverse of [`Self::pack`]. None if `packed` is no time.
     pub fn unpack(packed: i64, precision: Precision) -> Option<Self> {
         let digits = match precision {
+            // Six zeros make it yyyyMMddHHmmss.
             Precision::Day => packed.checked_mul(1_000_000)?,
             Precision::Second => packed,
             Precision::Microsecond => return Self::from_unix_micros(packed),
         };
+
         let pair = |from_right: u32| (digits / 100i64.pow(from_right) % 100) as i8;
         let year = i16::try_from(digits / 100i64.pow(5)).ok()?;
-        DateTime::new(year, pair(4), pair(3), pair(2), pair(1), pair(0), 0)
-            .ok()
-            .and_then(Self::new)
+        let [month, day, hour, minute, second] = [pair(4), pair(3), pair(2), pair(1), pair(0)];
+        Self::new(DateTime::new(year, month, day, hour, minute, second, 0).ok()?)
     }
 
     /// Whether nothing is lost at `precision`.
@@ -134,6 +128,7 @@ impl Time {
             if precision == Precision::Day {
                 return Ok(());
             }
+
             write!(
                 f,
                 "T{:02}:{:02}:{:02}",
@@ -146,5 +141,121 @@ impl Time {
             }
             f.write_str("Z")
         })
+    }
+}
+
+/// `digits` with two more decimal digits for each of `pairs`.
+fn append_pairs<const N: usize>(mut digits: i64, pairs: [i8; N]) -> i64 {
+    for pair in pairs {
+        digits = digits * 100 + i64::from(pair);
+    }
+    digits
+}
+
+/// How far the written time is ahead of UTC. One without an offset is in UTC.
+fn utc_offset(pieces: &Pieces<'_>) -> Result<SignedDuration, &'static str> {
+    let Some(offset) = pieces.to_numeric_offset() else {
+        // To apply a zone such as `[Europe/Paris]` would take a database of time zones.
+        if pieces.time_zone_annotation().is_some() {
+            return Err("a named zone needs its offset");
+        }
+        return Ok(SignedDuration::ZERO);
+    };
+
+    if offset.seconds().abs() >= SECONDS_IN_DAY {
+        return Err("its offset is a day or more");
+    }
+    Ok(SignedDuration::from_secs(offset.seconds().into()))
+}
+
+/// Tells a time that does not exist, such as February 30, from text in another format.
+fn why_unreadable(text: &str, cause: &jiff::Error) -> &'static str {
+    let mask = |character: char| {
+        if character.is_ascii_digit() {
+            '0'
+        } else {
+            character
+        }
+    };
+    let form: String = text.chars().take(10).map(mask).collect();
+    let starts_as_iso = form == "0000-00-00" || form.starts_with("00000000");
+
+    let cause = cause.to_string();
+    let is_out_of_range = cause.contains("invalid") || cause.contains("range");
+    if starts_as_iso && is_out_of_range {
+        "there is no such day or time"
+    } else {
+        "it is not ISO 8601, such as 2026-04-18 or 2026-04-18T15:30:12Z"
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Precision::{Day, Microsecond, Second};
+    use super::*;
+
+    fn time(text: &str) -> Time {
+        Time::parse(text).unwrap()
+    }
+
+    #[test]
+    fn every_spelling_is_read_into_utc() {
+        for text in [
+            "2026-04-18T15:30:12Z",
+            " 2026-04-18 15:30:12 ",
+            "2026-04-18 15:30:12 UTC",
+            "2026-04-19T01:00:12+09:30",
+            "2026-04-18T17:30:12+02:00[Europe/Paris]",
+            "20260418153012",
+        ] {
+            let shown = time(text).show(Second).to_string();
+            assert_eq!(shown, "2026-04-18T15:30:12Z", "{text}");
+        }
+    }
+
+    #[test]
+    fn a_refusal_gives_its_reason() {
+        for (text, reason) in [
+            ("2026-02-30", "no such day"),
+            ("18/04/2026", "not ISO 8601"),
+            ("2016-12-31T23:59:60Z", "leap seconds"),
+            ("2026-04-18T15:30[Europe/Paris]", "needs its offset"),
+            ("2026-04-18T15:30+24:00", "a day or more"),
+            ("0000-01-01T00:00+01:00", "outside the years"),
+        ] {
+            let given = Time::parse(text).unwrap_err();
+            assert!(given.contains(reason), "{text}: {given}");
+        }
+    }
+
+    #[test]
+    fn packing_keeps_what_the_precision_holds() {
+        for (text, precision, packed) in [
+            ("0001-02-03", Day, 10203),
+            ("9999-12-31T23:59:59Z", Second, 99991231235959),
+            ("1969-12-31T23:59:59.999999Z", Microsecond, -1),
+        ] {
+            assert!(time(text).fits(precision), "{text}");
+            assert_eq!(time(text).pack(precision), packed);
+
+            let unpacked = Time::unpack(packed, precision).unwrap();
+            assert_eq!(unpacked.show(precision).to_string(), text);
+        }
+    }
+
+    #[test]
+    fn a_finer_time_does_not_fit() {
+        assert!(!time("2026-04-18T00:00:01").fits(Day));
+        assert!(!time("2026-04-18T00:00:00.5").fits(Second));
+        assert!(!time("2026-04-18T00:00:00.0000005").fits(Microsecond));
+    }
+
+    #[test]
+    fn an_integer_that_is_no_time_does_not_unpack() {
+        assert_eq!(Time::unpack(20261301, Day), None);
+        for precision in [Day, Second, Microsecond] {
+            assert_eq!(Time::unpack(i64::MAX, precision), None);
+            assert_eq!(Time::unpack(i64::MIN, precision), None);
+        }
     }
 }

@@ -12,6 +12,7 @@ use crate::storage::datum::{Comparison, Datum};
 use crate::storage::store::{Direction, KeyRange};
 use crate::table::catalog::{KeyType, Table};
 use crate::table::index::{KEPT_BYTES, cut_value};
+use crate::value::decimal::Floor;
 
 /// Past this many ranges, a list of values is not worth seeking.
 const MOST_RANGES: usize = 200_000;
@@ -332,7 +333,13 @@ fn int_range(prefix: &[u8], comparison: Comparison, value: &Datum<'_>) -> Option
     } else {
         i128::MAX
     };
-    let (floor, is_exact) = number.floor_at_scale(0).unwrap_or((far, false));
+    let Floor {
+        value: floor,
+        is_exact,
+    } = number.floor_at_scale(0).unwrap_or(Floor {
+        value: far,
+        is_exact: false,
+    });
     let wants_above = matches!(comparison, Comparison::Greater | Comparison::GreaterOrEqual);
     let Ok(floor) = i64::try_from(floor) else {
         return (wants_above == (floor < 0)).then(KeyRange::all);

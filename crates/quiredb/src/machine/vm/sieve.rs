@@ -12,6 +12,7 @@ use crate::storage::codec::record::{Cell, FieldType};
 use crate::storage::datum::{Comparison, Datum};
 use crate::storage::store::Entry;
 use crate::table::catalog::{Column, Table};
+use crate::value::decimal::Floor;
 use crate::value::number::Number;
 
 /// The integers that a record's field may hold to pass a test.
@@ -24,7 +25,10 @@ pub(super) struct StoredRange {
 
 impl StoredRange {
     fn new(field_type: FieldType, comparison: Comparison, operand: &Datum<'_>) -> Option<Self> {
-        let (floor, is_exact) = field_type.stored_floor(operand)?;
+        let Floor {
+            value: floor,
+            is_exact,
+        } = field_type.stored_floor(operand)?;
         let ceiling = floor + i128::from(!is_exact);
         let (low, high) = match comparison {
             Comparison::Equal | Comparison::NotEqual => (ceiling, floor),
