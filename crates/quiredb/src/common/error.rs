@@ -1,4 +1,15 @@
-//! The one error type: a kind, a message that names the cause and, where known, the fix and the span.
+//! The one error type: a kind, a message that names the cause and, where known, the fix.
+//!
+//! An error is made where the cause is known, and gains context on its way up:
+//!
+//! ```text
+//! err!(Static, "there is no table `{name}`")   // the kind and the cause
+//!     .suggest(name, tables)                   // or `with_help`: how to mend it
+//!     .at(span)                                // where in the SQL text
+//! ```
+//!
+//! [`Error::damaged`] is for stored bytes that make no sense, and [`Error::internal`] for a state
+//! that the code rules out. Neither is ever a panic.
 
 use std::ops::Range;
 use std::panic::AssertUnwindSafe;
@@ -27,7 +38,8 @@ pub enum ErrorKind {
     Conflict,
     /// A wrong operand type, a failed cast, an overflow, a division by zero, or an interrupt.
     Runtime,
-    /// A misplaced `begin` or `commit`, a write where only reading is allowed, or a lock wait that timed out.
+    /// A misplaced `begin` or `commit`, a write where only reading is allowed, or a lock wait that
+    /// timed out.
     Transaction,
     /// A file cannot be read as data.
     Input,
@@ -73,6 +85,7 @@ impl Span {
         Self { start, end }
     }
 
+    /// From the start of this span to the end of `last`.
     pub fn to(self, last: Span) -> Self {
         Self::new(self.start, last.end)
     }
@@ -86,6 +99,7 @@ impl Span {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Signal {
     Interrupted,
+    /// The file has outgrown its memory map, which must grow before the write is tried again.
     MapFull,
     LockTimeout,
     BrokenPipe,
@@ -104,7 +118,8 @@ struct Details {
     span: Option<Span>,
     row: Option<Value>,
     signal: Option<Signal>,
-    /// It never changes, so a panic cannot leave it half changed.
+    /// `io::Error` is neither `Clone` nor `UnwindSafe`, and `Error` is both. This one never
+    /// changes, so a panic cannot leave it half changed.
     source: Option<Arc<AssertUnwindSafe<io::Error>>>,
 }
 
@@ -161,8 +176,8 @@ impl Error {
         self.has(Signal::Interrupted)
     }
 
-    /// Whether the same work may succeed if it is tried again, as after a wait for a lock that timed out. Nothing was
-    /// changed. If a transaction is open, roll it back and start it again.
+    /// Whether the same work may succeed if it is tried again, as after a wait for a lock that
+    /// timed out. Nothing was changed. If a transaction is open, roll it back and start it again.
     pub fn is_retryable(&self) -> bool {
         self.has(Signal::LockTimeout) || self.has(Signal::MapFull)
     }
@@ -229,6 +244,7 @@ impl Error {
         }
     }
 
+    /// Stored bytes are not what Quire would have written.
     #[cold]
     pub(crate) fn damaged(what: impl fmt::Display) -> Self {
         Self::new(
@@ -245,17 +261,13 @@ impl Error {
             .with_help("this is a bug in Quire")
     }
 
+    /// A failed call to the system. `doing` follows the word "cannot", as in `open users.csv`.
     pub(crate) fn io(doing: impl fmt::Display, cause: &io::Error) -> Self {
-        let error = Self::new(
-            ErrorKind::Storage,
-            format!("cannot {doing}: {}", reason(cause)),
-        )
-        .caused_by(cause);
+        let error = err!(Storage, "cannot {doing}: {}", reason(cause)).caused_by(cause);
         if cause.kind() == io::ErrorKind::BrokenPipe {
-            error.with_signal(Signal::BrokenPipe)
-        } else {
-            error
+            return error.with_signal(Signal::BrokenPipe);
         }
+        error
     }
 
     /// Keeps a copy of `cause`, for [`std::error::Error::source`].
@@ -272,14 +284,15 @@ impl Error {
 /// What went wrong, in words. The system's number for it is left to [`std::error::Error::source`].
 pub(crate) fn reason(cause: &io::Error) -> String {
     let text = cause.to_string();
-    // The system's own words for these three tell a user nothing.
     let words = match cause.raw_os_error() {
+        // The system's own words for these three tell a user nothing.
         Some(libc::EBADF) => "its descriptor is closed, or not open for that",
         Some(libc::EAGAIN) => "it is not ready, or the system is short of resources",
         Some(libc::EINVAL) => "the file or its file system does not support that",
-        _ => text
-            .split_once(" (os error ")
-            .map_or(text.as_str(), |(words, _)| words),
+        _ => match text.split_once(" (os error ") {
+            Some((words, _number)) => words,
+            None => &text,
+        },
     };
     words.to_owned()
 }
@@ -287,7 +300,10 @@ pub(crate) fn reason(cause: &io::Error) -> String {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.message())?;
-        self.help().map_or(Ok(()), |help| write!(f, " ({help})"))
+        if let Some(help) = self.help() {
+            write!(f, " ({help})")?;
+        }
+        Ok(())
     }
 }
 
@@ -307,6 +323,7 @@ impl std::error::Error for Error {
 
 impl From<io::Error> for Error {
     fn from(cause: io::Error) -> Self {
+        // One of our own errors may have been wrapped, to pass through a `Read` or a `Write`.
         cause
             .downcast::<Self>()
             .unwrap_or_else(|cause| Self::io("read or write", &cause))
@@ -354,19 +371,26 @@ pub(crate) fn nearest<'a>(
     candidates: impl IntoIterator<Item = &'a str>,
 ) -> Option<&'a str> {
     let written = written.to_lowercase();
-    let allowed = (written.chars().count() / 3).clamp(1, 3);
+    // One slip for every three characters, so that a short name is not near to everything.
+    let allowed_slips = (written.chars().count() / 3).clamp(1, 3);
+    // Counting slips takes quadratic time, so hopeless and very long names are passed over.
+    let is_worth_comparing =
+        |name: &&str| name.len().abs_diff(written.len()) <= 8 && name.len() <= 256;
+
     candidates
         .into_iter()
-        .filter(|name| name.len().abs_diff(written.len()) <= 8 && name.len() <= 256)
+        .filter(is_worth_comparing)
         .map(|name| (strsim::osa_distance(&written, &name.to_lowercase()), name))
-        .filter(|(distance, _)| *distance <= allowed)
-        .min_by_key(|(distance, name)| (*distance, !name.starts_with(&written)))
+        .filter(|(slips, _)| *slips <= allowed_slips)
+        // Of two that are equally near, one that completes what was written wins.
+        .min_by_key(|(slips, name)| (*slips, !name.starts_with(&written)))
         .map(|(_, name)| name)
 }
 
 /// `text`, cut short enough to quote in a message.
 pub(crate) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(80) {
+    const MAX_CHARACTERS: usize = 80;
+    match text.char_indices().nth(MAX_CHARACTERS) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }
@@ -375,13 +399,47 @@ pub(crate) fn excerpt(text: &str) -> String {
 /// A count with its noun: `1 row`, `2 rows`.
 pub(crate) fn counted(count: impl fmt::Display, noun: &str) -> String {
     let count = count.to_string();
-    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+    let ending = if count == "1" { "" } else { "s" };
+    format!("{count} {noun}{ending}")
 }
 
 /// Makes an [`Error`] of the named kind from a format string.
 macro_rules! err {
     ($kind:ident, $($format:tt)*) => {
-        $crate::common::error::Error::new($crate::common::error::ErrorKind::$kind, format!($($format)*))
+        $crate::common::error::Error::new(
+            $crate::common::error::ErrorKind::$kind,
+            format!($($format)*),
+        )
     };
 }
 pub(crate) use err;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_suggestion_is_within_a_few_slips() {
+        let names = ["users", "orders", "id"];
+        assert_eq!(nearest("USRES", names), Some("users"));
+        assert_eq!(nearest("order", names), Some("orders"));
+        assert_eq!(nearest("xy", names), None);
+        assert_eq!(nearest("cat", ["car", "cats"]), Some("cats"));
+    }
+
+    #[test]
+    fn the_innermost_span_stands() {
+        let error = err!(Static, "no")
+            .at(Span::default())
+            .at(Span::new(2, 3))
+            .at(Span::new(0, 9));
+        assert_eq!(error.span(), Some(2..3));
+    }
+
+    #[test]
+    fn an_error_survives_a_trip_through_io() {
+        let wrapped = io::Error::other(err!(Limit, "too big").with_help("shrink it"));
+        let error = Error::from(wrapped);
+        assert_eq!(format!("{error:?}"), "error[limit]: too big (shrink it)");
+    }
+}

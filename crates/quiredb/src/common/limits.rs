@@ -1,9 +1,14 @@
 //! The bounds past which the answer is a `limit` error.
+//!
+//! They turn what would exhaust the memory or the stack into an error that names the cause.
 
 use crate::common::error::{Error, Result, err};
 
+/// The size of a row, or of any one value.
 pub(crate) const VALUE_BYTES: usize = 64 << 20;
+/// How deep arrays and objects nest. Code may recurse over a value without [`with_stack`].
 pub(crate) const VALUE_NESTING: usize = 128;
+/// How deep expressions and subqueries nest.
 pub(crate) const QUERY_NESTING: usize = 256;
 pub(crate) const KEY_BYTES: usize = 1024;
 pub(crate) const RECORD_FIELDS: usize = 1024;
@@ -32,7 +37,10 @@ pub(crate) fn query_too_deep() -> Error {
     err!(Limit, "a query may nest at most {QUERY_NESTING} deep")
 }
 
-/// Runs one level of a recursion over a query, on a fresh stack segment if the thread's is nearly used up.
+/// Runs one level of a recursion over a query. If the thread's stack is nearly used up, it runs on
+/// a fresh segment.
 pub(crate) fn with_stack<T>(level: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(512 << 10, 2 << 20, level)
+    const RED_ZONE_BYTES: usize = 512 << 10;
+    const SEGMENT_BYTES: usize = 2 << 20;
+    stacker::maybe_grow(RED_ZONE_BYTES, SEGMENT_BYTES, level)
 }

@@ -1,16 +1,25 @@
-//! The line between running work and whoever started it: interrupts go in, progress and notes come out.
+//! The link between running work and whoever started it: interrupts go in, and progress and notes
+//! come out.
+//!
+//! An interrupt is a counter, not a flag. A statement remembers the count at its start, and stops
+//! once the count differs. So nothing has to be reset, one interrupt stops every running statement,
+//! and a late one cannot stop the next.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::common::error::{Result, Signal, err};
 
+/// How many calls of [`Monitor::tick`] make one report.
+const TICKS_PER_REPORT: u64 = 1024;
+
 /// Stops a connection's running statements from any thread.
 #[derive(Clone, Debug, Default)]
 pub struct Interrupt(Arc<AtomicU64>);
 
 impl Interrupt {
-    /// Makes the statements that are running now fail, changing nothing. Later statements are not affected.
+    /// Makes the statements that are running now fail, changing nothing. Later statements are not
+    /// affected.
     ///
     /// This is safe to call from a signal handler.
     pub fn interrupt(&self) {
@@ -34,6 +43,7 @@ pub struct Progress {
     pub total: Option<u64>,
 }
 
+/// Returns whether the work should go on.
 pub(crate) type ProgressHandler = Arc<dyn Fn(Progress) -> bool + Send + Sync>;
 pub(crate) type NoteHandler = Arc<dyn Fn(&str) + Send + Sync>;
 
@@ -62,14 +72,14 @@ impl Monitor {
 
     /// Reports progress, and fails if the work should stop.
     pub fn report(&self, stage: &'static str, done: u64, total: Option<u64>) -> Result<()> {
-        if self
-            .hooks
-            .on_progress
-            .as_ref()
-            .is_some_and(|go_on| !go_on(Progress { stage, done, total }))
-        {
-            self.hooks.interrupt.interrupt();
+        if let Some(on_progress) = &self.hooks.on_progress {
+            let should_go_on = on_progress(Progress { stage, done, total });
+            if !should_go_on {
+                // As an interrupt, the refusal also reaches the statement's other threads.
+                self.hooks.interrupt.interrupt();
+            }
         }
+
         if self.hooks.interrupt.count() != self.interrupts_before {
             return Err(err!(Runtime, "interrupted").with_signal(Signal::Interrupted));
         }
@@ -79,13 +89,14 @@ impl Monitor {
     /// [`Self::report`] for a loop that counts rows: most calls cost one test.
     #[inline]
     pub fn tick(&self, stage: &'static str, done: u64, total: Option<u64>) -> Result<()> {
-        if done % 1024 == 1023 {
+        if done % TICKS_PER_REPORT == TICKS_PER_REPORT - 1 {
             self.report(stage, done, total)
         } else {
             Ok(())
         }
     }
 
+    /// Tells the user something that is no error, if anybody listens.
     pub fn note(&self, text: impl AsRef<str>) {
         if let Some(on_note) = &self.hooks.on_note {
             on_note(text.as_ref());

@@ -9,23 +9,27 @@ fn fill(buffer: &mut [u8]) -> Result<()> {
 
 pub(crate) fn bytes<const N: usize>() -> Result<[u8; N]> {
     let mut bytes = [0; N];
-    fill(&mut bytes).map(|()| bytes)
+    fill(&mut bytes)?;
+    Ok(bytes)
 }
 
 /// A version 4 UUID.
 pub(crate) fn uuid() -> Result<String> {
-    Ok(uuid::Builder::from_random_bytes(bytes()?)
-        .into_uuid()
-        .to_string())
+    let uuid = uuid::Builder::from_random_bytes(bytes()?).into_uuid();
+    Ok(uuid.to_string())
 }
 
 /// `size_bytes` random bytes as twice as many hex digits.
 pub(crate) fn hex(size_bytes: usize) -> Result<String> {
+    const DIGITS: &[u8; 16] = b"0123456789abcdef";
+
     let mut bytes = vec![0; size_bytes];
     fill(&mut bytes)?;
-    Ok(bytes
-        .iter()
-        .flat_map(|byte| [byte >> 4, byte & 0xF])
-        .filter_map(|half| char::from_digit(half.into(), 16))
-        .collect())
+
+    let mut text = String::with_capacity(size_bytes * 2);
+    for byte in bytes {
+        text.push(DIGITS[usize::from(byte >> 4)].into());
+        text.push(DIGITS[usize::from(byte & 0xF)].into());
+    }
+    Ok(text)
 }
