@@ -1,4 +1,10 @@
 //! Arrays and objects, either viewed in a stored document or built by a query.
+//!
+//! A stored one is a slice of the row's bytes, and a child is decoded only when it is asked for. A
+//! built one is a shared vector. Copying either costs at most a reference count, and callers need
+//! not know which they have.
+//!
+//! Building is where the limits on a value's size and nesting are enforced.
 
 use std::sync::Arc;
 
@@ -10,52 +16,78 @@ use crate::storage::codec::utf8;
 use crate::storage::txn::Txn;
 use crate::value::merge_repeated_names;
 
+/// An object's member: its name and its value.
 pub(crate) type Member<'a> = (Text<'a>, Datum<'a>);
 
-/// Children with their measures, so that the limits on a value hold without walking it.
-pub(crate) struct Built<T> {
-    children: Vec<T>,
+/// What the limits on a value apply to.
+#[derive(Clone, Copy)]
+struct Extent {
+    /// How deep containers nest in it: 0 for a scalar.
     height: u8,
+    /// Roughly its size when stored.
     size_bytes: usize,
 }
 
+/// The size that any scalar but a string counts for.
+const SCALAR_BYTES: usize = 7;
+
+/// The children of a built container. Its extent is kept, so that putting it inside another
+/// container need not walk it again.
+pub(crate) struct Built<T> {
+    children: Vec<T>,
+    extent: Extent,
+}
+
 impl<T> Built<T> {
-    fn new(children: Vec<T>, measure: impl Fn(&T) -> (u8, usize)) -> Result<Arc<Self>> {
-        let (tallest, size_bytes) = children
-            .iter()
-            .map(measure)
-            .fold((0, 0), |(tallest, total), (height, size)| {
-                (tallest.max(height), total + size + 1)
-            });
+    fn new(children: Vec<T>, extent_of: impl Fn(&T) -> Extent) -> Result<Arc<Self>> {
+        let mut tallest = 0;
+        let mut size_bytes = 0;
+        for child in &children {
+            let extent = extent_of(child);
+            tallest = tallest.max(extent.height);
+            // A stored container spends at least a byte on finding each child.
+            size_bytes += extent.size_bytes + 1;
+        }
+
         if usize::from(tallest) >= limits::VALUE_NESTING {
             return Err(limits::value_too_deep());
         }
         limits::check_value_size(size_bytes)?;
-        Ok(Arc::new(Self {
-            children,
+
+        let extent = Extent {
             height: tallest + 1,
             size_bytes,
-        }))
+        };
+        Ok(Arc::new(Self { children, extent }))
     }
 }
 
 impl Datum<'_> {
-    /// The value's height, and roughly its size when stored.
-    fn measure(&self) -> (u8, usize) {
+    fn extent(&self) -> Extent {
         match self {
             Self::Array(Array::Stored(container, _))
-            | Self::Object(Object::Stored(container, _)) => {
-                (document::height(container.bytes()), container.bytes().len())
+            | Self::Object(Object::Stored(container, _)) => Extent {
+                height: document::height(container.bytes()),
+                size_bytes: container.bytes().len(),
+            },
+            Self::Array(Array::Built(built)) => built.extent,
+            Self::Object(Object::Built(built)) => built.extent,
+            Self::String(text) => Extent {
+                height: 0,
+                size_bytes: text.as_bytes().len() + 1,
+            },
+            Self::Null | Self::Bool(_) | Self::Int(_) | Self::Float(_) | Self::Decimal(_) => {
+                Extent {
+                    height: 0,
+                    size_bytes: SCALAR_BYTES,
+                }
             }
-            Self::Array(Array::Built(built)) => (built.height, built.size_bytes),
-            Self::Object(Object::Built(built)) => (built.height, built.size_bytes),
-            Self::String(text) => (0, text.as_bytes().len() + 1),
-            _ => (0, 7),
         }
     }
 
+    /// Roughly the value's size when stored.
     pub fn size_bytes(&self) -> usize {
-        self.measure().1
+        self.extent().size_bytes
     }
 }
 
@@ -67,7 +99,7 @@ pub(crate) enum Array<'a> {
 
 impl<'a> Array<'a> {
     pub fn new(elements: Vec<Datum<'a>>) -> Result<Self> {
-        Built::new(elements, Datum::measure).map(Self::Built)
+        Built::new(elements, Datum::extent).map(Self::Built)
     }
 
     #[inline]
@@ -92,9 +124,10 @@ impl<'a> Array<'a> {
     }
 
     pub fn get(&self, position: usize) -> Result<Option<Datum<'a>>> {
-        (position < self.len())
-            .then(|| self.at(position))
-            .transpose()
+        if position >= self.len() {
+            return Ok(None);
+        }
+        self.at(position).map(Some)
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Result<Datum<'a>>> + ExactSizeIterator {
@@ -130,6 +163,7 @@ pub(crate) enum Object<'a> {
 }
 
 impl<'a> Object<'a> {
+    /// A repeated name keeps its first place and its last value.
     pub fn new(mut members: Vec<Member<'a>>) -> Result<Self> {
         merge_repeated_names(&mut members, Text::as_bytes);
         Self::from_distinct(members)
@@ -137,11 +171,12 @@ impl<'a> Object<'a> {
 
     /// An object of members whose names are known to differ.
     pub fn from_distinct(members: Vec<Member<'a>>) -> Result<Self> {
-        let measure = |(name, value): &Member| {
-            let (height, size_bytes) = value.measure();
-            (height, size_bytes + name.as_bytes().len())
+        let extent_of = |(name, value): &Member| {
+            let mut extent = value.extent();
+            extent.size_bytes += name.as_bytes().len();
+            extent
         };
-        Built::new(members, measure).map(Self::Built)
+        Built::new(members, extent_of).map(Self::Built)
     }
 
     pub fn len(&self) -> usize {
@@ -157,10 +192,8 @@ impl<'a> Object<'a> {
         match self {
             Self::Stored(container, txn) => {
                 let name = stored_name(*container, position, Some(txn))?;
-                Ok((
-                    Text::Borrowed(name),
-                    Datum::stored(container.value(position)?, txn)?,
-                ))
+                let value = Datum::stored(container.value(position)?, txn)?;
+                Ok((Text::Borrowed(name), value))
             }
             Self::Built(built) => built
                 .children
@@ -174,18 +207,21 @@ impl<'a> Object<'a> {
     pub fn get(&self, name: &str) -> Result<Option<Datum<'a>>> {
         match self {
             Self::Stored(container, txn) => {
+                // The names are either in a shape, which many rows share, or in the object itself.
                 let slot = match document::shape_of(container.bytes()) {
                     Some(shape) => txn.shape(shape)?.slot_of(name.as_bytes()),
                     None => container.inline_position(name.as_bytes())?,
                 };
-                slot.map(|slot| Datum::stored(container.value(slot)?, txn))
-                    .transpose()
+                match slot {
+                    Some(slot) => Datum::stored(container.value(slot)?, txn).map(Some),
+                    None => Ok(None),
+                }
             }
             Self::Built(built) => {
                 let member = built
                     .children
                     .iter()
-                    .find(|(held, _)| held.as_bytes() == name.as_bytes());
+                    .find(|(own_name, _)| own_name.as_bytes() == name.as_bytes());
                 Ok(member.map(|(_, value)| value.clone()))
             }
         }
@@ -210,9 +246,10 @@ pub(super) fn stored_name<'a>(
     let Some(shape) = document::shape_of(object.bytes()) else {
         return utf8(object.inline_name(position)?);
     };
-    let names = txn.ok_or_else(document::malformed)?.shape(shape)?.names();
-    names
-        .get(position)
-        .map(|name| &**name)
-        .ok_or_else(document::malformed)
+
+    let txn = txn.ok_or_else(document::malformed)?;
+    match txn.shape(shape)?.names().get(position) {
+        Some(name) => Ok(name),
+        None => Err(document::malformed()),
+    }
 }

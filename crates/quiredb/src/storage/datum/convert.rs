@@ -1,4 +1,12 @@
 //! Data to and from callers' values and encoded documents.
+//!
+//! | from | to | by |
+//! |---|---|---|
+//! | a caller's `Value` | an owned datum | [`Owned::from_value`], which checks it |
+//! | encoded bytes | an owned datum | [`Owned::decode`]; [`Datum::stored`] only views them |
+//! | any datum | a `Value` | [`Datum::to_value`] |
+//! | any datum | an owned datum | [`Datum::to_owned`] |
+//! | any datum | encoded bytes | [`Datum::encode`] and its variants |
 
 use super::container::stored_name;
 use super::{Array, Datum, Object, Owned, Text};
@@ -10,6 +18,15 @@ use crate::storage::txn::Txn;
 use crate::value::number::Number;
 use crate::value::{self, Value, decimal};
 
+/// What encoding does with the arrays and objects that are already stored.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum StoredParts {
+    /// Copies their bytes, which may refer to the shapes of their database.
+    Copy,
+    /// Encodes them anew, member by member.
+    Rewrite,
+}
+
 impl Owned {
     /// Copies a caller's value, refusing what Quire cannot hold.
     pub fn from_value(value: &Value) -> Result<Self> {
@@ -17,38 +34,42 @@ impl Owned {
     }
 
     fn from_value_at(value: &Value, depth: usize) -> Result<Self> {
+        // Building a container checks this too, but only on the way back up. By then a very deep
+        // value would have overflowed the stack.
         if depth > limits::VALUE_NESTING {
             return Err(limits::value_too_deep());
         }
+
         let child = |value| Self::from_value_at(value, depth + 1);
-        Ok(match value {
-            Value::Null => Self::Null,
-            Value::Bool(value) => Self::Bool(*value),
-            Value::Int(value) => Self::Int(*value),
-            Value::Float(value) if value.is_finite() => Self::Float(*value),
-            Value::Float(value) => {
-                return Err(err!(
-                    Runtime,
-                    "{value} is not a finite number, so it cannot be held"
-                ));
-            }
-            Value::Decimal(value) => Self::Decimal(
-                decimal::from_parts(value.mantissa(), value.scale())
-                    .ok_or_else(|| err!(Limit, "the decimal {value} has more than 28 digits"))?,
-            ),
+        match value {
+            Value::Null => Ok(Self::Null),
+            Value::Bool(value) => Ok(Self::Bool(*value)),
+            Value::Int(value) => Ok(Self::Int(*value)),
+            Value::Float(value) if value.is_finite() => Ok(Self::Float(*value)),
+            Value::Float(value) => Err(err!(
+                Runtime,
+                "{value} is not a finite number, so it cannot be held"
+            )),
+            // A `Decimal` can have 29 digits, one more than is allowed.
+            Value::Decimal(value) => decimal::from_parts(value.mantissa(), value.scale())
+                .map(Self::Decimal)
+                .ok_or_else(|| err!(Limit, "the decimal {value} has more than 28 digits")),
             Value::String(text) => {
-                limits::check_value_size(text.len()).map(|()| Self::string(text))?
+                limits::check_value_size(text.len())?;
+                Ok(Self::string(text))
             }
             Value::Array(elements) => {
-                Self::array(elements.iter().map(child).collect::<Result<_>>()?)?
+                let elements = elements.iter().map(child).collect::<Result<_>>()?;
+                Self::array(elements)
             }
-            Value::Object(members) => {
-                let members = members
-                    .iter()
-                    .map(|(name, value)| Ok((Text::copy_of(name), child(value)?)));
-                Self::Object(Object::from_distinct(members.collect::<Result<_>>()?)?)
+            Value::Object(object) => {
+                let mut members = Vec::with_capacity(object.len());
+                for (name, value) in object.iter() {
+                    members.push((Text::copy_of(name), child(value)?));
+                }
+                Object::from_distinct(members).map(Self::Object)
             }
-        })
+        }
     }
 
     /// Copies an encoded document out of its bytes. The transaction is needed if it has shapes.
@@ -60,21 +81,21 @@ impl Owned {
             Node::Float(value) => Self::Float(value),
             Node::Decimal(value) => Self::Decimal(value),
             Node::String(bytes) => Self::string(utf8(bytes)?),
-            Node::Array(array) => Self::array(
-                (0..array.len())
-                    .map(|at| Self::decode(array.value(at)?, txn))
-                    .collect::<Result<_>>()?,
-            )?,
+            Node::Array(array) => {
+                let mut elements = Vec::new();
+                for position in 0..array.len() {
+                    elements.push(Self::decode(array.value(position)?, txn)?);
+                }
+                Self::array(elements)?
+            }
             Node::Object(object) => {
-                let member = |at| {
-                    Ok((
-                        Text::copy_of(stored_name(object, at, txn)?),
-                        Self::decode(object.value(at)?, txn)?,
-                    ))
-                };
-                Self::Object(Object::from_distinct(
-                    (0..object.len()).map(member).collect::<Result<_>>()?,
-                )?)
+                let mut members = Vec::new();
+                for position in 0..object.len() {
+                    let name = Text::copy_of(stored_name(object, position, txn)?);
+                    let value = Self::decode(object.value(position)?, txn)?;
+                    members.push((name, value));
+                }
+                Self::Object(Object::from_distinct(members)?)
             }
         })
     }
@@ -123,23 +144,24 @@ impl Datum<'_> {
     /// Encodes this as a document of the database that any stored part of it came from.
     pub fn encode<'e>(&self, encoder: &'e mut Encoder<'_>) -> Result<&'e [u8]> {
         encoder.reset();
-        self.write(encoder, true)?;
+        self.write(encoder, StoredParts::Copy)?;
         encoder.finish()
     }
 
     /// Encodes this as the next child of the encoder's open container.
     pub fn encode_within(&self, encoder: &mut Encoder<'_>) -> Result<()> {
-        self.write(encoder, true)
+        self.write(encoder, StoredParts::Copy)
     }
 
-    /// Encodes this so that it can be decoded after its transaction has ended, given an encoder without shapes.
+    /// Encodes this so that it can be decoded after its transaction has ended. The encoder must be
+    /// one without shapes.
     pub fn encode_detached<'e>(&self, encoder: &'e mut Encoder<'_>) -> Result<&'e [u8]> {
         encoder.reset();
-        self.write(encoder, false)?;
+        self.write(encoder, StoredParts::Rewrite)?;
         encoder.finish()
     }
 
-    fn write(&self, encoder: &mut Encoder<'_>, copies_stored: bool) -> Result<()> {
+    fn write(&self, encoder: &mut Encoder<'_>, stored_parts: StoredParts) -> Result<()> {
         match self {
             Self::Null => encoder.null(),
             Self::Bool(value) => encoder.bool(*value),
@@ -149,15 +171,15 @@ impl Datum<'_> {
             Self::String(text) => encoder.string(text.as_bytes()),
             Self::Array(Array::Stored(container, _))
             | Self::Object(Object::Stored(container, _))
-                if copies_stored =>
+                if stored_parts == StoredParts::Copy =>
             {
                 encoder.encoded(container.bytes())?;
             }
             Self::Array(array) => {
                 encoder.open()?;
-                array
-                    .iter()
-                    .try_for_each(|element| element?.write(encoder, copies_stored))?;
+                for element in array.iter() {
+                    element?.write(encoder, stored_parts)?;
+                }
                 encoder.close_array()?;
             }
             Self::Object(object) => {
@@ -165,7 +187,7 @@ impl Datum<'_> {
                 for member in object.iter() {
                     let (name, value) = member?;
                     encoder.name(name.as_bytes());
-                    value.write(encoder, copies_stored)?;
+                    value.write(encoder, stored_parts)?;
                 }
                 encoder.close_distinct_object()?;
             }
@@ -174,7 +196,8 @@ impl Datum<'_> {
     }
 }
 
-/// Converts each child into a vector of just the right size, which collecting results would not give.
+/// Converts each child into a vector of just the right size. Collecting an iterator of results
+/// would grow the vector step by step.
 fn gather<T, U>(
     children: impl ExactSizeIterator<Item = Result<T>>,
     convert: impl Fn(T) -> Result<U>,

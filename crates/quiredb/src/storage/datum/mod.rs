@@ -1,18 +1,22 @@
-//! Values as the engine handles them: borrowed from the stored row where possible, and cheap to copy.
+//! Values as the engine handles them: borrowed from the stored row where possible, and cheap to
+//! copy.
 //!
-//! A [`Value`](crate::Value) owns everything and is for callers. A [`Datum`] is its working twin: taking a field
-//! of a row, comparing it or adding it up allocates nothing.
+//! A [`Value`](crate::Value) owns everything and is for callers. A [`Datum`] is its working twin.
+//! To evaluate `user.address.city = 'Oslo'`, the engine views the row's bytes as an object, then a
+//! part of them as the address, and a part of those as the city. None of that allocates.
 
+mod coerce;
 mod compare;
 mod container;
 mod convert;
-mod json;
+mod json_reader;
+mod json_writer;
 mod text;
 mod typed;
 
 pub(crate) use compare::Comparison;
 pub(crate) use container::{Array, Member, Object};
-pub(crate) use json::{JsonFault, JsonSink, TreeSink, read_json};
+pub(crate) use json_reader::{JsonFault, JsonSink, TreeSink, read_json};
 pub(crate) use text::Text;
 
 use crate::common::error::{Result, excerpt};
@@ -68,15 +72,17 @@ impl<'a> Datum<'a> {
         Object::new(members).map(Self::Object)
     }
 
-    /// A copy that borrows from this one, so that threads do not contend for a string's reference count.
+    /// A copy that borrows from this one, so that threads do not contend for a string's reference
+    /// count.
     #[inline]
     pub fn borrowed(&self) -> Datum<'_> {
-        match self {
-            Self::String(Text::Shared(text)) => Datum::String(Text::Borrowed(text)),
-            other => other.clone(),
+        if let Self::String(Text::Shared(text)) = self {
+            return Datum::String(Text::Borrowed(text));
         }
+        self.clone()
     }
 
+    /// The name that `typeof` gives.
     pub fn type_name(&self) -> &'static str {
         match self {
             Self::Null => "null",
@@ -92,14 +98,15 @@ impl<'a> Datum<'a> {
 
     /// The value with its type, for a message: `the string "7"`.
     pub fn describe(&self) -> String {
-        match self {
-            Self::Null => "null".into(),
-            other => format!("the {} {}", other.type_name(), other.excerpt()),
+        if self.is_null() {
+            return "null".into();
         }
+        format!("the {} {}", self.type_name(), self.excerpt())
     }
 
     /// The start of the value's JSON text, for a message.
     pub fn excerpt(&self) -> String {
+        // Damaged bytes have no text. The message is still worth giving without it.
         excerpt(&self.to_json().unwrap_or_default())
     }
 
@@ -108,13 +115,30 @@ impl<'a> Datum<'a> {
         matches!(self, Self::Null)
     }
 
+    /// Whether this is an array or an object.
+    #[inline]
+    pub fn is_container(&self) -> bool {
+        match self {
+            Self::Array(_) | Self::Object(_) => true,
+            Self::Null
+            | Self::Bool(_)
+            | Self::Int(_)
+            | Self::Float(_)
+            | Self::Decimal(_)
+            | Self::String(_) => false,
+        }
+    }
+
     /// Whether `where` keeps a row for this value: anything but null, false and zero.
     #[inline]
     pub fn is_true(&self) -> bool {
         match self {
             Self::Bool(value) => *value,
             Self::Null => false,
-            other => !other.as_number().is_some_and(Number::is_zero),
+            Self::Int(value) => *value != 0,
+            Self::Float(value) => *value != 0.0,
+            Self::Decimal(value) => !value.is_zero(),
+            Self::String(_) | Self::Array(_) | Self::Object(_) => true,
         }
     }
 
@@ -124,7 +148,7 @@ impl<'a> Datum<'a> {
             Self::Int(value) => Some(Number::Int(*value)),
             Self::Float(value) => Some(Number::Float(*value)),
             Self::Decimal(value) => Some(Number::Decimal(*value)),
-            _ => None,
+            Self::Null | Self::Bool(_) | Self::String(_) | Self::Array(_) | Self::Object(_) => None,
         }
     }
 
@@ -162,13 +186,16 @@ impl<'a> Datum<'a> {
     /// The member called `name`, if this is an object that has it.
     #[inline]
     pub fn get(&self, name: &str) -> Result<Option<Self>> {
-        self.as_object().map_or(Ok(None), |object| object.get(name))
+        match self.as_object() {
+            Some(object) => object.get(name),
+            None => Ok(None),
+        }
     }
 
     /// What `.name` gives: the member, or null.
     #[inline]
     pub fn member(&self, name: &str) -> Result<Self> {
-        Ok(self.get(name)?.unwrap_or_default())
+        Ok(self.get(name)?.unwrap_or(Self::Null))
     }
 }
 
@@ -201,7 +228,8 @@ impl std::fmt::Debug for Datum<'_> {
     }
 }
 
-/// Whether two data are the same in every way, type and member order included. Queries use [`Datum::compare`].
+/// Whether two data are the same in every way, type and member order included. Queries use
+/// [`Datum::compare`] instead.
 impl PartialEq for Datum<'_> {
     fn eq(&self, other: &Self) -> bool {
         self.type_name() == other.type_name() && self.to_json().ok() == other.to_json().ok()

@@ -1,4 +1,11 @@
-//! Data to and from the typed fields of records. Nothing is cut, wrapped or rounded: a misfit is refused.
+//! Data to and from the typed fields of records.
+//!
+//! A field stores a [`Cell`]: an integer, a float or some text. Its type says what the cell means,
+//! so the integer 1250 is `12.50` in a `numeric(6, 2)` and 20260418 is `'2026-04-18'` in a `date`.
+//!
+//! Nothing is cut, wrapped or rounded on the way in. A value that does not fit is refused.
+
+use std::ops::RangeInclusive;
 
 use super::{Datum, Owned, Text};
 use crate::common::error::{Error, Result, err};
@@ -17,21 +24,26 @@ impl FieldType {
     /// What a stored cell of this type reads as.
     #[inline(always)]
     pub fn unpack(self, cell: Cell<'_>) -> Result<Datum<'_>> {
-        Ok(match (cell, self) {
-            (Cell::Absent | Cell::Null, _) => Datum::Null,
-            (Cell::Text(bytes), _) => utf8(bytes)?.into(),
-            (Cell::Float(value), _) => Datum::Float(value),
-            (Cell::Integer(value), Self::Bool) => Datum::Bool(value != 0),
-            (Cell::Integer(value), Self::Numeric { scale, .. }) => {
-                Datum::Decimal(Decimal::new(value, scale))
-            }
-            (Cell::Integer(packed), Self::Time(precision)) => unpack_time(packed, precision)?,
-            (Cell::Integer(value), _) => Datum::Int(value),
+        Ok(match cell {
+            Cell::Absent | Cell::Null => Datum::Null,
+            Cell::Text(bytes) => utf8(bytes)?.into(),
+            Cell::Float(value) => Datum::Float(value),
+            Cell::Integer(value) => match self {
+                Self::Bool => Datum::Bool(value != 0),
+                Self::Numeric { scale, .. } => Datum::Decimal(Decimal::new(value, scale)),
+                Self::Time(precision) => unpack_time(value, precision)?,
+                Self::Byte | Self::Short | Self::Int | Self::Long => Datum::Int(value),
+                Self::Varchar(_) | Self::Double => return Err(unexpected_integer(self)),
+            },
         })
     }
 
     /// The cell for `value` in the field called `name`.
     pub fn pack<'v>(self, name: &str, value: &'v Datum<'_>) -> Result<Cell<'v>> {
+        if value.is_null() {
+            return Ok(Cell::Null);
+        }
+
         let misfit = |reason: &str| {
             err!(
                 Schema,
@@ -39,136 +51,25 @@ impl FieldType {
                 value.describe()
             )
         };
-        match (self, value, value.as_number()) {
-            (_, Datum::Null, _) => Ok(Cell::Null),
-            (Self::Varchar(size), Datum::String(text), _) => match text.as_bytes() {
-                bytes if bytes.len() <= size.into() => Ok(Cell::Text(bytes)),
-                bytes => Err(misfit(&format!(
-                    "takes {} bytes, more than {size}",
-                    bytes.len()
-                ))),
-            },
-            (Self::Varchar(_), ..) => {
-                Err(misfit("is not a string").with_help("convert it with string(…)"))
-            }
-            (Self::Bool, Datum::Bool(value), _) => Ok(Cell::Integer((*value).into())),
-            (Self::Bool, ..) => Err(misfit("is neither true nor false")),
-            (Self::Time(precision), ..) => {
-                pack_time(value, precision).map_err(|reason| misfit(&reason))
-            }
-            (Self::Numeric { scale, .. }, ..) => pack_numeric(value, scale, misfit),
-            (_, _, None) => Err(misfit("is not a number")),
-            (Self::Double, _, Some(number)) => match number.nearest_float() {
-                (nearest, std::cmp::Ordering::Equal) => Ok(Cell::Float(nearest)),
-                _ => Err(misfit("has more digits than a double holds")
-                    .with_help("round it with float(…)")),
-            },
-            (_, Datum::Float(float), _) if float.abs() >= FIRST_UNTRUSTED_WHOLE_FLOAT => {
-                Err(misfit("is too large to have kept all its digits")
-                    .with_help("write it without a point"))
-            }
-            (_, _, Some(number)) => {
-                let range = self.int_range().unwrap_or(0..=0);
-                let fitting = number.to_exact_int().filter(|int| range.contains(int));
-                let reason = || {
-                    format!(
-                        "is not a whole number from {} to {}",
-                        range.start(),
-                        range.end()
-                    )
-                };
-                fitting.map(Cell::Integer).ok_or_else(|| misfit(&reason()))
-            }
-        }
-    }
-
-    /// `value` in the form that this type takes, where it has one with the same meaning: `7` for `'7'`, or the reverse.
-    /// Anything else is left for [`Self::pack`] to refuse.
-    pub fn adapt(self, value: Datum<'_>) -> Result<Datum<'_>> {
-        let text = value.as_str().map(str::trim);
-        let adapted = match (self, &value) {
-            (_, Datum::Null | Datum::Array(_) | Datum::Object(_))
-            | (Self::Varchar(_), Datum::String(_)) => None,
-            (Self::Time(_), _) | (Self::Numeric { .. }, Datum::String(_)) => None,
-            (Self::Varchar(_), scalar) => Some(Datum::string(&scalar.to_plain()?)),
-            (Self::Bool, _) => match value.to_plain()?.trim().to_ascii_lowercase().as_str() {
-                "true" | "t" | "yes" | "y" | "1" => Some(Datum::Bool(true)),
-                "false" | "f" | "no" | "n" | "0" => Some(Datum::Bool(false)),
-                _ => None,
-            },
-            (_, Datum::Bool(value)) => Some(Datum::Int((*value).into())),
-            // As a decimal, its digits reach `pack`, which can then tell whether any would be lost.
-            (Self::Double, _) => {
-                text.filter(|text| Number::is_well_formed(text))
-                    .and_then(|text| {
-                        let far_out =
-                            || Number::parse(text).ok().filter(|number| !number.is_zero());
-                        decimal::parse(text)
-                            .map(Number::Decimal)
-                            .or_else(far_out)
-                            .map(Datum::from)
-                    })
-            }
-            _ => text.and_then(decimal::parse).map(|exact| {
-                Number::Decimal(exact)
-                    .to_exact_int()
-                    .map_or(Datum::Decimal(exact), Datum::Int)
-            }),
-        };
-        Ok(adapted.unwrap_or(value))
-    }
-
-    /// Whether a string beside a field of this type is read as a value of the type.
-    pub fn parses_strings(self) -> bool {
-        matches!(self, Self::Time(_) | Self::Numeric { .. })
-    }
-
-    /// `operand` as it is to be compared with the field called `name`.
-    ///
-    /// A time that the field cannot hold becomes a string that equals none of the field's values, and sorts just
-    /// after the last one before it.
-    pub fn comparable<'a>(self, name: &str, operand: Datum<'a>) -> Result<Datum<'a>> {
-        let compact = compact_time(&operand).filter(|_| matches!(self, Self::Time(_)));
-        let Some(text) = compact.as_deref().or(operand.as_str()) else {
-            return Ok(operand);
-        };
-        let misfit = |reason: &str| {
-            err!(
-                Schema,
-                "field `{name}` is {self}, and cannot be compared with {}: {reason}",
-                operand.describe()
-            )
-        };
         match self {
-            Self::Numeric { .. } => decimal::parse(text.trim())
-                .map(Datum::Decimal)
-                .ok_or_else(|| misfit("it is no number of up to 28 digits")),
-            Self::Time(precision) => {
-                let time = Time::parse(text).map_err(|reason| misfit(&reason))?;
-                let later = if time.fits(precision) { "" } else { "+" };
-                Ok(Datum::String(Text::of(format_args!(
-                    "{}{later}",
-                    time.show(precision)
-                ))))
+            Self::Varchar(size_bytes) => pack_varchar(value, size_bytes, misfit),
+            Self::Bool => pack_bool(value, misfit),
+            Self::Time(precision) => pack_time(value, precision, misfit),
+            Self::Numeric { scale, .. } => pack_numeric(value, scale, misfit),
+            Self::Double => pack_double(value, misfit),
+            Self::Byte | Self::Short | Self::Int | Self::Long => {
+                let range = self
+                    .int_range()
+                    .ok_or_else(|| Error::internal("an integer type has no range"))?;
+                pack_integer(value, range, misfit)
             }
-            _ => Ok(operand),
         }
     }
+}
 
-    /// For a type stored as an integer: the largest stored value not above a [`Self::comparable`] operand, and
-    /// whether the two are equal. None if the operand is of another type, or far out of range.
-    pub fn stored_floor(self, operand: &Datum<'_>) -> Option<(i128, bool)> {
-        match (self, operand) {
-            (Self::Varchar(_) | Self::Double | Self::Bool, _) => None,
-            (Self::Time(precision), _) => {
-                let text = operand.as_str()?;
-                let time = Time::parse(text.trim_end_matches('+')).ok()?;
-                Some((time.pack(precision).into(), !text.ends_with('+')))
-            }
-            (Self::Numeric { scale, .. }, _) => operand.as_number()?.floor_at_scale(scale),
-            _ => operand.as_number()?.floor_at_scale(0),
-        }
-    }
+#[cold]
+fn unexpected_integer(field_type: FieldType) -> Error {
+    Error::internal(format_args!("a {field_type} field was read as an integer"))
 }
 
 fn unpack_time(packed: i64, precision: Precision) -> Result<Owned> {
@@ -176,33 +77,99 @@ fn unpack_time(packed: i64, precision: Precision) -> Result<Owned> {
     Ok(Datum::String(Text::of(time.show(precision))))
 }
 
-/// The digits of an int such as 20260418 or 20260418153012.
-fn compact_time(value: &Datum<'_>) -> Option<String> {
-    match value {
-        Datum::Int(compact) if matches!(compact.checked_ilog10(), Some(7 | 13)) => {
-            Some(compact.to_string())
+// Each of the functions below is given `misfit`, which makes the error from the end of its
+// sentence: "field `age` is byte, and the int 300 …".
+
+fn pack_varchar<'v>(
+    value: &'v Datum<'_>,
+    size_bytes: u16,
+    misfit: impl Fn(&str) -> Error,
+) -> Result<Cell<'v>> {
+    let Datum::String(text) = value else {
+        return Err(misfit("is not a string").with_help("convert it with string(…)"));
+    };
+
+    let bytes = text.as_bytes();
+    if bytes.len() > size_bytes.into() {
+        let reason = format!("takes {} bytes, more than {size_bytes}", bytes.len());
+        return Err(misfit(&reason));
+    }
+    Ok(Cell::Text(bytes))
+}
+
+fn pack_bool(value: &Datum<'_>, misfit: impl Fn(&str) -> Error) -> Result<Cell<'static>> {
+    let Datum::Bool(value) = value else {
+        return Err(misfit("is neither true nor false"));
+    };
+    Ok(Cell::Integer((*value).into()))
+}
+
+fn pack_double(value: &Datum<'_>, misfit: impl Fn(&str) -> Error) -> Result<Cell<'static>> {
+    let number = value.as_number().ok_or_else(|| misfit("is not a number"))?;
+    let (nearest, side) = number.nearest_float();
+    if side.is_ne() {
+        return Err(
+            misfit("has more digits than a double holds").with_help("round it with float(…)")
+        );
+    }
+    Ok(Cell::Float(nearest))
+}
+
+fn pack_integer(
+    value: &Datum<'_>,
+    range: RangeInclusive<i64>,
+    misfit: impl Fn(&str) -> Error,
+) -> Result<Cell<'static>> {
+    let number = value.as_number().ok_or_else(|| misfit("is not a number"))?;
+    if let Number::Float(float) = number
+        && float.abs() >= FIRST_UNTRUSTED_WHOLE_FLOAT
+    {
+        return Err(misfit("is too large to have kept all its digits")
+            .with_help("write it without a point"));
+    }
+
+    match number.to_exact_int() {
+        Some(int) if range.contains(&int) => Ok(Cell::Integer(int)),
+        _ => {
+            let (low, high) = range.into_inner();
+            Err(misfit(&format!(
+                "is not a whole number from {low} to {high}"
+            )))
         }
-        _ => None,
     }
 }
 
-fn pack_time(value: &Datum<'_>, precision: Precision) -> Result<Cell<'static>, String> {
-    let time = match value {
-        Datum::String(text) => Time::parse(text.as_str()),
-        _ if let Some(compact) = compact_time(value) => Time::parse(&compact),
-        _ => {
-            Err("write it as an ISO 8601 string, or convert seconds with from_unixepoch(…)".into())
-        }
+fn pack_time(
+    value: &Datum<'_>,
+    precision: Precision,
+    misfit: impl Fn(&str) -> Error,
+) -> Result<Cell<'static>> {
+    let parsed = if let Some(text) = value.as_str() {
+        Time::parse(text)
+    } else if let Some(digits) = compact_time(value) {
+        Time::parse(&digits)
+    } else {
+        Err("write it as an ISO 8601 string, or convert seconds with from_unixepoch(…)".into())
     };
-    let time = time.map_err(|reason| format!("is not one: {reason}"))?;
-    match precision {
-        _ if time.fits(precision) => Ok(Cell::Integer(time.pack(precision))),
-        Precision::Day => Err("has a time of day, which would be lost".into()),
-        Precision::Second => Err("has a fraction of a second, which would be lost".into()),
-        Precision::Microsecond => {
-            Err("has a fraction of a microsecond, which would be lost".into())
-        }
+    let time = parsed.map_err(|reason| misfit(&format!("is not one: {reason}")))?;
+
+    if !time.fits(precision) {
+        return Err(misfit(match precision {
+            Precision::Day => "has a time of day, which would be lost",
+            Precision::Second => "has a fraction of a second, which would be lost",
+            Precision::Microsecond => "has a fraction of a microsecond, which would be lost",
+        }));
     }
+    Ok(Cell::Integer(time.pack(precision)))
+}
+
+/// The digits of an int that has 8 or 14 of them, such as 20260418 or 20260418153012.
+pub(super) fn compact_time(value: &Datum<'_>) -> Option<String> {
+    let Datum::Int(int) = value else {
+        return None;
+    };
+    let digit_count = int.checked_ilog10()? + 1;
+    matches!(digit_count, 8 | 14).then(|| int.to_string())
 }
 
 fn pack_numeric(
@@ -210,46 +177,99 @@ fn pack_numeric(
     scale: u32,
     misfit: impl Fn(&str) -> Error,
 ) -> Result<Cell<'static>> {
-    let number = match (value, value.as_number()) {
-        (Datum::Float(float), _) if significant_digits(*float) > TRUSTED_FLOAT_DIGITS => {
-            return Err(misfit(
-                "has more than 15 significant digits, so it may already have lost some",
-            )
-            .with_help("quote it as a string, or round it"));
-        }
-        // A whole float past 2^53 is not the number that its digits spell, and the digits are what was meant.
-        (Datum::Float(float), _) => {
-            decimal::parse(zmij::Buffer::new().format(*float)).map(Number::Decimal)
-        }
-        (_, Some(number)) => Some(number),
-        (Datum::String(text), _) if Number::is_well_formed(text.as_str().trim()) => {
-            decimal::parse(text.as_str().trim()).map(Number::Decimal)
-        }
-        _ => return Err(misfit("is not a number")),
-    };
-    let (low, high) = (Decimal::new(i64::MIN, scale), Decimal::new(i64::MAX, scale));
-    match number
-        .and_then(|number| number.floor_at_scale(scale))
-        .map(|(floor, exact)| (i64::try_from(floor), exact))
-    {
-        Some((Ok(stored), true)) => Ok(Cell::Integer(stored)),
-        Some((Ok(_), false)) => Err(misfit(&format!(
-            "has non-zero digits past the scale of {scale}"
-        ))
-        .with_help(format!("round(…, {scale}) rounds it"))),
-        _ => Err(misfit(&format!(
+    let out_of_range = || {
+        let low = Decimal::new(i64::MIN, scale);
+        let high = Decimal::new(i64::MAX, scale);
+        misfit(&format!(
             "is not a number from {low} to {high} with at most {scale} places"
-        ))),
+        ))
+    };
+
+    let exact = written_decimal(value, &misfit)?.ok_or_else(out_of_range)?;
+    let floor = decimal::floor_at_scale(exact, scale).ok_or_else(out_of_range)?;
+    let stored = i64::try_from(floor.value).map_err(|_| out_of_range())?;
+    if !floor.is_exact {
+        let reason = format!("has non-zero digits past the scale of {scale}");
+        return Err(misfit(&reason).with_help(format!("round(…, {scale}) rounds it")));
+    }
+    Ok(Cell::Integer(stored))
+}
+
+/// The decimal that the writer of `value` meant. None if it has more than 28 digits.
+fn written_decimal(value: &Datum<'_>, misfit: impl Fn(&str) -> Error) -> Result<Option<Decimal>> {
+    match value {
+        Datum::Int(int) => Ok(Some((*int).into())),
+        Datum::Decimal(exact) => Ok(Some(*exact)),
+        Datum::Float(float) => {
+            // The printed digits are what was meant, even of a whole float past 2^53, whose exact
+            // value is another.
+            let mut buffer = zmij::Buffer::new();
+            let printed = buffer.format(*float);
+            if significant_digits(printed) > TRUSTED_FLOAT_DIGITS {
+                let reason =
+                    "has more than 15 significant digits, so it may already have lost some";
+                return Err(misfit(reason).with_help("quote it as a string, or round it"));
+            }
+            Ok(decimal::parse(printed))
+        }
+        Datum::String(text) if Number::is_well_formed(text.as_str().trim()) => {
+            Ok(decimal::parse(text.as_str().trim()))
+        }
+        Datum::Null | Datum::Bool(_) | Datum::String(_) | Datum::Array(_) | Datum::Object(_) => {
+            Err(misfit("is not a number"))
+        }
     }
 }
 
-fn significant_digits(value: f64) -> usize {
-    let mut buffer = zmij::Buffer::new();
-    let digits = buffer
-        .format(value)
-        .split('e')
-        .next()
-        .unwrap_or_default()
-        .trim_matches(['-', '0', '.']);
-    digits.bytes().filter(u8::is_ascii_digit).count()
+/// How many digits a printed float has, without its exponent and the zeros at either end.
+fn significant_digits(printed: &str) -> usize {
+    let digits = printed
+        .split_once('e')
+        .map_or(printed, |(digits, _)| digits);
+    let significant = digits.trim_matches(['-', '0', '.']);
+    significant.bytes().filter(u8::is_ascii_digit).count()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CENTS: FieldType = FieldType::Numeric {
+        precision: 19,
+        scale: 2,
+    };
+    const DATE: FieldType = FieldType::Time(Precision::Day);
+
+    /// What a JSON value reads as once a field has stored it.
+    fn stored(field_type: FieldType, json: &str) -> Result<String> {
+        let value = Owned::parse_json(json.as_bytes())?;
+        field_type.unpack(field_type.pack("f", &value)?)?.to_plain()
+    }
+
+    #[test]
+    fn a_value_that_fits_reads_back_in_the_type_of_the_field() {
+        assert_eq!(stored(FieldType::Byte, "255.0").unwrap(), "255");
+        assert_eq!(stored(FieldType::Double, "3").unwrap(), "3.0");
+        assert_eq!(stored(CENTS, "12.5").unwrap(), "12.50");
+        assert_eq!(stored(CENTS, r#"" 7 ""#).unwrap(), "7.00");
+        assert_eq!(stored(DATE, "20260418").unwrap(), "2026-04-18");
+    }
+
+    #[test]
+    fn nothing_is_cut_or_rounded() {
+        for (field_type, json, reason) in [
+            (FieldType::Byte, "256", "from 0 to 255"),
+            (FieldType::Long, "1e16", "too large"),
+            (FieldType::Double, "9007199254740993", "more digits"),
+            (FieldType::Varchar(1), r#""é""#, "takes 2 bytes"),
+            (FieldType::Bool, "1", "neither"),
+            (CENTS, "0.125", "past the scale"),
+            (CENTS, "0.30000000000000004", "15 significant"),
+            (CENTS, "1e17", "not a number from"),
+            (DATE, r#""2026-04-18T12:00""#, "time of day"),
+        ] {
+            let error = stored(field_type, json).unwrap_err();
+            assert!(error.message().contains(reason), "{error}");
+        }
+    }
 }
