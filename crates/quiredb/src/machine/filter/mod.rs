@@ -1,10 +1,22 @@
 //! JSON filters, with MongoDB's behaviour.
 //!
-//! A filter is a tree of `and`, `or` and `not` over conditions. The binder lowers that tree to the same nodes as
-//! SQL's, with a condition at each leaf, so one planner and one VM serve both.
+//! A filter is a tree of `and`, `or` and `not` over conditions, and a condition is a path with a
+//! test. So `{"age": {"$gte": 18}, "tags": {"$ne": "bot"}}` is, in outline:
+//!
+//! ```text
+//! All
+//! ├─ Condition: age, Compare(>=, 18)
+//! └─ Not
+//!    └─ Condition: tags, Compare(=, "bot")
+//! ```
+//!
+//! The binder lowers that tree to the same nodes as SQL's, with a condition at each leaf, so one
+//! planner and one VM serve both languages.
 
 mod evaluate;
 mod parse;
+
+use std::cmp::Ordering;
 
 use regex::Regex;
 
@@ -30,7 +42,7 @@ pub(crate) struct Condition {
 pub(crate) enum Test {
     /// Never `!=`, which is the negation of a whole condition.
     Compare(Comparison, Owned),
-    /// Sorted.
+    /// The operands are sorted, for a binary search.
     In(Vec<Owned>),
     Exists,
     Type(Vec<TypeTest>),
@@ -40,19 +52,24 @@ pub(crate) enum Test {
         remainder: i64,
     },
     Size(usize),
-    /// An element passes the filter: as a value if its conditions have no paths, else as an object.
+    /// `$elemMatch`: one element of an array passes the whole filter.
     Element {
         filter: Box<Filter>,
+        /// True if the filter names members of the element, as `{"qty": 1}` does. False if it
+        /// tests the element itself, as `{"$gt": 1}` does.
         is_of_objects: bool,
     },
 }
 
+/// One of the types that `$type` asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum TypeTest {
     /// By the name that `typeof` gives.
     Named(&'static str),
     Number,
+    /// An int that fits 32 bits.
     Int32,
+    /// An int that does not.
     Int64,
     /// A type of MongoDB's that JSON lacks.
     Never,
@@ -71,19 +88,20 @@ impl PartialEq for Pattern {
 }
 
 impl Pattern {
-    /// What every matching string starts with, if the pattern plainly says so.
+    /// What every matching string starts with, if the pattern plainly says so: `ab` for `^abc?d`.
     pub fn literal_prefix(&self) -> Option<&str> {
-        let rest = self
-            .regex
-            .as_str()
-            .strip_prefix('^')
-            .filter(|rest| self.flags.is_empty() && !rest.contains('|'))?;
-        let end = rest
-            .find(|character: char| r"\.+*?()[]{}^$".contains(character))
-            .unwrap_or(rest.len());
-        let mut prefix = rest[..end].chars();
+        let rest = self.regex.as_str().strip_prefix('^')?;
+        // A flag may change what the characters match, and an alternative may start otherwise.
+        if !self.flags.is_empty() || rest.contains('|') {
+            return None;
+        }
+
+        let is_special = |character: char| r"\.+*?()[]{}^$".contains(character);
+        let (literal, after) = rest.split_at(rest.find(is_special).unwrap_or(rest.len()));
+
+        let mut prefix = literal.chars();
         // A quantifier may make the character before it optional.
-        if rest[end..].starts_with(['*', '?', '{']) {
+        if after.starts_with(['*', '?', '{']) {
             prefix.next_back();
         }
         Some(prefix.as_str())
@@ -95,30 +113,41 @@ impl Test {
     pub fn map_operands(self, convert: impl Fn(Owned) -> Result<Owned>) -> Result<Self> {
         match self {
             Self::Compare(comparison, operand) => Ok(Self::Compare(comparison, convert(operand)?)),
-            Self::In(operands) => Ok(Self::one_of(
-                operands
-                    .into_iter()
-                    .map(convert)
-                    .collect::<Result<_, _>>()?,
-            )),
-            other => Ok(other),
+            Self::In(operands) => {
+                let converted = operands.into_iter().map(convert).collect::<Result<_>>()?;
+                Ok(Self::one_of(converted))
+            }
+            Self::Exists
+            | Self::Type(_)
+            | Self::Regex(_)
+            | Self::Mod { .. }
+            | Self::Size(_)
+            | Self::Element { .. } => Ok(self),
         }
     }
 
     fn one_of(mut operands: Vec<Owned>) -> Self {
-        operands.sort_by(order_of_owned);
+        operands.sort_by(operand_order);
         Self::In(operands)
     }
 }
 
-/// Comparing fails only on damaged stored bytes, which then sort as equal.
-fn order_of_owned(a: &Datum<'_>, b: &Datum<'_>) -> std::cmp::Ordering {
-    a.compare(b).unwrap_or(std::cmp::Ordering::Equal)
+/// The order of the operands of `$in`. Comparing fails only on damaged stored bytes, which then
+/// count as equal.
+fn operand_order(a: &Datum<'_>, b: &Datum<'_>) -> Ordering {
+    a.compare(b).unwrap_or(Ordering::Equal)
 }
 
-/// The array position that a step of a path may stand for.
+/// A number cut toward zero, as `$mod` takes it, if that fits 64 bits.
+fn truncated(value: &Datum<'_>) -> Option<i64> {
+    value.as_number()?.truncated()
+}
+
+/// The array position that a step of a path may stand for. `01` and `+1` are only names.
 pub(crate) fn position_in(step: &str) -> Option<usize> {
-    step.parse()
-        .ok()
-        .filter(|_| step == "0" || step.starts_with(|first| matches!(first, '1'..='9')))
+    let is_canonical = step == "0" || step.starts_with(|first| matches!(first, '1'..='9'));
+    if !is_canonical {
+        return None;
+    }
+    step.parse().ok()
 }

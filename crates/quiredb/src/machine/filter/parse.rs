@@ -1,7 +1,13 @@
 //! A JSON value to a filter. Whatever is malformed is a `static` error.
+//!
+//! There are two levels. The members of a filter are *clauses*: a logical operator such as `$or`,
+//! or a path. After a path comes the value that it must equal, or an object of *field operators*
+//! such as `{"$gt": 1, "$lt": 9}`.
+//!
+//! Negative operators have no tests of their own. `{"tags": {"$ne": "a"}}` says that no tag is
+//! `a`, not that some tag is another, so it becomes `Not` around the condition for `$eq`.
 
-use super::evaluate::truncated;
-use super::{Condition, Filter, Pattern, Test, TypeTest};
+use super::{Condition, Filter, Pattern, Test, TypeTest, truncated};
 use crate::common::error::{Error, ErrorKind, Result, err};
 use crate::machine::functions::pattern;
 use crate::storage::datum::{Comparison, Datum, Member, Owned};
@@ -27,132 +33,118 @@ const FIELD_OPERATORS: &[&str] = &[
     "$elemMatch",
 ];
 
-/// Each type's name and its number in MongoDB.
-const TYPES: &[(&str, i64, TypeTest)] = &[
-    ("double", 1, TypeTest::Named("float")),
-    ("float", 1, TypeTest::Named("float")),
-    ("string", 2, TypeTest::Named("string")),
-    ("object", 3, TypeTest::Named("object")),
-    ("array", 4, TypeTest::Named("array")),
-    ("binData", 5, TypeTest::Never),
-    ("objectId", 7, TypeTest::Never),
-    ("bool", 8, TypeTest::Named("bool")),
-    ("date", 9, TypeTest::Never),
-    ("null", 10, TypeTest::Named("null")),
-    ("regex", 11, TypeTest::Never),
-    ("int", 16, TypeTest::Int32),
-    ("timestamp", 17, TypeTest::Never),
-    ("long", 18, TypeTest::Int64),
-    ("decimal", 19, TypeTest::Named("decimal")),
-    ("number", i64::MIN, TypeTest::Number),
+/// A type that `$type` knows, by its name or by its number in MongoDB.
+struct KnownType {
+    name: &'static str,
+    number: i64,
+    test: TypeTest,
+}
+
+const fn known(name: &'static str, number: i64, test: TypeTest) -> KnownType {
+    KnownType { name, number, test }
+}
+
+const TYPES: &[KnownType] = &[
+    known("double", 1, TypeTest::Named("float")),
+    known("float", 1, TypeTest::Named("float")),
+    known("string", 2, TypeTest::Named("string")),
+    known("object", 3, TypeTest::Named("object")),
+    known("array", 4, TypeTest::Named("array")),
+    known("binData", 5, TypeTest::Never),
+    known("objectId", 7, TypeTest::Never),
+    known("bool", 8, TypeTest::Named("bool")),
+    known("date", 9, TypeTest::Never),
+    known("null", 10, TypeTest::Named("null")),
+    known("regex", 11, TypeTest::Never),
+    known("int", 16, TypeTest::Int32),
+    known("timestamp", 17, TypeTest::Never),
+    known("long", 18, TypeTest::Int64),
+    known("decimal", 19, TypeTest::Named("decimal")),
+    // MongoDB gives this one no number.
+    known("number", i64::MIN, TypeTest::Number),
 ];
-
-fn needs(operator: &str, wanted: &str, operand: &Datum<'_>) -> Error {
-    err!(
-        Static,
-        "`{operator}` needs {wanted}, but got {}",
-        operand.describe()
-    )
-}
-
-fn elements<'a>(operator: &str, operand: &Datum<'a>) -> Result<Vec<Datum<'a>>> {
-    operand
-        .as_array()
-        .ok_or_else(|| needs(operator, "an array", operand))?
-        .to_vec()
-}
-
-/// The members of an object, if any of them is an operator.
-fn operators<'a>(operand: &Datum<'a>) -> Result<Option<Vec<Member<'a>>>> {
-    let members = operand
-        .as_object()
-        .map(|object| object.to_vec())
-        .transpose()?;
-    Ok(members.filter(|members| {
-        members
-            .iter()
-            .any(|(name, _)| name.as_str().starts_with('$'))
-    }))
-}
 
 impl Filter {
     pub fn parse(filter: &Datum<'_>) -> Result<Self> {
-        let object = filter
-            .as_object()
-            .ok_or_else(|| err!(Static, "a filter is an object, not {}", filter.describe()))?;
-        let clauses = object
-            .iter()
-            .map(|member| member.and_then(|(name, operand)| Self::clause(name.as_str(), &operand)));
-        clauses.collect::<Result<_>>().map(Self::All)
+        let Some(object) = filter.as_object() else {
+            return Err(err!(
+                Static,
+                "a filter is an object, not {}",
+                filter.describe()
+            ));
+        };
+
+        let mut clauses = Vec::new();
+        for member in object.iter() {
+            let (name, operand) = member?;
+            clauses.push(clause(name.as_str(), &operand)?);
+        }
+        Ok(Self::All(clauses))
     }
 
     fn negated(self) -> Self {
         Self::Not(Box::new(self))
     }
+}
 
-    fn clause(name: &str, operand: &Datum<'_>) -> Result<Self> {
-        let branches = || match elements(name, operand)? {
-            none if none.is_empty() => Err(needs(name, "at least one filter", operand)),
-            filters => filters.iter().map(Self::parse).collect(),
-        };
-        match name {
-            "$and" => branches().map(Self::All),
-            "$or" => branches().map(Self::Any),
-            "$nor" => Ok(Self::Any(branches()?).negated()),
-            "$comment" => Ok(Self::All(Vec::new())),
-            _ if FIELD_OPERATORS.contains(&name) => Err(err!(
-                Static,
-                "`{name}` applies to a field, not to the whole row"
-            )
-            .with_help(if name == "$not" {
-                "`$nor` negates whole filters".into()
-            } else {
-                format!("write {{\"field\": {{\"{name}\": …}}}}")
-            })),
-            _ if name.starts_with('$') => Err(unknown_operator(name, LOGICAL_OPERATORS)),
-            _ => {
-                let path: Vec<String> = name.split('.').map(str::to_owned).collect();
-                match operators(operand)? {
-                    Some(operators) => Field(&path).all_of(&operators),
-                    None => {
-                        Ok(Field(&path)
-                            .passes(Test::Compare(Comparison::Equal, operand.to_owned()?)))
-                    }
-                }
+/// Parses one member of a filter.
+fn clause(name: &str, operand: &Datum<'_>) -> Result<Filter> {
+    match name {
+        "$and" => Ok(Filter::All(branches(name, operand)?)),
+        "$or" => Ok(Filter::Any(branches(name, operand)?)),
+        "$nor" => Ok(Filter::Any(branches(name, operand)?).negated()),
+        // With no clauses to fail, this always holds.
+        "$comment" => Ok(Filter::All(Vec::new())),
+        _ if FIELD_OPERATORS.contains(&name) => Err(misplaced_operator(name)),
+        _ if name.starts_with('$') => Err(unknown_operator(name, LOGICAL_OPERATORS)),
+        _ => {
+            let path: Vec<String> = name.split('.').map(str::to_owned).collect();
+            let field = Field { path: &path };
+            match operators(operand)? {
+                Some(operators) => field.all_of(&operators),
+                None => field.compare(Comparison::Equal, operand),
             }
         }
     }
 }
 
-fn unknown_operator(name: &str, known: &[&str]) -> Error {
-    err!(Static, "there is no filter operator `{name}` here")
-        .with_help(format!("the operators are {}", known.join(" ")))
-        .suggest(name, known.iter().copied())
+/// The filters that a logical operator combines.
+fn branches(operator: &str, operand: &Datum<'_>) -> Result<Vec<Filter>> {
+    let filters = elements(operator, operand)?;
+    if filters.is_empty() {
+        return Err(needs(operator, "at least one filter", operand));
+    }
+    filters.iter().map(Filter::parse).collect()
 }
 
 /// Parses the operators of one path.
 #[derive(Clone, Copy)]
-struct Field<'p>(&'p [String]);
+struct Field<'p> {
+    path: &'p [String],
+}
 
 impl Field<'_> {
-    fn passes(self, test: Test) -> Filter {
+    fn condition(self, test: Test) -> Filter {
         Filter::Condition(Condition {
-            path: self.0.to_vec(),
+            path: self.path.to_vec(),
             test,
         })
     }
 
     fn all_of(self, operators: &[Member<'_>]) -> Result<Filter> {
         let operand_of = |wanted: &str| {
-            operators
-                .iter()
-                .find(|(name, _)| name.as_str() == wanted)
-                .map(|(_, operand)| operand)
+            let (_, operand) = operators.iter().find(|(name, _)| name.as_str() == wanted)?;
+            Some(operand)
         };
+
         let mut filters = Vec::new();
         for (name, operand) in operators {
             match name.as_str() {
-                "$regex" => filters.push(self.passes(regex(operand, operand_of("$options"))?)),
+                // These two make one test together.
+                "$regex" => {
+                    let test = regex_test(operand, operand_of("$options"))?;
+                    filters.push(self.condition(test));
+                }
                 "$options" if operand_of("$regex").is_some() => {}
                 "$options" => return Err(err!(Static, "`$options` needs a `$regex` beside it")),
                 name => filters.push(self.operator(name, operand)?),
@@ -162,94 +154,72 @@ impl Field<'_> {
     }
 
     fn operator(self, name: &str, operand: &Datum<'_>) -> Result<Filter> {
-        let compare = |comparison| {
-            Ok::<_, Error>(self.passes(Test::Compare(comparison, operand.to_owned()?)))
-        };
-        let one_of = || {
-            let operands = elements(name, operand)?
-                .iter()
-                .map(|value| plain_value(name, value))
-                .collect::<Result<_>>();
-            Ok::<_, Error>(self.passes(Test::one_of(operands?)))
-        };
         match name {
-            "$gte" | "$lte" if operand.is_null() => compare(Comparison::Equal),
-            "$eq" => compare(Comparison::Equal),
-            "$ne" => compare(Comparison::Equal).map(Filter::negated),
-            "$gt" => compare(Comparison::Greater),
-            "$gte" => compare(Comparison::GreaterOrEqual),
-            "$lt" => compare(Comparison::Less),
-            "$lte" => compare(Comparison::LessOrEqual),
-            "$in" => one_of(),
-            "$nin" => one_of().map(Filter::negated),
-            "$not" => Ok(self
-                .all_of(
-                    &operators(operand)?
-                        .ok_or_else(|| needs(name, "an object of operators", operand))?,
-                )?
-                .negated()),
-            "$exists" if operand.is_true() => Ok(self.passes(Test::Exists)),
-            "$exists" => Ok(self.passes(Test::Exists).negated()),
-            "$type" => {
-                let types = operand
-                    .as_array()
-                    .map_or(Ok(vec![operand.clone()]), |types| types.to_vec())?;
-                Ok(self.passes(Test::Type(
-                    types.iter().map(type_test).collect::<Result<_>>()?,
-                )))
-            }
-            "$mod" => modulo(operand).map(|test| self.passes(test)),
-            "$size" => {
-                let size = operand.as_exact_int().and_then(|size| size.try_into().ok());
-                Ok(self.passes(Test::Size(size.ok_or_else(|| {
-                    needs(name, "a whole number that is not negative", operand)
-                })?)))
-            }
+            // Nothing is above or below null, so only the "or equal" is left.
+            "$gte" | "$lte" if operand.is_null() => self.compare(Comparison::Equal, operand),
+            "$eq" => self.compare(Comparison::Equal, operand),
+            "$ne" => Ok(self.compare(Comparison::Equal, operand)?.negated()),
+            "$gt" => self.compare(Comparison::Greater, operand),
+            "$gte" => self.compare(Comparison::GreaterOrEqual, operand),
+            "$lt" => self.compare(Comparison::Less, operand),
+            "$lte" => self.compare(Comparison::LessOrEqual, operand),
+            "$in" => Ok(self.condition(in_test(name, operand)?)),
+            "$nin" => Ok(self.condition(in_test(name, operand)?).negated()),
+            "$not" => match operators(operand)? {
+                Some(operators) => Ok(self.all_of(&operators)?.negated()),
+                None => Err(needs(name, "an object of operators", operand)),
+            },
+            "$exists" if operand.is_true() => Ok(self.condition(Test::Exists)),
+            "$exists" => Ok(self.condition(Test::Exists).negated()),
+            "$type" => Ok(self.condition(type_test(operand)?)),
+            "$mod" => Ok(self.condition(mod_test(operand)?)),
+            "$size" => Ok(self.condition(size_test(operand)?)),
             "$all" => self.contains_all(operand),
-            "$elemMatch" => element(operand).map(|test| self.passes(test)),
+            "$elemMatch" => Ok(self.condition(element_test(operand)?)),
             _ if name.starts_with('$') => Err(unknown_operator(name, FIELD_OPERATORS)),
             _ => Err(err!(Static, "the member `{name}` stands among operators")
                 .with_help("use `$eq` to compare with such an object")),
         }
     }
 
+    fn compare(self, comparison: Comparison, operand: &Datum<'_>) -> Result<Filter> {
+        Ok(self.condition(Test::Compare(comparison, operand.to_owned()?)))
+    }
+
     fn contains_all(self, operand: &Datum<'_>) -> Result<Filter> {
-        let contains = |wanted: &Datum| match wanted.get("$elemMatch")? {
-            Some(filter) => element(&filter),
-            None => Ok(Test::Compare(
-                Comparison::Equal,
-                plain_value("$all", wanted)?,
-            )),
-        };
-        let filters = elements("$all", operand)?
-            .iter()
-            .map(|wanted| Ok(self.passes(contains(wanted)?)))
-            .collect::<Result<Vec<_>>>()?;
-        Ok(if filters.is_empty() {
-            Filter::Any(filters)
-        } else {
-            Filter::All(filters)
-        })
+        let mut filters = Vec::new();
+        for wanted in elements("$all", operand)? {
+            let test = match wanted.get("$elemMatch")? {
+                Some(filter) => element_test(&filter)?,
+                None => Test::Compare(Comparison::Equal, plain_value("$all", &wanted)?),
+            };
+            filters.push(self.condition(test));
+        }
+
+        // As in MongoDB, an empty `$all` matches nothing.
+        if filters.is_empty() {
+            return Ok(Filter::Any(Vec::new()));
+        }
+        Ok(Filter::All(filters))
     }
 }
 
-fn plain_value(operator: &str, value: &Datum<'_>) -> Result<Owned> {
-    if operators(value)?.is_some() {
-        Err(needs(operator, "values, not operators", value))
-    } else {
-        value.to_owned()
+fn in_test(operator: &str, operand: &Datum<'_>) -> Result<Test> {
+    let mut values = Vec::new();
+    for element in elements(operator, operand)? {
+        values.push(plain_value(operator, &element)?);
     }
+    Ok(Test::one_of(values))
 }
 
-fn regex(source: &Datum<'_>, flags: Option<&Datum<'_>>) -> Result<Test> {
-    let source = source
-        .as_str()
-        .ok_or_else(|| needs("$regex", "a string", source))?;
-    let flags = flags.map_or(Ok(""), |flags| {
-        flags
-            .as_str()
-            .ok_or_else(|| needs("$options", "a string", flags))
-    })?;
+fn regex_test(source: &Datum<'_>, options: Option<&Datum<'_>>) -> Result<Test> {
+    let source = string("$regex", source)?;
+    let flags = match options {
+        Some(options) => string("$options", options)?,
+        None => "",
+    };
+
+    // A function finds a bad pattern while it runs, but in a filter it is found beforehand.
     let regex = pattern::compile(source, flags).map_err(|error| {
         if error.kind() == ErrorKind::Runtime {
             error.with_kind(ErrorKind::Static)
@@ -263,46 +233,126 @@ fn regex(source: &Datum<'_>, flags: Option<&Datum<'_>>) -> Result<Test> {
     }))
 }
 
-fn type_test(wanted: &Datum<'_>) -> Result<TypeTest> {
-    let found = TYPES.iter().find(|(name, number, _)| {
-        wanted.as_str() == Some(name) || wanted.as_exact_int() == Some(*number)
-    });
-    found.map(|(.., test)| *test).ok_or_else(|| {
-        needs("$type", "the name of a type", wanted)
-            .with_help("the types are null, bool, number, int, long, double, decimal, string, array and object")
-            .suggest(wanted.as_str().unwrap_or_default(), TYPES.iter().map(|(name, ..)| *name))
-    })
+/// `$type` takes one type, or an array of them.
+fn type_test(operand: &Datum<'_>) -> Result<Test> {
+    let wanted = match operand.as_array() {
+        Some(array) => array.to_vec()?,
+        None => vec![operand.clone()],
+    };
+    let types = wanted.iter().map(known_type).collect::<Result<_>>()?;
+    Ok(Test::Type(types))
 }
 
-fn modulo(operand: &Datum<'_>) -> Result<Test> {
-    match elements("$mod", operand)?
-        .iter()
-        .map(truncated)
-        .collect::<Vec<_>>()[..]
-    {
-        [Some(divisor), Some(remainder)] if divisor != 0 => Ok(Test::Mod { divisor, remainder }),
-        _ => Err(needs(
-            "$mod",
-            "[divisor, remainder], with a divisor that is not 0",
-            operand,
-        )),
+fn known_type(wanted: &Datum<'_>) -> Result<TypeTest> {
+    for known in TYPES {
+        if wanted.as_str() == Some(known.name) || wanted.as_exact_int() == Some(known.number) {
+            return Ok(known.test);
+        }
+    }
+
+    let error = needs("$type", "the name of a type", wanted).with_help(
+        "the types are null, bool, number, int, long, double, decimal, string, array and object",
+    );
+    match wanted.as_str() {
+        Some(name) => Err(error.suggest(name, TYPES.iter().map(|known| known.name))),
+        None => Err(error),
     }
 }
 
-fn element(operand: &Datum<'_>) -> Result<Test> {
-    let members = operand
-        .as_object()
-        .ok_or_else(|| needs("$elemMatch", "an object", operand))?
-        .to_vec()?;
-    let first = members.first().map_or("", |(name, _)| name.as_str());
-    let is_of_objects = !first.starts_with('$') || LOGICAL_OPERATORS.contains(&first);
+fn mod_test(operand: &Datum<'_>) -> Result<Test> {
+    if let [divisor, remainder] = elements("$mod", operand)?.as_slice()
+        && let Some(divisor) = truncated(divisor)
+        && let Some(remainder) = truncated(remainder)
+        && divisor != 0
+    {
+        return Ok(Test::Mod { divisor, remainder });
+    }
+
+    let wanted = "[divisor, remainder], with a divisor that is not 0";
+    Err(needs("$mod", wanted, operand))
+}
+
+fn size_test(operand: &Datum<'_>) -> Result<Test> {
+    if let Some(int) = operand.as_exact_int()
+        && let Ok(size) = usize::try_from(int)
+    {
+        return Ok(Test::Size(size));
+    }
+
+    let wanted = "a whole number that is not negative";
+    Err(needs("$size", wanted, operand))
+}
+
+fn element_test(operand: &Datum<'_>) -> Result<Test> {
+    let Some(object) = operand.as_object() else {
+        return Err(needs("$elemMatch", "an object", operand));
+    };
+    let members = object.to_vec()?;
+
+    // The first member decides whether these are clauses, or operators for the element itself.
+    let is_clause = |name: &str| !name.starts_with('$') || LOGICAL_OPERATORS.contains(&name);
+    let is_of_objects = members
+        .first()
+        .is_none_or(|(name, _)| is_clause(name.as_str()));
     let filter = if is_of_objects {
         Filter::parse(operand)?
     } else {
-        Field(&[]).all_of(&members)?
+        Field { path: &[] }.all_of(&members)?
     };
     Ok(Test::Element {
         filter: Box::new(filter),
         is_of_objects,
     })
+}
+
+/// The members of `operand`, if it is an object and any of them is an operator.
+fn operators<'a>(operand: &Datum<'a>) -> Result<Option<Vec<Member<'a>>>> {
+    let Some(object) = operand.as_object() else {
+        return Ok(None);
+    };
+    let members = object.to_vec()?;
+    let has_operator = members
+        .iter()
+        .any(|(name, _)| name.as_str().starts_with('$'));
+    Ok(has_operator.then_some(members))
+}
+
+fn elements<'a>(operator: &str, operand: &Datum<'a>) -> Result<Vec<Datum<'a>>> {
+    match operand.as_array() {
+        Some(array) => array.to_vec(),
+        None => Err(needs(operator, "an array", operand)),
+    }
+}
+
+fn string<'d>(operator: &str, operand: &'d Datum<'_>) -> Result<&'d str> {
+    operand
+        .as_str()
+        .ok_or_else(|| needs(operator, "a string", operand))
+}
+
+/// A value to compare with, in a place where operators would be a mistake.
+fn plain_value(operator: &str, value: &Datum<'_>) -> Result<Owned> {
+    if operators(value)?.is_some() {
+        return Err(needs(operator, "values, not operators", value));
+    }
+    value.to_owned()
+}
+
+fn needs(operator: &str, wanted: &str, operand: &Datum<'_>) -> Error {
+    let given = operand.describe();
+    err!(Static, "`{operator}` needs {wanted}, but got {given}")
+}
+
+fn misplaced_operator(name: &str) -> Error {
+    let error = err!(Static, "`{name}` applies to a field, not to the whole row");
+    if name == "$not" {
+        return error.with_help("`$nor` negates whole filters");
+    }
+    error.with_help(format!(r#"write {{"field": {{"{name}": …}}}}"#))
+}
+
+fn unknown_operator(name: &str, known: &[&str]) -> Error {
+    err!(Static, "there is no filter operator `{name}` here")
+        .with_help(format!("the operators are {}", known.join(" ")))
+        .suggest(name, known.iter().copied())
 }
