@@ -1,6 +1,12 @@
-//! Aggregates. An accumulator takes values one at a time, and can take over another's, in the rows' order.
+//! Aggregates, such as `sum` and `min`.
+//!
+//! [`Aggregate::start`] makes an [`Accumulator`] for each group. It is given the group's values one
+//! at a time, skips the nulls, and is then asked to [`finish`](Accumulator::finish). In a parallel
+//! scan each part of the rows has accumulators of its own, and those are
+//! [merged](Accumulator::merge) in the order of the rows.
 
 use std::cmp::Ordering;
+use std::mem::discriminant;
 
 use foldhash::HashSet;
 
@@ -9,6 +15,7 @@ use super::sum::Sum;
 use crate::common::error::{Error, Result, err};
 use crate::common::limits;
 use crate::storage::datum::Datum;
+use crate::value::Decimal;
 use crate::value::number::Number;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,65 +31,57 @@ pub(crate) enum Aggregate {
     String,
 }
 
-#[derive(Clone)]
-pub(crate) enum Accumulator<'a> {
-    Count(u64),
-    Sum(Sum),
-    /// The best so far, and the side on which a better one lies.
-    Extreme(Datum<'a>, Ordering),
-    /// Welford's count, mean and sum of squared deviations.
-    Spread(f64, f64, f64),
-    Values(Box<Values<'a>>),
-}
-
-/// The values themselves, for the aggregates that need them all, and for `distinct`.
-#[derive(Clone, Default)]
-pub(crate) struct Values<'a> {
-    values: Vec<Datum<'a>>,
-    seen: Option<HashSet<Vec<u8>>>,
-    separator: Option<Datum<'a>>,
-    /// How much more a result that is one value may take; None for the others.
-    room_bytes: Option<usize>,
-}
-
 impl Aggregate {
-    /// Whether accumulators of parts of the rows can be merged into what one accumulator would have found.
+    /// Whether merging the accumulators of parts of the rows gives what one accumulator would.
     pub fn can_merge(self) -> bool {
         self != Self::Stddev
     }
 
     pub fn start<'a>(self, is_distinct: bool) -> Accumulator<'a> {
-        let room_bytes = matches!(self, Self::Array | Self::String).then_some(limits::VALUE_BYTES);
+        let keep_values = |size_bytes| {
+            Accumulator::Values(Box::new(Values {
+                values: Vec::new(),
+                seen: is_distinct.then(HashSet::default),
+                separator: None,
+                size_bytes,
+            }))
+        };
+        let extreme = |better| Accumulator::Extreme {
+            best: Datum::Null,
+            better,
+        };
+
         match self {
-            _ if is_distinct || room_bytes.is_some() || self == Self::Median => {
-                Accumulator::Values(Box::new(Values {
-                    seen: is_distinct.then(HashSet::default),
-                    room_bytes,
-                    ..Values::default()
-                }))
+            Self::Array | Self::String => keep_values(Some(0)),
+            Self::Median => keep_values(None),
+            // The distinct values are gathered first, and aggregated at the end.
+            Self::Count | Self::Sum | Self::Average | Self::Min | Self::Max | Self::Stddev
+                if is_distinct =>
+            {
+                keep_values(None)
             }
             Self::Count => Accumulator::Count(0),
-            Self::Min => Accumulator::Extreme(Datum::Null, Ordering::Less),
-            Self::Max => Accumulator::Extreme(Datum::Null, Ordering::Greater),
-            Self::Stddev => Accumulator::Spread(0.0, 0.0, 0.0),
-            _ => Accumulator::Sum(Sum::default()),
+            Self::Sum | Self::Average => Accumulator::Sum(Sum::default()),
+            Self::Min => extreme(Ordering::Less),
+            Self::Max => extreme(Ordering::Greater),
+            Self::Stddev => Accumulator::Variance(Variance::default()),
         }
     }
 }
 
-#[cold]
-fn not_a_number(value: &Datum<'_>) -> Error {
-    err!(
-        Runtime,
-        "this aggregate needs numbers, but got {}",
-        value.describe()
-    )
-    .with_help("convert it with number(…)")
-}
-
-#[inline]
-fn number(value: &Datum<'_>) -> Result<Number> {
-    value.as_number().ok_or_else(|| not_a_number(value))
+/// What an aggregate remembers of the values so far.
+#[derive(Clone)]
+pub(crate) enum Accumulator<'a> {
+    Count(u64),
+    Sum(Sum),
+    Extreme {
+        /// Null until the first value.
+        best: Datum<'a>,
+        /// How a better value compares with `best`.
+        better: Ordering,
+    },
+    Variance(Variance),
+    Values(Box<Values<'a>>),
 }
 
 impl<'a> Accumulator<'a> {
@@ -103,115 +102,143 @@ impl<'a> Accumulator<'a> {
 
     #[inline(always)]
     pub fn add(&mut self, value: &Datum<'a>) -> Result<()> {
+        if value.is_null() {
+            return Ok(());
+        }
+
         match self {
-            _ if value.is_null() => {}
             Self::Count(count) => *count += 1,
             Self::Sum(sum) => sum.add(number(value)?)?,
-            _ => self.add_to_other(value)?,
+            Self::Extreme { best, better } => keep_better(best, value, *better)?,
+            Self::Variance(variance) => variance.add(value)?,
+            Self::Values(values) => values.add(value)?,
         }
         Ok(())
     }
 
+    /// Like [`Self::add`], but a sum takes the number without its being made a datum.
     #[inline(always)]
     pub fn add_number(&mut self, number: Number) -> Result<()> {
         if let Self::Sum(sum) = self {
-            sum.add(number)
-        } else {
-            self.add(&number.into())
+            return sum.add(number);
         }
+        self.add(&number.into())
     }
 
-    /// Adds the decimal `mantissa` ÷ 10^`scale`.
+    /// Adds the decimal `mantissa / 10^scale`, which is how a record stores it.
     #[inline(always)]
     pub fn add_scaled(&mut self, mantissa: i64, scale: u32) -> Result<()> {
-        match self {
-            Self::Sum(sum) => sum.add_scaled(mantissa.into(), scale),
-            _ => self.add(&Datum::Decimal(crate::value::Decimal::new(mantissa, scale))),
+        if let Self::Sum(sum) = self {
+            return sum.add_scaled(mantissa.into(), scale);
         }
+        self.add(&Datum::Decimal(Decimal::new(mantissa, scale)))
     }
 
-    fn add_to_other(&mut self, value: &Datum<'a>) -> Result<()> {
-        match self {
-            Self::Extreme(best, _) if !best.is_null() && best.rank() != value.rank() => {
-                let mut types = [best, value].map(|it| {
-                    if it.as_number().is_some() {
-                        "number"
-                    } else {
-                        it.type_name()
-                    }
-                });
-                types.sort_unstable();
-                return Err(err!(
-                    Runtime,
-                    "`min` and `max` need values of one type, but got {}s and {}s",
-                    types[0],
-                    types[1]
-                ));
+    /// Takes over `later`, an accumulator of the same aggregate that saw the rows after this one's.
+    pub fn merge(&mut self, later: Self) -> Result<()> {
+        debug_assert_eq!(discriminant(self), discriminant(&later));
+        match later {
+            Self::Count(rows) => self.add_rows(rows),
+            Self::Sum(later) => {
+                let Self::Sum(sum) = self else {
+                    return Err(Error::internal("a sum was merged into another aggregate"));
+                };
+                sum.merge(later)?;
             }
-            Self::Extreme(best, side) if best.is_null() || value.compare(best)? == *side => {
-                *best = value.clone()
+            Self::Extreme { best, .. } => self.add(&best)?,
+            Self::Variance(_) => return Err(Error::internal("`stddev` cannot be merged")),
+            Self::Values(later) => {
+                if let Some(separator) = later.separator {
+                    self.separate_by(separator);
+                }
+                for value in &later.values {
+                    self.add(value)?;
+                }
             }
-            Self::Spread(count, mean, squares) => {
-                let value = number(value)?.to_float();
-                let deviation = value - *mean;
-                *count += 1.0;
-                *mean += deviation / *count;
-                *squares += deviation * (value - *mean);
-            }
-            Self::Values(values) => values.add(value)?,
-            _ => {}
         }
         Ok(())
     }
 
-    /// Takes over `later`, which saw the rows after this one's.
-    pub fn merge(&mut self, later: Self) -> Result<()> {
-        match (&mut *self, later) {
-            (Self::Sum(sum), Self::Sum(later)) => sum.merge(later),
-            (_, Self::Count(rows)) => {
-                self.add_rows(rows);
-                Ok(())
-            }
-            (_, Self::Extreme(best, _)) => self.add(&best),
-            (_, Self::Values(later)) => {
-                later
-                    .separator
-                    .into_iter()
-                    .for_each(|separator| self.separate_by(separator));
-                later.values.iter().try_for_each(|value| self.add(value))
-            }
-            _ => Err(err!(Runtime, "this aggregate cannot be merged")),
+    /// The result of `aggregate`, which is the one that started this accumulator.
+    pub fn finish(&self, aggregate: Aggregate) -> Result<Datum<'a>> {
+        match self {
+            Self::Count(count) => Ok(Datum::Int(count.cast_signed())),
+            Self::Sum(sum) if aggregate == Aggregate::Sum => Ok(or_null(sum.total()?)),
+            Self::Sum(sum) => Ok(or_null(sum.mean()?)),
+            Self::Extreme { best, .. } => Ok(best.clone()),
+            Self::Variance(variance) => Ok(or_null(variance.standard_deviation()?)),
+            Self::Values(values) => values.finish(aggregate),
         }
     }
+}
 
-    pub fn finish(&self, aggregate: Aggregate) -> Result<Datum<'a>> {
-        Ok(match self {
-            Self::Count(count) => Datum::Int(count.cast_signed()),
-            Self::Sum(sum) if aggregate == Aggregate::Sum => {
-                sum.total()?.map(Datum::from).unwrap_or_default()
-            }
-            Self::Sum(sum) => sum.mean()?.map(Datum::from).unwrap_or_default(),
-            Self::Extreme(best, _) => best.clone(),
-            Self::Spread(count, ..) if *count < 2.0 => Datum::Null,
-            Self::Spread(count, _, squares) => {
-                Number::float((squares / (count - 1.0)).sqrt())?.into()
-            }
-            Self::Values(values) => values.finish(aggregate)?,
-        })
+/// Replaces `best` if `value` compares with it as `better`. Of equal values the first stays.
+fn keep_better<'a>(best: &mut Datum<'a>, value: &Datum<'a>, better: Ordering) -> Result<()> {
+    if !best.is_null() && best.rank() != value.rank() {
+        return Err(mixed_types(best, value));
     }
+    if best.is_null() || value.compare(best)? == better {
+        *best = value.clone();
+    }
+    Ok(())
+}
+
+/// Welford's running variance. Unlike a sum of squares, it stays accurate for large values that lie
+/// close together.
+#[derive(Clone, Default)]
+pub(crate) struct Variance {
+    count: f64,
+    mean: f64,
+    /// The sum of the squared deviations from the mean.
+    squares: f64,
+}
+
+impl Variance {
+    fn add(&mut self, value: &Datum<'_>) -> Result<()> {
+        let value = number(value)?.to_float();
+        let deviation = value - self.mean;
+        self.count += 1.0;
+        self.mean += deviation / self.count;
+        self.squares += deviation * (value - self.mean);
+        Ok(())
+    }
+
+    /// That of a sample, so None for fewer than two values.
+    fn standard_deviation(&self) -> Result<Option<Number>> {
+        if self.count < 2.0 {
+            return Ok(None);
+        }
+        let variance = self.squares / (self.count - 1.0);
+        Ok(Some(Number::float(variance.sqrt())?))
+    }
+}
+
+/// The values themselves, for the aggregates that need them all, and for `distinct`.
+#[derive(Clone)]
+pub(crate) struct Values<'a> {
+    values: Vec<Datum<'a>>,
+    /// For `distinct`, the values' order keys.
+    seen: Option<HashSet<Vec<u8>>>,
+    separator: Option<Datum<'a>>,
+    /// The values' size, if they are to become one value, which has a limit.
+    size_bytes: Option<usize>,
 }
 
 impl<'a> Values<'a> {
     fn add(&mut self, value: &Datum<'a>) -> Result<()> {
-        if let Some(seen) = &mut self.seen
-            && !seen.insert(value.order_key()?)
-        {
-            return Ok(());
+        if let Some(seen) = &mut self.seen {
+            let is_new = seen.insert(value.order_key()?);
+            if !is_new {
+                return Ok(());
+            }
         }
-        if let Some(room_bytes) = &mut self.room_bytes {
-            limits::check_value_size(limits::VALUE_BYTES - *room_bytes + value.size_bytes())?;
-            *room_bytes -= value.size_bytes();
+
+        if let Some(size_bytes) = &mut self.size_bytes {
+            let grown_bytes = *size_bytes + value.size_bytes();
+            limits::check_value_size(grown_bytes)?;
+            *size_bytes = grown_bytes;
         }
+
         self.values.push(value.clone());
         Ok(())
     }
@@ -223,32 +250,82 @@ impl<'a> Values<'a> {
             }
             Aggregate::Array => Datum::array(self.values.clone()),
             Aggregate::String => {
-                let separator = match &self.separator {
-                    None => ",",
-                    Some(Datum::Null) => "",
-                    Some(given) => given.as_str().ok_or_else(|| {
-                        err!(Runtime, "a separator is a string, not {}", given.describe())
-                    })?,
-                };
-                join("string_agg", self.values.iter().cloned().map(Ok), separator)
+                let values = self.values.iter().cloned().map(Ok);
+                join("string_agg", values, self.separator()?)
             }
             Aggregate::Median => self.median(),
-            _ => {
+            // These keep their values only for `distinct`.
+            Aggregate::Count
+            | Aggregate::Sum
+            | Aggregate::Average
+            | Aggregate::Min
+            | Aggregate::Max
+            | Aggregate::Stddev => {
                 let mut plain = aggregate.start(false);
-                self.values.iter().try_for_each(|value| plain.add(value))?;
+                for value in &self.values {
+                    plain.add(value)?;
+                }
                 plain.finish(aggregate)
             }
         }
     }
 
+    fn separator(&self) -> Result<&str> {
+        match &self.separator {
+            None => Ok(","),
+            Some(Datum::Null) => Ok(""),
+            Some(given) => given
+                .as_str()
+                .ok_or_else(|| err!(Runtime, "a separator is a string, not {}", given.describe())),
+        }
+    }
+
     fn median(&self) -> Result<Datum<'a>> {
+        debug_assert!(!self.values.is_empty());
         let mut numbers = self.values.iter().map(number).collect::<Result<Vec<_>>>()?;
         numbers.sort_by(|a, b| a.compare(*b));
-        let mut middle = Sum::default();
-        match &numbers[(numbers.len() - 1) / 2..=numbers.len() / 2] {
-            [only] => return Ok((*only).into()),
-            pair => pair.iter().try_for_each(|number| middle.add(*number))?,
+
+        let middle = numbers.len() / 2;
+        if numbers.len() % 2 == 1 {
+            return Ok(numbers[middle].into());
         }
-        Ok(middle.mean()?.map(Datum::from).unwrap_or_default())
+
+        let mut pair = Sum::default();
+        pair.add(numbers[middle - 1])?;
+        pair.add(numbers[middle])?;
+        Ok(or_null(pair.mean()?))
     }
+}
+
+fn or_null<'a>(number: Option<Number>) -> Datum<'a> {
+    number.map_or(Datum::Null, Datum::from)
+}
+
+#[inline]
+fn number(value: &Datum<'_>) -> Result<Number> {
+    value.as_number().ok_or_else(|| not_a_number(value))
+}
+
+#[cold]
+fn not_a_number(value: &Datum<'_>) -> Error {
+    let given = value.describe();
+    err!(Runtime, "this aggregate needs numbers, but got {given}")
+        .with_help("convert it with number(…)")
+}
+
+#[cold]
+fn mixed_types(a: &Datum<'_>, b: &Datum<'_>) -> Error {
+    let type_of = |value: &Datum<'_>| match value.as_number() {
+        Some(_) => "number",
+        None => value.type_name(),
+    };
+
+    // Sorted, so that the message does not depend on which row came first.
+    let mut types = [type_of(a), type_of(b)];
+    types.sort_unstable();
+    let [first, second] = types;
+    err!(
+        Runtime,
+        "`min` and `max` need values of one type, but got {first}s and {second}s"
+    )
 }
