@@ -1,53 +1,67 @@
 //! Casts, and the functions that make a value from nothing.
+//!
+//! Operators never convert between types, so `'7' + 1` fails, and `int('7') + 1` is the way to say
+//! it. A cast fails on what it cannot convert: it does not give null or 0.
 
 use super::Call;
-use super::call::built;
+use super::call::{Context, built};
 use crate::common::error::{Error, ErrorKind, Result};
 use crate::common::limits;
 use crate::common::random;
 use crate::storage::datum::{Datum, Owned};
-use crate::value::decimal as exact;
 use crate::value::number::Number;
+use crate::value::{Decimal, decimal};
 
 fn cannot_convert(call: &Call) -> Error {
     call.failure(format_args!("cannot convert {}", call.value(0).describe()))
 }
 
-/// The argument as a number; a numeric string is read by `parse`.
+/// The first argument as a number. A numeric string is read by `parse`.
 fn numeric(call: &Call, parse: impl Fn(&str) -> Option<Number>) -> Result<Number> {
-    let number = match call.value(0) {
+    let value = call.value(0);
+    let number = match value {
         Datum::Bool(value) => Some(Number::Int((*value).into())),
-        Datum::String(text) => Some(text.as_str().trim())
-            .filter(|text| Number::is_well_formed(text))
-            .and_then(parse),
-        other => other.as_number(),
+        Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => value.as_number(),
+        Datum::String(text) => {
+            let text = text.as_str().trim();
+            if Number::is_well_formed(text) {
+                parse(text)
+            } else {
+                None
+            }
+        }
+        Datum::Null | Datum::Array(_) | Datum::Object(_) => None,
     };
     number.ok_or_else(|| cannot_convert(call))
 }
 
-fn nearest_float(text: &str) -> Option<Number> {
+fn parse_float(text: &str) -> Option<Number> {
     Number::float(text.parse().ok()?).ok()
 }
 
-pub(super) fn int<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let parse = |text: &str| {
-        let digits = if text.contains(['e', 'E']) {
-            text
-        } else {
-            text.split('.').next().unwrap_or(text)
-        };
-        exact::parse(digits)
-            .map(Number::Decimal)
-            .or_else(|| nearest_float(text))
+fn parse_decimal(text: &str) -> Option<Number> {
+    decimal::parse(text).map(Number::Decimal)
+}
+
+/// Reads a number of which only the whole part matters. A float would change the last digits of a
+/// long one, so it is the last resort.
+fn parse_for_int(text: &str) -> Option<Number> {
+    // Without its fraction the number is likelier to fit a decimal. But an exponent may move the
+    // point, and then every digit is needed.
+    let digits = match text.split_once('.') {
+        Some((whole, _)) if !text.contains(['e', 'E']) => whole,
+        _ => text,
     };
-    numeric(call, parse)?
-        .truncated()
-        .map(Datum::Int)
-        .ok_or_else(|| cannot_convert(call))
+    parse_decimal(digits).or_else(|| parse_float(text))
+}
+
+pub(super) fn int<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let whole = numeric(call, parse_for_int)?.truncated();
+    whole.map(Datum::Int).ok_or_else(|| cannot_convert(call))
 }
 
 pub(super) fn float<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(Datum::Float(numeric(call, nearest_float)?.to_float()))
+    Ok(Datum::Float(numeric(call, parse_float)?.to_float()))
 }
 
 pub(super) fn number<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -55,40 +69,56 @@ pub(super) fn number<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn decimal<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let mut value = numeric(call, |text| exact::parse(text).map(Number::Decimal))?.to_decimal();
+    let mut value = numeric(call, parse_decimal)?.to_decimal();
+
     if let Some(scale) = call.optional(1, Call::int)? {
-        let places = u32::try_from(scale)
-            .ok()
-            .filter(|places| *places <= exact::MAX_DIGITS);
-        let places = places.ok_or_else(|| call.wrong_type(1, "a scale from 0 to 28"))?;
-        let mantissa =
-            value.and_then(|value| exact::floor_at_scale(exact::round(value, scale)?, places));
-        value = mantissa
-            .and_then(|(mantissa, _)| exact::from_parts(mantissa, places))
-            .filter(|it| it.scale() == places);
+        let scale = match u32::try_from(scale) {
+            Ok(scale) if scale <= decimal::MAX_DIGITS => scale,
+            _ => return Err(call.wrong_type(1, "a scale from 0 to 28")),
+        };
+        value = value.and_then(|value| rescale(value, scale));
     }
+
     value
         .map(Datum::Decimal)
         .ok_or_else(|| cannot_convert(call).with_help("a decimal holds at most 28 digits"))
 }
 
+/// `value` with exactly `scale` places, by rounding or by adding zeros. None if they do not fit.
+fn rescale(value: Decimal, scale: u32) -> Option<Decimal> {
+    let rounded = decimal::round(value, scale.into())?;
+    let mantissa = decimal::floor_at_scale(rounded, scale)?.value;
+
+    // To make it fit, `from_parts` may drop some of the zeros again.
+    let rescaled = decimal::from_parts(mantissa, scale)?;
+    (rescaled.scale() == scale).then_some(rescaled)
+}
+
 pub(super) fn string<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    match call.value(0) {
+    let value = call.value(0);
+    match value {
+        Datum::String(_) => Ok(value.clone()),
+        Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => {
+            built(&value.to_plain()?)
+        }
         Datum::Array(_) | Datum::Object(_) => {
             Err(cannot_convert(call).with_help("to_json(…) gives its text"))
         }
-        text @ Datum::String(_) => Ok(text.clone()),
-        scalar => built(&scalar.to_plain()?),
     }
 }
 
 pub(super) fn bool<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let value = match call.value(0) {
+    let value = call.value(0);
+    let converted = match value {
         Datum::String(text) => text.as_str().trim().to_ascii_lowercase().parse().ok(),
+        Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => {
+            Some(value.is_true())
+        }
         Datum::Array(_) | Datum::Object(_) => None,
-        scalar => Some(scalar.is_true()),
     };
-    value.map(Datum::Bool).ok_or_else(|| cannot_convert(call))
+    converted
+        .map(Datum::Bool)
+        .ok_or_else(|| cannot_convert(call))
 }
 
 pub(super) fn type_of<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -100,6 +130,7 @@ pub(super) fn to_json<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn parse_json<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    // An `input` error is about a data file, and this text is a value in a query.
     Owned::parse_json(call.str(0)?.as_bytes()).map_err(|error| {
         if error.kind() == ErrorKind::Input {
             error.with_kind(ErrorKind::Runtime)
@@ -110,11 +141,11 @@ pub(super) fn parse_json<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn null_if<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(if call.value(0).equals(call.value(1))? {
-        Datum::Null
-    } else {
-        call.value(0).clone()
-    })
+    let value = call.value(0);
+    if value.equals(call.value(1))? {
+        return Ok(Datum::Null);
+    }
+    Ok(value.clone())
 }
 
 pub(super) fn uuid<'a>(_: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -129,11 +160,7 @@ pub(super) fn random<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn seq<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let sequences = call
-        .context
-        .sequences
-        .ok_or_else(|| call.failure("cannot be used here"))?;
-    sequences
-        .next(call.context.txn, call.str(0)?)
-        .map(Datum::Int)
+    let Context { txn, sequences, .. } = call.context;
+    let sequences = sequences.ok_or_else(|| call.failure("cannot be used here"))?;
+    Ok(Datum::Int(sequences.next(txn, call.str(0)?)?))
 }

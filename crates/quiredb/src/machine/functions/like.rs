@@ -1,88 +1,188 @@
-//! `like` patterns, matched without recursion: only the latest `%` is ever tried again.
+//! `like` patterns, in which `%` stands for any run of characters and `_` for any one.
+//!
+//! Matching needs no recursion. A `%` first takes nothing. When what follows it fails to match, it
+//! takes one more character, and what follows is tried again. Only the latest `%` is ever retried,
+//! since it can take whatever an earlier one could. So no pattern takes exponential time.
+
+use std::str::Chars;
 
 use crate::common::error::{Result, err};
 use crate::storage::datum::Datum;
 
-#[derive(Clone, Copy, PartialEq)]
+const WILDCARDS: [char; 2] = ['%', '_'];
+
+#[derive(Clone, Copy)]
 enum Piece {
-    Any,
-    One,
+    /// `%`
+    AnyRun,
+    /// `_`
+    AnyCharacter,
     Literal(char),
 }
 
-/// Takes the next piece from the front of `pattern`. An escape at the very end stands for itself.
-#[inline]
-fn next_piece(pattern: &mut std::str::Chars, escape: Option<char>) -> Option<Piece> {
-    Some(match pattern.next()? {
-        character if Some(character) == escape => {
-            Piece::Literal(pattern.next().unwrap_or(character))
-        }
-        '%' => Piece::Any,
-        '_' => Piece::One,
-        character => Piece::Literal(character),
-    })
+/// What is left of the text and of the pattern.
+#[derive(Clone)]
+struct Cursor<'a> {
+    text: Chars<'a>,
+    pattern: Chars<'a>,
 }
 
-pub(crate) fn escape_character(escape: &Datum<'_>) -> Result<Option<char>> {
-    let mut characters = escape.as_str().unwrap_or("??").chars();
-    match (characters.next(), characters.next()) {
-        (character, None) => Ok(character),
-        _ => Err(err!(
-            Runtime,
-            "`escape` needs one character, but got {}",
-            escape.describe()
-        )),
+impl Cursor<'_> {
+    /// Takes the pattern's next piece. An escape at the very end stands for itself.
+    #[inline]
+    fn next_piece(&mut self, escape: Option<char>) -> Option<Piece> {
+        let character = self.pattern.next()?;
+        if Some(character) == escape {
+            return Some(Piece::Literal(self.pattern.next().unwrap_or(character)));
+        }
+
+        Some(match character {
+            '%' => Piece::AnyRun,
+            '_' => Piece::AnyCharacter,
+            _ => Piece::Literal(character),
+        })
     }
 }
 
-/// What every string that matches `pattern` starts with.
+/// The character that an `escape` clause gives. An empty string gives none.
+pub(crate) fn escape_character(escape: &Datum<'_>) -> Result<Option<char>> {
+    if let Some(text) = escape.as_str()
+        && text.chars().nth(1).is_none()
+    {
+        return Ok(text.chars().next());
+    }
+
+    let given = escape.describe();
+    Err(err!(
+        Runtime,
+        "`escape` needs one character, but got {given}"
+    ))
+}
+
+/// What every string that matches `pattern` starts with, given that there is no escape.
 pub(crate) fn literal_prefix(pattern: &str) -> &str {
-    pattern.split(['%', '_']).next().unwrap_or_default()
+    match pattern.split_once(WILDCARDS) {
+        Some((prefix, _)) => prefix,
+        None => pattern,
+    }
 }
 
 pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_case: bool) -> bool {
     // `%word%` is common enough to deserve a real substring search.
-    let word = pattern
-        .strip_prefix('%')
-        .and_then(|rest| rest.strip_suffix('%'));
-    if let Some(word) =
-        word.filter(|word| !ignores_case && escape.is_none() && literal_prefix(word) == *word)
+    if !ignores_case
+        && escape.is_none()
+        && let Some(word) = enclosed_word(pattern)
     {
         return text.contains(word);
     }
-    let same = |a: char, b: char| {
-        a == b
-            || (ignores_case
-                && a.to_uppercase()
-                    .flat_map(char::to_lowercase)
-                    .eq(b.to_uppercase().flat_map(char::to_lowercase)))
+
+    let mut cursor = Cursor {
+        text: text.chars(),
+        pattern: pattern.chars(),
     };
-    let (mut text, mut pattern) = (text.chars(), pattern.chars());
-    let mut after_any = None;
+    // Where the latest `%` ends for now.
+    let mut retry = None;
     loop {
-        let is_matching = match next_piece(&mut pattern, escape) {
-            Some(Piece::Any) if pattern.as_str().is_empty() => return true,
-            Some(Piece::Any) => {
-                after_any = Some((text.clone(), pattern.clone()));
+        // If the text runs out, a retry is no use: it would leave even less text.
+        let is_matching = match cursor.next_piece(escape) {
+            Some(Piece::AnyRun) if cursor.pattern.as_str().is_empty() => return true,
+            Some(Piece::AnyRun) => {
+                retry = Some(cursor.clone());
                 true
             }
-            Some(piece) => match text.next() {
-                Some(found) => {
-                    piece == Piece::One
-                        || matches!(piece, Piece::Literal(wanted) if same(found, wanted))
-                }
-                // Letting the `%` take more would leave even less text.
+            Some(Piece::AnyCharacter) => match cursor.text.next() {
+                Some(_) => true,
                 None => return false,
             },
-            None if text.as_str().is_empty() => return true,
+            Some(Piece::Literal(wanted)) => match cursor.text.next() {
+                Some(found) => {
+                    found == wanted || (ignores_case && same_but_for_case(found, wanted))
+                }
+                None => return false,
+            },
+            None if cursor.text.as_str().is_empty() => return true,
             None => false,
         };
+
         if !is_matching {
-            let Some((from, rest)) = &mut after_any else {
+            let Some(retry) = &mut retry else {
                 return false;
             };
-            from.next();
-            (text, pattern) = (from.clone(), rest.clone());
+            retry.text.next();
+            cursor = retry.clone();
         }
+    }
+}
+
+/// The `word` of a pattern `%word%`, if it has no wildcards of its own.
+fn enclosed_word(pattern: &str) -> Option<&str> {
+    let word = pattern.strip_prefix('%')?.strip_suffix('%')?;
+    (!word.contains(WILDCARDS)).then_some(word)
+}
+
+fn same_but_for_case(a: char, b: char) -> bool {
+    // Going through upper case joins the letters that have two lower forms, such as σ and ς.
+    let fold = |character: char| character.to_uppercase().flat_map(char::to_lowercase);
+    fold(a).eq(fold(b))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn like(text: &str, pattern: &str) -> bool {
+        matches(text, pattern, None, false)
+    }
+
+    #[test]
+    fn a_pattern_must_match_the_whole_text() {
+        assert!(like("", ""));
+        assert!(like("", "%%"));
+        assert!(like("né", "n_"));
+        assert!(like("haystack", "%yst%"));
+        assert!(!like("", "_"));
+        assert!(!like("abc", "ab"));
+        assert!(!like("abc", "%b"));
+    }
+
+    #[test]
+    fn a_run_takes_more_when_what_follows_fails() {
+        assert!(like("aaab", "%aab"));
+        assert!(like("abcabd", "a%b_"));
+        assert!(like("mississippi", "m%iss%p_"));
+        assert!(!like("mississippi", "%iss%iss%iss%"));
+    }
+
+    #[test]
+    fn many_runs_do_not_take_exponential_time() {
+        assert!(!like(&"a".repeat(1000), &("%a".repeat(50) + "b")));
+    }
+
+    #[test]
+    fn an_escape_makes_the_next_character_literal() {
+        let escaped = |text, pattern| matches(text, pattern, Some('!'), false);
+        assert!(escaped("50%", "%!%"));
+        assert!(!escaped("50", "%!%"));
+        assert!(escaped("a!", "a!!"));
+        assert!(escaped("a!", "a!"));
+
+        assert_eq!(escape_character(&"é".into()).unwrap(), Some('é'));
+        assert_eq!(escape_character(&"".into()).unwrap(), None);
+        assert!(escape_character(&"ab".into()).is_err());
+        assert!(escape_character(&Datum::Int(1)).is_err());
+    }
+
+    #[test]
+    fn case_is_ignored_only_on_request() {
+        assert!(!like("Éa", "%éA%"));
+        assert!(matches("Éa", "%éA%", None, true));
+        assert!(matches("ς", "σ", None, true));
+    }
+
+    #[test]
+    fn the_prefix_ends_at_the_first_wildcard() {
+        assert_eq!(literal_prefix("ab_c%"), "ab");
+        assert_eq!(literal_prefix("%a"), "");
+        assert_eq!(literal_prefix("abc"), "abc");
     }
 }

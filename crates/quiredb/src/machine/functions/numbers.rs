@@ -1,4 +1,7 @@
-//! Functions of numbers. Those that can, keep their argument's type.
+//! Functions of numbers.
+//!
+//! Those that can, keep their argument's type: `round` of a decimal is a decimal. The others, such
+//! as `sqrt`, give a float, and fail where that would be infinite or NaN.
 
 use std::cmp::Ordering;
 
@@ -10,18 +13,19 @@ use crate::value::{Decimal, decimal};
 
 pub(super) fn abs<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let number = call.number(0)?;
-    Ok(if number.to_float().is_sign_negative() {
-        number.negate()?
-    } else {
-        number
+    if number.to_float().is_sign_negative() {
+        return Ok(number.negate()?.into());
     }
-    .into())
+    Ok(number.into())
 }
 
 pub(super) fn sign<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(Datum::Int(call.number(0)?.compare(Number::Int(0)) as i64))
+    // As an integer, an `Ordering` is -1, 0 or 1.
+    let order = call.number(0)?.compare(Number::Int(0));
+    Ok(Datum::Int(order as i64))
 }
 
+/// Rounds the argument to a whole number, by the function for its type.
 fn to_whole<'a>(
     call: &Call<'_, 'a>,
     float: fn(f64) -> f64,
@@ -48,7 +52,11 @@ pub(super) fn trunc<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn round<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let digits = call.optional(1, Call::int)?.unwrap_or(0).clamp(-400, 400);
+    // No float has a digit this far from the point.
+    const MAX_PLACES: i64 = 400;
+    let digits = call.optional(1, Call::int)?.unwrap_or(0);
+    let digits = digits.clamp(-MAX_PLACES, MAX_PLACES);
+
     let rounded = match call.number(0)? {
         Number::Int(value) => decimal::round(value.into(), digits)
             .and_then(|whole| whole.mantissa().try_into().ok())
@@ -61,32 +69,30 @@ pub(super) fn round<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         .ok_or_else(|| call.failure("overflows"))
 }
 
-/// Rounds the digits that the float prints as, so that 2.675 gives 2.68 although the float is a hair below it.
+/// Rounds the digits that the float prints as, so that 2.675 gives 2.68 although the float is a
+/// hair below it.
 fn round_float(value: f64, digits: i64) -> Option<Number> {
-    let (mantissa, exponent) = decimal::parse_parts(zmij::Buffer::new().format(value))?;
+    let (mantissa, exponent) = decimal::printed_parts(value)?;
     let Ok(dropped) = u32::try_from(-i64::from(exponent) - digits) else {
+        // It already has fewer places than that.
         return Some(Number::Float(value));
     };
-    Number::float(
-        format!("{}e{}", decimal::drop_digits(mantissa, dropped), -digits)
-            .parse()
-            .ok()?,
-    )
-    .ok()
+
+    // Parsing finds the nearest float, which multiplying by a power of ten would not.
+    let kept = decimal::drop_digits(mantissa, dropped);
+    let rounded = format!("{kept}e{}", -digits).parse().ok()?;
+    Number::float(rounded).ok()
 }
 
+/// Applies `function` to the first argument as a float.
 fn of_float<'a>(call: &Call<'_, 'a>, function: impl Fn(f64) -> f64) -> Result<Datum<'a>> {
-    let arguments = || {
-        call.arguments
-            .iter()
-            .map(Datum::excerpt)
-            .collect::<Vec<_>>()
-            .join(" and ")
-    };
-    let result = Number::float(function(call.number(0)?.to_float()));
-    result
-        .map(Datum::from)
-        .map_err(|_| call.failure(format_args!("has no finite result for {}", arguments())))
+    let result = function(call.number(0)?.to_float());
+    if !result.is_finite() {
+        let arguments: Vec<String> = call.arguments.iter().map(Datum::excerpt).collect();
+        let arguments = arguments.join(" and ");
+        return Err(call.failure(format_args!("has no finite result for {arguments}")));
+    }
+    Ok(Datum::Float(result))
 }
 
 pub(super) fn sqrt<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -107,39 +113,61 @@ pub(super) fn log10<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 
 pub(super) fn pow<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let exponent = call.number(1)?;
-    let exact = match (call.number(0)?, exponent) {
-        // Past 64, only -1, 0 and 1 do not overflow, and for them only evenness matters.
-        (Number::Int(base), Number::Int(times @ 0..)) => base
-            .checked_pow(times.min(64 + times % 2) as u32)
-            .map(Datum::Int),
-        (Number::Decimal(base), Number::Int(times @ 0..=128)) => (0..times)
-            .try_fold(Decimal::ONE, |power, _| decimal::multiply(power, base))
-            .map(Datum::Decimal),
-        _ => None,
+    if let Some(power) = exact_power(call.number(0)?, exponent) {
+        return Ok(power.into());
+    }
+    of_float(call, |base| approximate_power(base, exponent))
+}
+
+/// The power in the type of `base`, if it has an exact one.
+fn exact_power(base: Number, exponent: Number) -> Option<Number> {
+    const MAX_DECIMAL_EXPONENT: i64 = 128;
+
+    let Number::Int(times @ 0..) = exponent else {
+        return None;
     };
-    let approximate = |base: f64| match exponent {
-        // As a float, a large odd exponent would be even.
-        Number::Int(times) if times % 2 != 0 => base.abs().powf(times as f64).copysign(base),
-        _ => base.powf(exponent.to_float()),
-    };
-    exact.map_or_else(|| of_float(call, approximate), Ok)
+    match base {
+        Number::Int(base) => {
+            // Past 64, only -1, 0 and 1 do not overflow, and for them only evenness matters.
+            let times = times.min(64 + times % 2);
+            base.checked_pow(times as u32).map(Number::Int)
+        }
+        Number::Decimal(base) if times <= MAX_DECIMAL_EXPONENT => {
+            let mut power = Decimal::ONE;
+            for _ in 0..times {
+                power = decimal::multiply(power, base)?;
+            }
+            Some(Number::Decimal(power))
+        }
+        Number::Decimal(_) | Number::Float(_) => None,
+    }
+}
+
+fn approximate_power(base: f64, exponent: Number) -> f64 {
+    // As a float, a large odd exponent would be even, and the result would lose its sign.
+    if let Number::Int(times) = exponent
+        && times % 2 != 0
+    {
+        return base.abs().powf(times as f64).copysign(base);
+    }
+    base.powf(exponent.to_float())
 }
 
 pub(super) fn modulo<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(call
-        .number(0)?
-        .apply(Arithmetic::Remainder, call.number(1)?)?
-        .into())
+    let dividend = call.number(0)?;
+    let divisor = call.number(1)?;
+    Ok(dividend.apply(Arithmetic::Remainder, divisor)?.into())
 }
 
-fn extreme<'a>(call: &Call<'_, 'a>, wanted: Ordering) -> Result<Datum<'a>> {
+/// The first argument that no other compares with as `better`.
+fn extreme<'a>(call: &Call<'_, 'a>, better: Ordering) -> Result<Datum<'a>> {
     let mut best = call.value(0);
     for (position, value) in call.arguments.iter().enumerate() {
-        if value.rank() != best.rank() || (value.as_number().is_none() && value.as_str().is_none())
-        {
+        let is_number_or_string = value.as_number().is_some() || value.as_str().is_some();
+        if !is_number_or_string || value.rank() != best.rank() {
             return Err(call.wrong_type(position, "all numbers or all strings"));
         }
-        if value.compare(best)? == wanted {
+        if value.compare(best)? == better {
             best = value;
         }
     }

@@ -1,4 +1,4 @@
-//! Functions of objects.
+//! Functions of objects. They keep the order of the members, and put new ones last.
 
 use foldhash::HashMap;
 
@@ -7,23 +7,15 @@ use crate::common::error::Result;
 use crate::storage::datum::{Datum, Member};
 
 pub(super) fn keys<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Datum::array(
-        call.object(0)?
-            .to_vec()?
-            .into_iter()
-            .map(|(name, _)| Datum::String(name))
-            .collect(),
-    )
+    let members = call.object(0)?.to_vec()?;
+    let names = members.into_iter().map(|(name, _)| Datum::String(name));
+    Datum::array(names.collect())
 }
 
 pub(super) fn values<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Datum::array(
-        call.object(0)?
-            .to_vec()?
-            .into_iter()
-            .map(|(_, value)| value)
-            .collect(),
-    )
+    let members = call.object(0)?.to_vec()?;
+    let values = members.into_iter().map(|(_, value)| value);
+    Datum::array(values.collect())
 }
 
 pub(super) fn has_key<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -34,6 +26,7 @@ pub(super) fn remove<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let names = (1..call.arguments.len())
         .map(|position| call.str(position))
         .collect::<Result<Vec<_>>>()?;
+
     let mut members = call.object(0)?.to_vec()?;
     members.retain(|(name, _)| !names.contains(&name.as_str()));
     Datum::object(members)
@@ -43,33 +36,37 @@ pub(super) fn merge_patch<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     patched(call.value(0), call.value(1))
 }
 
+/// Applies a JSON merge patch, as RFC 7396 defines it. An object is merged member by member, and
+/// its null members remove. Any other patch replaces the target.
 fn patched<'a>(target: &Datum<'a>, patch: &Datum<'a>) -> Result<Datum<'a>> {
     let Some(patch) = patch.as_object() else {
         return Ok(patch.clone());
     };
-    let (old, changes) = (
-        target
-            .as_object()
-            .map_or(Ok(Vec::new()), |target| target.to_vec())?,
-        patch.to_vec()?,
-    );
+    let old_members = match target.as_object() {
+        Some(object) => object.to_vec()?,
+        None => Vec::new(),
+    };
+    let changes = patch.to_vec()?;
     let mut unused: HashMap<&[u8], &Datum> = changes
         .iter()
         .map(|(name, change)| (name.as_bytes(), change))
         .collect();
+
+    // The members that the target has keep their places.
     let mut members = Vec::new();
-    for (name, value) in old {
+    for (name, value) in old_members {
         match unused.remove(name.as_bytes()) {
             Some(Datum::Null) => {}
             Some(change) => members.push((name, patched(&value, change)?)),
             None => members.push((name, value)),
         }
     }
-    for (name, change) in changes
-        .iter()
-        .filter(|(name, change)| unused.contains_key(name.as_bytes()) && !change.is_null())
-    {
-        members.push((name.clone(), patched(&Datum::Null, change)?));
+
+    // New members follow. Each is itself a patch, of nothing, which takes the nulls out of it.
+    for (name, change) in &changes {
+        if unused.contains_key(name.as_bytes()) && !change.is_null() {
+            members.push((name.clone(), patched(&Datum::Null, change)?));
+        }
     }
     Datum::object(members)
 }

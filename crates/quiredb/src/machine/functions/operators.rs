@@ -1,4 +1,7 @@
 //! What the operators and paths of expressions do.
+//!
+//! Operators are strict about types: `'7' + 1` is an error, though a null operand gives null. Paths
+//! are lenient, since rows differ in shape: `a.b[3]` is null wherever there is no such thing.
 
 use super::call::built;
 use crate::common::error::{Error, Result, err};
@@ -11,10 +14,8 @@ pub(crate) fn arithmetic<'a>(op: Arithmetic, a: &Datum<'a>, b: &Datum<'a>) -> Re
     match (a.as_number(), b.as_number()) {
         (Some(a), Some(b)) => Ok(a.apply(op, b)?.into()),
         _ if a.is_null() || b.is_null() => Ok(Datum::Null),
-        (number, _) => Err(not_a_number(
-            op.symbol(),
-            if number.is_some() { b } else { a },
-        )),
+        (None, _) => Err(not_a_number(op.symbol(), a)),
+        (Some(_), None) => Err(not_a_number(op.symbol(), b)),
     }
 }
 
@@ -30,7 +31,12 @@ fn not_a_number(symbol: &str, operand: &Datum<'_>) -> Error {
             error.with_help("join strings with `||`, or convert with number(…)")
         }
         Datum::String(_) | Datum::Bool(_) => error.with_help("convert it with number(…)"),
-        _ => error,
+        Datum::Null
+        | Datum::Int(_)
+        | Datum::Float(_)
+        | Datum::Decimal(_)
+        | Datum::Array(_)
+        | Datum::Object(_) => error,
     }
 }
 
@@ -44,9 +50,9 @@ pub(crate) fn negate<'a>(operand: &Datum<'a>) -> Result<Datum<'a>> {
 
 /// `is null` for None, else `is true` or `is false`.
 pub(crate) fn is(value: &Datum<'_>, wanted: Option<bool>) -> bool {
-    match (value, wanted) {
-        (Datum::Bool(value), Some(wanted)) => *value == wanted,
-        _ => value.is_null() && wanted.is_none(),
+    match wanted {
+        None => value.is_null(),
+        Some(wanted) => matches!(value, Datum::Bool(value) if *value == wanted),
     }
 }
 
@@ -56,13 +62,12 @@ pub(crate) fn between(
     high: &Datum<'_>,
     is_negated: bool,
 ) -> Result<bool> {
-    Ok(match is_negated {
-        false => {
-            Comparison::GreaterOrEqual.holds(value, low)?
-                && Comparison::LessOrEqual.holds(value, high)?
-        }
-        true => Comparison::Less.holds(value, low)? || Comparison::Greater.holds(value, high)?,
-    })
+    // This is no plain negation: a null, or a value of another type, is neither inside nor outside.
+    if is_negated {
+        return Ok(Comparison::Less.holds(value, low)? || Comparison::Greater.holds(value, high)?);
+    }
+    Ok(Comparison::GreaterOrEqual.holds(value, low)?
+        && Comparison::LessOrEqual.holds(value, high)?)
 }
 
 /// A whole chain of `||` at once, so that a long one takes time in step with its length.
@@ -70,22 +75,24 @@ pub(crate) fn concatenate<'a>(operands: &[Datum<'a>]) -> Result<Datum<'a>> {
     if operands.iter().any(Datum::is_null) {
         return Ok(Datum::Null);
     }
-    limits::check_value_size(
-        operands.iter().map(Datum::size_bytes).sum::<usize>() - operands.len(),
-    )?;
+
+    // The size of a string is one byte more than its text.
+    let size_bytes: usize = operands.iter().map(Datum::size_bytes).sum();
+    limits::check_value_size(size_bytes - operands.len())?;
+
     let mut joined = String::new();
     for operand in operands {
-        let not_a_string = || {
-            err!(
-                Runtime,
-                "`||` needs strings, but got {}",
-                operand.describe()
-            )
-            .with_help("concat(…) spells out numbers, and array_concat(…) joins arrays")
-        };
-        joined.push_str(operand.as_str().ok_or_else(not_a_string)?);
+        let text = operand.as_str().ok_or_else(|| not_a_string(operand))?;
+        joined.push_str(text);
     }
     built(&joined)
+}
+
+#[cold]
+fn not_a_string(operand: &Datum<'_>) -> Error {
+    let given = operand.describe();
+    err!(Runtime, "`||` needs strings, but got {given}")
+        .with_help("concat(…) spells out numbers, and array_concat(…) joins arrays")
 }
 
 /// The position in `length` elements that a subscript names; a negative one counts from the end.
@@ -97,53 +104,60 @@ fn position_of(subscript: i64, length: usize) -> i64 {
     }
 }
 
+/// The position that a subscript names, if there is such an element among `length`.
 pub(super) fn element_position(subscript: &Datum<'_>, length: usize) -> Option<usize> {
-    usize::try_from(position_of(subscript.as_exact_int()?, length))
-        .ok()
-        .filter(|position| *position < length)
+    let position = position_of(subscript.as_exact_int()?, length);
+    let position = usize::try_from(position).ok()?;
+    (position < length).then_some(position)
 }
 
 /// `base[subscript]`: null for whatever is not there.
 pub(crate) fn subscript<'a>(base: &Datum<'a>, subscript: &Datum<'_>) -> Result<Datum<'a>> {
-    match (base, subscript.as_str()) {
-        (_, Some(name)) => base.member(name),
-        (Datum::Array(array), _) => {
-            element_position(subscript, array.len()).map_or(Ok(Datum::Null), |at| array.at(at))
-        }
-        _ => Ok(Datum::Null),
+    if let Some(name) = subscript.as_str() {
+        return base.member(name);
     }
+    if let Some(array) = base.as_array()
+        && let Some(position) = element_position(subscript, array.len())
+    {
+        return array.at(position);
+    }
+    Ok(Datum::Null)
 }
 
-/// `base[from:to]`, half-open.
+/// `base[from:to]`, which leaves out the element at `to`.
 pub(crate) fn slice<'a>(base: &Datum<'a>, from: &Datum<'_>, to: &Datum<'_>) -> Result<Datum<'a>> {
-    let (Datum::Array(array), false) = (base, from.is_null() || to.is_null()) else {
+    let Some(array) = base.as_array() else {
         return Ok(Datum::Null);
     };
-    let bound = |bound: &Datum| {
-        let int = bound
-            .as_exact_int()
-            .ok_or_else(|| err!(Runtime, "a slice needs ints, but got {}", bound.describe()))?;
-        Ok::<_, Error>(position_of(int, array.len()).clamp(0, array.len() as i64) as usize)
-    };
-    Datum::array(
-        (bound(from)?..bound(to)?)
-            .map(|position| array.at(position))
-            .collect::<Result<_>>()?,
-    )
+    if from.is_null() || to.is_null() {
+        return Ok(Datum::Null);
+    }
+
+    let start = slice_bound(from, array.len())?;
+    let end = slice_bound(to, array.len())?;
+    let elements = (start..end).map(|position| array.at(position));
+    Datum::array(elements.collect::<Result<_>>()?)
 }
 
-/// Adds the members of `...value` to an object under construction.
+/// A bound of a slice as a position. One that lies outside the array counts as its nearer end.
+fn slice_bound(bound: &Datum<'_>, length: usize) -> Result<usize> {
+    let Some(int) = bound.as_exact_int() else {
+        let given = bound.describe();
+        return Err(err!(Runtime, "a slice needs ints, but got {given}"));
+    };
+    Ok(position_of(int, length).clamp(0, length as i64) as usize)
+}
+
+/// Adds the members of `...value` to an object under construction. Null adds none.
 pub(crate) fn spread<'a>(value: &Datum<'a>, members: &mut Vec<Member<'a>>) -> Result<()> {
-    match value {
-        Datum::Object(object) => members.extend(object.to_vec()?),
-        Datum::Null => {}
-        other => {
-            return Err(err!(
-                Runtime,
-                "only an object can be spread, not {}",
-                other.describe()
-            ));
-        }
+    if value.is_null() {
+        return Ok(());
     }
+    let Some(object) = value.as_object() else {
+        let given = value.describe();
+        return Err(err!(Runtime, "only an object can be spread, not {given}"));
+    };
+
+    members.extend(object.to_vec()?);
     Ok(())
 }

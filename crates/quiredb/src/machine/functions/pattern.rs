@@ -1,10 +1,13 @@
-//! Regular expressions. The engine behind them takes time in step with the text, whatever the pattern.
+//! Regular expressions, for the `regexp_` functions and for `$regex`.
+//!
+//! The engine behind them takes time in step with the text, whatever the pattern. Compiling is the
+//! slow part, so each thread keeps the patterns that it compiled last.
 
 use std::cell::RefCell;
 
-use regex::{Regex, RegexBuilder};
+use regex::{Captures, Regex, RegexBuilder};
 
-use crate::common::error::{Result, err, excerpt};
+use crate::common::error::{Error, Result, err, excerpt};
 use crate::common::limits;
 
 const CACHED_PATTERNS: usize = 32;
@@ -26,26 +29,28 @@ pub(crate) fn compile(pattern: &str, flags: &str) -> Result<Regex> {
             }
         };
     }
-    builder.build().map_err(|cause| match cause {
-        regex::Error::CompiledTooBig(_) => err!(
-            Limit,
-            "the regular expression `{}` is too large",
-            excerpt(pattern)
-        ),
-        cause => {
-            let report = cause.to_string();
-            let reason = report
-                .lines()
-                .last()
-                .unwrap_or_default()
-                .trim_start_matches("error: ");
-            err!(
-                Runtime,
-                "`{}` is not a regular expression: {reason}",
-                excerpt(pattern)
-            )
-        }
-    })
+
+    builder
+        .build()
+        .map_err(|cause| cannot_compile(pattern, &cause))
+}
+
+fn cannot_compile(pattern: &str, cause: &regex::Error) -> Error {
+    let pattern = excerpt(pattern);
+    if let regex::Error::CompiledTooBig(_) = cause {
+        return err!(Limit, "the regular expression `{pattern}` is too large");
+    }
+
+    // The report draws the pattern over several lines, and gives the reason in its last.
+    let report = cause.to_string();
+    let last_line = report.lines().last().unwrap_or(&report);
+    let reason = last_line.trim_start_matches("error: ");
+    err!(Runtime, "`{pattern}` is not a regular expression: {reason}")
+}
+
+struct Compiled {
+    flags: String,
+    regex: Regex,
 }
 
 /// Runs `with` on a pattern, which is compiled once for a thread and not again for each row.
@@ -55,48 +60,59 @@ pub(super) fn with_regex<T>(
     with: impl FnOnce(&Regex) -> Result<T>,
 ) -> Result<T> {
     thread_local! {
-        static CACHE: RefCell<Vec<(String, Regex)>> = const { RefCell::new(Vec::new()) };
+        /// The oldest comes first.
+        static CACHE: RefCell<Vec<Compiled>> = const { RefCell::new(Vec::new()) };
     }
+
     CACHE.with_borrow_mut(|cache| {
-        if let Some((_, regex)) = cache
-            .iter()
-            .rfind(|(held, regex)| held == flags && regex.as_str() == pattern)
-        {
-            return with(regex);
+        let is_wanted = |entry: &&Compiled| entry.flags == flags && entry.regex.as_str() == pattern;
+        if let Some(entry) = cache.iter().rfind(is_wanted) {
+            return with(&entry.regex);
         }
+
         if cache.len() == CACHED_PATTERNS {
             cache.remove(0);
         }
-        with(
-            &cache
-                .push_mut((flags.to_owned(), compile(pattern, flags)?))
-                .1,
-        )
+        let entry = cache.push_mut(Compiled {
+            flags: flags.to_owned(),
+            regex: compile(pattern, flags)?,
+        });
+        with(&entry.regex)
     })
 }
 
-/// Replaces every match. In `template`, `$1` or `\1` is a group, and a doubled sign is the sign itself.
+/// Replaces every match. In `template`, `$1` or `\1` is a group, and `$$` or `\\` is that sign.
 pub(super) fn replace_all(regex: &Regex, text: &str, template: &str) -> Result<String> {
-    let (mut replaced, mut copied) = (String::new(), 0);
-    for found in regex.captures_iter(text) {
-        let whole = found.get_match();
-        replaced.push_str(&text[copied..whole.start()]);
-        copied = whole.end();
-        let mut characters = template.chars().peekable();
-        while let Some(character) = characters.next() {
-            let is_sign = matches!(character, '$' | '\\');
-            match characters
-                .next_if(|next| is_sign && (next.is_ascii_digit() || *next == character))
-            {
-                Some(digit @ '0'..='9') => replaced.push_str(
-                    found
-                        .get(digit as usize - '0' as usize)
-                        .map_or("", |it| it.as_str()),
-                ),
-                _ => replaced.push(character),
-            }
-            limits::check_value_size(replaced.len())?;
-        }
+    let mut replaced = String::new();
+    let mut copied_to = 0;
+    for groups in regex.captures_iter(text) {
+        let whole = groups.get_match();
+        replaced.push_str(&text[copied_to..whole.start()]);
+        push_expanded(&mut replaced, template, &groups)?;
+        copied_to = whole.end();
     }
-    Ok(replaced + &text[copied..])
+    replaced.push_str(&text[copied_to..]);
+    Ok(replaced)
+}
+
+/// Appends `template`, with the groups of one match filled in.
+fn push_expanded(out: &mut String, template: &str, groups: &Captures<'_>) -> Result<()> {
+    let mut characters = template.chars().peekable();
+    while let Some(character) = characters.next() {
+        let is_sign = matches!(character, '$' | '\\');
+        if is_sign && let Some(digit) = characters.next_if(char::is_ascii_digit) {
+            // A group that the pattern lacks, or that took no part in the match, is empty.
+            if let Some(group) = groups.get(digit as usize - '0' as usize) {
+                out.push_str(group.as_str());
+            }
+        } else {
+            if is_sign {
+                // A doubled sign stands for one.
+                characters.next_if_eq(&character);
+            }
+            out.push(character);
+        }
+        limits::check_value_size(out.len())?;
+    }
+    Ok(())
 }

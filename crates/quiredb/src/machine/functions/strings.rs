@@ -1,4 +1,8 @@
-//! Functions of strings. Positions count characters, from 1.
+//! Functions of strings.
+//!
+//! Positions and lengths count characters, not bytes, and the first position is 1. A function that
+//! returns a part of its argument uses [`Text::part`], so a part of a stored string is not copied.
+//! One that can multiply its argument checks the size first, before the memory is taken.
 
 use super::call::{built, join};
 use super::{Call, arrays, pattern};
@@ -6,11 +10,12 @@ use crate::common::error::Result;
 use crate::common::limits;
 use crate::storage::datum::{Datum, Text};
 
-/// `text` from character number `count`, counted from 0.
+/// `text` without its first `count` characters.
 fn skip_characters(text: &str, count: usize) -> &str {
-    text.char_indices()
-        .nth(count)
-        .map_or("", |(offset, _)| &text[offset..])
+    match text.char_indices().nth(count) {
+        Some((offset, _)) => &text[offset..],
+        None => "",
+    }
 }
 
 fn first_characters(text: &str, count: usize) -> &str {
@@ -18,36 +23,38 @@ fn first_characters(text: &str, count: usize) -> &str {
 }
 
 pub(super) fn length<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(Datum::from(match call.value(0) {
+    let length = match call.value(0) {
         Datum::String(text) => text.as_str().chars().count(),
         Datum::Array(array) => array.len(),
         Datum::Object(object) => object.len(),
-        _ => return Err(call.wrong_type(0, "a string, an array or an object")),
-    }))
+        Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => {
+            return Err(call.wrong_type(0, "a string, an array or an object"));
+        }
+    };
+    Ok(length.into())
 }
 
-/// How many characters `left` or `right` keeps, and how many it drops.
-fn kept_and_dropped(call: &Call<'_, '_>) -> Result<(usize, usize)> {
-    let (length, wanted) = (call.str(0)?.chars().count(), call.int(1)?);
+/// How many of `length` characters `left` or `right` keeps. A negative `wanted` says how many go.
+fn kept_count(length: usize, wanted: i64) -> usize {
     let count = length.min(wanted.unsigned_abs() as usize);
-    Ok(if wanted < 0 {
-        (length - count, count)
-    } else {
-        (count, length - count)
-    })
+    if wanted < 0 { length - count } else { count }
 }
 
 pub(super) fn left<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (kept, _) = kept_and_dropped(call)?;
+    let text = call.text(0)?;
+    let length = text.as_str().chars().count();
+    let kept = kept_count(length, call.int(1)?);
     Ok(Datum::String(
-        call.text(0)?.part(|text| first_characters(text, kept)),
+        text.part(|text| first_characters(text, kept)),
     ))
 }
 
 pub(super) fn right<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (_, dropped) = kept_and_dropped(call)?;
+    let text = call.text(0)?;
+    let length = text.as_str().chars().count();
+    let dropped = length - kept_count(length, call.int(1)?);
     Ok(Datum::String(
-        call.text(0)?.part(|text| skip_characters(text, dropped)),
+        text.part(|text| skip_characters(text, dropped)),
     ))
 }
 
@@ -57,13 +64,15 @@ fn change_case<'a>(
     unicode: fn(&str) -> String,
 ) -> Result<Datum<'a>> {
     let text = call.str(0)?;
-    match Text::copy_of(if text.is_ascii() { text } else { "" }) {
-        Text::Inline(length, mut bytes) if usize::from(length) == text.len() => {
-            ascii(&mut bytes);
-            Ok(Datum::String(Text::Inline(length, bytes)))
-        }
-        _ => built(&unicode(text)),
+
+    // A short ASCII string is changed in an inline copy, which allocates nothing.
+    if text.is_ascii()
+        && let Some(Text::Inline { length, mut bytes }) = Text::inline(text)
+    {
+        ascii(&mut bytes);
+        return Ok(Datum::String(Text::Inline { length, bytes }));
     }
+    built(&unicode(text))
 }
 
 pub(super) fn upper<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -74,59 +83,72 @@ pub(super) fn lower<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     change_case(call, <[u8]>::make_ascii_lowercase, str::to_lowercase)
 }
 
-fn trim_ends<'a>(call: &Call<'_, 'a>, at_start: bool, at_end: bool) -> Result<Datum<'a>> {
+/// Which ends of a string are trimmed.
+#[derive(Clone, Copy)]
+enum Ends {
+    Start,
+    End,
+    Both,
+}
+
+fn trim_ends<'a>(call: &Call<'_, 'a>, ends: Ends) -> Result<Datum<'a>> {
     let unwanted = call.optional(1, Call::str)?;
-    let is_unwanted =
-        |character: char| unwanted.map_or(character.is_whitespace(), |set| set.contains(character));
-    Ok(Datum::String(call.text(0)?.part(|text| {
-        let text = if at_start {
-            text.trim_start_matches(is_unwanted)
-        } else {
-            text
-        };
-        if at_end {
-            text.trim_end_matches(is_unwanted)
-        } else {
-            text
-        }
-    })))
+    let is_unwanted = |character: char| match unwanted {
+        Some(characters) => characters.contains(character),
+        None => character.is_whitespace(),
+    };
+
+    let trimmed = call.text(0)?.part(|text| match ends {
+        Ends::Start => text.trim_start_matches(is_unwanted),
+        Ends::End => text.trim_end_matches(is_unwanted),
+        Ends::Both => text.trim_matches(is_unwanted),
+    });
+    Ok(Datum::String(trimmed))
 }
 
 pub(super) fn trim<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    trim_ends(call, true, true)
+    trim_ends(call, Ends::Both)
 }
 
 pub(super) fn ltrim<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    trim_ends(call, true, false)
+    trim_ends(call, Ends::Start)
 }
 
 pub(super) fn rtrim<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    trim_ends(call, false, true)
+    trim_ends(call, Ends::End)
 }
 
 pub(super) fn substr<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (text, from) = (call.text(0)?, call.int(1)?);
+    let text = call.text(0)?;
+    let from = call.int(1)?;
     let count = call.optional(2, Call::int)?;
     if count.is_some_and(i64::is_negative) {
         return Err(call.wrong_type(2, "a length that is not negative"));
     }
+
+    // These two count from 0, and may lie before the string.
     let start = if from < 0 {
         text.as_str().chars().count() as i64 + from
     } else {
         from - 1
     };
     let end = count.map_or(i64::MAX, |count| start.saturating_add(count));
-    let (start, end) = (start.max(0) as usize, end.max(0) as usize);
-    Ok(Datum::String(text.part(|text| {
-        first_characters(skip_characters(text, start), end - start)
-    })))
+
+    // Positions before the string use up the count, so `substr('abc', 0, 2)` is `'a'`.
+    let skipped = start.max(0) as usize;
+    let taken = end.max(0) as usize - skipped;
+    let part = text.part(|text| first_characters(skip_characters(text, skipped), taken));
+    Ok(Datum::String(part))
 }
 
 pub(super) fn replace<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (text, old, new) = (call.str(0)?, call.str(1)?, call.str(2)?);
+    let text = call.str(0)?;
+    let old = call.str(1)?;
+    let new = call.str(2)?;
     if old.is_empty() {
         return Ok(call.value(0).clone());
     }
+
     limits::check_value_size(text.matches(old).count().saturating_mul(new.len()))?;
     built(&text.replace(old, new))
 }
@@ -139,15 +161,15 @@ pub(super) fn concat_ws<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     if call.value(0).is_null() {
         return Ok(Datum::Null);
     }
-    join(
-        "concat_ws",
-        call.arguments[1..].iter().cloned().map(Ok),
-        call.str(0)?,
-    )
+
+    let separator = call.str(0)?;
+    let values = call.arguments[1..].iter().cloned().map(Ok);
+    join("concat_ws", values, separator)
 }
 
 pub(super) fn repeat<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (text, times) = (call.str(0)?, call.count(1)?);
+    let text = call.str(0)?;
+    let times = call.count(1)?;
     limits::check_value_size(text.len().saturating_mul(times))?;
     built(&text.repeat(times))
 }
@@ -156,38 +178,51 @@ pub(super) fn reverse<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     match call.value(0) {
         Datum::String(text) => built(&text.as_str().chars().rev().collect::<String>()),
         Datum::Array(_) => arrays::reverse(call),
-        _ => Err(call.wrong_type(0, "a string or an array")),
+        Datum::Null
+        | Datum::Bool(_)
+        | Datum::Int(_)
+        | Datum::Float(_)
+        | Datum::Decimal(_)
+        | Datum::Object(_) => Err(call.wrong_type(0, "a string or an array")),
     }
 }
 
-/// The string cut to the wanted width, and the padding that it then lacks.
-fn padding<'c>(call: &Call<'c, '_>) -> Result<(&'c str, String)> {
-    let (width, fill) = (call.count(1)?, call.optional(2, Call::str)?.unwrap_or(" "));
+/// The two parts of what `lpad` or `rpad` returns.
+struct Padded<'c> {
+    /// The string, cut to the wanted width.
+    text: &'c str,
+    /// What it then lacks of that width.
+    padding: String,
+}
+
+fn padded<'c>(call: &Call<'c, '_>) -> Result<Padded<'c>> {
+    let width = call.count(1)?;
+    let fill = call.optional(2, Call::str)?.unwrap_or(" ");
     limits::check_value_size(width)?;
+
     let text = first_characters(call.str(0)?, width);
-    Ok((
-        text,
-        fill.chars()
-            .cycle()
-            .take(width - text.chars().count())
-            .collect(),
-    ))
+    let missing = width - text.chars().count();
+    let padding = fill.chars().cycle().take(missing).collect();
+    Ok(Padded { text, padding })
 }
 
 pub(super) fn lpad<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    padding(call).and_then(|(text, padding)| built(&(padding + text)))
+    let Padded { text, padding } = padded(call)?;
+    built(&(padding + text))
 }
 
 pub(super) fn rpad<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    padding(call).and_then(|(text, padding)| built(&[text, &padding].concat()))
+    let Padded { text, padding } = padded(call)?;
+    built(&[text, &padding].concat())
 }
 
 pub(super) fn strpos<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let text = call.str(0)?;
-    Ok(text
-        .find(call.str(1)?)
-        .map_or(0, |offset| text[..offset].chars().count() + 1)
-        .into())
+    let position = match text.find(call.str(1)?) {
+        Some(offset) => text[..offset].chars().count() + 1,
+        None => 0,
+    };
+    Ok(position.into())
 }
 
 pub(super) fn starts_with<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -203,13 +238,17 @@ pub(super) fn contains<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         Datum::String(_) if call.value(1).is_null() => Ok(Datum::Null),
         Datum::String(text) => Ok(Datum::Bool(text.as_str().contains(call.str(1)?))),
         Datum::Array(_) | Datum::Null => arrays::contains(call),
-        _ => Err(call.wrong_type(0, "a string or an array")),
+        Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) | Datum::Object(_) => {
+            Err(call.wrong_type(0, "a string or an array"))
+        }
     }
 }
 
 pub(super) fn split<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (text, separator) = (call.str(0)?, call.str(1)?);
-    // Splitting at the empty string also gives an empty piece at each end.
+    let text = call.str(0)?;
+    let separator = call.str(1)?;
+
+    // Splitting at the empty string also gives an empty piece at each end, which is not wanted.
     let pieces = || {
         text.split(separator)
             .filter(|piece| !(separator.is_empty() && piece.is_empty()))
@@ -219,29 +258,31 @@ pub(super) fn split<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 }
 
 pub(super) fn regexp_like<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (text, flags) = (call.str(0)?, call.optional(2, Call::str)?.unwrap_or(""));
+    let text = call.str(0)?;
+    let flags = call.optional(2, Call::str)?.unwrap_or("");
     pattern::with_regex(call.str(1)?, flags, |regex| {
         Ok(Datum::Bool(regex.is_match(text)))
     })
 }
 
 pub(super) fn regexp_extract<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (text, group) = (call.str(0)?, call.optional(2, Call::int)?.unwrap_or(0));
+    let text = call.str(0)?;
+    // Group 0 is the whole match.
+    let group = call.optional(2, Call::int)?.unwrap_or(0);
+
     pattern::with_regex(call.str(1)?, "", |regex| {
-        let group = usize::try_from(group)
-            .ok()
-            .filter(|group| *group < regex.captures_len());
-        let group =
-            group.ok_or_else(|| call.wrong_type(2, "the number of a group of the pattern"))?;
-        Ok(regex
-            .captures(text)
-            .and_then(|found| found.get(group))
-            .map_or(Datum::Null, |it| Datum::string(it.as_str())))
+        let group = match usize::try_from(group) {
+            Ok(group) if group < regex.captures_len() => group,
+            _ => return Err(call.wrong_type(2, "the number of a group of the pattern")),
+        };
+        let found = regex.captures(text).and_then(|groups| groups.get(group));
+        Ok(found.map_or(Datum::Null, |found| Datum::string(found.as_str())))
     })
 }
 
 pub(super) fn regexp_replace<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (text, template) = (call.str(0)?, call.str(2)?);
+    let text = call.str(0)?;
+    let template = call.str(2)?;
     // Every match is replaced anyway, which other dialects ask for with `g`.
     let flags = call.optional(3, Call::str)?.unwrap_or("").replace('g', "");
     pattern::with_regex(call.str(1)?, &flags, |regex| {

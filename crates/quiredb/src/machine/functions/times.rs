@@ -1,73 +1,202 @@
-//! Functions of times, all in UTC. A result is as precise as its argument was written, or as it needs to be.
+//! Functions of times, all in UTC.
+//!
+//! A time is an ISO 8601 string, both as an argument and as a result. A computed time is as precise
+//! as its argument was written, or as it needs to be. So `date_add('2026-04-18', 1, 'day')` is
+//! `'2026-04-19'`, but adding an hour gives `'2026-04-18T01:00:00Z'`.
 
-use jiff::civil::DateTime;
-use jiff::{Span, Unit};
+use jiff::civil::{DateTime, DateTimeRound};
+use jiff::fmt::strtime::BrokenDownTime;
+use jiff::{RoundMode, Span};
 
 use super::Call;
 use super::call::built;
 use crate::common::error::Result;
 use crate::storage::datum::{Datum, Text};
+use crate::value::number::Number;
 use crate::value::time::{Precision, Time};
 
-/// Each unit, as a number of the calendar's own.
-const UNITS: &[(&str, Unit, i64)] = &[
-    ("year", Unit::Year, 1),
-    ("quarter", Unit::Month, 3),
-    ("month", Unit::Month, 1),
-    ("week", Unit::Day, 7),
-    ("day", Unit::Day, 1),
-    ("hour", Unit::Hour, 1),
-    ("minute", Unit::Minute, 1),
-    ("second", Unit::Second, 1),
-    ("millisecond", Unit::Millisecond, 1),
-    ("microsecond", Unit::Microsecond, 1),
+/// A unit of time that a function can be given by name.
+#[derive(Clone, Copy)]
+enum Unit {
+    Year,
+    Quarter,
+    Month,
+    Week,
+    Day,
+    Hour,
+    Minute,
+    Second,
+    Millisecond,
+    Microsecond,
+}
+
+const UNITS: &[(&str, Unit)] = &[
+    ("year", Unit::Year),
+    ("quarter", Unit::Quarter),
+    ("month", Unit::Month),
+    ("week", Unit::Week),
+    ("day", Unit::Day),
+    ("hour", Unit::Hour),
+    ("minute", Unit::Minute),
+    ("second", Unit::Second),
+    ("millisecond", Unit::Millisecond),
+    ("microsecond", Unit::Microsecond),
 ];
+
+impl Unit {
+    /// The unit of jiff's in which this one is counted.
+    fn base(self) -> jiff::Unit {
+        match self {
+            Self::Year => jiff::Unit::Year,
+            Self::Quarter | Self::Month => jiff::Unit::Month,
+            Self::Week | Self::Day => jiff::Unit::Day,
+            Self::Hour => jiff::Unit::Hour,
+            Self::Minute => jiff::Unit::Minute,
+            Self::Second => jiff::Unit::Second,
+            Self::Millisecond => jiff::Unit::Millisecond,
+            Self::Microsecond => jiff::Unit::Microsecond,
+        }
+    }
+
+    /// `count` of this unit. None if that is longer than the whole calendar.
+    fn span(self, count: i64) -> Option<Span> {
+        let span = Span::new();
+        let span = match self {
+            Self::Year => span.try_years(count),
+            Self::Quarter => span.try_months(count.checked_mul(3)?),
+            Self::Month => span.try_months(count),
+            Self::Week => span.try_days(count.checked_mul(7)?),
+            Self::Day => span.try_days(count),
+            Self::Hour => span.try_hours(count),
+            Self::Minute => span.try_minutes(count),
+            Self::Second => span.try_seconds(count),
+            Self::Millisecond => span.try_milliseconds(count),
+            Self::Microsecond => span.try_microseconds(count),
+        };
+        span.ok()
+    }
+
+    /// How many whole units lie between two times.
+    fn count_between(self, from: DateTime, to: DateTime) -> Result<i64, jiff::Error> {
+        let span = from.until((self.base(), to))?;
+        Ok(match self {
+            Self::Year => span.get_years().into(),
+            Self::Quarter => (span.get_months() / 3).into(),
+            Self::Month => span.get_months().into(),
+            Self::Week => (span.get_days() / 7).into(),
+            Self::Day => span.get_days().into(),
+            Self::Hour => span.get_hours().into(),
+            Self::Minute => span.get_minutes(),
+            Self::Second => span.get_seconds(),
+            Self::Millisecond => span.get_milliseconds(),
+            Self::Microsecond => span.get_microseconds(),
+        })
+    }
+
+    /// The number that a calendar or a clock shows for this unit.
+    fn part_of(self, time: DateTime) -> i64 {
+        match self {
+            Self::Year => time.year().into(),
+            Self::Quarter => ((time.month() + 2) / 3).into(),
+            Self::Month => time.month().into(),
+            Self::Week => time.iso_week_date().week().into(),
+            Self::Day => time.day().into(),
+            Self::Hour => time.hour().into(),
+            Self::Minute => time.minute().into(),
+            Self::Second => time.second().into(),
+            Self::Millisecond => time.millisecond().into(),
+            Self::Microsecond => (time.subsec_nanosecond() / 1000).into(),
+        }
+    }
+
+    /// The start of the unit that `time` lies in. Weeks start on Monday.
+    fn start_of(self, time: DateTime) -> Option<DateTime> {
+        let midnight = time.start_of_day();
+        match self {
+            Self::Year => Some(midnight.first_of_year()),
+            Self::Quarter => {
+                let months_into_quarter = Self::Month.span(((time.month() - 1) % 3).into())?;
+                midnight
+                    .first_of_month()
+                    .checked_sub(months_into_quarter)
+                    .ok()
+            }
+            Self::Month => Some(midnight.first_of_month()),
+            Self::Week => {
+                let days_into_week =
+                    Self::Day.span(time.weekday().to_monday_zero_offset().into())?;
+                midnight.checked_sub(days_into_week).ok()
+            }
+            Self::Day
+            | Self::Hour
+            | Self::Minute
+            | Self::Second
+            | Self::Millisecond
+            | Self::Microsecond => {
+                let down = DateTimeRound::new()
+                    .smallest(self.base())
+                    .mode(RoundMode::Floor);
+                time.round(down).ok()
+            }
+        }
+    }
+}
 
 impl Call<'_, '_> {
     fn time(&self, position: usize) -> Result<Time> {
-        let text = self
-            .value(position)
-            .as_str()
-            .ok_or_else(|| self.wrong_type(position, "a time as an ISO 8601 string"))?;
+        let value = self.value(position);
+        let Some(text) = value.as_str() else {
+            return Err(self.wrong_type(position, "a time as an ISO 8601 string"));
+        };
+
         Time::parse(text).map_err(|reason| {
-            self.failure(format_args!(
-                "cannot read {} as a time: {reason}",
-                self.value(position).excerpt()
-            ))
+            let given = value.excerpt();
+            self.failure(format_args!("cannot read {given} as a time: {reason}"))
         })
     }
 
-    fn unit(&self, position: usize) -> Result<(&'static str, Unit, i64)> {
+    /// A unit by its name, in the singular or the plural and in any letter case.
+    fn unit(&self, position: usize) -> Result<Unit> {
         let name = self.str(position)?;
         let singular = name.strip_suffix(['s', 'S']).unwrap_or(name);
-        UNITS.iter().copied().find(|(known, ..)| known.eq_ignore_ascii_case(singular)).ok_or_else(|| {
-            self.failure(format_args!("knows no unit `{name}`"))
-                .with_help(
-                    "the units are year, quarter, month, week, day, hour, minute, second, millisecond and microsecond",
-                )
-                .suggest(name, UNITS.iter().map(|(known, ..)| *known))
+        for (known, unit) in UNITS {
+            if known.eq_ignore_ascii_case(singular) {
+                return Ok(*unit);
+            }
+        }
+
+        let help = "the units are year, quarter, month, week, day, hour, minute, second, \
+            millisecond and microsecond";
+        Err(self
+            .failure(format_args!("knows no unit `{name}`"))
+            .with_help(help)
+            .suggest(name, UNITS.iter().map(|(known, _)| *known)))
+    }
+
+    /// How precisely the time at `position` was written.
+    fn written_precision(&self, position: usize) -> Result<Precision> {
+        let text = self.str(position)?.trim();
+        Ok(if text.len() <= "2026-04-18".len() {
+            Precision::Day
+        } else if text.contains('.') {
+            Precision::Microsecond
+        } else {
+            Precision::Second
         })
     }
 
-    /// `result`, shown at least as precisely as the argument at `position` was written.
-    fn like_argument<'a>(&self, position: usize, result: Option<DateTime>) -> Result<Datum<'a>> {
-        let written = match self.str(position)?.trim() {
-            text if text.len() <= 10 => Precision::Day,
-            text if text.contains('.') => Precision::Microsecond,
-            _ => Precision::Second,
-        };
-        self.at_least(written, result.and_then(Time::new))
-    }
-
-    fn at_least<'a>(&self, least: Precision, time: Option<Time>) -> Result<Datum<'a>> {
+    /// A computed time, shown at the `least` precision or as much finer as it needs. None is a time
+    /// that was out of range.
+    fn computed_time<'a>(&self, time: Option<Time>, least: Precision) -> Result<Datum<'a>> {
         let time = time.ok_or_else(|| self.failure("gives a time outside the years 0 to 9999"))?;
-        let needed = [Precision::Day, Precision::Second]
-            .into_iter()
-            .find(|precision| time.fits(*precision));
-        Ok(shown(
-            time,
-            needed.unwrap_or(Precision::Microsecond).max(least),
-        ))
+        let needed = if time.fits(Precision::Day) {
+            Precision::Day
+        } else if time.fits(Precision::Second) {
+            Precision::Second
+        } else {
+            Precision::Microsecond
+        };
+        Ok(shown(time, needed.max(least)))
     }
 }
 
@@ -75,11 +204,17 @@ fn shown<'a>(time: Time, precision: Precision) -> Datum<'a> {
     Datum::String(Text::of(time.show(precision)))
 }
 
+fn unix_seconds(time: Time) -> i64 {
+    time.unix_micros().div_euclid(1_000_000)
+}
+
 pub(super) fn now<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(shown(
-        call.context.env.map_or_else(Time::now, |env| env.now()),
-        Precision::Microsecond,
-    ))
+    // A statement reads the clock once, so that all of its rows see the same time.
+    let time = match call.context.env {
+        Some(env) => env.now(),
+        None => Time::now(),
+    };
+    Ok(shown(time, Precision::Microsecond))
 }
 
 pub(super) fn date<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -97,119 +232,70 @@ pub(super) fn timestamp<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 pub(super) fn part<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let time = call.time(1)?;
     let civil = time.civil();
-    let is = |name: &str| {
-        call.value(0)
-            .as_str()
-            .is_some_and(|given| given.eq_ignore_ascii_case(name))
-    };
-    let other = ["dow", "isodow", "doy", "epoch"]
-        .into_iter()
-        .find(|name| is(name));
-    Ok(Datum::Int(
-        match other.map_or_else(|| call.unit(0).map(|(name, ..)| name), Ok)? {
-            "dow" => civil.weekday().to_sunday_zero_offset().into(),
-            "isodow" => civil.weekday().to_monday_one_offset().into(),
-            "doy" => civil.day_of_year().into(),
-            "epoch" => time.unix_micros().div_euclid(1_000_000),
-            "year" => civil.year().into(),
-            "quarter" => ((civil.month() + 2) / 3).into(),
-            "month" => civil.month().into(),
-            "week" => civil.iso_week_date().week().into(),
-            "day" => civil.day().into(),
-            "hour" => civil.hour().into(),
-            "minute" => civil.minute().into(),
-            "second" => civil.second().into(),
-            "millisecond" => civil.millisecond().into(),
-            _ => (civil.subsec_nanosecond() / 1000).into(),
-        },
-    ))
-}
+    let name = call.str(0)?;
 
-fn span_of(unit: Unit, count: i64) -> Option<Span> {
-    match unit {
-        Unit::Year => Span::new().try_years(count),
-        Unit::Month => Span::new().try_months(count),
-        Unit::Day => Span::new().try_days(count),
-        Unit::Hour => Span::new().try_hours(count),
-        Unit::Minute => Span::new().try_minutes(count),
-        Unit::Second => Span::new().try_seconds(count),
-        Unit::Millisecond => Span::new().try_milliseconds(count),
-        _ => Span::new().try_microseconds(count),
-    }
-    .ok()
+    // These four are parts of a time, but not units that can be added or counted.
+    let part = if name.eq_ignore_ascii_case("dow") {
+        civil.weekday().to_sunday_zero_offset().into()
+    } else if name.eq_ignore_ascii_case("isodow") {
+        civil.weekday().to_monday_one_offset().into()
+    } else if name.eq_ignore_ascii_case("doy") {
+        civil.day_of_year().into()
+    } else if name.eq_ignore_ascii_case("epoch") {
+        unix_seconds(time)
+    } else {
+        call.unit(0)?.part_of(civil)
+    };
+    Ok(Datum::Int(part))
 }
 
 pub(super) fn trunc<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (civil, (name, unit, _)) = (call.time(1)?.civil(), call.unit(0)?);
-    let back = |from: DateTime, count: i8| {
-        from.start_of_day()
-            .checked_sub(span_of(unit, count.into())?)
-            .ok()
-    };
-    let start = match name {
-        "year" => back(civil.first_of_year(), 0),
-        "quarter" => back(civil.first_of_month(), (civil.month() - 1) % 3),
-        "month" => back(civil.first_of_month(), 0),
-        "week" => back(civil, civil.weekday().to_monday_zero_offset()),
-        _ => civil
-            .round(
-                jiff::civil::DateTimeRound::new()
-                    .smallest(unit)
-                    .mode(jiff::RoundMode::Floor),
-            )
-            .ok(),
-    };
-    call.like_argument(1, start)
+    let time = call.time(1)?.civil();
+    let start = call.unit(0)?.start_of(time);
+    call.computed_time(start.and_then(Time::new), call.written_precision(1)?)
 }
 
 pub(super) fn add<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (civil, count, (_, unit, size)) = (call.time(0)?.civil(), call.int(1)?, call.unit(2)?);
-    let span = count
-        .checked_mul(size)
-        .and_then(|count| span_of(unit, count));
-    call.like_argument(0, span.and_then(|span| civil.checked_add(span).ok()))
+    let time = call.time(0)?.civil();
+    let count = call.int(1)?;
+    let span = call.unit(2)?.span(count);
+
+    let later = span.and_then(|span| time.checked_add(span).ok());
+    call.computed_time(later.and_then(Time::new), call.written_precision(0)?)
 }
 
 pub(super) fn diff<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let ((_, unit, size), from, to) = (call.unit(0)?, call.time(1)?.civil(), call.time(2)?.civil());
-    let span = from
-        .until((unit, to))
-        .map_err(|cause| call.failure(format_args!("fails: {cause}")))?;
-    let count = match unit {
-        Unit::Year => span.get_years().into(),
-        Unit::Month => span.get_months().into(),
-        Unit::Day => span.get_days().into(),
-        Unit::Hour => span.get_hours().into(),
-        Unit::Minute => span.get_minutes(),
-        Unit::Second => span.get_seconds(),
-        Unit::Millisecond => span.get_milliseconds(),
-        _ => span.get_microseconds(),
-    };
-    Ok(Datum::Int(count / size))
+    let unit = call.unit(0)?;
+    let from = call.time(1)?.civil();
+    let to = call.time(2)?.civil();
+    unit.count_between(from, to)
+        .map(Datum::Int)
+        .map_err(|cause| call.failure(format_args!("fails: {cause}")))
 }
 
 pub(super) fn strftime<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let (format, time) = (call.str(0)?, call.time(1)?);
-    let mut parts = jiff::fmt::strtime::BrokenDownTime::from(time.civil());
+    let format = call.str(0)?;
+    let mut parts = BrokenDownTime::from(call.time(1)?.civil());
+    // Without an offset, `%z` and `%s` would fail.
     parts.set_offset(Some(jiff::tz::Offset::UTC));
-    built(
-        &parts.to_string(format).map_err(|cause| {
-            call.failure(format_args!("cannot use the format {format:?}: {cause}"))
-        })?,
-    )
+
+    let text = parts
+        .to_string(format)
+        .map_err(|cause| call.failure(format_args!("cannot use the format {format:?}: {cause}")))?;
+    built(&text)
 }
 
 pub(super) fn unixepoch<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    Ok(Datum::Int(
-        call.time(0)?.unix_micros().div_euclid(1_000_000),
-    ))
+    Ok(Datum::Int(unix_seconds(call.time(0)?)))
 }
 
 pub(super) fn from_unixepoch<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let micros = call
-        .number(0)?
-        .floor_at_scale(6)
-        .and_then(|(micros, _)| micros.try_into().ok());
-    call.at_least(Precision::Second, micros.and_then(Time::from_unix_micros))
+    let time = time_of_unix_seconds(call.number(0)?);
+    call.computed_time(time, Precision::Second)
         .map_err(|error| error.with_help("it takes seconds: divide milliseconds by 1000.0"))
+}
+
+fn time_of_unix_seconds(seconds: Number) -> Option<Time> {
+    let micros = seconds.floor_at_scale(6)?.value;
+    Time::from_unix_micros(micros.try_into().ok()?)
 }
