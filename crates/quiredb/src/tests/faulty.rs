@@ -9,69 +9,90 @@ use crate::storage::store::{
     Cursor, Entry, Snapshot, Store, TreeId, TreeStats, WriteRequest, WriteTxn,
 };
 
-/// Counts writes down, and fails the one that finds it at zero.
-pub type Fuse = Arc<AtomicI64>;
+/// Says which write is to fail. A test keeps one clone, and its store has another.
+#[derive(Clone)]
+pub struct FaultInjector {
+    /// How many writes succeed before one fails. It is negative when none is to fail.
+    countdown: Arc<AtomicI64>,
+}
 
-pub struct Faulty<T: ?Sized>(pub Box<T>, pub Fuse);
-
-impl<T: ?Sized> Faulty<T> {
-    fn burn(&self) -> Result<()> {
-        if self.1.fetch_sub(1, Ordering::Relaxed) == 0 {
-            Err(err!(Storage, "an injected fault"))
-        } else {
-            Ok(())
+impl FaultInjector {
+    pub fn new() -> Self {
+        Self {
+            countdown: Arc::new(AtomicI64::new(-1)),
         }
     }
+
+    pub fn fail_after(&self, write_count: i64) {
+        self.countdown.store(write_count, Ordering::Relaxed);
+    }
+
+    pub fn disarm(&self) {
+        self.countdown.store(-1, Ordering::Relaxed);
+    }
+
+    fn before_write(&self) -> Result<()> {
+        if self.countdown.fetch_sub(1, Ordering::Relaxed) == 0 {
+            return Err(err!(Storage, "an injected fault"));
+        }
+        Ok(())
+    }
+}
+
+/// A store or a write transaction that hands every call on, but for the write that is to fail.
+pub struct Faulty<T: ?Sized> {
+    pub inner: Box<T>,
+    pub faults: FaultInjector,
 }
 
 impl Store for Faulty<dyn Store> {
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        self.0.snapshot()
+        self.inner.snapshot()
     }
 
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>> {
-        Ok(Box::new(Faulty(
-            self.0.begin_write(request)?,
-            self.1.clone(),
-        )))
+        Ok(Box::new(Faulty {
+            inner: self.inner.begin_write(request)?,
+            faults: self.faults.clone(),
+        }))
     }
 
     fn path(&self) -> Option<&Path> {
-        self.0.path()
+        self.inner.path()
     }
 
     fn used_bytes(&self) -> Result<u64> {
-        self.0.used_bytes()
+        self.inner.used_bytes()
     }
 
     fn exclude_others(&self) -> Result<()> {
-        self.0.exclude_others()
+        self.inner.exclude_others()
     }
 
     fn grow(&self) -> Result<()> {
-        self.0.grow()
+        self.inner.grow()
     }
 }
 
 impl Snapshot for Faulty<dyn WriteTxn> {
     fn version(&self) -> u64 {
-        self.0.version()
+        self.inner.version()
     }
 
     fn tree_count(&self) -> Result<u32> {
-        self.0.tree_count()
+        self.inner.tree_count()
     }
 
     fn stats(&self, tree: TreeId) -> Result<TreeStats> {
-        self.0.stats(tree)
+        self.inner.stats(tree)
     }
 
     fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
-        self.0.get(tree, key)
+        self.inner.get(tree, key)
     }
 
     fn find(&self, tree: TreeId, key: &[u8]) -> Result<Option<Entry<'_>>> {
-        self.0.find(tree, key)
+        self.inner.find(tree, key)
     }
 
     fn find_all<'t>(
@@ -80,44 +101,51 @@ impl Snapshot for Faulty<dyn WriteTxn> {
         keys: &[&[u8]],
         found: &mut Vec<Entry<'t>>,
     ) -> Result<()> {
-        self.0.find_all(tree, keys, found)
+        self.inner.find_all(tree, keys, found)
     }
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
-        self.0.cursor(tree)
+        self.inner.cursor(tree)
     }
 }
 
 impl WriteTxn for Faulty<dyn WriteTxn> {
     fn create_trees(&mut self, count: u32) -> Result<()> {
-        self.burn().and_then(|()| self.0.create_trees(count))
+        self.faults.before_write()?;
+        self.inner.create_trees(count)
     }
 
     fn put(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<()> {
-        self.burn().and_then(|()| self.0.put(tree, key, value))
+        self.faults.before_write()?;
+        self.inner.put(tree, key, value)
     }
 
     fn insert(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<Option<&[u8]>> {
-        self.burn().and_then(|()| self.0.insert(tree, key, value))
+        self.faults.before_write()?;
+        self.inner.insert(tree, key, value)
     }
 
     fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.burn().and_then(|()| self.0.append(tree, key, value))
+        self.faults.before_write()?;
+        self.inner.append(tree, key, value)
     }
 
     fn delete(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {
-        self.burn().and_then(|()| self.0.delete(tree, key))
+        self.faults.before_write()?;
+        self.inner.delete(tree, key)
     }
 
     fn clear(&mut self, tree: TreeId) -> Result<()> {
-        self.burn().and_then(|()| self.0.clear(tree))
+        self.faults.before_write()?;
+        self.inner.clear(tree)
     }
 
     fn exclude_other_processes(&mut self) -> Result<bool> {
-        self.0.exclude_other_processes()
+        self.inner.exclude_other_processes()
     }
 
     fn commit(self: Box<Self>) -> Result<()> {
-        self.burn().and_then(|()| self.0.commit())
+        self.faults.before_write()?;
+        self.inner.commit()
     }
 }

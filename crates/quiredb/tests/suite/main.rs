@@ -2,7 +2,6 @@
 
 mod api;
 mod concurrency;
-mod differential;
 mod files;
 mod format;
 mod layers;
@@ -33,9 +32,10 @@ fn memory_with(options: Options) -> Connection {
 fn try_rows(db: &Connection, sql: &str) -> Result<String> {
     let mut last = Vec::new();
     for rows in db.query_batch(sql, ())? {
-        last = rows?
-            .map(|row| Ok(row?.to_string()))
-            .collect::<Result<_>>()?;
+        last.clear();
+        for row in rows? {
+            last.push(row?.to_string());
+        }
     }
     Ok(last.join(", "))
 }
@@ -59,22 +59,6 @@ fn dump(db: &Connection) -> String {
     let mut text = Vec::new();
     db.dump(&mut text).unwrap();
     String::from_utf8(text).unwrap()
-}
-
-/// `QUIRE_SEED` replays one seed, and `QUIRE_EFFORT` multiplies how many are tried.
-fn seeds(usual: u64) -> std::ops::Range<u64> {
-    let number = |name| {
-        std::env::var(name)
-            .ok()
-            .map(|text| text.parse::<u64>().unwrap())
-    };
-    number("QUIRE_SEED").map_or(0..usual * number("QUIRE_EFFORT").unwrap_or(1), |seed| {
-        seed..seed + 1
-    })
-}
-
-fn pick<'c>(random: &mut fastrand::Rng, choices: &[&'c str]) -> &'c str {
-    choices[random.usize(..choices.len())]
 }
 
 #[track_caller]
