@@ -1,4 +1,5 @@
-//! A scan's allocations do not grow with the number of rows. This is a program of its own, since it counts them all.
+//! A scan's allocations do not grow with the number of rows. This is a program of its own, since it
+//! counts them all.
 
 #![allow(unsafe_code)]
 
@@ -24,39 +25,42 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting(AtomicUsize::new(0));
 
+/// How many allocations `query` makes on a table of `rows` rows.
+fn allocations(record: &str, rows: u32, query: &str) -> usize {
+    let options = quiredb::Options::new().threads(1);
+    let db = options.open(":memory:").unwrap().connect();
+    let fill = format!(
+        "create table t (id int) {record} as
+         select {{
+             id: n,
+             status: iif(n % 2 = 0, 'paid', 'open'),
+             total: n % 100 / 4.0,
+             day: '2026-04-1' || string(n % 9)
+         }}
+         from range(0, {rows}) as n"
+    );
+    db.execute(&fill, ()).unwrap();
+    let statement = db.prepare(query).unwrap();
+
+    let before = ALLOCATOR.0.load(Ordering::Relaxed);
+    statement.execute(()).unwrap();
+    ALLOCATOR.0.load(Ordering::Relaxed) - before
+}
+
 #[test]
 fn filtering_and_aggregating_allocate_nothing_for_each_row() {
     for record in [
         "",
         "record (status varchar(9), total numeric(9,2), day date)",
     ] {
-        let allocations = |rows: u32, query: &str| {
-            let db = quiredb::Options::new()
-                .threads(1)
-                .open(":memory:")
-                .unwrap()
-                .connect();
-            let row = "{id: n, status: iif(n % 2 = 0, 'paid', 'open'), total: n % 100 / 4.0, day: '2026-04-1' || string(n % 9)}";
-            db.execute(
-                &format!(
-                    "create table t (id int) {record} as select {row} from range(0, {rows}) as n"
-                ),
-                (),
-            )
-            .unwrap();
-            let (statement, before) = (
-                db.prepare(query).unwrap(),
-                ALLOCATOR.0.load(Ordering::Relaxed),
-            );
-            statement.execute(()).unwrap();
-            ALLOCATOR.0.load(Ordering::Relaxed) - before
-        };
         for query in [
-            "select count(*) from t where total > 10.5 and status = 'paid' and day >= '2026-04-15'",
+            "select count(*) from t
+                 where total > 10.5 and status = 'paid' and day >= '2026-04-15'",
             "select status, sum(total), max(day) from t group by status",
             "select total from t where total * 2 > 5 or status like 'o%'",
         ] {
-            let (few, many) = (allocations(1000, query), allocations(20_000, query));
+            let few = allocations(record, 1000, query);
+            let many = allocations(record, 20_000, query);
             assert!(
                 few > 0 && many <= few + 4,
                 "{record} {query}: {few} allocations, then {many}"

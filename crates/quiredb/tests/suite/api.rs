@@ -15,12 +15,8 @@ fn handles_cross_threads() {
     is_sent::<(Connection, Rows, quiredb::Error)>();
     let db = memory();
     rows(&db, "create table t; begin; insert into t (1)");
-    assert_eq!(
-        std::thread::spawn(move || rows(&db, "commit; select * from t"))
-            .join()
-            .unwrap(),
-        "1"
-    );
+    let other_thread = std::thread::spawn(move || rows(&db, "commit; select * from t"));
+    assert_eq!(other_thread.join().unwrap(), "1");
 }
 
 #[test]
@@ -66,6 +62,7 @@ fn errors_point_at_their_text_also_while_running() {
         &db,
         "create table t (id int); insert into t ({id: 1, v: 1})",
     );
+
     for (sql, culprit) in [
         ("select 1 + from", "from"),
         ("select [1, nope(2)]", "nope"),
@@ -73,17 +70,12 @@ fn errors_point_at_their_text_also_while_running() {
         ("select sum('é') from t", "sum('é')"),
         ("insert into t ({id: 2}, {id: '7'})", "{id: '7'}"),
     ] {
-        assert_eq!(
-            &sql[try_rows(&db, sql).unwrap_err().span().unwrap()],
-            culprit
-        );
+        let error = try_rows(&db, sql).unwrap_err();
+        assert_eq!(&sql[error.span().unwrap()], culprit);
     }
-    assert_eq!(
-        db.execute("update t set v = 2 if v = 9", ())
-            .unwrap_err()
-            .row(),
-        Some(&object! {"id": 1, "v": 1}.into())
-    );
+
+    let conflict = db.execute("update t set v = 2 if v = 9", ()).unwrap_err();
+    assert_eq!(conflict.row(), Some(&object! {"id": 1, "v": 1}.into()));
 }
 
 #[derive(Serialize, Deserialize, Debug, PartialEq, Clone)]
@@ -107,14 +99,12 @@ struct Order {
 fn any_serde_type_goes_in_and_comes_out() {
     let db = memory();
     rows(&db, "create table orders (id int)");
-    let (states, exact) = (
-        vec![
-            State::Open,
-            State::Held(1),
-            State::Paid { by: "Ada".into() },
-        ],
-        Decimal::new(10, 2).into(),
-    );
+    let states = vec![
+        State::Open,
+        State::Held(1),
+        State::Paid { by: "Ada".into() },
+    ];
+    let exact = Decimal::new(10, 2).into();
     let order = Order {
         id: 7,
         states,
@@ -145,14 +135,9 @@ fn any_serde_type_goes_in_and_comes_out() {
         "int",
     );
     assert_fails(orders.get::<Value>("7"), ErrorKind::Schema, "int");
-    assert_eq!(
-        (
-            orders.get::<Value>(1).unwrap(),
-            orders.delete(7).unwrap(),
-            orders.delete(7).unwrap()
-        ),
-        (None, true, false)
-    );
+    assert_eq!(orders.get::<Value>(1).unwrap(), None);
+    assert!(orders.delete(7).unwrap());
+    assert!(!orders.delete(7).unwrap());
 }
 
 #[test]
@@ -160,7 +145,8 @@ fn ranges_follow_the_order_of_composite_keys() {
     let db = memory();
     rows(
         &db,
-        "create table t (a string, b int) as select {a: a, b: b} from ['x', 'y', 'z'] as a, range(0, 3) as b",
+        "create table t (a string, b int) as select {a: a, b: b}
+             from ['x', 'y', 'z'] as a, range(0, 3) as b",
     );
     let table = db.table("t").unwrap();
     let keys = |rows: quiredb::Result<Rows>| {
@@ -195,14 +181,8 @@ fn find_sorts_skips_limits_and_projects() {
         .skip(1)
         .limit(2)
         .project(object! {"n": true});
-    assert_eq!(
-        find.rows()
-            .unwrap()
-            .collect::<Result<Value, _>>()
-            .unwrap()
-            .to_string(),
-        r#"[{"n":7},{"n":5}]"#
-    );
+    let found: Value = find.rows().unwrap().map(Result::unwrap).collect();
+    assert_eq!(found.to_string(), r#"[{"n":7},{"n":5}]"#);
     assert_eq!(find.count().unwrap(), 2);
     assert_fails(
         find.clone().project(r#"{"n": 1, "l": 0}"#).rows(),
@@ -225,6 +205,8 @@ fn find_sorts_skips_limits_and_projects() {
 fn guards_roll_back_unless_committed_and_nest() {
     let db = memory();
     rows(&db, "create table t");
+
+    // This guard is dropped at once, and so is the inner one below.
     rows(&db.transaction().unwrap(), "insert into t (1)");
     let outer = db.transaction().unwrap();
     rows(&outer, "insert into t (2)");
@@ -243,13 +225,11 @@ fn rows_are_lazy_and_keep_their_snapshot() {
         before.by_ref().take(2999).filter(Result::is_ok).count(),
         2999
     );
-    assert!(before.next().unwrap().is_err() && before.next().is_none());
-    assert_eq!(
-        rows(&db, "begin; select n from range(0, 3000) as n")
-            .split(", ")
-            .last(),
-        Some("2999")
-    );
+    assert!(before.next().unwrap().is_err());
+    assert!(before.next().is_none());
+
+    let in_transaction = rows(&db, "begin; select n from range(0, 3000) as n");
+    assert!(in_transaction.ends_with(", 2999"));
 }
 
 #[test]
@@ -258,16 +238,14 @@ fn an_interrupt_stops_a_statement_and_changes_nothing() {
     rows(&db, "create table t");
     let handle = db.interrupt_handle();
     db.on_progress(move |_| {
-        std::thread::scope(|scope| scope.spawn(|| handle.interrupt()).join().is_ok())
+        std::thread::scope(|scope| {
+            scope.spawn(|| handle.interrupt());
+        });
+        true
     });
-    assert!(
-        db.execute(
-            "insert into t select n from range(0, 1000000000000) as n",
-            ()
-        )
-        .unwrap_err()
-        .is_interrupted()
-    );
+
+    let endless = "insert into t select n from range(0, 1000000000000) as n";
+    assert!(db.execute(endless, ()).unwrap_err().is_interrupted());
     assert_eq!(rows(&db, "select count(*) from t"), "0");
 }
 
@@ -282,6 +260,7 @@ fn options_take_away_writes_and_files() {
     ] {
         assert_fails(try_rows(&db, sql), ErrorKind::Static, "without file access");
     }
+
     assert_fails(
         try_rows(
             &memory_with(Options::new().read_only(true)),
@@ -302,21 +281,22 @@ fn describe_gives_the_layout_and_the_fields_seen() {
     let db = memory();
     rows(
         &db,
-        "create table r record (a varchar(10), b datetime, c bool default true); alter table r drop field b; create index on r (a)",
+        "create table r record (a varchar(10), b datetime, c bool default true);
+         alter table r drop field b;
+         create index on r (a)",
     );
     let describe = |name: &str| {
         db.query_one::<Value>(&format!("describe {name}"), ())
             .unwrap()
             .unwrap()
     };
-    let wanted = r#"{"name":"c","type":"bool","offset":18,"size":1,"not_null":false,"modifier":"default true","dropped":false}"#;
-    assert_eq!(
-        (
-            describe("r")["fields"][2].to_string(),
-            describe("r")["value_size"].as_i64()
-        ),
-        (wanted.into(), Some(19))
+    let wanted = concat!(
+        r#"{"name":"c","type":"bool","offset":18,"size":1,"not_null":false,"#,
+        r#""modifier":"default true","dropped":false}"#
     );
+    assert_eq!(describe("r")["fields"][2].to_string(), wanted);
+    assert_eq!(describe("r")["value_size"].as_i64(), Some(19));
+
     rows(
         &db,
         "vacuum; create table d; insert into d ({a: [1, 'x']}, {b: 1})",
@@ -326,37 +306,30 @@ fn describe_gives_the_layout_and_the_fields_seen() {
         describe("d")["fields"][1].to_string(),
         r#"{"name":"a[*]","types":{"int":1,"string":1},"rows":1,"example":"1"}"#
     );
-    assert!(
-        rows(&db, "show indexes").contains("create index r_a on r (a)")
-            && rows(&db, "show tables").contains(r#""name":"d""#)
-    );
+    assert!(rows(&db, "show indexes").contains("create index r_a on r (a)"));
+    assert!(rows(&db, "show tables").contains(r#""name":"d""#));
 }
 
 #[test]
 fn stored_files_are_transactional_and_come_back_whole() {
-    let (db, content) = (
-        memory(),
-        Vec::from_iter((0..700_000u32).map(|n| (n % 251) as u8)),
-    );
+    let db = memory();
+    let content = Vec::from_iter((0..700_000u32).map(|n| (n % 251) as u8));
     db.put_file("a.pdf", content.as_slice()).unwrap();
     db.put_file("empty", std::io::empty()).unwrap();
-    db.transaction()
-        .unwrap()
-        .put_file("a.pdf", &b"other"[..])
-        .unwrap();
+
+    let abandoned = db.transaction().unwrap();
+    abandoned.put_file("a.pdf", &b"other"[..]).unwrap();
+    drop(abandoned);
+
     let mut read = Vec::new();
     db.get_file("a.pdf", &mut read).unwrap();
     assert!(read == content);
+
     db.delete_file("a.pdf").unwrap();
-    assert_eq!(
-        Vec::from_iter(
-            db.list_files()
-                .unwrap()
-                .into_iter()
-                .map(|file| (file.name, file.size_bytes))
-        ),
-        [("empty".to_owned(), 0)]
-    );
+    let files = db.list_files().unwrap();
+    assert_eq!(files.len(), 1);
+    assert_eq!(files[0].name, "empty");
+    assert_eq!(files[0].size_bytes, 0);
     assert_fails(
         db.get_file("a.pdf", &mut read),
         ErrorKind::Static,
@@ -373,11 +346,7 @@ fn a_value_that_no_parameter_takes_is_refused_outside_a_script() {
         "takes 1 parameter, but got 3",
     );
     assert_eq!(db.query_one("select $2", [1, 2]).unwrap(), Some(2));
-    assert_eq!(
-        db.query_batch("select ?; select ?", [1, 2])
-            .unwrap()
-            .flatten()
-            .count(),
-        2
-    );
+
+    let script = db.query_batch("select ?; select ?", [1, 2]).unwrap();
+    assert_eq!(script.flatten().count(), 2);
 }

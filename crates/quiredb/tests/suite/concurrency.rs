@@ -18,28 +18,35 @@ fn transfers_keep_their_total_while_the_map_grows() {
         .unwrap();
     rows(
         &database.connect(),
-        "create table accounts (id int) as select {id: n, cents: 100} from range(0, 8) as n; create table padding",
+        "create table accounts (id int) as select {id: n, cents: 100} from range(0, 8) as n;
+         create table padding",
     );
+
     std::thread::scope(|scope| {
         for worker in 0..4 {
             let db = database.connect();
             scope.spawn(move || {
                 for round in 0..60 {
-                    let (from, to) = ((worker + round) % 8, (worker * round + 1) % 8);
-                    rows(&db, &format!("begin; update accounts set cents = cents - 7 where id = {from}; update accounts set cents = cents + 7 where id = {to}; commit"));
+                    let from = (worker + round) % 8;
+                    let to = (worker * round + 1) % 8;
+                    let transfer = format!(
+                        "begin;
+                         update accounts set cents = cents - 7 where id = {from};
+                         update accounts set cents = cents + 7 where id = {to};
+                         commit"
+                    );
+                    rows(&db, &transfer);
                     rows(&db, "insert into padding (repeat('x', 30000))");
                     assert_eq!(rows(&db, "select sum(cents) from accounts"), "800");
                 }
             });
         }
     });
-    assert_eq!(
-        rows(
-            &database.connect(),
-            "insert into padding (repeat('x', 40000000)); select count(*) from padding"
-        ),
-        "241"
-    );
+
+    // One value may also be many times the size of the map.
+    let db = database.connect();
+    rows(&db, "insert into padding (repeat('x', 40000000))");
+    assert_eq!(rows(&db, "select count(*) from padding"), "241");
 }
 
 #[test]
@@ -48,7 +55,8 @@ fn readers_never_wait_and_writers_time_out() {
         .lock_timeout(Duration::from_millis(30))
         .open(":memory:")
         .unwrap();
-    let (writer, other) = (database.connect(), database.connect());
+    let writer = database.connect();
+    let other = database.connect();
     rows(
         &writer,
         "create table t; insert into t (1); begin; insert into t (2)",
@@ -59,10 +67,10 @@ fn readers_never_wait_and_writers_time_out() {
         ErrorKind::Transaction,
         "this thread already holds",
     );
+
+    let other_thread = std::thread::spawn(move || try_rows(&other, "insert into t (3)"));
     assert_fails(
-        std::thread::spawn(move || try_rows(&other, "insert into t (3)"))
-            .join()
-            .unwrap(),
+        other_thread.join().unwrap(),
         ErrorKind::Transaction,
         "timed out",
     );
@@ -71,22 +79,27 @@ fn readers_never_wait_and_writers_time_out() {
 #[test]
 fn a_snapshot_stays_whole_and_a_prepared_statement_follows_the_tables() {
     let database = Options::new().open(":memory:").unwrap();
-    let (reader, writer) = (database.connect(), database.connect());
+    let reader = database.connect();
+    let writer = database.connect();
     rows(
         &writer,
         "create table t (id int) record (a int); insert into t ({id: 1, a: 5})",
     );
-    let (statement, snapshot) = (
-        reader.prepare("select a from t").unwrap(),
-        reader.read_transaction().unwrap(),
-    );
+    let statement = reader.prepare("select a from t").unwrap();
+    let snapshot = reader.read_transaction().unwrap();
     rows(
         &writer,
-        "drop table t; create table u; insert into u ({b: 1}); create table t; insert into t ({z: 0, a: 6})",
+        "drop table t;
+         create table u;
+         insert into u ({b: 1});
+         create table t;
+         insert into t ({z: 0, a: 6})",
     );
     assert_eq!(statement.query_all::<i32>(()).unwrap(), [5]);
+
     drop(snapshot);
     assert_eq!(statement.query_all::<i32>(()).unwrap(), [6]);
+
     rows(&writer, "drop table t");
     assert_fails(statement.query(()), ErrorKind::Static, "no table");
 }
@@ -94,13 +107,15 @@ fn a_snapshot_stays_whole_and_a_prepared_statement_follows_the_tables() {
 #[test]
 fn a_thread_waits_for_a_transaction_that_it_has_handed_on() {
     let database = Options::new().open(":memory:").unwrap();
-    let (first, second) = (database.connect(), database.connect());
+    let first = database.connect();
+    let second = database.connect();
     rows(&first, "create table t; begin; insert into t (1)");
     let finisher = std::thread::spawn(move || {
         std::thread::sleep(Duration::from_millis(20));
         rows(&first, "commit")
     });
     assert_eq!(rows(&second, "insert into t (2); select * from t"), "1, 2");
+
     finisher.join().unwrap();
 }
 

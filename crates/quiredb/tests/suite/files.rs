@@ -6,18 +6,19 @@ use std::sync::{Arc, Mutex};
 use quiredb::{Connection, ErrorKind, Result};
 use tempfile::TempDir;
 
-use crate::{assert_fails, memory, try_rows};
+use crate::{assert_fails, assert_sound, memory, try_rows};
 
 /// A database, a folder that `@` stands for in SQL, and the notes so far.
-struct Desk {
+struct Fixture {
     db: Connection,
     folder: TempDir,
     notes: Arc<Mutex<String>>,
 }
 
-impl Desk {
+impl Fixture {
     fn new() -> Self {
-        let (mut db, notes) = (memory(), Arc::<Mutex<String>>::default());
+        let mut db = memory();
+        let notes = Arc::<Mutex<String>>::default();
         let kept = notes.clone();
         db.on_note(move |note| *kept.lock().unwrap() += note);
         Self {
@@ -50,8 +51,9 @@ impl Desk {
     }
 }
 
+/// Imports a file into a new table, and returns its rows.
 fn read(name: &str, content: impl AsRef<[u8]>, options: &str) -> Result<String> {
-    Desk::new().with(name, content).run(&format!(
+    Fixture::new().with(name, content).run(&format!(
         "copy t from '@{name}' {{{options}}}; select * from t"
     ))
 }
@@ -111,21 +113,13 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
     let with_crlf = texts
         .clone()
         .map(|text| text.replace("\r\n", "\n").replace('\n', "\r\n"));
-    for content in texts
-        .into_iter()
-        .chain(with_crlf)
-        .map(String::into_bytes)
-        .chain(encoded)
-    {
+
+    let as_bytes = texts.into_iter().chain(with_crlf).map(String::into_bytes);
+
+    for content in as_bytes.chain(encoded) {
         for name in ["a.csv", "a"] {
-            assert_eq!(
-                read(name, &content, "")
-                    .map_err(|error| error.to_string())
-                    .as_deref(),
-                Ok(wanted),
-                "{}",
-                content.escape_ascii()
-            );
+            let found = read(name, &content, "").map_err(|error| error.to_string());
+            assert_eq!(found.as_deref(), Ok(wanted), "{}", content.escape_ascii());
         }
     }
 }
@@ -134,6 +128,7 @@ fn every_way_of_saving_a_table_gives_the_same_rows() {
 fn every_way_of_saving_json_gives_the_same_rows() {
     let lines = "{\"a\":\"déjà vu\"}\n{\"a\":[1.0,\"]\\\"\"]}\n";
     let array = format!("[\n {}\n]", lines.trim().replace('\n', ",\n "));
+
     for (name, text) in [
         ("a.jsonl", lines),
         ("a.json", lines),
@@ -157,7 +152,11 @@ fn every_way_of_saving_json_gives_the_same_rows() {
             );
         }
     }
-    let wrapped = r#"{"meta": {"rows": [0]}, "data": {"x": "}", "rows": [1, 2], "y": []}, "z": 1} {"data": {"rows": 3}}"#;
+
+    let wrapped = concat!(
+        r#"{"meta": {"rows": [0]}, "data": {"x": "}", "rows": [1, 2], "y": []}, "z": 1} "#,
+        r#"{"data": {"rows": 3}}"#
+    );
     assert_eq!(
         read("a.json", wrapped, "path: 'data.rows'").unwrap(),
         "1, 2, 3"
@@ -167,6 +166,7 @@ fn every_way_of_saving_json_gives_the_same_rows() {
         ErrorKind::Input,
         "it has: meta, data, z",
     );
+
     for broken in ["[1,]", "[1 2]", "[1", "{\"a\":1", "[NaN]", "\"a", "[1]]"] {
         assert_fails(
             read("a.json", broken, ""),
@@ -195,14 +195,15 @@ fn a_column_is_judged_on_all_its_cells_and_loses_nothing() {
     ] {
         let text: String = cells.split('|').map(|cell| format!("x;{cell}\n")).collect();
         assert_eq!(
-            Desk::new()
+            Fixture::new()
                 .with("a.csv", format!("k;v\n{text}"))
                 .run("select v from '@a.csv'")
                 .unwrap(),
             wanted
         );
     }
-    let late = Desk::new()
+
+    let late = Fixture::new()
         .with("a1.csv", format!("v\n{}", "1\n".repeat(200_000)))
         .with("a2.csv", "v\n01\n");
     assert_eq!(
@@ -214,53 +215,52 @@ fn a_column_is_judged_on_all_its_cells_and_loses_nothing() {
 
 #[test]
 fn options_settle_what_is_in_doubt() {
-    for (content, kind, fault, options, wanted) in [
+    // Each file is refused by itself, and is read once the options are given.
+    for (content, fault, options, wanted) in [
         (
             "a;b\n1,234;x\n",
-            ErrorKind::Input,
             "`decimal`",
             "decimal: ','",
             r#"{"a":1.234,"b":"x"}"#,
         ),
         (
             "a;b\n1.000;x\n",
-            ErrorKind::Input,
             "`decimal`",
             "decimal: ','",
             r#"{"a":1000,"b":"x"}"#,
         ),
         (
             "a,b;c\n1,2;3\n",
-            ErrorKind::Input,
             "`delimiter`",
             "delimiter: ';', types: 'string'",
             r#"{"a,b":"1,2","c":"3"}"#,
         ),
         (
             "a,b\n1,\"x\n2,y\n",
-            ErrorKind::Input,
             "line 2: a quote is never closed",
             "quote: ''",
             r#"{"a":1,"b":"\"x"}, {"a":2,"b":"y"}"#,
         ),
         (
             "a,b\n1,2\n3\n4,5\n",
-            ErrorKind::Input,
             "line 3: this row has 1 cell",
             "on_error: 'skip'",
             r#"{"a":1,"b":2}, {"a":4,"b":5}"#,
         ),
         (
             "a,b\n1,2,3\n4,5,6\n",
-            ErrorKind::Input,
             "`skip`",
             "skip: 1, header: false, columns: ['x', 'y', 'z']",
             r#"{"x":1,"y":2,"z":3}, {"x":4,"y":5,"z":6}"#,
         ),
     ] {
-        assert_fails(read("a.csv", content, ""), kind, fault);
+        assert_fails(read("a.csv", content, ""), ErrorKind::Input, fault);
         assert_eq!(read("a.csv", content, options).unwrap(), wanted);
     }
+}
+
+#[test]
+fn headers_are_found_and_their_names_made_distinct() {
     assert_eq!(
         read("a.csv", "a,a,,a_2\n1,2,3,4", "").unwrap(),
         r#"{"a":1,"a_3":2,"column2":3,"a_2":4}"#
@@ -273,6 +273,10 @@ fn options_settle_what_is_in_doubt() {
         read("a.csv", "Title,,\nname,2023,2024\nx,1,2\n", "").unwrap(),
         r#"{"name":"x","2023":1,"2024":2}"#
     );
+}
+
+#[test]
+fn old_encodings_are_guessed_from_few_letters() {
     assert_eq!(
         read("a.csv", b"price\n\xA35", "").unwrap(),
         r#"{"price":"£5"}"#
@@ -281,12 +285,19 @@ fn options_settle_what_is_in_doubt() {
         read("a.csv", b"a,b\n1,Troms\xF8", "").unwrap(),
         r#"{"a":1,"b":"Tromsø"}"#
     );
-    let lithuanian = b"a\nA\xE8i\xFB u\xFE pagalb\xE0 ir gra\xFEi\xE0 dien\xE0 \xD0iauliuose ar Panev\xEB\xFEyje";
+
+    let lithuanian = b"a\nA\xE8i\xFB u\xFE pagalb\xE0 ir gra\xFEi\xE0 dien\xE0 \
+                       \xD0iauliuose ar Panev\xEB\xFEyje";
     assert!(read("a.csv", lithuanian, "").unwrap().contains("Ači"));
+}
+
+#[test]
+fn doubtful_cells_and_wrong_options_are_never_passed_over() {
     assert_eq!(
         read("a.csv", ",a\nx,n/a\ny,1\n", "").unwrap(),
         r#"{"column0":"x","a":"n/a"}, {"column0":"y","a":"1"}"#
     );
+
     let impossible = "d\n01/02/2026\n02/31/2026\n";
     assert_fails(
         read("a.csv", impossible, "types: 'date', on_error: 'skip'"),
@@ -345,9 +356,15 @@ fn options_settle_what_is_in_doubt() {
 #[test]
 fn declared_types_convert_exactly() {
     let load = |name: &str, content: &str, options: &str| {
-        Desk::new().with(name, content).run(&format!("create table t (zip string) record (day date, total numeric(16,1)); copy t from '@{name}' {{{options}}}; select [zip, day, total] from t limit 1"))
+        let sql = format!(
+            "create table t (zip string) record (day date, total numeric(16,1));
+             copy t from '@{name}' {{{options}}};
+             select [zip, day, total] from t limit 1"
+        );
+        Fixture::new().with(name, content).run(&sql)
     };
     let wanted = r#"["501","2026-04-03","883406386745030.3"]"#;
+
     for day in [
         "2026-04-03",
         "03/04/2026",
@@ -368,6 +385,7 @@ fn declared_types_convert_exactly() {
             "{day}"
         );
     }
+
     assert_eq!(
         load(
             "a.jsonl",
@@ -377,6 +395,7 @@ fn declared_types_convert_exactly() {
         .unwrap(),
         wanted
     );
+
     let doubtful = "zip;day;total\n501;04/03/2026;883.406.386.745.030,3\n";
     assert_fails(
         load("a.csv", doubtful, ""),
@@ -396,44 +415,51 @@ fn declared_types_convert_exactly() {
 
 #[test]
 fn an_import_is_all_or_nothing_and_says_what_it_did() {
-    let desk = Desk::new().with(
+    let fixture = Fixture::new().with(
         "a.jsonl",
         "{\"id\":2}\n{\"id\":1}\n{\"id\":2,\"v\":1}\n\n{\"id\":\n{\"v\":1}\n",
     );
     assert_fails(
-        desk.run("copy t (id) from '@a.jsonl'"),
+        fixture.run("copy t (id) from '@a.jsonl'"),
         ErrorKind::Input,
         "a.jsonl, line 5",
     );
-    assert_eq!(desk.run("show tables").unwrap(), "");
+    assert_eq!(fixture.run("show tables").unwrap(), "");
     assert_eq!(
-        desk.run("copy t (id) from '@a.jsonl' {on_error: 'skip'}; select * from t")
+        fixture
+            .run("copy t (id) from '@a.jsonl' {on_error: 'skip'}; select * from t")
             .unwrap(),
         r#"{"id":1}, {"id":2,"v":1}"#
     );
-    ["line 5", "line 6", "replaced 1 row"]
-        .iter()
-        .for_each(|note| assert!(desk.notes.lock().unwrap().contains(note), "{note}"));
+
+    for note in ["line 5", "line 6", "replaced 1 row"] {
+        assert!(fixture.notes.lock().unwrap().contains(note), "{note}");
+    }
+
     assert_fails(
-        desk.run("copy t (v) from '@a.jsonl'"),
+        fixture.run("copy t (v) from '@a.jsonl'"),
         ErrorKind::Static,
         "another key",
     );
     assert_fails(
-        desk.run("copy t from '@none*'"),
+        fixture.run("copy t from '@none*'"),
         ErrorKind::Input,
         "no file matches",
     );
-    let desk = desk.with("b.csv", latin("Title\nk,v\n1.5,é\n"));
+
+    let fixture = fixture.with("b.csv", latin("Title\nk,v\n1.5,é\n"));
     assert_eq!(
-        desk.run("copy u (k string) from '@b.csv'; select k from u")
+        fixture
+            .run("copy u (k string) from '@b.csv'; select k from u")
             .unwrap(),
         r#""1.5""#
     );
-    desk.assert_noted("windows-125");
-    let desk = desk.with("c.csv", "a,b\n1.0,1.50\n");
+
+    fixture.assert_noted("windows-125");
+    let fixture = fixture.with("c.csv", "a,b\n1.0,1.50\n");
     assert_eq!(
-        desk.run("copy v (a, b) from '@c.csv'; select * from v")
+        fixture
+            .run("copy v (a, b) from '@c.csv'; select * from v")
             .unwrap(),
         r#"{"a":1,"b":"1.50"}"#
     );
@@ -451,21 +477,28 @@ fn a_large_shuffled_import_is_sorted_and_indexed() {
             )
         })
         .collect();
-    let desk = Desk::new().with("a.jsonl", lines);
-    let sql = "create table t (id int); create index on t (g); copy t from '@a.jsonl'; select [count(*), sum(id), (select count(*) from t where g = 0)] from t";
+    let fixture = Fixture::new().with("a.jsonl", lines);
+    let sql = "create table t (id int);
+         create index on t (g);
+         copy t from '@a.jsonl';
+         select [count(*), sum(id), (select count(*) from t where g = 0)] from t";
     assert_eq!(
-        (
-            desk.run(sql).unwrap().as_str(),
-            desk.db.verify().unwrap().len()
-        ),
-        ("[60000,1799970000,6667]", 0)
+        fixture.run(sql).unwrap().as_str(),
+        "[60000,1799970000,6667]"
     );
+    assert_sound(&fixture.db);
 }
 
 #[test]
 fn exports_come_back_and_stay_text() {
-    let desk = Desk::new();
-    let rows = desk.run(r#"create table t; insert into t ({a: '=1+1', n: -1}, {a: "'=x", n: 2}, {a: 'x;y"\n', n: null}, {a: null, n: null}); select * from t"#).unwrap();
+    let fixture = Fixture::new();
+    let sql = r#"
+        create table t;
+        insert into t ({a: '=1+1', n: -1}, {a: "'=x", n: 2});
+        insert into t ({a: 'x;y"\n', n: null}, {a: null, n: null});
+        select * from t"#;
+    let rows = fixture.run(sql).unwrap();
+
     for name in [
         "a.csv",
         "a.tsv",
@@ -475,37 +508,53 @@ fn exports_come_back_and_stay_text() {
         "a.jsonl.zst",
     ] {
         assert_eq!(
-            desk.run(&format!("copy t to '@{name}'; select * from '@{name}'"))
+            fixture
+                .run(&format!("copy t to '@{name}'; select * from '@{name}'"))
                 .unwrap(),
             rows,
             "{name}"
         );
     }
+
     assert_eq!(
-        desk.text_of("a.csv"),
+        fixture.text_of("a.csv"),
         "a,n\n'=1+1,-1\n''=x,2\n\"x;y\"\"\n\",\n\"\",\n"
     );
-    desk.assert_noted("before 2 cells");
-    desk.run("copy (select x from [{a: '=1'}, {late: {b: [1]}}] as x) to '@b.csv' {escape_formulas: false}; copy (select '<b>|*\n' as `a|`) to '@b.md'").unwrap();
-    assert_eq!(desk.text_of("b.csv"), "a,late\n=1,\n,\"{\"\"b\"\":[1]}\"\n");
+
+    fixture.assert_noted("before 2 cells");
+    fixture
+        .run(
+            "copy (select x from [{a: '=1'},
+             {late: {b: [1]}}] as x) to '@b.csv' {escape_formulas: false}",
+        )
+        .unwrap();
+    fixture
+        .run("copy (select '<b>|*\n' as `a|`) to '@b.md'")
+        .unwrap();
     assert_eq!(
-        desk.text_of("b.md"),
+        fixture.text_of("b.csv"),
+        "a,late\n=1,\n,\"{\"\"b\"\":[1]}\"\n"
+    );
+    assert_eq!(
+        fixture.text_of("b.md"),
         "| a\\| |\n| --- |\n| &lt;b&gt;\\|\\*<br> |\n"
     );
 }
 
 #[test]
 fn earlier_lines_are_filled_out_for_a_late_column() {
-    let desk = Desk::new();
+    let fixture = Fixture::new();
     for name in ["a.csv", "a.md"] {
-        desk.run(&format!(
-            "copy (select x from [{{}}, {{a: 1}}, {{b: 2, c: 3}}] as x) to '@{name}'"
-        ))
-        .unwrap();
+        fixture
+            .run(&format!(
+                "copy (select x from [{{}}, {{a: 1}}, {{b: 2, c: 3}}] as x) to '@{name}'"
+            ))
+            .unwrap();
     }
-    assert_eq!(desk.text_of("a.csv"), "a,b,c\n\"\",,\n1,,\n,2,3\n");
+
+    assert_eq!(fixture.text_of("a.csv"), "a,b,c\n\"\",,\n1,,\n,2,3\n");
     assert_eq!(
-        desk.text_of("a.md"),
+        fixture.text_of("a.md"),
         "| a | b | c |\n| --- | --- | --- |\n|  |  |  |\n| 1 |  |  |\n|  | 2 | 3 |\n"
     );
 }
@@ -513,7 +562,7 @@ fn earlier_lines_are_filled_out_for_a_late_column() {
 #[test]
 fn files_with_other_column_orders_share_an_import() {
     let lines = |line: fn(u32) -> String| String::from_iter((1..=20_000).map(line));
-    let desk = Desk::new()
+    let fixture = Fixture::new()
         .with(
             "1.csv",
             format!("id,v\n{}", lines(|n| format!("{n},é{n}\n"))),
@@ -524,35 +573,32 @@ fn files_with_other_column_orders_share_an_import() {
         );
     let sql = "copy t (id) from '@*.csv'; select * from t where id in (-20000, 20000)";
     assert_eq!(
-        desk.run(sql).unwrap(),
+        fixture.run(sql).unwrap(),
         r#"{"v":"=x","w":2,"id":-20000}, {"id":20000,"v":"é20000"}"#
     );
-    desk.assert_noted("off 20000 cells");
+
+    fixture.assert_noted("off 20000 cells");
 }
 
 #[test]
 fn a_failed_export_leaves_what_was_there() {
-    let desk = Desk::new().with("a.jsonl", "old");
+    let fixture = Fixture::new().with("a.jsonl", "old");
     assert_fails(
-        desk.run("copy (select 1 / (50000 - n) from range(0, 60000) as n) to '@a.jsonl'"),
+        fixture.run("copy (select 1 / (50000 - n) from range(0, 60000) as n) to '@a.jsonl'"),
         ErrorKind::Runtime,
         "zero",
     );
-    assert_eq!(
-        (
-            desk.text_of("a.jsonl").as_str(),
-            fs::read_dir(desk.folder.path()).unwrap().count()
-        ),
-        ("old", 1)
-    );
-    let _other = Connection::open(desk.folder.path().join("db")).unwrap();
+    assert_eq!(fixture.text_of("a.jsonl").as_str(), "old");
+    assert_eq!(fs::read_dir(fixture.folder.path()).unwrap().count(), 1);
+
+    let _other = Connection::open(fixture.folder.path().join("db")).unwrap();
     assert_fails(
-        desk.run("copy (select 1) to '@db'"),
+        fixture.run("copy (select 1) to '@db'"),
         ErrorKind::Storage,
         "part of a database",
     );
     assert_fails(
-        desk.run("select * from '@db-lock'"),
+        fixture.run("select * from '@db-lock'"),
         ErrorKind::Input,
         "part of a database",
     );
@@ -560,13 +606,14 @@ fn a_failed_export_leaves_what_was_there() {
 
 #[test]
 fn a_cut_off_archive_is_refused() {
-    let desk = Desk::new();
+    let fixture = Fixture::new();
     for name in ["a.jsonl.gz", "a.csv.zst"] {
-        desk.run(&format!(
-            "copy (select n from range(0, 5000) as n) to '@{name}'"
-        ))
-        .unwrap();
-        let whole = fs::read(desk.folder.path().join(name)).unwrap();
+        fixture
+            .run(&format!(
+                "copy (select n from range(0, 5000) as n) to '@{name}'"
+            ))
+            .unwrap();
+        let whole = fs::read(fixture.folder.path().join(name)).unwrap();
         assert_fails(
             read(name, &whole[..whole.len() - 5], ""),
             ErrorKind::Input,
@@ -577,14 +624,17 @@ fn a_cut_off_archive_is_refused() {
 
 #[test]
 fn an_option_that_does_nothing_is_noted() {
-    let desk = Desk::new().with("a.csv", "name\n01/02/2026\n");
-    desk.run("copy t from '@a.csv' {date_format: '%d/%m/%Y'}")
+    let fixture = Fixture::new().with("a.csv", "name\n01/02/2026\n");
+    fixture
+        .run("copy t from '@a.csv' {date_format: '%d/%m/%Y'}")
         .unwrap();
-    desk.assert_noted("`date_format` was not used");
-    desk.run("copy t to '@b.csv' {columns: ['nmae']}").unwrap();
-    desk.assert_noted("no row has a member `nmae`");
+    fixture.assert_noted("`date_format` was not used");
+    fixture
+        .run("copy t to '@b.csv' {columns: ['nmae']}")
+        .unwrap();
+    fixture.assert_noted("no row has a member `nmae`");
     assert_fails(
-        desk.run("copy t to '@nowhere/b.csv'"),
+        fixture.run("copy t to '@nowhere/b.csv'"),
         ErrorKind::Storage,
         "folder does not exist",
     );

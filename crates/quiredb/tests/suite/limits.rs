@@ -19,6 +19,7 @@ fn a_value_may_take_64_mib() {
         ErrorKind::Limit,
         "64 MiB",
     );
+
     for value in [
         "t || t",
         "[t, t]",
@@ -36,9 +37,9 @@ fn a_value_may_take_64_mib() {
 
 #[test]
 fn a_value_may_nest_128_deep_also_through_a_dump() {
-    let (db, copy, nested) = (memory(), memory(), |depth| {
-        "[".repeat(depth) + &"]".repeat(depth)
-    });
+    let db = memory();
+    let copy = memory();
+    let nested = |depth| "[".repeat(depth) + &"]".repeat(depth);
     rows(
         &db,
         &format!(
@@ -71,17 +72,10 @@ fn a_query_may_nest_256_deep() {
             assert_fails(try_rows(&db, &nested(50_000)), ErrorKind::Limit, "256");
         }
     }
-    assert_eq!(
-        rows(
-            &db,
-            &format!(
-                "{}select 1{}",
-                "select * from (".repeat(250),
-                ") as x".repeat(250)
-            )
-        ),
-        "1"
-    );
+
+    let open = "select * from (".repeat(250);
+    let close = ") as x".repeat(250);
+    assert_eq!(rows(&db, &format!("{open}select 1{close}")), "1");
     assert_fails(
         try_rows(&db, &format!("select {}true", "not ".repeat(50_000))),
         ErrorKind::Limit,
@@ -91,47 +85,26 @@ fn a_query_may_nest_256_deep() {
 
 #[test]
 fn long_lists_and_chains_are_not_nesting() {
-    let (db, chain) = (memory(), |term: &dyn Fn(u32) -> String, joint| {
-        Vec::from_iter((0..100_000).map(term)).join(joint)
-    });
+    let db = memory();
     rows(
         &db,
         "create table t (id int); create index on t (a); insert into t ({id: 1, a: 99999})",
     );
-    assert_eq!(
-        rows(&db, &format!("select {}", chain(&|_| "1".into(), " + "))),
-        "100000"
-    );
-    assert_eq!(
-        rows(
-            &db,
-            &format!(
-                "select id from t where {}",
-                chain(&|n| format!("a = {n}"), " or ")
-            )
-        ),
-        "1"
-    );
-    assert_eq!(
-        rows(
-            &db,
-            &format!(
-                "select id from t where {}",
-                chain(&|n| format!("a >= {n}"), " and ")
-            )
-        ),
-        "1"
-    );
-    assert_eq!(
-        rows(
-            &db,
-            &format!(
-                "select id from t where a in ({})",
-                chain(&|n| n.to_string(), ", ")
-            )
-        ),
-        "1"
-    );
+    let chain = |term: fn(u32) -> String, joint| Vec::from_iter((0..100_000).map(term)).join(joint);
+
+    let sum = chain(|_| "1".into(), " + ");
+    assert_eq!(rows(&db, &format!("select {sum}")), "100000");
+
+    for condition in [
+        chain(|n| format!("a = {n}"), " or "),
+        chain(|n| format!("a >= {n}"), " and "),
+        format!("a in ({})", chain(|n| n.to_string(), ", ")),
+    ] {
+        assert_eq!(
+            rows(&db, &format!("select id from t where {condition}")),
+            "1"
+        );
+    }
 }
 
 #[test]
@@ -139,7 +112,9 @@ fn a_key_may_take_1024_bytes() {
     let db = memory();
     rows(
         &db,
-        "create table t (k string); create index on t (v); insert into t ({k: repeat('k', 1023), v: repeat('v', 5000)})",
+        "create table t (k string);
+         create index on t (v);
+         insert into t ({k: repeat('k', 1023), v: repeat('v', 5000)})",
     );
     assert_fails(
         try_rows(&db, "insert into t ({k: repeat('k', 1024)})"),
@@ -156,7 +131,8 @@ fn a_key_may_take_1024_bytes() {
     assert_eq!(
         rows(
             &db,
-            "begin; select [t[repeat('k', 5000)], (select count(*) from t where k > repeat('j', 5000))]"
+            "begin;
+             select [t[repeat('k', 5000)], (select count(*) from t where k > repeat('j', 5000))]"
         ),
         "[null,1]"
     );
@@ -164,15 +140,15 @@ fn a_key_may_take_1024_bytes() {
 
 #[test]
 fn a_record_may_have_1024_fields() {
-    let (db, fields) = (
-        memory(),
-        Vec::from_iter((0..1024).map(|n| format!("f{n} int"))).join(", "),
-    );
+    let db = memory();
+    let fields = Vec::from_iter((0..1024).map(|n| format!("f{n} int"))).join(", ");
     assert_eq!(
         rows(
             &db,
             &format!(
-                "create table t record ({fields}); insert into t ({{f1023: 1}}); select f1023 from t"
+                "create table t record ({fields});
+                 insert into t ({{f1023: 1}});
+                 select f1023 from t"
             )
         ),
         "1"
@@ -187,13 +163,8 @@ fn a_record_may_have_1024_fields() {
 #[test]
 fn a_database_may_have_4096_tables_and_indexes() {
     let db = memory();
-    rows(
-        &db,
-        &format!(
-            "begin; {} commit",
-            String::from_iter((0..4096).map(|n| format!("create table t{n};")))
-        ),
-    );
+    let definitions = String::from_iter((0..4096).map(|n| format!("create table t{n};")));
+    rows(&db, &format!("begin; {definitions} commit"));
     assert_fails(
         try_rows(&db, "create index on t0 (a)"),
         ErrorKind::Limit,
@@ -202,7 +173,10 @@ fn a_database_may_have_4096_tables_and_indexes() {
     assert_eq!(
         rows(
             &db,
-            "drop table t7; create index on t0 (a); insert into t0 ({a: 1}); select a from t0 where a = 1"
+            "drop table t7;
+             create index on t0 (a);
+             insert into t0 ({a: 1});
+             select a from t0 where a = 1"
         ),
         "1"
     );
@@ -211,6 +185,7 @@ fn a_database_may_have_4096_tables_and_indexes() {
 /// A backtracking matcher would not finish these.
 #[test]
 fn patterns_cannot_take_exponential_time() {
-    let sql = "select [regexp_like(s, '^(a+)+b$'), s like repeat('%a', 40) || 'b', matches({s: s}, {s: {$regex: '(a*)*b'}})] from [repeat('a', 5000)] as s";
+    let sql = "select [regexp_like(s, '^(a+)+b$'), s like repeat('%a', 40) || 'b', matches({s: s},
+             {s: {$regex: '(a*)*b'}})] from [repeat('a', 5000)] as s";
     assert_eq!(rows(&memory(), sql), "[false,false,false]");
 }

@@ -4,7 +4,7 @@ use std::fs;
 
 use quiredb::{Connection, ErrorKind};
 
-use crate::{assert_fails, dump, memory, rows};
+use crate::{assert_fails, assert_sound, dump, memory, rows};
 
 fn log(db: &Connection, since: u64) -> String {
     let mut text = Vec::new();
@@ -12,28 +12,42 @@ fn log(db: &Connection, since: u64) -> String {
     String::from_utf8(text).unwrap()
 }
 
+/// A database with a history of three commits.
 fn logged() -> Connection {
     let db = memory();
     db.enable_log().unwrap();
     rows(
         &db,
-        "create table t (id int); insert into t ({id: 1}, {id: 2}); insert into t ({id: 3}, {id: 4})",
+        "create table t (id int);
+         insert into t ({id: 1}, {id: 2});
+         insert into t ({id: 3}, {id: 4})",
     );
     db
 }
 
 #[test]
 fn equal_contents_give_equal_dumps() {
-    let (direct, winding) = (memory(), memory());
+    let direct = memory();
+    let winding = memory();
     rows(
         &direct,
-        "create table a; create table b; insert into a ({x: [decimal('1.50'), '1.50', 1.0]}); create index i on a (x); create index j on a (y)",
+        "create table a;
+         create table b;
+         insert into a ({x: [decimal('1.50'), '1.50', 1.0]});
+         create index i on a (x);
+         create index j on a (y)",
     );
     rows(
         &winding,
-        "create table b; create table a; create index j on a (y); create index i on a (x); insert into a (0, {x: [decimal('1.50'), '1.50', 1.0]}); delete from a where a = 0",
+        "create table b;
+         create table a;
+         create index j on a (y);
+         create index i on a (x);
+         insert into a (0, {x: [decimal('1.50'), '1.50', 1.0]});
+         delete from a where a = 0",
     );
     assert_eq!(dump(&direct), dump(&winding));
+
     let copy = memory();
     copy.replay(dump(&direct).replace('\n', "\r\n").as_bytes(), None)
         .unwrap();
@@ -53,7 +67,9 @@ fn equal_contents_give_equal_dumps() {
 
 #[test]
 fn a_dump_that_is_cut_or_changed_anywhere_stores_nothing() {
-    let (text, copy) = (dump(&logged()), memory());
+    let text = dump(&logged());
+    let copy = memory();
+
     for end in 0..text.len() - 1 {
         assert_fails(
             copy.replay(&text.as_bytes()[..end], None),
@@ -61,6 +77,7 @@ fn a_dump_that_is_cut_or_changed_anywhere_stores_nothing() {
             "",
         );
     }
+
     assert_fails(
         copy.replay(text.replace("\"id\":3", "\"id\":5").as_bytes(), None),
         ErrorKind::Input,
@@ -73,40 +90,33 @@ fn a_dump_that_is_cut_or_changed_anywhere_stores_nothing() {
 fn a_log_that_is_torn_anywhere_gives_whole_transactions_and_goes_on() {
     let source = logged();
     let text = log(&source, 0);
+
     for end in (3..text.len()).step_by(7) {
         let copy = memory();
         copy.replay(&text.as_bytes()[..end], None).unwrap();
-        assert!(
-            ["", "0", "2", "4"].contains(
-                &crate::try_rows(&copy, "select count(*) from t")
-                    .unwrap_or_default()
-                    .as_str()
-            )
-        );
+        // Before the first commit there is no table to count.
+        if let Ok(count) = crate::try_rows(&copy, "select count(*) from t") {
+            assert!(["0", "2", "4"].contains(&count.as_str()), "{count} rows");
+        }
+
         copy.replay(text.as_bytes(), None).unwrap();
-        assert_eq!(
-            (dump(&copy), copy.replay(text.as_bytes(), None).unwrap()),
-            (dump(&source), 0)
-        );
+        assert_eq!(dump(&copy), dump(&source));
+        assert_eq!(copy.replay(text.as_bytes(), None).unwrap(), 0);
     }
 }
 
 #[test]
 fn gaps_damage_and_other_histories_are_refused() {
-    let (source, copy) = (logged(), memory());
+    let source = logged();
+    let copy = memory();
     let text = log(&source, 0);
     assert_fails(
         copy.replay(log(&source, 2).as_bytes(), None),
         ErrorKind::Input,
         "gap",
     );
-    assert_eq!(
-        (
-            copy.replay(text.as_bytes(), Some(5)).unwrap(),
-            rows(&copy, "select id from t")
-        ),
-        (4, "1, 2".into())
-    );
+    assert_eq!(copy.replay(text.as_bytes(), Some(5)).unwrap(), 4);
+    assert_eq!(rows(&copy, "select id from t"), "1, 2");
     assert_fails(
         copy.replay(log(&source, 5).as_bytes(), None),
         ErrorKind::Input,
@@ -136,13 +146,15 @@ fn gaps_damage_and_other_histories_are_refused() {
         ErrorKind::Input,
         "does not define",
     );
+
     source.disable_log().unwrap();
     assert_fails(source.log(0, Vec::new()), ErrorKind::Static, "no history");
 }
 
 #[test]
 fn compaction_shrinks_the_file_and_followers_go_on() {
-    let (folder, follower) = (tempfile::tempdir().unwrap(), memory());
+    let folder = tempfile::tempdir().unwrap();
+    let follower = memory();
     let path = folder.path().join("db");
     let db = Connection::open(&path).unwrap();
     db.enable_log().unwrap();
@@ -163,28 +175,34 @@ fn compaction_shrinks_the_file_and_followers_go_on() {
         ErrorKind::Transaction,
         "open elsewhere",
     );
-    let (wanted, (before, after)) = (dump(&db), db.compact().unwrap());
+
+    let wanted = dump(&db);
+    let (before, after) = db.compact().unwrap();
     let db = Connection::open(&path).unwrap();
-    assert!(after * 10 < before && log(&db, 0).lines().count() == 22);
+    assert!(after * 10 < before);
+    assert_eq!(log(&db, 0).lines().count(), 22);
+
     follower.replay(log(&db, 2002).as_bytes(), None).unwrap();
+
     for other in [
         db,
         follower,
         Connection::open(folder.path().join("copy")).unwrap(),
     ] {
-        assert_eq!(
-            (dump(&other), other.verify().unwrap()),
-            (wanted.clone(), Vec::new())
-        );
+        assert_eq!(dump(&other), wanted);
+        assert_sound(&other);
     }
 }
 
 #[test]
 fn verify_finds_any_changed_byte_of_a_row_or_an_index_entry() {
-    let (folder, db) = (tempfile::tempdir().unwrap(), memory());
+    let folder = tempfile::tempdir().unwrap();
+    let db = memory();
     rows(
         &db,
-        "create table t (k string); create index on t (v); insert into t ({k: 'KEY', v: 'VALUE', n: 1.5})",
+        "create table t (k string);
+         create index on t (v);
+         insert into t ({k: 'KEY', v: 'VALUE', n: 1.5})",
     );
     db.backup(folder.path().join("sound")).unwrap();
     let sound = fs::read(folder.path().join("sound")).unwrap();
@@ -194,16 +212,19 @@ fn verify_finds_any_changed_byte_of_a_row_or_an_index_entry() {
             .position(|window| window == bytes)
             .unwrap()
     };
-    let (row, entry) = (find(b"KEY\0\x20"), find(b"\x30VALUE\0KEY\0"));
+    let row = find(b"KEY\0\x20");
+    let entry = find(b"\x30VALUE\0KEY\0");
+
     for at in (row..row + 4 + 27 + 4).chain(entry..entry + 13) {
-        let (mut damaged, path) = (sound.clone(), folder.path().join(at.to_string()));
+        let mut damaged = sound.clone();
+        let path = folder.path().join(at.to_string());
         damaged[at] ^= 0x04;
         fs::write(&path, damaged).unwrap();
         let db = Connection::open(&path).unwrap();
         assert!(!db.verify().unwrap().is_empty(), "byte {at}");
         if (entry..entry + 13).contains(&at) {
             db.reindex().unwrap();
-            assert_eq!(db.verify().unwrap(), [""; 0]);
+            assert_sound(&db);
         } else {
             assert_fails(db.dump(Vec::new()), ErrorKind::Storage, "damaged");
             assert_fails(
@@ -217,7 +238,9 @@ fn verify_finds_any_changed_byte_of_a_row_or_an_index_entry() {
 
 #[test]
 fn a_backup_that_went_its_own_way_is_another_history() {
-    let (folder, source, follower) = (tempfile::tempdir().unwrap(), logged(), memory());
+    let folder = tempfile::tempdir().unwrap();
+    let source = logged();
+    let follower = memory();
     source.backup(folder.path().join("db")).unwrap();
     let restored = Connection::open(folder.path().join("db")).unwrap();
     rows(&source, "insert into t ({id: 5})");
@@ -235,12 +258,15 @@ fn a_backup_that_went_its_own_way_is_another_history() {
 
 #[test]
 fn a_log_that_starts_over_does_not_complete_a_torn_transaction() {
-    let (text, copy) = (log(&logged(), 0), memory());
+    let text = log(&logged(), 0);
+    let copy = memory();
     let first = |count| text.split_inclusive('\n').take(count).collect::<String>();
     copy.replay((first(5) + &first(4)).as_bytes(), None)
         .unwrap();
     assert_eq!(rows(&copy, "select id from t"), "1, 2");
-    let (joined, copy) = (text.clone() + &log(&logged(), 0), memory());
+
+    let joined = text.clone() + &log(&logged(), 0);
+    let copy = memory();
     assert_fails(
         copy.replay(joined.as_bytes(), None),
         ErrorKind::Input,
@@ -251,7 +277,8 @@ fn a_log_that_starts_over_does_not_complete_a_torn_transaction() {
 
 #[test]
 fn a_backup_holds_only_commits_and_never_takes_anothers_place() {
-    let (folder, mut db) = (tempfile::tempdir().unwrap(), logged());
+    let folder = tempfile::tempdir().unwrap();
+    let mut db = logged();
     let path = folder.path().join("copy");
     rows(
         &db,
@@ -263,15 +290,13 @@ fn a_backup_holds_only_commits_and_never_takes_anothers_place() {
         ErrorKind::Transaction,
         "not committed",
     );
+
     rows(&db, "commit");
+
+    // Someone else takes the name while the backup is being written.
     let taken = path.clone();
     db.on_progress(move |_| fs::write(&taken, "mine").is_ok());
     assert_fails(db.backup(&path), ErrorKind::Storage, "exists");
-    assert_eq!(
-        (
-            fs::read_to_string(&path).unwrap().as_str(),
-            fs::read_dir(&folder).unwrap().count()
-        ),
-        ("mine", 1)
-    );
+    assert_eq!(fs::read_to_string(&path).unwrap().as_str(), "mine");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
 }

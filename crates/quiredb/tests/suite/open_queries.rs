@@ -58,6 +58,7 @@ impl Fixture {
 fn a_borrowed_row_outlasts_the_commits_under_it() {
     let fixture = Fixture::new();
     let mut query = fixture.db.query("select * from t", ()).unwrap();
+
     for id in 0..ROWS {
         let row = query.next_ref().unwrap().unwrap();
         fixture.increment(id + 1);
@@ -66,7 +67,9 @@ fn a_borrowed_row_outlasts_the_commits_under_it() {
             format!(r#"{{"id":{id},"n":1}}"#)
         );
     }
+
     assert!(query.next().is_none());
+
     fixture.assert_small();
 }
 
@@ -113,9 +116,11 @@ fn an_endless_query_does_not_hold_up_commits() {
         .db
         .query("select k from t, range(0, 999999999999) as k", ())
         .unwrap();
+
     for id in 0..40 {
         fixture.increment(id);
     }
+
     // More rows than were read ahead.
     assert!(
         query
@@ -145,6 +150,8 @@ fn a_query_of_a_file_holds_no_snapshot() {
     {
         fixture.increment(id.unwrap());
     }
+
     assert_eq!(rows(&fixture.db, "select distinct n from t"), "2");
+
     fixture.assert_small();
 }
