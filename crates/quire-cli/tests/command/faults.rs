@@ -7,48 +7,39 @@ use std::process::Command;
 
 use fastrand::Rng;
 
+use crate::process::Process;
 use crate::{Folder, rounds};
 
-const FILL: &str = "create table t (id int) as select {id: n, v: repeat(string(n), 20)} from range(0, 2000) as n; create index on t (v)";
+const PAGE_BYTES: usize = 4096;
+const FILL: &str = "
+    create table t (id int) as select {id: n, v: repeat(string(n), 20)} from range(0, 2000) as n;
+    create index on t (v)";
 
 /// A limit on the size of files makes writes fail as a full disk does.
 #[test]
 fn a_full_disk_fails_the_write_and_keeps_earlier_data() {
     let folder = Folder::new();
     folder.sql(FILL);
-    let (before, grow) = (
-        folder.output("quire dump db"),
+    let before = folder.output("quire dump db");
+
+    for sql in [
         "update t set v = repeat(v, 30)",
-    );
-    for arguments in [
-        format!("sql db '{grow}'"),
-        format!("sql db 'begin; {grow}; commit'"),
-        "sql db \"copy (select repeat(v, 90) from t) to 'a.csv'\"".into(),
+        "begin; update t set v = repeat(v, 30); commit",
+        "copy (select repeat(v, 90) from t) to 'a.csv'",
     ] {
-        folder.assert_fails(
-            &format!("ulimit -f 2000; quire {arguments}"),
-            1,
-            "error[storage]",
-        );
+        let line = format!("ulimit -f 2000; quire sql db \"{sql}\"");
+        folder.assert_fails(&line, 1, "error[storage]");
     }
     folder.assert_fails("ulimit -f 300; quire compact db", 1, "error[storage]");
-    assert_eq!(
-        (
-            folder.output("quire verify db && quire dump db"),
-            folder.output("ls -A")
-        ),
-        (before, "db\ndb-lock".into())
-    );
+
+    assert_eq!(folder.output("quire verify db && quire dump db"), before);
+    assert_eq!(folder.output("ls -A"), "db\ndb-lock");
 }
 
 #[test]
 fn a_cap_on_address_space_still_lets_it_work() {
-    assert_eq!(
-        Folder::new().output(&format!(
-            "ulimit -v 500000; quire sql db '{FILL}; select count(*) from t'"
-        )),
-        "2000"
-    );
+    let line = format!("ulimit -v 500000; quire sql db '{FILL}; select count(*) from t'");
+    assert_eq!(Folder::new().output(&line), "2000");
 }
 
 #[test]
@@ -62,51 +53,59 @@ fn a_read_only_file_and_folder_can_be_read_as_immutable() {
         if fs::metadata(folder.path("db")).unwrap().uid() == 0 {
             command.uid(65534);
         }
-        let output = command
-            .arg("sql")
-            .arg(folder.path("db"))
-            .args(arguments)
-            .output()
-            .unwrap();
+        command.arg("sql").arg(folder.path("db")).args(arguments);
+        let output = Process::start(&mut command).finish();
         String::from_utf8([output.stdout, output.stderr].concat()).unwrap()
     };
+
     assert!(run(&["select 1"]).contains("open it as immutable"));
     assert_eq!(run(&["--immutable", "select count(*) from t"]), "2000\n");
     assert!(run(&["--immutable", "clear table t"]).starts_with("error[transaction]"));
+
+    // The folder could not be deleted otherwise.
     fs::set_permissions(folder.path(""), fs::Permissions::from_mode(0o755)).unwrap();
 }
 
 #[test]
 fn a_cut_or_garbled_file_is_reported_and_never_kills_the_command() {
-    let (folder, mut random) = (Folder::new(), Rng::with_seed(3));
+    let folder = Folder::new();
+    let mut random = Rng::with_seed(3);
     folder.sql(FILL);
-    let (wanted, sound) = (
-        folder.output("quire compact db; quire dump db") + "\n",
-        fs::read(folder.path("db")).unwrap(),
-    );
+    let sound_dump = folder.output("quire compact db; quire dump db") + "\n";
+    let sound_file = fs::read(folder.path("db")).unwrap();
+
     let mut reported = 0;
     for round in rounds(24) {
-        let (mut damaged, page) = (sound.clone(), random.usize(..sound.len() / 4096) * 4096);
+        let mut damaged = sound_file.clone();
+        let page = random.usize(..damaged.len() / PAGE_BYTES) * PAGE_BYTES;
         match round % 3 {
-            0 => damaged.truncate(page + random.usize(1..4096)),
-            1 => random.fill(&mut damaged[page..page + 4096]),
+            0 => damaged.truncate(page + random.usize(1..PAGE_BYTES)),
+            1 => random.fill(&mut damaged[page..page + PAGE_BYTES]),
             _ => random.fill(&mut damaged[page + 10..page + 40]),
         }
         fs::write(folder.path("db"), damaged).unwrap();
+
         for line in [
             "quire verify db && quire dump db",
             "quire sql db 'update t set v = 1'",
         ] {
             let output = folder.shell(line);
-            match output.status.code() {
-                Some(0) => assert!(
-                    output.stdout.is_empty() || output.stdout == wanted.as_bytes(),
-                    "round {round}"
-                ),
-                Some(1) if String::from_utf8_lossy(&output.stderr).contains("damaged") => {
-                    reported += 1
-                }
-                _ => panic!("round {round}: {line}: {output:?}"),
+            let errors = String::from_utf8_lossy(&output.stderr);
+            if output.status.success() {
+                // The damage was in a place that this command does not need.
+                let is_right = output.stdout.is_empty() || output.stdout == sound_dump.as_bytes();
+                assert!(is_right, "round {round}: {line}");
+            } else {
+                assert_eq!(
+                    output.status.code(),
+                    Some(1),
+                    "round {round}: {line}: {errors}"
+                );
+                assert!(
+                    errors.contains("damaged"),
+                    "round {round}: {line}: {errors}"
+                );
+                reported += 1;
             }
         }
     }
@@ -115,7 +114,8 @@ fn a_cut_or_garbled_file_is_reported_and_never_kills_the_command() {
 
 #[test]
 fn running_out_of_memory_is_not_called_damage() {
-    let greedy = "select n, repeat('x', 100000) || string(n) as text from range(0, 100000) as n group by 1, 2";
+    let greedy = "select n, repeat('x', 100000) || string(n) as text
+                  from range(0, 100000) as n group by 1, 2";
     let line = format!("ulimit -d 200000; quire sql db \"{greedy}\"");
     Folder::new().assert_fails(&line, 1, "error[limit]: out of memory");
 }
@@ -125,7 +125,10 @@ fn running_out_of_memory_is_not_called_damage() {
 fn large_values_pass_through_bounded_memory() {
     let folder = Folder::new();
     folder.output("head -c 200000000 /dev/urandom > large");
-    folder.output("ulimit -d 120000; quire put-file db large large && quire backup db copy && quire compact db");
+    folder.output(
+        "ulimit -d 120000
+         quire put-file db large large && quire backup db copy && quire compact db",
+    );
     folder
         .output("quire get-file db large | cmp - large && quire get-file copy large | cmp - large");
 

@@ -1,7 +1,9 @@
-//! Writers of every kind, killed in the middle of their commits, beside a connection that stays open.
+//! Writers of every kind, killed in the middle of their commits, beside a connection that stays
+//! open.
 //!
-//! All write to one table, but each owns its rows there, and some tables and indexes. So whatever the others do, a simple
-//! model says what each must hold: the state after its last acknowledged commit, or after the one that it was killed in.
+//! All write to one table, but each owns its rows there, and some tables and indexes. So whatever
+//! the others do, a simple model says what each must hold: the state after its last acknowledged
+//! commit, or after the one that it was killed in.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader, ErrorKind, Write};
@@ -24,7 +26,8 @@ const WRITERS: u64 = 3;
 /// The owner that is the connection which stays open.
 const SURVIVOR: u64 = 0;
 const TIME_LIMIT: Duration = Duration::from_secs(60);
-/// After this many kills the database is verified, and its history is switched on or off, which also keeps it short.
+/// After this many kills the database is verified, and its history is switched on or off, which
+/// also keeps it short.
 const KILLS_BETWEEN_CHECKS: u64 = 12;
 
 /// What one owner has in the database.
@@ -39,7 +42,8 @@ struct Holdings {
 
 impl Holdings {
     fn read(db: &Connection, owner: u64) -> Self {
-        // A commit whose writer died before announcing it may stay hidden from readers until the next write begins.
+        // A commit whose writer died before announcing it may stay hidden from readers until the
+        // next write begins.
         let transaction = db.transaction().unwrap();
         let owned_names = |sql| {
             let listed: Vec<Value> = transaction.query_all(sql, ()).unwrap();
@@ -67,7 +71,8 @@ impl Holdings {
         }
     }
 
-    /// Makes a random change to the model, and returns the statement that does the same to the database.
+    /// Makes a random change to the model, and returns the statement that does the same to the
+    /// database.
     fn change(&mut self, owner: u64, random: &mut Rng) -> String {
         let id = random.i64(0..12);
         let n = random.i64(0..1_000_000);
@@ -162,7 +167,8 @@ impl Writer {
             .spawn()
             .unwrap();
 
-        // The script fits in the pipe. That stays open, so the process cannot end before it is killed.
+        // The script fits in the pipe. That stays open, so the process cannot end before it is
+        // killed.
         let mut script = String::new();
         for Transaction {
             preparation,
@@ -263,7 +269,8 @@ impl Killer<'_> {
             }
         }
 
-        // Most kills are aimed at the next commit. The others land anywhere: in opening, in waiting, or in a statement.
+        // Most kills are aimed at the next commit. The others land anywhere: in opening, in
+        // waiting, or in a statement.
         if self.random.u8(..4) > 0 {
             writer.expect_line();
             thread::sleep(self.commit_time.mul_f64(self.random.f64()));
@@ -312,7 +319,8 @@ fn survive(db: &Connection, random: &mut Rng, kills: &AtomicU64, is_needed: impl
     assert_eq!(Holdings::read(db, SURVIVOR), holdings);
 }
 
-/// Kills `kill_count` writers of a new database. The seed chooses the statements, but cannot fix the timing.
+/// Kills `kill_count` writers of a new database. The seed chooses the statements, but cannot fix
+/// the timing.
 fn kill_writers(seed: u64, kill_count: u64) -> u64 {
     let folder = Folder::new();
     let path = folder.path("db");
@@ -390,8 +398,8 @@ fn mixed_writers_are_killed_beside_one_connection() {
     println!("{kills} kills on one database");
 }
 
-/// The trees of dropped tables and indexes are used again, so only in a young database does a definition add one. That is
-/// the hardest commit for the other processes to catch up with.
+/// The trees of dropped tables and indexes are used again, so only in a young database does a
+/// definition add one. That is the hardest commit for the other processes to catch up with.
 #[test]
 fn mixed_writers_are_killed_while_they_add_trees() {
     let mut kills = 0;

@@ -2,16 +2,20 @@
 
 mod faults;
 mod kills;
+mod process;
 mod processes;
 mod released;
 mod usage;
 
-use std::io::Write;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Output, Stdio};
+use std::process::{Command, Output};
+
+use process::Process;
 
 const QUIRE: &str = env!("CARGO_BIN_EXE_quire");
 
+/// A temporary folder to run commands in.
 struct Folder(tempfile::TempDir);
 
 impl Folder {
@@ -23,71 +27,63 @@ impl Folder {
         self.0.path().join(name)
     }
 
-    fn start(&self, program: &str, arguments: &[&str]) -> Child {
-        let path = format!(
-            "{}:{}",
-            Path::new(QUIRE).parent().unwrap().display(),
-            std::env::var("PATH").unwrap()
-        );
-        let mut command = Command::new(program);
-        command
-            .args(arguments)
-            .current_dir(self.0.path())
-            .env("PATH", path)
-            .env_remove("COLUMNS");
-        command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap()
+    fn start(&self, program: &str, arguments: &[&str]) -> Process {
+        let quire_folder = Path::new(QUIRE).parent().unwrap().display();
+        let usual_path = std::env::var("PATH").unwrap();
+        Process::start(
+            Command::new(program)
+                .args(arguments)
+                .current_dir(self.0.path())
+                .env("PATH", format!("{quire_folder}:{usual_path}"))
+                .env_remove("COLUMNS"),
+        )
     }
 
-    fn spawn(&self, arguments: &[&str]) -> Child {
+    /// Starts `quire`, and leaves it running.
+    fn spawn(&self, arguments: &[&str]) -> Process {
         self.start(QUIRE, arguments)
     }
 
     /// Runs a line of the POSIX shell, in which `quire` is the command under test.
     fn shell(&self, line: &str) -> Output {
-        self.start("sh", &["-c", line]).wait_with_output().unwrap()
+        self.start("sh", &["-c", line]).finish()
     }
 
+    /// What a line prints. It must succeed.
     #[track_caller]
     fn output(&self, line: &str) -> String {
         let output = self.shell(line);
-        assert!(
-            output.status.success(),
-            "{line}: {}",
-            String::from_utf8_lossy(&output.stderr)
-        );
-        String::from_utf8(output.stdout)
-            .unwrap()
-            .trim_end()
-            .to_owned()
+        let errors = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{line}: {errors}");
+
+        let printed = String::from_utf8(output.stdout).unwrap();
+        printed.trim_end().to_owned()
     }
 
     #[track_caller]
     fn assert_fails(&self, line: &str, status: i32, fragment: &str) {
         let output = self.shell(line);
-        let said = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            output.status.code() == Some(status) && said.contains(fragment),
-            "{line}: {}: {said}",
-            output.status
-        );
+        let errors = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{line}: {errors}");
+        assert!(errors.contains(fragment), "{line}: {errors}");
     }
 
+    /// Runs SQL on the folder's database, `db`.
     #[track_caller]
     fn sql(&self, sql: &str) -> String {
         self.output(&format!("quire sql db \"{sql}\""))
     }
 }
 
-fn send(child: &mut Child, line: &str) {
-    writeln!(child.stdin.as_mut().unwrap(), "{line}").unwrap();
+fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }
 
 /// `QUIRE_EFFORT` multiplies how many rounds are tried.
-fn rounds(usual: u64) -> std::ops::Range<u64> {
-    0..usual * std::env::var("QUIRE_EFFORT").map_or(1, |effort| effort.parse().unwrap())
+fn rounds(usual_count: u64) -> Range<u64> {
+    let effort = match std::env::var("QUIRE_EFFORT") {
+        Ok(text) => text.parse().unwrap(),
+        Err(_) => 1,
+    };
+    0..usual_count * effort
 }

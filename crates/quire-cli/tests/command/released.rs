@@ -1,13 +1,12 @@
 //! What was written or stored with an earlier release still works with the command.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use crate::Folder;
+use crate::{Folder, repository};
 
 fn in_tests(path: &str) -> PathBuf {
-    let repository = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-    repository.join("tests").join(path)
+    repository().join("tests").join(path)
 }
 
 #[test]
