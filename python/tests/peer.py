@@ -47,7 +47,7 @@ class Peer:
         self.send(code)
         assert self.has_replied(TIME_LIMIT_SECONDS), f"the peer hangs in: {code}"
         reply = self.process.stdout.readline()
-        assert reply, f"the peer ended with status {self.process.wait()} in: {code}"
+        assert reply, f"the peer ended with status {self.process.wait(TIME_LIMIT_SECONDS)} in: {code}"
 
         outcome, value = ast.literal_eval(reply)
         if outcome == "refused":
@@ -66,6 +66,6 @@ class Peer:
 
     def kill(self):
         self.process.kill()
-        self.process.wait()
+        self.process.wait(TIME_LIMIT_SECONDS)
         self.process.stdin.close()
         self.process.stdout.close()

@@ -6,10 +6,39 @@ import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pytest
+from peer import TIME_LIMIT_SECONDS
 
 import quiredb
 
 ENDLESS = "insert into users select {id: n} from range(0, 999999999999) as n where n < 0"
+
+
+@pytest.fixture
+def ctrl_c_raises():
+    """A shell's background job starts with SIGINT ignored, and Python then installs no handler for it."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def is_refused_in_forked_child(action, then=lambda: None):
+    """Whether `action` raises a `TransactionError` in a child process, which goes on to call `then`."""
+    refused_status = 7
+    child = os.fork()
+    if child == 0:
+        # The alarm kills a child that hangs. Whatever happens, the child must not return into pytest.
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(TIME_LIMIT_SECONDS)
+        try:
+            action()
+        except quiredb.TransactionError:
+            then()
+            os._exit(refused_status)
+        finally:
+            os._exit(0)
+
+    _, status = os.waitpid(child, 0)
+    return os.waitstatus_to_exitcode(status) == refused_status
 
 
 def count_up(db, times):
@@ -32,7 +61,7 @@ def test_threads_share_a_connection_with_transactions_of_their_own(db):
 @pytest.mark.parametrize("method", ["spawn", "fork"])
 def test_processes_share_a_file(db, path, method):
     with multiprocessing.get_context(method).Pool(3) as pool:
-        pool.map(count_up_in_process, [path] * 3)
+        pool.map_async(count_up_in_process, [path] * 3).get(TIME_LIMIT_SECONDS)
     assert db["users"][1]["n"] == 150
 
 
@@ -40,36 +69,23 @@ def test_a_handle_used_across_fork_raises(db):
     users = db["users"]
     with db.transaction():
         users.insert({"id": 1})
-        if (child := os.fork()) == 0:
-            try:
-                users.insert({"id": 2})
-            except quiredb.TransactionError:
-                db.close()
-                os._exit(7)
-            finally:
-                os._exit(0)
-        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 7
-    assert (list(users), db.verify()) == ([{"id": 1}], [])
+        assert is_refused_in_forked_child(lambda: users.insert({"id": 2}), then=db.close)
+    assert list(users) == [{"id": 1}]
+    assert db.verify() == []
 
 
 def test_a_cursor_stops_in_a_forked_child(db):
     db["users"].insert_many({"id": n} for n in range(100))
     cursor = db.execute("select id from users")
-    if (child := os.fork()) == 0:
-        try:
-            cursor.fetchall()
-        except quiredb.TransactionError:
-            os._exit(7)
-        finally:
-            os._exit(0)
-    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 7
+    assert is_refused_in_forked_child(cursor.fetchall)
     assert len(cursor.fetchall()) == 100
 
 
-def test_long_work_lets_other_threads_run_and_obeys_ctrl_c(db):
+def test_long_work_lets_other_threads_run_and_obeys_ctrl_c(db, ctrl_c_raises):
     threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         db.execute(ENDLESS)
+
     threading.Timer(0.1, db.interrupt).start()
     with pytest.raises(quiredb.RuntimeError, match="interrupted"):
         db.execute(ENDLESS)
@@ -86,7 +102,8 @@ def test_a_transaction_collected_on_another_thread_rolls_back(db):
         pool.submit(gc.collect).result()
         pool.submit(db["users"].insert, {"id": 2}).result()
     gc.enable()
-    assert (list(db["users"]), db.in_transaction) == ([{"id": 2}], False)
+    assert list(db["users"]) == [{"id": 2}]
+    assert not db.in_transaction
 
 
 def test_a_stale_transaction_leaves_a_later_one_alone(db):

@@ -243,7 +243,9 @@ def test_a_lock_file_gets_the_databases_owner_and_mode(path):
     path.chmod(0o660)
     assert stored_ids(path) == [0]
     lock = os.stat(f"{path}-lock")
-    assert (lock.st_uid, lock.st_gid, lock.st_mode & 0o777) == (1234, 5678, 0o660)
+    assert lock.st_uid == 1234
+    assert lock.st_gid == 5678
+    assert lock.st_mode & 0o777 == 0o660
 
 
 def test_a_lock_timeout_is_retryable_and_misuse_is_not(db, path, peer):
@@ -253,7 +255,8 @@ def test_a_lock_timeout_is_retryable_and_misuse_is_not(db, path, peer):
             impatient["users"].insert({"id": 1})
         with pytest.raises(quiredb.TransactionError) as misuse:
             impatient.execute("commit")
-    assert (timeout.value.retryable, misuse.value.retryable) == (True, False)
+    assert timeout.value.retryable is True
+    assert misuse.value.retryable is False
 
     with pytest.raises(quiredb.StorageError) as failure:
         quiredb.connect(f"{path}/inside")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas
 import pytest
+from peer import TIME_LIMIT_SECONDS
 
 import quiredb
 
@@ -43,7 +44,8 @@ def test_an_unsupported_value_raises_and_changes_nothing(db, value):
         db["users"].insert_many(rows)
     with pytest.raises(quiredb.Error):
         db.executemany("insert into users (?)", ([row] for row in rows))
-    assert (len(db["users"]), db.in_transaction) == (0, False)
+    assert len(db["users"]) == 0
+    assert db.in_transaction is False
 
 
 def test_each_kind_of_error_has_its_class(db):
@@ -65,7 +67,9 @@ def test_each_kind_of_error_has_its_class(db):
     with pytest.raises(quiredb.ConflictError) as raised:
         db.execute(sql)
     error = pickle.loads(pickle.dumps(raised.value))
-    assert (error.kind, error.row, sql[slice(*error.span)]) == ("conflict", {"id": 1}, "id = 2")
+    assert error.kind == "conflict"
+    assert error.row == {"id": 1}
+    assert sql[slice(*error.span)] == "id = 2"
 
 
 def test_a_table_is_keyed_like_a_dict(db):
@@ -73,10 +77,13 @@ def test_a_table_is_keyed_like_a_dict(db):
     table = db["t"]
     assert table.insert_many({"a": a, "b": b} for a in "xy" for b in range(3)) == 6
     assert table.insert({"a": "z", "b": 0}) == ("z", 0)
-    assert (table["x", 1], table.get(("x", 9)), ("y", 2) in table) == ({"a": "x", "b": 1}, None, True)
+    assert table["x", 1] == {"a": "x", "b": 1}
+    assert table.get(("x", 9)) is None
+    assert ("y", 2) in table
     assert [row["b"] for row in table.range(("x", 1), ("y", 1))] == [1, 2, 0]
     assert list(table.find({"b": 0}, sort=[("a", -1)], skip=1, limit=1, projection={"a": 1})) == [{"a": "y"}]
-    assert (table.delete(("x", 1)), table.count({"a": "x"})) == (True, 2)
+    assert table.delete(("x", 1)) is True
+    assert table.count({"a": "x"}) == 2
     assert "letter case" in table.diagnose({"a": "X"})[0]["cause"]
     with pytest.raises(KeyError):
         table["x", 1]
@@ -109,7 +116,9 @@ def test_care_of_a_database(db, tmp_path):
     with quiredb.connect(tmp_path / "copy") as copy:
         copy.replay(io.BytesIO(dump.getvalue()))
         copy.get_file("a", content)
-        assert (copy.verify(), copy.tables(), content.getvalue()) == ([], ["users"], b"abc")
+        assert copy.verify() == []
+        assert copy.tables() == ["users"]
+        assert content.getvalue() == b"abc"
     assert quiredb.compact(tmp_path / "copy")[1] > 0
     with pytest.raises(quiredb.TransactionError, match="closed"):
         copy.tables()
@@ -119,7 +128,8 @@ def test_care_of_a_database(db, tmp_path):
 
 def test_the_examples_run(tmp_path, monkeypatch):
     example = [sys.executable, REPOSITORY / "examples/log_explorer.py", REPOSITORY / "examples/requests.jsonl"]
-    assert "slow: /search, 210 ms over 3 requests" in subprocess.check_output(example, text=True)
+    printed = subprocess.check_output(example, text=True, timeout=TIME_LIMIT_SECONDS)
+    assert "slow: /search, 210 ms over 3 requests" in printed
     assert doctest.testmod(quiredb).failed == 0
     monkeypatch.chdir(tmp_path)
     for page in ["README.md", "docs/python.md"]:
@@ -139,7 +149,8 @@ def test_slips_are_refused_by_name(db):
         db["users"].insert_many(pandas.DataFrame([{"id": 1}]))
     with pytest.raises(TypeError, match="binary file"):
         db.dump("dump.txt")
-    assert (len(db["users"]), db.put_file("a", bytearray(b"abc"))) == (0, 3)
+    assert len(db["users"]) == 0
+    assert db.put_file("a", bytearray(b"abc")) == 3
     assert not {"RuntimeError", "SyntaxError"} & set(quiredb.__all__)
 
 

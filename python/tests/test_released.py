@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
+from peer import TIME_LIMIT_SECONDS
 
 import quiredb
 
@@ -15,7 +16,7 @@ TESTS = Path(__file__).parents[2] / "tests"
 
 
 def test_the_program_written_against_590d4ae_works():
-    subprocess.run([sys.executable, TESTS / "released/590d4ae/program.py"], check=True)
+    subprocess.run([sys.executable, TESTS / "released/590d4ae/program.py"], check=True, timeout=TIME_LIMIT_SECONDS)
 
 
 @pytest.mark.parametrize("name", ["1.quire", "1.dump", "1.log"])
