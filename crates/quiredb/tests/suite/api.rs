@@ -350,3 +350,37 @@ fn a_value_that_no_parameter_takes_is_refused_outside_a_script() {
     let script = db.query_batch("select ?; select ?", [1, 2]).unwrap();
     assert_eq!(script.flatten().count(), 2);
 }
+
+#[test]
+fn a_borrowed_row_is_read_in_place() {
+    let db = memory();
+    rows(
+        &db,
+        "create table t;
+         insert into t ({ok: true, n: 2, f: 1.5, d: decimal('0.10'), s: 'é', list: [7, null]})",
+    );
+    let mut query = db.query("select * from t", ()).unwrap();
+    let row = query.next_ref().unwrap().unwrap();
+    let member = |name| row.get(name).unwrap();
+
+    assert_eq!(row.type_name(), "object");
+    assert_eq!(member("ok").as_bool(), Some(true));
+    assert_eq!(member("n").as_i64(), Some(2));
+    assert_eq!(member("f").as_f64(), Some(1.5));
+    assert_eq!(member("d").as_decimal(), Some(Decimal::new(10, 2)));
+    assert_eq!(member("s").as_str(), Some("é"));
+    assert_eq!(member("s").as_i64(), None);
+    assert!(member("absent").is_null());
+
+    let list = member("list");
+    assert_eq!(list.at(0).unwrap().as_i64(), Some(7));
+    assert_eq!(list.elements().unwrap().len(), 2);
+    assert_eq!(list.to_json().unwrap(), "[7,null]");
+    assert_eq!(
+        list.deserialize::<Vec<Option<u8>>>().unwrap(),
+        [Some(7), None]
+    );
+
+    let names = row.members().unwrap().map(|member| member.unwrap().0);
+    assert_eq!(Vec::from_iter(names), ["ok", "n", "f", "d", "s", "list"]);
+}
