@@ -7,6 +7,7 @@ use std::ops::RangeInclusive;
 
 use super::{Aggregate, Run};
 use crate::common::error::{Result, counted, err};
+use crate::value::time::Precision;
 
 /// A built-in function, as the reference describes it.
 #[derive(Debug)]
@@ -17,6 +18,7 @@ pub struct Function {
     arity: RangeInclusive<usize>,
     help: &'static str,
     pub(crate) body: Body,
+    pub(crate) returns: Returns,
     volatility: Volatility,
     /// The names of the types for which `cast` calls this function.
     cast_types: &'static [&'static str],
@@ -36,6 +38,33 @@ pub(crate) enum Body {
     Aggregating(Aggregate),
     /// Never called: the binder puts other nodes in its place.
     Inline(Form),
+}
+
+/// What a function's result is known to be, when it is not null.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Returns {
+    Bool,
+    Number,
+    String,
+    /// A string that spells a time in UTC, to this precision at most.
+    Time(Precision),
+    /// One of the values that it was given, unchanged.
+    OneOfArguments,
+    /// An array, an object, or a value whose type depends on the arguments.
+    Any,
+}
+
+impl Aggregate {
+    pub(crate) const fn returns(self) -> Returns {
+        match self {
+            Self::Count | Self::Sum | Self::Average | Self::Median | Self::Stddev => {
+                Returns::Number
+            }
+            Self::Min | Self::Max => Returns::OneOfArguments,
+            Self::String => Returns::String,
+            Self::Array => Returns::Any,
+        }
+    }
 }
 
 /// What the binder makes of an inline function.
@@ -91,6 +120,10 @@ impl Function {
         arity: RangeInclusive<usize>,
         body: Body,
     ) -> Self {
+        let returns = match body {
+            Body::Aggregating(aggregate) => aggregate.returns(),
+            Body::Strict(_) | Body::Lenient(_) | Body::Inline(_) => Returns::Any,
+        };
         Self {
             name,
             aliases: &[],
@@ -98,6 +131,7 @@ impl Function {
             arity,
             help: "",
             body,
+            returns,
             volatility: Volatility::Immutable,
             cast_types: &[],
             can_fail: true,
@@ -113,6 +147,11 @@ impl Function {
 
     pub(super) const fn with_help(mut self, help: &'static str) -> Self {
         self.help = help;
+        self
+    }
+
+    pub(super) const fn returning(mut self, returns: Returns) -> Self {
+        self.returns = returns;
         self
     }
 

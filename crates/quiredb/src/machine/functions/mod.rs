@@ -25,7 +25,7 @@ mod times;
 pub(crate) use aggregate::{Accumulator, Aggregate};
 pub(crate) use call::{Call, Context};
 pub use definition::Function;
-pub(crate) use definition::{Body, Form, IndexSearch, Special};
+pub(crate) use definition::{Body, Form, IndexSearch, Returns, Special};
 pub(crate) use registry::{FROM_PAIRS, UNSET, WHOLE_ROW};
 
 use crate::common::error::{Result, err};

@@ -7,6 +7,7 @@
 //! ```text
 //! Function::new("pow", "x, y", 2..=2, Strict(numbers::pow))
 //!     .with_aliases(&["power"])
+//!     .returning(Returns::Number)
 //!     .with_help("`x` to the power `y`."),
 //! ```
 //!
@@ -18,8 +19,9 @@
 //! `.stable()` or `.volatile()`. The other marks are in `definition.rs`, and most need none.
 
 use super::Body::{Aggregating, Inline, Lenient, Strict};
-use super::{Aggregate, Form, Function, IndexSearch, Special};
+use super::{Aggregate, Form, Function, IndexSearch, Returns, Special};
 use super::{arrays, casts, edits, numbers, objects, projection, strings, times};
+use crate::value::time::Precision;
 
 /// No limit on the number of arguments.
 const MANY: usize = usize::MAX;
@@ -41,12 +43,15 @@ pub(super) static GROUPS: &[(&str, &[Function])] = &[
 const CASTS: &[Function] = &[
     Function::new("int", "x", 1..=1, Strict(casts::int))
         .cast_for(&["int", "integer", "bigint", "smallint", "long", "short"])
+        .returning(Returns::Number)
         .with_help("A number, bool or numeric string as an int, cut toward zero."),
     Function::new("float", "x", 1..=1, Strict(casts::float))
         .cast_for(&["float", "double", "real"])
+        .returning(Returns::Number)
         .with_help("A number, bool or numeric string as the nearest float."),
     Function::new("number", "x", 1..=1, Strict(casts::number))
         .cast_for(&["number"])
+        .returning(Returns::Number)
         .with_help(
             "A numeric string as the number that JSON would read: `'7'` is an int, `'5.0'` a \
              float.",
@@ -54,20 +59,25 @@ const CASTS: &[Function] = &[
     Function::new("decimal", "x[, scale]", 1..=2, Strict(casts::decimal))
         .cast_for(&["decimal", "numeric"])
         .with_special(Special::CastTakesScale)
+        .returning(Returns::Number)
         .with_help(
             "A number, bool or numeric string as a decimal; with a scale, rounded to it, halves \
              away from zero.",
         ),
     Function::new("string", "x", 1..=1, Strict(casts::string))
         .cast_for(&["string", "text", "varchar"])
+        .returning(Returns::String)
         .with_help("A scalar, spelt out."),
     Function::new("bool", "x", 1..=1, Strict(casts::bool))
         .cast_for(&["bool", "boolean"])
+        .returning(Returns::Bool)
         .with_help("Whether a number is not zero; `'true'` or `'false'` in any letter case."),
     Function::new("typeof", "x", 1..=1, Lenient(casts::type_of))
         .never_fails()
+        .returning(Returns::String)
         .with_help("`null`, `bool`, `int`, `float`, `decimal`, `string`, `array` or `object`."),
     Function::new("to_json", "x", 1..=1, Lenient(casts::to_json))
+        .returning(Returns::String)
         .with_help("Any value as JSON text, null included."),
     Function::new("parse_json", "text", 1..=1, Strict(casts::parse_json))
         .with_help("The value that JSON text spells."),
@@ -75,74 +85,110 @@ const CASTS: &[Function] = &[
 
 const NULLS: &[Function] = &[
     Function::new("coalesce", "x, …", 1..=MANY, Inline(Form::Coalesce))
+        .returning(Returns::OneOfArguments)
         .with_help("The first argument that is not null. Later ones are not evaluated."),
     Function::new("ifnull", "x, otherwise", 2..=2, Inline(Form::Coalesce))
         .with_aliases(&["nvl"])
+        .returning(Returns::OneOfArguments)
         .with_help("`coalesce` of two."),
     Function::new("nullif", "a, b", 2..=2, Lenient(casts::null_if))
+        .returning(Returns::OneOfArguments)
         .with_help("Null if `a = b`, else `a`."),
     Function::new("iif", "condition, a, b", 3..=3, Inline(Form::Iif))
+        .returning(Returns::OneOfArguments)
         .with_help("`a` if `where` would accept the condition, else `b`."),
 ];
 
 const NUMBERS: &[Function] = &[
-    Function::new("abs", "x", 1..=1, Strict(numbers::abs)).with_help("The absolute value."),
-    Function::new("sign", "x", 1..=1, Strict(numbers::sign)).with_help("-1, 0 or 1."),
+    Function::new("abs", "x", 1..=1, Strict(numbers::abs))
+        .returning(Returns::Number)
+        .with_help("The absolute value."),
+    Function::new("sign", "x", 1..=1, Strict(numbers::sign))
+        .returning(Returns::Number)
+        .with_help("-1, 0 or 1."),
     Function::new("ceil", "x", 1..=1, Strict(numbers::ceil))
         .with_aliases(&["ceiling"])
+        .returning(Returns::Number)
         .with_help("Rounded up to a whole number, of the same type."),
     Function::new("floor", "x", 1..=1, Strict(numbers::floor))
+        .returning(Returns::Number)
         .with_help("Rounded down to a whole number, of the same type."),
     Function::new("trunc", "x", 1..=1, Strict(numbers::trunc))
+        .returning(Returns::Number)
         .with_help("Rounded toward zero, of the same type."),
-    Function::new("round", "x[, digits]", 1..=2, Strict(numbers::round)).with_help(
-        "Rounded to `digits` places (tens, hundreds, … if negative), halves away from zero.",
-    ),
+    Function::new("round", "x[, digits]", 1..=2, Strict(numbers::round))
+        .returning(Returns::Number)
+        .with_help(
+            "Rounded to `digits` places (tens, hundreds, … if negative), halves away from zero.",
+        ),
     Function::new("sqrt", "x", 1..=1, Strict(numbers::sqrt))
+        .returning(Returns::Number)
         .with_help("The square root, as a float."),
     Function::new("pow", "x, y", 2..=2, Strict(numbers::pow))
         .with_aliases(&["power"])
+        .returning(Returns::Number)
         .with_help(
             "`x` to the power `y`: exact for an int or decimal and a whole `y` ≥ 0 where that \
              fits, else a float.",
         ),
-    Function::new("exp", "x", 1..=1, Strict(numbers::exp)).with_help("e to the power `x`."),
-    Function::new("ln", "x", 1..=1, Strict(numbers::ln)).with_help("The natural logarithm."),
+    Function::new("exp", "x", 1..=1, Strict(numbers::exp))
+        .returning(Returns::Number)
+        .with_help("e to the power `x`."),
+    Function::new("ln", "x", 1..=1, Strict(numbers::ln))
+        .returning(Returns::Number)
+        .with_help("The natural logarithm."),
     Function::new("log10", "x", 1..=1, Strict(numbers::log10))
+        .returning(Returns::Number)
         .with_help("The logarithm to base 10."),
     Function::new("mod", "x, y", 2..=2, Strict(numbers::modulo))
+        .returning(Returns::Number)
         .with_help("`x % y`, with the sign of `x`."),
     Function::new("greatest", "x, …", 1..=MANY, Strict(numbers::greatest))
+        .returning(Returns::OneOfArguments)
         .with_help("The largest of some numbers, or of some strings."),
     Function::new("least", "x, …", 1..=MANY, Strict(numbers::least))
+        .returning(Returns::OneOfArguments)
         .with_help("The smallest of some numbers, or of some strings."),
 ];
 
 const STRINGS: &[Function] = &[
     Function::new("length", "x", 1..=1, Strict(strings::length))
         .with_aliases(&["len", "char_length"])
+        .returning(Returns::Number)
         .with_help("The characters of a string, elements of an array or members of an object."),
-    Function::new("upper", "s", 1..=1, Strict(strings::upper)).with_help("In upper case."),
-    Function::new("lower", "s", 1..=1, Strict(strings::lower)).with_help("In lower case."),
+    Function::new("upper", "s", 1..=1, Strict(strings::upper))
+        .returning(Returns::String)
+        .with_help("In upper case."),
+    Function::new("lower", "s", 1..=1, Strict(strings::lower))
+        .returning(Returns::String)
+        .with_help("In lower case."),
     Function::new("trim", "s[, characters]", 1..=2, Strict(strings::trim))
+        .returning(Returns::String)
         .with_help("Without white space, or the given characters, at either end."),
     Function::new("ltrim", "s[, characters]", 1..=2, Strict(strings::ltrim))
+        .returning(Returns::String)
         .with_help("`trim` at the start only."),
     Function::new("rtrim", "s[, characters]", 1..=2, Strict(strings::rtrim))
+        .returning(Returns::String)
         .with_help("`trim` at the end only."),
     Function::new("substr", "s, from[, n]", 2..=3, Strict(strings::substr))
         .with_aliases(&["substring"])
+        .returning(Returns::String)
         .with_help(
             "`n` characters, or the rest, from position `from`. A negative one counts from the \
              end.",
         ),
     Function::new("left", "s, n", 2..=2, Strict(strings::left))
+        .returning(Returns::String)
         .with_help("The first `n` characters; for a negative `n`, all but that many last ones."),
     Function::new("right", "s, n", 2..=2, Strict(strings::right))
+        .returning(Returns::String)
         .with_help("The last `n` characters; for a negative `n`, all but that many first ones."),
     Function::new("replace", "s, old, new", 3..=3, Strict(strings::replace))
+        .returning(Returns::String)
         .with_help("With every `old` replaced."),
     Function::new("concat", "x, …", 1..=MANY, Lenient(strings::concat))
+        .returning(Returns::String)
         .with_help("Scalars joined as text. Nulls are skipped."),
     Function::new(
         "concat_ws",
@@ -150,17 +196,22 @@ const STRINGS: &[Function] = &[
         1..=MANY,
         Lenient(strings::concat_ws),
     )
+    .returning(Returns::String)
     .with_help("`concat` with a separator."),
     Function::new("repeat", "s, n", 2..=2, Strict(strings::repeat))
+        .returning(Returns::String)
         .with_help("`s`, `n` times over."),
     Function::new("reverse", "x", 1..=1, Strict(strings::reverse))
         .with_help("A string or an array, backward."),
     Function::new("lpad", "s, n[, fill]", 2..=3, Strict(strings::lpad))
+        .returning(Returns::String)
         .with_help("Filled on the left, or cut, to `n` characters."),
     Function::new("rpad", "s, n[, fill]", 2..=3, Strict(strings::rpad))
+        .returning(Returns::String)
         .with_help("Filled on the right, or cut, to `n` characters."),
     Function::new("strpos", "s, part", 2..=2, Strict(strings::strpos))
         .with_aliases(&["instr"])
+        .returning(Returns::Number)
         .with_help("The position of `part`, or 0."),
     Function::new(
         "starts_with",
@@ -169,10 +220,13 @@ const STRINGS: &[Function] = &[
         Strict(strings::starts_with),
     )
     .served_by_index(IndexSearch::Prefix)
+    .returning(Returns::Bool)
     .with_help("Whether `s` starts so. An index can serve it."),
     Function::new("ends_with", "s, suffix", 2..=2, Strict(strings::ends_with))
+        .returning(Returns::Bool)
         .with_help("Whether `s` ends so."),
     Function::new("contains", "x, part", 2..=2, Lenient(strings::contains))
+        .returning(Returns::Bool)
         .with_help("Whether a string has `part` in it, or an array has it as an element."),
     Function::new("split", "s, separator", 2..=2, Strict(strings::split)).with_help(
         "The array of the pieces between separators; of the characters, for an empty one.",
@@ -183,6 +237,7 @@ const STRINGS: &[Function] = &[
         2..=3,
         Strict(strings::regexp_like),
     )
+    .returning(Returns::Bool)
     .with_help("Whether the pattern matches somewhere. The flags are `i`, `m`, `s` and `x`."),
     Function::new(
         "regexp_extract",
@@ -190,6 +245,7 @@ const STRINGS: &[Function] = &[
         2..=3,
         Strict(strings::regexp_extract),
     )
+    .returning(Returns::String)
     .with_help("The first match, or that group of it; null for none."),
     Function::new(
         "regexp_replace",
@@ -197,16 +253,20 @@ const STRINGS: &[Function] = &[
         3..=4,
         Strict(strings::regexp_replace),
     )
+    .returning(Returns::String)
     .with_help("With every match replaced. `$1` or `\\1` in `new` stands for a group."),
 ];
 
 const ARRAYS: &[Function] = &[
     Function::new("array_length", "a", 1..=1, Strict(arrays::length))
+        .returning(Returns::Number)
         .with_help("The number of elements."),
     Function::new("array_contains", "a, x", 2..=2, Lenient(arrays::contains))
         .served_by_index(IndexSearch::Element)
+        .returning(Returns::Bool)
         .with_help("Whether an element equals `x`. An index can serve it."),
     Function::new("array_position", "a, x", 2..=2, Lenient(arrays::position))
+        .returning(Returns::Number)
         .with_help("The position of the first element that equals `x`, or 0."),
     Function::new("array_append", "a, x", 2..=2, Lenient(arrays::append))
         .with_help("With `x` added last."),
@@ -231,6 +291,7 @@ const ARRAYS: &[Function] = &[
         2..=2,
         Strict(arrays::to_string),
     )
+    .returning(Returns::String)
     .with_help("The scalars joined as text. Nulls are skipped."),
     Function::new("range", "from, to", 2..=2, Strict(arrays::range))
         .with_special(Special::StreamsRange)
@@ -243,6 +304,7 @@ const OBJECTS: &[Function] = &[
     Function::new("object_values", "o", 1..=1, Strict(objects::values))
         .with_help("The members' values, in order."),
     Function::new("object_has_key", "o, name", 2..=2, Strict(objects::has_key))
+        .returning(Returns::Bool)
         .with_help("Whether there is such a member, even a null one."),
     Function::new(
         "object_remove",
@@ -269,36 +331,48 @@ const OBJECTS: &[Function] = &[
              `{name: 0}` drops.",
     ),
     Function::new("matches", "value, filter", 2..=2, Inline(Form::Matches))
+        .returning(Returns::Bool)
         .with_help("Whether the value passes a JSON filter. Indexes can serve it."),
 ];
 
 const TIME: &[Function] = &[
     Function::new("now", "", 0..=0, Strict(times::now))
         .stable()
+        .returning(Returns::Time(Precision::Microsecond))
         .with_help("The present as a timestamp: one value for the whole statement."),
     Function::new("date", "t", 1..=1, Strict(times::date))
         .cast_for(&["date"])
+        .returning(Returns::Time(Precision::Day))
         .with_help("The day of a time, as `2026-04-18`."),
     Function::new("datetime", "t", 1..=1, Strict(times::datetime))
         .cast_for(&["datetime"])
+        .returning(Returns::Time(Precision::Second))
         .with_help("A time to the second, as `2026-04-18T15:30:12Z`."),
     Function::new("timestamp", "t", 1..=1, Strict(times::timestamp))
         .cast_for(&["timestamp"])
+        .returning(Returns::Time(Precision::Microsecond))
         .with_help("A time to the microsecond, as `2026-04-18T15:30:12.000000Z`."),
-    Function::new("date_part", "unit, t", 2..=2, Strict(times::part)).with_help(
-        "One part of a time, as an int. The units are `year`, `quarter`, `month`, `week`, \
+    Function::new("date_part", "unit, t", 2..=2, Strict(times::part))
+        .returning(Returns::Number)
+        .with_help(
+            "One part of a time, as an int. The units are `year`, `quarter`, `month`, `week`, \
              `day`, `hour`, `minute`, `second`, `millisecond` and `microsecond`, and here also \
              `dow` (Sunday is 0), `isodow`, `doy` and `epoch`.",
-    ),
+        ),
     Function::new("date_trunc", "unit, t", 2..=2, Strict(times::trunc))
+        .returning(Returns::Time(Precision::Microsecond))
         .with_help("The start of the unit that `t` lies in. Weeks start on Monday."),
     Function::new("date_add", "t, n, unit", 3..=3, Strict(times::add))
+        .returning(Returns::Time(Precision::Microsecond))
         .with_help("`n` units later. A day that the month lacks becomes its last."),
     Function::new("date_diff", "unit, a, b", 3..=3, Strict(times::diff))
+        .returning(Returns::Number)
         .with_help("How many whole units `b` is after `a`."),
     Function::new("strftime", "format, t", 2..=2, Strict(times::strftime))
+        .returning(Returns::String)
         .with_help("A time written by a format such as `'%Y-%m'`."),
     Function::new("unixepoch", "t", 1..=1, Strict(times::unixepoch))
+        .returning(Returns::Number)
         .with_help("The whole seconds since 1970."),
     Function::new(
         "from_unixepoch",
@@ -306,19 +380,23 @@ const TIME: &[Function] = &[
         1..=1,
         Strict(times::from_unixepoch),
     )
+    .returning(Returns::Time(Precision::Microsecond))
     .with_help("The time that many seconds after 1970 began."),
 ];
 
 const GENERATED: &[Function] = &[
     Function::new("uuid", "", 0..=0, Strict(casts::uuid))
         .volatile()
+        .returning(Returns::String)
         .with_help("A version 4 UUID."),
     Function::new("random", "n", 1..=1, Strict(casts::random))
         .volatile()
+        .returning(Returns::String)
         .with_help("`n` bytes from the system's secure generator, as hex digits."),
     Function::new("seq", "name", 1..=1, Strict(casts::seq))
         .volatile()
         .with_special(Special::MovesSequence)
+        .returning(Returns::Number)
         .with_help("The next value of a sequence, from 1. The statement thereby writes."),
 ];
 
