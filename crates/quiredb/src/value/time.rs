@@ -5,12 +5,15 @@
 //! the step between the two. It is always in UTC: an offset is applied when the text is read.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use jiff::SignedDuration;
 use jiff::civil::{DateTime, date};
 use jiff::fmt::temporal::Pieces;
 
 const EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
+
+const LONGEST_FORM: &[u8; 27] = b"0000-00-00T00:00:00.000000Z";
 
 const SECONDS_IN_DAY: i32 = 24 * 3600;
 
@@ -20,6 +23,26 @@ pub(crate) enum Precision {
     Day,
     Second,
     Microsecond,
+}
+
+impl Precision {
+    /// How a time is shown at this precision, with a zero for each digit.
+    fn form(self) -> &'static [u8] {
+        match self {
+            Self::Day => b"0000-00-00",
+            Self::Second => b"0000-00-00T00:00:00Z",
+            Self::Microsecond => LONGEST_FORM,
+        }
+    }
+
+    /// Whether `text` looks as a time does when it is shown at this precision.
+    pub fn is_form_of(self, text: &str) -> bool {
+        let fits = |(byte, wanted): (u8, &u8)| match wanted {
+            b'0' => byte.is_ascii_digit(),
+            _ => byte == *wanted,
+        };
+        text.len() == self.form().len() && text.bytes().zip(self.form()).all(fits)
+    }
 }
 
 /// A moment in the years 0 to 9999, in UTC.
@@ -61,6 +84,13 @@ impl Time {
         let utc = local.checked_sub(utc_offset(&pieces)?).ok();
         utc.and_then(Self::new)
             .ok_or_else(|| "it lies outside the years 0 to 9999".into())
+    }
+
+    /// Like [`Self::parse`], but only for text that starts with a day such as `2026-04-18`. Other
+    /// forms are too easily something else: `20260418` may well be an order's number.
+    pub fn parse_dashed(text: &str) -> Option<Self> {
+        leading_day(text)?;
+        Self::parse(text).ok()
     }
 
     pub fn civil(self) -> DateTime {
@@ -116,31 +146,61 @@ impl Time {
 
     /// The canonical string at `precision`. Those of one precision sort as their times do.
     pub fn show(self, precision: Precision) -> impl fmt::Display {
+        // A comparison may do this for every row, and `write!` would take several times as long.
         fmt::from_fn(move |f| {
             let time = self.0;
-            write!(
-                f,
-                "{:04}-{:02}-{:02}",
-                time.year(),
-                time.month(),
-                time.day()
-            )?;
-            if precision == Precision::Day {
-                return Ok(());
-            }
+            let form = precision.form();
+            let mut buffer = [0; LONGEST_FORM.len()];
+            let text = &mut buffer[..form.len()];
+            text.copy_from_slice(form);
 
-            write!(
-                f,
-                "T{:02}:{:02}:{:02}",
-                time.hour(),
-                time.minute(),
-                time.second()
-            )?;
-            if precision == Precision::Microsecond {
-                write!(f, ".{:06}", time.subsec_nanosecond() / 1000)?;
+            write_digits(&mut text[0..4], time.year());
+            write_digits(&mut text[5..7], time.month());
+            write_digits(&mut text[8..10], time.day());
+            if precision >= Precision::Second {
+                write_digits(&mut text[11..13], time.hour());
+                write_digits(&mut text[14..16], time.minute());
+                write_digits(&mut text[17..19], time.second());
             }
-            f.write_str("Z")
+            if precision == Precision::Microsecond {
+                write_digits(&mut text[20..26], time.subsec_nanosecond() / 1000);
+            }
+            f.write_str(str::from_utf8(text).map_err(|_| fmt::Error)?)
         })
+    }
+}
+
+/// The start of `text`, if that looks like a day.
+fn leading_day(text: &str) -> Option<&str> {
+    let start = text.get(..Precision::Day.form().len())?;
+    Precision::Day.is_form_of(start).then_some(start)
+}
+
+/// Bounds in the order of text. They take in `text`, and each spelling that
+/// [`Time::parse_dashed`] reads as a time of the day that `text` starts with. An offset is less
+/// than a day, so such a spelling starts with that day, the one before or the one after.
+pub(crate) fn spellings_near(text: &str) -> RangeInclusive<String> {
+    // This sorts after every digit, and so after every time.
+    const AFTER_ALL_TIMES: &str = ":";
+
+    let Some(day) = leading_day(text).and_then(Time::parse_dashed) else {
+        return String::new()..=text.max(AFTER_ALL_TIMES).to_owned();
+    };
+    let days_later = |count: i64| {
+        let civil = day.0.checked_add(SignedDuration::from_hours(24 * count));
+        Some(Time::new(civil.ok()?)?.show(Precision::Day).to_string())
+    };
+    let first = days_later(-1).unwrap_or_default();
+    let last = days_later(2).unwrap_or_else(|| AFTER_ALL_TIMES.to_owned());
+    first..=last
+}
+
+/// Writes `number` over `places`, with leading zeros.
+fn write_digits(places: &mut [u8], number: impl Into<i32>) {
+    let mut rest = number.into();
+    for place in places.iter_mut().rev() {
+        *place = b'0' + (rest % 10) as u8;
+        rest /= 10;
     }
 }
 
@@ -240,6 +300,35 @@ mod tests {
 
             let unpacked = Time::unpack(packed, precision).unwrap();
             assert_eq!(unpacked.show(precision).to_string(), text);
+        }
+    }
+
+    #[test]
+    fn only_a_leading_day_with_dashes_makes_text_a_time() {
+        assert!(Time::parse_dashed("2026-04-18 15:30").is_some());
+        for text in [
+            "20260418",
+            " 2026-04-18",
+            "2026-04",
+            "2026-02-30",
+            "2026-04-1é",
+        ] {
+            assert_eq!(Time::parse_dashed(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn the_spellings_of_a_day_lie_within_its_bounds() {
+        for (day, spelling) in [
+            ("2026-03-01", "2026-02-28T23:59-23:59"),
+            ("2026-03-01", "2026-03-02T23:58+23:59"),
+            ("0000-01-01", "0000-01-01"),
+            ("9999-12-31", "9999-12-31T23:59:59Z"),
+        ] {
+            assert!(
+                spellings_near(day).contains(&spelling.to_owned()),
+                "{spelling}"
+            );
         }
     }
 

@@ -98,12 +98,20 @@ pub(crate) enum IndexSearch {
 }
 
 /// A rule of the binder that only a few functions need.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Special {
     /// The aggregate may be called with `*`, and then takes every row.
     TakesStar,
-    /// The aggregate of a record's field is compared with strings as the field itself is.
+    /// The aggregate is compared with strings as its argument is.
     KeepsFieldType,
+    /// The time that it gives is only as precise as its argument was, or as it needs to be.
+    VariesPrecision,
+    /// It compares its two arguments as `=` does, and gives the first or null.
+    NullsIfEqual,
+    /// It compares the elements of its first argument with its second, as `=` does.
+    SearchesArray,
+    /// This function is called in its place, if the arguments are times in different spellings.
+    ForTimes(&'static Function),
     /// The cast's type may have a precision and a scale. The scale is the second argument.
     CastTakesScale,
     /// In `from`, the ints between its two arguments are counted off, and no array is built.
@@ -250,8 +258,9 @@ impl Function {
     }
 }
 
+/// Each function has one entry. Names would not do, since a variant for times shares its name.
 impl PartialEq for Function {
     fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
+        std::ptr::eq(self, other)
     }
 }

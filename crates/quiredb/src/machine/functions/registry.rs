@@ -93,6 +93,7 @@ const NULLS: &[Function] = &[
         .with_help("`coalesce` of two."),
     Function::new("nullif", "a, b", 2..=2, Lenient(casts::null_if))
         .returning(Returns::OneOfArguments)
+        .with_special(Special::NullsIfEqual)
         .with_help("Null if `a = b`, else `a`."),
     Function::new("iif", "condition, a, b", 3..=3, Inline(Form::Iif))
         .returning(Returns::OneOfArguments)
@@ -145,9 +146,11 @@ const NUMBERS: &[Function] = &[
         .with_help("`x % y`, with the sign of `x`."),
     Function::new("greatest", "x, …", 1..=MANY, Strict(numbers::greatest))
         .returning(Returns::OneOfArguments)
+        .with_special(Special::ForTimes(&LATEST))
         .with_help("The largest of some numbers, or of some strings."),
     Function::new("least", "x, …", 1..=MANY, Strict(numbers::least))
         .returning(Returns::OneOfArguments)
+        .with_special(Special::ForTimes(&EARLIEST))
         .with_help("The smallest of some numbers, or of some strings."),
 ];
 
@@ -264,9 +267,11 @@ const ARRAYS: &[Function] = &[
     Function::new("array_contains", "a, x", 2..=2, Lenient(arrays::contains))
         .served_by_index(IndexSearch::Element)
         .returning(Returns::Bool)
+        .with_special(Special::SearchesArray)
         .with_help("Whether an element equals `x`. An index can serve it."),
     Function::new("array_position", "a, x", 2..=2, Lenient(arrays::position))
         .returning(Returns::Number)
+        .with_special(Special::SearchesArray)
         .with_help("The position of the first element that equals `x`, or 0."),
     Function::new("array_append", "a, x", 2..=2, Lenient(arrays::append))
         .with_help("With `x` added last."),
@@ -361,9 +366,11 @@ const TIME: &[Function] = &[
         ),
     Function::new("date_trunc", "unit, t", 2..=2, Strict(times::trunc))
         .returning(Returns::Time(Precision::Microsecond))
+        .with_special(Special::VariesPrecision)
         .with_help("The start of the unit that `t` lies in. Weeks start on Monday."),
     Function::new("date_add", "t, n, unit", 3..=3, Strict(times::add))
         .returning(Returns::Time(Precision::Microsecond))
+        .with_special(Special::VariesPrecision)
         .with_help("`n` units later. A day that the month lacks becomes its last."),
     Function::new("date_diff", "unit, a, b", 3..=3, Strict(times::diff))
         .returning(Returns::Number)
@@ -381,6 +388,7 @@ const TIME: &[Function] = &[
         Strict(times::from_unixepoch),
     )
     .returning(Returns::Time(Precision::Microsecond))
+    .with_special(Special::VariesPrecision)
     .with_help("The time that many seconds after 1970 began."),
 ];
 
@@ -462,6 +470,14 @@ const AGGREGATES: &[Function] = &[
     .with_aliases(&["group_concat"])
     .with_help("The values joined as text, by commas unless a separator is given."),
 ];
+
+/// `greatest` of times.
+static LATEST: Function = Function::new("greatest", "t, …", 1..=MANY, Strict(times::latest))
+    .returning(Returns::OneOfArguments);
+
+/// `least` of times.
+static EARLIEST: Function = Function::new("least", "t, …", 1..=MANY, Strict(times::earliest))
+    .returning(Returns::OneOfArguments);
 
 // The binder makes `pivot` and `update` out of these. They are in no group, so SQL cannot call
 // them.

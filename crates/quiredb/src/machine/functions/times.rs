@@ -4,12 +4,14 @@
 //! as its argument was written, or as it needs to be. So `date_add('2026-04-18', 1, 'day')` is
 //! `'2026-04-19'`, but adding an hour gives `'2026-04-18T01:00:00Z'`.
 
+use std::cmp::Ordering;
+
 use jiff::civil::{DateTime, DateTimeRound};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::{RoundMode, Span};
 
-use super::Call;
 use super::call::built;
+use super::{Call, numbers};
 use crate::common::error::Result;
 use crate::storage::datum::{Datum, Text};
 use crate::value::number::Number;
@@ -271,6 +273,26 @@ pub(super) fn diff<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     unit.count_between(from, to)
         .map(Datum::Int)
         .map_err(|cause| call.failure(format_args!("fails: {cause}")))
+}
+
+pub(super) fn latest<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    extreme(call, Ordering::Greater).map_or_else(|| numbers::greatest(call), Ok)
+}
+
+pub(super) fn earliest<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    extreme(call, Ordering::Less).map_or_else(|| numbers::least(call), Ok)
+}
+
+/// The argument whose instant lies furthest to the `better` side. None unless all are times.
+fn extreme<'a>(call: &Call<'_, 'a>, better: Ordering) -> Option<Datum<'a>> {
+    let mut best: Option<(Time, &Datum<'a>)> = None;
+    for value in call.arguments {
+        let time = Time::parse_dashed(value.as_str()?)?;
+        if best.is_none_or(|(best_time, _)| time.cmp(&best_time) == better) {
+            best = Some((time, value));
+        }
+    }
+    best.map(|(_, value)| value.clone())
 }
 
 pub(super) fn strftime<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

@@ -4,8 +4,10 @@
 //! wants, in the order of their keys, and the query's conditions are then checked on them: so the choice among
 //! the ways changes the cost, and nothing else.
 
+use std::mem;
+
 use super::Id;
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::machine::functions::like;
 use crate::storage::codec::{key, order};
 use crate::storage::datum::{Comparison, Datum};
@@ -13,6 +15,7 @@ use crate::storage::store::{Direction, KeyRange};
 use crate::table::catalog::{KeyType, Table};
 use crate::table::index::{KEPT_BYTES, cut_value};
 use crate::value::decimal::Floor;
+use crate::value::time;
 
 /// Past this many ranges, a list of values is not worth seeking.
 const MOST_RANGES: usize = 200_000;
@@ -90,6 +93,10 @@ pub(crate) enum TermKind {
     StartsWith,
     /// Starts as the operand, a `like` pattern, does.
     Like,
+    /// Like `Compare`, where the part may spell a time in any way. This finds more than passes.
+    CompareTime(Comparison),
+    /// The same for `AnyOf`.
+    AnyTimeOf,
 }
 
 impl TermKind {
@@ -254,19 +261,71 @@ impl Encoding {
         Ok(true)
     }
 
-    /// The keys after `prefix` whose part passes `kind` with `value`; None if none can.
-    fn range(self, prefix: &[u8], kind: TermKind, value: &Datum<'_>) -> Result<Option<KeyRange>> {
-        let mut bytes = prefix.to_vec();
-        let TermKind::Compare(comparison) = kind else {
-            let start = value.as_str().map(|text| {
-                if kind == TermKind::Like {
-                    like::literal_prefix(text)
-                } else {
-                    text
-                }
-            });
-            return Ok(start.and_then(|start| self.strings_starting(bytes, start)));
+    /// The keys after `prefix` whose part may pass `kind` with `value`, in order.
+    fn ranges(self, prefix: &[u8], kind: TermKind, value: &Datum<'_>) -> Result<Vec<KeyRange>> {
+        let starting = |start: Option<&str>| self.strings_starting(prefix.to_vec(), start?);
+        let range = match kind {
+            TermKind::Compare(comparison) => self.range(prefix, comparison, value)?,
+            TermKind::StartsWith => starting(value.as_str()),
+            TermKind::Like => starting(value.as_str().map(like::literal_prefix)),
+            TermKind::CompareTime(comparison) => self.time_range(prefix, comparison, value)?,
+            TermKind::AnyTimeOf => return self.ranges_of_times(prefix, value),
+            TermKind::AnyOf => return Err(Error::internal("a list of values is used as a bound")),
         };
+        Ok(Vec::from_iter(range))
+    }
+
+    fn ranges_of_times(self, prefix: &[u8], times: &Datum<'_>) -> Result<Vec<KeyRange>> {
+        let mut ranges = Vec::new();
+        if let Some(times) = times.as_array() {
+            for time in times.iter() {
+                ranges.extend(self.time_range(prefix, Comparison::Equal, &time?)?);
+            }
+        }
+        KeyRange::merge(&mut ranges);
+        Ok(ranges)
+    }
+
+    /// The keys after `prefix` whose part may pass `comparison` with `value`, once it is read as a
+    /// time. Keys are in the order of their text, so this takes in the days on either side.
+    fn time_range(
+        self,
+        prefix: &[u8],
+        comparison: Comparison,
+        value: &Datum<'_>,
+    ) -> Result<Option<KeyRange>> {
+        // Null equals null, but lies in no range of values.
+        if value.is_null() && comparison == Comparison::Equal {
+            let mut bytes = prefix.to_vec();
+            let can_be_null = self.push(value, &mut bytes)?;
+            return Ok(can_be_null.then(|| KeyRange::with_prefix(bytes)));
+        }
+        let Some(text) = value.as_str() else {
+            return self.range(prefix, comparison, value);
+        };
+
+        let spellings = time::spellings_near(text);
+        let bound = |comparison, text: &str| self.range(prefix, comparison, &text.into());
+        let from_first = || bound(Comparison::GreaterOrEqual, spellings.start());
+        let up_to_last = || bound(Comparison::LessOrEqual, spellings.end());
+        match comparison {
+            Comparison::Greater | Comparison::GreaterOrEqual => from_first(),
+            Comparison::Less | Comparison::LessOrEqual => up_to_last(),
+            Comparison::Equal | Comparison::NotEqual => {
+                let both = from_first()?.zip(up_to_last()?);
+                Ok(both.map(|(from, up_to)| from.intersect(up_to)))
+            }
+        }
+    }
+
+    /// The keys after `prefix` whose part passes `comparison` with `value`; None if none can.
+    fn range(
+        self,
+        prefix: &[u8],
+        comparison: Comparison,
+        value: &Datum<'_>,
+    ) -> Result<Option<KeyRange>> {
+        let mut bytes = prefix.to_vec();
         match self {
             _ if value.is_null() => Ok(None),
             Self::Key(KeyType::Int) => Ok(int_range(prefix, comparison, value)),
@@ -306,6 +365,25 @@ impl Encoding {
         }
         Some(KeyRange::with_prefix(bytes))
     }
+}
+
+/// The keys that are in one of `ranges`, and also in one of `others`.
+fn common_ranges(mut ranges: Vec<KeyRange>, mut others: Vec<KeyRange>) -> Vec<KeyRange> {
+    // A join comes here for each outer row, nearly always with one of each, which need no copies.
+    if let ([range], [other]) = (&mut ranges[..], &mut others[..]) {
+        *range = mem::take(range).intersect(mem::take(other));
+        ranges.retain(|range| !range.is_empty());
+        return ranges;
+    }
+
+    let mut common = Vec::new();
+    for range in ranges {
+        let overlaps = others
+            .iter()
+            .map(|other| range.clone().intersect(other.clone()));
+        common.extend(overlaps.filter(|overlap| !overlap.is_empty()));
+    }
+    common
 }
 
 /// The keys that stand in `comparison` to all those that begin with `bytes`.
@@ -400,22 +478,15 @@ impl Probe<Id> {
                 ranges.push(KeyRange::with_prefix(prefix));
                 continue;
             }
-            let mut range = Some(KeyRange::with_prefix(prefix.clone()));
+            let mut passing = vec![KeyRange::with_prefix(prefix.clone())];
             for Term { kind, operand } in &self.bounds {
-                let bound = self.encoding(table, self.equalities.len()).range(
-                    &prefix,
-                    *kind,
-                    &slots[*operand as usize],
-                )?;
-                range = range
-                    .zip(bound)
-                    .map(|(range, bound)| range.intersect(bound));
+                let encoding = self.encoding(table, self.equalities.len());
+                let allowed = encoding.ranges(&prefix, *kind, &slots[*operand as usize])?;
+                passing = common_ranges(passing, allowed);
             }
-            ranges.extend(
-                range
-                    .filter(|range| !range.is_empty())
-                    .map(|range| self.widened_for_cut_values(range, table)),
-            );
+            for range in passing {
+                ranges.push(self.widened_for_cut_values(range, table));
+            }
         }
         KeyRange::merge(&mut ranges);
         Ok(Some(ranges))
@@ -435,7 +506,7 @@ impl Probe<Id> {
                 (TermKind::AnyOf, _) => Vec::new(),
                 (_, value) => vec![value.clone()],
             };
-            for prefix in std::mem::take(&mut prefixes) {
+            for prefix in mem::take(&mut prefixes) {
                 for value in &values {
                     let mut longer = prefix.clone();
                     prefixes.extend(

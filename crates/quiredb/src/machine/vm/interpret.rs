@@ -52,7 +52,7 @@ impl<'a> Vm<'a> {
                 Vop::MatchMember(condition) => self.test(|[a]| program.conditions[condition as usize].accepts_member(Some(a)))?,
                 Vop::MatchRow { scan, condition } => self.match_row(scan as usize, condition)?,
                 Vop::MatchFilter => self.test(|[a, filter]| Filter::parse(filter)?.accepts(a))?,
-                Vop::Comparable(field) => self.comparable(field)?,
+                Vop::Comparable(coercion) => self.comparable(coercion)?,
                 Vop::Assign(steps) => self.assign(steps)?,
 
                 Vop::Jump(target) => self.jump(target),

@@ -4,6 +4,7 @@
 
 mod access;
 mod choose;
+mod coercion;
 mod cursor;
 mod fields;
 mod fold;
@@ -20,6 +21,7 @@ mod sorting;
 mod walk;
 
 pub(crate) use access::{Access, Choice, Probe, Shortcut, Term, TermKind};
+pub(crate) use coercion::Coercion;
 use cursor::TableCursor;
 pub(crate) use cursor::{Decision, ScanReport};
 pub(crate) use op::{Address, Id, Quantifier, Vop};

@@ -82,7 +82,7 @@ pub(crate) enum Vop {
     },
     /// `[a, filter]` to a bool, for a filter that is only known now.
     MatchFilter,
-    /// `[a]` to what it stands for beside a typed field.
+    /// `[a]` to what it stands for beside a time or a `numeric`.
     Comparable(Id),
     /// `[row]`, that many steps of a path, and a value, to the row with that place set.
     Assign(u32),

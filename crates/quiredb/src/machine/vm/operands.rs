@@ -125,9 +125,9 @@ impl<'a> Vm<'a> {
         })
     }
 
-    pub(super) fn comparable(&mut self, field: Id) -> Result<()> {
-        let (name, field_type) = &self.program.typed_fields[field as usize];
-        self.apply(|[operand]| field_type.comparable(name, operand.clone()))
+    pub(super) fn comparable(&mut self, coercion: Id) -> Result<()> {
+        let coercion = &self.program.coercions[coercion as usize];
+        self.apply(|[operand]| coercion.apply(operand))
     }
 
     pub(super) fn assign(&mut self, steps: u32) -> Result<()> {

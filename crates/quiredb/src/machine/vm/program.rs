@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::Parameter;
-use super::{Access, Id, Vop};
+use super::{Access, Coercion, Id, Vop};
 use crate::common::error::Span;
 use crate::machine::filter::Condition;
 use crate::machine::functions::Aggregate;
-use crate::storage::codec::record::FieldType;
 use crate::storage::datum::{Comparison, Owned};
 use crate::table::catalog::Table;
 
@@ -24,7 +23,7 @@ pub(crate) struct Program {
     pub field_steps: usize,
     pub layouts: Vec<Layout>,
     pub conditions: Vec<Condition>,
-    pub typed_fields: Vec<(String, FieldType)>,
+    pub coercions: Vec<Coercion>,
     pub scans: Vec<ScanSpec>,
     pub groups: Vec<GroupSpec>,
     pub sorts: Vec<SortSpec>,

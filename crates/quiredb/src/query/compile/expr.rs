@@ -102,9 +102,9 @@ impl Compiler<'_> {
                 self.cc_applied(args, Vop::MatchMember(condition));
             }
             Node::MatchFilter => self.cc_applied(args, Vop::MatchFilter),
-            Node::Comparable(name, field_type) => {
-                let field = register(&mut self.program.typed_fields, (name.clone(), *field_type));
-                self.cc_applied(args, Vop::Comparable(field));
+            Node::Comparable(coercion) => {
+                let coercion = register(&mut self.program.coercions, coercion.clone());
+                self.cc_applied(args, Vop::Comparable(coercion));
             }
             Node::Assign(edits) => self.cc_assign(edits, args),
             Node::Conflict => self.cc_applied(args, Vop::Conflict),

@@ -11,9 +11,8 @@ use super::{QueryId, VarId};
 use crate::common::error::{Result, Span};
 use crate::machine::filter::Condition;
 use crate::machine::functions::Function;
-use crate::machine::vm::LayoutEntry;
+use crate::machine::vm::{Coercion, LayoutEntry};
 use crate::query::ir::{Quantifier, SubqueryUse};
-use crate::storage::codec::record::FieldType;
 use crate::storage::datum::{Comparison, Datum, Owned, Text};
 use crate::table::catalog::Column;
 use crate::value::number::Arithmetic;
@@ -78,8 +77,8 @@ pub(crate) enum Node {
     MatchMember(Condition),
     /// Whether the first argument passes the JSON filter that the second is.
     MatchFilter,
-    /// The argument, coerced to be compared with the record field of this name and type.
-    Comparable(String, FieldType),
+    /// The argument, coerced to be compared with a time or a `numeric`.
+    Comparable(Coercion),
     /// A row, then for each edit that many steps of a path, and a value.
     Assign(Vec<u32>),
     /// Raises the error for a row that fails the `if` of an update or a delete.
@@ -156,6 +155,14 @@ impl Expr {
         Ok(Self::of(Node::Object(layout), values))
     }
 
+    /// `result`, with `var` standing for `value`, which is evaluated only once. This maps `result`
+    /// over the array `[value]`, and takes the one element out again.
+    pub fn with_var(var: VarId, value: Self, result: Self) -> Self {
+        let values = Self::of(Node::Array, [value]);
+        let results = Self::of(Node::Map(var), [values, result]);
+        Self::of(Node::Subscript, [results, Self::constant(Datum::Int(0))])
+    }
+
     pub fn at(self, span: Span) -> Self {
         Self { span, ..self }
     }
@@ -220,7 +227,10 @@ impl Expr {
             // Only an `escape`, the third argument, can be at fault.
             Node::Like { .. } => self.args.len() > 2,
             // A parameter that does not parse is a fault whatever the rows.
-            Node::Comparable(..) => !matches!(self.args[0].node, Node::Parameter(_)),
+            Node::Comparable(Coercion::Field(..)) => {
+                !matches!(self.args[0].node, Node::Parameter(_))
+            }
+            Node::Comparable(coercion) => coercion.can_fail(),
 
             Node::Slice
             | Node::Object(_)

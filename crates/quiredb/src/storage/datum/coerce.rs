@@ -114,7 +114,8 @@ impl FieldType {
     }
 }
 
-fn comparable_time(time: Time, precision: Precision) -> Owned {
+/// A string that compares with times which are written at `precision` as `time` itself would.
+pub(crate) fn comparable_time(time: Time, precision: Precision) -> Owned {
     let shown = time.show(precision);
     let suffix = if time.fits(precision) { "" } else { JUST_AFTER };
     Datum::String(Text::of(format_args!("{shown}{suffix}")))

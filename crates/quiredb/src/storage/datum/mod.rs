@@ -14,6 +14,7 @@ mod json_writer;
 mod text;
 mod typed;
 
+pub(crate) use coerce::comparable_time;
 pub(crate) use compare::Comparison;
 pub(crate) use container::{Array, Member, Object};
 pub(crate) use json_reader::{JsonFault, JsonSink, TreeSink, read_json};

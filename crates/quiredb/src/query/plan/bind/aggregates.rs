@@ -55,7 +55,7 @@ impl Binder<'_> {
         };
         let mut shape = Shape::default();
         if function.special == Some(Special::KeepsFieldType) {
-            shape.field = inputs.first().and_then(|argument| self.field_of(argument));
+            shape.value_type = self.type_of(&inputs[0]);
         }
         let call = AggregateCall {
             var: self.new_shaped_var(shape),
@@ -161,6 +161,7 @@ impl Binder<'_> {
         call.arguments = (0..argument_count)
             .map(|position| element(sorted.var, position))
             .collect();
+        let shape = self.var_shapes[call.var].clone();
         let folding = Select {
             loops: vec![sorted],
             output: Expr::var(call.var),
@@ -170,7 +171,7 @@ impl Binder<'_> {
             }),
             ..Select::default()
         };
-        let folding = self.add_select(folding, Shape::default());
+        let folding = self.add_select(folding, shape);
         Expr::of(Node::Subquery(SubqueryUse::Scalar, folding), [])
     }
 }

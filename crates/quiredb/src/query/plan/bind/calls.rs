@@ -4,7 +4,8 @@
 //! function needs no change here.
 
 use super::Binder;
-use crate::common::error::{Result, Span, err};
+use super::types::ValueType;
+use crate::common::error::{Error, Result, Span, err};
 use crate::machine::functions::{Body, Form, Function, Special};
 use crate::query::ir::{self, AggregateClauses, ExprKind, Name};
 use crate::query::plan::{Expr, FileSource, Loop, Node, Source};
@@ -15,6 +16,10 @@ pub(super) fn function_for(name: &Name, arguments: &[ir::Expr]) -> Result<&'stat
     let function = Function::named(&name.text).map_err(|error| error.at(name.span))?;
     function.check_arity(arguments.len())?;
     Ok(function)
+}
+
+fn pair(args: Vec<Expr>) -> Result<[Expr; 2]> {
+    <[Expr; 2]>::try_from(args).map_err(|_| Error::internal("a call lacks its two arguments"))
 }
 
 impl Binder<'_> {
@@ -44,9 +49,32 @@ impl Binder<'_> {
                 if function.special == Some(Special::MovesSequence) {
                     return self.bind_sequence_call(function, &arguments[0]);
                 }
-                self.bind_node(Node::Call(function), arguments)
+                let args = self.bind_all(arguments)?;
+                self.call(function, args)
             }
         }
+    }
+
+    /// A call of a scalar function. One that compares its arguments reads them as `=` and `<` do.
+    fn call(&mut self, function: &'static Function, args: Vec<Expr>) -> Result<Expr> {
+        // A formula keeps the meaning that files rely on, where arguments are never coerced.
+        let special = function.special.filter(|_| !self.is_in_formula());
+        if special == Some(Special::NullsIfEqual) {
+            return self.null_if(function, pair(args)?);
+        }
+        if special == Some(Special::SearchesArray) {
+            let [array, sought] = pair(args)?;
+            let elements = self.side_of_elements(array).without_field();
+            let sought = self.side(sought).without_field();
+            let args = self.coerce_both(elements, sought)?;
+            return Ok(Expr::of(Node::Call(function), args));
+        }
+        if let Some(Special::ForTimes(for_times)) = special
+            && self.type_of_any(&args) == ValueType::LooseTime
+        {
+            return Ok(Expr::of(Node::Call(for_times), args));
+        }
+        Ok(Expr::of(Node::Call(function), args))
     }
 
     /// `count(*)`.

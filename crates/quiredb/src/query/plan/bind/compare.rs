@@ -1,20 +1,48 @@
 //! Binding comparisons.
 //!
-//! A string that is compared with a record's time or number is coerced to one. If `seen` is a
-//! `timestamp` field, `seen > '2026-04-18'` compares with `'2026-04-18T00:00:00.000000Z'`. A
-//! constant is coerced here, once, and anything else by a [`Node::Comparable`] as the statement
-//! runs.
-
-use std::mem;
+//! `coerce` decides how the two sides of one comparison are read. `between`, `in` and `case x when`
+//! compare one operand with several values, and each pair is read on its own. Nearly always the
+//! operand is read alike in all of them, and one node does the work. Otherwise it is written out:
+//!
+//! ```text
+//! at between '2026-04' and now()    at >= '2026-04' and (at, read as a time) <= now()
+//! ```
 
 use super::Binder;
+use super::coerce::Side;
 use super::output::Wanted;
-use super::shape::TypedField;
-use crate::common::error::{Result, Span, err};
-use crate::query::ir::{self, ExprKind, Set, SubqueryUse};
+use super::shape::Shape;
+use super::types::ValueType;
+use crate::common::error::{Error, Result, Span, err};
+use crate::machine::functions::Function;
+use crate::machine::vm::Coercion;
+use crate::query::ir::{self, ExprKind, Quantifier, Set, SubqueryUse};
 use crate::query::plan::{Expr, Node};
-use crate::storage::codec::record::FieldType;
-use crate::storage::datum::Datum;
+use crate::storage::datum::{Comparison, Datum};
+
+/// A larger operand is not copied into several comparisons, since copies of copies would multiply.
+const MOST_COPIED_NODES: usize = 64;
+
+/// A value that an operand is compared with.
+struct Counterpart {
+    /// Already coerced.
+    value: Expr,
+    /// What the operand needs beside this value.
+    operand_coercion: Option<Coercion>,
+}
+
+/// Whether the operand is read alike beside all of `others`.
+fn are_alike(others: &[Counterpart]) -> bool {
+    let mut pairs = others.windows(2);
+    pairs.all(|pair| pair[0].operand_coercion == pair[1].operand_coercion)
+}
+
+impl Counterpart {
+    fn compare(self, operand: &Side, comparison: Comparison) -> Result<Expr> {
+        let operand = operand.clone().coerced(self.operand_coercion)?;
+        Ok(Expr::of(Node::Compare(comparison), [operand, self.value]))
+    }
+}
 
 /// Standard SQL reads `"status"` as a name. Here it is a string, so comparing it with a constant is
 /// surely a slip.
@@ -36,69 +64,7 @@ pub(super) fn refuse_quoted_name(left: &ir::Expr, right: &ir::Expr) -> Result<()
     Ok(())
 }
 
-/// Whether a value must be coerced before it is compared with `target`. `origin` is the field that
-/// the value itself comes from.
-fn needs_coercion(origin: Option<&TypedField>, target: &TypedField) -> bool {
-    let Some(origin) = origin else {
-        return target.field_type.parses_strings();
-    };
-    match origin.field_type {
-        FieldType::Varchar(_) => target.field_type.parses_strings(),
-        // Of two times, the coarser is given the precision of the finer.
-        FieldType::Time(own) => matches!(target.field_type, FieldType::Time(other) if other > own),
-        FieldType::Byte
-        | FieldType::Short
-        | FieldType::Int
-        | FieldType::Long
-        | FieldType::Double
-        | FieldType::Bool
-        | FieldType::Numeric { .. } => false,
-    }
-}
-
 impl Binder<'_> {
-    /// The record field that `value` is read from, if it is.
-    pub(super) fn field_of(&self, value: &Expr) -> Option<TypedField> {
-        if let Node::Column(var, column) = value.node {
-            return TypedField::of_column(self.plan.vars[var].as_ref()?, column);
-        }
-        if let Node::Var(var) = value.node {
-            return self.var_shapes[var].field.clone();
-        }
-        if let Node::Member(name) = &value.node
-            && let Node::Var(var) = value.args[0].node
-        {
-            return self.var_shapes[var].column(name)?.field.clone();
-        }
-        if let Node::Lookup(_) = value.node {
-            return self.field_of(value.args.last()?);
-        }
-        if let Node::Subquery(SubqueryUse::Scalar, query) = value.node {
-            return self.query_shapes[query].field.clone();
-        }
-        None
-    }
-
-    /// `operand`, as it is to be compared with a value of the field `target`.
-    pub(super) fn coerce(&self, operand: Expr, target: Option<&TypedField>) -> Result<Expr> {
-        let Some(target) = target else {
-            return Ok(operand);
-        };
-        if !needs_coercion(self.field_of(&operand).as_ref(), target) {
-            return Ok(operand);
-        }
-
-        let Some(constant) = operand.as_constant() else {
-            let node = Node::Comparable(target.name.clone(), target.field_type);
-            return Ok(Expr::of(node, [operand]));
-        };
-        let coerced = target
-            .field_type
-            .comparable(&target.name, constant.clone())
-            .map_err(|error| error.at(operand.span))?;
-        Ok(Expr::constant(coerced).at(operand.span))
-    }
-
     /// `operand is [not] value`, where None stands for `null`.
     pub(super) fn bind_is(
         &mut self,
@@ -114,64 +80,183 @@ impl Binder<'_> {
         Ok(test)
     }
 
-    /// `operand`, followed by the values that it is compared with.
-    pub(super) fn bind_compared<'e>(
+    pub(super) fn bind_comparison(
         &mut self,
-        operand: &ir::Expr,
-        others: impl IntoIterator<Item = &'e ir::Expr>,
-    ) -> Result<Vec<Expr>> {
-        let mut args = vec![self.bind(operand)?];
-        let field = self.field_of(&args[0]);
-        for other in others {
-            refuse_quoted_name(operand, other)?;
-            let other = self.bind(other)?;
-            args.push(self.coerce(other, field.as_ref())?);
-        }
-
-        // The field may also be on the right, as in `'2026-04-18' < seen`.
-        let other_field = args.get(1).and_then(|other| self.field_of(other));
-        let operand = mem::take(&mut args[0]);
-        args[0] = self.coerce(operand, other_field.as_ref())?;
-        Ok(args)
+        comparison: Comparison,
+        left: &ir::Expr,
+        right: &ir::Expr,
+    ) -> Result<Expr> {
+        refuse_quoted_name(left, right)?;
+        let left = self.bind_side(left)?;
+        let right = self.bind_side(right)?;
+        let operands = self.coerce_both(left, right)?;
+        Ok(Expr::of(Node::Compare(comparison), operands))
     }
 
-    /// `in`, `any` or `all`. The arguments of `node` are `operand` and an array of the set's
-    /// values.
+    pub(super) fn bind_between(
+        &mut self,
+        operand: &ir::Expr,
+        [low, high]: [&ir::Expr; 2],
+        is_negated: bool,
+    ) -> Result<Expr> {
+        refuse_quoted_name(operand, low)?;
+        refuse_quoted_name(operand, high)?;
+        let operand = self.bind_side(operand)?;
+        let low = self.bind_counterpart(&operand, low)?;
+        let high = self.bind_counterpart(&operand, high)?;
+
+        // A formula keeps the meaning that files rely on, where the first value alone decides.
+        if low.operand_coercion == high.operand_coercion || self.is_in_formula() {
+            let operand = operand.coerced(low.operand_coercion)?;
+            let node = Node::Between { is_negated };
+            return Ok(Expr::of(node, [operand, low.value, high.value]));
+        }
+
+        let (connective, to_low, to_high) = if is_negated {
+            (Node::Or, Comparison::Less, Comparison::Greater)
+        } else {
+            (
+                Node::And,
+                Comparison::GreaterOrEqual,
+                Comparison::LessOrEqual,
+            )
+        };
+        self.with_copies_of(operand, |operand| {
+            let tests = [
+                low.compare(operand, to_low)?,
+                high.compare(operand, to_high)?,
+            ];
+            Ok(Expr::of(connective, tests))
+        })
+    }
+
+    /// `case operand when …`.
+    pub(super) fn bind_switch(
+        &mut self,
+        operand: &ir::Expr,
+        branches: &[ir::Branch],
+        otherwise: Option<&ir::Expr>,
+    ) -> Result<Expr> {
+        let operand = self.bind_side(operand)?;
+        let mut whens = Vec::with_capacity(branches.len());
+        let mut results = Vec::with_capacity(branches.len());
+        for branch in branches {
+            whens.push(self.bind_counterpart(&operand, &branch.when)?);
+            results.push(self.bind(&branch.then)?);
+        }
+        let otherwise = self.bind_or(otherwise, Datum::Null)?;
+
+        // A formula keeps the meaning that files rely on, where the operand is never coerced.
+        if are_alike(&whens) || self.is_in_formula() {
+            let first = whens.first().filter(|_| !self.is_in_formula());
+            let coercion = first.and_then(|when| when.operand_coercion.clone());
+            let mut args = vec![operand.coerced(coercion)?];
+            for (when, result) in whens.into_iter().zip(results) {
+                args.extend([when.value, result]);
+            }
+            args.push(otherwise);
+            return Ok(Expr::of(Node::Switch, args));
+        }
+
+        self.with_copies_of(operand, |operand| {
+            let mut args = Vec::new();
+            for (when, result) in whens.into_iter().zip(results) {
+                args.extend([when.compare(operand, Comparison::Equal)?, result]);
+            }
+            args.push(otherwise);
+            Ok(Expr::of(Node::Case, args))
+        })
+    }
+
+    /// `nullif(value, unwanted)`. It is often given a placeholder, as in `nullif(n, '')`, so a
+    /// string that does not fit a field is no error here.
+    pub(super) fn null_if(&mut self, function: &'static Function, args: [Expr; 2]) -> Result<Expr> {
+        let [value, unwanted] = args.map(|arg| self.side(arg).without_field());
+        let unwanted = self.counterpart(&value, unwanted)?;
+        if unwanted.operand_coercion.is_none() {
+            let args = [value.value, unwanted.value];
+            return Ok(Expr::of(Node::Call(function), args));
+        }
+
+        // The value is compared in one spelling, but given in its own.
+        self.with_copies_of(value, |value| {
+            let is_unwanted = unwanted.compare(value, Comparison::Equal)?;
+            let args = [is_unwanted, Expr::null(), value.value.clone()];
+            Ok(Expr::of(Node::Case, args))
+        })
+    }
+
+    /// `in`, `any` or `all`.
     pub(super) fn bind_quantified(
         &mut self,
-        node: Node,
         operand: &ir::Expr,
+        comparison: Comparison,
+        quantifier: Quantifier,
         set: &Set,
     ) -> Result<Expr> {
-        match set {
-            Set::List(elements) => self.compare_with_list(node, operand, elements),
-            Set::Query(query) => self.compare_with_query(node, operand, query),
-            Set::Array(values) => {
-                // `x in recent` reads the rows of the query that `with` has named `recent`.
-                if let ExprKind::Name(name) = &values.kind
-                    && self.names_query(name)
-                {
-                    let query = ir::Query::all_of(name.clone(), None)?;
-                    return self.compare_with_query(node, operand, &query);
-                }
-                let values = self.bind(values)?;
-                self.compare_with_array(node, operand, values, None)
+        let node = Node::CompareElements(comparison, quantifier);
+        let values = match set {
+            Set::List(elements) => {
+                let connective = match quantifier {
+                    Quantifier::Any => Node::Or,
+                    Quantifier::All => Node::And,
+                };
+                return self.compare_with_list(node, connective, operand, elements);
             }
-            Set::ArrayOrValue(value) => {
-                // This is `coalesce(value[*], [value])`, since `[*]` of a non-array is null.
-                let value = self.bind(value)?;
-                let element = self.new_var();
-                let elements = Expr::of(Node::Map(element), [value.clone(), Expr::var(element)]);
-                let alone = Expr::of(Node::Array, [value]);
-                let values = Expr::of(Node::Coalesce, [elements, alone]);
-                self.compare_with_array(node, operand, values, None)
-            }
-        }
+            Set::Query(query) => self.bind_rows_as_set(query)?,
+            Set::Array(values) => self.bind_array_as_set(values)?,
+            Set::ArrayOrValue(value) => self.bind_array_or_value(value)?,
+        };
+
+        let operand = self.bind_side(operand)?;
+        Ok(Expr::of(node, self.coerce_both(operand, values)?))
     }
 
+    fn bind_rows_as_set(&mut self, query: &ir::Query) -> Result<Side> {
+        let rows = self.bind_subquery(SubqueryUse::Array, query, Wanted::Value)?;
+        Ok(self.side_of_elements(rows.at(query.span)))
+    }
+
+    fn bind_array_as_set(&mut self, values: &ir::Expr) -> Result<Side> {
+        // `x in recent` reads the rows of the query that `with` has named `recent`.
+        if let ExprKind::Name(name) = &values.kind
+            && self.names_query(name)
+        {
+            return self.bind_rows_as_set(&ir::Query::all_of(name.clone(), None)?);
+        }
+        let values = self.bind(values)?;
+        Ok(self.side_of_elements(values))
+    }
+
+    /// This is `coalesce(value[*], [value])`, since `[*]` of a non-array is null.
+    fn bind_array_or_value(&mut self, value: &ir::Expr) -> Result<Side> {
+        let value = self.bind(value)?;
+        let alone = Expr::of(Node::Array, [value.clone()]);
+        let value_type = match self.type_of_elements(&value) {
+            ValueType::Unknown => self.type_of_elements(&alone),
+            of_elements => of_elements.without_field(),
+        };
+        // What is no string may still be an array of strings.
+        let value_type = match value_type {
+            ValueType::NotString => ValueType::Unknown,
+            value_type => value_type,
+        };
+
+        let element = self.new_var();
+        let elements = Expr::of(Node::Map(element), [value, Expr::var(element)]);
+        Ok(Side {
+            value: Expr::of(Node::Coalesce, [elements, alone]),
+            value_type,
+            is_set: true,
+        })
+    }
+
+    /// The elements that ask the same of the operand make one list. If there are several lists,
+    /// `connective` joins their comparisons.
     fn compare_with_list(
         &mut self,
         node: Node,
+        connective: Node,
         operand: &ir::Expr,
         elements: &[ir::Expr],
     ) -> Result<Expr> {
@@ -180,42 +265,65 @@ impl Binder<'_> {
             _ => Span::default(),
         };
 
-        let mut args = self.bind_compared(operand, elements)?;
-        let values = args.split_off(1);
-        args.push(Expr::array(values)?.at(span));
-        Ok(Expr::of(node, args))
-    }
-
-    fn compare_with_query(
-        &mut self,
-        node: Node,
-        operand: &ir::Expr,
-        query: &ir::Query,
-    ) -> Result<Expr> {
-        let values = self.bind_subquery(SubqueryUse::Array, query, Wanted::Value)?;
-        // The subquery is the last query to have been added.
-        let values_field = self.query_shapes[self.plan.root()].field.clone();
-        self.compare_with_array(node, operand, values.at(query.span), values_field.as_ref())
-    }
-
-    fn compare_with_array(
-        &mut self,
-        node: Node,
-        operand: &ir::Expr,
-        values: Expr,
-        values_field: Option<&TypedField>,
-    ) -> Result<Expr> {
-        let operand = self.bind(operand)?;
-        if let Some(field) = self.field_of(&operand)
-            && needs_coercion(values_field, &field)
-        {
-            let element = self.new_var();
-            let coerced = self.coerce(Expr::var(element).at(values.span), Some(&field))?;
-            let values = Expr::of(Node::Map(element), [values, coerced]);
-            return Ok(Expr::of(node, [operand, values]));
+        let side = self.bind_side(operand)?;
+        let mut lists: Vec<(Option<Coercion>, Vec<Expr>)> = Vec::new();
+        for element in elements {
+            refuse_quoted_name(operand, element)?;
+            let element = self.bind_counterpart(&side, element)?;
+            // A formula keeps the meaning that files rely on, where the first value alone decides.
+            let fitting = lists.iter_mut().find(|(coercion, _)| {
+                *coercion == element.operand_coercion || self.is_in_formula()
+            });
+            match fitting {
+                Some((_, values)) => values.push(element.value),
+                None => lists.push((element.operand_coercion, vec![element.value])),
+            }
         }
 
-        let operand = self.coerce(operand, values_field)?;
-        Ok(Expr::of(node, [operand, values]))
+        let compare = |operand: Side, (coercion, values)| {
+            let args = [operand.coerced(coercion)?, Expr::array(values)?.at(span)];
+            Ok::<_, Error>(Expr::of(node.clone(), args))
+        };
+        if lists.len() <= 1 {
+            return compare(side, lists.pop().unwrap_or((None, Vec::new())));
+        }
+        self.with_copies_of(side, |operand| {
+            let tests = lists.into_iter().map(|list| compare(operand.clone(), list));
+            Ok(Expr::of(connective, tests.collect::<Result<Vec<_>>>()?))
+        })
+    }
+
+    fn bind_side(&mut self, written: &ir::Expr) -> Result<Side> {
+        let value = self.bind(written)?;
+        Ok(self.side(value))
+    }
+
+    fn bind_counterpart(&mut self, operand: &Side, written: &ir::Expr) -> Result<Counterpart> {
+        let other = self.bind_side(written)?;
+        self.counterpart(operand, other)
+    }
+
+    fn counterpart(&self, operand: &Side, other: Side) -> Result<Counterpart> {
+        let [operand_coercion, coercion] = self.coercions(operand, &other);
+        Ok(Counterpart {
+            value: other.coerced(coercion)?,
+            operand_coercion,
+        })
+    }
+
+    /// What `build` makes of `operand`, which it may use several times.
+    fn with_copies_of(
+        &mut self,
+        operand: Side,
+        build: impl FnOnce(&Side) -> Result<Expr>,
+    ) -> Result<Expr> {
+        let is_small = operand.value.node_count() <= MOST_COPIED_NODES;
+        if is_small && !self.plan.is_volatile(&operand.value) {
+            return build(&operand);
+        }
+
+        let var = self.new_shaped_var(Shape::of_type(operand.value_type.clone()));
+        let result = build(&self.side(Expr::var(var)))?;
+        Ok(Expr::with_var(var, operand.value, result))
     }
 }

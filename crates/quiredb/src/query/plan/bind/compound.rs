@@ -25,7 +25,7 @@ impl Binder<'_> {
             return Err(Error::internal("a set operation has no arms"));
         };
         let first = self.bind_query(first, wanted)?;
-        let shape = self.query_shapes[first].clone();
+        let mut shape = self.query_shapes[first].clone();
 
         let names = shape.column_names();
         let like_first = if let Wanted::Named(_) = wanted {
@@ -39,7 +39,12 @@ impl Binder<'_> {
         };
         let mut bound = vec![first];
         for arm in later {
-            bound.push(self.bind_query(arm, like_first)?);
+            let arm = self.bind_query(arm, like_first)?;
+            // The rows of an `intersect` or an `except` are all among the first arm's.
+            if matches!(operator, SetOperator::Union | SetOperator::UnionAll) {
+                shape.unite(&self.query_shapes[arm]);
+            }
+            bound.push(arm);
         }
 
         let rows = self.add_query(Body::Compound(operator, bound), shape.clone());

@@ -103,8 +103,7 @@ impl Binder<'_> {
             }
 
             ExprKind::Compare(comparison, left, right) => {
-                let operands = self.bind_compared(left, [&**right])?;
-                Ok(Expr::of(Node::Compare(*comparison), operands))
+                self.bind_comparison(*comparison, left, right)
             }
             ExprKind::Is {
                 operand,
@@ -116,21 +115,13 @@ impl Binder<'_> {
                 low,
                 high,
                 is_negated,
-            } => {
-                let node = Node::Between {
-                    is_negated: *is_negated,
-                };
-                Ok(Expr::of(node, self.bind_compared(operand, [&**low, high])?))
-            }
+            } => self.bind_between(operand, [low, high], *is_negated),
             ExprKind::Quantified {
                 operand,
                 comparison,
                 quantifier,
                 set,
-            } => {
-                let node = Node::CompareElements(*comparison, *quantifier);
-                self.bind_quantified(node, operand, set)
-            }
+            } => self.bind_quantified(operand, *comparison, *quantifier, set),
             ExprKind::Like {
                 operand,
                 pattern,
@@ -214,22 +205,17 @@ impl Binder<'_> {
         branches: &[ir::Branch],
         otherwise: Option<&ir::Expr>,
     ) -> Result<Expr> {
-        let node = match operand {
-            Some(_) => Node::Switch,
-            None => Node::Case,
-        };
-        let mut args = self.bind_all(operand)?;
-
-        // In `case x when a …`, each `a` is compared with `x`.
-        let field = args.first().and_then(|operand| self.field_of(operand));
-        for branch in branches {
-            let when = self.bind(&branch.when)?;
-            args.push(self.coerce(when, field.as_ref())?);
-            args.push(self.bind(&branch.then)?);
+        if let Some(operand) = operand {
+            return self.bind_switch(operand, branches, otherwise);
         }
 
+        let mut args = Vec::new();
+        for branch in branches {
+            args.push(self.bind(&branch.when)?);
+            args.push(self.bind(&branch.then)?);
+        }
         args.push(self.bind_or(otherwise, Datum::Null)?);
-        Ok(Expr::of(node, args))
+        Ok(Expr::of(Node::Case, args))
     }
 
     pub(super) fn bind_subquery(

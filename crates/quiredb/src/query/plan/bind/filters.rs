@@ -11,7 +11,6 @@ use crate::common::error::Result;
 use crate::machine::filter::{Condition, Filter, Test};
 use crate::query::ir;
 use crate::query::plan::{Expr, Node};
-use crate::storage::datum::Datum;
 use crate::table::catalog::Table;
 
 impl Binder<'_> {
@@ -31,15 +30,10 @@ impl Binder<'_> {
             return lowered.map_err(|error| error.at(filter.span));
         }
 
-        // Each condition reads the subject, which may be costly or random. To evaluate it only
-        // once, the filter is mapped over the array `[subject]`, and the one result is taken out
-        // again.
-        let element = self.new_var();
-        let lowered = self.lower(&Expr::var(element), parsed)?;
-        let subjects = Expr::of(Node::Array, [subject]);
-        let results = Expr::of(Node::Map(element), [subjects, lowered]);
-        let first = Expr::constant(Datum::Int(0));
-        Ok(Expr::of(Node::Subscript, [results, first]))
+        // Each condition reads the subject, which may be costly or random.
+        let var = self.new_var();
+        let lowered = self.lower(&Expr::var(var), parsed)?;
+        Ok(Expr::with_var(var, subject, lowered))
     }
 
     fn lower(&self, subject: &Expr, filter: Filter) -> Result<Expr> {

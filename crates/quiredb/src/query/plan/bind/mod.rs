@@ -15,6 +15,7 @@
 
 mod aggregates;
 mod calls;
+mod coerce;
 mod compare;
 mod compound;
 mod edits;
@@ -28,6 +29,7 @@ mod query;
 mod scope;
 mod shape;
 mod sources;
+mod types;
 mod writes;
 
 use std::mem;

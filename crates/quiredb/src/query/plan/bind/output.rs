@@ -14,6 +14,7 @@ use foldhash::HashSet;
 use super::Binder;
 use super::scope::{NamedOutput, Role};
 use super::shape::{KnownColumn, Shape};
+use super::types::ValueType;
 use crate::common::error::{Error, Result, Span, counted, err};
 use crate::machine::vm::LayoutEntry;
 use crate::query::ir::{self, Item, Name, Output};
@@ -171,7 +172,7 @@ impl Binder<'_> {
             let (_, value) = entries.remove(0);
             let shape = Shape {
                 unwrapped_name: written_name(expr, alias.as_ref()).map(str::to_owned),
-                ..Shape::of_field(self.field_of(&value))
+                ..Shape::of_type(self.type_of(&value))
             };
             return Ok(Row { value, shape });
         }
@@ -241,7 +242,7 @@ impl Binder<'_> {
             }
             columns.push(KnownColumn {
                 name: name.clone(),
-                field: self.field_of(value),
+                value_type: self.type_of(value),
             });
         }
 
@@ -249,9 +250,45 @@ impl Binder<'_> {
         let mut shape = Shape::default();
         if columns.len() == entries.len() {
             shape.columns = Some(columns);
+        } else {
+            shape.some_columns = self.columns_among(&entries);
         }
         let value = Expr::object(entries)?;
         Ok(Row { value, shape })
+    }
+
+    /// The members whose types are known, of an object that has a `*` among its `entries`.
+    fn columns_among(&self, entries: &Entries) -> Vec<KnownColumn> {
+        let mut columns: Vec<KnownColumn> = Vec::new();
+        for (position, (entry, value)) in entries.iter().enumerate() {
+            if let LayoutEntry::Member(name) = entry {
+                columns.push(KnownColumn {
+                    name: name.clone(),
+                    value_type: self.type_of(value).without_field(),
+                });
+                continue;
+            }
+
+            // Of two members with one name the later wins, but a row may lack it. So a `*` may or
+            // may not replace the members before it.
+            for column in &mut columns {
+                column.value_type = column.value_type.or(&ValueType::Unknown);
+            }
+            if let Node::Var(var) = value.node {
+                let replaced = if position == 0 {
+                    ValueType::Null
+                } else {
+                    ValueType::Unknown
+                };
+                for column in self.var_shapes[var].known_columns() {
+                    columns.push(KnownColumn {
+                        name: column.name.clone(),
+                        value_type: column.value_type.or(&replaced),
+                    });
+                }
+            }
+        }
+        columns
     }
 }
 

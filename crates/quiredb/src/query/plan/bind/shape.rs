@@ -2,13 +2,14 @@
 //!
 //! Values carry their types at run time, so there is no type checker. But a record's fields have
 //! declared types, and those decide how `born > '2001-02-03'` reads its string. So the binder
-//! follows a field through variables and subqueries, and remembers the columns of a query.
+//! remembers the type of each variable, and the columns of each query.
 
+use super::types::ValueType;
 use crate::storage::codec::record::FieldType;
 use crate::table::catalog::{Column, Table};
 
 /// The record field that a value comes from.
-#[derive(Clone)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct TypedField {
     pub name: String,
     pub field_type: FieldType,
@@ -20,15 +21,18 @@ pub(super) struct Shape {
     /// A query with one output gives bare values. This is the name that the output would have had,
     /// so that `q.name` still works in `from (select name from users) as q`.
     pub unwrapped_name: Option<String>,
-    pub field: Option<TypedField>,
+    pub value_type: ValueType,
     /// The members in order, if the values are objects that all have the same ones.
     pub columns: Option<Vec<KnownColumn>>,
+    /// Otherwise, the members that are known, as `day` is in `select *, date(at) as day`. Of two
+    /// with one name, the later counts.
+    pub some_columns: Vec<KnownColumn>,
 }
 
 #[derive(Clone)]
 pub(super) struct KnownColumn {
     pub name: String,
-    pub field: Option<TypedField>,
+    pub value_type: ValueType,
 }
 
 impl TypedField {
@@ -52,7 +56,7 @@ impl Shape {
         }
         let columns = table.columns().map(|(column, name)| KnownColumn {
             name: name.to_owned(),
-            field: TypedField::of_column(table, column),
+            value_type: ValueType::of_column(table, column),
         });
         Self {
             columns: Some(columns.collect()),
@@ -60,16 +64,36 @@ impl Shape {
         }
     }
 
-    pub fn of_field(field: Option<TypedField>) -> Self {
+    pub fn of_type(value_type: ValueType) -> Self {
         Self {
-            field,
+            value_type,
             ..Self::default()
         }
     }
 
-    pub fn column(&self, name: &str) -> Option<&KnownColumn> {
-        let columns = self.columns.as_ref()?;
-        columns.iter().find(|column| column.name == name)
+    pub fn known_columns(&self) -> &[KnownColumn] {
+        self.columns.as_ref().unwrap_or(&self.some_columns)
+    }
+
+    pub fn type_of_member(&self, name: &str) -> ValueType {
+        let column = self
+            .known_columns()
+            .iter()
+            .rfind(|column| column.name == name);
+        column.map_or(ValueType::Unknown, |column| column.value_type.clone())
+    }
+
+    /// Makes this the shape of a union with rows of the shape `other`.
+    pub fn unite(&mut self, other: &Self) {
+        self.value_type.unite(&other.value_type);
+        for column in self
+            .columns
+            .iter_mut()
+            .flatten()
+            .chain(&mut self.some_columns)
+        {
+            column.value_type.unite(&other.type_of_member(&column.name));
+        }
     }
 
     pub fn column_names(&self) -> Option<Vec<String>> {

@@ -129,10 +129,9 @@ impl<'b> Binder<'b> {
             }
         };
 
-        let right = self.coerce(right, self.field_of(&left).as_ref())?;
-        let left = self.coerce(left.at(name.span), self.field_of(&right).as_ref())?;
+        let operands = self.coerce_both(self.side(left.at(name.span)), self.side(right))?;
         let equal = Node::Compare(Comparison::Equal);
-        Ok(Expr::new(equal, [left, right], name.span))
+        Ok(Expr::new(equal, operands, name.span))
     }
 
     /// The field in the first of the sources before the newest where it is not null.
@@ -264,7 +263,11 @@ impl<'b> Binder<'b> {
     }
 
     fn loop_over(&mut self, source: Source) -> Loop {
-        Loop::new(self.new_var(), source)
+        let mut shape = Shape::default();
+        if let Source::Elements(array) = &source {
+            shape.value_type = self.type_of_elements(array).without_field();
+        }
+        Loop::new(self.new_shaped_var(shape), source)
     }
 
     pub(super) fn loop_over_query(&mut self, query: QueryId) -> Loop {
@@ -316,7 +319,7 @@ impl<'b> Binder<'b> {
             return Ok(None);
         }
 
-        let var = self.new_shaped_var(Shape::of_field(self.field_of(&value)));
+        let var = self.new_shaped_var(Shape::of_type(self.type_of(&value)));
         self.declare(&written.name, Expr::var(var), Role::Let)?;
         Ok(Some(Let { var, value }))
     }

@@ -252,8 +252,10 @@ impl<'e> Search<'e> {
             )
         };
         let verb = match kind {
-            TermKind::Compare(comparison) => comparison.symbol(),
-            TermKind::AnyOf => "in",
+            TermKind::Compare(comparison) | TermKind::CompareTime(comparison) => {
+                comparison.symbol()
+            }
+            TermKind::AnyOf | TermKind::AnyTimeOf => "in",
             TermKind::StartsWith => "starting with",
             TermKind::Like => "like",
         };

@@ -54,6 +54,13 @@ fn guard_for(finder: Finder, wanted: &Expr, known: &Restriction) -> Option<Expr>
             .target(expr)
             .is_some_and(|target| target == known.target)
     };
+    // A time has many spellings, so all that follows for the stored text is that it is not null.
+    if let TermKind::CompareTime(_) = known.kind {
+        let is_null = wanted.args.first().filter(|_| wanted.node == Node::Not)?;
+        let wants_value = is_null.node == Node::Is(None) && is_target(&is_null.args[0]);
+        let operand_is_null = Expr::of(Node::Is(None), [known.operand.clone()]);
+        return wants_value.then(|| Expr::of(Node::Not, [operand_is_null]));
+    }
     let TermKind::Compare(comparison) = known.kind else {
         return None;
     };

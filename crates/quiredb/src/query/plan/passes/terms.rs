@@ -2,7 +2,7 @@
 
 use crate::machine::filter::{self, Condition, Filter, Test};
 use crate::machine::functions::{IndexSearch, like};
-use crate::machine::vm::TermKind;
+use crate::machine::vm::{Coercion, TermKind};
 use crate::query::ir::Quantifier;
 use crate::query::plan::{Expr, Node, Plan, VarId};
 use crate::storage::datum::{Comparison, Datum};
@@ -82,6 +82,10 @@ impl Finder<'_> {
 
     fn of<'e>(self, expr: &'e Expr, condition: usize) -> Option<Vec<Restriction<'e>>> {
         let on = |target: &'e Expr, kind, operand: &Expr, is_exact| {
+            let (target, kind, is_exact) = match as_time_search(target, kind) {
+                Some((spelt, kind)) => (spelt, kind, false),
+                None => (target, kind, is_exact),
+            };
             let target = self.is_known(operand).then(|| self.target(target))??;
             Some(Restriction {
                 target,
@@ -93,9 +97,17 @@ impl Finder<'_> {
             })
         };
         let has_element = |array: &'e Expr, element: &Expr| {
+            let (array, kind) = match &array.node {
+                Node::Comparable(Coercion::Elements(each))
+                    if matches!(**each, Coercion::Time(_)) =>
+                {
+                    (&array.args[0], TermKind::CompareTime(Comparison::Equal))
+                }
+                _ => (array, TermKind::EQUAL),
+            };
             let found = Restriction {
                 matched_by: MatchedBy::Any,
-                ..on(array, TermKind::EQUAL, element, false)?
+                ..on(array, kind, element, false)?
             };
             let path = self
                 .plan
@@ -200,6 +212,21 @@ impl Finder<'_> {
             ..first.clone()
         })
     }
+}
+
+/// If `target` is a value that is read as a time: that value, and the search for its spellings.
+fn as_time_search(target: &Expr, kind: TermKind) -> Option<(&Expr, TermKind)> {
+    let Node::Comparable(Coercion::Time(_)) = target.node else {
+        return None;
+    };
+    let kind = match kind {
+        TermKind::Compare(comparison) => TermKind::CompareTime(comparison),
+        TermKind::AnyOf => TermKind::AnyTimeOf,
+        TermKind::StartsWith | TermKind::Like | TermKind::CompareTime(_) | TermKind::AnyTimeOf => {
+            return None;
+        }
+    };
+    Some((&target.args[0], kind))
 }
 
 /// The restrictions of a JSON filter's condition on the value at `start`.
