@@ -1,7 +1,7 @@
 //! Following a record field's type, and being a time, through expressions.
 //!
-//! A value's type matters to the binder in one place: beside a time or a `numeric`, a string is read
-//! as one. So it must know that `coalesce(price, 0)` is still a number, and `max(date(at))` a day.
+//! A value's type matters to the binder in one place: beside a time or a `numeric`, a string is
+//! read as one. So it must know that `coalesce(price, 0)` is a number, and `max(date(at))` a day.
 
 use super::Binder;
 use super::shape::TypedField;

@@ -1,7 +1,7 @@
 //! Reads the source of a repeated loop once, and holds its rows by the values that an equality compares.
 
 use super::terms::without_tentative;
-use crate::machine::vm::Probe;
+use crate::machine::vm::{Probe, TermKind};
 use crate::query::plan::{Expr, Hashing, Loop, Node, Plan, Source, VarId};
 use crate::storage::datum::Comparison;
 
@@ -32,7 +32,18 @@ pub(super) fn hold_rows(plan: &Plan, looped: &mut Loop, runs_often: bool) -> boo
                 varying(probe) > 0
                     && (!runs_often || varying(probe) >= keys.len() || is_unique(probe))
             };
-            (!source.access.probes().any(serves), false)
+            // A search for a time reads three days of entries, which pays for a few outer rows only.
+            let serves_time = |probe: &Probe<Expr>| {
+                let mut bounds = probe.bounds.iter();
+                bounds.any(|term| {
+                    term.kind == TermKind::CompareTime(Comparison::Equal)
+                        && !plan.vars_of(&term.operand).is_empty()
+                })
+            };
+            let mut probes = source.access.probes();
+            let is_served =
+                probes.any(|probe| serves(probe) || (!runs_often && serves_time(probe)));
+            (!is_served, false)
         }
         Source::Query(query) => (
             plan.queries[*query].free.is_empty(),
