@@ -163,6 +163,20 @@ impl Connection {
         hooks.on_note = Some(Arc::new(handler));
     }
 
+    /// For the `quire` command: hands `handler` every doubt with its span, in place of a note.
+    #[doc(hidden)]
+    pub fn on_doubt(&mut self, handler: impl Fn(&crate::Error) + Send + Sync + 'static) {
+        let hooks = Arc::make_mut(&mut self.session.get_mut().hooks);
+        hooks.doubts.show = Some(Arc::new(handler));
+    }
+
+    /// For the `quire` command: a write with doubts is kept only if `handler` returns true.
+    #[doc(hidden)]
+    pub fn on_doubtful_write(&mut self, handler: impl Fn() -> bool + Send + Sync + 'static) {
+        let hooks = Arc::make_mut(&mut self.session.get_mut().hooks);
+        hooks.doubts.confirm = Some(Arc::new(handler));
+    }
+
     /// Calls `handler` often during long work, perhaps from other threads. If it returns false, the
     /// work is interrupted.
     pub fn on_progress(&mut self, handler: impl Fn(Progress) -> bool + Send + Sync + 'static) {

@@ -103,6 +103,7 @@ impl Options {
                 budget,
                 allows_files: true,
                 passes: Passes::All,
+                is_strict: false,
             },
             map: MapOptions {
                 create: true,
@@ -150,6 +151,13 @@ impl Options {
     /// How many threads one statement may use. The default, 0, is one for each core, up to 8.
     pub fn threads(mut self, threads: usize) -> Self {
         self.config.budget.threads = threads.min(MOST_THREADS);
+        self
+    }
+
+    /// Whether a doubt is an error. A doubt is a sign that a statement does not mean what was
+    /// meant, such as naming `Country` where the rows have `country`. By default it is only a note.
+    pub fn strict(mut self, is_strict: bool) -> Self {
+        self.config.is_strict = is_strict;
         self
     }
 

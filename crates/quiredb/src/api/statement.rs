@@ -26,7 +26,7 @@ impl Connection {
 
         let mut session = self.session()?;
         let passes = session.config.passes;
-        session.read(|reading| statement.request().check(reading.catalog, passes))?;
+        session.read(|reading| statement.request().check(reading, passes))?;
         Ok(statement)
     }
 
@@ -134,7 +134,7 @@ impl<'c> Batch<'c> {
 
         // Spans count from the start of the script, so the request needs all of its text.
         let request = Request {
-            prepared: &Prepared::from(statement),
+            prepared: &Prepared::of_script(statement, self.current),
             sql: self.sql,
         };
         let arguments = Cow::Borrowed(&self.arguments);

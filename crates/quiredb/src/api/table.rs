@@ -11,10 +11,10 @@ use serde::de::DeserializeOwned;
 
 use super::shape::{Action, KeyBound, KeyRange, Shape};
 use super::{Connection, Key, Params, Rows, ser};
-use crate::common::error::{Error, Result, counted, err};
+use crate::common::error::{Error, Result, Span, counted, err};
 use crate::storage::codec::Encoder;
 use crate::storage::datum::Owned;
-use crate::table::{Changes, OnConflict, Writer, catalog};
+use crate::table::{Changes, OnConflict, OwnRows, Writer, catalog};
 use crate::value::Value;
 
 impl Connection {
@@ -151,6 +151,7 @@ impl Table<'_> {
         let shapes = changes.txn.shape_ids()?;
         let monitor = &changes.env.monitor;
         let mut writer = Writer::new(changes, &table)?;
+        let mut own_rows = OwnRows::new(&writer);
         let mut encoder = Encoder::with_shapes(&*shapes);
 
         let mut count = 0;
@@ -161,7 +162,8 @@ impl Table<'_> {
             // The writer reads the document, so any new shapes of its objects must be stored first.
             writer.changes.txn.store_shapes()?;
 
-            writer.insert(encoder.finish()?, OnConflict::Replace)?;
+            let outcome = writer.insert(encoder.finish()?, OnConflict::Replace)?;
+            own_rows.check(&writer, outcome, Span::default())?;
             after_each(&writer)?;
             count += 1;
         }

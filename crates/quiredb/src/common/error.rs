@@ -47,6 +47,9 @@ pub enum ErrorKind {
     Limit,
     /// An I/O failure, a full disk, or a damaged, foreign or newer file.
     Storage,
+    /// In [strict mode](crate::Options::strict), a sign that the statement does not mean what was
+    /// meant.
+    Doubt,
 }
 
 impl ErrorKind {
@@ -63,6 +66,7 @@ impl ErrorKind {
             Self::Input => "input",
             Self::Limit => "limit",
             Self::Storage => "storage",
+            Self::Doubt => "doubt",
         }
     }
 }
@@ -223,7 +227,10 @@ impl Error {
     /// Whether the fault lies in the data at hand, so that other data could still be worked on.
     pub(crate) fn is_about_data(&self) -> bool {
         self.0.signal.is_none()
-            && !matches!(self.kind(), ErrorKind::Storage | ErrorKind::Transaction)
+            && !matches!(
+                self.kind(),
+                ErrorKind::Storage | ErrorKind::Transaction | ErrorKind::Doubt
+            )
     }
 
     /// Puts `place`, such as a file and line, before the message.

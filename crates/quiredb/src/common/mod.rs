@@ -1,5 +1,7 @@
 //! What every layer shares: errors, limits, interrupts, threads and random numbers.
 
+pub(crate) mod doubt;
+pub(crate) mod doubt_policy;
 pub(crate) mod error;
 pub(crate) mod large;
 pub(crate) mod limits;

@@ -8,6 +8,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::doubt_policy::DoubtPolicy;
 use crate::common::error::{Result, Signal, err};
 
 /// How many calls of [`Monitor::tick`] make one report.
@@ -53,6 +54,7 @@ pub(crate) struct Hooks {
     pub interrupt: Interrupt,
     pub on_progress: Option<ProgressHandler>,
     pub on_note: Option<NoteHandler>,
+    pub doubts: DoubtPolicy,
 }
 
 /// The hooks as one statement sees them: only an interrupt since its start counts.
@@ -97,6 +99,16 @@ impl Monitor {
     }
 
     /// Tells the user something that is no error, if anybody listens.
+    pub fn doubt_policy(&self) -> &DoubtPolicy {
+        &self.hooks.doubts
+    }
+
+    pub fn without_notes(&self) -> Self {
+        let mut quiet = self.clone();
+        Arc::make_mut(&mut quiet.hooks).on_note = None;
+        quiet
+    }
+
     pub fn note(&self, text: impl AsRef<str>) {
         if let Some(on_note) = &self.hooks.on_note {
             on_note(text.as_ref());

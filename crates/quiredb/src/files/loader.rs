@@ -9,7 +9,8 @@ use std::mem;
 use super::chunks::{Chunk, good_documents};
 use super::raw_row::Place;
 use super::row_errors::RowErrorHandler;
-use crate::common::error::{Error, Result, counted};
+use crate::common::doubt::Fingerprint;
+use crate::common::error::{Error, Result, counted, err};
 use crate::storage::datum::Datum;
 use crate::storage::sort::Sorter;
 use crate::table::catalog::{Fill, Table};
@@ -102,14 +103,17 @@ impl<'c, 't> Loader<'c, 't> {
         }
 
         if self.replaced_rows > 0 {
-            let cause = if self.was_empty {
-                "the input repeats a key"
-            } else {
-                "the table or the input already had the key"
-            };
+            let env = self.writer.changes.env;
             let rows = counted(self.replaced_rows, "row");
-            let monitor = &self.writer.changes.env.monitor;
-            monitor.note(format!("replaced {rows}, because {cause}"));
+            if self.was_empty {
+                let doubt = err!(Doubt, "replaced {rows}, because the input repeats a key");
+                let claim = Fingerprint::of(("repeated key", &self.writer.table().name));
+                env.doubts().raise(claim, doubt)?;
+            } else {
+                let cause = "the table or the input already had the key";
+                env.monitor
+                    .note(format!("replaced {rows}, because {cause}"));
+            }
         }
 
         self.writer.finish()?;

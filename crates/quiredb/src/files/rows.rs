@@ -57,6 +57,20 @@ impl FileRows {
         Self::open_for_table(paths, options, &[], env)
     }
 
+    /// Opens files that the statement will open again, and so makes no notes. None if they cannot
+    /// be opened, or if that would use up a pipe.
+    pub fn open_to_peek(
+        paths: &Datum<'_>,
+        options: FileOptions,
+        env: &StatementEnv,
+    ) -> Option<Self> {
+        check_access(env).ok()?;
+        if Source::find_all(paths).ok()?.iter().any(Source::is_pipe) {
+            return None;
+        }
+        Self::open(paths, options, &env.without_notes()).ok()
+    }
+
     /// Opens files whose rows are meant for a table that has the columns `declared`.
     pub(super) fn open_for_table(
         paths: &Datum<'_>,
@@ -123,6 +137,15 @@ impl FileRows {
     /// The type of a column of text cells, if the files have one of that name.
     pub(super) fn column_type(&self, name: &str) -> Option<ColumnType> {
         self.columns.type_of(name)
+    }
+
+    pub fn has_pipe(&self) -> bool {
+        self.total_bytes.is_none()
+    }
+
+    /// Whether all rows have the same members, and each member one type, as in one CSV file.
+    pub fn is_uniform(&self) -> bool {
+        matches!(&self.layouts[..], [only] if only.has_columns())
     }
 
     pub(super) fn layouts(&self) -> Arc<[Layout]> {

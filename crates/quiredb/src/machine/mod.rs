@@ -1,8 +1,10 @@
 //! The machine that runs programs.
 //!
 //! [`vm`] interprets bytecode. What its instructions compute is written once, in [`functions`] for SQL's functions and
-//! operators, and in [`filter`] for MongoDB-style filters.
+//! operators, and in [`filter`] for MongoDB-style filters. [`doubts`] looks for signs that a statement
+//! does not mean what its author meant.
 
+pub(crate) mod doubts;
 pub(crate) mod filter;
 pub(crate) mod functions;
 pub(crate) mod vm;

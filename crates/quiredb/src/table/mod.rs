@@ -22,7 +22,9 @@ mod draft;
 pub(crate) mod history;
 pub(crate) mod index;
 mod key;
+mod namesake;
 mod operation;
+mod own_rows;
 mod pack;
 mod row;
 mod row_tree;
@@ -34,9 +36,11 @@ mod writer;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use operation::Operation;
+pub(crate) use own_rows::OwnRows;
 pub(crate) use sequences::Sequences;
 pub(crate) use writer::{Arbiter, OnConflict, Outcome, Writer};
 
+use crate::common::doubt::{DoubtLog, Doubts};
 use crate::common::error::Result;
 use crate::common::monitor::Monitor;
 use crate::storage::sort::Budget;
@@ -45,9 +49,9 @@ use crate::table::catalog::{Catalog, CompileFormula};
 use crate::value::time::Time;
 
 /// What one statement works with, whether it reads or writes.
-#[derive(Clone)]
 pub(crate) struct StatementEnv {
     pub monitor: Monitor,
+    pub doubt_log: DoubtLog,
     pub budget: Budget,
     pub compile: CompileFormula,
     pub allows_files: bool,
@@ -57,6 +61,24 @@ pub(crate) struct StatementEnv {
 }
 
 impl StatementEnv {
+    #[inline]
+    pub fn doubts(&self) -> Doubts<'_> {
+        Doubts::new(&self.monitor, &self.doubt_log)
+    }
+
+    /// The surroundings for a look ahead, whose notes the statement would only repeat.
+    pub fn without_notes(&self) -> Self {
+        Self {
+            monitor: self.monitor.without_notes(),
+            doubt_log: DoubtLog::default(),
+            budget: self.budget,
+            compile: self.compile,
+            allows_files: self.allows_files,
+            now: self.now.clone(),
+            used_pipe: OnceLock::new(),
+        }
+    }
+
     /// The present time. It is read once, so all rows of a statement get the same.
     pub fn now(&self) -> Time {
         *self.now.get_or_init(Time::now)

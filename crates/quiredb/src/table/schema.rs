@@ -16,6 +16,7 @@ impl Changes<'_> {
     pub fn create_table(&mut self, mut table: Table) -> Result<Arc<Table>> {
         self.check_new_table_name(&table.name)?;
         table.tree = self.catalog.allocate_tree(self.txn)?;
+        table.lacks_namesake = !table.is_record() && self.txn.has_newest_format()?;
         let table = self.save(table)?;
 
         self.record_statement("create_table", &table.name, &table.to_sql())?;
@@ -40,8 +41,10 @@ impl Changes<'_> {
     }
 
     /// Saves `renamed`, which is the table `old_name` with its new name, in its formulas too.
-    pub fn rename_table(&mut self, old_name: &str, renamed: Table) -> Result<()> {
+    pub fn rename_table(&mut self, old_name: &str, mut renamed: Table) -> Result<()> {
         self.check_new_table_name(&renamed.name)?;
+        // That was known of the old name only.
+        renamed.lacks_namesake = false;
         let renamed = self.save(renamed)?;
 
         let sql = format!(

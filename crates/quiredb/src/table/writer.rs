@@ -13,7 +13,7 @@ use super::derived::{Derived, RowChange};
 use super::draft::Draft;
 use super::index::{self, Indexer};
 use super::row_tree::{OldRow, RowTree};
-use super::{Changes, Operation};
+use super::{Changes, Operation, namesake};
 use crate::common::error::{Error, Result, err};
 use crate::storage::codec::key;
 use crate::storage::sort::Spool;
@@ -80,11 +80,14 @@ pub(crate) struct Writer<'c, 't> {
 
 impl<'c, 't> Writer<'c, 't> {
     pub fn new(changes: &'c mut Changes<'t>, table: &Arc<Table>) -> Result<Self> {
+        let mut derived = index::maintainers(table);
+        derived.extend(namesake::maintainer(table));
+
         Ok(Self {
             rows: RowTree::open(changes.txn, table.tree)?,
             changes,
             table: table.clone(),
-            derived: index::maintainers(table),
+            derived,
             unique_check: UniqueCheck::Deferred,
             draft: Draft::default(),
             old: OldRow::default(),
@@ -99,6 +102,7 @@ impl<'c, 't> Writer<'c, 't> {
         self.unique_check = UniqueCheck::Immediate;
         if self.highest_key().is_empty() {
             self.derived = index::bulk_load_maintainers(&self.table);
+            self.derived.extend(namesake::maintainer(&self.table));
         }
         self
     }

@@ -14,7 +14,7 @@ use std::fmt;
 use std::ops::Index;
 
 pub use object::Object;
-pub(crate) use object::merge_repeated_names;
+pub(crate) use object::{merge_and_watch, merge_repeated_names};
 pub use rust_decimal::Decimal;
 
 /// A JSON value with exact integers and decimals.

@@ -115,6 +115,15 @@ impl IntoIterator for Object {
 
 /// Leaves each name once, in its first place and with its last value.
 pub(crate) fn merge_repeated_names<N, V>(members: &mut Vec<(N, V)>, bytes: impl Fn(&N) -> &[u8]) {
+    merge_and_watch(members, bytes, |_, _, _| {});
+}
+
+/// The same, and shows `on_repeat` each name that comes again, with its old value and its new.
+pub(crate) fn merge_and_watch<N, V>(
+    members: &mut Vec<(N, V)>,
+    bytes: impl Fn(&N) -> &[u8],
+    mut on_repeat: impl FnMut(&N, &V, &V),
+) {
     // Repeats are rare. Among few members, comparing every pair rules them out without allocating.
     const FEW_MEMBERS: usize = 12;
     let is_repeat = |position: usize| {
@@ -142,7 +151,10 @@ pub(crate) fn merge_repeated_names<N, V>(members: &mut Vec<(N, V)>, bytes: impl 
     let written = std::mem::take(members);
     for ((name, value), place) in written.into_iter().zip(destinations) {
         match members.get_mut(place) {
-            Some((_, earlier_value)) => *earlier_value = value,
+            Some((_, earlier_value)) => {
+                on_repeat(&name, earlier_value, &value);
+                *earlier_value = value;
+            }
             None => members.push((name, value)),
         }
     }

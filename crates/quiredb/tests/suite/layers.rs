@@ -13,6 +13,7 @@ const LAYERS: &[&str] = &[
     "query::syntax",
     "query::ir",
     "machine::vm",
+    "machine::doubts",
     "machine::filter",
     "machine::functions",
     "files",

@@ -44,6 +44,10 @@ pub(in crate::files) struct Layout {
 }
 
 impl Layout {
+    pub fn has_columns(&self) -> bool {
+        !self.columns.is_empty()
+    }
+
     /// How many of the cells will lose a `'` that guards a formula.
     pub fn count_escaped(&self, cells: &Cells) -> u64 {
         let escaped = cells.iter().filter(|cell| self.unescaped(cell).is_some());

@@ -118,6 +118,8 @@ pub(crate) enum Special {
     StreamsRange,
     /// Its argument names a sequence, with or without quotes, and a call is a write.
     MovesSequence,
+    /// It works on objects, so a source's name as an argument means its row, and never a member.
+    TakesRows,
 }
 
 // These build an entry.

@@ -77,6 +77,7 @@ const CASTS: &[Function] = &[
         .returning(Returns::String)
         .with_help("`null`, `bool`, `int`, `float`, `decimal`, `string`, `array` or `object`."),
     Function::new("to_json", "x", 1..=1, Lenient(casts::to_json))
+        .with_special(Special::TakesRows)
         .returning(Returns::String)
         .with_help("Any value as JSON text, null included."),
     Function::new("parse_json", "text", 1..=1, Strict(casts::parse_json))
@@ -305,10 +306,13 @@ const ARRAYS: &[Function] = &[
 
 const OBJECTS: &[Function] = &[
     Function::new("object_keys", "o", 1..=1, Strict(objects::keys))
+        .with_special(Special::TakesRows)
         .with_help("The members' names, in order."),
     Function::new("object_values", "o", 1..=1, Strict(objects::values))
+        .with_special(Special::TakesRows)
         .with_help("The members' values, in order."),
     Function::new("object_has_key", "o, name", 2..=2, Strict(objects::has_key))
+        .with_special(Special::TakesRows)
         .returning(Returns::Bool)
         .with_help("Whether there is such a member, even a null one."),
     Function::new(
@@ -317,6 +321,7 @@ const OBJECTS: &[Function] = &[
         2..=MANY,
         Strict(objects::remove),
     )
+    .with_special(Special::TakesRows)
     .with_help("Without those members."),
     Function::new(
         "merge_patch",
@@ -324,6 +329,7 @@ const OBJECTS: &[Function] = &[
         2..=2,
         Strict(objects::merge_patch),
     )
+    .with_special(Special::TakesRows)
     .with_help("The target, patched as RFC 7396 says: a null member of the patch removes."),
     Function::new(
         "project",
@@ -331,6 +337,7 @@ const OBJECTS: &[Function] = &[
         2..=2,
         Strict(projection::project),
     )
+    .with_special(Special::TakesRows)
     .with_help(
         "Only the paths that a projection such as `{name: 1}` keeps, or all but those that \
              `{name: 0}` drops.",

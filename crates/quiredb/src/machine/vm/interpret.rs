@@ -66,7 +66,8 @@ impl<'a> Vm<'a> {
                 Vop::TooManyRows => return Err(too_many_rows()),
                 Vop::Conflict => return Err(self.conflict()?),
                 Vop::Yield => return Ok(true),
-                Vop::Halt => self.pc = program.ops.len(),
+                Vop::PairedNulls(side) => self.doubt_paired_nulls(side)?,
+Vop::Halt => { self.finish_inquiry()?; self.pc = program.ops.len(); }
 
                 Vop::Restart { routine, entry } => self.routines[routine as usize].resume_at = entry as usize,
                 Vop::Resume { routine, done } => self.resume(routine as usize, done),
@@ -86,7 +87,7 @@ impl<'a> Vm<'a> {
                 Vop::WalkElements(walk) => self.walks[walk as usize] = Walk::elements(self.pop()),
                 Vop::WalkMembers(walk) => self.walks[walk as usize] = Walk::members(self.pop()),
                 Vop::WalkRange(walk) => self.walks[walk as usize] = Walk::range(self.pop_array())?,
-                Vop::WalkFile(walk) => self.walks[walk as usize] = self.walk_file()?,
+                Vop::WalkFile { walk, source } => self.walks[walk as usize] = self.walk_file(source)?,
                 Vop::WalkHash { walk, hash, keys } => self.walks[walk as usize] = self.walk_hash(hash, keys)?,
                 Vop::Step { walk, done } => if !self.step(walk)? { self.jump(done) },
 

@@ -6,6 +6,7 @@ mod access;
 mod choose;
 mod coercion;
 mod cursor;
+mod doubting;
 mod fields;
 mod fold;
 mod groups;
@@ -29,6 +30,7 @@ pub(crate) use program::*;
 pub(crate) use sorting::limit_bound;
 
 use crate::common::error::{Result, Span, counted, err};
+use crate::machine::doubts::Inquiry;
 use crate::machine::functions::Context;
 use crate::storage::datum::{Datum, Owned};
 use crate::storage::store::Entry;
@@ -107,6 +109,8 @@ pub(crate) struct Vm<'a> {
     /// Whether `move_to_row` has left a row on the stack.
     is_at_row: bool,
     share: Option<parallel::Share<'a>>,
+    /// The suspicions that wait for the rows of files.
+    inquiry: Option<Box<Inquiry<'a>>>,
 }
 
 fn registers<T: Default>(count: usize) -> Vec<T> {
@@ -126,6 +130,7 @@ impl<'a> Vm<'a> {
                 .map_err(|error| error.at(*span))?
                 .borrowed();
         }
+        vm.start_inquiry()?;
         Ok(vm)
     }
 
@@ -152,6 +157,7 @@ impl<'a> Vm<'a> {
             ticks: 0,
             is_at_row: false,
             share: None,
+            inquiry: None,
         }
     }
 

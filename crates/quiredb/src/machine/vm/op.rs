@@ -109,6 +109,8 @@ pub(crate) enum Vop {
     TooManyRows,
     /// Fails with the popped row: the `if` of a write does not hold.
     Conflict,
+    /// Raises the doubt that a join has paired nulls, and pushes true. The constant is one side's text.
+    PairedNulls(Id),
     /// Hands the popped value to the caller.
     Yield,
     Halt,
@@ -171,7 +173,11 @@ pub(crate) enum Vop {
     /// Starts a walk over the ints of `[from, to]`.
     WalkRange(Id),
     /// Starts a walk over the rows of `[path, format, options]`.
-    WalkFile(Id),
+    WalkFile {
+        walk: Id,
+        /// The plan's variable for the file's rows.
+        source: Id,
+    },
     /// Starts a walk over the rows that a hash table has for that many popped keys.
     WalkHash {
         walk: Id,

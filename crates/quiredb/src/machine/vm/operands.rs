@@ -84,11 +84,16 @@ impl<'a> Vm<'a> {
                 }
             }
         }
-        self.stack.push(Datum::Object(if layout.is_distinct {
-            Object::from_distinct(members)
-        } else {
-            Object::new(members)
-        }?));
+        if layout.merges_sources {
+            self.merge_sources(layout, &mut members)?;
+        }
+        self.stack.push(Datum::Object(
+            if layout.is_distinct || layout.merges_sources {
+                Object::from_distinct(members)
+            } else {
+                Object::new(members)
+            }?,
+        ));
         Ok(())
     }
 

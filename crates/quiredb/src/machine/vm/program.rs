@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Parameter;
 use super::{Access, Coercion, Id, Vop};
 use crate::common::error::Span;
+use crate::machine::doubts::Suspicions;
 use crate::machine::filter::Condition;
 use crate::machine::functions::Aggregate;
 use crate::storage::datum::{Comparison, Owned};
@@ -28,6 +29,7 @@ pub(crate) struct Program {
     pub groups: Vec<GroupSpec>,
     pub sorts: Vec<SortSpec>,
     pub registers: RegisterCounts,
+    pub suspicions: Suspicions,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -51,6 +53,13 @@ pub(crate) struct Layout {
     pub entries: Vec<LayoutEntry>,
     /// Whether all entries are members, and their names differ.
     pub is_distinct: bool,
+    pub merges_sources: bool,
+}
+
+/// Whether an object is made of several sources' rows, as by `select *` over a join.
+pub(crate) fn merges_sources(entries: &[LayoutEntry]) -> bool {
+    let is_source = |entry: &&LayoutEntry| matches!(entry, LayoutEntry::Binding(_));
+    entries.iter().filter(is_source).count() > 1
 }
 
 #[derive(Clone, Debug, PartialEq)]

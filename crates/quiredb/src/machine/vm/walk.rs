@@ -15,7 +15,10 @@ pub(super) enum Walk<'a> {
     Elements(Array<'a>, Range<usize>),
     Members(Object<'a>, Range<usize>),
     Range(Range<i64>),
-    File(Box<FileRows>),
+    File {
+        rows: Box<FileRows>,
+        source: Id,
+    },
     Held {
         hash: Id,
         next: Option<usize>,
@@ -53,7 +56,7 @@ impl<'a> Walk<'a> {
 }
 
 impl<'a> Vm<'a> {
-    pub(super) fn walk_file(&mut self) -> Result<Walk<'a>> {
+    pub(super) fn walk_file(&mut self, source: Id) -> Result<Walk<'a>> {
         let [path, format, options] = self.pop_array();
         let env = self
             .context
@@ -63,7 +66,8 @@ impl<'a> Vm<'a> {
             return Ok(Walk::Empty);
         }
         let options = FileOptions::parse(&options)?.or_format(format.as_str())?;
-        Ok(Walk::File(Box::new(FileRows::open(&path, options, env)?)))
+        let rows = Box::new(FileRows::open(&path, options, env)?);
+        Ok(Walk::File { rows, source })
     }
 
     /// Pushes a walk's next value, and returns whether it had one.
@@ -77,7 +81,7 @@ impl<'a> Vm<'a> {
                 .map(|position| array.at(position))
                 .transpose()?,
             Walk::Range(ints) => ints.next().map(Datum::Int),
-            Walk::File(rows) => rows.next_row()?,
+            Walk::File { .. } => self.next_file_row(walk)?,
             Walk::Members(object, positions) => {
                 let Some(position) = positions.next() else {
                     return Ok(false);

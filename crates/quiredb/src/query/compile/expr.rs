@@ -4,7 +4,7 @@ use foldhash::HashSet;
 
 use super::{Compiler, Label, allocate, register};
 use crate::common::limits::with_stack;
-use crate::machine::vm::{FieldPath, Id, Layout, LayoutEntry, Vop};
+use crate::machine::vm::{FieldPath, Id, Layout, LayoutEntry, Vop, merges_sources};
 use crate::query::ir::SubqueryUse;
 use crate::query::plan::{Expr, Node, QueryId, VarId};
 use crate::storage::datum::{Comparison, Datum};
@@ -108,6 +108,10 @@ impl Compiler<'_> {
             }
             Node::Assign(edits) => self.cc_assign(edits, args),
             Node::Conflict => self.cc_applied(args, Vop::Conflict),
+            Node::PairedNulls(side) => {
+                let side = register(&mut self.program.constants, Datum::string(side));
+                self.emit(Vop::PairedNulls(side));
+            }
             Node::Subquery(usage, query) => self.cc_subquery(*usage, *query),
             Node::Once => self.cc_once(&args[0]),
             Node::Tentative => {
@@ -196,6 +200,7 @@ impl Compiler<'_> {
             Layout {
                 entries: entries.to_vec(),
                 is_distinct,
+                merges_sources: merges_sources(entries),
             },
         );
         self.cc_applied(values, Vop::Object(layout));

@@ -111,7 +111,9 @@ impl Compiler<'_> {
                 Opened::Walk(self.cc_walk(&[from.clone(), to.clone()], Vop::WalkRange))
             }
             Source::File(file) => {
-                Opened::Walk(self.cc_walk(&file.operands().map(Expr::clone), Vop::WalkFile))
+                let source = var as Id;
+                let operands = file.operands().map(Expr::clone);
+                Opened::Walk(self.cc_walk(&operands, |walk| Vop::WalkFile { walk, source }))
             }
             Source::Query(query) if self.plan.queries[*query].uses > 1 => {
                 Opened::Walk(self.cc_held_query(*query))
@@ -134,7 +136,7 @@ impl Compiler<'_> {
         );
     }
 
-    fn cc_walk(&mut self, operands: &[Expr], op: fn(Id) -> Vop) -> Id {
+    fn cc_walk(&mut self, operands: &[Expr], op: impl FnOnce(Id) -> Vop) -> Id {
         let walk = self.new_walk();
         self.cc_start(operands, op(walk));
         walk

@@ -203,6 +203,10 @@ impl Compiler<'_> {
         }
         self.cc_named(&select.lets);
         self.cc_require(&select.filter, next);
+        // A scan that works on whole batches stands at no one row.
+        if select.batching != Batching::Aggregate {
+            self.cc_require(&select.checks, next);
+        }
         next
     }
 

@@ -56,7 +56,8 @@ pub(crate) struct ValuesRow {
 /// What an insert does when a stored row has the same key, or the same value in a unique index.
 #[derive(Clone, Debug)]
 pub(crate) enum Resolution {
-    Plain(OnConflict),
+    /// With None if nothing was said, which also replaces the row.
+    Plain(Option<OnConflict>),
     Upsert(Box<Upsert>),
 }
 
@@ -211,7 +212,7 @@ impl Resolution {
         ];
         for (name, action) in actions {
             if word.is(name) {
-                return Ok(Self::Plain(action));
+                return Ok(Self::Plain(Some(action)));
             }
         }
 

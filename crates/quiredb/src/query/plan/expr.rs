@@ -83,6 +83,8 @@ pub(crate) enum Node {
     Assign(Vec<u32>),
     /// Raises the error for a row that fails the `if` of an update or a delete.
     Conflict,
+    /// Raises the doubt that a join has paired nulls, and is true. It holds the text of one side.
+    PairedNulls(String),
     Subquery(SubqueryUse, QueryId),
     /// The argument, evaluated when it is first needed and then remembered.
     Once,
@@ -241,6 +243,7 @@ impl Expr {
             | Node::MatchFilter
             | Node::Assign(_)
             | Node::Conflict
+            | Node::PairedNulls(_)
             | Node::Subquery(..) => true,
 
             Node::Constant(_)

@@ -13,6 +13,7 @@ mod expr;
 mod passes;
 mod select;
 mod source;
+mod suspect;
 
 use std::collections::BTreeSet;
 use std::mem;
@@ -23,6 +24,7 @@ pub(crate) use expr::{Expr, Node};
 pub(crate) use passes::Passes;
 pub(crate) use select::{AggregateCall, Batching, Grouping, Let, Limit, Select, SortKey};
 pub(crate) use source::{BoundIndex, FileSource, Hashing, Loop, Source, TableSource};
+pub(crate) use suspect::{Findings, Namesake, Provenance, SourceId};
 
 use crate::common::error::Span;
 use crate::query::ir::{Parameter, SetOperator};
@@ -46,6 +48,7 @@ pub(crate) struct Plan {
     /// Whether a JSON filter comes from parameters, so that the plan is made again for their
     /// values.
     pub depends_on_arguments: bool,
+    pub spellings: suspect::Spellings,
 }
 
 pub(crate) struct Query {
@@ -88,6 +91,19 @@ impl Body {
 }
 
 impl Plan {
+    /// The file whose rows the variable `var` goes over, if it does.
+    pub fn file_of(&self, var: VarId) -> Option<&FileSource> {
+        for query in &self.queries {
+            if let Body::Select(select) = &query.body
+                && let Some(looped) = select.loops.iter().find(|looped| looped.var == var)
+                && let Source::File(file) = &looped.source
+            {
+                return Some(file);
+            }
+        }
+        None
+    }
+
     /// The statement's own query.
     pub fn root(&self) -> QueryId {
         debug_assert!(!self.queries.is_empty());

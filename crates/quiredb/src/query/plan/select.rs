@@ -21,6 +21,8 @@ pub(crate) struct Select {
     pub lets: Vec<Let>,
     /// All must hold.
     pub filter: Vec<Expr>,
+    /// Evaluated for each row that passes, only for the doubts that they may raise.
+    pub checks: Vec<Expr>,
     pub grouping: Option<Grouping>,
     /// All must hold.
     pub having: Vec<Expr>,
@@ -105,6 +107,7 @@ impl Select {
         let of_rows = of_loops
             .chain(values_mut(&mut self.lets))
             .chain(&mut self.filter)
+            .chain(&mut self.checks)
             .chain(self.grouping.iter_mut().flat_map(Grouping::exprs_mut));
 
         let having = self.having.iter_mut();

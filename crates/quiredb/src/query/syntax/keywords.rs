@@ -19,6 +19,7 @@ const SOFT_WORDS: &[&str] = &[
 /// Tokens after which a word names a table, whatever follows it.
 const BEFORE_TABLE: &[&str] = &[
     "insert into",
+    "insert or replace into",
     "insert or ignore into",
     "insert or fail into",
     "create table",

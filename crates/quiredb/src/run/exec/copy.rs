@@ -50,7 +50,7 @@ impl Session {
 
         let exported = self.read(|reading| {
             // A fault of the query must be found before the file is touched.
-            let compiled = request.compiled(reading.catalog, passes, Some(arguments))?;
+            let compiled = request.compiled(reading, passes, Some(arguments))?;
             let mut vm = Vm::new(&compiled.program, arguments, reading.context())?;
             let Some(path) = path.as_str() else {
                 return Err(err!(Runtime, "a path is a string, not {}", path.describe()));

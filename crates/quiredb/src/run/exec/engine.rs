@@ -5,6 +5,7 @@
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use crate::common::doubt_policy::DoubtMemory;
 use crate::common::error::Result;
 use crate::common::monitor::Monitor;
 use crate::common::sync::lock;
@@ -15,6 +16,7 @@ use crate::table::catalog::Catalog;
 
 pub(crate) struct Engine {
     pub store: Box<dyn Store>,
+    pub doubt_memory: Arc<DoubtMemory>,
     shapes: Arc<Shapes>,
     /// The catalog that was last read.
     catalog: Mutex<Arc<Catalog>>,
@@ -49,6 +51,7 @@ impl Engine {
 
         Ok(Self {
             store,
+            doubt_memory: Arc::default(),
             shapes: Arc::default(),
             catalog: Mutex::default(),
         })

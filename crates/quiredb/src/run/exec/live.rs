@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
 use super::buffer::{BufferedRows, RowBuffer};
-use super::prepared::Compiled;
+use super::plans::Compiled;
 use crate::common::error::{Error, Result};
 use crate::common::sync::lock;
 use crate::machine::functions::Context;

@@ -24,6 +24,8 @@ mod explain;
 mod filter_text;
 mod inspect;
 mod live;
+mod namesakes;
+mod plans;
 mod prepared;
 mod profile;
 mod results;
@@ -44,14 +46,21 @@ pub(crate) use prepared::{Prepared, Request};
 pub(crate) use results::Results;
 pub(crate) use session::{Config, Session};
 
+use crate::common::doubt::Fingerprint;
 use crate::common::error::Result;
 use crate::machine::vm::Arguments;
 use crate::query::ir::Statement;
-use crate::table::catalog::Catalog;
 
 impl Session {
     pub fn run(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
         request.prepared.refuse_surplus(&arguments)?;
+        self.running_text = request.prepared.text;
+        let results = self.dispatch(request, arguments);
+        self.running_text = Fingerprint::default();
+        results
+    }
+
+    fn dispatch(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
         let statement = &request.prepared.statement;
         let sql = request.sql;
         let passes = self.config.passes;
@@ -60,12 +69,12 @@ impl Session {
             Statement::Query(_) => self.query(request, arguments),
             Statement::Insert(_) | Statement::Change(_) => self.write(|changes| {
                 // Only under the write lock is it certain which definitions the statement meets.
-                let compiled = request.compiled(changes.catalog, passes, Some(&arguments))?;
+                let compiled = request.compiled(changes.reading(), passes, Some(&arguments))?;
                 Ok(writes::run(changes, statement, &compiled, &arguments)?.results)
             }),
-            Statement::CreateTable(create) => {
-                self.write(|changes| define::create_table(changes, create, sql, passes, &arguments))
-            }
+            Statement::CreateTable(create) => self.write(|changes| {
+                define::create_table(changes, create, statement, sql, passes, &arguments)
+            }),
             Statement::Define(definition) => {
                 self.write(|changes| define::run(changes, definition, sql, &arguments))
             }
@@ -88,15 +97,17 @@ impl Session {
 
     fn query(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
         let passes = self.config.passes;
-        let compile = |catalog: &Catalog| request.compiled(catalog, passes, Some(&arguments));
+        let compile =
+            |reading: ReadContext<'_>| request.compiled(reading, passes, Some(&arguments));
         let snapshot = self.snapshot()?;
-        let compiled = compile(self.catalog())?;
+        let env = self.env();
+        let compiled = compile(self.read_context(snapshot.as_deref(), &env)?)?;
 
         // A query that draws from a sequence is a write.
         if compiled.moves_sequences {
             drop(snapshot);
             return self.write(|changes| {
-                let compiled = compile(changes.catalog)?;
+                let compiled = compile(changes.reading())?;
                 Results::of_program(&compiled.program, &arguments, changes.context())
             });
         }
@@ -116,7 +127,7 @@ impl Session {
             txn,
             compiled,
             arguments: arguments.into_owned(),
-            env: self.env(),
+            env,
         };
         Ok(Results::live(self.open_queries.start(inputs)?))
     }

@@ -2,7 +2,7 @@
 //!
 //! A statement is parsed once, but its program refers to tables and indexes, which can change. So
 //! the program is kept with the version of the catalog that it was compiled against, and is made
-//! again whenever the statement meets another version.
+//! again whenever the statement meets another version. A few programs depend on the rows too.
 //!
 //! ```text
 //! text --parse--> Prepared --bind, optimize--> Plans --compile--> Compiled
@@ -10,10 +10,14 @@
 
 use std::sync::{Arc, Mutex};
 
+use super::context::ReadContext;
+use super::plans::{Compiled, Plans};
+use crate::common::doubt::Fingerprint;
 use crate::common::error::{Error, Result, counted, err};
 use crate::common::sync::lock;
+use crate::machine::doubts::Validity;
 use crate::machine::functions::Context;
-use crate::machine::vm::{Arguments, Program, Vm};
+use crate::machine::vm::{Arguments, Vm};
 use crate::query::ir::{self, Statement};
 use crate::query::plan::{Binder, Passes, Plan};
 use crate::query::syntax::parse_statement;
@@ -24,7 +28,9 @@ pub(crate) struct Prepared {
     pub statement: Statement,
     /// How many numbered values it may be given.
     most_values: usize,
-    compiled: Mutex<Option<Arc<Compiled>>>,
+    /// Stands for its text, so that its doubts are told once.
+    pub(super) text: Fingerprint,
+    cached: Mutex<Option<Cached>>,
 }
 
 /// A statement with the text that its spans refer to.
@@ -34,15 +40,10 @@ pub(crate) struct Request<'r> {
     pub sql: &'r str,
 }
 
-pub(crate) struct Compiled {
-    pub program: Program,
-    /// The `returning` clause, which runs over each row that is written.
-    pub returning: Option<Program>,
-    /// The `do update` clause, which runs over each two rows in conflict.
-    pub upsert: Option<Program>,
-    pub moves_sequences: bool,
-    /// None if it suits only one set of arguments, and so cannot be used again.
-    valid_for: Option<CacheKey>,
+struct Cached {
+    compiled: Arc<Compiled>,
+    key: CacheKey,
+    validity: Validity,
 }
 
 /// What a program depends on, besides its statement.
@@ -52,98 +53,21 @@ struct CacheKey {
     passes: Passes,
 }
 
-/// The plans of a statement's query, of its `returning` and of its `do update`.
-pub(super) struct Plans {
-    pub query: Plan,
-    returning: Option<Plan>,
-    upsert: Option<Plan>,
-}
-
-impl Plans {
-    /// Binds and optimizes the statement.
-    pub fn new(
-        catalog: &Catalog,
-        statement: &Statement,
-        sql: &str,
-        passes: Passes,
-        arguments: Option<&Arguments>,
-    ) -> Result<Self> {
-        let bound = Self::bind(catalog, statement, sql, arguments)?;
-        let optimize = |plan: Plan| plan.optimized(passes, sql);
-        Ok(Self {
-            query: optimize(bound.query),
-            returning: bound.returning.map(optimize),
-            upsert: bound.upsert.map(optimize),
-        })
-    }
-
-    fn bind(
-        catalog: &Catalog,
-        statement: &Statement,
-        sql: &str,
-        arguments: Option<&Arguments>,
-    ) -> Result<Self> {
-        let binder = || Binder::new(catalog, sql, arguments);
-        let bind_returning = |table: &ir::Name, alias: &ir::Name, output: &Option<ir::Output>| {
-            let Some(output) = output else {
-                return Ok(None);
-            };
-            let table = catalog.table(&table.text)?;
-            binder().returning(table, alias, output).map(Some)
-        };
-
-        match statement {
-            Statement::Query(query) | Statement::CopyTo { query, .. } => Ok(Self {
-                query: binder().query(query)?,
-                returning: None,
-                upsert: None,
-            }),
-            Statement::Insert(insert) => Ok(Self {
-                query: binder().insert(insert)?,
-                returning: bind_returning(&insert.table, &insert.table, &insert.returning)?,
-                upsert: binder().upsert(insert)?,
-            }),
-            Statement::Change(change) => {
-                let alias = change.alias.as_ref().unwrap_or(&change.table);
-                Ok(Self {
-                    query: binder().change(change)?,
-                    returning: bind_returning(&change.table, alias, &change.returning)?,
-                    upsert: None,
-                })
-            }
-            Statement::CreateTable(_)
-            | Statement::Define(_)
-            | Statement::CopyFrom { .. }
-            | Statement::Explain(..)
-            | Statement::Inspect(_)
-            | Statement::Control(_) => Err(err!(Static, "this statement has no plan")),
-        }
-    }
-
-    /// `compile_query` makes the main program, which `explain analyze` wants with counters in it.
-    pub fn compile(&self, compile_query: fn(&Plan) -> Program) -> Compiled {
-        Compiled {
-            program: compile_query(&self.query),
-            returning: self.returning.as_ref().map(Plan::compile),
-            upsert: self.upsert.as_ref().map(Plan::compile),
-            moves_sequences: self.query.moves_sequences,
-            valid_for: None,
-        }
-    }
-
-    fn depend_on_arguments(&self) -> bool {
-        let mut clauses = self.returning.iter().chain(&self.upsert);
-        self.query.depends_on_arguments || clauses.any(|plan| plan.depends_on_arguments)
-    }
-}
-
 impl Prepared {
     pub fn parse(sql: &str) -> Result<Self> {
         let (statement, most_values) = parse_statement(sql)?;
         Ok(Self {
             most_values,
-            ..Self::from(statement)
+            ..Self::of_script(statement, sql)
         })
+    }
+
+    /// One statement of a script, which was written as `text`.
+    pub fn of_script(statement: Statement, text: &str) -> Self {
+        Self {
+            text: Fingerprint::of(text),
+            ..Self::from(statement)
+        }
     }
 
     /// A value that no parameter takes is likely a mistake, as in `id in (?)` with three ids.
@@ -166,7 +90,8 @@ impl From<Statement> for Prepared {
         Self {
             statement,
             most_values: usize::MAX,
-            compiled: Mutex::default(),
+            text: Fingerprint::default(),
+            cached: Mutex::default(),
         }
     }
 }
@@ -177,41 +102,41 @@ impl Request<'_> {
     #[inline]
     pub fn compiled(
         self,
-        catalog: &Catalog,
+        reading: ReadContext<'_>,
         passes: Passes,
         arguments: Option<&Arguments>,
     ) -> Result<Arc<Compiled>> {
         let key = CacheKey {
-            catalog_version: catalog.version(),
+            catalog_version: reading.catalog.version(),
             passes,
         };
-        let mut cached = lock(&self.prepared.compiled);
-        if let Some(compiled) = &*cached
-            && compiled.valid_for == Some(key)
+        let mut cached = lock(&self.prepared.cached);
+        if let Some(cached) = &*cached
+            && cached.key == key
+            && cached.validity.holds_in(reading.txn)?
         {
-            return Ok(compiled.clone());
+            return Ok(cached.compiled.clone());
         }
 
         let statement = &self.prepared.statement;
-        let plans = Plans::new(catalog, statement, self.sql, passes, arguments)?;
-        let mut compiled = plans.compile(Plan::compile);
-        if !plans.depend_on_arguments() {
-            compiled.valid_for = Some(key);
-        }
-
-        let compiled = Arc::new(compiled);
-        *cached = Some(compiled.clone());
+        let mut plans = Plans::new(reading, statement, self.sql, passes, arguments)?;
+        let compiled = Arc::new(plans.compile(Plan::compile));
+        *cached = Some(Cached {
+            compiled: compiled.clone(),
+            key,
+            validity: plans.validity,
+        });
         Ok(compiled)
     }
 
     /// Finds what can be found wrong with the statement before it runs.
-    pub fn check(self, catalog: &Catalog, passes: Passes) -> Result<()> {
+    pub fn check(self, reading: ReadContext<'_>, passes: Passes) -> Result<()> {
         let has_plan = matches!(
             self.prepared.statement,
             Statement::Query(_) | Statement::Insert(_) | Statement::Change(_)
         );
         if has_plan {
-            self.compiled(catalog, passes, None)?;
+            self.compiled(reading, passes, None)?;
         }
         Ok(())
     }

@@ -19,6 +19,7 @@ use super::context::ReadContext;
 use super::engine::Engine;
 use super::live::OpenQueries;
 use super::state::{Savepoints, State, WriteState, transaction_lost};
+use crate::common::doubt::{DoubtLog, Fingerprint};
 use crate::common::error::{Error, Result, Signal, err};
 use crate::common::monitor::{Hooks, Monitor};
 use crate::query::compile::compile_formula;
@@ -37,6 +38,7 @@ pub(crate) struct Config {
     pub budget: Budget,
     pub allows_files: bool,
     pub passes: Passes,
+    pub is_strict: bool,
 }
 
 pub(crate) struct Session {
@@ -45,6 +47,8 @@ pub(crate) struct Session {
     pub hooks: Arc<Hooks>,
     pub(super) state: State,
     pub(super) open_queries: OpenQueries,
+    /// Stands for the text of the statement that is being started, if it has one.
+    pub(super) running_text: Fingerprint,
     cached: CachedCatalog,
 }
 
@@ -74,10 +78,15 @@ enum OnSuccess {
 
 impl Session {
     pub fn new(engine: Arc<Engine>, config: Config) -> Self {
+        let mut hooks = Hooks::default();
+        hooks.doubts.is_strict = config.is_strict;
+        hooks.doubts.memory = engine.doubt_memory.clone();
+
         Self {
             engine,
             config,
-            hooks: Arc::default(),
+            hooks: Arc::new(hooks),
+            running_text: Fingerprint::default(),
             state: State::Idle,
             open_queries: OpenQueries::default(),
             cached: CachedCatalog::default(),
@@ -92,6 +101,7 @@ impl Session {
     pub fn env(&self) -> StatementEnv {
         StatementEnv {
             monitor: Monitor::start(&self.hooks),
+            doubt_log: DoubtLog::new(self.running_text),
             budget: self.config.budget,
             compile: compile_formula,
             allows_files: self.config.allows_files,
@@ -122,7 +132,7 @@ impl Session {
     }
 
     /// The catalog that goes with the last call of `snapshot`.
-    pub(super) fn catalog(&self) -> &Catalog {
+    fn catalog(&self) -> &Catalog {
         match &self.state {
             State::Writing(writing) => &writing.catalog,
             State::Idle | State::Reading(_) | State::Failed(_) => &self.cached.catalog,
@@ -132,15 +142,23 @@ impl Session {
     /// Reads the database as this connection sees it, with its own uncommitted changes.
     pub fn read<T>(&mut self, read: impl FnOnce(ReadContext<'_>) -> Result<T>) -> Result<T> {
         let snapshot = self.snapshot()?;
+        read(self.read_context(snapshot.as_deref(), &self.env())?)
+    }
+
+    /// `snapshot` is what the last call of `snapshot` gave.
+    #[inline]
+    pub(super) fn read_context<'r>(
+        &'r self,
+        snapshot: Option<&'r Txn>,
+        env: &'r StatementEnv,
+    ) -> Result<ReadContext<'r>> {
         let txn = snapshot
-            .as_deref()
             .or(self.state.write_txn())
             .ok_or_else(|| Error::internal("there is no transaction to read from"))?;
-
-        read(ReadContext {
+        Ok(ReadContext {
             txn,
             catalog: self.catalog(),
-            env: &self.env(),
+            env,
         })
     }
 
@@ -205,6 +223,14 @@ impl Session {
         env: &StatementEnv,
         change: impl FnOnce(&mut Changes) -> Result<T>,
     ) -> Result<T> {
+        let change = |changes: &mut Changes| {
+            let value = change(changes)?;
+            if on_success == OnSuccess::Keep {
+                env.doubts().confirm_write()?;
+            }
+            Ok(value)
+        };
+
         match &self.state {
             State::Idle => self.attempt_alone(on_success, env, change),
             State::Writing(_) => self.attempt_in_transaction(on_success, env, change),

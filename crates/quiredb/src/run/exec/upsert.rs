@@ -3,7 +3,7 @@
 //! A row is in the way if it has the same key, or the same value in a unique index. The statement
 //! may name one of those as the arbiter, and then a conflict in any other is still an error.
 
-use super::prepared::Compiled;
+use super::plans::Compiled;
 use crate::common::error::{Error, Result, err};
 use crate::machine::vm::{Arguments, Program, Vm};
 use crate::query::ir::{self, Name};

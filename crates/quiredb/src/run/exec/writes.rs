@@ -10,7 +10,7 @@
 use std::sync::Arc;
 
 use super::buffer::RowBuffer;
-use super::prepared::Compiled;
+use super::plans::Compiled;
 use super::results::Results;
 use super::upsert::Upsert;
 use crate::common::error::{Error, Result, Span, err};
@@ -22,12 +22,13 @@ use crate::storage::sort::Spool;
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
 use crate::table::catalog::Table;
-use crate::table::{Changes, OnConflict, Outcome, Writer};
+use crate::table::{Changes, OnConflict, Outcome, OwnRows, Writer};
 
 /// What is done with each row that the program yields.
 #[derive(Clone, Copy)]
 pub(super) enum Action<'a> {
-    Insert(OnConflict),
+    /// With None if the statement does not say what to do about a key that is taken.
+    Insert(Option<OnConflict>),
     Upsert(Upsert<'a>),
     Update,
     Delete,
@@ -206,6 +207,7 @@ pub(super) fn apply(
     let total = pending.len();
     let mut pending = pending.into_reader()?;
     let mut writer = Writer::new(changes, table)?;
+    let mut own_rows = OwnRows::new(&writer);
     let mut count = 0;
     // A duplicate in a unique index is found only at the end, when it is not known which row
     // brought it. The error can point into the statement only if the rows came from one place.
@@ -223,8 +225,8 @@ pub(super) fn apply(
             common_span = Span::default();
         }
 
-        let is_changed =
-            write_row(&mut writer, action, &row).map_err(|error| error.at(row.span))?;
+        let is_changed = write_row(&mut writer, &mut own_rows, action, &row)
+            .map_err(|error| error.at(row.span))?;
         if !is_changed {
             continue;
         }
@@ -248,9 +250,19 @@ pub(super) fn apply(
 
 /// Returns whether the table was changed.
 #[inline]
-fn write_row(writer: &mut Writer, action: Action<'_>, row: &PendingRow<'_>) -> Result<bool> {
+fn write_row(
+    writer: &mut Writer,
+    own_rows: &mut OwnRows,
+    action: Action<'_>,
+    row: &PendingRow<'_>,
+) -> Result<bool> {
     match action {
-        Action::Insert(on_conflict) => {
+        Action::Insert(None) => {
+            let outcome = writer.insert(row.document, OnConflict::Replace)?;
+            own_rows.check(writer, outcome, row.span)?;
+            Ok(true)
+        }
+        Action::Insert(Some(on_conflict)) => {
             let outcome = writer.insert(row.document, on_conflict)?;
             Ok(outcome != Outcome::Skipped)
         }

@@ -48,17 +48,22 @@ pub(crate) fn version_of(snapshot: &dyn Snapshot) -> Result<Option<u32>> {
     Ok(Some(version))
 }
 
-#[cfg_attr(
-    not(test),
-    expect(dead_code, reason = "all that is stored so far fits version 1")
-)]
 impl Txn {
     pub fn has_newest_format(&self) -> Result<bool> {
         let version = version_of(self.snapshot())?
             .ok_or_else(|| Error::damaged("its format mark is missing"))?;
         Ok(version == NEWEST_VERSION)
     }
+}
 
+#[cfg_attr(
+    not(test),
+    expect(
+        dead_code,
+        reason = "a file of version 1 can do without all that version 2 adds"
+    )
+)]
+impl Txn {
     /// Raises the file to the newest version as part of this transaction, and returns whether it
     /// has that version now.
     ///

@@ -77,6 +77,10 @@ impl Txn {
         }
     }
 
+    pub fn is_writing(&self) -> bool {
+        matches!(self.access, Access::Write(_))
+    }
+
     pub fn count(&self, tree: TreeId) -> Result<u64> {
         Ok(self.snapshot().stats(tree)?.entries)
     }

@@ -76,6 +76,17 @@ impl Txn {
         }
     }
 
+    /// Whether any shape has a member whose name passes `test`.
+    pub fn any_shape_has(&self, test: impl Fn(&str) -> bool) -> Result<bool> {
+        for id in 0..self.count(SHAPES)? {
+            let names = self.shape(id as ShapeId)?.names();
+            if names.iter().any(|name| test(name)) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     #[cold]
     fn load_shape<'a>(&self, id: ShapeId, cell: &'a OnceLock<Shape>) -> Result<&'a Shape> {
         let Some(payload) = self.payload(SHAPES, &id.to_be_bytes())? else {

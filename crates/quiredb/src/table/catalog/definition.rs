@@ -25,6 +25,10 @@ pub(crate) struct Table {
     pub record: Option<Vec<Field>>,
     pub check: Option<Formula>,
     pub indexes: Vec<Index>,
+    /// Whether it is certain that no document has had a member with the table's name. It needs
+    /// format 2, since an older release would not keep it true.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lacks_namesake: bool,
 }
 
 impl Table {
@@ -37,6 +41,7 @@ impl Table {
             record: None,
             check: None,
             indexes: Vec::new(),
+            lacks_namesake: false,
         }
     }
 

@@ -49,7 +49,12 @@ impl Binder<'_> {
                 if function.special == Some(Special::MovesSequence) {
                     return self.bind_sequence_call(function, &arguments[0]);
                 }
-                let args = self.bind_all(arguments)?;
+                let args = if function.special == Some(Special::TakesRows) {
+                    let rows = arguments.iter().map(|argument| self.bind_as_row(argument));
+                    rows.collect::<Result<_>>()?
+                } else {
+                    self.bind_all(arguments)?
+                };
                 self.call(function, args)
             }
         }

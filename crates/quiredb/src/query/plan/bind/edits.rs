@@ -73,8 +73,8 @@ impl Binder<'_> {
         }
 
         let value = self.bind(written)?;
-        // In `update t set t = …`, the writer may have meant a field that is called `t`. Only the
-        // row itself can tell, so this is checked as the statement runs.
+        // In `update t set t = …` where no row has a member `t`, the writer may have meant to add
+        // one. Only the new value can tell, so this is checked as the statement runs.
         if steps.is_empty() && self.find_alias(&table.name).is_some() {
             let table_name = Expr::constant(Datum::string(&table.name));
             let args = [Expr::var(row), table_name, value];
@@ -105,7 +105,7 @@ impl Binder<'_> {
         let mut steps = Vec::new();
         let alias = self.find_alias(&start.text);
         let starts_at_row = alias.is_some_and(|alias| alias.role == Role::NamedSource);
-        if !starts_at_row {
+        if !starts_at_row || (written_steps.is_empty() && self.means_namesake(&start.text)) {
             steps.push(name_constant(start));
         }
         for step in written_steps {

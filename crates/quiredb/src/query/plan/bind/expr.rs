@@ -9,7 +9,7 @@ use super::compare::refuse_quoted_name;
 use super::output::Wanted;
 use crate::common::error::{Result, Span, err};
 use crate::common::limits::with_stack;
-use crate::machine::vm::LayoutEntry;
+use crate::machine::vm::{LayoutEntry, merges_sources};
 use crate::query::ir::{self, Connective, ExprKind, ObjectEntry, Parameter, SubqueryUse};
 use crate::query::plan::{Body, Expr, Limit, Node};
 use crate::storage::datum::{Datum, Owned};
@@ -72,7 +72,10 @@ impl Binder<'_> {
     fn bind_kind(&mut self, expr: &ir::Expr) -> Result<Expr> {
         match &expr.kind {
             ExprKind::Literal(value) => Ok(Expr::constant(value.clone())),
-            ExprKind::DoubleQuoted(text) => Ok(Expr::constant(Datum::string(text))),
+            ExprKind::DoubleQuoted(text) => {
+                self.list_quoted_string(text, expr.span);
+                Ok(Expr::constant(Datum::string(text)))
+            }
             ExprKind::Parameter(parameter) => self.bind_parameter(parameter, expr.span),
             ExprKind::Name(name) => self.bind_name(name),
             ExprKind::Member(..)
@@ -80,8 +83,12 @@ impl Binder<'_> {
             | ExprKind::Slice { .. }
             | ExprKind::Wildcard(_) => self.bind_path(expr),
 
-            ExprKind::Array(elements) => Expr::array(self.bind_all(elements)?),
-            ExprKind::Object(entries) => self.bind_object(entries),
+            ExprKind::Array(elements) => {
+                self.in_constructor(expr, |binder| Expr::array(binder.bind_all(elements)?))
+            }
+            ExprKind::Object(entries) => {
+                self.in_constructor(expr, |binder| binder.bind_object(entries))
+            }
 
             ExprKind::Negate(operand) => self.bind_node(Node::Negate, [&**operand]),
             ExprKind::Not(operand) => self.bind_node(Node::Not, [&**operand]),
@@ -169,7 +176,7 @@ impl Binder<'_> {
                 ObjectEntry::Member(name, value) => {
                     (LayoutEntry::Member(name.clone()), self.bind(value)?)
                 }
-                ObjectEntry::Spread(value) => (LayoutEntry::Spread, self.bind(value)?),
+                ObjectEntry::Spread(value) => (LayoutEntry::Spread, self.bind_as_row(value)?),
             });
         }
         Expr::object(entries)
@@ -236,6 +243,14 @@ impl Binder<'_> {
                 count: Expr::constant(Datum::Int(1)),
                 ..Limit::default()
             });
+        }
+        // Nobody sees the rows of `exists (select * …)`, so what `*` hides is no loss.
+        if usage == SubqueryUse::Exists
+            && let Body::Select(select) = &mut self.plan.queries[query].body
+            && !select.is_distinct
+            && matches!(&select.output.node, Node::Object(layout) if merges_sources(layout))
+        {
+            select.output = Expr::constant(Datum::Bool(true));
         }
         Ok(Expr::of(Node::Subquery(usage, query), []))
     }

@@ -15,7 +15,7 @@ use crate::table::catalog::Table;
 
 impl Binder<'_> {
     pub(super) fn bind_matches(&mut self, subject: &ir::Expr, filter: &ir::Expr) -> Result<Expr> {
-        let subject = self.bind(subject)?;
+        let subject = self.bind_as_row(subject)?;
         let was_in_filter = mem::replace(&mut self.is_in_filter, true);
         let filter = self.bind(filter)?;
         self.is_in_filter = was_in_filter;

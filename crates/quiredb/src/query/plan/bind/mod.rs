@@ -29,6 +29,7 @@ mod query;
 mod scope;
 mod shape;
 mod sources;
+mod spellings;
 mod types;
 mod writes;
 
@@ -40,6 +41,7 @@ use output::Wanted;
 use scope::Scope;
 use shape::Shape;
 
+use super::suspect::SourceId;
 use super::{Body, Expr, Loop, Node, Plan, QueryId, Select, VarId};
 use crate::common::error::{Error, Result, Span, err};
 use crate::machine::vm::Arguments;
@@ -86,6 +88,9 @@ pub(crate) struct Binder<'b> {
     mentions: Option<Vec<Mention>>,
     /// Whether the JSON filter of a `matches` is being bound.
     is_in_filter: bool,
+    /// Whether an array or an object that is written as JSON is being bound.
+    is_in_json_text: bool,
+    sources_with_namesake: &'b [SourceId],
 }
 
 impl<'b> Binder<'b> {
@@ -102,6 +107,8 @@ impl<'b> Binder<'b> {
             named_queries: Vec::new(),
             mentions: None,
             is_in_filter: false,
+            is_in_json_text: false,
+            sources_with_namesake: &[],
         }
     }
 

@@ -1,6 +1,6 @@
 //! What a bare name means. The first of these that fits wins:
 //!
-//! 1. an alias, of this query or of one around it;
+//! 1. an alias, of this query or of one around it (but see `spellings` for a default alias);
 //! 2. an output, in `group by`, `having` and `order by`;
 //! 3. a field of the query's source, if it has only one.
 
@@ -50,6 +50,7 @@ impl<'b> Binder<'b> {
             name: name.text.clone(),
             value,
             role,
+            default_name_of: None,
         });
         Ok(())
     }
@@ -68,6 +69,16 @@ impl<'b> Binder<'b> {
     }
 
     pub(super) fn bind_name(&mut self, name: &Name) -> Result<Expr> {
+        let means_namesake = self.means_namesake(&name.text);
+        let value = self.bind_row_or_field(name)?;
+        if means_namesake {
+            return Ok(self.member(value, &name.text)?.at(name.span));
+        }
+        Ok(value)
+    }
+
+    /// The same, where a source's name means its row even if it has a member of that name.
+    pub(super) fn bind_row_or_field(&mut self, name: &Name) -> Result<Expr> {
         if let Some(value) = self.find_alias_or_output(&name.text).cloned() {
             self.mention(|| Mention::Row(name.span));
             return Ok(value.at(name.span));

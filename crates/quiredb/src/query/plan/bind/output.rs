@@ -128,7 +128,10 @@ impl Binder<'_> {
                 }
                 Item::Members(expr) => {
                     let name = expr.last_name().unwrap_or(self.text(expr.span));
-                    entries.push((LayoutEntry::Binding(name.to_owned()), self.bind(expr)?));
+                    entries.push((
+                        LayoutEntry::Binding(name.to_owned()),
+                        self.bind_as_row(expr)?,
+                    ));
                 }
             }
         }

@@ -36,7 +36,7 @@ impl<'b> Binder<'b> {
             return self.take_steps(found, rest);
         }
 
-        let start = self.bind(start)?;
+        let start = self.bind_as_row(start)?;
         self.take_steps(start, &steps)
     }
 

@@ -5,6 +5,8 @@
 
 use foldhash::HashMap;
 
+use crate::query::ir::Name;
+use crate::query::plan::suspect::SourceId;
 use crate::query::plan::{AggregateCall, Expr, VarId};
 
 #[derive(Default)]
@@ -40,6 +42,8 @@ pub(super) struct Binding {
     pub name: String,
     pub value: Expr,
     pub role: Role,
+    /// The source, if this is its own name and no alias was written.
+    pub default_name_of: Option<SourceId>,
 }
 
 /// What gave a binding its name.
@@ -86,11 +90,21 @@ impl<'b> Scope<'b> {
             name: name.to_owned(),
             value: Expr::var(row),
             role: Role::NamedSource,
+            default_name_of: None,
         };
         Self {
             bindings: vec![binding],
             ..Self::default()
         }
+    }
+
+    /// The scope of a write to `table`, whose row goes by `alias` or else by the table's name.
+    pub fn of_target(table: &Name, alias: Option<&Name>, row: VarId) -> Self {
+        let mut scope = Self::of_row(&alias.unwrap_or(table).text, row);
+        if alias.is_none() {
+            scope.bindings[0].default_name_of = Some(SourceId::at(table.span));
+        }
+        scope
     }
 
     pub fn binding(&self, name: &str) -> Option<&Binding> {

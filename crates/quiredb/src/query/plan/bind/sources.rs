@@ -22,6 +22,7 @@ use super::shape::Shape;
 use crate::common::error::{Error, Result, err, nearest};
 use crate::machine::functions::{Body, Form, Special};
 use crate::query::ir::{self, ExprKind, Name, SubqueryUse};
+use crate::query::plan::suspect::SourceId;
 use crate::query::plan::{BoundIndex, Expr, Let, Loop, Node, QueryId, Source, TableSource, VarId};
 use crate::storage::datum::Comparison;
 use crate::table::catalog::{Index, PartValue, Table};
@@ -112,7 +113,15 @@ impl<'b> Binder<'b> {
                     .at(source.expr.span));
             }
         };
-        self.declare(&alias, Expr::var(row), role)
+        self.declare(&alias, Expr::var(row), role)?;
+        self.list_alias(&alias.text, row);
+
+        if let Some(binding) = self.scope().bindings.last_mut()
+            && source.alias.is_none()
+        {
+            binding.default_name_of = Some(SourceId::at(source.expr.span));
+        }
+        Ok(())
     }
 
     /// The condition for one name of `using`. From then on, the bare name stands for that field.

@@ -4,8 +4,6 @@
 //! bound as up to three plans: the rows to insert or the new values of those to change, what
 //! `do update` makes of a conflict, and what `returning` gives.
 
-use std::sync::Arc;
-
 use super::Binder;
 use super::output::{Wanted, check_name_count};
 use super::scope::{Role, Scope};
@@ -88,9 +86,11 @@ impl Binder<'_> {
     /// it.
     pub fn change(mut self, change: &ir::Change) -> Result<Plan> {
         let table = self.table(&change.table)?;
-        let alias = change.alias.as_ref().unwrap_or(&change.table);
         let rows = self.loop_over_table(table)?;
-        self.scopes.push(Scope::of_row(&alias.text, rows.var));
+        let alias = change.alias.as_ref();
+        self.scopes
+            .push(Scope::of_target(&change.table, alias, rows.var));
+        self.list_alias(&alias.unwrap_or(&change.table).text, rows.var);
 
         let filter = self.bind_conjuncts(change.filter.as_ref())?;
         let mut output = match &change.edits {
@@ -127,7 +127,7 @@ impl Binder<'_> {
 
         let row = self.new_row_var(table);
         let excluded = self.new_row_var(table);
-        self.scopes.push(Scope::of_row(&table.name, row));
+        self.scopes.push(Scope::of_target(&insert.table, None, row));
         self.declare(&Name::given("excluded"), Expr::var(excluded), Role::Let)?;
 
         let condition = self.bind_or(update.filter.as_ref(), Datum::Bool(true))?;
@@ -149,12 +149,12 @@ impl Binder<'_> {
     /// A plan for one value over variable 0, which is a row that was written.
     pub fn returning(
         mut self,
-        table: &Arc<Table>,
-        alias: &Name,
+        table: &Name,
+        alias: Option<&Name>,
         output: &ir::Output,
     ) -> Result<Plan> {
-        let row = self.new_row_var(table);
-        self.scopes.push(Scope::of_row(&alias.text, row));
+        let row = self.new_row_var(self.table(table)?);
+        self.scopes.push(Scope::of_target(table, alias, row));
         let value = self.bind_output(output, Wanted::AsWritten)?.value;
         Ok(self.finish(Body::Values(vec![value])))
     }

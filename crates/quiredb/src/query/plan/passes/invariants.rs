@@ -27,7 +27,7 @@ fn mark_parts(plan: &Plan, expr: &mut Expr) -> bool {
         .map(|arg| with_stack(|| mark_parts(plan, arg)))
         .collect();
     let is_steady = match expr.node {
-        Node::Var(_) | Node::Column(..) | Node::Conflict => false,
+        Node::Var(_) | Node::Column(..) | Node::Conflict | Node::PairedNulls(_) => false,
         Node::Call(function) => !function.is_volatile(),
         Node::Subquery(_, query) => plan.queries[query].free.is_empty(),
         Node::Map(_) | Node::Lookup(_) => return plan.is_fixed(expr),

@@ -10,21 +10,23 @@ mod index;
 
 use std::sync::Arc;
 
+use super::plans::Plans;
 use super::results::Results;
 use super::writes::{self, Action};
 use crate::common::error::{Result, err};
 use crate::machine::vm::Arguments;
 use crate::query::ir::{CreateTable, Definition, Name, Statement};
-use crate::query::plan::{Binder, Passes};
+use crate::query::plan::{Passes, Plan};
 use crate::query::syntax::parse_statement;
+use crate::table::Changes;
 use crate::table::catalog::{Catalog, Table};
-use crate::table::{Changes, OnConflict};
 use columns::Declarer;
 pub(super) use index::lower as lower_index;
 
 pub(super) fn create_table(
     changes: &mut Changes,
     create: &CreateTable,
+    statement: &Statement,
     sql: &str,
     passes: Passes,
     arguments: &Arguments,
@@ -36,19 +38,25 @@ pub(super) fn create_table(
 
     let table = lower_table(changes, create, sql, arguments)?;
     // The query is bound before the table exists, so that it cannot read from it.
-    let plan = match &create.query {
-        Some(query) => Some(Binder::new(changes.catalog, sql, Some(arguments)).query(query)?),
+    let plans = match create.query {
+        Some(_) => Some(Plans::new(
+            changes.reading(),
+            statement,
+            sql,
+            passes,
+            Some(arguments),
+        )?),
         None => None,
     };
     let table = changes
         .create_table(table)
         .map_err(|error| error.at(name.span))?;
 
-    let Some(plan) = plan else {
+    let Some(mut plans) = plans else {
         return Ok(Results::none());
     };
-    let program = plan.optimized(passes, sql).compile();
-    let action = Action::Insert(OnConflict::Replace);
+    let program = plans.compile(Plan::compile).program;
+    let action = Action::Insert(None);
     let gathered = writes::gather(changes, &program, action, arguments)?;
     let count = writes::apply(changes, &table, action, gathered.rows, None)?;
     Ok(Results::none().with_changed(count))
@@ -147,7 +155,7 @@ pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
     if let Statement::CreateTable(create) = &statement
         && create.query.is_none()
     {
-        create_table(changes, create, sql, Passes::None, &arguments)?;
+        create_table(changes, create, &statement, sql, Passes::None, &arguments)?;
     } else if let Statement::Define(definition) = &statement {
         run(changes, definition, sql, &arguments)?;
     } else {

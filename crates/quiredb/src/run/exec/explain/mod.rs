@@ -16,7 +16,7 @@ mod suggest;
 use std::time::{Duration, Instant};
 
 use super::context::ReadContext;
-use super::prepared::Plans;
+use super::plans::Plans;
 use super::session::Session;
 use super::writes;
 use crate::common::error::{Error, Result, counted};
@@ -26,7 +26,6 @@ use crate::object;
 use crate::query::ir::{Explain, Statement};
 use crate::query::plan::{Passes, Plan};
 use crate::table::Changes;
-use crate::table::catalog::Catalog;
 use crate::value::Value;
 use steps::Observed;
 
@@ -45,7 +44,7 @@ pub(super) fn run(
     };
     match how {
         Explain::Plan => session.read(|reading| explainer.plan(reading)),
-        Explain::Bytecode => session.read(|reading| explainer.bytecode(reading.catalog)),
+        Explain::Bytecode => session.read(|reading| explainer.bytecode(reading)),
         Explain::Analyze => explainer.analyze(session),
     }
 }
@@ -69,9 +68,9 @@ struct Measured {
 }
 
 impl Explainer<'_> {
-    fn plans(&self, catalog: &Catalog) -> Result<Plans> {
+    fn plans(&self, reading: ReadContext<'_>) -> Result<Plans> {
         Plans::new(
-            catalog,
+            reading,
             self.statement,
             self.sql,
             self.passes,
@@ -79,8 +78,8 @@ impl Explainer<'_> {
         )
     }
 
-    fn bytecode(&self, catalog: &Catalog) -> Result<Vec<Value>> {
-        let program = self.plans(catalog)?.query.compile();
+    fn bytecode(&self, reading: ReadContext<'_>) -> Result<Vec<Value>> {
+        let program = self.plans(reading)?.query.compile();
         let mut rows = Vec::new();
         for (address, op) in program.ops.iter().enumerate() {
             rows.push(object! {"address": address, "op": program.describe(*op)}.into());
@@ -89,7 +88,7 @@ impl Explainer<'_> {
     }
 
     fn plan(&self, reading: ReadContext<'_>) -> Result<Vec<Value>> {
-        let plan = self.plans(reading.catalog)?.query;
+        let plan = self.plans(reading)?.query;
         let openings = plan.compile_openings();
         let reports = match Vm::new(&openings, self.arguments, reading.context()) {
             Ok(mut vm) => {
@@ -137,16 +136,16 @@ impl Explainer<'_> {
     }
 
     fn measure_query(&self, session: &mut Session) -> Result<Measured> {
-        let plans = session.read(|reading| self.plans(reading.catalog))?;
+        let plans = session.read(|reading| self.plans(reading))?;
         if plans.query.moves_sequences {
-            session.dry_run(|changes| self.count_rows(changes.catalog, changes.context()))
+            session.dry_run(|changes| self.count_rows(changes.reading(), changes.context()))
         } else {
-            session.read(|reading| self.count_rows(reading.catalog, reading.context()))
+            session.read(|reading| self.count_rows(reading, reading.context()))
         }
     }
 
-    fn count_rows(&self, catalog: &Catalog, context: Context<'_>) -> Result<Measured> {
-        let plan = self.plans(catalog)?.query;
+    fn count_rows(&self, reading: ReadContext<'_>, context: Context<'_>) -> Result<Measured> {
+        let plan = self.plans(reading)?.query;
         let program = plan.compile_counting();
 
         let start = Instant::now();
@@ -168,7 +167,7 @@ impl Explainer<'_> {
     }
 
     fn measure_write(&self, changes: &mut Changes) -> Result<Measured> {
-        let plans = self.plans(changes.catalog)?;
+        let mut plans = self.plans(changes.reading())?;
         let compiled = plans.compile(Plan::compile_counting);
 
         let start = Instant::now();
