@@ -2,6 +2,7 @@
 
 mod api;
 mod concurrency;
+mod doubts;
 mod files;
 mod format;
 mod layers;
