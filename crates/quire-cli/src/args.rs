@@ -41,6 +41,9 @@ pub struct Opening {
     /// Read without a lock file, for read-only media; nobody may change the file meanwhile
     #[arg(long, global = true)]
     pub immutable: bool,
+    /// Fail on a doubt, such as a misspelt member, instead of making a note of it
+    #[arg(long, global = true)]
+    pub strict: bool,
     /// Scan whole tables instead of using keys and indexes; results are the same
     #[arg(long, global = true)]
     pub no_index: bool,

@@ -53,7 +53,7 @@ impl<'r> Runner<'r> {
     /// Runs statements up to the first that fails. `first_line` is where they start in their
     /// script.
     pub fn run_text(&mut self, sql: &str, first_line: usize) -> Outcome {
-        self.run_statements(sql)
+        output::while_running(sql, first_line, || self.run_statements(sql))
             .map_err(|error| Failure::in_sql(error, sql, first_line))
     }
 

@@ -30,6 +30,7 @@ impl Opening {
             .read_only(self.read_only)
             .immutable(self.immutable)
             .use_indexes(!self.no_index)
+            .strict(self.strict)
             .durability(durability)
             .lock_timeout(self.lock_timeout)
             .threads(threads)
@@ -39,6 +40,10 @@ impl Opening {
 fn connect(options: Options, db: &Path) -> Result<Connection> {
     let mut connection = options.open(db)?.connect();
     connection.on_note(output::note);
+    connection.on_doubt(output::show_doubt);
+    if output::can_ask() {
+        connection.on_doubtful_write(output::confirm_write);
+    }
 
     let is_watched = output::is_watched();
     connection.on_progress(move |progress| {

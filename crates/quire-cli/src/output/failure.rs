@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet, Title};
 use quiredb::{Error, ErrorKind};
 
 use super::progress::restart_progress;
@@ -58,16 +58,25 @@ impl Failure {
 
     /// Prints the error to standard error.
     pub fn report(&self) {
-        let text = renderer().render(&[self.layout()]);
+        let title = Level::ERROR
+            .primary_title(printable(self.error.message()))
+            .id(self.error.kind().as_str());
+        self.print_under(title);
+    }
+
+    /// Prints it as something that did not stop the statement.
+    pub(super) fn report_as_note(&self) {
+        self.print_under(Level::NOTE.primary_title(printable(self.error.message())));
+    }
+
+    fn print_under(&self, title: Title<'_>) {
+        let text = renderer().render(&[self.layout(title)]);
         restart_progress();
         let _ = writeln!(io::stderr(), "{text}");
     }
 
-    fn layout(&self) -> Group<'_> {
+    fn layout<'s>(&'s self, title: Title<'s>) -> Group<'s> {
         let error = &self.error;
-        let title = Level::ERROR
-            .primary_title(printable(error.message()))
-            .id(error.kind().as_str());
         let mut group = Group::with_title(title);
 
         // The renderer panics on a span that lies outside the text.

@@ -4,6 +4,7 @@
 //! sequence could otherwise rewrite the screen. So print through this module, not with `println!`.
 
 mod description;
+mod doubts;
 mod failure;
 mod grid;
 mod printer;
@@ -12,6 +13,7 @@ mod streams;
 mod text;
 
 pub use description::print_description;
+pub use doubts::{can_ask, confirm_write, show_doubt, while_running};
 pub use failure::{Failure, Outcome, internal_error};
 pub use grid::Grid;
 pub use printer::{Printer, print_steps};

@@ -1,5 +1,6 @@
 //! Tests of the command, each in a folder of its own.
 
+mod doubts;
 mod faults;
 mod kills;
 mod process;
