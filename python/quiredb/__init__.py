@@ -12,6 +12,7 @@
 from ._errors import (
     ConflictError,
     ConstraintError,
+    DoubtError,
     Error,
     InputError,
     LimitError,
@@ -31,6 +32,7 @@ __all__ = [
     "Connection",
     "ConstraintError",
     "Cursor",
+    "DoubtError",
     "Error",
     "InputError",
     "LimitError",

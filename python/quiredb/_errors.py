@@ -79,3 +79,9 @@ class StorageError(Error):
     """An I/O failure, a full disk, or a damaged, foreign or newer file."""
 
     kind = "storage"
+
+
+class DoubtError(Error):
+    """With `strict=True`, a sign that the statement does not mean what was meant."""
+
+    kind = "doubt"

@@ -32,6 +32,7 @@ def connect(
     file_access: bool = True,
     use_indexes: bool = True,
     map_size: int | None = None,
+    strict: bool = False,
 ) -> Connection: ...
 def compact(path: _Path) -> tuple[int, int]: ...
 

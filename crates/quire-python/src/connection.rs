@@ -23,7 +23,8 @@ use crate::transaction::Transaction;
 #[pyfunction]
 #[pyo3(signature = (
     path, *, create = true, read_only = false, immutable = false, durability = "full",
-    lock_timeout = 10.0, threads = 0, file_access = true, use_indexes = true, map_size = None
+    lock_timeout = 10.0, threads = 0, file_access = true, use_indexes = true, map_size = None,
+    strict = false
 ))]
 #[allow(clippy::too_many_arguments)]
 pub fn connect(
@@ -38,6 +39,7 @@ pub fn connect(
     file_access: bool,
     use_indexes: bool,
     map_size: Option<usize>,
+    strict: bool,
 ) -> PyResult<Connection> {
     let durability = parse_durability(durability)?;
     let lock_timeout = Duration::try_from_secs_f64(lock_timeout)
@@ -50,6 +52,7 @@ pub fn connect(
         .lock_timeout(lock_timeout)
         .threads(threads)
         .file_access(file_access)
+        .strict(strict)
         .use_indexes(use_indexes);
     if let Some(map_size) = map_size {
         options = options.map_size(map_size);
