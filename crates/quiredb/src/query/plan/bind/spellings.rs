@@ -43,8 +43,12 @@ impl<'b> Binder<'b> {
         let source = *source;
 
         let shape = &self.var_shapes[var];
+        let mut columns = shape.known_columns().iter();
+        if columns.any(|column| column.name == name) {
+            return true;
+        }
         if shape.columns.is_some() {
-            return shape.column(name).is_some();
+            return false;
         }
         let is_key = |table: &Table| table.key.iter().any(|column| column.name == name);
         if self.plan.vars[var].as_deref().is_some_and(is_key) {
@@ -64,10 +68,10 @@ impl<'b> Binder<'b> {
 
     /// Binds an expression in a place where a source's name always means its whole row.
     pub(super) fn bind_as_row(&mut self, expr: &ir::Expr) -> Result<Expr> {
-        match &expr.kind {
-            ExprKind::Name(name) => self.bind_row_or_field(name),
-            _ => self.bind(expr),
+        if let ExprKind::Name(name) = &expr.kind {
+            return self.bind_row_or_field(name);
         }
+        self.bind(expr)
     }
 
     pub(super) fn list_alias(&mut self, name: &str, var: VarId) {

@@ -6,7 +6,7 @@ use crate::common::error::Span;
 use crate::common::limits::with_stack;
 use crate::machine::doubts::{MemberUse, Rows, Types, are_alike};
 use crate::machine::functions::{Function, Returns, UNSET};
-use crate::machine::vm::LayoutEntry;
+use crate::machine::vm::{Coercion, LayoutEntry};
 use crate::query::ir::SubqueryUse;
 use crate::query::plan::{AggregateCall, Body, Expr, Loop, Node, QueryId, Select, Source};
 
@@ -205,6 +205,8 @@ impl<'p> Tracer<'p> {
                 }
             }
             Node::Once | Node::Tentative => self.trace(&args[0]),
+            // A time is read from a string and stays one. Any other value is left as it is.
+            Node::Comparable(Coercion::Time(_)) => self.trace(&args[0]),
             Node::Comparable(..) | Node::Conflict | Node::PairedNulls(_) => {
                 self.trace_all(args);
                 Origin::unknown()
