@@ -294,6 +294,15 @@ pub struct Import {
     /// How dates are written, such as %d/%m/%Y
     #[arg(long, alias = "date_format", value_name = "FORMAT")]
     pub date_format: Option<String>,
+    /// A CSV cell that means null, or '' for none; may be repeated [default: NA and the like, among numbers]
+    #[arg(long, value_name = "WORD", allow_negative_numbers = true)]
+    pub null: Option<Vec<String>>,
+    /// The character that starts a CSV comment line, or '' for none [default: # above the header]
+    #[arg(long, value_name = "CHAR")]
+    pub comment: Option<String>,
+    /// The character before a quote inside a quoted CSV cell, or '' for none [default: detected]
+    #[arg(long, value_name = "CHAR")]
+    pub escape: Option<String>,
     /// The member of a JSON object that holds the rows, such as features
     #[arg(long, value_name = "MEMBER")]
     pub path: Option<String>,

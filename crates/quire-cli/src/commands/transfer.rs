@@ -32,6 +32,9 @@ fn import_options(import: &Import) -> Result<Object> {
         "encoding": import.encoding.clone(),
         "types": parse_flag(import.types.as_deref(), parse_types)?,
         "date_format": import.date_format.clone(),
+        "null": import.null.clone(),
+        "comment": import.comment.clone(),
+        "escape": import.escape.clone(),
         "path": import.path.clone(),
         "on_error": import.on_error.clone(),
     };

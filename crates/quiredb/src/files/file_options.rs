@@ -40,6 +40,14 @@ impl FileOptions {
         if delimiter.is_some() && delimiter == parsed.for_format.quote {
             return Err(err!(Static, "the delimiter and the quote must differ"));
         }
+        if let Some(comment) = parsed.for_format.comment.given()
+            && [delimiter, parsed.for_format.quote].contains(&Some(comment))
+        {
+            return Err(err!(
+                Static,
+                "the option `comment` must differ from the delimiter and the quote"
+            ));
+        }
         Ok(parsed)
     }
 
@@ -58,7 +66,13 @@ impl FileOptions {
             OptionName::Format => self.format = Some(formats::named(given.text()?)?),
             OptionName::Header => options.has_header = given.flag()?,
             OptionName::Delimiter => options.delimiter = Some(given.character()?),
-            OptionName::Quote => options.quote = given.optional_character()?,
+            OptionName::Quote => {
+                options.quote = given.optional_character()?;
+                options.is_quote_given = true;
+            }
+            OptionName::Escape => options.escape = given.marker()?,
+            OptionName::Comment => options.comment = given.marker()?,
+            OptionName::Null => options.null_words = Some(given.words()?),
             OptionName::Skip => options.skip = Some(given.line_count()?),
             OptionName::Columns => options.columns = Some(given.names()?),
             OptionName::Encoding => options.encoding = Some(given.encoding()?),

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use super::chunks::{Chunk, RawChunk, good_documents, read_wave};
 use super::column_type::ColumnType;
-use super::columns::DeclaredColumn;
+use super::columns::{DeclaredColumn, StoredRows};
 use super::file_options::FileOptions;
 use super::loader::Loader;
 use super::rows::FileRows;
@@ -68,7 +68,11 @@ pub(crate) fn import(
 
     let shapes = changes.txn.shape_ids()?;
     let threads = changes.env.budget.threads();
-    let mut rows = FileRows::open_for_table(paths, options, &declared, changes.env)?;
+    let stored = existing.as_deref().map(|table| StoredRows {
+        table,
+        txn: changes.txn,
+    });
+    let mut rows = FileRows::open_for_table(paths, options, &declared, stored, changes.env)?;
     let layouts = rows.layouts();
     let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim, &layouts);
 

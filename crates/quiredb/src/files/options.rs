@@ -14,6 +14,9 @@ pub(super) enum OptionName {
     Header,
     Delimiter,
     Quote,
+    Escape,
+    Comment,
+    Null,
     Skip,
     Columns,
     Encoding,
@@ -31,6 +34,9 @@ pub(super) const OPTIONS: &[(&str, OptionName)] = &[
     ("header", OptionName::Header),
     ("delimiter", OptionName::Delimiter),
     ("quote", OptionName::Quote),
+    ("escape", OptionName::Escape),
+    ("comment", OptionName::Comment),
+    ("null", OptionName::Null),
     ("skip", OptionName::Skip),
     ("columns", OptionName::Columns),
     ("encoding", OptionName::Encoding),
@@ -49,6 +55,24 @@ pub(super) enum OnError {
     Skip,
 }
 
+/// A character with a special meaning, which only some files have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Marker {
+    /// The file is to show whether it has the usual one.
+    Guessed,
+    Absent,
+    Given(u8),
+}
+
+impl Marker {
+    pub fn given(self) -> Option<u8> {
+        match self {
+            Self::Given(byte) => Some(byte),
+            Self::Guessed | Self::Absent => None,
+        }
+    }
+}
+
 /// All options but `format`, which chooses who gets these.
 #[derive(Clone)]
 pub(super) struct FormatOptions {
@@ -56,6 +80,14 @@ pub(super) struct FormatOptions {
     pub delimiter: Option<u8>,
     /// None if nothing is quoted.
     pub quote: Option<u8>,
+    /// If not, a tab-separated file may turn out to have no quoting.
+    pub is_quote_given: bool,
+    /// What stands before a quote inside a quoted cell.
+    pub escape: Marker,
+    /// What a line starts with that is no row.
+    pub comment: Marker,
+    /// The cells that are null in any column. None for the usual words, in columns that are not text.
+    pub null_words: Option<Vec<String>>,
     /// How many lines come before the data.
     pub skip: Option<u64>,
     pub columns: Option<Vec<String>>,
@@ -78,6 +110,10 @@ impl Default for FormatOptions {
             has_header: true,
             delimiter: None,
             quote: Some(b'"'),
+            is_quote_given: false,
+            escape: Marker::Guessed,
+            comment: Marker::Guessed,
+            null_words: None,
             skip: None,
             columns: None,
             encoding: None,
@@ -134,6 +170,21 @@ impl OptionValue<'_> {
             return Ok(None);
         }
         Ok(Some(self.character()?))
+    }
+
+    pub fn marker(&self) -> Result<Marker> {
+        let character = self.optional_character()?;
+        Ok(character.map_or(Marker::Absent, Marker::Given))
+    }
+
+    /// They are trimmed, as the cells that they are compared with are.
+    pub fn words(&self) -> Result<Vec<String>> {
+        let words = match self.value.as_str() {
+            Some(word) => vec![word.to_owned()],
+            None => strings_in(self.value)
+                .ok_or_else(|| self.wrong("a string or an array of strings"))?,
+        };
+        Ok(words.iter().map(|word| word.trim().to_owned()).collect())
     }
 
     pub fn line_count(&self) -> Result<u64> {

@@ -7,7 +7,7 @@ use std::mem;
 use std::sync::Arc;
 
 use super::column_type::ColumnType;
-use super::columns::{Columns, DeclaredColumn, Layout, Survey};
+use super::columns::{Columns, DeclaredColumn, Layout, StoredRows, Survey};
 use super::file_options::FileOptions;
 use super::format::{Direction, FoundRow, InspectedFile, RowReader};
 use super::formats;
@@ -54,7 +54,7 @@ pub(crate) struct FileRows {
 impl FileRows {
     /// `paths` is a path or a pattern, or an array of them.
     pub fn open(paths: &Datum<'_>, options: FileOptions, env: &StatementEnv) -> Result<Self> {
-        Self::open_for_table(paths, options, &[], env)
+        Self::open_for_table(paths, options, &[], None, env)
     }
 
     /// Opens files that the statement will open again, and so makes no notes. None if they cannot
@@ -71,11 +71,13 @@ impl FileRows {
         Self::open(paths, options, &env.without_notes()).ok()
     }
 
-    /// Opens files whose rows are meant for a table that has the columns `declared`.
+    /// Opens files whose rows are meant for a table that has the columns `declared`, and may have
+    /// rows already.
     pub(super) fn open_for_table(
         paths: &Datum<'_>,
         options: FileOptions,
         declared: &[DeclaredColumn],
+        stored: Option<StoredRows<'_>>,
         env: &StatementEnv,
     ) -> Result<Self> {
         check_access(env)?;
@@ -108,6 +110,9 @@ impl FileRows {
             });
         }
 
+        if let Some(stored) = stored {
+            survey.add_stored_types(stored)?;
+        }
         let columns = survey.conclude(&env.monitor)?;
         let options = options.for_format;
         let layouts = files

@@ -1,6 +1,8 @@
 //! Turning a cell into a value of its column's type. A cell that would lose anything is an error.
 
 use super::dates::{self, DateOrder, WrittenDate};
+use super::missing::NullWords;
+use super::money::Amount;
 use super::numbers::WrittenNumber;
 use crate::common::error::{Error, Result, err};
 use crate::files::column_type::{ColumnType, DecimalMark};
@@ -17,6 +19,7 @@ pub(super) struct Converter {
     pub mark: DecimalMark,
     pub date_order: DateOrder,
     pub date_format: Option<String>,
+    pub null_words: NullWords,
 }
 
 impl Converter {
@@ -33,7 +36,7 @@ impl Converter {
         } else {
             trimmed.is_empty()
         };
-        if is_null {
+        if is_null || self.null_words.contains(trimmed) {
             return Ok(Datum::Null);
         }
 
@@ -112,7 +115,19 @@ impl<'c> Cell<'c> {
 
     #[inline]
     fn to_number(self, mark: DecimalMark) -> Result<WrittenNumber<'c>> {
-        WrittenNumber::read(self.trimmed, mark).ok_or_else(|| self.is_not("a number"))
+        WrittenNumber::read(self.trimmed, mark)
+            .or_else(|| self.to_amount(mark))
+            .ok_or_else(|| self.is_not("a number"))
+    }
+
+    fn to_amount(self, mark: DecimalMark) -> Option<WrittenNumber<'c>> {
+        let signed = Amount::read(self.trimmed)?.to_signed();
+        let number = WrittenNumber::read(&signed, mark)?;
+        Some(WrittenNumber {
+            plain: number.plain.into_owned().into(),
+            is_grouped: number.is_grouped,
+            has_mark: number.has_mark,
+        })
     }
 
     #[inline]
@@ -169,6 +184,7 @@ mod tests {
             mark: DecimalMark::Comma,
             date_order: DateOrder::DayFirst,
             date_format: None,
+            null_words: NullWords::None,
         };
         let mut json = String::new();
         match converter.convert(cell) {

@@ -6,11 +6,30 @@
 
 use super::convert::Converter;
 use super::dates::{DateOrder, WrittenDate};
-use super::numbers::{SAFE_FLOAT_DIGITS, WrittenNumber, is_digits};
+use super::missing::{NullWords, is_missing_word};
+use super::money::Amount;
+use super::numbers::{Likeness, SAFE_FLOAT_DIGITS, WrittenNumber, is_digits, likeness};
+use super::spellings::Spellings;
+use super::tally::{PlacedCell, Tally};
 use crate::common::error::{Error, Result, err};
 use crate::files::column_type::DecimalMark::{Comma, Point};
 use crate::files::column_type::{ColumnType, DecimalMark};
 use crate::files::options::FormatOptions;
+
+/// A column with more words than this is text beyond doubt, and its cells are no longer looked at.
+const MOST_STRAYS: u64 = 1000;
+
+/// What is known of a column's type apart from its cells.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Expected {
+    Nothing,
+    /// The table or an option gives it this type, and a cell that does not fit is an error.
+    Declared(ColumnType),
+    /// The table's rows have this type there, and the column takes it if all its cells fit.
+    Stored(ColumnType),
+    /// It is to be the key of a new table, and so can hold no null.
+    Key,
+}
 
 /// What a column's cells say when they are read with one decimal mark.
 #[derive(Clone, Copy, Default)]
@@ -72,7 +91,7 @@ impl LocaleHints {
     pub fn new<'e>(delimiters: Delimiters, columns: impl Iterator<Item = &'e Evidence>) -> Self {
         let mut proves_point = false;
         let mut proves_comma = false;
-        for column in columns {
+        for column in columns.filter(|column| column.words.is_empty()) {
             proves_point |= column.point.is_proved && column.point.is_numeric();
             proves_comma |= column.comma.is_proved && column.comma.is_numeric();
         }
@@ -90,14 +109,20 @@ impl LocaleHints {
     }
 }
 
-/// A cell that could be read in two ways.
-struct AmbiguousCell {
-    text: String,
-    place: String,
-}
-
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Evidence {
+    /// The cells that are not null. Those of a column that is surely text are only counted.
+    pub values: Tally,
+    /// The usual words for a missing value.
+    pub missing: Tally,
+    pub money: Tally,
+    /// The first two that the money is in.
+    pub currencies: Vec<String>,
+    pub spellings: Spellings,
+    /// The cells that are neither numbers nor money.
+    words: Tally,
+    /// Numbers such as `41E7`.
+    possible_codes: Tally,
     rules_out_bool: bool,
     /// Some cell has an exponent, or more than zeros after a point or a comma.
     has_fraction: bool,
@@ -105,32 +130,69 @@ pub(super) struct Evidence {
     comma: NumberEvidence,
     proves_day_first: bool,
     proves_month_first: bool,
-    first_ambiguous: Option<AmbiguousCell>,
+    /// The cells that could be read in two ways.
+    ambiguous: Tally,
 }
 
 impl Evidence {
     /// `cell` is trimmed and not empty. `place` says where it is, if that is needed for a message.
-    pub fn add(&mut self, cell: &str, declared: Option<ColumnType>, place: impl Fn() -> String) {
+    pub fn add(
+        &mut self,
+        cell: &str,
+        expected: Expected,
+        options: &FormatOptions,
+        place: impl Fn() -> String,
+    ) {
         debug_assert!(!cell.is_empty());
-        let is_ambiguous = match declared {
-            Some(ColumnType::String | ColumnType::Bool | ColumnType::Json) => false,
-            Some(ColumnType::Time(_)) => self.add_date(cell),
-            None if self.is_surely_text() => false,
-            None | Some(ColumnType::Int | ColumnType::Float | ColumnType::Decimal) => {
-                self.add_number(cell)
+        match &options.null_words {
+            Some(words) if words.iter().any(|word| word == cell) => return,
+            None if expected != Expected::Key && is_missing_word(cell) => {
+                self.missing.add(cell, place);
+                return;
+            }
+            Some(_) | None => self.values.add(cell, &place),
+        }
+
+        let is_ambiguous = match expected {
+            Expected::Declared(ColumnType::String | ColumnType::Bool | ColumnType::Json) => false,
+            Expected::Declared(ColumnType::Time(_)) => self.add_date(cell),
+            Expected::Declared(ColumnType::Int | ColumnType::Float | ColumnType::Decimal) => {
+                self.add_number(cell, &place)
+            }
+            Expected::Nothing | Expected::Stored(_) | Expected::Key => {
+                !self.is_surely_text() && self.add_number(cell, &place)
             }
         };
-
-        if is_ambiguous && self.first_ambiguous.is_none() {
-            self.first_ambiguous = Some(AmbiguousCell {
-                text: cell.to_owned(),
-                place: place(),
-            });
+        if is_ambiguous {
+            self.ambiguous.add(cell, place);
         }
     }
 
     fn is_surely_text(&self) -> bool {
-        self.rules_out_bool && !self.point.is_numeric() && !self.comma.is_numeric()
+        let has_codes = !self.numbers_fit() && self.money.is_empty();
+        self.rules_out_bool && (has_codes || self.words.count > MOST_STRAYS)
+    }
+
+    /// Whether some type would hold the cells that are numbers, and lose nothing.
+    pub fn numbers_fit(&self) -> bool {
+        self.point.is_numeric() || self.comma.is_numeric()
+    }
+
+    /// The cells that keep the column from being numbers.
+    pub fn strays(&self) -> &Tally {
+        // Beside `2.5`, `41E7` is a number too.
+        let has_mark = self.point.is_proved || self.comma.is_proved || !self.ambiguous.is_empty();
+        if self.words.is_empty() && !has_mark {
+            &self.possible_codes
+        } else {
+            &self.words
+        }
+    }
+
+    /// Whether the cells by themselves make the column text.
+    pub fn is_text(&self) -> bool {
+        let is_numeric = self.numbers_fit() && self.strays().is_empty() && self.money.is_empty();
+        self.rules_out_bool && !is_numeric
     }
 
     /// Returns whether the cell is two different dates.
@@ -147,7 +209,7 @@ impl Evidence {
     }
 
     /// Returns whether the cell is two different numbers.
-    fn add_number(&mut self, cell: &str) -> bool {
+    fn add_number(&mut self, cell: &str, place: impl Fn() -> String) -> bool {
         let is_bool = cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false");
         self.rules_out_bool |= !is_bool;
 
@@ -156,11 +218,69 @@ impl Evidence {
             return false;
         }
 
-        self.has_fraction |= has_fraction(cell);
         let point = WrittenNumber::read(cell, Point);
         let comma = WrittenNumber::read(cell, Comma);
-        self.point.add(point.as_ref(), comma.as_ref());
-        self.comma.add(comma.as_ref(), point.as_ref());
+        if point.is_none() && comma.is_none() {
+            return self.add_other(cell, place);
+        }
+
+        if point.as_ref().is_some_and(|number| number.has_mark) {
+            self.spellings.add(cell, place);
+        } else {
+            match likeness(cell) {
+                Likeness::Number => {}
+                Likeness::MaybeCode => self.possible_codes.add(cell, place),
+                Likeness::Code => {
+                    self.words.add(cell, place);
+                    return false;
+                }
+            }
+        }
+        self.has_fraction |= has_fraction(cell);
+        self.add_readings(point.as_ref(), comma.as_ref())
+    }
+
+    /// Takes a cell that is no plain number. Returns whether it is two different amounts of money.
+    fn add_other(&mut self, cell: &str, place: impl Fn() -> String) -> bool {
+        // A column of bools is all words, and is not searched for currencies.
+        let amount = if self.rules_out_bool {
+            Amount::read(cell)
+        } else {
+            None
+        };
+        let Some(amount) = amount else {
+            self.words.add(cell, place);
+            return false;
+        };
+
+        self.money.add(cell, &place);
+        if !amount.is_evident() {
+            self.words.add(cell, place);
+        }
+        if let Some(currency) = amount.currency
+            && self.currencies.len() < 2
+            && !self.currencies.iter().any(|known| known == currency)
+        {
+            self.currencies.push(currency.to_owned());
+        }
+
+        let point = WrittenNumber::read(amount.digits, Point);
+        let comma = WrittenNumber::read(amount.digits, Comma);
+        if point.is_some() && amount.groups_by_comma() {
+            self.point.is_proved = true;
+            return self.add_readings(point.as_ref(), None);
+        }
+        self.add_readings(point.as_ref(), comma.as_ref())
+    }
+
+    /// Takes a number as it is read with each mark. Returns whether the two differ.
+    fn add_readings(
+        &mut self,
+        point: Option<&WrittenNumber<'_>>,
+        comma: Option<&WrittenNumber<'_>>,
+    ) -> bool {
+        self.point.add(point, comma);
+        self.comma.add(comma, point);
 
         let (Some(point), Some(comma)) = (point, comma) else {
             return false;
@@ -179,41 +299,40 @@ impl Evidence {
     pub fn conclude(
         &self,
         name: &str,
-        declared: Option<ColumnType>,
+        expected: Expected,
         hints: LocaleHints,
         options: &FormatOptions,
     ) -> Result<Converter> {
-        let holds_numbers = match declared {
-            Some(ColumnType::Int | ColumnType::Float | ColumnType::Decimal) => true,
-            Some(
-                ColumnType::String | ColumnType::Bool | ColumnType::Time(_) | ColumnType::Json,
-            ) => false,
-            None => self.rules_out_bool && (options.decimal.is_some() || self.looks_numeric(hints)),
-        };
+        let holds_numbers = self.holds_numbers(expected, hints, options);
         let mark = if !holds_numbers {
             Point
         } else if let Some(given) = options.decimal {
             given
         } else {
-            self.decimal_mark(hints)
+            self.decimal_mark(expected, hints)
                 .ok_or_else(|| self.ambiguous_number(name))?
         };
 
-        let column_type = match declared {
-            Some(declared) => declared,
-            None if holds_numbers => {
-                let number_type = self.with_mark(mark).column_type();
-                number_type.unwrap_or(ColumnType::String)
-            }
+        let inferred = if holds_numbers {
+            let number_type = self.with_mark(mark).column_type();
+            number_type.unwrap_or(ColumnType::String)
+        } else if !self.rules_out_bool && !self.values.is_empty() {
+            ColumnType::Bool
+        } else {
             // A column without any cells rules nothing out, and is text.
-            None if !self.rules_out_bool && self.point.rules_out_int => ColumnType::Bool,
-            None => ColumnType::String,
+            ColumnType::String
+        };
+        let column_type = match expected {
+            Expected::Nothing => inferred,
+            Expected::Declared(declared) => declared,
+            Expected::Stored(stored) => self.type_beside(stored, inferred, mark),
+            Expected::Key => self.key_type(inferred),
         };
 
         let needs_order =
             matches!(column_type, ColumnType::Time(_)) && options.date_format.is_none();
         let is_order_unknown = self.proves_day_first == self.proves_month_first;
-        if needs_order && is_order_unknown && self.first_ambiguous.is_some() {
+        if needs_order && is_order_unknown && !self.ambiguous.is_empty() {
             return Err(self.ambiguous_date(name));
         }
         let date_order = if self.proves_day_first {
@@ -227,7 +346,57 @@ impl Evidence {
             mark,
             date_order,
             date_format: options.date_format.clone(),
+            null_words: self.null_words(column_type, options),
         })
+    }
+
+    fn holds_numbers(
+        &self,
+        expected: Expected,
+        hints: LocaleHints,
+        options: &FormatOptions,
+    ) -> bool {
+        use ColumnType::{Bool, Decimal, Float, Int, Json, String, Time};
+
+        match expected {
+            Expected::Declared(Int | Float | Decimal) => true,
+            Expected::Declared(String | Bool | Time(_) | Json) | Expected::Stored(String) => false,
+            Expected::Stored(Int | Float | Decimal) => {
+                self.strays().is_empty() && self.numbers_fit()
+            }
+            Expected::Nothing | Expected::Key | Expected::Stored(Bool | Time(_) | Json) => {
+                self.rules_out_bool
+                    && !self.is_text()
+                    && (options.decimal.is_some() || self.looks_numeric(hints))
+            }
+        }
+    }
+
+    /// The type `stored` of the table's rows if it holds every cell, and else the cells' own.
+    fn type_beside(
+        &self,
+        stored: ColumnType,
+        inferred: ColumnType,
+        mark: DecimalMark,
+    ) -> ColumnType {
+        let is_number = matches!(inferred, ColumnType::Int | ColumnType::Float);
+        let fits = match stored {
+            ColumnType::String => true,
+            ColumnType::Float => is_number && !self.with_mark(mark).rules_out_float,
+            ColumnType::Decimal => is_number,
+            ColumnType::Bool => self.values.is_empty(),
+            ColumnType::Int | ColumnType::Time(_) | ColumnType::Json => false,
+        };
+        if fits { stored } else { inferred }
+    }
+
+    fn null_words(&self, column_type: ColumnType, options: &FormatOptions) -> NullWords {
+        let is_text = matches!(column_type, ColumnType::String | ColumnType::Json);
+        match &options.null_words {
+            Some(words) => NullWords::Given(words.clone()),
+            None if is_text || self.missing.is_empty() => NullWords::None,
+            None => NullWords::Usual,
+        }
     }
 
     /// Whether a column that has no declared type should be taken for numbers.
@@ -239,37 +408,41 @@ impl Evidence {
     }
 
     /// The mark of a column of numbers, or None if the wrong one could change a value unnoticed.
-    fn decimal_mark(&self, hints: LocaleHints) -> Option<DecimalMark> {
+    fn decimal_mark(&self, expected: Expected, hints: LocaleHints) -> Option<DecimalMark> {
         match (self.point.is_proved, self.comma.is_proved) {
             (true, false) => Some(Point),
             (false, true) => Some(Comma),
-            (true, true) if self.first_ambiguous.is_some() => None,
+            (true, true) if !self.ambiguous.is_empty() => None,
             // The cells that have a comma will not convert, and none is misread.
             (true, true) => Some(Point),
-            (false, false) => self.hinted_mark(hints),
+            (false, false) => self.hinted_mark(expected, hints),
         }
     }
 
     /// The mark of a column whose own cells prove neither.
-    fn hinted_mark(&self, hints: LocaleHints) -> Option<DecimalMark> {
-        let Some(ambiguous) = &self.first_ambiguous else {
+    fn hinted_mark(&self, expected: Expected, hints: LocaleHints) -> Option<DecimalMark> {
+        let Some(ambiguous) = &self.ambiguous.first else {
             let needs_comma = !self.point.is_numeric() && self.comma.is_numeric();
             let fitting = if needs_comma { Comma } else { Point };
             return Some(hints.proved_mark.unwrap_or(fitting));
         };
 
         let has_comma = ambiguous.text.contains(',');
+        // `1.000` is one, except where it is as likely a thousand: ints and money seldom have three
+        // decimals, and semicolons come from the countries that write a thousand so.
+        let may_be_thousands = expected == Expected::Declared(ColumnType::Int)
+            || !self.money.is_empty()
+            || hints.delimiters.has_semicolon;
         match hints.proved_mark {
             Some(Point) => Some(Point),
             Some(Comma) if has_comma => Some(Comma),
-            // `1.000` is one, except among semicolons: they come from where it is a thousand.
-            None if !has_comma && !hints.delimiters.has_semicolon => Some(Point),
+            None if !has_comma && !may_be_thousands => Some(Point),
             Some(Comma) | None => None,
         }
     }
 
     /// A key holds ints or strings. Some programs write every number with a point, ids too.
-    pub fn key_type(&self, inferred: ColumnType) -> ColumnType {
+    fn key_type(&self, inferred: ColumnType) -> ColumnType {
         match inferred {
             ColumnType::Int => ColumnType::Int,
             ColumnType::Float if !self.has_fraction => ColumnType::Int,
@@ -299,7 +472,7 @@ impl Evidence {
     }
 
     fn refusal(&self, name: &str, doubt: &str, help: &str) -> Error {
-        let Some(AmbiguousCell { text, place }) = &self.first_ambiguous else {
+        let Some(PlacedCell { text, place }) = &self.ambiguous.first else {
             return Error::internal("a column was refused without an ambiguous cell");
         };
         err!(Input, "{place}: in the column `{name}`, {text:?} {doubt}").with_help(help)
@@ -319,16 +492,18 @@ mod tests {
     use crate::value::time::Precision;
 
     fn conclude(cells: &[&str], declared: Option<ColumnType>, delimiter: u8) -> Result<Converter> {
+        let expected = declared.map_or(Expected::Nothing, Expected::Declared);
+        let options = FormatOptions::default();
         let mut evidence = Evidence::default();
         for cell in cells {
-            evidence.add(cell, declared, || "here".into());
+            evidence.add(cell, expected, &options, || "here".into());
         }
         let delimiters = Delimiters {
             has_comma: delimiter == b',',
             has_semicolon: delimiter == b';',
         };
         let hints = LocaleHints::new(delimiters, [&evidence].into_iter());
-        evidence.conclude("x", declared, hints, &FormatOptions::default())
+        evidence.conclude("x", expected, hints, &options)
     }
 
     #[test]

@@ -11,10 +11,18 @@ mod convert;
 mod dates;
 mod evidence;
 mod layout;
+mod missing;
+mod money;
+mod notes;
 mod numbers;
+mod spellings;
+mod stored;
 mod survey;
+mod tally;
 
 pub(super) use cells::Cells;
 pub(super) use layout::{ColumnId, Columns, Layout};
+pub(super) use missing::is_missing_word;
 pub(super) use numbers::is_number;
+pub(super) use stored::StoredRows;
 pub(super) use survey::{DeclaredColumn, Survey};

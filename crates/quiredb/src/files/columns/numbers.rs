@@ -11,7 +11,7 @@ const LARGEST_EXACT_FLOAT: u64 = 1 << 53;
 /// A float keeps any number of this many significant digits.
 pub(super) const SAFE_FLOAT_DIGITS: usize = f64::DIGITS as usize;
 /// The minus sign of typesetters, which is not the hyphen of ASCII.
-const MINUS_SIGN: char = '−';
+pub(super) const MINUS_SIGN: char = '−';
 const GROUP_SEPARATORS: [char; 7] = ['.', ',', '\'', ' ', '\u{A0}', '\u{202F}', '’'];
 
 /// A cell, read as a number with a given decimal mark.
@@ -94,6 +94,34 @@ impl<'c> WrittenNumber<'c> {
 pub(in crate::files) fn is_number(cell: &str) -> bool {
     WrittenNumber::read(cell, DecimalMark::Point).is_some()
         || WrittenNumber::read(cell, DecimalMark::Comma).is_some()
+}
+
+/// How much a cell with an `E` between digits looks like a part number or a hash.
+#[derive(Debug, PartialEq)]
+pub(super) enum Likeness {
+    Number,
+    /// Such as `41E7`. Programs write one digit before the exponent, but people may write more.
+    MaybeCode,
+    /// Such as `41E007`. A program that pads an exponent also gives it a sign.
+    Code,
+}
+
+pub(super) fn likeness(cell: &str) -> Likeness {
+    let Some((mantissa, power)) = cell.split_once(['e', 'E']) else {
+        return Likeness::Number;
+    };
+    if !is_digits(mantissa) || !is_digits(power) {
+        return Likeness::Number;
+    }
+
+    let is_shorthand = mantissa.len() == 1 || (cell.len() <= 4 && cell.contains('e'));
+    if power.len() > 1 && power.starts_with('0') {
+        Likeness::Code
+    } else if is_shorthand {
+        Likeness::Number
+    } else {
+        Likeness::MaybeCode
+    }
 }
 
 pub(super) fn is_digits(text: &str) -> bool {

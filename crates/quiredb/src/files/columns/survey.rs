@@ -3,13 +3,18 @@
 
 use foldhash::HashMap;
 
-use super::evidence::{Delimiters, Evidence, LocaleHints};
+use super::evidence::{Delimiters, Evidence, Expected, LocaleHints};
 use super::layout::{Column, ColumnId, Columns};
-use crate::common::error::{Result, err};
+use super::notes::Reading;
+use super::stored::StoredRows;
+use crate::common::error::{Result, counted, err};
 use crate::common::monitor::Monitor;
 use crate::files::column_type::ColumnType;
 use crate::files::options::FormatOptions;
 use crate::storage::datum::Text;
+
+/// A wide file may have the same to say of hundreds of columns.
+const MOST_COLUMN_NOTES: usize = 20;
 
 /// A column of the table that the rows are meant for.
 pub(in crate::files) struct DeclaredColumn {
@@ -18,15 +23,14 @@ pub(in crate::files) struct DeclaredColumn {
     pub column_type: Option<ColumnType>,
 }
 
+#[derive(Clone)]
 struct SurveyedColumn {
     name: String,
-    /// The type that the table or an option gives it.
-    declared: Option<ColumnType>,
-    /// Whether it is a key column whose type is to be inferred.
-    is_untyped_key: bool,
+    expected: Expected,
     evidence: Evidence,
 }
 
+#[derive(Clone)]
 pub(in crate::files) struct Survey<'a> {
     options: &'a FormatOptions,
     declared: &'a [DeclaredColumn],
@@ -53,10 +57,6 @@ impl<'a> Survey<'a> {
         self.notes.push(note);
     }
 
-    pub fn note_count(&self) -> usize {
-        self.notes.len()
-    }
-
     /// A file's delimiter is a hint at its decimal mark.
     pub fn add_delimiter(&mut self, delimiter: u8) {
         self.delimiters.has_comma |= delimiter == b',';
@@ -76,7 +76,24 @@ impl<'a> Survey<'a> {
     #[inline]
     pub fn add_cell(&mut self, id: ColumnId, cell: &str, place: impl Fn() -> String) {
         let column = &mut self.columns[id.0];
-        column.evidence.add(cell, column.declared, place);
+        column
+            .evidence
+            .add(cell, column.expected, self.options, place);
+    }
+
+    /// Lets the columns that have no declared type expect the one that the table's rows have.
+    pub fn add_stored_types(&mut self, stored: StoredRows<'_>) -> Result<()> {
+        let columns = self.columns.iter_mut();
+        let open: Vec<_> = columns
+            .filter(|it| it.expected == Expected::Nothing)
+            .collect();
+        let names: Vec<_> = open.iter().map(|column| column.name.as_str()).collect();
+        let types = stored.types_of(&names)?;
+
+        for (column, stored_type) in open.into_iter().zip(types) {
+            column.expected = stored_type.map_or(Expected::Nothing, Expected::Stored);
+        }
+        Ok(())
     }
 
     /// Lets the header `First Name` fill the table's column `first_name`.
@@ -109,13 +126,17 @@ impl<'a> Survey<'a> {
         let declared = in_table
             .and_then(|column| column.column_type)
             .or_else(|| self.type_by_options(&name));
+        let expected = match declared {
+            Some(declared) => Expected::Declared(declared),
+            None if in_table.is_some() => Expected::Key,
+            None => Expected::Nothing,
+        };
 
         let id = ColumnId(self.columns.len());
         self.ids.insert(name.clone(), id);
         self.columns.push(SurveyedColumn {
             name,
-            declared,
-            is_untyped_key: in_table.is_some() && declared.is_none(),
+            expected,
             evidence: Evidence::default(),
         });
         id
@@ -140,11 +161,8 @@ impl<'a> Survey<'a> {
         let mut columns = Vec::new();
         for column in &self.columns {
             let evidence = &column.evidence;
-            let mut converter =
-                evidence.conclude(&column.name, column.declared, hints, self.options)?;
-            if column.is_untyped_key {
-                converter.column_type = evidence.key_type(converter.column_type);
-            }
+            let converter =
+                evidence.conclude(&column.name, column.expected, hints, self.options)?;
             let name = Text::copy_of(&column.name);
             columns.push(Column { name, converter });
         }
@@ -172,10 +190,33 @@ impl<'a> Survey<'a> {
         Ok(())
     }
 
+    fn tell_column_notes(&self, columns: &[Column], monitor: &Monitor) {
+        let mut notes = Vec::new();
+        for (surveyed, column) in self.columns.iter().zip(columns) {
+            let reading = Reading {
+                name: &surveyed.name,
+                expected: surveyed.expected,
+                evidence: &surveyed.evidence,
+                converter: &column.converter,
+            };
+            notes.extend(reading.notes());
+        }
+
+        for note in notes.iter().take(MOST_COLUMN_NOTES) {
+            monitor.note(note);
+        }
+        if notes.len() > MOST_COLUMN_NOTES {
+            let rest = counted(notes.len() - MOST_COLUMN_NOTES, "more note");
+            monitor.note(format!("left out {rest} on how later columns were read"));
+        }
+    }
+
     fn tell_notes(&self, columns: &[Column], monitor: &Monitor) {
         for note in &self.notes {
             monitor.note(note);
         }
+
+        self.tell_column_notes(columns, monitor);
 
         let has_decimal_comma = columns.iter().any(|it| it.converter.has_decimal_comma());
         if has_decimal_comma && self.options.decimal.is_none() {

@@ -1,11 +1,12 @@
 //! Working out from a file's first lines how it is punctuated, and what its columns are called.
 
-use super::header::{distinct_names, find_header};
+use super::comments::{Comments, HashLines};
+use super::header::{distinct_names, find_header, names_numbers};
 use super::records::{Punctuation, Record};
 use super::sample::{Sample, SampleText};
 use crate::common::error::{Result, counted, err};
 use crate::files::formulas;
-use crate::files::options::FormatOptions;
+use crate::files::options::{FormatOptions, Marker, OnError};
 use crate::files::window::{Stream, Window};
 
 const SAMPLE_BYTES: usize = 256 << 10;
@@ -22,11 +23,19 @@ const BINARY_KINDS: &[(&[u8], &str)] = &[
 #[derive(Clone)]
 pub(super) struct Dialect {
     pub punctuation: Punctuation,
-    /// The first line that is not a `sep=` line, a title or the header.
+    /// Those that were found at the top without the option `comment`.
+    pub comments: Option<Comments>,
+    /// The first line that is not a `sep=` line, a comment, a title or the header.
     pub first_row_line: u64,
     pub names: Vec<String>,
     /// The columns from here on have no header, as a delimiter at the end of each line would cause.
     pub named_columns: usize,
+    /// The header's cells, if a row that repeats them can be told from data.
+    pub header: Option<Vec<String>>,
+    /// Whether the first record has a cell in quotes, which shows that the file uses them.
+    pub starts_quoted: bool,
+    /// Whether a row may leave out its last cells.
+    pub fills_short_rows: bool,
     /// What was guessed that the user should know of.
     pub note: Option<String>,
 }
@@ -38,7 +47,7 @@ impl Dialect {
         options: &FormatOptions,
         usual_delimiter: u8,
     ) -> Result<Self> {
-        let sample = take_sample(window, options, usual_delimiter)?;
+        let (sample, comments) = take_sample(window, options, usual_delimiter)?;
 
         // The option `skip` says where the header is.
         let may_have_titles = options.has_header && options.skip.is_none();
@@ -64,26 +73,35 @@ impl Dialect {
             && first.is_spaced
             && !table.iter().any(|record| record.has_tight_cell);
 
-        let written = written_names(first, options);
+        let written = written_names(first, sample.width, options);
         let named_columns = match written.iter().rposition(|name| !name.is_empty()) {
             Some(last_named) => last_named + 1,
             None => written.len(),
         };
         Ok(Self {
             punctuation,
+            comments,
             first_row_line: first.line + u64::from(options.has_header),
             names: distinct_names(&written),
             named_columns,
+            header: repeatable_header(table).filter(|_| options.has_header),
+            starts_quoted: first.quoted_cells > 0 && !first.cells.text().contains('\t'),
+            fills_short_rows: match options.on_error {
+                OnError::Fail => true,
+                // Whoever asks for doubtful rows to be left out does not want them guessed at.
+                OnError::Skip => false,
+            },
             note: note_on_titles(titles, first),
         })
     }
 }
 
+/// A sample of what lies below the comments, and those comments.
 fn take_sample(
     window: &mut Window<Stream>,
     options: &FormatOptions,
     usual_delimiter: u8,
-) -> Result<Sample> {
+) -> Result<(Sample, Option<Comments>)> {
     let is_whole_file = window.look_ahead(SAMPLE_BYTES)?;
     refuse_binary(window.bytes())?;
 
@@ -97,10 +115,32 @@ fn take_sample(
         first_line: window.line(),
         is_whole_file,
     };
-    match options.delimiter.or(stated_delimiter) {
-        Some(delimiter) => Sample::cut(text, delimiter, options.quote),
-        None => Sample::guess(text, usual_delimiter, options.quote),
+    let cut = |text| match options.delimiter.or(stated_delimiter) {
+        Some(delimiter) => Sample::cut(text, delimiter, options),
+        None => Sample::guess(text, usual_delimiter, options),
+    };
+
+    // If the rest cannot be cut by itself, its header may be among these lines and settle that.
+    let guesses_comments = options.comment == Marker::Guessed && options.skip.is_none();
+    if guesses_comments
+        && let Some(lines) = HashLines::find(text)?
+        && let Ok(rest) = cut(lines.rest)
+        && let Some(comments) = lines.comments(&rest, options.has_header)?
+    {
+        return Ok((cut(lines.below(comments))?, Some(comments)));
     }
+    Ok((cut(text)?, None))
+}
+
+/// In a list of words, one may well be the word that heads it.
+fn repeatable_header(table: &[Record]) -> Option<Vec<String>> {
+    let (header, rows) = table.split_first()?;
+    let is_other = |row: &&Record| !row.filled().eq(header.filled());
+    let other_rows = || Vec::from_iter(rows.iter().filter(is_other).cloned());
+    let is_distinctive = header.filled().count() > 1 || names_numbers(header, &other_rows());
+
+    let cells = header.cells.iter().map(|cell| cell.trim().to_owned());
+    is_distinctive.then(|| cells.collect())
 }
 
 fn refuse_binary(sample: &[u8]) -> Result<()> {
@@ -137,11 +177,15 @@ fn delimiter_in_sep_line(text: &[u8]) -> Option<u8> {
 
 /// The columns' names as the options or the file's first record have them. Some may be empty or
 /// repeated.
-fn written_names<'a>(first: &'a Record, options: &'a FormatOptions) -> Vec<&'a str> {
+fn written_names<'a>(
+    first: &'a Record,
+    usual_width: usize,
+    options: &'a FormatOptions,
+) -> Vec<&'a str> {
     let mut names = match &options.columns {
         Some(columns) => columns.iter().map(String::as_str).collect(),
         None if options.has_header => first.cells.iter().map(str::trim).collect(),
-        None => vec![""; first.len()],
+        None => vec![""; first.len().max(usual_width)],
     };
     if options.escapes_formulas {
         for name in &mut names {
@@ -207,7 +251,7 @@ mod tests {
     fn titles_above_the_header_are_skipped_with_a_note() {
         for (text, first_row_line) in [
             ("Sales,,\n,,\nregion,year,total\nNorth,2025,140\n", 4),
-            ("# by hand\nname,city,land\nAda,Oslo,no\n", 3),
+            ("By hand\nname,city,land\nAda,Oslo,no\n", 3),
             ("Sales\nregion,2024,2025\nNorth,1,2\n", 3),
         ] {
             let dialect = detect(text).unwrap();

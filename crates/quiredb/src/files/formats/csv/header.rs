@@ -16,7 +16,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::records::Record;
 use super::sample::Sample;
-use crate::files::columns::is_number;
+use crate::files::columns::{is_missing_word, is_number};
 
 /// Where the header is among the sample's records.
 pub(super) fn find_header(sample: &Sample) -> usize {
@@ -49,8 +49,7 @@ fn words_above_numbers(sample: &Sample) -> Option<usize> {
     let is_set_off = above.last().is_some_and(Record::is_blank);
     let is_sparse = title.filled().count() * 2 <= *width;
     let is_title = filled_width(title) == 1 || (is_set_off && (is_sparse || is_prose(title)));
-    let heads_numbers = (0..*width).any(|column| holds_numbers(rows, column));
-    (is_title && !has_number(header) && heads_numbers).then_some(position)
+    (is_title && names_numbers(header, rows)).then_some(position)
 }
 
 /// The first record that is as wide as the table, if all above it looks like titles.
@@ -66,14 +65,13 @@ fn first_wide_record(sample: &Sample) -> Option<usize> {
     let header = &records[position];
     let rows = &records[position + 1..];
 
-    // The only numbers that are likely to name columns are years.
-    let could_be_header = header.filled().filter(|it| is_number(it)).all(is_year);
+    let could_be_header = !looks_like_row(header);
     let is_title = |record: &Record| {
         // A title padded to two cells could be a header that lacks a name, and `name` could head
         // `Smith, John`.
         let is_in_doubt =
             *width == 2 && (record.len() == 2 || header.is_spaced) && !rows.iter().any(has_number);
-        record.is_blank() || is_comment(record) || (filled_width(record) == 1 && !is_in_doubt)
+        record.is_blank() || record.may_be_comment || (filled_width(record) == 1 && !is_in_doubt)
     };
     let is_narrow = |record: &Record| filled_width(record) * 2 <= table_width;
 
@@ -97,13 +95,13 @@ fn filled_width(record: &Record) -> usize {
     width
 }
 
-/// Whether the column has numbers, and nothing else but empty cells.
+/// Whether the column has numbers, and nothing else but missing values.
 fn holds_numbers(rows: &[Record], column: usize) -> bool {
     let mut filled = rows
         .iter()
         .filter_map(|row| row.cells.iter().nth(column))
         .map(str::trim)
-        .filter(|cell| !cell.is_empty())
+        .filter(|cell| !cell.is_empty() && !is_missing_word(cell))
         .peekable();
     filled.peek().is_some() && filled.all(is_number)
 }
@@ -112,9 +110,18 @@ fn has_number(record: &Record) -> bool {
     record.filled().any(is_number)
 }
 
-fn is_comment(record: &Record) -> bool {
-    let first = record.cells.iter().next();
-    first.is_some_and(|cell| cell.starts_with('#'))
+/// Whether `record` has a number that is unlikely to name a column, as only years do.
+pub(super) fn looks_like_row(record: &Record) -> bool {
+    record
+        .filled()
+        .any(|cell| is_number(cell) && !is_year(cell))
+}
+
+/// Whether `record` has no number, and has a word where the rows have numbers.
+pub(super) fn names_numbers(record: &Record, rows: &[Record]) -> bool {
+    let is_word = |cell: &str| !cell.is_empty() && !is_missing_word(cell);
+    let mut cells = record.cells.iter().map(str::trim).enumerate();
+    !has_number(record) && cells.any(|(column, cell)| is_word(cell) && holds_numbers(rows, column))
 }
 
 fn is_year(cell: &str) -> bool {

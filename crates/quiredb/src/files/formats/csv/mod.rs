@@ -3,28 +3,31 @@
 //! A file is read twice. The first pass works out its `dialect` and shows every cell to the survey,
 //! which judges the columns' types. The second gives the rows.
 
+mod comments;
 mod dialect;
+mod first_pass;
 mod header;
+mod line_tally;
+mod progress;
+mod quoting;
 mod reader;
 mod records;
 mod sample;
+mod text;
 mod writer;
 
 use dialect::Dialect;
+use first_pass::FirstPass;
 use reader::CsvReader;
-use records::Record;
+use text::Rereadable;
 use writer::CsvSyntax;
 
 use super::tabular::{self, TableWriter};
 use crate::common::error::Result;
 use crate::files::columns::{ColumnId, Survey};
 use crate::files::format::{Direction, FileFormat, InspectedFile, RowReader, RowWriter};
-use crate::files::input::{Input, SpooledText};
+use crate::files::input::Input;
 use crate::files::options::{FormatOptions, OptionName};
-
-const LINES_BETWEEN_REPORTS: u64 = 1024;
-/// Once there are this many notes, no more are made about single rows.
-const MOST_NOTES: usize = 10;
 
 pub(in crate::files) struct Delimited {
     name: &'static str,
@@ -63,27 +66,31 @@ impl FileFormat for Delimited {
         input: &mut Input<'_>,
         survey: &mut Survey<'_>,
     ) -> Result<Box<dyn InspectedFile>> {
-        let mut text = input.take_text()?;
-        let mut spooled = None;
-        if input.source.is_pipe() {
-            let copy = SpooledText::new(text, input.monitor)?;
-            text = copy.open()?;
-            spooled = Some(copy);
-        }
-
         let name = &input.source.name;
-        let dialect = Dialect::detect(&mut text, input.options, self.usual_delimiter)
+        let text = Rereadable::new(input)?;
+        let mut window = text.open(input)?;
+        let dialect = Dialect::detect(&mut window, input.options, self.usual_delimiter)
             .map_err(|error| error.within(name))?;
-        if let Some(note) = &dialect.note {
-            survey.note(format!("{name}: {note}"));
-        }
-        survey.add_delimiter(dialect.punctuation.delimiter);
 
-        let columns = survey_cells(CsvReader::new(text, dialect.clone()), input, survey)?;
+        let survey_before = survey.clone();
+        let mut pass = FirstPass::new(CsvReader::new(window, dialect), survey);
+        let mut is_quoting_settled = false;
+        while pass.advance(input, survey)? {
+            if !is_quoting_settled && quoting::is_in_doubt(&pass.reader, input.options) {
+                let dialect = quoting::settle(pass.reader.dialect().clone(), &text, input)?;
+                is_quoting_settled = true;
+
+                // The rows so far may have been cut wrongly, so the pass starts again.
+                survey.clone_from(&survey_before);
+                pass = FirstPass::new(CsvReader::new(text.reopen(input)?, dialect), survey);
+            }
+        }
+
+        let (dialect, columns) = pass.finish(name, survey);
         Ok(Box::new(CsvFile {
             dialect,
             columns,
-            spooled,
+            text,
         }))
     }
 
@@ -96,65 +103,10 @@ impl FileFormat for Delimited {
     }
 }
 
-/// Shows every cell of a file to `survey`, and returns the file's columns.
-fn survey_cells(
-    mut reader: CsvReader,
-    input: &Input<'_>,
-    survey: &mut Survey<'_>,
-) -> Result<Vec<ColumnId>> {
-    let name = &input.source.name;
-    let mut columns = survey.add_header(&reader.dialect().names);
-    let mut used_columns = reader.dialect().named_columns;
-    let is_tab_separated = reader.dialect().punctuation.delimiter == b'\t';
-
-    let mut next_report_line = 0;
-    while reader.advance().map_err(|error| error.within(name))? {
-        let record = reader.record();
-        if record.line > next_report_line {
-            let done = input.bytes_read.get();
-            let total = input.source.size_bytes;
-            input.monitor.report("surveying", done, total)?;
-            next_report_line = record.line + LINES_BETWEEN_REPORTS;
-        }
-        // A bad row says nothing of the types. The second pass reports it.
-        if reader.check_record().is_err() {
-            continue;
-        }
-
-        let place = || format!("{name}, line {}", record.line);
-        if is_tab_separated && survey.note_count() < MOST_NOTES && may_swallow_rows(record) {
-            survey.note(format!(
-                "{}: a quoted cell takes in what could be whole rows; \
-                 quote: '' reads quotes as plain text",
-                place()
-            ));
-        }
-        for (position, (cell, column)) in record.cells.iter().zip(&columns).enumerate() {
-            let cell = cell.trim();
-            if !cell.is_empty() {
-                survey.add_cell(*column, cell, place);
-                used_columns = used_columns.max(position + 1);
-            }
-        }
-    }
-
-    // Columns at the end that have neither a name nor a value come from trailing delimiters.
-    columns.truncate(used_columns);
-    Ok(columns)
-}
-
-/// Whether a cell has a line break and a row's worth of tabs, as when two stray quotes pair up.
-fn may_swallow_rows(record: &Record) -> bool {
-    let width = record.len().max(2);
-    let holds_row = |cell: &str| cell.contains('\n') && cell.matches('\t').count() + 1 >= width;
-    record.cells.iter().any(holds_row)
-}
-
 struct CsvFile {
     dialect: Dialect,
     columns: Vec<ColumnId>,
-    /// The text of a pipe, which cannot be opened again.
-    spooled: Option<SpooledText>,
+    text: Rereadable,
 }
 
 impl InspectedFile for CsvFile {
@@ -163,10 +115,7 @@ impl InspectedFile for CsvFile {
     }
 
     fn into_reader(self: Box<Self>, input: &mut Input<'_>) -> Result<Box<dyn RowReader>> {
-        let text = match &self.spooled {
-            Some(spooled) => spooled.open()?,
-            None => input.take_text()?,
-        };
+        let text = self.text.open(input)?;
         Ok(Box::new(CsvReader::new(text, self.dialect)))
     }
 }

@@ -1,6 +1,8 @@
-//! The records of a file that are rows: those past the header that are not blank.
+//! The records of a file that are rows: those past the header that are not blank, not comments, and
+//! not the header again.
 
 use super::dialect::Dialect;
+use super::line_tally::LineTally;
 use super::records::Record;
 use crate::common::error::{Result, counted, err};
 use crate::files::format::{FoundRow, RowReader};
@@ -11,6 +13,9 @@ pub(super) struct CsvReader {
     window: Window<Stream>,
     dialect: Dialect,
     record: Record,
+    /// The comments that it has passed below the header.
+    pub comments: LineTally,
+    pub repeated_headers: LineTally,
 }
 
 impl CsvReader {
@@ -19,6 +24,8 @@ impl CsvReader {
             window,
             dialect,
             record: Record::default(),
+            comments: LineTally::default(),
+            repeated_headers: LineTally::default(),
         }
     }
 
@@ -33,36 +40,80 @@ impl CsvReader {
 
     /// Moves to the next row, and returns whether there is one.
     pub fn advance(&mut self) -> Result<bool> {
+        // These are not read as records, since a quote in one would take in the lines below it.
+        if let Some(comments) = self.dialect.comments {
+            while self.window.line() <= comments.last_line && self.window.skip_line()? {}
+        }
+
         let punctuation = self.dialect.punctuation;
         while self.record.read(&mut self.window, punctuation)? {
-            if self.record.line >= self.dialect.first_row_line && !self.record.is_blank() {
+            let line = self.record.line;
+            if line < self.dialect.first_row_line || self.record.is_blank() {
+                continue;
+            }
+            if self.is_header() {
+                self.repeated_headers.add(1, line);
+            } else if self.is_comment() {
+                self.comments.add(1, line);
+            } else {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Fails unless the record is sound, has a cell for each named column, and has nothing beyond
-    /// the last column.
+    /// Files that were joined end to end have a header where each began.
+    #[inline]
+    fn is_header(&self) -> bool {
+        let cells = self.record.cells.iter().map(str::trim);
+        let header = self.dialect.header.as_ref();
+        header.is_some_and(|header| cells.eq(header))
+    }
+
+    /// A file that starts with comments may have more, but `#7,Ada` is a row even there.
+    #[inline]
+    fn is_comment(&self) -> bool {
+        if !self.record.may_be_comment || self.dialect.comments.is_none() {
+            return false;
+        }
+        let first = self.record.cells.iter().next();
+        let is_prose = first.is_some_and(|cell| cell.starts_with("# "));
+        is_prose || self.is_short() || self.check_record().is_err()
+    }
+
+    /// Whether the record lacks a cell for some named column.
+    #[inline]
+    pub fn is_short(&self) -> bool {
+        self.record.len() < self.dialect.named_columns
+    }
+
+    /// Fails unless the record is sound, has nothing beyond the last column, and lacks no cells but
+    /// those that it may have left out.
     pub fn check_record(&self) -> Result<()> {
-        if let Some(fault) = &self.record.fault {
+        let record = &self.record;
+        if let Some(fault) = &record.fault {
             return Err(fault.clone());
         }
 
         let width = self.dialect.names.len();
-        let mut surplus = self.record.cells.iter().skip(width);
-        if self.record.len() >= self.dialect.named_columns
-            && surplus.all(|cell| cell.trim().is_empty())
-        {
+        let mut surplus = record.cells.iter().skip(width);
+        let is_long = surplus.any(|cell| !cell.trim().is_empty());
+        if !is_long && !self.is_short() {
             return Ok(());
         }
 
-        let cells = counted(self.record.len(), "cell");
+        let help = if record.may_be_comment {
+            "if it is a comment, give the option comment: '#'"
+        } else if !is_long && !record.is_terminated {
+            "the file seems to be cut off; if it is whole, end its last line"
+        } else if !is_long && self.dialect.fills_short_rows {
+            return Ok(());
+        } else {
+            "the option `delimiter` or `skip` may be needed; on_error: 'skip' leaves such rows out"
+        };
+        let cells = counted(record.len(), "cell");
         let columns = counted(width, "column");
-        let error = err!(Input, "this row has {cells}, but the file has {columns}");
-        Err(error.with_help(
-            "the option `delimiter` or `skip` may be needed; on_error: 'skip' leaves such rows out",
-        ))
+        Err(err!(Input, "this row has {cells}, but the file has {columns}").with_help(help))
     }
 }
 

@@ -8,21 +8,46 @@ use std::io::Read;
 
 use crate::common::error::{Error, Result, err};
 use crate::files::columns::Cells;
+use crate::files::options::FormatOptions;
 use crate::files::raw_row::not_text;
 use crate::files::window::{BYTE_ORDER_MARK, Window};
 
 /// Some old programs end a file with this character.
 const DOS_END_MARK: char = '\u{1A}';
 
+/// The escape that a file is tried with, if doubled quotes do not explain it.
+pub(super) const USUAL_ESCAPE: u8 = b'\\';
+/// What comments start with, unless the option `comment` says otherwise.
+pub(super) const USUAL_COMMENT: u8 = b'#';
+
 #[derive(Clone, Copy)]
 pub(super) struct Punctuation {
     pub delimiter: u8,
     pub quote: Option<u8>,
+    /// In a quoted cell, this makes a quote or itself a plain character.
+    pub escape: Option<u8>,
+    /// A line that starts with this is passed over.
+    pub comment: Option<u8>,
     /// Whether a space follows every delimiter, and so is no part of the cell.
     pub is_spaced: bool,
 }
 
 impl Punctuation {
+    /// What the options say, for a file with this delimiter.
+    pub fn new(delimiter: u8, options: &FormatOptions) -> Self {
+        Self {
+            delimiter,
+            quote: options.quote,
+            // Some programs call a doubled quote an escaped one, and that is always understood.
+            escape: options
+                .escape
+                .given()
+                .filter(|it| Some(*it) != options.quote),
+            comment: options.comment.given(),
+            is_spaced: false,
+        }
+    }
+
     #[inline]
     fn ends_cell(self, byte: u8) -> bool {
         byte == self.delimiter || matches!(byte, b'\n' | b'\r')
@@ -38,7 +63,17 @@ impl Punctuation {
 #[derive(Clone, Default)]
 pub(super) struct Record {
     pub cells: Cells,
-    quoted_cells: usize,
+    pub quoted_cells: usize,
+    /// How many cells have lost an escape.
+    pub escaped_cells: usize,
+    /// Whether a cell opens with a quote that does not close it.
+    pub has_stray_quote: bool,
+    /// Whether a backslash that was not taken for an escape stands before a quote.
+    pub has_backslash_quote: bool,
+    /// Whether it starts as a comment would, and not with a quote.
+    pub may_be_comment: bool,
+    /// Whether a line ending follows it.
+    pub is_terminated: bool,
     /// Whether a space follows each delimiter that a cell follows.
     pub is_spaced: bool,
     /// Whether an unquoted cell touches the delimiter before it. A quoted one may do so even in a
@@ -75,23 +110,26 @@ impl Record {
         window: &mut Window<impl Read>,
         punctuation: Punctuation,
     ) -> Result<bool> {
-        window.look_ahead(BYTE_ORDER_MARK.len())?;
+        let mut at = start_of_line(window)?;
+        while punctuation.comment.is_some() && window.byte(at)? == punctuation.comment {
+            window.skip_line()?;
+            at = start_of_line(window)?;
+        }
         if window.bytes().is_empty() {
             return Ok(false);
         }
 
         let mut cells = self.cells.recycle();
         self.quoted_cells = 0;
+        self.escaped_cells = 0;
+        self.has_stray_quote = false;
+        self.has_backslash_quote = false;
+        self.may_be_comment = window.bytes().get(at) == Some(&USUAL_COMMENT);
         self.is_spaced = true;
         self.has_tight_cell = false;
         self.line = window.line();
         self.fault = None;
 
-        // Files that were joined end to end have a mark where each began.
-        let mut at = 0;
-        if window.bytes().starts_with(BYTE_ORDER_MARK) {
-            at = BYTE_ORDER_MARK.len();
-        }
         let end = loop {
             at = self.read_cell(window, at, punctuation, &mut cells.bytes)?;
             cells.end_cell();
@@ -102,6 +140,7 @@ impl Record {
                 Some(_) => at = self.pass_delimiter(window, at, punctuation)?,
             }
         };
+        self.is_terminated = end > at;
         window.consume(end);
 
         self.cells = match cells.finish() {
@@ -149,19 +188,21 @@ impl Record {
             && window.bytes().get(opening) == Some(&quote)
         {
             let length_before = text.len();
-            let cause = match read_quoted(window, opening + 1, quote, text)? {
-                Some(after_quote) => {
-                    let end = window.find(after_quote, past_padding)?;
-                    let next = window.bytes().get(end);
-                    if next.is_none_or(|next| punctuation.ends_cell(*next)) {
-                        self.quoted_cells += 1;
-                        return Ok(end);
+            let cause =
+                match self.read_quoted(window, opening + 1, quote, punctuation.escape, text)? {
+                    Some(after_quote) => {
+                        let end = window.find(after_quote, past_padding)?;
+                        let next = window.bytes().get(end);
+                        if next.is_none_or(|next| punctuation.ends_cell(*next)) {
+                            self.quoted_cells += 1;
+                            return Ok(end);
+                        }
+                        "text follows a cell's closing quote"
                     }
-                    "text follows a cell's closing quote"
-                }
-                None => "a quote is never closed",
-            };
+                    None => "a quote is never closed",
+                };
 
+            self.has_stray_quote = true;
             // Plain tab-separated text has no quoting, so a quote there may be just a character.
             if punctuation.delimiter != b'\t' {
                 self.fault = Some(bad_quote(cause));
@@ -174,35 +215,66 @@ impl Record {
         text.extend_from_slice(&window.bytes()[start..end]);
         Ok(end)
     }
+
+    /// Appends what lies between `at` and the closing quote. Returns the offset after that quote, if
+    /// there is one.
+    fn read_quoted(
+        &mut self,
+        window: &mut Window<impl Read>,
+        mut at: usize,
+        quote: u8,
+        escape: Option<u8>,
+        text: &mut Vec<u8>,
+    ) -> Result<Option<usize>> {
+        let mut is_escaped = false;
+        loop {
+            let end = window.find(at, |bytes| match escape {
+                Some(escape) => memchr::memchr2(quote, escape, bytes),
+                None => memchr::memchr(quote, bytes),
+            })?;
+            let Some(&found) = window.bytes().get(end) else {
+                return Ok(None);
+            };
+            let passed = &window.bytes()[at..end];
+            self.has_backslash_quote |= passed.last() == Some(&USUAL_ESCAPE);
+            text.extend_from_slice(passed);
+
+            match window.byte(end + 1)? {
+                // A quote is doubled or escaped, or an escape is doubled.
+                Some(next) if next == quote || next == found => {
+                    is_escaped |= found != quote;
+                    text.push(next);
+                    at = end + 2;
+                }
+                _ if found == quote => {
+                    self.escaped_cells += usize::from(is_escaped);
+                    return Ok(Some(end + 1));
+                }
+                // Before anything else an escape is itself, as in `C:\tmp`.
+                _ => {
+                    text.push(found);
+                    at = end + 1;
+                }
+            }
+        }
+    }
 }
 
-/// Appends what lies between `at` and the closing quote. Returns the offset after that quote, if
-/// there is one.
-fn read_quoted(
-    window: &mut Window<impl Read>,
-    mut at: usize,
-    quote: u8,
-    text: &mut Vec<u8>,
-) -> Result<Option<usize>> {
-    loop {
-        let end = window.find(at, |bytes| memchr::memchr(quote, bytes))?;
-        if end == window.bytes().len() {
-            return Ok(None);
-        }
-        text.extend_from_slice(&window.bytes()[at..end]);
-
-        let is_doubled = window.byte(end + 1)? == Some(quote);
-        if !is_doubled {
-            return Ok(Some(end + 1));
-        }
-        text.push(quote);
-        at = end + 2;
+/// Where the next line's text starts. Files that were joined end to end have a byte-order mark
+/// where each began.
+#[inline]
+fn start_of_line(window: &mut Window<impl Read>) -> Result<usize> {
+    window.look_ahead(BYTE_ORDER_MARK.len())?;
+    if window.bytes().starts_with(BYTE_ORDER_MARK) {
+        return Ok(BYTE_ORDER_MARK.len());
     }
+    Ok(0)
 }
 
 fn bad_quote(cause: &str) -> Error {
     err!(Input, "{cause}").with_help(
-        "a quote inside a quoted cell is written twice; the option quote: '' turns quoting off",
+        "a quote inside a quoted cell is written twice, or after the character that the option \
+         `escape` gives; the option quote: '' turns quoting off",
     )
 }
 
@@ -212,11 +284,7 @@ mod tests {
 
     /// Each record's line, and then its cells or its fault.
     fn records(text: &[u8], delimiter: u8) -> Vec<String> {
-        let punctuation = Punctuation {
-            delimiter,
-            quote: Some(b'"'),
-            is_spaced: false,
-        };
+        let punctuation = Punctuation::new(delimiter, &FormatOptions::default());
         let mut window = Window::new(text);
         let mut record = Record::default();
         let mut found = Vec::new();

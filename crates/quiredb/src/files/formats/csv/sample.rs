@@ -4,8 +4,9 @@
 
 use std::collections::BTreeMap;
 
-use super::records::{Punctuation, Record};
+use super::records::{Punctuation, Record, USUAL_ESCAPE};
 use crate::common::error::{Error, Result, err};
+use crate::files::options::{FormatOptions, Marker};
 use crate::files::window::Window;
 
 const SAMPLE_RECORDS: usize = 200;
@@ -32,12 +33,28 @@ pub(super) struct Sample {
 }
 
 impl Sample {
-    pub fn cut(text: SampleText<'_>, delimiter: u8, quote: Option<u8>) -> Result<Self> {
-        let punctuation = Punctuation {
-            delimiter,
-            quote,
-            is_spaced: false,
-        };
+    /// Takes a backslash for an escape if that mends records which are broken without it.
+    pub fn cut(text: SampleText<'_>, delimiter: u8, options: &FormatOptions) -> Result<Self> {
+        let mut punctuation = Punctuation::new(delimiter, options);
+        let plain = Self::cut_by(text, punctuation)?;
+        let has_backslash_quote = plain.records.iter().any(|it| it.has_backslash_quote);
+        if options.escape != Marker::Guessed || !has_backslash_quote {
+            return Ok(plain);
+        }
+
+        punctuation.escape = Some(USUAL_ESCAPE);
+        let escaped = Self::cut_by(text, punctuation)?;
+        if escaped.stray_quotes() < plain.stray_quotes() {
+            return Ok(escaped);
+        }
+        Ok(plain)
+    }
+
+    fn stray_quotes(&self) -> usize {
+        self.records.iter().filter(|it| it.has_stray_quote).count()
+    }
+
+    pub fn cut_by(text: SampleText<'_>, punctuation: Punctuation) -> Result<Self> {
         let records = read_records(text, punctuation)?;
 
         let mut counts_by_width = BTreeMap::new();
@@ -62,15 +79,19 @@ impl Sample {
     }
 
     /// Cuts `text` with the likeliest delimiter, or with `usual_delimiter` if it has one column.
-    pub fn guess(text: SampleText<'_>, usual_delimiter: u8, quote: Option<u8>) -> Result<Self> {
+    pub fn guess(
+        text: SampleText<'_>,
+        usual_delimiter: u8,
+        options: &FormatOptions,
+    ) -> Result<Self> {
         let mut samples = Vec::new();
         for delimiter in DELIMITERS {
-            samples.push(Self::cut(text, *delimiter, quote)?);
+            samples.push(Self::cut(text, *delimiter, options)?);
         }
 
         let top_score = samples.iter().map(Self::score).fold(0, usize::max);
         if top_score == 0 {
-            return Self::cut(text, usual_delimiter, quote);
+            return Self::cut(text, usual_delimiter, options);
         }
         let mut tied = samples.into_iter().filter(|it| it.score() == top_score);
         let first = tied
@@ -94,7 +115,21 @@ impl Sample {
     }
 
     fn score(&self) -> usize {
-        if self.width > 1 { self.agreeing } else { 0 }
+        let even = if self.width > 1 { self.agreeing } else { 0 };
+        even.max(self.ragged_score())
+    }
+
+    /// Rows that leave out their last cells speak for a delimiter too, if none is wider than the
+    /// first record and one is as wide.
+    fn ragged_score(&self) -> usize {
+        let Some((first, rows)) = self.records.split_first() else {
+            return 0;
+        };
+        if rows.iter().map(Record::len).max() != Some(first.len()) {
+            return 0;
+        }
+        let is_cut = |record: &&Record| record.len() > 1 && record.fault.is_none();
+        self.records.iter().filter(is_cut).count()
     }
 }
 

@@ -1,0 +1,54 @@
+//! Noticing cells that differ as text and are the same as numbers, as the versions `1.1` and `1.10`
+//! are.
+
+use foldhash::HashMap;
+
+use super::tally::Tally;
+
+/// This bounds the memory. A column of versions or of sections has far fewer values.
+const MOST_NUMBERS: usize = 4096;
+
+/// A cell without the zeros at its end, and padded. A longer one is a measurement.
+type Stem = [u8; 8];
+
+#[derive(Clone, Default)]
+pub(super) struct Spellings {
+    /// How long each number was when it was first seen.
+    lengths: HashMap<Stem, u8>,
+    /// The cells that spell an earlier number in another way.
+    pub respelt: Tally,
+    /// What the first of those was spelt as before.
+    pub earlier: String,
+}
+
+impl Spellings {
+    /// `cell` is a number with a decimal point.
+    #[inline]
+    pub fn add(&mut self, cell: &str, place: impl Fn() -> String) {
+        if cell.len() > size_of::<Stem>() {
+            return;
+        }
+        // `2.0` and `2.00` are the same even as versions, and an exponent's zeros are no padding.
+        let trimmed = cell.trim_end_matches('0');
+        if trimmed.ends_with('.') || cell.contains(['e', 'E']) {
+            return;
+        }
+
+        let mut stem = Stem::default();
+        stem[..trimmed.len()].copy_from_slice(trimmed.as_bytes());
+        let Some(&length) = self.lengths.get(&stem) else {
+            if self.lengths.len() < MOST_NUMBERS {
+                self.lengths.insert(stem, cell.len() as u8);
+            }
+            return;
+        };
+
+        let width = usize::from(length);
+        if width != cell.len() {
+            if self.respelt.is_empty() {
+                self.earlier = format!("{trimmed:0<width$}");
+            }
+            self.respelt.add(cell, place);
+        }
+    }
+}
