@@ -242,8 +242,8 @@ fn options_settle_what_is_in_doubt() {
             r#"{"a":1,"b":"\"x"}, {"a":2,"b":"y"}"#,
         ),
         (
-            "a,b\n1,2\n3\n4,5\n",
-            "line 3: this row has 1 cell",
+            "a,b\n1,2\n3,3,3\n4,5\n",
+            "line 3: this row has 3 cells",
             "on_error: 'skip'",
             r#"{"a":1,"b":2}, {"a":4,"b":5}"#,
         ),
@@ -295,7 +295,7 @@ fn old_encodings_are_guessed_from_few_letters() {
 fn doubtful_cells_and_wrong_options_are_never_passed_over() {
     assert_eq!(
         read("a.csv", ",a\nx,n/a\ny,1\n", "").unwrap(),
-        r#"{"column0":"x","a":"n/a"}, {"column0":"y","a":"1"}"#
+        r#"{"column0":"x","a":null}, {"column0":"y","a":1}"#
     );
 
     let impossible = "d\n01/02/2026\n02/31/2026\n";
@@ -351,6 +351,25 @@ fn doubtful_cells_and_wrong_options_are_never_passed_over() {
         ErrorKind::Static,
         "does not apply",
     );
+}
+
+#[test]
+fn another_way_of_quoting_may_first_show_late_in_a_file() {
+    let rows = "1,NA,x\n".repeat(5000);
+    let fixture = Fixture::new()
+        .with("a.csv", format!("n,m,v\n{rows}2,2,\"a \\\"b\\\"\"\n"))
+        .with(
+            "a.tsv",
+            format!("n,m,v\n{rows}2,2,\"a\n2,2,b\"\n").replace(',', "\t"),
+        );
+
+    let escaped = fixture.run("select v from '@a.csv' where n = 2");
+    assert_eq!(escaped.unwrap(), r#""a \"b\"""#);
+    fixture.assert_noted("read 5000 cells as null");
+
+    let unquoted = fixture.run("select v from '@a.tsv' where n = 2");
+    assert_eq!(unquoted.unwrap(), r#""\"a", "b\"""#);
+    fixture.assert_noted("1 cell, on line 5002");
 }
 
 #[test]
