@@ -294,7 +294,7 @@ pub struct Import {
     /// How dates are written, such as %d/%m/%Y
     #[arg(long, alias = "date_format", value_name = "FORMAT")]
     pub date_format: Option<String>,
-    /// A CSV cell that means null, or '' for none; may be repeated [default: NA and the like, among numbers]
+    /// A CSV cell that means null, or '' for none; may be repeated [default: NA, N/A, NULL, ...]
     #[arg(long, value_name = "WORD", allow_negative_numbers = true)]
     pub null: Option<Vec<String>>,
     /// The character that starts a CSV comment line, or '' for none [default: # above the header]

@@ -86,7 +86,7 @@ pub(super) struct FormatOptions {
     pub escape: Marker,
     /// What a line starts with that is no row.
     pub comment: Marker,
-    /// The cells that are null in any column. None for the usual words, in columns that are not text.
+    /// The cells that are null in any column. None stands for the usual words, outside text.
     pub null_words: Option<Vec<String>>,
     /// How many lines come before the data.
     pub skip: Option<u64>,

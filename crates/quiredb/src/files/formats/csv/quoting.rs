@@ -1,7 +1,7 @@
 //! Files whose quotes do not follow the rules of CSV.
 //!
-//! Some programs write a quote inside a quoted cell as `\"`. Plain tab-separated text has no quoting
-//! at all, so two stray quotes there would pair up and take in the rows between them.
+//! Some programs write a quote inside a quoted cell as `\"`. Plain tab-separated text has no
+//! quoting at all, so two stray quotes there would pair up and take in the rows between them.
 //!
 //! The first sign of either may come anywhere in a file. The whole file is then tried the other
 //! way, and is read so if it bears that out.

@@ -216,8 +216,8 @@ impl Record {
         Ok(end)
     }
 
-    /// Appends what lies between `at` and the closing quote. Returns the offset after that quote, if
-    /// there is one.
+    /// Appends what lies between `at` and the closing quote. Returns the offset after that quote,
+    /// if there is one.
     fn read_quoted(
         &mut self,
         window: &mut Window<impl Read>,
