@@ -39,6 +39,32 @@ impl Expr {
         (start, steps)
     }
 
+    /// Reads a double-quoted string as a name, for a place where a string would make no sense:
+    /// before a dot, or as a part of an index.
+    pub fn unquoted(mut self) -> Self {
+        self.unquote();
+        self
+    }
+
+    /// Like [`Self::unquoted`] for the start of a path, as in `set "tags"[0] = …`.
+    pub fn unquoted_at_start(mut self) -> Self {
+        let mut start = &mut self;
+        start.unquote();
+        while let ExprKind::Member(base, _) | ExprKind::Subscript(base, _) = &mut start.kind {
+            start = base;
+            start.unquote();
+        }
+        self
+    }
+
+    fn unquote(&mut self) {
+        if let ExprKind::DoubleQuoted(text) = &self.kind
+            && !self.is_parenthesized
+        {
+            self.kind = ExprKind::Name(Name::new(text, self.span));
+        }
+    }
+
     /// What the last step is taken from, and that step.
     fn last_step(&self) -> Option<(&Expr, StepKind<'_>)> {
         if let ExprKind::Member(base, name) = &self.kind {

@@ -11,19 +11,22 @@
 use lalrpop_util::ParseError;
 use logos::Logos;
 
-use super::lexer::{Lexeme, Token, lexemes_within};
-use super::{foreign, keywords};
-use crate::common::error::{Error, Span, err, excerpt, nearest};
+use super::lexer::{Lexeme, Token};
+use super::{Goal, foreign, spelling};
+use crate::common::error::{Error, Span, err, excerpt};
 use crate::value::text::RESERVED_WORDS;
 
 /// With more possibilities than this, listing them would not help.
 const MOST_LISTED: usize = 6;
 /// Where only a name will do, the parser also lists each keyword that can be one.
-const MOST_TOKENS_FOR_A_NAME: usize = 14;
-/// A shorter word is near too many keywords to be taken for a slip.
-const SHORTEST_MISSPELT_BYTES: usize = 3;
+const MOST_TOKENS_FOR_A_NAME: usize = 15;
 
-pub(super) fn explain(sql: &str, statement: Span, fault: ParseError<usize, Token, Error>) -> Error {
+pub(super) fn explain(
+    sql: &str,
+    statement: Span,
+    goal: Goal,
+    fault: ParseError<usize, Token, Error>,
+) -> Error {
     let (found, expected) = match fault {
         ParseError::User { error } => return error,
         ParseError::UnrecognizedToken {
@@ -48,7 +51,7 @@ pub(super) fn explain(sql: &str, statement: Span, fault: ParseError<usize, Token
         Some(wanted) => err!(Syntax, "{complaint}: expected {wanted}"),
         None => err!(Syntax, "{complaint}"),
     };
-    if let Some(help) = likely_cause(sql, statement, found, &expected) {
+    if let Some(help) = likely_cause(sql, statement, goal, found, &expected) {
         error = error.with_help(help);
     }
     error.at(found)
@@ -102,11 +105,17 @@ fn list_choices(expected: &[&str]) -> Option<String> {
     Some(format!("{} or {last}", choices.join(", ")))
 }
 
-fn likely_cause(sql: &str, statement: Span, found: Span, expected: &[&str]) -> Option<String> {
+fn likely_cause(
+    sql: &str,
+    statement: Span,
+    goal: Goal,
+    found: Span,
+    expected: &[&str],
+) -> Option<String> {
     if let Some(advice) = foreign::advice(sql, statement, found) {
         return Some(advice.to_owned());
     }
-    if let Some(advice) = misspelt_keyword(sql, statement, found, expected) {
+    if let Some(advice) = spelling::advice(sql, statement, goal, found, wanted_words(expected)) {
         return Some(advice);
     }
 
@@ -128,38 +137,8 @@ fn likely_cause(sql: &str, statement: Span, found: Span, expected: &[&str]) -> O
     None
 }
 
-/// Advice on a word at or just beside the fault that is nearly a keyword.
-fn misspelt_keyword(sql: &str, statement: Span, found: Span, expected: &[&str]) -> Option<String> {
-    let lexemes = lexemes_within(sql, statement);
-    let here = lexemes.partition_point(|(_, span)| span.start < found.start);
-    let suspect_at = |position: usize| {
-        let (lexeme, span) = lexemes.get(position)?;
-        let text = &sql[span.range()];
-        let is_suspect = *lexeme == Some(Lexeme::Word)
-            && text.len() >= SHORTEST_MISSPELT_BYTES
-            && !keywords::all().any(|keyword| keyword.eq_ignore_ascii_case(text));
-        is_suspect.then_some(text)
-    };
-    let advice = |keyword: &str, word: &str| format!("did you mean `{keyword}` for `{word}`?");
-
-    // The best guess is a keyword that the parser wanted just here.
-    let wanted = expected
-        .iter()
-        .filter(|name| !is_description(name))
-        .flat_map(|name| name.split(' '));
-    if let Some(word) = suspect_at(here)
-        && let Some(keyword) = nearest(word, wanted)
-    {
-        return Some(advice(keyword, word));
-    }
-
-    // The word before may have passed for an alias, and the word after may have spoilt a phrase.
-    for position in here.saturating_sub(1)..=here + 1 {
-        if let Some(word) = suspect_at(position)
-            && let Some(keyword) = nearest(word, keywords::all())
-        {
-            return Some(advice(keyword, word));
-        }
-    }
-    None
+/// The words of the keywords and phrases among `expected`.
+fn wanted_words<'e>(expected: &[&'e str]) -> impl Iterator<Item = &'e str> {
+    let keywords = expected.iter().filter(|name| !is_description(name));
+    keywords.flat_map(|name| name.split(' '))
 }

@@ -2,7 +2,7 @@
 //!
 //! This is only consulted once a statement has failed to parse, so a pattern may be loose.
 
-use super::lexer::lexemes_within;
+use super::lexer::{Lexeme, lexemes_within};
 use crate::common::error::Span;
 
 struct Habit {
@@ -16,6 +16,11 @@ const HABITS: &[Habit] = &[
         patterns: &[") over"],
         advice: "there are no window functions: use `group by`, a correlated subquery, or \
                  `from (query) as r at n` to number rows",
+    },
+    Habit {
+        patterns: &[") within group"],
+        advice: "there is no `within group`: write median(x), or put the order inside the call, \
+                 as in string_agg(x, ',' order by x)",
     },
     Habit {
         patterns: &["with recursive _"],
@@ -51,10 +56,6 @@ const HABITS: &[Habit] = &[
         advice: "there are no views or triggers",
     },
     Habit {
-        patterns: &["substring ( _ from"],
-        advice: "write substr(text, from, count)",
-    },
-    Habit {
         patterns: &["( values ( _ ,"],
         advice: "an array is a source: `from [{a: 1, b: 2}, {a: 3, b: 4}] as v`",
     },
@@ -76,6 +77,23 @@ const HABITS: &[Habit] = &[
     },
 ];
 
+/// Calls whose arguments have keywords between them. The fault may lie anywhere inside one.
+const CALLS: &[Habit] = &[
+    Habit {
+        patterns: &["try_cast", "safe_cast"],
+        advice: "a cast that fails is an error, so test the value first: \
+                 case when regexp_like(x, '^-?[0-9]+$') then cast(x as int) end",
+    },
+    Habit {
+        patterns: &["substring", "substr"],
+        advice: "write substr(text, from, count)",
+    },
+    Habit {
+        patterns: &["trim"],
+        advice: "write trim(text, characters), or the same with ltrim or rtrim",
+    },
+];
+
 /// The advice for a run of tokens that takes in the one at `fault`, or ends just before it.
 pub(super) fn advice(sql: &str, statement: Span, fault: Span) -> Option<&'static str> {
     let lexemes = lexemes_within(sql, statement);
@@ -83,8 +101,29 @@ pub(super) fn advice(sql: &str, statement: Span, fault: Span) -> Option<&'static
     let texts: Vec<_> = lexemes.iter().map(|(_, span)| &sql[span.range()]).collect();
 
     let is_near = |pattern: &&str| occurs_near(pattern, &texts, here);
-    let habit = HABITS.iter().find(|it| it.patterns.iter().any(is_near))?;
+    if let Some(habit) = HABITS.iter().find(|it| it.patterns.iter().any(is_near)) {
+        return Some(habit.advice);
+    }
+
+    let is_word = matches!(lexemes.get(here), Some((Some(Lexeme::Word), _)));
+    let called = enclosing_call(&texts[..here]).filter(|_| is_word)?;
+    let is_called = |name: &&str| name.eq_ignore_ascii_case(called);
+    let habit = CALLS.iter().find(|it| it.patterns.iter().any(is_called))?;
     Some(habit.advice)
+}
+
+/// The token before the last parenthesis that `texts` leaves open.
+fn enclosing_call<'s>(texts: &[&'s str]) -> Option<&'s str> {
+    let mut closed = 0;
+    for pair in texts.windows(2).rev() {
+        match pair[1] {
+            ")" => closed += 1,
+            "(" if closed == 0 => return Some(pair[0]),
+            "(" => closed -= 1,
+            _ => {}
+        }
+    }
+    None
 }
 
 fn occurs_near(pattern: &str, texts: &[&str], here: usize) -> bool {

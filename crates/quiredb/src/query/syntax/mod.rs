@@ -12,7 +12,9 @@ pub(crate) mod keywords;
 mod lexer;
 mod phrases;
 mod quotes;
+mod spelling;
 
+use lalrpop_util::ParseError;
 pub(crate) use lexer::Lexeme;
 use lexer::{Lexer, Token, Tokens};
 
@@ -65,7 +67,7 @@ impl<'s> Statements<'s> {
         let tokens = keywords::classify(self.sql, tokens)?;
         let statement = grammar::StatementParser::new()
             .parse(self.sql, located(tokens))
-            .map_err(|fault| errors::explain(self.sql, span, fault))?;
+            .map_err(|fault| errors::explain(self.sql, span, Goal::Statement, fault))?;
         Ok(Some((statement, span)))
     }
 }
@@ -96,6 +98,12 @@ pub(crate) fn parse_statement(sql: &str) -> Result<(Statement, usize)> {
 
 /// Parses a text that holds one expression.
 pub(crate) fn parse_expression(sql: &str) -> Result<Expr> {
+    grammar::FormulaParser::new()
+        .parse(sql, located(expression_tokens(sql)?))
+        .map_err(|fault| errors::explain(sql, Span::new(0, sql.len()), Goal::Expression, fault))
+}
+
+fn expression_tokens(sql: &str) -> Result<Tokens> {
     // A parenthesis goes first while the words are classified. It keeps a field called `update` or
     // `copy` from being taken for the start of a statement.
     let mut tokens = vec![(Token::Fixed("("), Span::default())];
@@ -104,8 +112,37 @@ pub(crate) fn parse_expression(sql: &str) -> Result<Expr> {
     }
     let mut tokens = keywords::classify(sql, tokens)?;
     tokens.remove(0);
+    Ok(tokens)
+}
 
-    grammar::FormulaParser::new()
-        .parse(sql, located(tokens))
-        .map_err(|fault| errors::explain(sql, Span::new(0, sql.len()), fault))
+/// What a text is parsed as.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Goal {
+    Statement,
+    Expression,
+}
+
+impl Goal {
+    /// The offset of the first token in `sql` that the grammar has no place for, if there is one.
+    fn first_fault(self, sql: &str) -> Option<usize> {
+        let fault = match self {
+            Self::Statement => {
+                let tokens = Statements::new(sql).next_tokens().ok()?;
+                let tokens = located(keywords::classify(sql, tokens).ok()?);
+                grammar::StatementParser::new().parse(sql, tokens).err()?
+            }
+            Self::Expression => {
+                let tokens = located(expression_tokens(sql).ok()?);
+                grammar::FormulaParser::new().parse(sql, tokens).err()?
+            }
+        };
+        match fault {
+            ParseError::UnrecognizedToken { token, .. } | ParseError::ExtraToken { token } => {
+                Some(token.0)
+            }
+            ParseError::InvalidToken { location } => Some(location),
+            ParseError::UnrecognizedEof { .. } => Some(sql.len()),
+            ParseError::User { .. } => None,
+        }
+    }
 }

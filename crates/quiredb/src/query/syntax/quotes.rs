@@ -6,7 +6,8 @@
 //! | `r'a'` or `r"a"`  | a string      | none              |
 //! | `` `a` ``         | a name        | none              |
 //!
-//! In all of them, a doubled quote stands for one.
+//! In all of them, a doubled quote stands for one. The grammar takes `"a"` for a name where no
+//! string can stand.
 
 use crate::common::error::{Error, Result, Span, err};
 
