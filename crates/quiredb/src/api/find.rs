@@ -57,6 +57,8 @@ pub struct Find<'c> {
 
 impl Find<'_> {
     /// Orders by the paths of an object such as `{"age": -1, "name": 1}`, as SQL's `order by` does.
+    ///
+    /// Where a path meets arrays, the least value that it reaches counts, or for -1 the greatest.
     pub fn sort(self, sort: impl Serialize) -> Self {
         Self {
             order: read_sort(&sort),

@@ -11,9 +11,10 @@ use std::sync::Arc;
 
 use crate::common::error::{Error, Result};
 use crate::machine::filter::position_in;
+use crate::machine::functions::{GREATEST_ALONG, LEAST_ALONG};
 use crate::query::ir::build::{self, SelectBuilder};
 use crate::query::ir::{Connective, Explain, Expr, OrderKey, Query, Statement};
-use crate::storage::datum::Comparison;
+use crate::storage::datum::{Comparison, Datum};
 use crate::value::number::Number;
 
 /// What the statements call the table's row.
@@ -24,10 +25,6 @@ pub(super) const FILTER: &str = "filter";
 pub(super) const PROJECTION: &str = "projection";
 pub(super) const LIMIT: &str = "limit";
 pub(super) const SKIP: &str = "skip";
-
-/// How many steps of a sort path may stand for array positions. Each one doubles the size of the
-/// expression, so any further ones are taken only as names.
-const MOST_POSITIONS: usize = 6;
 
 /// A statement over one table, without the values of its parameters.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -220,29 +217,40 @@ fn matching_rows(table: &str) -> Result<SelectBuilder> {
 }
 
 impl SortKey {
-    /// As in a filter, a step of digits is either a member's name or a position in an array. So
-    /// `tags.0` sorts by ``coalesce(r.tags.`0`, r.tags[0])``.
+    /// `a.b.c` sorts by `least_along(r.a.b.c, r.a, 'b.c')`, which goes through arrays.
     fn to_order_key(&self) -> Result<OrderKey> {
-        let mut value = build::name(ROW);
-        let mut positions = 0;
-        for step in self.path.split('.') {
-            if position_in(step).is_none() || positions == MOST_POSITIONS {
-                value = build::member(value, step)?;
-                continue;
-            }
-            let position = Expr::literal(Number::parse(step)?.into());
-            let by_name = build::member(value.clone(), step)?;
-            let by_position = build::element(value, position)?;
-            value = build::call("coalesce", vec![by_name, by_position])?;
-            positions += 1;
+        let mut steps = self.path.split('.');
+        let first = first_step(steps.next().unwrap_or_default())?;
+        let plain = steps.try_fold(first.clone(), build::member)?;
+
+        let mut arguments = vec![plain];
+        if let Some((_, rest)) = self.path.split_once('.') {
+            arguments.push(first);
+            arguments.push(Expr::literal(Datum::string(rest)));
         }
+        let function = if self.is_descending {
+            &GREATEST_ALONG
+        } else {
+            &LEAST_ALONG
+        };
 
         Ok(OrderKey {
-            expr: value,
+            expr: build::internal_call(function, arguments)?,
             is_descending: self.is_descending,
             nulls_first: None,
         })
     }
+}
+
+/// A row may itself be an array, so a step of digits is either a member's name or a position.
+fn first_step(step: &str) -> Result<Expr> {
+    let by_name = build::member(build::name(ROW), step)?;
+    if position_in(step).is_none() {
+        return Ok(by_name);
+    }
+    let position = Expr::literal(Number::parse(step)?.into());
+    let by_position = build::element(build::name(ROW), position)?;
+    build::call("coalesce", vec![by_name, by_position])
 }
 
 #[cfg(test)]
@@ -260,6 +268,16 @@ mod tests {
 
     fn values(rows: Result<Rows>) -> Vec<Value> {
         rows.unwrap().collect::<Result<_>>().unwrap()
+    }
+
+    fn sorted_ids(db: &Connection, sort: &str, limit: u64) -> Vec<i64> {
+        #[derive(serde::Deserialize)]
+        struct Row {
+            id: i64,
+        }
+        let search = db.table("t").unwrap().find("{}").sort(sort).limit(limit);
+        let rows = search.rows().unwrap().deserialize::<Row>();
+        rows.map(|row| row.unwrap().id).collect()
     }
 
     #[test]
@@ -295,14 +313,14 @@ mod tests {
         let db = open(
             "create table t (id int);
              create index on t (age);
-             insert into t ({id: 1, age: 30, tags: ['b']}, {id: 2, age: 40, tags: {`0`: 'a'}},
-                            {id: 3, age: 50, tags: ['c']}, {id: 4, age: 10})",
+             insert into t ({id: 1, age: 30, name: 'b'}, {id: 2, age: 40, name: 'a'},
+                            {id: 3, age: 50, name: 'c'}, {id: 4, age: 10})",
         );
         let sql = "select project(r, {id: 1}) from t as r where matches(r, {age: {`$gt`: 20}})
-                   order by coalesce(r.tags.`0`, r.tags[0]) desc limit $limit offset $skip";
+                   order by r.name desc limit $limit offset $skip";
         let range = object! {"limit": 5, "skip": 1};
         let search = db.table("t").unwrap().find(r#"{"age": {"$gt": 20}}"#);
-        let search = search.sort(object! {"tags.0": -1}).skip(1).limit(5);
+        let search = search.sort(object! {"name": -1}).skip(1).limit(5);
         let search = search.project(object! {"id": 1});
 
         let expected: [Value; 2] = [object! {"id": 1}.into(), object! {"id": 2}.into()];
@@ -312,6 +330,53 @@ mod tests {
 
         let plan = db.query(&format!("explain {sql}"), &range);
         assert_eq!(values(search.explain()), values(plan));
+    }
+
+    #[test]
+    fn a_sort_takes_the_least_or_greatest_value_in_arrays() {
+        let db = open(
+            "create table t (id int);
+             insert into t ({id: 1, a: [{n: 4}, {n: 6}]}, {id: 2, a: {n: 5}}, {id: 3, a: []},
+                            {id: 4, a: [{n: [9, 1]}, {}]}, {id: 5, a: {n: [3, null]}})",
+        );
+        for _ in ["without an index", "with one"] {
+            assert_eq!(sorted_ids(&db, r#"{"a.n": 1}"#, 9), [4, 5, 1, 2, 3]);
+            assert_eq!(sorted_ids(&db, r#"{"a.n": -1}"#, 9), [3, 4, 1, 2, 5]);
+            assert_eq!(sorted_ids(&db, r#"{"a.1.n": 1}"#, 1), [1]);
+            db.execute("create index if not exists on t (a.n)", ())
+                .unwrap();
+        }
+    }
+
+    #[test]
+    fn a_limit_does_not_drop_a_late_array() {
+        let db = open(
+            "create table t (id int);
+             insert into t select {id: n, a: n, b: [[n]]} from range(0, 5000) as n;
+             insert into t ({id: 5000, a: [9999, -1], b: [[9999], 0]})",
+        );
+        assert_eq!(sorted_ids(&db, r#"{"a": 1}"#, 2), [5000, 0]);
+        assert_eq!(sorted_ids(&db, r#"{"a": -1}"#, 2), [5000, 4999]);
+        assert_eq!(sorted_ids(&db, r#"{"b": 1}"#, 2), [5000, 0]);
+    }
+
+    #[test]
+    fn a_plain_path_is_sorted_as_sql_sorts_it() {
+        let db = open(
+            "create table t (id int);
+             create index on t (home.city);
+             insert into t ({id: 1, age: 7, home: {city: 'b'}}, {id: 2, home: {city: 'a'}})",
+        );
+        for path in ["id", "home.city", "age"] {
+            let search = db.table("t").unwrap().find("{}").limit(1);
+            let search = search.sort(format!(r#"{{"{path}": -1}}"#));
+            let sql = format!(
+                "explain select r from t as r where matches(r, {{}})
+                 order by r.{path} desc limit $limit offset $skip"
+            );
+            let plan = db.query(&sql, object! {"limit": 1, "skip": 0});
+            assert_eq!(values(search.explain()), values(plan), "{path}");
+        }
     }
 
     #[test]

@@ -120,6 +120,8 @@ pub(crate) enum Special {
     MovesSequence,
     /// It works on objects, so a source's name as an argument means its row, and never a member.
     TakesRows,
+    /// It gives its first argument, a path, for each row in which that path meets no array.
+    SortsThroughArrays,
 }
 
 // These build an entry.

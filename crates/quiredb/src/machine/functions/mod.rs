@@ -18,6 +18,7 @@ pub(crate) mod operators;
 pub(crate) mod pattern;
 pub(crate) mod projection;
 mod registry;
+mod sort_path;
 mod strings;
 mod sum;
 mod times;
@@ -26,7 +27,7 @@ pub(crate) use aggregate::{Accumulator, Aggregate};
 pub(crate) use call::{Call, Context};
 pub use definition::Function;
 pub(crate) use definition::{Body, Form, IndexSearch, Returns, Special};
-pub(crate) use registry::{FROM_PAIRS, UNSET, WHOLE_ROW};
+pub(crate) use registry::{FROM_PAIRS, GREATEST_ALONG, LEAST_ALONG, UNSET, WHOLE_ROW};
 
 use crate::common::error::{Result, err};
 use crate::storage::datum::Datum;

@@ -20,7 +20,7 @@
 
 use super::Body::{Aggregating, Inline, Lenient, Strict};
 use super::{Aggregate, Form, Function, IndexSearch, Returns, Special};
-use super::{arrays, casts, edits, numbers, objects, projection, strings, times};
+use super::{arrays, casts, edits, numbers, objects, projection, sort_path, strings, times};
 use crate::value::time::Precision;
 
 /// No limit on the number of arguments.
@@ -486,7 +486,7 @@ static LATEST: Function = Function::new("greatest", "t, …", 1..=MANY, Strict(t
 static EARLIEST: Function = Function::new("least", "t, …", 1..=MANY, Strict(times::earliest))
     .returning(Returns::OneOfArguments);
 
-// The binder makes `pivot` and `update` out of these. They are in no group, so SQL cannot call
+// `pivot`, `update` and `find` are made out of these. They are in no group, so SQL cannot call
 // them.
 
 /// The object that an array of `[name, value]` pairs describes.
@@ -500,3 +500,23 @@ pub(crate) static UNSET: Function =
 /// The new row of `update t set t = …`.
 pub(crate) static WHOLE_ROW: Function =
     Function::new("set", "old, table, new", 3..=3, Lenient(edits::whole_row));
+
+/// What an ascending sort of `find` orders a row by.
+pub(crate) static LEAST_ALONG: Function = Function::new(
+    "least_along",
+    "value[, first, rest]",
+    1..=3,
+    Lenient(sort_path::least),
+)
+.with_special(Special::SortsThroughArrays)
+.never_fails();
+
+/// What a descending sort of `find` orders a row by.
+pub(crate) static GREATEST_ALONG: Function = Function::new(
+    "greatest_along",
+    "value[, first, rest]",
+    1..=3,
+    Lenient(sort_path::greatest),
+)
+.with_special(Special::SortsThroughArrays)
+.never_fails();

@@ -180,8 +180,10 @@ impl Compiler<'_> {
                 self.emit(Vop::TakeCount { scan, groups, done });
             }
             if let (Some(sort), Batching::TopK) = (stages.sort, select.batching) {
+                // A path that meets an array gives that array or null. Neither compares with the
+                // threshold, which is a scalar, so such a row is kept.
                 let unbeaten = self
-                    .stored(&select.order[0].value)
+                    .stored(select.order[0].value.without_arrays())
                     .map(|key| SieveTest::Unbeaten(key, sort));
                 self.program.scans[scan as usize].sieve.extend(unbeaten);
             }

@@ -18,6 +18,7 @@ use super::{
     Query, Source, Statement, SubqueryUse,
 };
 use crate::common::error::{Result, Span};
+use crate::machine::functions::Function;
 
 fn node(kind: ExprKind) -> Result<Expr> {
     Expr::new(kind, Span::default())
@@ -56,6 +57,11 @@ pub(crate) fn element(base: Expr, position: Expr) -> Result<Expr> {
 /// `function(arguments)`
 pub(crate) fn call(function: &str, arguments: Vec<Expr>) -> Result<Expr> {
     node(ExprKind::call(Name::given(function), arguments))
+}
+
+/// A call of a function that SQL has no name for.
+pub(crate) fn internal_call(function: &'static Function, arguments: Vec<Expr>) -> Result<Expr> {
+    node(ExprKind::InternalCall(function, arguments))
 }
 
 /// `count(*)`

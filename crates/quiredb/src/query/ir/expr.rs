@@ -5,6 +5,7 @@
 
 use super::{Name, OrderKey, QueryRef, checked_height};
 use crate::common::error::{Result, Span};
+use crate::machine::functions::Function;
 pub(crate) use crate::machine::vm::{Parameter, Quantifier};
 use crate::storage::datum::{Comparison, Datum, Owned};
 use crate::value::Decimal;
@@ -88,6 +89,8 @@ pub(crate) enum ExprKind {
     },
     /// `count(*)`.
     CallOnRows(Name, Option<Box<AggregateClauses>>),
+    /// A call of a function that SQL has no name for. Only built statements have one.
+    InternalCall(&'static Function, Vec<Expr>),
     Cast(ExprRef, TypeRef),
     Subquery(SubqueryUse, QueryRef),
 }
@@ -437,6 +440,7 @@ impl ExprKind {
             Self::Call {
                 arguments, clauses, ..
             } => tallest(arguments).max(of_clauses(clauses)),
+            Self::InternalCall(_, arguments) => tallest(arguments),
             Self::CallOnRows(_, clauses) => of_clauses(clauses),
             Self::Subquery(_, query) => query.height,
         };

@@ -10,7 +10,7 @@
 use super::{QueryId, VarId};
 use crate::common::error::{Result, Span};
 use crate::machine::filter::Condition;
-use crate::machine::functions::Function;
+use crate::machine::functions::{Function, Special};
 use crate::machine::vm::{Coercion, LayoutEntry};
 use crate::query::ir::{Quantifier, SubqueryUse};
 use crate::storage::datum::{Comparison, Datum, Owned, Text};
@@ -215,6 +215,16 @@ impl Expr {
         let (var, mut names) = self.args[0].as_path()?;
         names.push(name);
         Some((var, names))
+    }
+
+    /// What a sort key comes to in the rows where it meets no array: for one of `find`, its path.
+    pub fn without_arrays(&self) -> &Self {
+        if let Node::Call(function) = self.node
+            && function.special == Some(Special::SortsThroughArrays)
+        {
+            return &self.args[0];
+        }
+        self
     }
 
     /// Whether some rows may make this raise an error, so that it must not be evaluated for more

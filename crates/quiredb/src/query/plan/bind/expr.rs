@@ -158,6 +158,9 @@ impl Binder<'_> {
             ExprKind::CallOnRows(name, clauses) => {
                 self.bind_star_call(name, clauses.as_deref(), expr.span)
             }
+            ExprKind::InternalCall(function, arguments) => {
+                self.bind_node(Node::Call(function), arguments)
+            }
             ExprKind::Cast(operand, to) => self.bind_cast(operand, to),
             ExprKind::Subquery(usage, query) => {
                 let wanted = match usage {

@@ -51,7 +51,7 @@ pub(super) fn find(select: &mut Select) {
                 && select
                     .order
                     .first()
-                    .is_some_and(|key| is_stored_in(row, &key.value));
+                    .is_some_and(|key| is_stored_in(row, key.value.without_arrays()));
             let loops_are_safe = select.loops.len() == 1 && !first.on.iter().any(Expr::can_fail);
             let others = select.filter.iter().chain(
                 select

@@ -64,10 +64,11 @@ fn aggregates(search: &Search, Grouping { keys, aggregates }: &Grouping) -> Opti
 }
 
 fn order(search: &Search, select: &Select) -> Option<Finding> {
+    // Only the key and plain indexes give an order, and neither has met an array.
     let keys = select
         .order
         .iter()
-        .map(|key| Some((search.finder.target(&key.value)?, key.order)));
+        .map(|key| Some((search.finder.target(key.value.without_arrays())?, key.order)));
     let keys: Vec<_> = keys.collect::<Option<_>>()?;
     let mut candidates = search.candidates(search.conditions).into_iter();
     let by_key = candidates.next()?;
