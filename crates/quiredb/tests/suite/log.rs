@@ -300,3 +300,29 @@ fn a_backup_holds_only_commits_and_never_takes_anothers_place() {
     assert_eq!(fs::read_to_string(&path).unwrap().as_str(), "mine");
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
 }
+
+#[test]
+fn double_quoted_names_survive_a_rename_and_a_dump() {
+    let db = memory();
+    rows(
+        &db,
+        r#"create table "a b" ("the id" int) record ("unit price" int)
+               check ("a b"."unit price" > 0);
+           create unique index "by size" on "a b" (abs("a b"."unit price" - 5));
+           create unique index on "a b" ("a b");
+           insert into "a b" values (1, 4), (2, 9);
+           alter table "a b" rename "unit price" to "net ""cost""";
+           alter table "a b" rename to "c d""#,
+    );
+    let copy = memory();
+    copy.replay(dump(&db).as_bytes(), None).unwrap();
+
+    for db in [db, copy] {
+        rows(&db, r#"insert into "c d" values (3, 7)"#);
+        for refused in ["(4, 0)", "(4, 6)"] {
+            let sql = format!(r#"insert into "c d" values {refused}"#);
+            let error = db.execute(&sql, ()).unwrap_err();
+            assert_eq!(error.kind(), quiredb::ErrorKind::Constraint, "{error}");
+        }
+    }
+}

@@ -240,3 +240,22 @@ fn a_join_fails_or_not_alike_with_and_without_an_index() {
         }
     }
 }
+
+#[test]
+fn diagnose_tells_a_dot_in_a_name_from_a_path() {
+    let db = memory();
+    rows(
+        &db,
+        "create table t as select {`cpu.load`: 3, disk: {free: 5}}",
+    );
+    for (filter, wanted) in [
+        ("`cpu.load` = 'high'", "`cpu.load` holds numbers"),
+        ("cpu.load = 3", "one name with a dot"),
+        (r#"{"cpu.load": 3}"#, "one name with a dot"),
+        ("`disk.free` = 5", "to reach into `disk`"),
+        ("disk.free = 'all'", "`disk.free` holds numbers"),
+    ] {
+        let cause = db.diagnose("t", filter).unwrap().remove(0).cause.unwrap();
+        assert!(cause.contains(wanted), "{filter}: {cause}");
+    }
+}

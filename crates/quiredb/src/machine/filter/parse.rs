@@ -220,7 +220,7 @@ fn regex_test(source: &Datum<'_>, options: Option<&Datum<'_>>) -> Result<Test> {
     };
 
     // A function finds a bad pattern while it runs, but in a filter it is found beforehand.
-    let regex = pattern::compile(source, flags).map_err(|error| {
+    let compiled = pattern::compile(source, flags).map_err(|error| {
         if error.kind() == ErrorKind::Runtime {
             error.with_kind(ErrorKind::Static)
         } else {
@@ -228,7 +228,7 @@ fn regex_test(source: &Datum<'_>, options: Option<&Datum<'_>>) -> Result<Test> {
         }
     })?;
     Ok(Test::Regex(Pattern {
-        regex,
+        regex: compiled.regex,
         flags: flags.to_owned(),
     }))
 }

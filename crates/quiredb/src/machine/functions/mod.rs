@@ -18,6 +18,8 @@ pub(crate) mod operators;
 pub(crate) mod pattern;
 pub(crate) mod projection;
 mod registry;
+mod replace;
+mod rescans;
 mod sort_path;
 mod strings;
 mod sum;

@@ -1,18 +1,40 @@
 //! Regular expressions, for the `regexp_` functions and for `$regex`.
 //!
-//! The engine behind them takes time in step with the text, whatever the pattern. Compiling is the
-//! slow part, so each thread keeps the patterns that it compiled last.
+//! One search takes time in step with the text, whatever the pattern. Compiling is the slow
+//! part, so each thread keeps the patterns that it compiled last.
 
 use std::cell::RefCell;
 
-use regex::{Captures, Regex, RegexBuilder};
+use regex::{Regex, RegexBuilder};
 
 use crate::common::error::{Error, Result, err, excerpt};
-use crate::common::limits;
 
 const CACHED_PATTERNS: usize = 32;
+/// The most that one compiled pattern may take. `\w` stands for the letters of all scripts, and
+/// takes about 50 KB each time that it is repeated.
+const PATTERN_BYTES: usize = 128 << 20;
+/// A pattern that takes more than this is large, and a thread keeps only a few of those.
+const SMALL_PATTERN_BYTES: usize = 10 << 20;
+/// The room that a pattern may use to speed up its searches. With too little for a large one, it
+/// is run by a far slower engine.
+const LARGE_DFA_BYTES: usize = 64 << 20;
+const CACHED_LARGE_PATTERNS: usize = 4;
 
-pub(crate) fn compile(pattern: &str, flags: &str) -> Result<Regex> {
+pub(crate) struct Compiled {
+    pub regex: Regex,
+    flags: String,
+    is_large: bool,
+}
+
+impl Compiled {
+    /// The pattern as one text: `(?i)a+`.
+    pub(super) fn with_inline_flags(&self) -> String {
+        let flags = self.flags.chars().map(|flag| format!("(?{flag})"));
+        flags.collect::<String>() + self.regex.as_str()
+    }
+}
+
+pub(crate) fn compile(pattern: &str, flags: &str) -> Result<Compiled> {
     let mut builder = RegexBuilder::new(pattern);
     for flag in flags.chars() {
         match flag {
@@ -30,15 +52,26 @@ pub(crate) fn compile(pattern: &str, flags: &str) -> Result<Regex> {
         };
     }
 
-    builder
-        .build()
-        .map_err(|cause| cannot_compile(pattern, &cause))
+    let mut built = builder.size_limit(SMALL_PATTERN_BYTES).build();
+    let is_large = matches!(built, Err(regex::Error::CompiledTooBig(_)));
+    if is_large {
+        builder.size_limit(PATTERN_BYTES);
+        builder.dfa_size_limit(LARGE_DFA_BYTES);
+        built = builder.build();
+    }
+    Ok(Compiled {
+        regex: built.map_err(|cause| cannot_compile(pattern, &cause))?,
+        flags: flags.to_owned(),
+        is_large,
+    })
 }
 
 fn cannot_compile(pattern: &str, cause: &regex::Error) -> Error {
     let pattern = excerpt(pattern);
     if let regex::Error::CompiledTooBig(_) = cause {
-        return err!(Limit, "the regular expression `{pattern}` is too large");
+        return err!(Limit, "the regular expression `{pattern}` is too large").with_help(
+            "repeat a smaller class, such as [a-z0-9_], or write `+` and test length(…)",
+        );
     }
 
     // The report draws the pattern over several lines, and gives the reason in its last.
@@ -48,16 +81,11 @@ fn cannot_compile(pattern: &str, cause: &regex::Error) -> Error {
     err!(Runtime, "`{pattern}` is not a regular expression: {reason}")
 }
 
-struct Compiled {
-    flags: String,
-    regex: Regex,
-}
-
 /// Runs `with` on a pattern, which is compiled once for a thread and not again for each row.
 pub(super) fn with_regex<T>(
     pattern: &str,
     flags: &str,
-    with: impl FnOnce(&Regex) -> Result<T>,
+    with: impl FnOnce(&Compiled) -> Result<T>,
 ) -> Result<T> {
     thread_local! {
         /// The oldest comes first.
@@ -67,52 +95,20 @@ pub(super) fn with_regex<T>(
     CACHE.with_borrow_mut(|cache| {
         let is_wanted = |entry: &&Compiled| entry.flags == flags && entry.regex.as_str() == pattern;
         if let Some(entry) = cache.iter().rfind(is_wanted) {
-            return with(&entry.regex);
+            return with(entry);
         }
 
+        let compiled = compile(pattern, flags)?;
+        let large_count = cache.iter().filter(|entry| entry.is_large).count();
+        if compiled.is_large
+            && large_count == CACHED_LARGE_PATTERNS
+            && let Some(oldest) = cache.iter().position(|entry| entry.is_large)
+        {
+            cache.remove(oldest);
+        }
         if cache.len() == CACHED_PATTERNS {
             cache.remove(0);
         }
-        let entry = cache.push_mut(Compiled {
-            flags: flags.to_owned(),
-            regex: compile(pattern, flags)?,
-        });
-        with(&entry.regex)
+        with(cache.push_mut(compiled))
     })
-}
-
-/// Replaces every match. In `template`, `$1` or `\1` is a group, and `$$` or `\\` is that sign.
-pub(super) fn replace_all(regex: &Regex, text: &str, template: &str) -> Result<String> {
-    let mut replaced = String::new();
-    let mut copied_to = 0;
-    for groups in regex.captures_iter(text) {
-        let whole = groups.get_match();
-        replaced.push_str(&text[copied_to..whole.start()]);
-        push_expanded(&mut replaced, template, &groups)?;
-        copied_to = whole.end();
-    }
-    replaced.push_str(&text[copied_to..]);
-    Ok(replaced)
-}
-
-/// Appends `template`, with the groups of one match filled in.
-fn push_expanded(out: &mut String, template: &str, groups: &Captures<'_>) -> Result<()> {
-    let mut characters = template.chars().peekable();
-    while let Some(character) = characters.next() {
-        let is_sign = matches!(character, '$' | '\\');
-        if is_sign && let Some(digit) = characters.next_if(char::is_ascii_digit) {
-            // A group that the pattern lacks, or that took no part in the match, is empty.
-            if let Some(group) = groups.get(digit as usize - '0' as usize) {
-                out.push_str(group.as_str());
-            }
-        } else {
-            if is_sign {
-                // A doubled sign stands for one.
-                characters.next_if_eq(&character);
-            }
-            out.push(character);
-        }
-        limits::check_value_size(out.len())?;
-    }
-    Ok(())
 }

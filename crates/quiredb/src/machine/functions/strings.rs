@@ -5,6 +5,7 @@
 //! One that can multiply its argument checks the size first, before the memory is taken.
 
 use super::call::{built, join};
+use super::replace::replace_all;
 use super::{Call, arrays, pattern};
 use crate::common::error::Result;
 use crate::common::limits;
@@ -260,8 +261,8 @@ pub(super) fn split<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 pub(super) fn regexp_like<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let text = call.str(0)?;
     let flags = call.optional(2, Call::str)?.unwrap_or("");
-    pattern::with_regex(call.str(1)?, flags, |regex| {
-        Ok(Datum::Bool(regex.is_match(text)))
+    pattern::with_regex(call.str(1)?, flags, |compiled| {
+        Ok(Datum::Bool(compiled.regex.is_match(text)))
     })
 }
 
@@ -270,12 +271,15 @@ pub(super) fn regexp_extract<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     // Group 0 is the whole match.
     let group = call.optional(2, Call::int)?.unwrap_or(0);
 
-    pattern::with_regex(call.str(1)?, "", |regex| {
+    pattern::with_regex(call.str(1)?, "", |compiled| {
         let group = match usize::try_from(group) {
-            Ok(group) if group < regex.captures_len() => group,
+            Ok(group) if group < compiled.regex.captures_len() => group,
             _ => return Err(call.wrong_type(2, "the number of a group of the pattern")),
         };
-        let found = regex.captures(text).and_then(|groups| groups.get(group));
+        let found = compiled
+            .regex
+            .captures(text)
+            .and_then(|groups| groups.get(group));
         Ok(found.map_or(Datum::Null, |found| Datum::string(found.as_str())))
     })
 }
@@ -285,7 +289,8 @@ pub(super) fn regexp_replace<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let template = call.str(2)?;
     // Every match is replaced anyway, which other dialects ask for with `g`.
     let flags = call.optional(3, Call::str)?.unwrap_or("").replace('g', "");
-    pattern::with_regex(call.str(1)?, &flags, |regex| {
-        built(&pattern::replace_all(regex, text, template)?)
+    let monitor = call.context.env.map(|env| &env.monitor);
+    pattern::with_regex(call.str(1)?, &flags, |compiled| {
+        built(&replace_all(compiled, text, template, monitor)?)
     })
 }

@@ -9,11 +9,20 @@ use crate::query::ir;
 use crate::query::plan::{Binder, Mention, Node, Plan};
 use crate::query::syntax::parse_expression;
 use crate::table::catalog::{Catalog, Formula, Index, Table};
+use crate::value::text::quote_name;
 
 /// The text of `expr`, once it has been found to be a pure function of a row of `table`.
 pub(super) fn lower(table: &Table, expr: &ir::Expr, sql: &str) -> Result<Formula> {
     Binder::new(&Catalog::default(), sql, None).formula(table, expr)?;
-    Ok(Formula::new(&sql[expr.span.range()]))
+
+    // As a part of an index `"t"` is a name, but read back alone it would be a string.
+    let text = &sql[expr.span.range()];
+    if let ir::ExprKind::Name(name) = &expr.kind
+        && text.starts_with('"')
+    {
+        return Ok(Formula::new(quote_name(&name.text)));
+    }
+    Ok(Formula::new(text))
 }
 
 /// A formula's plan, and the places where its text names the row or a field.

@@ -161,6 +161,10 @@ impl Survey<'_> {
     }
 
     fn missing_field(&self, field: &str) -> String {
+        if let Some(advice) = self.misread_dot() {
+            return advice;
+        }
+
         let path = &self.subject.path;
         let names = self.names.iter().map(String::as_str);
         let Some(name) = nearest(&path[self.depth], names) else {
@@ -171,6 +175,30 @@ impl Survey<'_> {
         steps.push(name.to_owned());
         let suggestion = steps.join(".");
         format!("no row has the field `{field}`; the nearest name is `{suggestion}`")
+    }
+
+    /// Advice if a dot in a name was taken for a step of the path, or a step for a part of a name.
+    fn misread_dot(&self) -> Option<String> {
+        let rest = &self.subject.path[self.depth..];
+        for count in 2..=rest.len() {
+            let name = rest[..count].join(".");
+            if self.names.contains(&name) {
+                return Some(format!(
+                    "`{name}` is one name with a dot in it, but the filter reads it as a path: \
+                     only SQL can name it, in backticks"
+                ));
+            }
+        }
+
+        let name = &rest[0];
+        let (outer, _) = name.split_once('.')?;
+        if !self.names.contains(outer) {
+            return None;
+        }
+        Some(format!(
+            "no row has a field whose own name is `{name}`: to reach into `{outer}`, leave the \
+             dot outside the quotes"
+        ))
     }
 
     fn wrong_type(&self, field: &str, wanted: &Owned) -> Option<String> {
