@@ -10,12 +10,12 @@
 use std::sync::Arc;
 
 use crate::common::error::{Error, Result};
-use crate::machine::filter::position_in;
 use crate::machine::functions::{GREATEST_ALONG, LEAST_ALONG};
 use crate::query::ir::build::{self, SelectBuilder};
 use crate::query::ir::{Connective, Explain, Expr, OrderKey, Query, Statement};
 use crate::storage::datum::{Comparison, Datum};
 use crate::value::number::Number;
+use crate::value::text::position_in;
 
 /// What the statements call the table's row.
 const ROW: &str = "r";

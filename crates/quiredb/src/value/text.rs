@@ -152,6 +152,15 @@ fn is_reserved(name: &str) -> bool {
             .any(|word| word.eq_ignore_ascii_case(name))
 }
 
+/// The array position that a step of a path may stand for. `01` and `+1` are only names.
+pub(crate) fn position_in(step: &str) -> Option<usize> {
+    let is_canonical = step == "0" || step.starts_with(|first| matches!(first, '1'..='9'));
+    if !is_canonical {
+        return None;
+    }
+    step.parse().ok()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

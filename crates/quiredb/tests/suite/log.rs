@@ -319,10 +319,10 @@ fn double_quoted_names_survive_a_rename_and_a_dump() {
 
     for db in [db, copy] {
         rows(&db, r#"insert into "c d" values (3, 7)"#);
-        for refused in ["(4, 0)", "(4, 6)"] {
+        for (refused, cause) in [("(4, 0)", "fails the check"), ("(4, 6)", "by size")] {
             let sql = format!(r#"insert into "c d" values {refused}"#);
             let error = db.execute(&sql, ()).unwrap_err();
-            assert_eq!(error.kind(), quiredb::ErrorKind::Constraint, "{error}");
+            assert!(error.message().contains(cause), "{error}");
         }
     }
 }

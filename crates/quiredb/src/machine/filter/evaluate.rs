@@ -5,9 +5,10 @@
 //! array at the end of a path is tested whole, and then element by element. A condition holds if
 //! anything that it reaches passes its test.
 
-use super::{Condition, Filter, Test, TypeTest, operand_order, position_in, truncated};
+use super::{Condition, Filter, Test, TypeTest, operand_order, truncated};
 use crate::common::error::Result;
 use crate::storage::datum::{Array, Datum};
+use crate::value::text::position_in;
 
 impl Filter {
     pub fn accepts(&self, value: &Datum<'_>) -> Result<bool> {

@@ -142,12 +142,3 @@ fn operand_order(a: &Datum<'_>, b: &Datum<'_>) -> Ordering {
 fn truncated(value: &Datum<'_>) -> Option<i64> {
     value.as_number()?.truncated()
 }
-
-/// The array position that a step of a path may stand for. `01` and `+1` are only names.
-pub(crate) fn position_in(step: &str) -> Option<usize> {
-    let is_canonical = step == "0" || step.starts_with(|first| matches!(first, '1'..='9'));
-    if !is_canonical {
-        return None;
-    }
-    step.parse().ok()
-}

@@ -11,8 +11,8 @@ use std::cmp::Ordering;
 
 use super::Call;
 use crate::common::error::Result;
-use crate::machine::filter::position_in;
 use crate::storage::datum::Datum;
+use crate::value::text::position_in;
 
 pub(super) fn least<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     extreme(call, Ordering::Less)

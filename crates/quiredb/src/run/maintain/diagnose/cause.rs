@@ -8,11 +8,11 @@ use std::collections::BTreeSet;
 
 use super::subject::{Arrays, Bound, Subject};
 use crate::common::error::{Result, nearest};
-use crate::machine::filter;
 use crate::run::exec::ReadContext;
 use crate::storage::datum::{Comparison, Datum, Owned};
 use crate::storage::store::KeyRange;
 use crate::table::catalog::Table;
+use crate::value::text::position_in;
 
 /// Enough names to find a near one among. Where names are data, there is no end of them.
 const MOST_NAMES: usize = 2000;
@@ -83,7 +83,7 @@ impl Survey<'_> {
             }
         } else if let Datum::Array(array) = value {
             // A number picks one element. Any other step applies to each element.
-            if let Some(position) = filter::position_in(step) {
+            if let Some(position) = position_in(step) {
                 if let Some(element) = array.get(position)? {
                     self.visit(&element, depth + 1)?;
                 }
