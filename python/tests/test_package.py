@@ -5,9 +5,11 @@ import pickle
 import re
 import subprocess
 import sys
+import uuid
 from decimal import Decimal
 from pathlib import Path
 
+import numpy
 import pandas
 import pytest
 from peer import TIME_LIMIT_SECONDS
@@ -26,6 +28,29 @@ def test_values_come_back_as_they_went_in(db):
 def test_times_go_in_as_iso_strings(db):
     times = (datetime.date(2026, 4, 18), datetime.datetime(2026, 4, 18, 1, 2, tzinfo=datetime.timezone.utc))
     assert db.execute("select [?, ?]", times).fetchone() == ["2026-04-18", "2026-04-18T01:02:00+00:00"]
+
+
+def test_a_uuid_goes_in_as_its_string(db):
+    key = uuid.uuid4()
+    assert db.execute("select ?", [key]).fetchone() == str(key)
+
+
+def test_numpy_scalars_go_in_as_plain_values(db):
+    values = [numpy.bool_(True), numpy.int8(-3), numpy.uint64(2**63), numpy.float16(0.5), numpy.float32(1.25)]
+    assert repr(db.execute("select ?", [values]).fetchone()) == repr([True, -3, 2**63, 0.5, 1.25])
+    for refused in [numpy.float32("nan"), numpy.complex64(1j), numpy.array([1.5, 2.5])]:
+        with pytest.raises(quiredb.UnsupportedValueError):
+            db.execute("select ?", [refused])
+
+
+def test_numpy_is_never_imported():
+    program = """
+import contextlib, sys, quiredb
+with contextlib.suppress(quiredb.UnsupportedValueError):
+    quiredb.connect(":memory:").execute("select ?", [object()])
+assert "numpy" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def cycle():

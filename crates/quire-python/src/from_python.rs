@@ -112,6 +112,15 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
     if value.cast::<PyMapping>().is_ok() {
         return read_container(value, parents);
     }
+    if is_instance_of_loaded(value, "uuid", "UUID")? {
+        return read(value.str()?.as_any(), parents);
+    }
+    if is_instance_of_loaded(value, "numpy", "bool_")? {
+        return Ok(value.is_truthy()?.into());
+    }
+    if is_instance_of_loaded(value, "numpy", "floating")? {
+        return read_numpy_float(value);
+    }
     // NumPy's integers are not of the type `int`, but can be turned into one.
     if let Ok(int) = value.call_method0("__index__") {
         return read(&int, parents);
@@ -120,6 +129,30 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
     let name = value.get_type().fully_qualified_name()?;
     let message = format!("a value of the type `{name}` cannot be held");
     Err(unsupported(py, message))
+}
+
+/// A value cannot be of a class that nobody has imported, so this never imports `module`.
+fn is_instance_of_loaded(value: &Any<'_>, module: &str, class: &str) -> PyResult<bool> {
+    let modules = value.py().import("sys")?.getattr("modules")?;
+    let class = modules.get_item(module).and_then(|it| it.getattr(class));
+    match class {
+        Ok(class) => value.is_instance(&class),
+        Err(_) => Ok(false),
+    }
+}
+
+/// A `float16` or `float32` widens exactly, but a `longdouble` may have more digits than a float.
+fn read_numpy_float(value: &Any<'_>) -> PyResult<Value> {
+    let py = value.py();
+    let float: f64 = value.extract()?;
+    if !float.is_finite() {
+        return Err(not_finite(py, value));
+    }
+    if value.ne(float)? {
+        let message = format!("{value} has more digits than a float holds; round it with float(…)");
+        return Err(unsupported(py, message));
+    }
+    Ok(float.into())
 }
 
 fn text_of<'t>(text: &'t Bound<'_, PyString>) -> PyResult<&'t str> {

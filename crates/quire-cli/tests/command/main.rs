@@ -3,6 +3,7 @@
 mod doubts;
 mod faults;
 mod kills;
+mod pipes;
 mod process;
 mod processes;
 mod released;

@@ -74,7 +74,7 @@ impl Rows {
         loop {
             match self.results.advance() {
                 Ok(true) => exporter.write(self.results.current())?,
-                Ok(false) => return exporter.finish(&self.monitor),
+                Ok(false) => return exporter.finish(&self.results.outputs, &self.monitor),
                 Err(error) => {
                     // The rows before an error are still good. If they cannot be written either,
                     // the first error is the one to report.

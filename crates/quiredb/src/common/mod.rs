@@ -6,5 +6,6 @@ pub(crate) mod error;
 pub(crate) mod large;
 pub(crate) mod limits;
 pub(crate) mod monitor;
+pub(crate) mod pipes;
 pub(crate) mod random;
 pub(crate) mod sync;

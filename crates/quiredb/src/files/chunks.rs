@@ -3,14 +3,19 @@
 //! A chunk keeps all its rows in a few buffers, so that a row of text costs no allocation. The
 //! chunks that are encoded at the same time are a wave.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
+use super::column_type::ColumnType;
 use super::columns::{Cells, Layout};
+use super::nanoseconds::{CuttingSink, cut_to_microseconds};
 use super::raw_row::{Place, RawRow, parse_json};
+use super::repairs::{Repair, Repairs};
 use super::rows::FileRows;
 use crate::common::error::{Error, Result};
 use crate::storage::codec::{Encoder, ShapeIds};
 use crate::storage::datum::Owned;
+use crate::value::time::Precision;
 
 const CHUNK_BYTES: usize = 128 << 10;
 const CHUNKS_PER_WAVE: usize = 32;
@@ -30,6 +35,15 @@ pub(super) fn read_wave(rows: &mut FileRows) -> Result<Vec<RawChunk>> {
         }
     }
     Ok(wave)
+}
+
+/// The names of the table's fields whose JSON values are not taken just as they are.
+#[derive(Default)]
+pub(super) struct SpecialFields {
+    /// Their digits must arrive without passing through a float.
+    pub numerics: Vec<String>,
+    /// Their times are cut to the microsecond.
+    pub timestamps: Vec<String>,
 }
 
 /// A [`RawRow`] as a chunk keeps it.
@@ -90,24 +104,36 @@ impl RawChunk {
         self.rows.push((place, row));
     }
 
-    /// `verbatim` names the members whose JSON numbers keep their digits, and `layouts` has one for
-    /// each file.
-    pub fn encode(self, shapes: &dyn ShapeIds, verbatim: &[String], layouts: &[Layout]) -> Chunk {
+    /// `layouts` has one for each file.
+    pub fn encode(
+        self,
+        shapes: &dyn ShapeIds,
+        fields: &SpecialFields,
+        layouts: &[Layout],
+    ) -> Chunk {
         let mut encoder = Encoder::with_shapes(shapes);
         let mut chunk = Chunk {
             bytes: Vec::with_capacity(CHUNK_BYTES),
             rows: Vec::with_capacity(self.rows.len()),
+            repairs: Repairs::default(),
         };
 
         for (mut place, row) in self.rows {
             encoder.reset();
+            let repairs = &mut chunk.repairs;
             let encoded = match row {
                 ChunkRow::Json(range) => {
-                    parse_json(&self.json[range], verbatim, &mut encoder, &mut place)
+                    encode_json(&self.json[range], fields, &mut encoder, &mut place, repairs)
                 }
                 ChunkRow::Cells(range) => {
                     let layout = &layouts[place.file as usize];
-                    layout.encode(self.cells.range(range), &mut encoder)
+                    encode_cells(
+                        self.cells.range(range),
+                        layout,
+                        &mut encoder,
+                        place,
+                        repairs,
+                    )
                 }
                 ChunkRow::Value(value) => value.encode_within(&mut encoder),
                 ChunkRow::Bad(error) => Err(error),
@@ -118,11 +144,59 @@ impl RawChunk {
     }
 }
 
+#[inline]
+fn encode_json(
+    json: &[u8],
+    fields: &SpecialFields,
+    encoder: &mut Encoder<'_>,
+    place: &mut Place,
+    repairs: &mut Repairs,
+) -> Result<()> {
+    if fields.timestamps.is_empty() {
+        return parse_json(json, &fields.numerics, encoder, place, repairs);
+    }
+
+    let mut sink = CuttingSink::new(encoder, &fields.timestamps);
+    parse_json(json, &fields.numerics, &mut sink, place, repairs)?;
+    repairs.add(Repair::Nanoseconds, sink.cut_times, *place);
+    Ok(())
+}
+
+#[inline]
+fn encode_cells<'c>(
+    cells: impl Iterator<Item = &'c str> + Clone,
+    layout: &Layout,
+    encoder: &mut Encoder<'_>,
+    place: Place,
+    repairs: &mut Repairs,
+) -> Result<()> {
+    if layout.encode(cells.clone(), encoder).is_ok() {
+        return Ok(());
+    }
+
+    // The fault may be a time that is too fine. Any other shows again in the second try.
+    let mut cut_times = 0;
+    let mut cut_cells: Vec<Cow<'_, str>> = Vec::new();
+    for (cell, column_type) in cells.zip(layout.column_types()) {
+        if column_type == ColumnType::Time(Precision::Microsecond) {
+            cut_cells.push(cut_to_microseconds(cell, &mut cut_times));
+        } else {
+            cut_cells.push(cell.into());
+        }
+    }
+
+    encoder.reset();
+    layout.encode(cut_cells.iter().map(AsRef::as_ref), encoder)?;
+    repairs.add(Repair::Nanoseconds, cut_times, place);
+    Ok(())
+}
+
 /// Some rows as stored documents.
 pub(super) struct Chunk {
     /// The documents, end to end.
     bytes: Vec<u8>,
     rows: Vec<EncodedRow>,
+    pub repairs: Repairs,
 }
 
 struct EncodedRow {

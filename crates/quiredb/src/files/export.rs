@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use super::file_options::FileOptions;
-use super::format::{Direction, RowWriter, write_failed};
+use super::format::{Direction, Outputs, RowWriter, write_failed};
 use super::formats;
 use crate::common::error::Result;
 use crate::common::monitor::Monitor;
@@ -39,7 +39,10 @@ impl<'w> Exporter<'w> {
     }
 
     /// Returns how many rows were written.
-    pub fn finish(self, monitor: &Monitor) -> Result<u64> {
+    pub fn finish(mut self, outputs: &Outputs, monitor: &Monitor) -> Result<u64> {
+        if self.rows == 0 {
+            self.writer.describe_absent_rows(outputs);
+        }
         self.writer.finish(self.out, monitor)?;
         self.out.flush().map_err(write_failed)?;
         Ok(self.rows)

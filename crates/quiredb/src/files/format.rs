@@ -15,6 +15,7 @@
 
 use std::fmt;
 use std::io::{self, Write};
+use std::sync::Arc;
 
 use super::columns::{ColumnId, Survey};
 use super::input::Input;
@@ -92,6 +93,17 @@ pub(super) trait RowReader: Send + Sync {
     fn position(&self) -> u64;
 }
 
+/// What is known of a query's rows, even if it gives none.
+#[derive(Clone, Default)]
+pub(crate) enum Outputs {
+    #[default]
+    Unknown,
+    /// One output without a name, which is not wrapped in an object.
+    Bare,
+    /// Objects with these members.
+    Named(Arc<[String]>),
+}
+
 /// Every call gets the same `out`, which has no buffer and cannot seek. A writer may hold rows back
 /// for as long as it needs, if its memory stays bounded.
 pub(super) trait RowWriter {
@@ -101,6 +113,9 @@ pub(super) trait RowWriter {
     fn flush(&mut self, _out: &mut dyn Write) -> Result<()> {
         Ok(())
     }
+
+    /// Says what the rows would have been. It is called before `finish`, if there were none.
+    fn describe_absent_rows(&mut self, _outputs: &Outputs) {}
 
     /// Writes all that is left.
     fn finish(self: Box<Self>, out: &mut dyn Write, monitor: &Monitor) -> Result<()>;

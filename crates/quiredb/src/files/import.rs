@@ -10,11 +10,12 @@
 
 use std::sync::Arc;
 
-use super::chunks::{Chunk, RawChunk, good_documents, read_wave};
+use super::chunks::{Chunk, RawChunk, SpecialFields, good_documents, read_wave};
 use super::column_type::ColumnType;
 use super::columns::{DeclaredColumn, StoredRows};
 use super::file_options::FileOptions;
 use super::loader::Loader;
+use super::pipes::OtherReads;
 use super::rows::FileRows;
 use crate::common::error::{Result, err};
 use crate::common::sync::parallel_map_beside;
@@ -23,6 +24,7 @@ use crate::storage::datum::Datum;
 use crate::storage::txn::Txn;
 use crate::table::catalog::{KeyColumn, KeyType, Table};
 use crate::table::{Changes, Writer};
+use crate::value::time::Precision;
 
 /// A key column that an import asks for.
 pub(crate) struct KeyRequest {
@@ -61,9 +63,9 @@ pub(crate) fn import(
         }
         None => key.iter().map(KeyRequest::to_declared).collect(),
     };
-    let verbatim = match &existing {
-        Some(table) => exact_fields(table),
-        None => Vec::new(),
+    let special = match &existing {
+        Some(table) => special_fields(table),
+        None => SpecialFields::default(),
     };
 
     let shapes = changes.txn.shape_ids()?;
@@ -72,9 +74,11 @@ pub(crate) fn import(
         table,
         txn: changes.txn,
     });
-    let mut rows = FileRows::open_for_table(paths, options, &declared, stored, changes.env)?;
+    let others = &OtherReads::NONE;
+    let mut rows =
+        FileRows::open_for_table(paths, options, &declared, stored, others, changes.env)?;
     let layouts = rows.layouts();
-    let encode = |chunk: RawChunk| chunk.encode(&*shapes, &verbatim, &layouts);
+    let encode = |chunk: RawChunk| chunk.encode(&*shapes, &special, &layouts);
 
     // A new table's key may take its type from the first wave, so that is encoded first.
     let first_wave = read_wave(&mut rows)?;
@@ -134,14 +138,16 @@ fn declared_columns(table: &Table) -> Vec<DeclaredColumn> {
     key.chain(fields).collect()
 }
 
-/// The names of the fields whose digits must arrive without passing through a float.
-fn exact_fields(table: &Table) -> Vec<String> {
-    table
-        .fields()
-        .iter()
-        .filter(|field| matches!(field.field_type, FieldType::Numeric { .. }))
-        .map(|field| field.name.clone())
-        .collect()
+fn special_fields(table: &Table) -> SpecialFields {
+    let mut special = SpecialFields::default();
+    for (_, field) in table.live_fields() {
+        if matches!(field.field_type, FieldType::Numeric { .. }) {
+            special.numerics.push(field.name.clone());
+        } else if field.field_type == FieldType::Time(Precision::Microsecond) {
+            special.timestamps.push(field.name.clone());
+        }
+    }
+    special
 }
 
 fn create_table(

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use super::compression::decompressed;
 use super::decode::Decoded;
 use super::options::FormatOptions;
-use super::source::{STANDARD_STREAM, Source, unreadable};
+use super::source::{Source, unreadable};
 use super::window::{Stream, Window};
 use crate::common::error::Result;
 use crate::common::monitor::Monitor;
@@ -119,11 +119,7 @@ impl<'a> Input<'a> {
     }
 
     fn open(&self) -> io::Result<Stream> {
-        let inner: Stream = if self.source.path.as_os_str() == STANDARD_STREAM {
-            Box::new(io::stdin())
-        } else {
-            Box::new(File::open(&self.source.path)?)
-        };
+        let inner = self.source.open()?;
         // Bytes are counted before they are decompressed, to compare with the size of the file.
         let counter = self.bytes_read.clone();
         decompressed(Box::new(CountingReader { inner, counter }))

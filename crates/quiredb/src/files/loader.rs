@@ -8,6 +8,7 @@ use std::mem;
 
 use super::chunks::{Chunk, good_documents};
 use super::raw_row::Place;
+use super::repairs::Repairs;
 use super::row_errors::RowErrorHandler;
 use crate::common::doubt::Fingerprint;
 use crate::common::error::{Error, Result, counted, err};
@@ -25,6 +26,7 @@ pub(super) struct Loader<'c, 't> {
     was_empty: bool,
     written_rows: u64,
     replaced_rows: u64,
+    repairs: Repairs,
 }
 
 impl<'c, 't> Loader<'c, 't> {
@@ -37,6 +39,7 @@ impl<'c, 't> Loader<'c, 't> {
             sorter: None,
             written_rows: 0,
             replaced_rows: 0,
+            repairs: Repairs::default(),
         }
     }
 
@@ -45,6 +48,10 @@ impl<'c, 't> Loader<'c, 't> {
         self.writer.changes.txn.store_shapes()?;
         if self.may_sort && self.sorter.is_none() && !self.ascends(wave) {
             self.sorter = Some(Sorter::new(self.writer.changes.env.budget));
+        }
+
+        for chunk in wave {
+            self.repairs.add_all(&chunk.repairs);
         }
 
         let mut key = Vec::new();
@@ -102,6 +109,7 @@ impl<'c, 't> Loader<'c, 't> {
             self.write_sorted(sorter)?;
         }
 
+        self.repairs.tell(&self.errors);
         if self.replaced_rows > 0 {
             let env = self.writer.changes.env;
             let rows = counted(self.replaced_rows, "row");

@@ -5,8 +5,11 @@
 //! stored document.
 
 use super::columns::Cells;
+use super::json_repair;
+use super::repairs::Repairs;
 use crate::common::error::{Error, Result, err};
-use crate::storage::datum::{JsonFault, JsonSink, Owned, read_json};
+use crate::storage::codec::Encoder;
+use crate::storage::datum::{JsonFault, JsonSink, Owned, TreeSink, read_json};
 
 pub(super) enum RawRow<'r> {
     /// The text of one JSON value.
@@ -26,31 +29,68 @@ pub(super) struct Place {
     pub position: u64,
 }
 
-/// Reads a row's JSON text into `sink`. The numbers in the members that `verbatim` names keep their
-/// digits. On an error, `place` moves on to the line that has the fault.
+/// Takes a row of JSON, perhaps at the second try.
+pub(super) trait RowSink: JsonSink {
+    /// Forgets what it has been given.
+    fn discard(&mut self);
+}
+
+impl RowSink for TreeSink {
+    fn discard(&mut self) {
+        self.take();
+    }
+}
+
+impl RowSink for Encoder<'_> {
+    fn discard(&mut self) {
+        self.reset();
+    }
+}
+
+/// Reads a row's JSON text into `sink`, repaired if it must be. The numbers in the members that
+/// `verbatim` names keep their digits. On an error, `place` moves on to the line with the fault.
 #[inline]
 pub(super) fn parse_json(
     json: &[u8],
     verbatim: &[String],
-    sink: &mut impl JsonSink,
+    sink: &mut impl RowSink,
     place: &mut Place,
+    repairs: &mut Repairs,
 ) -> Result<()> {
-    let Err(JsonFault { error, offset }) = read_json(json, verbatim, sink) else {
+    let Err(fault) = read_json(json, verbatim, sink) else {
         return Ok(());
     };
+    let Some(repaired) = json_repair::repair(json) else {
+        return Err(explain(fault, json, place));
+    };
 
+    sink.discard();
+    if let Err(fault) = read_json(&repaired.text, verbatim, sink) {
+        return Err(explain(fault, &repaired.text, place));
+    }
+    for (repair, lines_before) in repaired.repairs {
+        let position = place.position + lines_before;
+        repairs.add(repair, 1, Place { position, ..*place });
+    }
+    Ok(())
+}
+
+/// The error for a row that is not JSON. `place` moves on to the line that has the fault.
+#[cold]
+fn explain(fault: JsonFault, json: &[u8], place: &mut Place) -> Error {
+    let JsonFault { error, offset } = fault;
     let before_fault = &json[..offset.min(json.len())];
     place.position += memchr::memchr_iter(b'\n', before_fault).count() as u64;
 
     if str::from_utf8(json).is_err() {
-        return Err(not_text());
+        return not_text();
     }
     // The first line of indented JSON, read as if it were a whole row.
     if let b"{" | b"[" | [b'[', .., b',' | b'{'] = json.trim_ascii() {
         let help = "if values span several lines, give the option format: 'json'";
-        return Err(error.with_help(help));
+        return error.with_help(help);
     }
-    Err(error)
+    error
 }
 
 /// The error for a row whose bytes are not UTF-8 after decoding.

@@ -21,13 +21,15 @@ pub(super) struct RowErrorHandler {
 }
 
 impl RowErrorHandler {
+    /// Such as `people.csv, line 7`.
+    pub fn describe(&self, place: Place) -> String {
+        let file = &self.files[place.file as usize];
+        format!("{}, {} {}", file.name, file.position_unit, place.position)
+    }
+
     /// Puts the place before the error's message.
     pub fn locate(&self, place: Place, error: Error) -> Error {
-        let file = &self.files[place.file as usize];
-        error.within(format_args!(
-            "{}, {} {}",
-            file.name, file.position_unit, place.position
-        ))
+        error.within(self.describe(place))
     }
 
     /// Returns Ok if the work is to go on without the row.

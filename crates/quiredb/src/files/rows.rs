@@ -13,7 +13,9 @@ use super::format::{Direction, FoundRow, InspectedFile, RowReader};
 use super::formats;
 use super::input::{ByteCounter, Input};
 use super::options::FormatOptions;
+use super::pipes::{OtherReads, spool_where_needed};
 use super::raw_row::{Place, RawRow, parse_json};
+use super::repairs::Repairs;
 use super::row_errors::{FileLabel, RowErrorHandler};
 use super::source::{Source, check_access};
 use crate::common::error::{Result, counted};
@@ -47,14 +49,21 @@ pub(crate) struct FileRows {
     total_bytes: Option<u64>,
     /// How many cells have lost the `'` that guards a formula.
     unescaped_cells: u64,
+    /// Those of the rows that `next_row` has given.
+    repairs: Repairs,
     /// Kept from row to row for its buffers.
     sink: TreeSink,
 }
 
 impl FileRows {
     /// `paths` is a path or a pattern, or an array of them.
-    pub fn open(paths: &Datum<'_>, options: FileOptions, env: &StatementEnv) -> Result<Self> {
-        Self::open_for_table(paths, options, &[], None, env)
+    pub fn open(
+        paths: &Datum<'_>,
+        options: FileOptions,
+        others: &OtherReads<'_>,
+        env: &StatementEnv,
+    ) -> Result<Self> {
+        Self::open_for_table(paths, options, &[], None, others, env)
     }
 
     /// Opens files that the statement will open again, and so makes no notes. None if they cannot
@@ -68,7 +77,7 @@ impl FileRows {
         if Source::find_all(paths).ok()?.iter().any(Source::is_pipe) {
             return None;
         }
-        Self::open(paths, options, &env.without_notes()).ok()
+        Self::open(paths, options, &OtherReads::NONE, &env.without_notes()).ok()
     }
 
     /// Opens files whose rows are meant for a table that has the columns `declared`, and may have
@@ -78,13 +87,12 @@ impl FileRows {
         options: FileOptions,
         declared: &[DeclaredColumn],
         stored: Option<StoredRows<'_>>,
+        others: &OtherReads<'_>,
         env: &StatementEnv,
     ) -> Result<Self> {
         check_access(env)?;
-        let sources = Source::find_all(paths)?;
-        if sources.iter().any(Source::is_pipe) {
-            env.used_pipe.get_or_init(|| ());
-        }
+        let mut sources = Source::find_all(paths)?;
+        spool_where_needed(&mut sources, others, env)?;
         let total_bytes = sources.iter().map(|source| source.size_bytes).sum();
 
         let mut survey = Survey::new(&options.for_format, declared);
@@ -135,6 +143,7 @@ impl FileRows {
             bytes_read: ByteCounter::default(),
             total_bytes,
             unescaped_cells: 0,
+            repairs: Repairs::default(),
             sink: TreeSink::default(),
         })
     }
@@ -170,14 +179,16 @@ impl FileRows {
     pub fn next_row(&mut self) -> Result<Option<Owned>> {
         let mut sink = mem::take(&mut self.sink);
         loop {
+            let mut repairs = Repairs::default();
             let parsed = self.with_next(|mut place, row, layout| {
-                let value = to_value(row, layout, &mut sink, &mut place);
+                let value = to_value(row, layout, &mut sink, &mut place, &mut repairs);
                 (place, value)
             })?;
             match parsed {
                 None => return Ok(None),
                 Some((_, Ok(value))) => {
                     self.sink = sink;
+                    self.repairs.add_all(&repairs);
                     return Ok(Some(value));
                 }
                 Some((place, Err(error))) => self.errors.handle(place, error)?,
@@ -246,16 +257,24 @@ impl FileRows {
     }
 }
 
+/// A query may stop before the files end, as at a limit, and its rows must still get their notes.
+impl Drop for FileRows {
+    fn drop(&mut self) {
+        self.repairs.tell(&self.errors);
+    }
+}
+
 #[inline]
 fn to_value(
     row: RawRow<'_>,
     layout: &Layout,
     sink: &mut TreeSink,
     place: &mut Place,
+    repairs: &mut Repairs,
 ) -> Result<Owned> {
     match row {
         RawRow::Json(text) => {
-            let outcome = parse_json(text, &[], sink, place);
+            let outcome = parse_json(text, &[], sink, place, repairs);
             // Taking also clears away what a bad row has left in the sink.
             let value = sink.take();
             outcome?;

@@ -1,11 +1,14 @@
 //! The files that a path stands for: one file, all that a pattern such as `logs/*.csv` matches, or
 //! standard input for `-`.
 
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use super::options::strings_in;
+use super::window::Stream;
 use crate::common::error::{Error, ErrorKind, Result, err};
+use crate::common::pipes::SpooledPipe;
 use crate::storage::datum::Datum;
 use crate::storage::lmdb::belongs_to_database;
 use crate::table::StatementEnv;
@@ -35,6 +38,8 @@ pub(super) struct Source {
     pub path: PathBuf,
     /// None for a pipe.
     pub size_bytes: Option<u64>,
+    /// What is read in place of `path`, for a pipe that has been spooled.
+    copy: Option<SpooledPipe>,
 }
 
 impl Source {
@@ -60,6 +65,7 @@ impl Source {
                 name: "standard input".into(),
                 path: pattern.into(),
                 size_bytes: None,
+                copy: None,
             }]);
         }
         // A file that exists is itself, even if its name has the characters of a pattern.
@@ -105,6 +111,22 @@ impl Source {
             name,
             path,
             size_bytes: metadata.is_file().then_some(metadata.len()),
+            copy: None,
+        })
+    }
+
+    /// Puts a pipe's copy in its place. From then on it is as good as a file.
+    pub fn read_from(&mut self, copy: SpooledPipe) {
+        self.size_bytes = Some(copy.size_bytes);
+        self.copy = Some(copy);
+    }
+
+    /// The bytes as they are stored.
+    pub fn open(&self) -> io::Result<Stream> {
+        Ok(match &self.copy {
+            Some(copy) => Box::new(copy.clone()),
+            None if self.path.as_os_str() == STANDARD_STREAM => Box::new(io::stdin()),
+            None => Box::new(File::open(&self.path)?),
         })
     }
 

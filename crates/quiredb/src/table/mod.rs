@@ -43,6 +43,7 @@ pub(crate) use writer::{Arbiter, OnConflict, Outcome, Writer};
 use crate::common::doubt::{DoubtLog, Doubts};
 use crate::common::error::Result;
 use crate::common::monitor::Monitor;
+use crate::common::pipes::OpenedPipes;
 use crate::storage::sort::Budget;
 use crate::storage::txn::Txn;
 use crate::table::catalog::{Catalog, CompileFormula};
@@ -56,8 +57,8 @@ pub(crate) struct StatementEnv {
     pub compile: CompileFormula,
     pub allows_files: bool,
     pub now: OnceLock<Time>,
-    /// Set once a pipe is read, after which the statement cannot be run again.
-    pub used_pipe: OnceLock<()>,
+    /// Once there is one, the statement cannot be run again.
+    pub pipes: OpenedPipes,
 }
 
 impl StatementEnv {
@@ -75,7 +76,7 @@ impl StatementEnv {
             compile: self.compile,
             allows_files: self.allows_files,
             now: self.now.clone(),
-            used_pipe: OnceLock::new(),
+            pipes: OpenedPipes::default(),
         }
     }
 

@@ -16,6 +16,7 @@ const EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
 const LONGEST_FORM: &[u8; 27] = b"0000-00-00T00:00:00.000000Z";
 
 const SECONDS_IN_DAY: i32 = 24 * 3600;
+const NANOSECOND_DIGITS: usize = 9;
 
 /// How much of a time is kept and shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -71,7 +72,17 @@ impl Time {
         }
 
         let iso_text = text.strip_suffix(" UTC").unwrap_or(text);
-        let pieces = Pieces::parse(iso_text).map_err(|cause| why_unreadable(text, &cause))?;
+        let pieces = match Pieces::parse(iso_text) {
+            Ok(pieces) => pieces,
+            // jiff reads no digit past the nanoseconds, not even a zero.
+            Err(cause) => {
+                return match cut_fraction(text, NANOSECOND_DIGITS) {
+                    Some(cut) if cut.is_exact => Self::parse(&cut.text),
+                    Some(_) => Err("it has a fraction of a nanosecond".into()),
+                    None => Err(why_unreadable(text, &cause).into()),
+                };
+            }
+        };
 
         // A day alone stands for its midnight.
         let time_of_day = pieces.time().unwrap_or(jiff::civil::Time::midnight());
@@ -202,6 +213,36 @@ fn write_digits(places: &mut [u8], number: impl Into<i32>) {
         *place = b'0' + (rest % 10) as u8;
         rest /= 10;
     }
+}
+
+/// The text of a time, without the last digits of its fraction of a second.
+pub(crate) struct CutTime {
+    pub text: String,
+    /// Whether those digits were all zeros.
+    pub is_exact: bool,
+}
+
+/// None unless the seconds in `text` have a fraction of more than `kept_digits`.
+pub(crate) fn cut_fraction(text: &str, kept_digits: usize) -> Option<CutTime> {
+    let is_digit = |character: char| character.is_ascii_digit();
+    let (whole, fraction) = text.rsplit_once(['.', ','])?;
+    let rest = fraction.trim_start_matches(is_digit);
+    let digits = &fraction[..fraction.len() - rest.len()];
+    if digits.len() <= kept_digits {
+        return None;
+    }
+
+    // Seconds follow a colon, or end a run such as `153012`. Other dots lie inside a date.
+    let before_seconds = whole.trim_end_matches(is_digit);
+    if !before_seconds.ends_with(':') && whole.len() - before_seconds.len() < "hhmmss".len() {
+        return None;
+    }
+
+    let kept = &text[..whole.len() + 1 + kept_digits];
+    Some(CutTime {
+        text: [kept, rest].concat(),
+        is_exact: digits[kept_digits..].bytes().all(|digit| digit == b'0'),
+    })
 }
 
 /// `digits` with two more decimal digits for each of `pairs`.

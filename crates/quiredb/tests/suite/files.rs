@@ -167,7 +167,7 @@ fn every_way_of_saving_json_gives_the_same_rows() {
         "it has: meta, data, z",
     );
 
-    for broken in ["[1,]", "[1 2]", "[1", "{\"a\":1", "[NaN]", "\"a", "[1]]"] {
+    for broken in ["[1,]", "[1 2]", "[1", "{\"a\":1", "[NaNa]", "\"a", "[1]]"] {
         assert_fails(
             read("a.json", broken, ""),
             ErrorKind::Input,
@@ -657,4 +657,71 @@ fn an_option_that_does_nothing_is_noted() {
         ErrorKind::Storage,
         "folder does not exist",
     );
+}
+
+#[test]
+fn a_gzip_file_may_be_padded_with_zeros() {
+    let fixture = Fixture::new();
+    fixture
+        .run("copy (select 1 as a) to '@a.jsonl.gz'")
+        .unwrap();
+    let member = fs::read(fixture.folder.path().join("a.jsonl.gz")).unwrap();
+    let zeros = vec![0; 100_000];
+    let read_joined = |parts: &[&[u8]]| read("a.jsonl.gz", parts.concat(), "");
+
+    let once = read_joined(&[&member]).unwrap();
+    let twice = read_joined(&[&member, &member]).unwrap();
+    assert_ne!(once, twice);
+    assert_eq!(read_joined(&[&member, &[0]]).unwrap(), once);
+    let padded = read_joined(&[&member, &zeros, &member, &zeros]);
+    assert_eq!(padded.unwrap(), twice);
+
+    let with_rubbish = read_joined(&[&member, &zeros, b"something else"]);
+    assert_fails(with_rubbish, ErrorKind::Input, "gzip");
+    let cut = read_joined(&[&member[..member.len() - 3]]);
+    assert_fails(cut, ErrorKind::Input, "a.jsonl.gz");
+}
+
+#[test]
+fn a_zstd_file_may_have_the_longest_window() {
+    // A frame with a window of 2^31 bytes, whose only block holds `7` uncompressed.
+    let frame = b"\x28\xB5\x2F\xFD\x00\xA8\x09\x00\x007";
+    assert_eq!(read("a.jsonl.zst", frame, "").unwrap(), "7");
+}
+
+#[test]
+fn a_number_in_a_string_is_written_without_a_guard() {
+    let fixture = Fixture::new().with("old.csv", "v\n'-7.50\n");
+    fixture
+        .run(r#"copy (select v as v from ['-7.50', "'-7.50", '-7+5'] as v) to '@a.csv'"#)
+        .unwrap();
+    assert_eq!(fixture.text_of("a.csv"), "v\n-7.50\n''-7.50\n'-7+5\n");
+
+    let read_back = |name| fixture.run(&format!("select v from '@{name}'")).unwrap();
+    assert_eq!(read_back("a.csv"), r#""-7.50", "'-7.50", "-7+5""#);
+    assert_eq!(read_back("old.csv"), r#""-7.50""#);
+}
+
+#[test]
+fn no_rows_still_get_the_header_that_is_known() {
+    let fixture = Fixture::new();
+    fixture
+        .run("create table d (id int); create table r (id int) record (at timestamp)")
+        .unwrap();
+    for (rows, options, wanted) in [
+        ("(select id, x.y, 1 as z from d)", "", "id,y,z\n"),
+        ("(select id from d)", "", "value\n"),
+        ("r", "", "id,at\n"),
+        ("r", "columns: ['at']", "at\n"),
+        ("r", "header: false", ""),
+        ("r", "format: 'markdown'", "| id | at |\n| --- | --- |\n"),
+        ("r", "format: 'jsonl'", ""),
+        ("d", "", ""),
+        ("d", "columns: ['a', 'b']", "a,b\n"),
+    ] {
+        let sql = format!("copy {rows} to '@a.csv' {{{options}}}");
+        fixture.run(&sql).unwrap();
+        assert_eq!(fixture.text_of("a.csv"), wanted, "{sql}");
+    }
+    assert_eq!(*fixture.notes.lock().unwrap(), "");
 }

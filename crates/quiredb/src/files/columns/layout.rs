@@ -75,6 +75,10 @@ impl Layout {
             .map_err(|error| error.within(format_args!("in the column `{}`", column.name.as_str())))
     }
 
+    pub fn column_types(&self) -> impl Iterator<Item = ColumnType> {
+        self.columns.iter().map(|it| it.converter.column_type)
+    }
+
     /// The row as a value.
     pub fn build<'c>(&self, mut cells: impl Iterator<Item = &'c str>) -> Result<Owned> {
         let mut members = Vec::with_capacity(self.columns.len());

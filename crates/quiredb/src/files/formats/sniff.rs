@@ -3,7 +3,7 @@
 use super::csv::CSV;
 use super::json::{Json, JsonLines};
 use crate::files::format::FileFormat;
-use crate::storage::datum::Owned;
+use crate::files::json_repair::parse_leniently;
 
 /// Whatever is not JSON is taken for CSV, whose reader finds the delimiter.
 pub(super) fn format_of(sample: &[u8]) -> &'static dyn FileFormat {
@@ -44,12 +44,16 @@ fn opens_json(line: &[u8]) -> bool {
     let starts_with_literal = ["true", "false", "null"]
         .iter()
         .any(|word| elements.starts_with(word.as_bytes()));
-    !starts_with_word || starts_with_literal
+    // `[NaN, 1` and `[NaN]` are JSON as Python writes it, but `[NaN count]` is a header.
+    let starts_with_float = ["NaN,", "Infinity,"]
+        .iter()
+        .any(|word| elements.starts_with(word.as_bytes()));
+    !starts_with_word || starts_with_literal || starts_with_float || parse_leniently(line).is_ok()
 }
 
 /// One of the two lines may be broken, as any row may.
 fn are_json_lines(first: &[u8], second: &[u8]) -> bool {
-    let is_value = |line: &[u8]| Owned::parse_json(line).is_ok();
+    let is_value = |line: &[u8]| parse_leniently(line).is_ok();
     if is_value(first) {
         // A lone bracket would open a value that spans lines.
         return is_value(second) || second.len() > 1;
@@ -67,6 +71,8 @@ mod tests {
             ("", "json"),
             ("id,name\n1,Ada\n", "csv"),
             ("[id],[name]\n1,Ada\n", "csv"),
+            ("[NaN, 1]\n[2, 3]\n", "jsonl"),
+            ("[NaN count],[id]\n1,2\n", "csv"),
             ("[true]\n[false]\n", "jsonl"),
             ("{\"a\": 1}\n\n{\"a\": 2}\n", "jsonl"),
             ("{\"a\": \n{\"a\": 2}\n", "jsonl"),

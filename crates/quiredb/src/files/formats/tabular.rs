@@ -20,7 +20,7 @@ use super::text_buffer::TextBuffer;
 use crate::common::error::{Error, Result, counted};
 use crate::common::monitor::Monitor;
 use crate::files::column_type::DecimalMark;
-use crate::files::format::{Direction, RowWriter};
+use crate::files::format::{Direction, Outputs, RowWriter};
 use crate::files::formulas;
 use crate::files::options::{FormatOptions, OptionName};
 use crate::storage::codec::utf8;
@@ -253,6 +253,23 @@ impl<S: TableSyntax> RowWriter for TableWriter<S> {
         self.join_cells()?;
         let cell_count = self.cells.len().to_le_bytes();
         self.spool.push(&cell_count, &[self.line.as_bytes()])
+    }
+
+    fn describe_absent_rows(&mut self, outputs: &Outputs) {
+        if self.options.columns.is_some() {
+            return;
+        }
+        match outputs {
+            Outputs::Unknown => {}
+            Outputs::Bare => {
+                self.add_column(VALUE_COLUMN);
+            }
+            Outputs::Named(names) => {
+                for name in names.iter() {
+                    self.add_column(name);
+                }
+            }
+        }
     }
 
     fn finish(mut self: Box<Self>, out: &mut dyn Write, monitor: &Monitor) -> Result<()> {

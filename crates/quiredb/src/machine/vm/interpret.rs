@@ -87,7 +87,7 @@ Vop::Halt => { self.finish_inquiry()?; self.pc = program.ops.len(); }
                 Vop::WalkElements(walk) => self.walks[walk as usize] = Walk::elements(self.pop()),
                 Vop::WalkMembers(walk) => self.walks[walk as usize] = Walk::members(self.pop()),
                 Vop::WalkRange(walk) => self.walks[walk as usize] = Walk::range(self.pop_array())?,
-                Vop::WalkFile { walk, source } => self.walks[walk as usize] = self.walk_file(source)?,
+                Vop::WalkFile { walk, source } => self.walks[walk as usize] = self.walk_file(walk, source)?,
                 Vop::WalkHash { walk, hash, keys } => self.walks[walk as usize] = self.walk_hash(hash, keys)?,
                 Vop::Step { walk, done } => if !self.step(walk)? { self.jump(done) },
 

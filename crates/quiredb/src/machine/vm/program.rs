@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::Parameter;
 use super::{Access, Coercion, Id, Vop};
 use crate::common::error::Span;
+use crate::files::Outputs;
 use crate::machine::doubts::Suspicions;
 use crate::machine::filter::Condition;
 use crate::machine::functions::Aggregate;
@@ -28,8 +29,19 @@ pub(crate) struct Program {
     pub scans: Vec<ScanSpec>,
     pub groups: Vec<GroupSpec>,
     pub sorts: Vec<SortSpec>,
+    pub file_reads: Vec<FileRead>,
+    pub outputs: Outputs,
     pub registers: RegisterCounts,
     pub suspicions: Suspicions,
+}
+
+/// A place where the statement opens files. Together they tell whether a pipe is read only once.
+pub(crate) struct FileRead {
+    /// None if it lies in another of the statement's programs.
+    pub walk: Option<Id>,
+    /// None if it is computed.
+    pub path: Option<Operand>,
+    pub may_repeat: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -148,6 +160,21 @@ impl SortOrder {
 }
 
 impl Program {
+    /// Allows for `clause`, a program that runs over each row that this one writes.
+    pub fn share_pipes_with(&mut self, clause: &mut Self) {
+        if clause.file_reads.is_empty() {
+            return;
+        }
+        for read in &mut clause.file_reads {
+            read.may_repeat = true;
+        }
+        self.file_reads.push(FileRead {
+            walk: None,
+            path: None,
+            may_repeat: true,
+        });
+    }
+
     pub fn reads_tables(&self) -> bool {
         !self.scans.is_empty()
     }

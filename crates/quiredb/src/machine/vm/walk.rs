@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::hash::Held;
-use super::{Id, Vm};
+use super::{Id, Operand, Vm};
 use crate::common::error::{Result, err};
-use crate::files::{FileOptions, FileRows};
+use crate::files::{FileOptions, FileRows, OtherReads};
 use crate::storage::datum::{Array, Datum, Object};
 
 #[derive(Default)]
@@ -56,7 +56,7 @@ impl<'a> Walk<'a> {
 }
 
 impl<'a> Vm<'a> {
-    pub(super) fn walk_file(&mut self, source: Id) -> Result<Walk<'a>> {
+    pub(super) fn walk_file(&mut self, walk: Id, source: Id) -> Result<Walk<'a>> {
         let [path, format, options] = self.pop_array();
         let env = self
             .context
@@ -66,8 +66,32 @@ impl<'a> Vm<'a> {
             return Ok(Walk::Empty);
         }
         let options = FileOptions::parse(&options)?.or_format(format.as_str())?;
-        let rows = Box::new(FileRows::open(&path, options, env)?);
+        let rows = Box::new(FileRows::open(
+            &path,
+            options,
+            &self.other_reads(walk),
+            env,
+        )?);
         Ok(Walk::File { rows, source })
+    }
+
+    /// What the statement may open, besides the files that `walk` is opening now.
+    fn other_reads(&self, walk: Id) -> OtherReads<'_> {
+        let mut paths = Vec::new();
+        for read in &self.program.file_reads {
+            if read.walk == Some(walk) {
+                if read.may_repeat {
+                    return OtherReads::Any;
+                }
+                continue;
+            }
+            paths.push(match read.path {
+                Some(Operand::Constant(id)) => self.program.constants[id as usize].borrowed(),
+                Some(Operand::Slot(slot)) => self.slots[slot as usize].clone(),
+                None => return OtherReads::Any,
+            });
+        }
+        OtherReads::Paths(paths)
     }
 
     /// Pushes a walk's next value, and returns whether it had one.

@@ -348,8 +348,10 @@ impl Compiler<'_> {
         let (is_known, known) = (self.new_slot(), self.label());
         self.emit(Vop::Load(is_known));
         self.emit(Vop::JumpIf(known));
+        let start = self.next_address();
         let value = self.cc_in_slot(expr);
         self.emit_set(is_known, Datum::Bool(true));
+        self.run_once.push(start..self.next_address());
         self.place(known);
         self.emit(Vop::Load(value));
     }

@@ -1,8 +1,8 @@
 //! Compiling a select's sources. Loops are not nested in the code: each ends by jumping to the top of the one before.
 
 use super::{Compiler, Label, register};
-use crate::machine::vm::{Access, Id, Operand, SieveTest, Stored, Vop};
-use crate::query::plan::{Expr, Hashing, Loop, Node, QueryId, Source, VarId};
+use crate::machine::vm::{Access, FileRead, Id, Operand, SieveTest, Stored, Vop};
+use crate::query::plan::{Expr, FileSource, Hashing, Loop, Node, QueryId, Source, VarId};
 use crate::storage::datum::Datum;
 use crate::table::catalog::Column;
 
@@ -110,16 +110,32 @@ impl Compiler<'_> {
             Source::Range { from, to } => {
                 Opened::Walk(self.cc_walk(&[from.clone(), to.clone()], Vop::WalkRange))
             }
-            Source::File(file) => {
-                let source = var as Id;
-                let operands = file.operands().map(Expr::clone);
-                Opened::Walk(self.cc_walk(&operands, |walk| Vop::WalkFile { walk, source }))
-            }
+            Source::File(file) => Opened::Walk(self.cc_file(var, file)),
             Source::Query(query) if self.plan.queries[*query].uses > 1 => {
                 Opened::Walk(self.cc_held_query(*query))
             }
             Source::Query(query) => Opened::Routine(self.emit_restart(*query)),
         }
+    }
+
+    fn cc_file(&mut self, var: VarId, file: &FileSource) -> Id {
+        let source = var as Id;
+        let operands = file.operands().map(Expr::clone);
+        let walk = self.cc_walk(&operands, |walk| Vop::WalkFile { walk, source });
+
+        let path = if let Node::Parameter(slot) = file.path.node {
+            Some(Operand::Slot(slot as Id))
+        } else {
+            let constant = file.path.as_constant();
+            constant.map(|path| Operand::Constant(self.constant(path.clone())))
+        };
+        self.program.file_reads.push(FileRead {
+            walk: Some(walk),
+            path,
+            // Only the finished program can tell.
+            may_repeat: true,
+        });
+        walk
     }
 
     fn cc_start(&mut self, operands: &[Expr], op: Vop) {

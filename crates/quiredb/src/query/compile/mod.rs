@@ -7,6 +7,9 @@ mod expr;
 mod formula;
 mod loops;
 mod query;
+mod repeats;
+
+use std::ops::Range;
 
 use foldhash::HashMap;
 pub(crate) use formula::compile_formula;
@@ -31,6 +34,8 @@ struct Compiler<'p> {
     uncompiled: Vec<QueryId>,
     /// The hash table that holds the rows of each `with` query that several sources read.
     held_queries: HashMap<QueryId, Id>,
+    /// The stretches of instructions that are skipped after their first run.
+    run_once: Vec<Range<Address>>,
     counts_rows: bool,
 }
 
@@ -90,6 +95,7 @@ impl<'p> Compiler<'p> {
     fn new(plan: &'p Plan, counts_rows: bool) -> Self {
         let mut program = Program {
             parameters: plan.parameters.clone(),
+            outputs: plan.outputs.clone(),
             ..Program::default()
         };
         program.registers.slots = plan.parameters.len() as Id;
@@ -114,6 +120,7 @@ impl<'p> Compiler<'p> {
             routines: HashMap::default(),
             uncompiled: Vec::new(),
             held_queries: HashMap::default(),
+            run_once: Vec::new(),
             counts_rows,
         }
     }
@@ -134,7 +141,25 @@ impl<'p> Compiler<'p> {
         for target in self.program.ops.iter_mut().filter_map(Vop::target_mut) {
             *target = self.addresses[*target as usize];
         }
+        self.find_repeated_file_reads();
         self.program
+    }
+
+    fn find_repeated_file_reads(&mut self) {
+        let Program {
+            ops, file_reads, ..
+        } = &mut self.program;
+        for read in file_reads {
+            let opens =
+                |op: &Vop| matches!(op, Vop::WalkFile { walk, .. } if Some(*walk) == read.walk);
+            if let Some(address) = ops.iter().position(opens) {
+                read.may_repeat = repeats::may_repeat(ops, &self.run_once, address as Address);
+            }
+        }
+    }
+
+    fn next_address(&self) -> Address {
+        self.program.ops.len() as Address
     }
 
     fn emit(&mut self, op: Vop) {
@@ -191,9 +216,11 @@ impl<'p> Compiler<'p> {
     fn emit_fill_once(&mut self, hash: Id, fill: impl FnOnce(&mut Self)) {
         let target = self.label();
         self.emit(Vop::JumpIfFilled { hash, target });
+        let start = self.next_address();
         self.emit(Vop::Empty(hash));
         fill(self);
         self.emit(Vop::Filled(hash));
+        self.run_once.push(start..self.next_address());
         self.place(target);
     }
 
@@ -219,11 +246,12 @@ impl<'p> Compiler<'p> {
     }
 
     fn label_here(&mut self) -> Label {
-        register(&mut self.addresses, self.program.ops.len() as Address)
+        let address = self.next_address();
+        register(&mut self.addresses, address)
     }
 
     fn place(&mut self, label: Label) {
-        self.addresses[label as usize] = self.program.ops.len() as Address;
+        self.addresses[label as usize] = self.next_address();
     }
 
     fn constant(&mut self, value: Owned) -> Id {

@@ -27,6 +27,7 @@ pub(crate) use source::{BoundIndex, FileSource, Hashing, Loop, Source, TableSour
 pub(crate) use suspect::{Findings, Namesake, Provenance, SourceId};
 
 use crate::common::error::Span;
+use crate::files::Outputs;
 use crate::query::ir::{Parameter, SetOperator};
 use crate::table::catalog::Table;
 
@@ -49,6 +50,8 @@ pub(crate) struct Plan {
     /// values.
     pub depends_on_arguments: bool,
     pub spellings: suspect::Spellings,
+    /// For the header of an export that has no rows.
+    pub outputs: Outputs,
 }
 
 pub(crate) struct Query {

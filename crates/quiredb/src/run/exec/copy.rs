@@ -62,7 +62,7 @@ impl Session {
                 while let Some(row) = vm.next_row()? {
                     exporter.write(&row)?;
                 }
-                exporter.finish(&reading.env.monitor)
+                exporter.finish(&compiled.program.outputs, &reading.env.monitor)
             })
         });
 

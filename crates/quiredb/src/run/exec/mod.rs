@@ -123,12 +123,13 @@ impl Session {
         if !compiled.program.reads_tables() {
             txn = Arc::new(self.engine.begin_empty());
         }
+        let outputs = compiled.program.outputs.clone();
         let inputs = live::Inputs {
             txn,
             compiled,
             arguments: arguments.into_owned(),
             env,
         };
-        Ok(Results::live(self.open_queries.start(inputs)?))
+        Ok(Results::live(self.open_queries.start(inputs)?, outputs))
     }
 }

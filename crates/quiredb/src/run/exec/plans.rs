@@ -136,10 +136,17 @@ impl Plans {
     pub fn compile(&mut self, compile_query: fn(&Plan) -> Program) -> Compiled {
         let mut program = compile_query(&self.query);
         program.suspicions = mem::take(&mut self.suspicions).into();
+
+        let mut returning = self.returning.as_ref().map(Plan::compile);
+        let mut upsert = self.upsert.as_ref().map(Plan::compile);
+        for clause in returning.iter_mut().chain(&mut upsert) {
+            program.share_pipes_with(clause);
+        }
+
         Compiled {
             program,
-            returning: self.returning.as_ref().map(Plan::compile),
-            upsert: self.upsert.as_ref().map(Plan::compile),
+            returning,
+            upsert,
             moves_sequences: self.query.moves_sequences,
         }
     }

@@ -3,6 +3,7 @@
 use super::buffer::{BufferedRows, RowBuffer};
 use super::live::LiveRows;
 use crate::common::error::Result;
+use crate::files::Outputs;
 use crate::machine::functions::Context;
 use crate::machine::vm::{Arguments, Program, Vm};
 use crate::storage::datum::{Datum, Owned};
@@ -14,6 +15,7 @@ pub(crate) struct Results {
     pub changed: Option<u64>,
     /// Whether the statement is of a kind that gives rows, even if it gave none.
     pub has_rows: bool,
+    pub outputs: Outputs,
 }
 
 enum Source {
@@ -28,6 +30,7 @@ impl Results {
             rows: Source::Ended,
             changed: None,
             has_rows: false,
+            outputs: Outputs::Unknown,
         }
     }
 
@@ -43,6 +46,7 @@ impl Results {
             rows: Source::Buffered(buffer.into_reader()?),
             changed: None,
             has_rows: true,
+            outputs: Outputs::Unknown,
         })
     }
 
@@ -64,15 +68,19 @@ impl Results {
         while let Some(row) = vm.next_row()? {
             buffer.push(&row)?;
         }
-        Self::of_buffer(buffer)
+        Ok(Self {
+            outputs: program.outputs.clone(),
+            ..Self::of_buffer(buffer)?
+        })
     }
 
     #[inline]
-    pub(super) fn live(rows: LiveRows) -> Self {
+    pub(super) fn live(rows: LiveRows, outputs: Outputs) -> Self {
         Self {
             rows: Source::Live(rows),
             changed: None,
             has_rows: true,
+            outputs,
         }
     }
 

@@ -106,7 +106,7 @@ impl Session {
             compile: compile_formula,
             allows_files: self.config.allows_files,
             now: Default::default(),
-            used_pipe: Default::default(),
+            pipes: Default::default(),
         }
     }
 
@@ -194,7 +194,7 @@ impl Session {
             }
             self.engine.store.grow()?;
             // What was read from a pipe is gone, so only the caller can try again.
-            if env.used_pipe.get().is_some() {
+            if !env.pipes.is_empty() {
                 return Err(error);
             }
         }

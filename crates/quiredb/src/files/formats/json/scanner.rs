@@ -4,8 +4,8 @@
 //! valid is for the parser to say.
 
 use crate::common::error::{Error, Result, err};
+use crate::files::json_repair::parse_leniently;
 use crate::files::window::{BYTE_ORDER_MARK, Stream, Window};
-use crate::storage::datum::Owned;
 
 /// Space, the record separator of JSON sequences, and the end mark of DOS.
 #[inline]
@@ -102,7 +102,7 @@ impl Scanner {
         let text = self.window.consume(length);
         // Only a scalar is still whole here, so only a scalar can be checked.
         if is_scalar {
-            Owned::parse_json(text)?;
+            parse_leniently(text)?;
         }
         Ok(())
     }
@@ -113,7 +113,7 @@ impl Scanner {
             return Err(self.unexpected("the name of a member"));
         }
         let (text, _) = self.take_value()?;
-        let name = Owned::parse_json(text)?.to_plain()?;
+        let name = parse_leniently(text)?.to_plain()?;
         self.expect(b':', "`:`")?;
         Ok(name)
     }

@@ -113,7 +113,8 @@ impl<'b> Binder<'b> {
     }
 
     pub fn query(mut self, query: &ir::Query) -> Result<Plan> {
-        self.bind_query(query, Wanted::AsWritten)?;
+        let id = self.bind_query(query, Wanted::AsWritten)?;
+        self.plan.outputs = self.query_shapes[id].outputs();
         Ok(self.plan)
     }
 

@@ -5,6 +5,7 @@
 //! remembers the type of each variable, and the columns of each query.
 
 use super::types::ValueType;
+use crate::files::Outputs;
 use crate::storage::codec::record::FieldType;
 use crate::table::catalog::{Column, Table};
 
@@ -93,6 +94,14 @@ impl Shape {
             .chain(&mut self.some_columns)
         {
             column.value_type.unite(&other.type_of_member(&column.name));
+        }
+    }
+
+    pub fn outputs(&self) -> Outputs {
+        match self.column_names() {
+            Some(names) => Outputs::Named(names.into()),
+            None if self.unwrapped_name.is_some() => Outputs::Bare,
+            None => Outputs::Unknown,
         }
     }
 

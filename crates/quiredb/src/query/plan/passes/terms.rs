@@ -1,11 +1,12 @@
 //! What a condition says about a value of the row, in the terms that a key or an index can be searched by.
 
-use crate::machine::filter::{self, Condition, Filter, Test};
+use crate::machine::filter::{Condition, Filter, Test};
 use crate::machine::functions::{IndexSearch, like};
 use crate::machine::vm::{Coercion, TermKind};
 use crate::query::ir::Quantifier;
 use crate::query::plan::{Expr, Node, Plan, VarId};
 use crate::storage::datum::{Comparison, Datum};
+use crate::value::text::position_in;
 
 /// A value of the row.
 #[derive(Clone, PartialEq)]
@@ -232,11 +233,7 @@ fn as_time_search(target: &Expr, kind: TermKind) -> Option<(&Expr, TermKind)> {
 /// The restrictions of a JSON filter's condition on the value at `start`.
 fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<Restriction<'e>> {
     // A step that may be a position reaches values that the index does not hold.
-    if filter
-        .path
-        .iter()
-        .any(|step| filter::position_in(step).is_some())
-    {
+    if filter.path.iter().any(|step| position_in(step).is_some()) {
         return Vec::new();
     }
     let path = [start, &filter.path].concat();

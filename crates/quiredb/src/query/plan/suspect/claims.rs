@@ -7,10 +7,11 @@ use crate::common::error::{Span, excerpt};
 use crate::machine::doubts::{
     Claim, MemberUse, MissingMember, Operand, OuterSource, Suspicion, Types,
 };
-use crate::machine::filter::{Condition, Filter, Test, position_in};
+use crate::machine::filter::{Condition, Filter, Test};
 use crate::machine::vm::LayoutEntry;
 use crate::query::plan::{Expr, Node};
 use crate::storage::datum::Owned;
+use crate::value::text::position_in;
 
 /// A generated statement may have thousands of conditions. Its author is not in need of advice.
 const MOST_SUSPICIONS: usize = 512;
