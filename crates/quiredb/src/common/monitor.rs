@@ -98,7 +98,6 @@ impl Monitor {
         }
     }
 
-    /// Tells the user something that is no error, if anybody listens.
     pub fn doubt_policy(&self) -> &DoubtPolicy {
         &self.hooks.doubts
     }
@@ -109,6 +108,7 @@ impl Monitor {
         quiet
     }
 
+    /// Tells the user something that is no error, if anybody listens.
     pub fn note(&self, text: impl AsRef<str>) {
         if let Some(on_note) = &self.hooks.on_note {
             on_note(text.as_ref());

@@ -155,6 +155,8 @@ pub(crate) struct Operand {
     pub text: String,
     /// Whether `text` is an array, and the operand each of its elements.
     pub is_elements: bool,
+    /// Whether the other side is known to be a time.
+    pub is_beside_time: bool,
     /// The types that it can have whatever the rows hold.
     pub types: Types,
     /// Where its other values come from.

@@ -23,7 +23,9 @@ pub(super) fn doubt(claim: &Claim, evidence: &Evidence) -> Error {
             Doubt,
             "`{text}` is a string, and as a condition every string is true"
         )
-        .with_help("compare it with the text that you mean, as in done = 'Yes'"),
+        .with_help(format!(
+            "compare it with the text that you mean, as in {text} = '…'"
+        )),
     }
 }
 
@@ -87,6 +89,14 @@ fn type_mismatch(left: &Operand, right: &Operand, evidence: &Evidence) -> Error 
         right.text,
         describe(evidence.right),
     );
+
+    for (side, types) in [(left, evidence.left), (right, evidence.right)] {
+        if side.is_beside_time && types == Types::NUMBER {
+            let number = &side.text;
+            let help = format!("if it counts seconds since 1970, write from_unixepoch({number})");
+            return doubt.with_help(help);
+        }
+    }
 
     // The fix goes to the side that is a string or an array.
     let is_odd = |types: Types| types == Types::STRING || types == Types::ARRAY;

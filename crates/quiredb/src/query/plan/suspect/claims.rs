@@ -8,7 +8,7 @@ use crate::machine::doubts::{
     Claim, MemberUse, MissingMember, Operand, OuterSource, Suspicion, Types,
 };
 use crate::machine::filter::{Condition, Filter, Test};
-use crate::machine::vm::LayoutEntry;
+use crate::machine::vm::{Coercion, LayoutEntry};
 use crate::query::plan::{Expr, Node};
 use crate::storage::datum::Owned;
 use crate::value::text::position_in;
@@ -168,14 +168,21 @@ impl Tracer<'_> {
         let is_trial = is_given(left) && is_given(right);
         if !is_trial && may_mismatch(left_origin, &right_origin) {
             let claim = Claim::TypeMismatch {
-                left: operand(self.text_of(left), left_origin.clone()),
-                right: operand(self.text_of(right), right_origin),
+                left: self.side(left, left_origin.clone()),
+                right: self.side(right, right_origin),
             };
             self.record(claim, covering(left.span, right.span));
         }
     }
 
-    /// The same for `left in array`.
+    fn side(&self, expr: &Expr, origin: Origin) -> Operand {
+        Operand {
+            is_beside_time: matches!(expr.node, Node::Comparable(Coercion::Time(_))),
+            ..operand(self.text_of(expr), origin)
+        }
+    }
+
+    /// As [`Self::suspect_mismatch`], for `left in array`.
     pub(super) fn suspect_element_mismatch(
         &mut self,
         left: &Expr,
@@ -266,6 +273,7 @@ fn operand(text: String, origin: Origin) -> Operand {
     Operand {
         text,
         is_elements: false,
+        is_beside_time: false,
         types: origin.types,
         places: origin.places,
     }
