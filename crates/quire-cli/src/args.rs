@@ -111,7 +111,7 @@ pub enum Command {
     /// Load JSON Lines, JSON, CSV or TSV into a table, which is made if it is absent
     #[command(after_help = "Example:
   quire import shop.quire zips 'zips-*.csv.gz' --key zip:string")]
-    Import(Import),
+    Import(Box<Import>),
     /// Write a table to a file, or to standard output
     #[command(after_help = "Example:
   quire export shop.quire orders orders.csv")]
