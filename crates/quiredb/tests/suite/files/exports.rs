@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use quiredb::ErrorKind;
+use quiredb::{Connection, ErrorKind};
 
 use super::Fixture;
 use crate::assert_fails;
