@@ -80,7 +80,7 @@ pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_c
         text: text.chars(),
         pattern: pattern.chars(),
     };
-    // Where the latest `%` ends for now.
+    // Where the latest `%` is taken to end. A mismatch makes it take more of the text.
     let mut retry = None;
     loop {
         // If the text runs out, a retry is no use: it would leave even less text.

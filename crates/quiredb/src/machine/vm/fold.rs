@@ -78,10 +78,8 @@ impl<'a> Vm<'a> {
         let Some(Fold { keys, arguments }) = &self.program.groups[groups].fold else {
             return Ok(());
         };
-        let (batch, mut folding) = (
-            std::mem::take(&mut self.cursors[scan].batch),
-            std::mem::take(&mut self.groups[groups].folding),
-        );
+        let batch = std::mem::take(&mut self.cursors[scan].batch);
+        let mut folding = std::mem::take(&mut self.groups[groups].folding);
         let rows = &batch[self.cursors[scan].taken - 1..];
         self.find_groups(scan, groups, keys, rows, &mut folding)?;
         for (position, (argument, spec)) in arguments
@@ -159,8 +157,8 @@ impl<'a> Vm<'a> {
             Stored::Path(field) => self.push_field(field),
             Stored::Record(position) => self.push_column(scan as Id, position, false),
         })?;
-        self.enter_group(groups)
-            .map(|()| self.groups[groups].current)
+        self.enter_group(groups)?;
+        Ok(self.groups[groups].current)
     }
 
     /// `targets` pairs each row with its accumulator.
@@ -176,11 +174,9 @@ impl<'a> Vm<'a> {
     where
         'a: 'r,
     {
-        let (accumulators, txn, table) = (
-            &mut self.groups[groups].accumulators,
-            self.context.txn,
-            &*self.program.scans[scan].table,
-        );
+        let accumulators = &mut self.groups[groups].accumulators;
+        let txn = self.context.txn;
+        let table = &*self.program.scans[scan].table;
         match argument {
             None => targets.for_each(|(_, at)| accumulators[at].add_rows(1)),
             Some(Stored::Path(field)) => {

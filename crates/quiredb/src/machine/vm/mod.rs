@@ -241,8 +241,9 @@ impl<'a> Vm<'a> {
     fn tick_by(&mut self, rows: u64) -> Result<()> {
         let is_due = (self.ticks + rows) / 1024 != self.ticks / 1024;
         self.ticks += rows;
-        self.context.env.filter(|_| is_due).map_or(Ok(()), |env| {
-            env.monitor.report("running", self.ticks, None)
-        })
+        if is_due && let Some(env) = self.context.env {
+            env.monitor.report("running", self.ticks, None)?;
+        }
+        Ok(())
     }
 }

@@ -49,7 +49,8 @@ impl<'a> Vm<'a> {
                 self.share_rest(scan, sharing)
             }
             (_, Feed::Parts(parts)) if !parts.is_empty() => {
-                self.filter_next_parts(scan).map(|()| true)
+                self.filter_next_parts(scan)?;
+                Ok(true)
             }
             _ => Ok(false),
         }
@@ -60,11 +61,9 @@ impl<'a> Vm<'a> {
     }
 
     fn share_rest(&mut self, scan: usize, sharing: Sharing) -> Result<bool> {
-        let (threads, txn, tree) = (
-            self.threads(),
-            self.context.txn,
-            self.program.scans[scan].table.tree,
-        );
+        let threads = self.threads();
+        let txn = self.context.txn;
+        let tree = self.program.scans[scan].table.tree;
         let cursor = &mut self.cursors[scan];
         let pays = match sharing {
             Sharing::Groups(_) => true,
@@ -72,10 +71,13 @@ impl<'a> Vm<'a> {
             // The rows that pass are handled on this thread, so most must fail.
             Sharing::Rows => cursor.kept * 4 < cursor.read,
         };
+        if !pays || threads <= 1 {
+            return Ok(false);
+        }
+
         let rest = cursor
             .rows
             .as_mut()
-            .filter(|_| pays && threads > 1)
             .and_then(|rows| rows.take_rest(cursor.last_key));
         let Some(rest) = rest else { return Ok(false) };
         let split = |count: usize| {

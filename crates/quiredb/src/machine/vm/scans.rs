@@ -100,7 +100,8 @@ impl<'a> Vm<'a> {
         if self.cursors[scan].batch.is_empty() {
             return Ok(false);
         }
-        self.sift(scan).map(|()| true)
+        self.sift(scan)?;
+        Ok(true)
     }
 
     /// A worker's run ends with its part of the scan.

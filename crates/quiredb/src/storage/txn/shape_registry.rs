@@ -31,7 +31,7 @@ pub(super) struct ShapeRegistry {
 }
 
 impl ShapeRegistry {
-    /// The id of `names`, which may be a new one. None if they are refused a shape for now.
+    /// The id of `names`, which may be a new one. None if they are refused a shape this time.
     pub fn id_of(&mut self, names: &[u8]) -> Option<ShapeId> {
         if let Some(id) = self.ids.get(names) {
             return Some(*id);

@@ -78,13 +78,18 @@ impl Dialect {
             Some(last_named) => last_named + 1,
             None => written.len(),
         };
+        let header = if options.has_header {
+            repeatable_header(table)
+        } else {
+            None
+        };
         Ok(Self {
             punctuation,
             comments,
             first_row_line: first.line + u64::from(options.has_header),
             names: distinct_names(&written),
             named_columns,
-            header: repeatable_header(table).filter(|_| options.has_header),
+            header,
             starts_quoted: first.quoted_cells > 0 && !first.cells.text().contains('\t'),
             fills_short_rows: match options.on_error {
                 OnError::Fail => true,
