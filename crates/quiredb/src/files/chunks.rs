@@ -1,20 +1,19 @@
 //! An import's rows in chunks, each of which one thread turns into stored documents.
 //!
-//! A chunk keeps all its rows in a few buffers, so that a row of text costs no allocation. The
-//! chunks that are encoded at the same time are a wave.
+//! The chunks that are encoded at the same time are a wave.
 
 use std::borrow::Cow;
-use std::ops::Range;
+use std::convert::Infallible;
 
 use super::column_type::ColumnType;
-use super::columns::{Cells, Layout};
+use super::columns::Layout;
 use super::nanoseconds::{CuttingSink, cut_to_microseconds};
+use super::raw_chunk::RawChunk;
 use super::raw_row::{Place, RawRow, parse_json};
 use super::repairs::{Repair, Repairs};
 use super::rows::FileRows;
 use crate::common::error::{Error, Result};
 use crate::storage::codec::{Encoder, ShapeIds};
-use crate::storage::datum::Owned;
 use crate::value::time::Precision;
 
 const CHUNK_BYTES: usize = 128 << 10;
@@ -26,8 +25,8 @@ pub(super) fn read_wave(rows: &mut FileRows) -> Result<Vec<RawChunk>> {
     while wave.len() < CHUNKS_PER_WAVE {
         rows.report_progress()?;
         let mut chunk = RawChunk::default();
-        let is_full = chunk.fill(rows)?;
-        if !chunk.rows.is_empty() {
+        let is_full = chunk.fill(rows, CHUNK_BYTES)?;
+        if !chunk.is_empty() {
             wave.push(chunk);
         }
         if !is_full {
@@ -46,102 +45,38 @@ pub(super) struct SpecialFields {
     pub timestamps: Vec<String>,
 }
 
-/// A [`RawRow`] as a chunk keeps it.
-enum ChunkRow {
-    /// A range of the chunk's `json`.
-    Json(Range<usize>),
-    /// A range of the chunk's `cells`.
-    Cells(Range<usize>),
-    Value(Box<Owned>),
-    Bad(Error),
-}
+/// `layouts` has one for each file.
+pub(super) fn encode(
+    rows: RawChunk,
+    shapes: &dyn ShapeIds,
+    fields: &SpecialFields,
+    layouts: &[Layout],
+) -> Chunk {
+    let mut encoder = Encoder::with_shapes(shapes);
+    let mut chunk = Chunk {
+        bytes: Vec::with_capacity(CHUNK_BYTES),
+        rows: Vec::new(),
+        repairs: Repairs::default(),
+        unescaped_cells: 0,
+    };
 
-/// Some rows as they were read.
-#[derive(Default)]
-pub(super) struct RawChunk {
-    json: Vec<u8>,
-    cells: Cells,
-    /// The size of the rows that came as values.
-    value_bytes: usize,
-    rows: Vec<(Place, ChunkRow)>,
-}
+    let Ok(()) = rows.for_each::<Infallible>(|mut place, row| {
+        let layout = &layouts[place.file as usize];
+        chunk.unescaped_cells += row.count_escaped(layout);
 
-impl RawChunk {
-    fn size_bytes(&self) -> usize {
-        self.json.len()
-            + self.cells.size_bytes()
-            + self.value_bytes
-            + size_of_val(self.rows.as_slice())
-    }
-
-    /// Reads rows until the chunk is full. Returns false if they end before that.
-    fn fill(&mut self, rows: &mut FileRows) -> Result<bool> {
-        while self.size_bytes() < CHUNK_BYTES {
-            let pushed = rows.with_next(|place, row, _| self.push(place, row))?;
-            if pushed.is_none() {
-                return Ok(false);
+        encoder.reset();
+        let repairs = &mut chunk.repairs;
+        let encoded = match row {
+            RawRow::Json(json) => encode_json(json, fields, &mut encoder, &mut place, repairs),
+            RawRow::Cells(cells) => {
+                encode_cells(cells.iter(), layout, &mut encoder, place, repairs)
             }
-        }
-        Ok(true)
-    }
-
-    fn push(&mut self, place: Place, row: RawRow<'_>) {
-        let row = match row {
-            RawRow::Json(text) => {
-                let start = self.json.len();
-                // The first row reserves room for all, so that the buffer need not grow in steps.
-                self.json.reserve(CHUNK_BYTES.saturating_sub(start));
-                self.json.extend_from_slice(text);
-                ChunkRow::Json(start..self.json.len())
-            }
-            RawRow::Cells(cells) => ChunkRow::Cells(self.cells.append(cells)),
-            RawRow::Parsed(Ok(value)) => {
-                self.value_bytes += value.size_bytes();
-                ChunkRow::Value(Box::new(value))
-            }
-            RawRow::Parsed(Err(error)) => ChunkRow::Bad(error),
+            RawRow::Parsed(value) => value.and_then(|value| value.encode_within(&mut encoder)),
         };
-        self.rows.push((place, row));
-    }
-
-    /// `layouts` has one for each file.
-    pub fn encode(
-        self,
-        shapes: &dyn ShapeIds,
-        fields: &SpecialFields,
-        layouts: &[Layout],
-    ) -> Chunk {
-        let mut encoder = Encoder::with_shapes(shapes);
-        let mut chunk = Chunk {
-            bytes: Vec::with_capacity(CHUNK_BYTES),
-            rows: Vec::with_capacity(self.rows.len()),
-            repairs: Repairs::default(),
-        };
-
-        for (mut place, row) in self.rows {
-            encoder.reset();
-            let repairs = &mut chunk.repairs;
-            let encoded = match row {
-                ChunkRow::Json(range) => {
-                    encode_json(&self.json[range], fields, &mut encoder, &mut place, repairs)
-                }
-                ChunkRow::Cells(range) => {
-                    let layout = &layouts[place.file as usize];
-                    encode_cells(
-                        self.cells.range(range),
-                        layout,
-                        &mut encoder,
-                        place,
-                        repairs,
-                    )
-                }
-                ChunkRow::Value(value) => value.encode_within(&mut encoder),
-                ChunkRow::Bad(error) => Err(error),
-            };
-            chunk.push(place, encoded.and_then(|()| encoder.finish()));
-        }
-        chunk
-    }
+        chunk.push(place, encoded.and_then(|()| encoder.finish()));
+        Ok(())
+    });
+    chunk
 }
 
 #[inline]
@@ -197,6 +132,8 @@ pub(super) struct Chunk {
     bytes: Vec<u8>,
     rows: Vec<EncodedRow>,
     pub repairs: Repairs,
+    /// How many cells have lost the `'` that guards a formula.
+    pub unescaped_cells: u64,
 }
 
 struct EncodedRow {

@@ -7,6 +7,8 @@
 //! A plain number such as `-2.00` is no formula, and is written as it is. Older files have
 //! `'-2.00`, so reading takes that `'` off too.
 
+use crate::common::error::counted;
+use crate::common::monitor::Monitor;
 use crate::value::number::Number;
 
 const FORMULA_STARTS: [char; 10] = ['=', '+', '-', '@', '\t', '\r', '＝', '＋', '－', '＠'];
@@ -35,6 +37,15 @@ fn starts_as_formula(text: &str) -> bool {
 pub(super) fn unescaped(text: &str) -> Option<&str> {
     text.strip_prefix('\'')
         .filter(|rest| starts_as_formula(rest))
+}
+
+pub(super) fn note_unescaped_cells(count: u64, monitor: &Monitor) {
+    if count > 0 {
+        monitor.note(format!(
+            "took the `'` that guards a formula off {}; escape_formulas: false keeps it",
+            counted(count, "cell")
+        ));
+    }
 }
 
 #[cfg(test)]

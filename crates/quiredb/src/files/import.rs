@@ -10,12 +10,14 @@
 
 use std::sync::Arc;
 
-use super::chunks::{Chunk, RawChunk, SpecialFields, good_documents, read_wave};
+use super::chunks::{self, Chunk, SpecialFields, good_documents, read_wave};
 use super::column_type::ColumnType;
 use super::columns::{DeclaredColumn, StoredRows};
 use super::file_options::FileOptions;
+use super::formulas::note_unescaped_cells;
 use super::loader::Loader;
 use super::pipes::OtherReads;
+use super::raw_chunk::RawChunk;
 use super::rows::FileRows;
 use crate::common::error::{Result, err};
 use crate::common::sync::parallel_map_beside;
@@ -78,7 +80,7 @@ pub(crate) fn import(
     let mut rows =
         FileRows::open_for_table(paths, options, &declared, stored, others, changes.env)?;
     let layouts = rows.layouts();
-    let encode = |chunk: RawChunk| chunk.encode(&*shapes, &special, &layouts);
+    let encode = |chunk: RawChunk| chunks::encode(chunk, &*shapes, &special, &layouts);
 
     // A new table's key may take its type from the first wave, so that is encoded first.
     let first_wave = read_wave(&mut rows)?;
@@ -89,8 +91,10 @@ pub(crate) fn import(
         None => create_table(changes, name, key, &rows, &encoded)?,
     };
 
+    let monitor = changes.env.monitor.clone();
     let writer = Writer::new(changes, &table)?.for_import();
     let mut loader = Loader::new(writer, rows.error_handler());
+    let mut unescaped_cells = 0;
     while !encoded.is_empty() {
         let wave = match next_wave {
             Ok(wave) => wave,
@@ -100,6 +104,14 @@ pub(crate) fn import(
                 return Err(error);
             }
         };
+
+        for chunk in &encoded {
+            unescaped_cells += chunk.unescaped_cells;
+        }
+        if wave.is_empty() {
+            note_unescaped_cells(unescaped_cells, &monitor);
+        }
+
         // A failure to write ends the import at once. A failure to read waits for its turn.
         let write_and_read = || -> Result<Result<Vec<RawChunk>>> {
             loader.load(&encoded)?;

@@ -4,8 +4,9 @@
 //! The rest of this folder serves all formats alike.
 //!
 //! ```text
-//! reading:  source -> input -> a format's reader -> rows -> a query
-//!                                                        -> chunks -> import -> loader -> a table
+//! reading:  source -> input -> a format's reader -> rows -> raw_chunk
+//!           and then, on many threads:  -> row_chunk -> a query
+//!                                       -> chunks -> import -> loader -> a table
 //! writing:  a query -> export -> a format's writer -> destination
 //! ```
 //!
@@ -32,11 +33,15 @@ mod input;
 mod json_repair;
 mod loader;
 mod nanoseconds;
+mod note_queue;
 mod options;
+mod path_set;
 mod pipes;
 mod public_format;
+mod raw_chunk;
 mod raw_row;
 mod repairs;
+mod row_chunk;
 mod row_errors;
 mod rows;
 mod source;
@@ -48,7 +53,10 @@ pub(crate) use export::Exporter;
 pub(crate) use file_options::FileOptions;
 pub(crate) use format::Outputs;
 pub(crate) use import::{KeyRequest, import};
+pub(crate) use path_set::PathSet;
 pub(crate) use pipes::OtherReads;
 pub use public_format::Format;
+pub(crate) use row_chunk::RowChunk;
 pub(crate) use rows::FileRows;
+pub(crate) use source::total_size_bytes;
 pub(crate) use window::Window;

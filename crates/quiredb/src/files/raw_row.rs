@@ -1,10 +1,10 @@
 //! Rows that have been cut from their file, but not parsed.
 //!
 //! Finding where a row ends is quick, and parsing it is not. So a reader only cuts, and whoever
-//! takes the row parses it: a query into a value, and an import, on many threads, straight into a
+//! takes the row parses it: a query into the values that it needs, and an import straight into a
 //! stored document.
 
-use super::columns::Cells;
+use super::columns::{CellSlice, Layout};
 use super::json_repair;
 use super::repairs::Repairs;
 use crate::common::error::{Error, Result, err};
@@ -15,9 +15,20 @@ pub(super) enum RawRow<'r> {
     /// The text of one JSON value.
     Json(&'r [u8]),
     /// Text cells, which the file's layout names and converts.
-    Cells(&'r Cells),
+    Cells(CellSlice<'r>),
     /// A row that needs no more work: its value, or what is wrong with it.
     Parsed(Result<Owned>),
+}
+
+impl RawRow<'_> {
+    /// How many of its cells will lose a `'` that guards a formula.
+    #[inline]
+    pub fn count_escaped(&self, layout: &Layout) -> u64 {
+        match self {
+            Self::Cells(cells) => layout.count_escaped(*cells),
+            Self::Json(_) | Self::Parsed(_) => 0,
+        }
+    }
 }
 
 /// Where a row came from.
@@ -44,6 +55,28 @@ impl RowSink for TreeSink {
 impl RowSink for Encoder<'_> {
     fn discard(&mut self) {
         self.reset();
+    }
+}
+
+/// The whole row as a value.
+#[inline]
+pub(super) fn to_value(
+    row: RawRow<'_>,
+    layout: &Layout,
+    sink: &mut TreeSink,
+    place: &mut Place,
+    repairs: &mut Repairs,
+) -> Result<Owned> {
+    match row {
+        RawRow::Json(text) => {
+            let outcome = parse_json(text, &[], sink, place, repairs);
+            // Taking also clears away what a bad row has left in the sink.
+            let value = sink.take();
+            outcome?;
+            Ok(value)
+        }
+        RawRow::Cells(cells) => layout.build(cells.iter()),
+        RawRow::Parsed(value) => value,
     }
 }
 

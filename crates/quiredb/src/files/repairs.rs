@@ -43,6 +43,10 @@ struct Tally {
 pub(super) struct Repairs(Vec<Tally>);
 
 impl Repairs {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn add(&mut self, repair: Repair, count: u64, first: Place) {
         if count == 0 {
             return;

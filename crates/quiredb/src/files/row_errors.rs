@@ -34,6 +34,12 @@ impl RowErrorHandler {
 
     /// Returns Ok if the work is to go on without the row.
     pub fn handle(&self, place: Place, error: Error) -> Result<()> {
+        self.monitor.note(self.skip(place, error)?);
+        Ok(())
+    }
+
+    /// Like [`Self::handle`], but returns the note for the caller to tell.
+    pub fn skip(&self, place: Place, error: Error) -> Result<String> {
         // A full disk or an interrupt is not the row's fault.
         if !error.is_about_data() {
             return Err(error);
@@ -42,10 +48,7 @@ impl RowErrorHandler {
         let error = self.locate(place, error);
         match self.on_error {
             OnError::Fail => Err(error),
-            OnError::Skip => {
-                self.monitor.note(format!("skipped {}", error.message()));
-                Ok(())
-            }
+            OnError::Skip => Ok(format!("skipped {}", error.message())),
         }
     }
 }

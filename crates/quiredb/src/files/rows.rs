@@ -12,16 +12,21 @@ use super::file_options::FileOptions;
 use super::format::{Direction, FoundRow, InspectedFile, RowReader};
 use super::formats;
 use super::input::{ByteCounter, Input};
+use super::note_queue::{NoteQueue, RowNotes, Sequel};
 use super::options::FormatOptions;
 use super::pipes::{OtherReads, spool_where_needed};
-use super::raw_row::{Place, RawRow, parse_json};
-use super::repairs::Repairs;
+use super::raw_chunk::RawChunk;
+use super::raw_row::{Place, RawRow, to_value};
+use super::row_chunk::RowChunk;
 use super::row_errors::{FileLabel, RowErrorHandler};
 use super::source::{Source, check_access};
-use crate::common::error::{Result, counted};
+use crate::common::error::Result;
 use crate::common::monitor::Monitor;
 use crate::storage::datum::{Datum, Owned, TreeSink};
 use crate::table::StatementEnv;
+
+/// The size of a query's chunks.
+const CHUNK_BYTES: usize = 256 << 10;
 
 /// A file between its two passes.
 struct WaitingFile {
@@ -47,10 +52,9 @@ pub(crate) struct FileRows {
     bytes_read: ByteCounter,
     /// None if there is a pipe among the files.
     total_bytes: Option<u64>,
-    /// How many cells have lost the `'` that guards a formula.
-    unescaped_cells: u64,
-    /// Those of the rows that `next_row` has given.
-    repairs: Repairs,
+    notes: NoteQueue,
+    /// Whether `next_chunk` has met the end of the files, or a failure.
+    has_cut_all: bool,
     /// Kept from row to row for its buffers.
     sink: TreeSink,
 }
@@ -135,6 +139,7 @@ impl FileRows {
         Ok(Self {
             options,
             monitor: env.monitor.clone(),
+            notes: NoteQueue::new(errors.clone()),
             errors,
             waiting: files.into_iter(),
             open: None,
@@ -142,8 +147,7 @@ impl FileRows {
             layouts,
             bytes_read: ByteCounter::default(),
             total_bytes,
-            unescaped_cells: 0,
-            repairs: Repairs::default(),
+            has_cut_all: false,
             sink: TreeSink::default(),
         })
     }
@@ -179,21 +183,65 @@ impl FileRows {
     pub fn next_row(&mut self) -> Result<Option<Owned>> {
         let mut sink = mem::take(&mut self.sink);
         loop {
-            let mut repairs = Repairs::default();
+            let mut notes = RowNotes::default();
             let parsed = self.with_next(|mut place, row, layout| {
-                let value = to_value(row, layout, &mut sink, &mut place, &mut repairs);
+                notes.unescaped_cells = row.count_escaped(layout);
+                let value = to_value(row, layout, &mut sink, &mut place, &mut notes.repairs);
                 (place, value)
             })?;
+            if notes.unescaped_cells > 0 || !notes.repairs.is_empty() {
+                self.notes.push(notes);
+            }
+
             match parsed {
-                None => return Ok(None),
+                None => {
+                    self.note_end();
+                    return Ok(None);
+                }
                 Some((_, Ok(value))) => {
                     self.sink = sink;
-                    self.repairs.add_all(&repairs);
                     return Ok(Some(value));
                 }
                 Some((place, Err(error))) => self.errors.handle(place, error)?,
             }
         }
+    }
+
+    /// Cuts off the next rows, for any thread to decode. None at the end. It may follow calls of
+    /// [`Self::next_row`], but not the other way round.
+    ///
+    /// It waits until the chunk is full, so a live pipe is better read row by row. A failure to
+    /// read comes from the last chunk's `decode`, so that it cannot hide a fault in an earlier row.
+    pub fn next_chunk(&mut self) -> Result<Option<RowChunk>> {
+        if self.has_cut_all {
+            return Ok(None);
+        }
+
+        let mut rows = RawChunk::default();
+        let outcome = rows.fill(self, CHUNK_BYTES);
+        let ticket = self.notes.ticket();
+        self.has_cut_all = !matches!(outcome, Ok(true));
+        if matches!(outcome, Ok(false)) {
+            self.note_end();
+            if rows.is_empty() {
+                return Ok(None);
+            }
+        }
+
+        Ok(Some(RowChunk {
+            rows,
+            failure: outcome.err(),
+            layouts: self.layouts(),
+            errors: self.error_handler(),
+            ticket,
+        }))
+    }
+
+    fn note_end(&mut self) {
+        self.notes.push(RowNotes {
+            sequel: Sequel::EndOfFiles,
+            ..RowNotes::default()
+        });
     }
 
     /// Lends the next row to `take`, with its file's layout. Returns None after the last file.
@@ -208,9 +256,6 @@ impl FileRows {
                 let error = match open.reader.next_row() {
                     Ok(Some(FoundRow { position, row })) => {
                         let layout = &self.layouts[file as usize];
-                        if let RawRow::Cells(cells) = row {
-                            self.unescaped_cells += layout.count_escaped(cells);
-                        }
                         return Ok(Some(take(Place { file, position }, row, layout)));
                     }
                     Ok(None) => None,
@@ -223,7 +268,6 @@ impl FileRows {
             }
 
             if !self.open_next()? {
-                self.note_unescaped_cells();
                 return Ok(None);
             }
         }
@@ -243,44 +287,5 @@ impl FileRows {
             reader: file.inspected.into_reader(&mut input)?,
         });
         Ok(true)
-    }
-
-    fn note_unescaped_cells(&mut self) {
-        // The end may be reached again, and is told only once.
-        let count = mem::take(&mut self.unescaped_cells);
-        if count > 0 {
-            self.monitor.note(format!(
-                "took the `'` that guards a formula off {}; escape_formulas: false keeps it",
-                counted(count, "cell")
-            ));
-        }
-    }
-}
-
-/// A query may stop before the files end, as at a limit, and its rows must still get their notes.
-impl Drop for FileRows {
-    fn drop(&mut self) {
-        self.repairs.tell(&self.errors);
-    }
-}
-
-#[inline]
-fn to_value(
-    row: RawRow<'_>,
-    layout: &Layout,
-    sink: &mut TreeSink,
-    place: &mut Place,
-    repairs: &mut Repairs,
-) -> Result<Owned> {
-    match row {
-        RawRow::Json(text) => {
-            let outcome = parse_json(text, &[], sink, place, repairs);
-            // Taking also clears away what a bad row has left in the sink.
-            let value = sink.take();
-            outcome?;
-            Ok(value)
-        }
-        RawRow::Cells(cells) => layout.build(cells.iter()),
-        RawRow::Parsed(value) => value,
     }
 }

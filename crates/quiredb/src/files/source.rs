@@ -27,6 +27,14 @@ pub(super) fn check_access(env: &StatementEnv) -> Result<()> {
     Ok(())
 }
 
+/// The total size of the files that `paths` names. None for a pipe, without file access, or on any
+/// failure. It opens no file.
+pub(crate) fn total_size_bytes(paths: &Datum<'_>, env: &StatementEnv) -> Option<u64> {
+    check_access(env).ok()?;
+    let sources = Source::list(paths, Source::at).ok()?;
+    sources.iter().map(|source| source.size_bytes).sum()
+}
+
 pub(super) fn unreadable(name: &str, cause: &io::Error) -> Error {
     Error::io(format_args!("read {name}"), cause).with_kind(ErrorKind::Input)
 }
@@ -45,6 +53,11 @@ pub(super) struct Source {
 impl Source {
     /// `paths` is a path or a pattern, or an array of them.
     pub fn find_all(paths: &Datum<'_>) -> Result<Vec<Self>> {
+        Self::list(paths, Self::data_file_at)
+    }
+
+    /// `at` makes a source of each file.
+    fn list(paths: &Datum<'_>, at: fn(PathBuf) -> Result<Self>) -> Result<Vec<Self>> {
         let patterns = match paths.as_str() {
             Some(path) => vec![path.to_owned()],
             None => strings_in(paths)
@@ -53,13 +66,13 @@ impl Source {
 
         let mut sources = Vec::new();
         for pattern in &patterns {
-            sources.append(&mut Self::find(pattern)?);
+            sources.append(&mut Self::find(pattern, at)?);
         }
         Ok(sources)
     }
 
     /// The files that `pattern` names, in order of name.
-    fn find(pattern: &str) -> Result<Vec<Self>> {
+    fn find(pattern: &str, at: fn(PathBuf) -> Result<Self>) -> Result<Vec<Self>> {
         if pattern == STANDARD_STREAM {
             return Ok(vec![Self {
                 name: "standard input".into(),
@@ -70,7 +83,7 @@ impl Source {
         }
         // A file that exists is itself, even if its name has the characters of a pattern.
         if Path::new(pattern).exists() || !pattern.contains(['*', '?', '[']) {
-            return Ok(vec![Self::at(pattern.into())?]);
+            return Ok(vec![at(pattern.into())?]);
         }
 
         let matches = glob::glob(pattern).map_err(|cause| {
@@ -85,7 +98,7 @@ impl Source {
             let path = path
                 .map_err(|cause| unreadable(&cause.path().display().to_string(), cause.error()))?;
             if !path.is_dir() {
-                sources.push(Self::at(path)?);
+                sources.push(at(path)?);
             }
         }
 
@@ -95,16 +108,23 @@ impl Source {
         Ok(sources)
     }
 
+    /// This opens the file, to look at its first bytes.
+    fn data_file_at(path: PathBuf) -> Result<Self> {
+        let source = Self::at(path)?;
+        if belongs_to_database(&source.path) {
+            let name = &source.name;
+            return Err(err!(Input, "{name} is part of a database, not a data file")
+                .with_help("`quire export` writes a table out"));
+        }
+        Ok(source)
+    }
+
     fn at(path: PathBuf) -> Result<Self> {
         let name = path.display().to_string();
         let metadata = path.metadata().map_err(|cause| unreadable(&name, &cause))?;
         if metadata.is_dir() {
             let help = format!("name its files, as in '{}'", path.join("*.csv").display());
             return Err(err!(Input, "{name} is a folder").with_help(help));
-        }
-        if belongs_to_database(&path) {
-            return Err(err!(Input, "{name} is part of a database, not a data file")
-                .with_help("`quire export` writes a table out"));
         }
 
         Ok(Self {

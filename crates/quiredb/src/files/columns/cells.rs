@@ -3,7 +3,11 @@
 use std::mem;
 use std::ops::Range;
 
-/// The texts of some cells, end to end. `a,,bc` is the text `abc` with the ends 1, 1 and 3.
+/// It follows each cell, whatever the file's delimiter is.
+const SEPARATOR: u8 = b',';
+
+/// The texts of some cells, each followed by one byte that is no part of it. `a`, an empty cell and
+/// `bc` are the text `a,,bc,` with the ends 1, 2 and 5. So a plain line can be copied whole.
 #[derive(Clone, Default)]
 pub(in crate::files) struct Cells {
     text: String,
@@ -19,33 +23,42 @@ impl Cells {
         self.text.len() + size_of_val(self.ends.as_slice())
     }
 
-    /// All the cells' text, with nothing between them.
-    pub fn text(&self) -> &str {
-        &self.text
-    }
-
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {
-        self.range(0..self.len())
+        self.all().iter()
     }
 
-    pub fn range(&self, positions: Range<usize>) -> impl Iterator<Item = &str> + Clone {
-        let mut start = match positions.start {
+    /// Whether some cell has `character`.
+    pub fn contains(&self, character: char) -> bool {
+        self.iter().any(|cell| cell.contains(character))
+    }
+
+    #[inline]
+    pub fn all(&self) -> CellSlice<'_> {
+        self.slice(0..self.len())
+    }
+
+    #[inline]
+    pub fn slice(&self, positions: Range<usize>) -> CellSlice<'_> {
+        let start = match positions.start {
             0 => 0,
-            first => self.ends[first - 1],
+            first => self.ends[first - 1] + 1,
         };
-        self.ends[positions].iter().map(move |end| {
-            let cell = &self.text[start..*end];
-            start = *end;
-            cell
-        })
+        CellSlice {
+            text: &self.text,
+            start,
+            ends: &self.ends[positions],
+        }
     }
 
     /// Returns the positions that the new cells have here.
-    pub fn append(&mut self, more: &Self) -> Range<usize> {
+    #[inline]
+    pub fn append(&mut self, more: CellSlice<'_>) -> Range<usize> {
         let first = self.len();
         let offset = self.text.len();
-        self.text.push_str(&more.text);
-        self.ends.extend(more.ends.iter().map(|end| offset + end));
+        self.text.push_str(more.text());
+        let ends = more.ends.iter().map(|end| end - more.start + offset);
+        self.ends.extend(ends);
         first..self.len()
     }
 
@@ -60,6 +73,40 @@ impl Cells {
     }
 }
 
+/// Some cells that are next to each other, such as those of a row.
+#[derive(Clone, Copy)]
+pub(in crate::files) struct CellSlice<'c> {
+    /// The text of these cells, and of others around them.
+    text: &'c str,
+    start: usize,
+    ends: &'c [usize],
+}
+
+impl<'c> CellSlice<'c> {
+    #[inline]
+    pub fn iter(self) -> impl Iterator<Item = &'c str> + Clone {
+        let mut start = self.start;
+        self.ends.iter().map(move |end| {
+            let cell = &self.text[start..*end];
+            start = end + 1;
+            cell
+        })
+    }
+
+    /// A quick test that is true if some cell has `byte`, and seldom otherwise.
+    #[inline]
+    pub fn may_contain(self, byte: u8) -> bool {
+        memchr::memchr(byte, self.text().as_bytes()).is_some()
+    }
+
+    /// The cells' text, with the byte after each.
+    #[inline]
+    fn text(self) -> &'c str {
+        let end = self.ends.last().map_or(self.start, |end| end + 1);
+        &self.text[self.start..end]
+    }
+}
+
 /// Cells that are not yet known to be UTF-8, which is checked once for all of them.
 pub(in crate::files) struct CellsBuilder {
     /// The cell that is being read is appended here.
@@ -71,21 +118,19 @@ impl CellsBuilder {
     #[inline]
     pub fn end_cell(&mut self) {
         self.ends.push(self.bytes.len());
+        self.bytes.push(SEPARATOR);
     }
 
     /// Unless every cell is UTF-8, fails with as many cells, all empty.
     #[inline]
     pub fn finish(self) -> Result<Cells, Cells> {
-        let mut ends = self.ends;
-        // Two broken cells could join into one valid character.
-        if let Ok(text) = String::from_utf8(self.bytes)
-            && ends.iter().all(|end| text.is_char_boundary(*end))
-        {
-            return Ok(Cells { text, ends });
+        let ends = self.ends;
+        match String::from_utf8(self.bytes) {
+            Ok(text) => Ok(Cells { text, ends }),
+            Err(_) => Err(Cells {
+                text: String::from(char::from(SEPARATOR)).repeat(ends.len()),
+                ends: (0..ends.len()).collect(),
+            }),
         }
-
-        ends.fill(0);
-        let text = String::new();
-        Err(Cells { text, ends })
     }
 }

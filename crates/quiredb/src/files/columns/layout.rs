@@ -1,6 +1,6 @@
 //! Making a row of a record's cells. It needs nothing of the reader, so any thread can do it.
 
-use super::cells::Cells;
+use super::cells::CellSlice;
 use super::convert::Converter;
 use crate::common::error::Result;
 use crate::files::column_type::ColumnType;
@@ -49,7 +49,10 @@ impl Layout {
     }
 
     /// How many of the cells will lose a `'` that guards a formula.
-    pub fn count_escaped(&self, cells: &Cells) -> u64 {
+    pub fn count_escaped(&self, cells: CellSlice<'_>) -> u64 {
+        if !cells.may_contain(b'\'') {
+            return 0;
+        }
         let escaped = cells.iter().filter(|cell| self.unescaped(cell).is_some());
         escaped.count() as u64
     }

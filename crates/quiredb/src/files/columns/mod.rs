@@ -20,7 +20,7 @@ mod stored;
 mod survey;
 mod tally;
 
-pub(super) use cells::Cells;
+pub(super) use cells::{CellSlice, Cells};
 pub(super) use layout::{ColumnId, Columns, Layout};
 pub(super) use missing::is_missing_word;
 pub(super) use numbers::is_number;

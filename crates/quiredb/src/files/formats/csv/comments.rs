@@ -115,7 +115,7 @@ fn is_wide_enough(record: &Record, table: &Sample) -> bool {
 
 fn has_shape_of(record: &Record, table: &Sample) -> bool {
     let is_prose = if record.len() == 1 {
-        record.cells.text().contains(' ')
+        record.cells.contains(' ')
     } else {
         // A sentence has a space after each comma, where the table has none.
         record.is_spaced && table.records.iter().any(|it| !it.is_spaced)

@@ -90,7 +90,7 @@ impl Dialect {
             names: distinct_names(&written),
             named_columns,
             header,
-            starts_quoted: first.quoted_cells > 0 && !first.cells.text().contains('\t'),
+            starts_quoted: first.quoted_cells > 0 && !first.cells.contains('\t'),
             fills_short_rows: match options.on_error {
                 OnError::Fail => true,
                 // Whoever asks for doubtful rows to be left out does not want them guessed at.

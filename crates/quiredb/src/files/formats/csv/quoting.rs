@@ -26,7 +26,7 @@ pub(super) fn is_in_doubt(reader: &CsvReader, options: &FormatOptions) -> bool {
     let dialect = reader.dialect();
     let suggests_escape = record.has_backslash_quote && may_be_escaped(dialect, options);
     let suggests_plain = may_be_unquoted(dialect, options);
-    if suggests_plain && record.cells.text().contains('\t') {
+    if suggests_plain && record.cells.contains('\t') {
         return true;
     }
     (suggests_escape || suggests_plain) && is_flawed(reader)

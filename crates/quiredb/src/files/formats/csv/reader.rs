@@ -123,7 +123,7 @@ impl RowReader for CsvReader {
             return Ok(None);
         }
         let row = match self.check_record() {
-            Ok(()) => RawRow::Cells(&self.record.cells),
+            Ok(()) => RawRow::Cells(self.record.cells.all()),
             Err(error) => RawRow::Parsed(Err(error)),
         };
         Ok(Some(FoundRow {

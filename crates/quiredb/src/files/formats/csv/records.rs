@@ -101,7 +101,8 @@ impl Record {
     /// A row of nulls is written with one `""`, to tell it from a blank row.
     pub fn is_blank(&self) -> bool {
         let is_space = |it: char| it.is_whitespace() || it == DOS_END_MARK;
-        self.quoted_cells != 1 && self.fault.is_none() && self.cells.text().chars().all(is_space)
+        let is_empty = |cell: &str| cell.chars().all(is_space);
+        self.quoted_cells != 1 && self.fault.is_none() && self.cells.iter().all(is_empty)
     }
 
     /// Reads the next record into this one. Returns false at the end of the text.

@@ -1,0 +1,88 @@
+//! Some rows as they were cut from their files, to be parsed on another thread.
+//!
+//! A chunk keeps all its rows in a few buffers, so that a row of text costs no allocation.
+
+use std::ops::Range;
+
+use super::columns::Cells;
+use super::raw_row::{Place, RawRow};
+use super::rows::FileRows;
+use crate::common::error::{Error, Result};
+use crate::storage::datum::Owned;
+
+/// A [`RawRow`] as a chunk keeps it.
+enum Part {
+    /// A range of the chunk's `json`.
+    Json(Range<usize>),
+    /// A range of the chunk's `cells`.
+    Cells(Range<usize>),
+    Value(Box<Owned>),
+    Bad(Error),
+}
+
+#[derive(Default)]
+pub(super) struct RawChunk {
+    json: Vec<u8>,
+    cells: Cells,
+    /// The size of the parts that have buffers of their own.
+    boxed_bytes: usize,
+    parts: Vec<(Place, Part)>,
+}
+
+impl RawChunk {
+    pub fn is_empty(&self) -> bool {
+        self.parts.is_empty()
+    }
+
+    fn size_bytes(&self) -> usize {
+        self.json.len()
+            + self.cells.size_bytes()
+            + self.boxed_bytes
+            + size_of_val(self.parts.as_slice())
+    }
+
+    /// Reads rows until the chunk has `full_bytes`. Returns false if they end before that.
+    pub fn fill(&mut self, rows: &mut FileRows, full_bytes: usize) -> Result<bool> {
+        while self.size_bytes() < full_bytes {
+            let pushed = rows.with_next(|place, row, _| self.push(place, row))?;
+            if pushed.is_none() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn push(&mut self, place: Place, row: RawRow<'_>) {
+        let part = match row {
+            RawRow::Json(text) => {
+                let start = self.json.len();
+                self.json.extend_from_slice(text);
+                Part::Json(start..self.json.len())
+            }
+            RawRow::Cells(cells) => Part::Cells(self.cells.append(cells)),
+            RawRow::Parsed(Ok(value)) => {
+                self.boxed_bytes += value.size_bytes();
+                Part::Value(Box::new(value))
+            }
+            RawRow::Parsed(Err(error)) => Part::Bad(error),
+        };
+        self.parts.push((place, part));
+    }
+
+    /// Lends each row to `take`, in order, until that fails.
+    #[inline]
+    pub fn for_each<E>(
+        self,
+        mut take: impl FnMut(Place, RawRow<'_>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        for (place, part) in self.parts {
+            match part {
+                Part::Json(range) => take(place, RawRow::Json(&self.json[range]))?,
+                Part::Cells(range) => take(place, RawRow::Cells(self.cells.slice(range)))?,
+                Part::Value(value) => take(place, RawRow::Parsed(Ok(*value)))?,
+                Part::Bad(error) => take(place, RawRow::Parsed(Err(error)))?,
+            }
+        }
+        Ok(())
+    }
+}

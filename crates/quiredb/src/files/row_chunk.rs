@@ -1,0 +1,58 @@
+//! A query's rows in chunks, each of which one thread decodes.
+
+use std::sync::Arc;
+
+use super::columns::Layout;
+use super::note_queue::{Sequel, Ticket};
+use super::path_set::PathSet;
+use super::raw_chunk::RawChunk;
+use super::raw_row::to_value;
+use super::repairs::Repairs;
+use super::row_errors::RowErrorHandler;
+use crate::common::error::{Error, Result};
+use crate::storage::datum::{Datum, Owned, TreeSink};
+
+/// Some rows that have been cut from their files, with all that it takes to decode them.
+pub(crate) struct RowChunk {
+    pub(super) rows: RawChunk,
+    /// Why no more could be cut after these rows.
+    pub(super) failure: Option<Error>,
+    /// One for each file.
+    pub(super) layouts: Arc<[Layout]>,
+    pub(super) errors: RowErrorHandler,
+    pub(super) ticket: Ticket,
+}
+
+impl RowChunk {
+    /// Calls `take` for each row in order, with its value at each path, or null where it has none.
+    /// The rows before a fault are given before its error is returned.
+    pub fn decode(mut self, paths: &PathSet, mut take: impl FnMut(&mut [Owned])) -> Result<()> {
+        let notes = &mut self.ticket.notes;
+        let mut values = vec![Datum::Null; paths.paths().len()];
+        let mut sink = TreeSink::default();
+
+        let mut outcome = self.rows.for_each(|mut place, row| {
+            let layout = &self.layouts[place.file as usize];
+            notes.unescaped_cells += row.count_escaped(layout);
+
+            let mut repairs = Repairs::default();
+            match to_value(row, layout, &mut sink, &mut place, &mut repairs) {
+                Ok(row) => {
+                    notes.repairs.add_all(&repairs);
+                    paths.pick(&row, &mut values)?;
+                    take(&mut values);
+                }
+                Err(error) => notes.skipped.push(self.errors.skip(place, error)?),
+            }
+            Ok(())
+        });
+
+        if let Some(failure) = self.failure {
+            outcome = outcome.and(Err(failure));
+        }
+        if outcome.is_err() {
+            notes.sequel = Sequel::Failure;
+        }
+        outcome
+    }
+}
