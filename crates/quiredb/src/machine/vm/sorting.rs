@@ -105,7 +105,7 @@ impl<'a> Sort<'a> {
         }
         let most_held_bytes = LargePath::ExternalSort.threshold(HELD_BYTES);
         // A short sort holds few rows, however large they are.
-        if self.held_bytes > most_held_bytes.min(self.budget.sort_bytes) && !self.is_short() {
+        if self.held_bytes > most_held_bytes.min(self.budget.sorter_bytes()) && !self.is_short() {
             LargePath::ExternalSort.mark_taken();
             let (sorter, encoder) = self
                 .spilled

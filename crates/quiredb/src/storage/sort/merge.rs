@@ -1,82 +1,140 @@
 //! Merging sorted runs into one sequence.
+//!
+//! A binary heap holds the *head* of each run: the entry that the run is at. The lowest head is
+//! given out, and the next entry of its run then sinks from the top of the heap to its place.
 
-use super::run::MemoryReader;
-use super::spool::{Spool, SpoolReader};
+use std::cmp::Ordering;
+
+use super::run::{MemoryReader, Prefix, prefix_of};
+use super::spool::SpoolReader;
 use crate::common::error::Result;
 use crate::storage::store::Entry;
 
+/// Some entries in the order of their keys.
+pub(super) enum Run {
+    File(SpoolReader),
+    Memory(MemoryReader),
+}
+
+impl Run {
+    /// Moves to the next entry, and returns the prefix of its key.
+    #[inline]
+    fn advance(&mut self) -> Result<Option<Prefix>> {
+        match self {
+            Self::File(file) => Ok(file.advance()?.map(|entry| prefix_of(entry.key))),
+            Self::Memory(memory) => Ok(memory.advance().then(|| memory.current_prefix())),
+        }
+    }
+
+    #[inline]
+    fn current(&self) -> Entry<'_> {
+        match self {
+            Self::File(file) => file.current(),
+            Self::Memory(memory) => memory.current(),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Head {
+    /// This decides most comparisons, without a look at the run.
+    prefix: Prefix,
+    run: usize,
+}
+
 /// Entries in the order of their keys, and of their arrival where keys are equal.
-///
-/// Runs are numbered from the oldest. The one in memory is the newest, number `files.len()`.
 pub(crate) struct Sorted {
-    files: Vec<SpoolReader>,
-    memory: MemoryReader,
-    /// The runs that still have an entry, in the order of those entries, with the lowest last.
-    queue: Vec<usize>,
+    /// Oldest first.
+    runs: Vec<Run>,
+    /// The runs that still have an entry. The head at `n` precedes those at `2n + 1` and `2n + 2`.
+    heap: Vec<Head>,
     has_started: bool,
 }
 
 impl Sorted {
-    pub(super) fn new(files: Vec<SpoolReader>, memory: MemoryReader) -> Result<Self> {
-        let mut sorted = Self {
-            files,
-            memory,
-            queue: Vec::new(),
+    pub(super) fn new(runs: Vec<Run>) -> Self {
+        Self {
+            runs,
+            heap: Vec::new(),
             has_started: false,
-        };
-        for run in 0..=sorted.files.len() {
-            sorted.enqueue_next_of(run)?;
         }
-        Ok(sorted)
     }
 
     /// Moves to the next entry.
     #[inline]
     pub fn advance(&mut self) -> Result<Option<Entry<'_>>> {
-        // The last call's entry was borrowed from its run, so that run can move on only now.
-        let has_started = std::mem::replace(&mut self.has_started, true);
-        if has_started && let Some(run) = self.queue.pop() {
-            self.enqueue_next_of(run)?;
+        // Most sorts have one run, which needs no heap.
+        if self.runs.len() == 1 {
+            let has_entry = self.runs[0].advance()?.is_some();
+            return Ok(has_entry.then(|| self.runs[0].current()));
         }
-        Ok(self.queue.last().map(|run| self.head(*run)))
+
+        if self.has_started {
+            // The last call's entry was borrowed from its run, so that run can move on only now.
+            self.replace_lowest()?;
+        } else {
+            self.start()?;
+        }
+        Ok(self.heap.first().map(|head| self.runs[head.run].current()))
     }
 
-    /// The entry that `run` is at.
-    #[inline]
-    fn head(&self, run: usize) -> Entry<'_> {
-        match self.files.get(run) {
-            Some(file) => file.current(),
-            None => self.memory.current(),
+    fn start(&mut self) -> Result<()> {
+        self.has_started = true;
+        for (run, reader) in self.runs.iter_mut().enumerate() {
+            if let Some(prefix) = reader.advance()? {
+                self.heap.push(Head { prefix, run });
+            }
         }
-    }
-
-    #[inline]
-    fn enqueue_next_of(&mut self, run: usize) -> Result<()> {
-        let has_entry = match self.files.get_mut(run) {
-            Some(file) => file.advance()?.is_some(),
-            None => self.memory.advance(),
-        };
-        if has_entry {
-            // Of two equal keys, the one in the older run arrived first.
-            let rank = |run| (self.head(run).key, run);
-            let place = self.queue.partition_point(|other| rank(*other) > rank(run));
-            self.queue.insert(place, run);
+        for place in (0..self.heap.len() / 2).rev() {
+            self.sink(self.heap[place], place);
         }
         Ok(())
     }
 
-    /// Writes all the entries to a file, as one run.
-    pub(super) fn write_out(&mut self) -> Result<SpoolReader> {
-        let mut run = Spool::default();
-        while let Some(entry) = self.advance()? {
-            run.push(entry.key, &[entry.value])?;
+    #[inline]
+    fn replace_lowest(&mut self) -> Result<()> {
+        let Some(&Head { run, .. }) = self.heap.first() else {
+            return Ok(());
+        };
+
+        if let Some(prefix) = self.runs[run].advance()? {
+            self.sink(Head { prefix, run }, 0);
+        } else if let Some(last) = self.heap.pop()
+            && !self.heap.is_empty()
+        {
+            self.sink(last, 0);
         }
-        // Even a short run must leave memory, since freeing that is the point of writing it.
-        run.spill()?;
-        run.into_reader()
+        Ok(())
     }
 
-    pub(super) fn into_memory(self) -> MemoryReader {
-        self.memory
+    /// Puts `head` at `place` in the heap, or as far below it as it belongs.
+    #[inline]
+    fn sink(&mut self, head: Head, mut place: usize) {
+        loop {
+            let mut child = 2 * place + 1;
+            if let Some(sibling) = self.heap.get(child + 1) {
+                child += usize::from(self.precedes(sibling, &self.heap[child]));
+            }
+            if child >= self.heap.len() || self.precedes(&head, &self.heap[child]) {
+                break;
+            }
+            self.heap[place] = self.heap[child];
+            place = child;
+        }
+        self.heap[place] = head;
+    }
+
+    #[inline]
+    fn precedes(&self, a: &Head, b: &Head) -> bool {
+        // Of two equal keys, the one in the older run arrived first.
+        let rank = |head: &Head| (self.runs[head.run].current().key, head.run);
+        match a.prefix.cmp(&b.prefix) {
+            Ordering::Equal => rank(a) < rank(b),
+            decided => decided.is_lt(),
+        }
+    }
+
+    pub(super) fn into_runs(self) -> Vec<Run> {
+        self.runs
     }
 }

@@ -6,6 +6,7 @@
 mod frame;
 mod merge;
 mod run;
+mod run_file;
 mod sorter;
 mod spool;
 
@@ -23,8 +24,10 @@ const MOST_DEFAULT_THREADS: usize = 8;
 pub(crate) struct Budget {
     /// 0 for as many as there are cores.
     pub threads: usize,
-    /// How much a sort keeps in memory before it writes to a file.
+    /// The most that a sort keeps in memory before it writes to a file.
     pub sort_bytes: usize,
+    /// How much a statement's groups, `distinct`, set operations, joins and sorts may fill together.
+    pub memory_bytes: usize,
 }
 
 impl Default for Budget {
@@ -32,11 +35,17 @@ impl Default for Budget {
         Self {
             threads: 1,
             sort_bytes: 320 << 20,
+            memory_bytes: 1 << 30,
         }
     }
 }
 
 impl Budget {
+    /// How much one sorter keeps in memory. It leaves half of the limit to the work that feeds it.
+    pub fn sorter_bytes(self) -> usize {
+        self.sort_bytes.min(self.memory_bytes / 2)
+    }
+
     /// Counting the cores reads several files, so it waits until some work is long enough to ask.
     pub fn threads(self) -> usize {
         static CORES: LazyLock<usize> = LazyLock::new(|| {

@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Budget, frame};
+use super::frame;
 use crate::common::large::LargePath;
 use crate::common::sync::parallel_map;
 use crate::storage::store::Entry;
@@ -17,17 +17,24 @@ const GATHERED_BYTES: usize = 32 << 10;
 /// Enough for an index entry of a short value and an int key.
 const PREFIX_WORDS: usize = 3;
 
+/// The first bytes of a key, padded with zeros, as numbers that compare as those bytes do.
+pub(super) type Prefix = [u64; PREFIX_WORDS];
+
 /// An entry in the arena. The prefix decides most comparisons, which saves a cache miss there.
 #[derive(Clone, Copy)]
 struct Item {
-    prefix: [u64; PREFIX_WORDS],
+    prefix: Prefix,
     offset: u32,
     size: u32,
 }
 
-/// The first bytes of `key`, padded with zeros, as numbers that compare as those bytes do.
+/// Whether sorting this many entries is worth a second thread.
+pub(super) fn is_worth_threads(count: usize) -> bool {
+    count >= LargePath::ParallelSort.threshold(PARALLEL_ITEMS)
+}
+
 #[inline]
-fn prefix_of(key: &[u8]) -> [u64; PREFIX_WORDS] {
+pub(super) fn prefix_of(key: &[u8]) -> Prefix {
     let mut words = [[0; 8]; PREFIX_WORDS];
     let known = key.len().min(size_of_val(&words));
     words.as_flattened_mut()[..known].copy_from_slice(&key[..known]);
@@ -61,15 +68,20 @@ impl MemoryRun {
         self.arena.len() + self.items.len() * size_of::<Item>()
     }
 
-    pub fn into_sorted(mut self, budget: Budget) -> MemoryReader {
-        self.sort(budget);
+    pub fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    pub fn into_sorted(mut self, threads: usize) -> MemoryReader {
+        self.sort(threads);
         MemoryReader {
+            gathered: Vec::with_capacity(self.arena.len().min(GATHERED_BYTES)),
             run: self,
             ..MemoryReader::default()
         }
     }
 
-    fn sort(&mut self, budget: Budget) {
+    fn sort(&mut self, threads: usize) {
         let key =
             |item: &Item| frame::read(&self.arena[item.offset as usize..]).map(|entry| entry.key);
         // Offsets rise in the order of arrival, so breaking ties by them makes the sort stable.
@@ -80,14 +92,15 @@ impl MemoryRun {
         if self.items.is_sorted_by(|a, b| order(a, b).is_le()) {
             return;
         }
+        if threads <= 1 {
+            self.items.sort_unstable_by(order);
+            return;
+        }
 
         // Each part is split around its median until every thread has one. The parts are then in
         // order among themselves, so sorting each of them sorts the whole.
-        let threads = budget.threads();
         let mut parts = vec![self.items.as_mut_slice()];
-        while parts.len() < threads
-            && parts[0].len() >= LargePath::ParallelSort.threshold(PARALLEL_ITEMS)
-        {
+        while parts.len() < threads && is_worth_threads(parts[0].len()) {
             LargePath::ParallelSort.mark_taken();
             let halves = parallel_map(parts, threads, |part| {
                 let middle = part.len() / 2;
@@ -107,6 +120,8 @@ pub(super) struct MemoryReader {
     run: MemoryRun,
     /// How many items have been gathered so far.
     taken: usize,
+    /// How many of them `advance` has moved to.
+    visited: usize,
     /// The next few frames, copied together so that their cache misses overlap.
     gathered: Vec<u8>,
     /// Where the current frame starts in `gathered`.
@@ -128,6 +143,7 @@ impl MemoryReader {
             return false;
         };
         self.next += frame::size_bytes(entry);
+        self.visited += 1;
         true
     }
 
@@ -148,6 +164,12 @@ impl MemoryReader {
     #[inline]
     pub fn current(&self) -> Entry<'_> {
         frame::read_again(&self.gathered[self.current..])
+    }
+
+    /// The prefix of the current entry's key.
+    #[inline]
+    pub fn current_prefix(&self) -> Prefix {
+        self.run.items[self.visited - 1].prefix
     }
 
     /// An empty run that keeps this one's memory.
