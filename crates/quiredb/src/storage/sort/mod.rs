@@ -1,18 +1,21 @@
 //! Holding more entries than memory has room for.
 //!
 //! A [`Spool`] gives its entries back in the order of arrival, and a [`Sorter`] in the order of
-//! their keys. Both overflow into temporary files, which vanish when they are closed.
+//! their keys. Both overflow into temporary files, which vanish when they are closed. A
+//! [`SortedFile`] keeps a sorter's entries on disk, to be searched by key.
 
 mod frame;
 mod merge;
 mod run;
 mod run_file;
+mod sorted_file;
 mod sorter;
 mod spool;
 
 use std::sync::LazyLock;
 
 pub(crate) use merge::Sorted;
+pub(crate) use sorted_file::SortedFile;
 pub(crate) use sorter::Sorter;
 pub(crate) use spool::{Spool, SpoolReader, temporary_file, temporary_file_failed};
 
