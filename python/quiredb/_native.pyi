@@ -33,6 +33,7 @@ def connect(
     use_indexes: bool = True,
     map_size: int | None = None,
     strict: bool = False,
+    memory_limit: int | str | None = None,
 ) -> Connection: ...
 def compact(path: _Path) -> tuple[int, int]: ...
 

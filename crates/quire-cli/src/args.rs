@@ -58,6 +58,14 @@ pub struct Opening {
     /// How many threads a statement may use [default: one for each core, up to 8]
     #[arg(long, global = true, value_name = "N")]
     pub threads: Option<usize>,
+    /// How much memory a statement's groups, joins and sorts may fill before they go on in temporary
+    /// files, such as 256MB [default: 1GiB]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size)]
+    pub memory_limit: Option<usize>,
+}
+
+fn size(text: &str) -> Result<usize, String> {
+    quiredb::parse_size(text).map_err(|error| error.message().to_owned())
 }
 
 fn seconds(text: &str) -> Result<Duration, String> {

@@ -19,7 +19,7 @@ fn or_exit(memory: *mut u8) -> *mut u8 {
         exit_saying(concat!(
             "error[limit]: out of memory\n",
             "  = help: committed data is safe; allow the process more memory, ",
-            "or ask for fewer groups or rows\n",
+            "or set a lower --memory-limit, such as 256MB\n",
         ));
     }
     memory

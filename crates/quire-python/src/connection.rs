@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::{PyBool, PyInt, PyString};
 use quiredb::{Durability, Options, Value};
 
 use crate::cursor::Cursor;
@@ -24,7 +25,7 @@ use crate::transaction::Transaction;
 #[pyo3(signature = (
     path, *, create = true, read_only = false, immutable = false, durability = "full",
     lock_timeout = 10.0, threads = 0, file_access = true, use_indexes = true, map_size = None,
-    strict = false
+    strict = false, memory_limit = None
 ))]
 #[allow(clippy::too_many_arguments)]
 pub fn connect(
@@ -40,6 +41,7 @@ pub fn connect(
     use_indexes: bool,
     map_size: Option<usize>,
     strict: bool,
+    memory_limit: Option<&Bound<'_, PyAny>>,
 ) -> PyResult<Connection> {
     let durability = parse_durability(durability)?;
     let lock_timeout = Duration::try_from_secs_f64(lock_timeout)
@@ -57,12 +59,30 @@ pub fn connect(
     if let Some(map_size) = map_size {
         options = options.map_size(map_size);
     }
+    if let Some(memory_limit) = memory_limit {
+        options = options.memory_limit(parse_memory_limit(memory_limit)?);
+    }
 
     let database = py
         .detach(|| options.open(path))
         .map_err(|error| to_exception(py, &error, None))?;
     let sessions = Arc::new(Sessions::new(py, database)?);
     Ok(Connection { sessions })
+}
+
+fn parse_memory_limit(limit: &Bound<'_, PyAny>) -> PyResult<usize> {
+    const EXPECTED: &str = "memory_limit is a number of bytes, or a string such as '256MB'";
+
+    if limit.is_instance_of::<PyString>() {
+        let text: String = limit.extract()?;
+        return quiredb::parse_size(&text)
+            .map_err(|error| PyValueError::new_err(format!("memory_limit: {}", error.message())));
+    }
+    // To Python, a bool is an int.
+    if !limit.is_instance_of::<PyInt>() || limit.is_instance_of::<PyBool>() {
+        return Err(PyTypeError::new_err(EXPECTED));
+    }
+    limit.extract().map_err(|_| PyValueError::new_err(EXPECTED))
 }
 
 fn parse_durability(name: &str) -> PyResult<Durability> {

@@ -49,7 +49,7 @@ struct Manual;
 
 pub use api::{
     Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement, StoredFile, Table,
-    TextReader, TokenKind, Transaction, ValueRef, keywords, tokenize,
+    TextReader, TokenKind, Transaction, ValueRef, keywords, parse_size, tokenize,
 };
 pub use common::error::{Error, ErrorKind, Result};
 pub use common::monitor::{Interrupt, Progress};

@@ -26,14 +26,18 @@ impl Opening {
         // Zero leaves the number of threads to the library.
         let threads = self.threads.unwrap_or(0);
 
-        Options::new()
+        let options = Options::new()
             .read_only(self.read_only)
             .immutable(self.immutable)
             .use_indexes(!self.no_index)
             .strict(self.strict)
             .durability(durability)
             .lock_timeout(self.lock_timeout)
-            .threads(threads)
+            .threads(threads);
+        match self.memory_limit {
+            Some(size_bytes) => options.memory_limit(size_bytes),
+            None => options,
+        }
     }
 }
 

@@ -120,6 +120,18 @@ fn running_out_of_memory_is_not_called_damage() {
     Folder::new().assert_fails(&line, 1, "error[limit]: out of memory");
 }
 
+#[test]
+fn a_sort_needs_temporary_files_only_past_the_memory_limit() {
+    let folder = Folder::new();
+    let sort = "quire sql db 'select n from range(0, 5000) as n order by -n'";
+    let rows = folder.output(&format!("TMPDIR=absent {sort}"));
+
+    assert_eq!(folder.output(&format!("{sort} --memory-limit 16kb")), rows);
+    let without_files = format!("TMPDIR=absent {sort} --memory-limit 16KiB");
+    folder.assert_fails(&without_files, 1, "temporary file");
+    folder.assert_fails(&format!("{sort} --memory-limit 16"), 2, "such as 256MB");
+}
+
 /// The limit is on the heap, and leaves the mapped file out.
 #[test]
 fn large_values_pass_through_bounded_memory() {

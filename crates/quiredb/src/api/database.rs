@@ -16,7 +16,7 @@ use crate::storage::sort::Budget;
 use crate::storage::store::Durability;
 
 const MOST_THREADS: usize = 256;
-const LEAST_SORT_BYTES: usize = 4096;
+const LEAST_MEMORY_BYTES: usize = 4096;
 
 /// An open database file, which hands out a [`Connection`] to each thread. Clones share the file.
 ///
@@ -175,10 +175,18 @@ impl Options {
         self
     }
 
+    /// How much memory one statement's groups, `distinct`, set operations, joins and sorts may fill
+    /// together before they go on in temporary files. The default is 1 GiB, and less than 4096
+    /// counts as 4096.
+    pub fn memory_limit(mut self, size_bytes: usize) -> Self {
+        self.config.budget.memory_bytes = size_bytes.max(LEAST_MEMORY_BYTES);
+        self
+    }
+
     /// How much memory a sort may fill before it goes on in temporary files. The default is 320
-    /// MiB.
+    /// MiB. A sort never gets more than half of the [memory limit](Self::memory_limit).
     pub fn sort_memory(mut self, size_bytes: usize) -> Self {
-        self.config.budget.sort_bytes = size_bytes.max(LEAST_SORT_BYTES);
+        self.config.budget.sort_bytes = size_bytes.max(LEAST_MEMORY_BYTES);
         self
     }
 
