@@ -11,7 +11,7 @@ use std::mem::discriminant;
 use foldhash::HashSet;
 
 use super::call::join;
-use super::sum::Sum;
+use super::{Sum, Variance};
 use crate::common::error::{Error, Result, err};
 use crate::common::limits;
 use crate::storage::datum::Datum;
@@ -108,9 +108,9 @@ impl<'a> Accumulator<'a> {
 
         match self {
             Self::Count(count) => *count += 1,
-            Self::Sum(sum) => sum.add(number(value)?)?,
+            Self::Sum(sum) => sum.add(number(value)?),
             Self::Extreme { best, better } => keep_better(best, value, *better)?,
-            Self::Variance(variance) => variance.add(value)?,
+            Self::Variance(variance) => variance.add(number(value)?.to_float()),
             Self::Values(values) => values.add(value)?,
         }
         Ok(())
@@ -120,7 +120,8 @@ impl<'a> Accumulator<'a> {
     #[inline(always)]
     pub fn add_number(&mut self, number: Number) -> Result<()> {
         if let Self::Sum(sum) = self {
-            return sum.add(number);
+            sum.add(number);
+            return Ok(());
         }
         self.add(&number.into())
     }
@@ -129,7 +130,8 @@ impl<'a> Accumulator<'a> {
     #[inline(always)]
     pub fn add_scaled(&mut self, mantissa: i64, scale: u32) -> Result<()> {
         if let Self::Sum(sum) = self {
-            return sum.add_scaled(mantissa.into(), scale);
+            sum.add_scaled(mantissa.into(), scale);
+            return Ok(());
         }
         self.add(&Datum::Decimal(Decimal::new(mantissa, scale)))
     }
@@ -143,7 +145,7 @@ impl<'a> Accumulator<'a> {
                 let Self::Sum(sum) = self else {
                     return Err(Error::internal("a sum was merged into another aggregate"));
                 };
-                sum.merge(later)?;
+                sum.merge(&later);
             }
             Self::Extreme { best, .. } => self.add(&best)?,
             Self::Variance(_) => return Err(Error::internal("`stddev` cannot be merged")),
@@ -181,36 +183,6 @@ fn keep_better<'a>(best: &mut Datum<'a>, value: &Datum<'a>, better: Ordering) ->
         *best = value.clone();
     }
     Ok(())
-}
-
-/// Welford's running variance. Unlike a sum of squares, it stays accurate for large values that lie
-/// close together.
-#[derive(Clone, Default)]
-pub(crate) struct Variance {
-    count: f64,
-    mean: f64,
-    /// The sum of the squared deviations from the mean.
-    squares: f64,
-}
-
-impl Variance {
-    fn add(&mut self, value: &Datum<'_>) -> Result<()> {
-        let value = number(value)?.to_float();
-        let deviation = value - self.mean;
-        self.count += 1.0;
-        self.mean += deviation / self.count;
-        self.squares += deviation * (value - self.mean);
-        Ok(())
-    }
-
-    /// That of a sample, so None for fewer than two values.
-    fn standard_deviation(&self) -> Result<Option<Number>> {
-        if self.count < 2.0 {
-            return Ok(None);
-        }
-        let variance = self.squares / (self.count - 1.0);
-        Ok(Some(Number::float(variance.sqrt())?))
-    }
 }
 
 /// The values themselves, for the aggregates that need them all, and for `distinct`.
@@ -291,8 +263,8 @@ impl<'a> Values<'a> {
         }
 
         let mut pair = Sum::default();
-        pair.add(numbers[middle - 1])?;
-        pair.add(numbers[middle])?;
+        pair.add(numbers[middle - 1]);
+        pair.add(numbers[middle]);
         Ok(or_null(pair.mean()?))
     }
 }

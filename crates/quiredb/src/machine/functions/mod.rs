@@ -10,6 +10,7 @@ mod call;
 mod casts;
 mod definition;
 pub(crate) mod edits;
+mod exact_float;
 mod foreign;
 pub(crate) mod like;
 mod numbers;
@@ -24,12 +25,16 @@ mod sort_path;
 mod strings;
 mod sum;
 mod times;
+mod variance;
+mod wide_decimal;
 
 pub(crate) use aggregate::{Accumulator, Aggregate};
 pub(crate) use call::{Call, Context};
 pub use definition::Function;
 pub(crate) use definition::{Body, Form, IndexSearch, Returns, Special};
 pub(crate) use registry::{FROM_PAIRS, GREATEST_ALONG, LEAST_ALONG, UNSET, WHOLE_ROW};
+pub(crate) use sum::Sum;
+pub(crate) use variance::Variance;
 
 use crate::common::error::{Result, err};
 use crate::storage::datum::Datum;

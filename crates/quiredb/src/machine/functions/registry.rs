@@ -449,8 +449,8 @@ const AGGREGATES: &[Function] = &[
     Function::new("sum", "x", 1..=1, Aggregating(Aggregate::Sum))
         .with_special(Special::KeepsFieldType)
         .with_help(
-            "Exact for decimals, compensated for floats. An int sum that overflows becomes a \
-             float.",
+            "Exact for decimals. Floats are added exactly and rounded once, so their order does not \
+             matter. An int sum that overflows becomes a float.",
         ),
     Function::new("avg", "x", 1..=1, Aggregating(Aggregate::Average))
         .with_special(Special::KeepsFieldType)
