@@ -1,7 +1,11 @@
-//! Runs Quire, SQLite and bare LMDB on the same rows, checks that their answers agree, and prints
-//! medians and ratios.
+//! Runs Quire and its peers on the same rows, checks that their answers agree, and prints medians
+//! and ratios.
+//!
+//! There are two workloads. The orders are lookups, scans and writes, beside SQLite and bare LMDB.
+//! The wide workload, in `wide/`, is analytic questions, beside DuckDB and SQLite.
 
 mod bare;
+mod choice;
 mod indexes;
 mod lookups;
 mod measure;
@@ -9,10 +13,14 @@ mod orders;
 mod queries;
 mod scans;
 mod stores;
+mod wide;
 mod writes;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
 
+use choice::Choice;
 use clap::Parser;
 use measure::Bench;
 use stores::Stores;
@@ -20,15 +28,16 @@ use stores::Stores;
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 #[derive(Parser)]
-#[command(about = "Quire beside SQLite and bare LMDB, on the same rows in one run")]
+#[command(about = "Quire beside SQLite, DuckDB and bare LMDB, on the same rows in one run")]
 struct Arguments {
-    /// How many orders
+    /// How many orders, and how many events
     #[arg(long, default_value_t = 1_000_000, value_parser = clap::value_parser!(i64).range(1000..))]
     rows: i64,
     /// How often each piece of work is timed
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
-    /// Only the work whose name contains one of these
+    /// Only this work: `orders`, `wide`, `questions` (the 29 of `wide`), the whole name of a row of
+    /// `wide` such as `by_topic`, or a part of the names of rows of `orders` such as `lookup`
     #[arg(long, value_delimiter = ',')]
     only: Vec<String>,
     /// Where the databases are made [default: the temporary folder]
@@ -37,9 +46,28 @@ struct Arguments {
     /// A Python that has the quiredb package, for that row
     #[arg(long)]
     python: Option<PathBuf>,
+    /// A Python that has the duckdb package, for that column of the wide workload
+    #[arg(long, value_name = "PYTHON")]
+    duckdb: Option<PathBuf>,
+    /// Leave SQLite out of the wide workload
+    #[arg(long)]
+    no_sqlite: bool,
+    /// Stop SQLite when one question of the wide workload has taken this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 60, value_parser = clap::value_parser!(u64).range(1..))]
+    sqlite_limit: u64,
 }
 
-fn main() -> Result {
+fn main() -> ExitCode {
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run() -> Result {
     // SQLite's side of "start the command" is this program again, so it must do nothing else first.
     let words: Vec<_> = std::env::args().collect();
     if let [_, command, path, id] = &words[..]
@@ -50,28 +78,53 @@ fn main() -> Result {
 
     let arguments = Arguments::parse();
     let parent = arguments.folder.unwrap_or_else(std::env::temp_dir);
-    let folder = tempfile::tempdir_in(parent)?;
-    let bench = Bench::start(arguments.rows, arguments.runs.into(), arguments.only);
-    let stores = Stores::new(folder.path(), arguments.rows)?;
+    let choice = Choice::of(&arguments.only);
+    let runs = arguments.runs.into();
 
-    writes::imports(&bench, &stores)?;
-    writes::file_size(&bench, &stores)?;
-
-    lookups::single_rows(&bench, &stores)?;
-    lookups::ranges(&bench, &stores)?;
-
-    scans::counts(&bench, &stores)?;
-    scans::groups(&bench, &stores)?;
-    scans::top_ten(&bench, &stores)?;
-    scans::scattered(&bench, &stores)?;
-    scans::records(&bench, &stores)?;
-
-    lookups::from_new_processes(&bench, &stores)?;
-    if let Some(python) = &arguments.python {
-        lookups::from_python(&bench, &stores, python)?;
+    // This comes first, so that a wrong `--duckdb` is found at once.
+    if !choice.wide.is_empty() {
+        let folder = tempfile::tempdir_in(&parent)?;
+        let sqlite_limit = Duration::from_secs(arguments.sqlite_limit);
+        let settings = wide::Settings {
+            events: arguments.rows,
+            runs,
+            chosen: choice.wide,
+            duckdb_python: arguments.duckdb,
+            sqlite_limit: (!arguments.no_sqlite).then_some(sqlite_limit),
+        };
+        wide::run(folder.path(), &settings)?;
+        println!();
     }
 
-    indexes::run(&bench, &stores)?;
+    if !choice.orders.is_empty() {
+        let folder = tempfile::tempdir_in(&parent)?;
+        let bench = Bench::start(arguments.rows, runs, choice.orders);
+        let stores = Stores::new(folder.path(), arguments.rows)?;
+        run_orders(&bench, &stores, arguments.python.as_deref())?;
+        bench.finish()?;
+    }
+    Ok(())
+}
+
+fn run_orders(bench: &Bench, stores: &Stores, python: Option<&Path>) -> Result {
+    writes::imports(bench, stores)?;
+    writes::file_size(bench, stores)?;
+
+    lookups::single_rows(bench, stores)?;
+    lookups::ranges(bench, stores)?;
+
+    scans::counts(bench, stores)?;
+    scans::groups(bench, stores)?;
+    scans::top_ten(bench, stores)?;
+    scans::scattered(bench, stores)?;
+    scans::records(bench, stores)?;
+
+    lookups::from_new_processes(bench, stores)?;
+    if let Some(python) = python {
+        lookups::from_python(bench, stores, python)?;
+    }
+
+    indexes::run(bench, stores)?;
     // This adds rows, so it comes last.
-    writes::commits(&bench, &stores)
+    writes::commits(bench, stores)
 }

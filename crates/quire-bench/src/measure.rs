@@ -2,12 +2,13 @@
 //!
 //! The engines take turns within each run, so that a machine whose speed drifts treats them alike.
 
+use std::cell::RefCell;
 use std::time::Instant;
 
 use crate::Result;
 
 /// The engines add floats in different orders, so their answers may differ by this share.
-const TOLERANCE: f64 = 1e-9;
+pub const TOLERANCE: f64 = 1e-9;
 
 /// Does the work once. Its answer, boiled down to a number, must be the same from every engine.
 pub type Run<'r> = Box<dyn FnMut(&mut Clock) -> Result<f64> + 'r>;
@@ -71,22 +72,39 @@ impl Figures {
 
 pub struct Bench {
     runs: usize,
+    /// Parts of the names of the work to do.
     only: Vec<String>,
+    /// Those of them that no name has contained so far.
+    unmatched: RefCell<Vec<String>>,
 }
 
 impl Bench {
     /// Prints the head of the report.
     pub fn start(rows: i64, runs: usize, only: Vec<String>) -> Self {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let cores = cores();
         let version = rusqlite::version();
         println!("{rows} rows, medians of {runs} runs, {cores} cores, SQLite {version}\n");
         println!("| work | Quire | SQLite | bare LMDB | SQLite ÷ Quire |");
         println!("|---|--:|--:|--:|--:|");
-        Self { runs, only }
+        Self {
+            runs,
+            unmatched: RefCell::new(only.clone()),
+            only,
+        }
     }
 
     pub fn wants(&self, name: &str) -> bool {
-        self.only.is_empty() || self.only.iter().any(|part| name.contains(part))
+        let mut unmatched = self.unmatched.borrow_mut();
+        unmatched.retain(|part| !name.contains(part));
+        self.only.iter().any(|part| name.contains(part))
+    }
+
+    /// Fails if a word of `--only` has chosen nothing, as a misspelt one does.
+    pub fn finish(self) -> Result {
+        match self.unmatched.into_inner().first() {
+            Some(word) => Err(format!("--only {word} matches no work: see --help").into()),
+            None => Ok(()),
+        }
     }
 
     pub fn time(&self, work: Work<'_>) -> Result {
@@ -105,7 +123,7 @@ impl Bench {
             check_answers(work.name, &answers)?;
         }
 
-        let per_operation = |samples: Samples<'_>| samples.median() / work.operations as f64;
+        let per_operation = |samples: Samples<'_>| median(samples.seconds) / work.operations as f64;
         let figures = Figures {
             quire: per_operation(quire),
             sqlite: per_operation(sqlite),
@@ -137,11 +155,15 @@ impl<'r> Samples<'r> {
         self.seconds.push(clock.stop());
         Ok(answer)
     }
+}
 
-    fn median(mut self) -> f64 {
-        self.seconds.sort_by(f64::total_cmp);
-        self.seconds[self.seconds.len() / 2]
-    }
+pub fn median(mut seconds: Vec<f64>) -> f64 {
+    seconds.sort_by(f64::total_cmp);
+    seconds[seconds.len() / 2]
+}
+
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// An answer of zero is refused too: engines that all find nothing agree, but prove nothing.
@@ -155,7 +177,7 @@ fn check_answers(name: &str, answers: &[f64]) -> Result {
     Ok(())
 }
 
-fn three_digits(number: f64) -> String {
+pub fn three_digits(number: f64) -> String {
     match number {
         ..10.0 => format!("{number:.2}"),
         ..100.0 => format!("{number:.1}"),
@@ -163,12 +185,16 @@ fn three_digits(number: f64) -> String {
     }
 }
 
-fn duration(seconds: f64) -> String {
+pub fn duration(seconds: f64) -> String {
     match seconds {
         1.0.. => format!("{} s", three_digits(seconds)),
         1e-3.. => format!("{} ms", three_digits(seconds / 1e-3)),
         _ => format!("{} µs", three_digits(seconds / 1e-6)),
     }
+}
+
+pub fn megabytes(size_bytes: f64) -> String {
+    format!("{:.0} MB", size_bytes / 1e6)
 }
 
 #[cfg(test)]

@@ -23,7 +23,7 @@ pub struct Stores {
 }
 
 /// SQLite at its best, and as durable as Quire is by default.
-fn open_sqlite(path: &Path) -> Result<rusqlite::Connection> {
+pub fn open_sqlite(path: &Path) -> Result<rusqlite::Connection> {
     let sqlite = rusqlite::Connection::open(path)?;
     sqlite.execute_batch(
         "pragma journal_mode = wal; pragma synchronous = full; pragma mmap_size = 64000000000",

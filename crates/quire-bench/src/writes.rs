@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::Result;
-use crate::measure::{Bench, Clock, Figures, Run, Work};
+use crate::measure::{Bench, Clock, Figures, Run, Work, megabytes};
 use crate::orders::shuffled;
 use crate::stores::{self, SQLITE_INSERT, Stores};
 
@@ -58,7 +58,7 @@ pub fn file_size(bench: &Bench, stores: &Stores) -> Result {
             sqlite: stores.path("main.sqlite").metadata()?.len() as f64,
             bare: None,
         };
-        sizes.print(name, |size_bytes| format!("{:.0} MB", size_bytes / 1e6));
+        sizes.print(name, megabytes);
     }
     Ok(())
 }
