@@ -3,7 +3,6 @@
 //! The chunks that are encoded at the same time are a wave.
 
 use std::borrow::Cow;
-use std::convert::Infallible;
 
 use super::column_type::ColumnType;
 use super::columns::Layout;
@@ -51,7 +50,7 @@ pub(super) fn encode(
     shapes: &dyn ShapeIds,
     fields: &SpecialFields,
     layouts: &[Layout],
-) -> Chunk {
+) -> Result<Chunk> {
     let mut encoder = Encoder::with_shapes(shapes);
     let mut chunk = Chunk {
         bytes: Vec::with_capacity(CHUNK_BYTES),
@@ -60,7 +59,7 @@ pub(super) fn encode(
         unescaped_cells: 0,
     };
 
-    let Ok(()) = rows.for_each::<Infallible>(|mut place, row| {
+    rows.for_each(|mut place, row| {
         let layout = &layouts[place.file as usize];
         chunk.unescaped_cells += row.count_escaped(layout);
 
@@ -75,8 +74,8 @@ pub(super) fn encode(
         };
         chunk.push(place, encoded.and_then(|()| encoder.finish()));
         Ok(())
-    });
-    chunk
+    })?;
+    Ok(chunk)
 }
 
 #[inline]

@@ -21,6 +21,7 @@ use super::columns::{ColumnId, Survey};
 use super::input::Input;
 use super::options::{FormatOptions, OptionName};
 use super::raw_row::RawRow;
+use super::window::Block;
 use crate::common::error::{Error, Result};
 use crate::common::monitor::Monitor;
 use crate::storage::datum::Datum;
@@ -88,6 +89,13 @@ pub(super) trait RowReader: Send + Sync {
     /// An error here ends the reading. A bad row after which reading can go on is a
     /// [`RawRow::Parsed`] that holds an error, so that `on_error: 'skip'` can skip it.
     fn next_row(&mut self) -> Result<Option<FoundRow<'_>>>;
+
+    /// Cuts off about `room_bytes` of the rows that follow the one just given, for another thread
+    /// to read. A format offers this if it can tell where many rows end faster than it can give
+    /// them. It may always decline, and the block's reader must not fail.
+    fn cut_block(&mut self, _room_bytes: usize) -> Option<Block<Box<dyn RowReader>>> {
+        None
+    }
 
     /// How far it has read, to say where an error is.
     fn position(&self) -> u64;

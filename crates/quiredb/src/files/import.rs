@@ -84,8 +84,9 @@ pub(crate) fn import(
 
     // A new table's key may take its type from the first wave, so that is encoded first.
     let first_wave = read_wave(&mut rows)?;
-    let (mut encoded, mut next_wave) =
+    let (outcomes, mut next_wave) =
         parallel_map_beside(first_wave, threads, encode, || read_wave(&mut rows));
+    let mut encoded: Vec<Chunk> = outcomes.into_iter().collect::<Result<_>>()?;
     let table = match existing {
         Some(table) => table,
         None => create_table(changes, name, key, &rows, &encoded)?,
@@ -119,7 +120,7 @@ pub(crate) fn import(
         };
         let (newly_encoded, outcome) = parallel_map_beside(wave, threads, encode, write_and_read);
         next_wave = outcome?;
-        encoded = newly_encoded;
+        encoded = newly_encoded.into_iter().collect::<Result<_>>()?;
     }
     loader.finish()
 }

@@ -12,7 +12,7 @@ use crate::common::error::Result;
 use crate::storage::datum::Owned;
 
 /// The length of an escape such as `\u00e9`.
-const ESCAPE_BYTES: usize = 6;
+pub(super) const ESCAPE_BYTES: usize = 6;
 
 /// A piece of text that is to be replaced.
 struct Flaw {
@@ -120,8 +120,12 @@ fn check_escape(json: &[u8], at: usize, flaws: &mut Vec<Flaw>) -> usize {
 }
 
 /// The number in the escape `\uXXXX`, if one starts at `at`.
-fn code_unit(json: &[u8], at: usize) -> Option<u16> {
+pub(super) fn code_unit(json: &[u8], at: usize) -> Option<u16> {
     let digits = json.get(at..at + ESCAPE_BYTES)?.strip_prefix(br"\u")?;
+    // The parser of numbers would also take a sign.
+    if digits.starts_with(b"+") {
+        return None;
+    }
     u16::from_str_radix(str::from_utf8(digits).ok()?, 16).ok()
 }
 

@@ -17,6 +17,8 @@
 //! What can be worked out about a file is, with a note if it was a guess. What is in real doubt is
 //! refused, with the option that settles it.
 
+#[cfg(test)]
+mod chunk_tests;
 mod chunks;
 mod column_type;
 mod columns;
@@ -30,6 +32,7 @@ mod formats;
 mod formulas;
 mod import;
 mod input;
+mod json_picker;
 mod json_repair;
 mod loader;
 mod nanoseconds;
@@ -45,6 +48,7 @@ mod row_chunk;
 mod row_errors;
 mod rows;
 mod source;
+mod swar;
 mod window;
 
 pub(crate) use decode::Decoded;

@@ -1,16 +1,20 @@
 //! Some rows as they were cut from their files, to be parsed on another thread.
 //!
-//! A chunk keeps all its rows in a few buffers, so that a row of text costs no allocation.
+//! Only one thread can cut, so it does as little as it can. It reads one row in the usual way, which
+//! brings more text into view, and then takes the whole rows in view as one block, without looking
+//! at each. Where a format cannot do that, the rows are kept one by one in a few buffers. Either
+//! way a row of text costs no allocation.
 
 use std::ops::Range;
 
 use super::columns::Cells;
+use super::format::{FoundRow, RowReader};
 use super::raw_row::{Place, RawRow};
 use super::rows::FileRows;
 use crate::common::error::{Error, Result};
 use crate::storage::datum::Owned;
 
-/// A [`RawRow`] as a chunk keeps it.
+/// A [`RawRow`] as a chunk keeps it, or a block of them.
 enum Part {
     /// A range of the chunk's `json`.
     Json(Range<usize>),
@@ -18,6 +22,7 @@ enum Part {
     Cells(Range<usize>),
     Value(Box<Owned>),
     Bad(Error),
+    Block(Box<dyn RowReader>),
 }
 
 #[derive(Default)]
@@ -48,6 +53,12 @@ impl RawChunk {
             if pushed.is_none() {
                 return Ok(false);
             }
+
+            let room_bytes = full_bytes.saturating_sub(self.size_bytes());
+            if let Some((place, block)) = rows.cut_block(room_bytes) {
+                self.boxed_bytes += block.size_bytes;
+                self.parts.push((place, Part::Block(block.reader)));
+            }
         }
         Ok(true)
     }
@@ -71,16 +82,18 @@ impl RawChunk {
 
     /// Lends each row to `take`, in order, until that fails.
     #[inline]
-    pub fn for_each<E>(
-        self,
-        mut take: impl FnMut(Place, RawRow<'_>) -> Result<(), E>,
-    ) -> Result<(), E> {
+    pub fn for_each(self, mut take: impl FnMut(Place, RawRow<'_>) -> Result<()>) -> Result<()> {
         for (place, part) in self.parts {
             match part {
                 Part::Json(range) => take(place, RawRow::Json(&self.json[range]))?,
                 Part::Cells(range) => take(place, RawRow::Cells(self.cells.slice(range)))?,
                 Part::Value(value) => take(place, RawRow::Parsed(Ok(*value)))?,
                 Part::Bad(error) => take(place, RawRow::Parsed(Err(error)))?,
+                Part::Block(mut reader) => {
+                    while let Some(FoundRow { position, row }) = reader.next_row()? {
+                        take(Place { position, ..place }, row)?;
+                    }
+                }
             }
         }
         Ok(())

@@ -1,12 +1,16 @@
 //! A query's rows in chunks, each of which one thread decodes.
+//!
+//! A row is first offered to a picker, which makes values of only the members that the query reads.
+//! A row that the picker declines is parsed whole, just as `FileRows::next_row` parses every row.
 
 use std::sync::Arc;
 
-use super::columns::Layout;
+use super::columns::{CellPicker, Layout};
+use super::json_picker::JsonPicker;
 use super::note_queue::{Sequel, Ticket};
 use super::path_set::PathSet;
 use super::raw_chunk::RawChunk;
-use super::raw_row::to_value;
+use super::raw_row::{RawRow, to_value};
 use super::repairs::Repairs;
 use super::row_errors::RowErrorHandler;
 use crate::common::error::{Error, Result};
@@ -30,10 +34,31 @@ impl RowChunk {
         let notes = &mut self.ticket.notes;
         let mut values = vec![Datum::Null; paths.paths().len()];
         let mut sink = TreeSink::default();
+        let mut json_picker = JsonPicker::new(paths);
+        let mut cell_picker = None;
+        let mut cell_picker_file = None;
 
         let mut outcome = self.rows.for_each(|mut place, row| {
             let layout = &self.layouts[place.file as usize];
             notes.unescaped_cells += row.count_escaped(layout);
+
+            let picked = match &row {
+                RawRow::Json(json) => json_picker.pick(json, &mut values),
+                RawRow::Cells(cells) => {
+                    if cell_picker_file != Some(place.file) {
+                        cell_picker = CellPicker::new(layout, paths);
+                        cell_picker_file = Some(place.file);
+                    }
+                    cell_picker
+                        .as_ref()
+                        .and_then(|it| it.pick(*cells, &mut values))
+                }
+                RawRow::Parsed(_) => None,
+            };
+            if picked.is_some() {
+                take(&mut values);
+                return Ok(());
+            }
 
             let mut repairs = Repairs::default();
             match to_value(row, layout, &mut sink, &mut place, &mut repairs) {

@@ -20,6 +20,7 @@ use super::raw_row::{Place, RawRow, to_value};
 use super::row_chunk::RowChunk;
 use super::row_errors::{FileLabel, RowErrorHandler};
 use super::source::{Source, check_access};
+use super::window::Block;
 use crate::common::error::Result;
 use crate::common::monitor::Monitor;
 use crate::storage::datum::{Datum, Owned, TreeSink};
@@ -99,7 +100,7 @@ impl FileRows {
         spool_where_needed(&mut sources, others, env)?;
         let total_bytes = sources.iter().map(|source| source.size_bytes).sum();
 
-        let mut survey = Survey::new(&options.for_format, declared);
+        let mut survey = Survey::new(&options.for_format, declared, env.budget);
         let mut files = Vec::new();
         let mut labels = Vec::new();
         for (index, source) in (0..).zip(sources) {
@@ -213,12 +214,16 @@ impl FileRows {
     /// It waits until the chunk is full, so a live pipe is better read row by row. A failure to
     /// read comes from the last chunk's `decode`, so that it cannot hide a fault in an earlier row.
     pub fn next_chunk(&mut self) -> Result<Option<RowChunk>> {
+        self.next_chunk_of(CHUNK_BYTES)
+    }
+
+    pub(super) fn next_chunk_of(&mut self, size_bytes: usize) -> Result<Option<RowChunk>> {
         if self.has_cut_all {
             return Ok(None);
         }
 
         let mut rows = RawChunk::default();
-        let outcome = rows.fill(self, CHUNK_BYTES);
+        let outcome = rows.fill(self, size_bytes);
         let ticket = self.notes.ticket();
         self.has_cut_all = !matches!(outcome, Ok(true));
         if matches!(outcome, Ok(false)) {
@@ -271,6 +276,19 @@ impl FileRows {
                 return Ok(None);
             }
         }
+    }
+
+    /// Cuts off some of the rows that follow the one just given, if their format can do so quickly.
+    pub(super) fn cut_block(
+        &mut self,
+        room_bytes: usize,
+    ) -> Option<(Place, Block<Box<dyn RowReader>>)> {
+        let open = self.open.as_mut()?;
+        let place = Place {
+            file: open.index,
+            position: open.reader.position(),
+        };
+        Some((place, open.reader.cut_block(room_bytes)?))
     }
 
     /// Returns false if no file is left.

@@ -13,6 +13,11 @@ use crate::common::limits;
 const READ_BYTES: usize = 256 << 10;
 /// Escapes make a row's text longer than its stored form.
 const LONGEST_ROW_BYTES: usize = 4 * limits::VALUE_BYTES;
+/// A line counts for at least this much of a block's size, which so bounds its rows too.
+const LEAST_LINE_BYTES: usize = 16;
+/// A reader looks a few bytes past a row, so it may read on, and fail, before it gives a row that
+/// ends this near the end of the view. Such a row is left out of a block.
+const LOOK_AHEAD_BYTES: usize = 4;
 pub(super) const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
 
 /// Bytes from a file or a pipe, through any number of decoders.
@@ -29,6 +34,23 @@ pub(crate) struct Window<R> {
     /// Whether the last byte consumed was a CR, so that an LF would belong to it.
     is_after_return: bool,
     longest_row_bytes: usize,
+    /// Whether all the text was in the buffer from the start.
+    is_whole: bool,
+}
+
+/// Whole rows that have been cut off a text, unparsed, with a reader for just those.
+pub(super) struct Block<R> {
+    pub reader: R,
+    pub size_bytes: usize,
+}
+
+impl<R> Block<R> {
+    pub fn map<T>(self, wrap: impl FnOnce(R) -> T) -> Block<T> {
+        Block {
+            reader: wrap(self.reader),
+            size_bytes: self.size_bytes,
+        }
+    }
 }
 
 /// A line without its ending.
@@ -48,6 +70,7 @@ impl<R: Read> Window<R> {
             line: 1,
             is_after_return: false,
             longest_row_bytes: LONGEST_ROW_BYTES,
+            is_whole: false,
         }
     }
 
@@ -74,6 +97,9 @@ impl<R: Read> Window<R> {
 
     /// Reads more. Returns false at the end of the text.
     pub fn extend(&mut self) -> Result<bool> {
+        if self.is_whole {
+            return Ok(false);
+        }
         if self.bytes().len() > self.longest_row_bytes {
             return Err(row_too_long());
         }
@@ -142,22 +168,68 @@ impl<R: Read> Window<R> {
         debug_assert!(count <= self.bytes().len());
         let taken = &self.buffer[self.start..self.start + count];
 
-        for at in memchr::memchr2_iter(b'\n', b'\r', taken) {
-            let follows_return = match at {
-                0 => self.is_after_return,
-                _ => taken[at - 1] == b'\r',
-            };
-            // CR LF is one line ending, which is counted at the CR.
-            if taken[at] == b'\r' || !follows_return {
-                self.line += 1;
-            }
-        }
+        self.line += count_line_endings(taken, self.is_after_return) as u64;
         if let Some(last) = taken.last() {
             self.is_after_return = *last == b'\r';
         }
 
         self.start += count;
         taken
+    }
+
+    /// Like [`Self::consume`], for bytes that are known to be one line, not empty, with its ending.
+    #[inline]
+    pub fn consume_line(&mut self, count: usize) {
+        debug_assert_eq!(
+            count_line_endings(&self.bytes()[..count], self.is_after_return),
+            1
+        );
+        self.is_after_return = self.bytes()[count - 1] == b'\r';
+        self.line += 1;
+        self.start += count;
+    }
+
+    /// Moves past some lines that are in view, about `room_bytes` at most, and returns a window on
+    /// them. `whole_rows` says how much of some lines may be taken. It reads nothing, so it cannot
+    /// fail or wait.
+    pub(super) fn cut_block(
+        &mut self,
+        room_bytes: usize,
+        whole_rows: impl Fn(&[u8]) -> usize,
+    ) -> Option<Block<Window<Stream>>> {
+        let view = self.bytes();
+        let mut limit = room_bytes.min(view.len().checked_sub(LOOK_AHEAD_BYTES)?);
+        let (text, line_count) = loop {
+            let mut last = memchr::memrchr2(b'\n', b'\r', &view[..limit])?;
+            if view[last..].starts_with(b"\r\n") {
+                last += 1;
+            }
+            let text = &view[..whole_rows(&view[..=last])];
+            let line_count = count_line_endings(text, self.is_after_return);
+            if line_count * LEAST_LINE_BYTES <= room_bytes {
+                break (text, line_count);
+            }
+            limit = text.len() / 2;
+        };
+
+        let ends_in_return = *text.last()? == b'\r';
+        let nothing: Stream = Box::new(io::empty());
+        let window = Window {
+            buffer: text.to_vec(),
+            end: text.len(),
+            line: self.line,
+            is_after_return: self.is_after_return,
+            is_whole: true,
+            ..Window::new(nothing)
+        };
+
+        self.start += window.end;
+        self.line += line_count as u64;
+        self.is_after_return = ends_in_return;
+        Some(Block {
+            size_bytes: window.end.max(line_count * LEAST_LINE_BYTES),
+            reader: window,
+        })
     }
 
     /// Moves past a line and all of its ending. Returns whether there was one.
@@ -204,6 +276,19 @@ impl<R: Read> Window<R> {
         self.is_after_return = ending == Some(b'\r');
         Ok(Some(line))
     }
+}
+
+/// `is_after_return` says whether a CR comes just before `text`.
+#[inline]
+fn count_line_endings(text: &[u8], is_after_return: bool) -> usize {
+    // Over many lines, counting one byte is far quicker than stopping at each.
+    let mut count = memchr::memchr_iter(b'\n', text).count();
+
+    // CR LF is one line ending, which is counted at the CR if the two are parted.
+    for at in memchr::memchr_iter(b'\r', text) {
+        count += usize::from(text.get(at + 1) != Some(&b'\n'));
+    }
+    count - usize::from(is_after_return && text.starts_with(b"\n"))
 }
 
 fn row_too_long() -> Error {

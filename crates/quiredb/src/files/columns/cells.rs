@@ -3,7 +3,9 @@
 use std::mem;
 use std::ops::Range;
 
-/// It follows each cell, whatever the file's delimiter is.
+use crate::files::swar::{WORD_BYTES, Word};
+
+/// What follows a cell that was not copied with its delimiter.
 const SEPARATOR: u8 = b',';
 
 /// The texts of some cells, each followed by one byte that is no part of it. `a`, an empty cell and
@@ -93,6 +95,21 @@ impl<'c> CellSlice<'c> {
         })
     }
 
+    #[inline]
+    pub fn get(self, position: usize) -> Option<&'c str> {
+        let end = *self.ends.get(position)?;
+        let start = match position {
+            0 => self.start,
+            _ => self.ends[position - 1] + 1,
+        };
+        Some(&self.text[start..end])
+    }
+
+    #[inline]
+    pub fn text_bytes(self) -> usize {
+        self.text().len()
+    }
+
     /// A quick test that is true if some cell has `byte`, and seldom otherwise.
     #[inline]
     pub fn may_contain(self, byte: u8) -> bool {
@@ -104,6 +121,37 @@ impl<'c> CellSlice<'c> {
     fn text(self) -> &'c str {
         let end = self.ends.last().map_or(self.start, |end| end + 1);
         &self.text[self.start..end]
+    }
+}
+
+/// The cells of many rows.
+#[derive(Default)]
+pub(in crate::files) struct CellRows {
+    cells: Cells,
+    /// Each row's range of `cells`, and its line.
+    rows: Vec<(Range<usize>, u64)>,
+}
+
+impl CellRows {
+    pub fn size_bytes(&self) -> usize {
+        self.cells.size_bytes() + size_of_val(self.rows.as_slice())
+    }
+
+    /// Makes room for rows whose text in their file takes `text_bytes`.
+    pub fn reserve(&mut self, text_bytes: usize) {
+        self.cells.text.reserve(text_bytes);
+    }
+
+    #[inline]
+    pub fn push(&mut self, cells: CellSlice<'_>, line: u64) {
+        self.rows.push((self.cells.append(cells), line));
+    }
+
+    /// Each row, and its line.
+    #[inline]
+    pub fn iter(&self) -> impl Iterator<Item = (CellSlice<'_>, u64)> {
+        let rows = self.rows.iter();
+        rows.map(|(range, line)| (self.cells.slice(range.clone()), *line))
     }
 }
 
@@ -121,6 +169,27 @@ impl CellsBuilder {
         self.bytes.push(SEPARATOR);
     }
 
+    /// Where each cell so far ends.
+    pub fn ends(&self) -> &[usize] {
+        &self.ends
+    }
+
+    /// Adds the cells of a line in which every `delimiter`, an ASCII character, ends one.
+    #[inline]
+    pub fn split(&mut self, line: &[u8], delimiter: u8) {
+        let start = self.bytes.len();
+        for at in (0..line.len()).step_by(WORD_BYTES) {
+            for offset in Word::at(line, at).equal_to(delimiter) {
+                // A delimiter that is NUL also matches the zeros past the end.
+                if at + offset < line.len() {
+                    self.ends.push(start + at + offset);
+                }
+            }
+        }
+        self.bytes.extend_from_slice(line);
+        self.end_cell();
+    }
+
     /// Unless every cell is UTF-8, fails with as many cells, all empty.
     #[inline]
     pub fn finish(self) -> Result<Cells, Cells> {
@@ -132,5 +201,14 @@ impl CellsBuilder {
                 ends: (0..ends.len()).collect(),
             }),
         }
+    }
+}
+
+/// The same as [`str::trim`], but quicker for the usual cell, which has nothing to trim.
+#[inline]
+pub(super) fn trim(cell: &str) -> &str {
+    match cell.as_bytes() {
+        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => cell,
+        _ => cell.trim(),
     }
 }

@@ -1,9 +1,10 @@
 //! Turning a cell into a value of its column's type. A cell that would lose anything is an error.
 
+use super::cells::trim;
 use super::dates::{self, DateOrder, WrittenDate};
 use super::missing::NullWords;
 use super::money::Amount;
-use super::numbers::WrittenNumber;
+use super::numbers::{PlainNumber, WrittenNumber};
 use crate::common::error::{Error, Result, err};
 use crate::files::column_type::{ColumnType, DecimalMark};
 use crate::storage::codec::record::FieldType;
@@ -30,7 +31,7 @@ impl Converter {
 
     /// An empty cell is null. So is one of only spaces, unless the column holds strings.
     pub fn convert<'c>(&self, text: &'c str) -> Result<Datum<'c>> {
-        let trimmed = text.trim();
+        let trimmed = trim(text);
         let is_null = if self.column_type == ColumnType::String {
             text.is_empty()
         } else {
@@ -143,6 +144,13 @@ impl<'c> Cell<'c> {
 
     #[inline]
     fn to_float(self, mark: DecimalMark) -> Result<f64> {
+        if let Some(PlainNumber::Fraction { .. }) = PlainNumber::read(self.trimmed)
+            && mark == DecimalMark::Point
+            && let Ok(float) = self.trimmed.parse()
+        {
+            return Ok(float);
+        }
+
         // A fraction is expected to be rounded, but a long whole number may be an id.
         if let Ok(int) = self.trimmed.parse() {
             let (_, rounding) = Number::Int(int).nearest_float();

@@ -8,7 +8,7 @@ use super::convert::Converter;
 use super::dates::{DateOrder, WrittenDate};
 use super::missing::{NullWords, is_missing_word};
 use super::money::Amount;
-use super::numbers::{Likeness, SAFE_FLOAT_DIGITS, WrittenNumber, is_digits, likeness};
+use super::numbers::{Likeness, PlainNumber, WrittenNumber, likeness};
 use super::spellings::Spellings;
 use super::tally::{PlacedCell, Tally};
 use crate::common::error::{Error, Result, err};
@@ -32,7 +32,7 @@ pub(super) enum Expected {
 }
 
 /// What a column's cells say when they are read with one decimal mark.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct NumberEvidence {
     rules_out_int: bool,
     rules_out_float: bool,
@@ -136,6 +136,7 @@ pub(super) struct Evidence {
 
 impl Evidence {
     /// `cell` is trimmed and not empty. `place` says where it is, if that is needed for a message.
+    #[inline]
     pub fn add(
         &mut self,
         cell: &str,
@@ -210,13 +211,48 @@ impl Evidence {
 
     /// Returns whether the cell is two different numbers.
     fn add_number(&mut self, cell: &str, place: impl Fn() -> String) -> bool {
+        match PlainNumber::read(cell) {
+            Some(number) => self.add_plain_number(cell, number, place),
+            None => self.add_written_number(cell, place),
+        }
+    }
+
+    /// A shortcut for [`Self::add_written_number`].
+    #[inline]
+    fn add_plain_number(
+        &mut self,
+        cell: &str,
+        number: PlainNumber,
+        place: impl Fn() -> String,
+    ) -> bool {
+        self.rules_out_bool = true;
+        match number {
+            PlainNumber::Whole { fits_float } => {
+                self.point.rules_out_float |= !fits_float;
+                self.comma.rules_out_float |= !fits_float;
+                false
+            }
+            PlainNumber::Fraction {
+                may_be_grouped,
+                has_fraction,
+            } => {
+                self.spellings.add(cell, place);
+                self.has_fraction |= has_fraction;
+                self.point.rules_out_int = true;
+                if may_be_grouped {
+                    self.comma.is_grouped = true;
+                } else {
+                    self.point.is_proved = true;
+                    self.comma.add(None, None);
+                }
+                may_be_grouped
+            }
+        }
+    }
+
+    fn add_written_number(&mut self, cell: &str, place: impl Fn() -> String) -> bool {
         let is_bool = cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false");
         self.rules_out_bool |= !is_bool;
-
-        // The commonest cell is the same int and float under either mark, so it tells nothing more.
-        if cell.len() <= SAFE_FLOAT_DIGITS && is_digits(cell) && !cell.starts_with('0') {
-            return false;
-        }
 
         let point = WrittenNumber::read(cell, Point);
         let comma = WrittenNumber::read(cell, Comma);
@@ -517,6 +553,38 @@ mod tests {
         assert_eq!(inferred(&["1", "007"]), ColumnType::String);
         assert_eq!(inferred(&["1,000"]), ColumnType::String);
         assert_eq!(inferred(&["1,000", "2,000.5"]), ColumnType::Float);
+    }
+
+    #[test]
+    fn the_shortcut_for_plain_numbers_finds_the_same() {
+        let summary = |it: &Evidence| {
+            let counts = [it.words.count, it.possible_codes.count, it.money.count];
+            (
+                it.point,
+                it.comma,
+                it.has_fraction,
+                it.rules_out_bool,
+                counts,
+            )
+        };
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let mut cell = String::new();
+            for _ in 0..random.usize(1..7) {
+                let pieces = ["-", ".", ".", "0", "1", "25", "000", "900719925474099", "3"];
+                cell.push_str(random.choice(pieces).unwrap());
+            }
+
+            let mut quick = Evidence::default();
+            let mut plain = Evidence::default();
+            let is_ambiguous = quick.add_number(&cell, String::new);
+            assert_eq!(
+                is_ambiguous,
+                plain.add_written_number(&cell, String::new),
+                "{cell}"
+            );
+            assert_eq!(summary(&quick), summary(&plain), "{cell}");
+        }
     }
 
     #[test]

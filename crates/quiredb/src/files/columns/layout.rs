@@ -67,7 +67,7 @@ impl Layout {
 
     /// `cell` is None where a record ends early, as it may before columns that have no header.
     #[inline]
-    fn convert<'c>(&self, column: &Column, cell: Option<&'c str>) -> Result<Datum<'c>> {
+    pub(super) fn convert<'c>(&self, column: &Column, cell: Option<&'c str>) -> Result<Datum<'c>> {
         let Some(cell) = cell else {
             return Ok(Datum::Null);
         };
@@ -76,6 +76,10 @@ impl Layout {
             .converter
             .convert(cell)
             .map_err(|error| error.within(format_args!("in the column `{}`", column.name.as_str())))
+    }
+
+    pub(super) fn columns(&self) -> &[Column] {
+        &self.columns
     }
 
     pub fn column_types(&self) -> impl Iterator<Item = ColumnType> {

@@ -15,14 +15,16 @@ mod missing;
 mod money;
 mod notes;
 mod numbers;
+mod picker;
 mod spellings;
 mod stored;
 mod survey;
 mod tally;
 
-pub(super) use cells::{CellSlice, Cells};
+pub(super) use cells::{CellRows, CellSlice, Cells, CellsBuilder};
 pub(super) use layout::{ColumnId, Columns, Layout};
 pub(super) use missing::is_missing_word;
 pub(super) use numbers::is_number;
+pub(super) use picker::CellPicker;
 pub(super) use stored::StoredRows;
 pub(super) use survey::{DeclaredColumn, Survey};

@@ -9,7 +9,9 @@ use crate::value::decimal;
 /// Whole numbers up to this are the same as floats.
 const LARGEST_EXACT_FLOAT: u64 = 1 << 53;
 /// A float keeps any number of this many significant digits.
-pub(super) const SAFE_FLOAT_DIGITS: usize = f64::DIGITS as usize;
+const SAFE_FLOAT_DIGITS: usize = f64::DIGITS as usize;
+/// An int holds any number of this many digits.
+const SAFE_INT_DIGITS: usize = 18;
 /// The minus sign of typesetters, which is not the hyphen of ASCII.
 pub(super) const MINUS_SIGN: char = '−';
 const GROUP_SEPARATORS: [char; 7] = ['.', ',', '\'', ' ', '\u{A0}', '\u{202F}', '’'];
@@ -90,6 +92,51 @@ impl<'c> WrittenNumber<'c> {
     }
 }
 
+/// A short number as a program writes it, such as `-12` or `0.25`. Most are, and one look at their
+/// digits says all that reading them as a [`WrittenNumber`] with each mark would.
+#[derive(Clone, Copy)]
+pub(super) enum PlainNumber {
+    /// It fits an int.
+    Whole { fits_float: bool },
+    /// It has a point, and fits a float.
+    Fraction {
+        /// Whether it is also a whole number in groups, as `1.250` is.
+        may_be_grouped: bool,
+        /// Whether more than zeros follow the point.
+        has_fraction: bool,
+    },
+}
+
+impl PlainNumber {
+    #[inline]
+    pub fn read(cell: &str) -> Option<Self> {
+        let unsigned = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
+        let whole_digits = unsigned.iter().take_while(|it| it.is_ascii_digit()).count();
+        let (whole, rest) = unsigned.split_at(whole_digits);
+        if let [] | [b'0', _, ..] = whole {
+            return None;
+        }
+
+        match rest {
+            [] if whole_digits <= SAFE_FLOAT_DIGITS => Some(Self::Whole { fits_float: true }),
+            [] if whole_digits <= SAFE_INT_DIGITS => {
+                let fits_float = cell.parse::<i64>().ok()?.unsigned_abs() <= LARGEST_EXACT_FLOAT;
+                Some(Self::Whole { fits_float })
+            }
+            [b'.', fraction @ ..] if cell.len() <= SAFE_FLOAT_DIGITS => {
+                if fraction.is_empty() || !fraction.iter().all(u8::is_ascii_digit) {
+                    return None;
+                }
+                Some(Self::Fraction {
+                    may_be_grouped: fraction.len() == 3 && whole_digits <= 3 && whole != b"0",
+                    has_fraction: fraction.iter().any(|digit| *digit != b'0'),
+                })
+            }
+            _ => None,
+        }
+    }
+}
+
 /// Whether `cell` is a number with either decimal mark.
 pub(in crate::files) fn is_number(cell: &str) -> bool {
     WrittenNumber::read(cell, DecimalMark::Point).is_some()
@@ -124,7 +171,7 @@ pub(super) fn likeness(cell: &str) -> Likeness {
     }
 }
 
-pub(super) fn is_digits(text: &str) -> bool {
+fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 

@@ -1,20 +1,31 @@
 //! The first pass over all the files that are read together, so that a column has one type in all
 //! of them. Columns of different files are the same if their names are.
+//!
+//! What a cell says of its column depends on the cells above it, but not on those beside it. So
+//! threads share the work by columns, and each column sees its cells in the file's order.
 
 use foldhash::HashMap;
 
+use super::cells::{CellRows, trim};
 use super::evidence::{Delimiters, Evidence, Expected, LocaleHints};
 use super::layout::{Column, ColumnId, Columns};
 use super::notes::Reading;
 use super::stored::StoredRows;
 use crate::common::error::{Result, counted, err};
 use crate::common::monitor::Monitor;
+use crate::common::sync::parallel_map;
 use crate::files::column_type::ColumnType;
 use crate::files::options::FormatOptions;
 use crate::storage::datum::Text;
+use crate::storage::sort::Budget;
 
 /// A wide file may have the same to say of hundreds of columns.
 const MOST_COLUMN_NOTES: usize = 20;
+
+/// Columns differ in cost, so each thread gets several groups of them to even that out.
+const GROUPS_PER_THREAD: usize = 4;
+/// Fewer cells than take this much are not worth starting threads for.
+const LEAST_SHARED_BYTES: usize = 256 << 10;
 
 /// A column of the table that the rows are meant for.
 pub(in crate::files) struct DeclaredColumn {
@@ -23,7 +34,9 @@ pub(in crate::files) struct DeclaredColumn {
     pub column_type: Option<ColumnType>,
 }
 
+/// It is aligned so that threads which count in two columns never share a cache line.
 #[derive(Clone)]
+#[repr(align(128))]
 struct SurveyedColumn {
     name: String,
     expected: Expected,
@@ -34,6 +47,7 @@ struct SurveyedColumn {
 pub(in crate::files) struct Survey<'a> {
     options: &'a FormatOptions,
     declared: &'a [DeclaredColumn],
+    budget: Budget,
     columns: Vec<SurveyedColumn>,
     ids: HashMap<String, ColumnId>,
     delimiters: Delimiters,
@@ -42,15 +56,20 @@ pub(in crate::files) struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(options: &'a FormatOptions, declared: &'a [DeclaredColumn]) -> Self {
+    pub fn new(options: &'a FormatOptions, declared: &'a [DeclaredColumn], budget: Budget) -> Self {
         Self {
             options,
             declared,
+            budget,
             columns: Vec::new(),
             ids: HashMap::default(),
             delimiters: Delimiters::default(),
             notes: Vec::new(),
         }
+    }
+
+    pub fn threads(&self) -> usize {
+        self.budget.threads()
     }
 
     pub fn note(&mut self, note: String) {
@@ -72,13 +91,29 @@ impl<'a> Survey<'a> {
         ids
     }
 
-    /// `cell` is trimmed and not empty. `place` says where it is, if that is needed for a message.
-    #[inline]
-    pub fn add_cell(&mut self, id: ColumnId, cell: &str, place: impl Fn() -> String) {
-        let column = &mut self.columns[id.0];
-        column
-            .evidence
-            .add(cell, column.expected, self.options, place);
+    /// Takes the next rows of a file whose cells belong to the columns `ids`, which all differ.
+    pub fn add_rows(&mut self, ids: &[ColumnId], batches: &[CellRows], file_name: &str) {
+        let mut by_id: Vec<_> = self.columns.iter_mut().map(Some).collect();
+        let mut columns = Vec::new();
+        for (position, id) in ids.iter().enumerate() {
+            debug_assert!(by_id[id.0].is_some(), "a file has a column twice");
+            if let Some(column) = by_id[id.0].take() {
+                columns.push((position, column));
+            }
+        }
+
+        let threads = self.budget.threads();
+        let size_bytes: usize = batches.iter().map(CellRows::size_bytes).sum();
+        let group_count = if size_bytes < LEAST_SHARED_BYTES || threads == 1 {
+            1
+        } else {
+            threads * GROUPS_PER_THREAD
+        };
+        let group_size = columns.len().div_ceil(group_count).max(1);
+        let groups = columns.chunks_mut(group_size).collect();
+        parallel_map(groups, threads, |group| {
+            add_cells(group, batches, self.options, file_name);
+        });
     }
 
     /// Lets the columns that have no declared type expect the one that the table's rows have.
@@ -233,6 +268,27 @@ impl<'a> Survey<'a> {
                 "`date_format` was not used: no column has a date type, \
                  which the option `types` gives",
             );
+        }
+    }
+}
+
+/// Shows some columns their cells. Each comes with its position in a row.
+fn add_cells(
+    columns: &mut [(usize, &mut SurveyedColumn)],
+    batches: &[CellRows],
+    options: &FormatOptions,
+    file_name: &str,
+) {
+    for batch in batches {
+        for (cells, line) in batch.iter() {
+            let place = || format!("{file_name}, line {line}");
+            for (position, column) in columns.iter_mut() {
+                // A short row has no cell here.
+                let cell = trim(cells.get(*position).unwrap_or(""));
+                if !cell.is_empty() {
+                    column.evidence.add(cell, column.expected, options, place);
+                }
+            }
         }
     }
 }

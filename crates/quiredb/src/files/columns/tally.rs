@@ -15,6 +15,7 @@ pub(super) struct Tally {
 }
 
 impl Tally {
+    #[inline]
     pub fn add(&mut self, cell: &str, place: impl Fn() -> String) {
         self.count += 1;
         if self.first.is_none() {

@@ -1,14 +1,66 @@
 //! Showing every cell of a file to the survey, and noting the rows that were not read as written.
+//!
+//! The file is read in waves. This thread cuts a wave into stretches of whole records. All threads
+//! then read the stretches into cells, while this one first cuts the next wave. Last, the survey
+//! shares the wave's columns among the threads.
 
 use super::dialect::Dialect;
+use super::findings::{Findings, Oddities};
 use super::line_tally::LineTally;
 use super::progress::Progress;
 use super::reader::CsvReader;
-use super::records::Record;
 use crate::common::error::Result;
+use crate::common::sync::parallel_map_beside;
 use crate::files::columns::{ColumnId, Survey};
 use crate::files::input::Input;
-use crate::files::options::Marker;
+use crate::files::options::FormatOptions;
+use crate::files::window::Block;
+
+const STRETCH_BYTES: usize = 128 << 10;
+const WAVE_BYTES: usize = 4 << 20;
+
+/// How sure the dialect's way of quoting is.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Quoting {
+    Assumed,
+    Settled,
+}
+
+/// Some rows that have been read already, and the block that follows them.
+#[derive(Default)]
+struct Stretch {
+    findings: Findings,
+    block: Option<Block<CsvReader>>,
+}
+
+impl Stretch {
+    fn size_bytes(&self) -> usize {
+        let block_bytes = self.block.as_ref().map_or(0, |block| block.size_bytes);
+        size_of::<Self>() + self.findings.rows.size_bytes() + block_bytes
+    }
+
+    fn read(self, options: &FormatOptions) -> Result<Findings> {
+        let mut findings = self.findings;
+        if let Some(Block {
+            mut reader,
+            size_bytes,
+        }) = self.block
+        {
+            findings.rows.reserve(size_bytes);
+            while reader.advance()? {
+                findings.add_row(&reader, options);
+            }
+            findings.oddities.add_passed_lines(&reader);
+        }
+        Ok(findings)
+    }
+}
+
+struct Wave {
+    stretches: Vec<Stretch>,
+    /// Whether more rows may follow, or why they cannot be read.
+    has_more: Result<bool>,
+}
 
 pub(super) struct FirstPass {
     pub reader: CsvReader,
@@ -16,11 +68,7 @@ pub(super) struct FirstPass {
     columns: Vec<ColumnId>,
     /// The columns from here on have had neither a name nor a value.
     used_columns: usize,
-    short_rows: LineTally,
-    escaped_cells: LineTally,
-    /// The cells that start with a quote, in a file that was found to have no quoting.
-    cells_with_quotes: LineTally,
-    swallowing_rows: LineTally,
+    oddities: Oddities,
 }
 
 impl FirstPass {
@@ -32,59 +80,78 @@ impl FirstPass {
             used_columns: dialect.named_columns,
             reader,
             progress: Progress::default(),
-            short_rows: LineTally::default(),
-            escaped_cells: LineTally::default(),
-            cells_with_quotes: LineTally::default(),
-            swallowing_rows: LineTally::default(),
+            oddities: Oddities::default(),
         }
     }
 
-    /// Moves to the next row and shows it to `survey`. Returns whether there was one.
-    #[inline]
-    pub fn advance(&mut self, input: &Input<'_>, survey: &mut Survey<'_>) -> Result<bool> {
-        if !self.progress.advance(&mut self.reader, input)? {
-            return Ok(false);
-        }
-        // A bad row says nothing of the types. The second pass reports it.
-        if self.reader.check_record().is_err() {
-            return Ok(true);
-        }
-        self.count_oddities(input);
+    /// Shows the rows to `survey`. Returns false if it gives up, since one of them casts doubt on
+    /// quoting that was only assumed.
+    pub fn run(
+        &mut self,
+        input: &Input<'_>,
+        survey: &mut Survey<'_>,
+        quoting: Quoting,
+    ) -> Result<bool> {
+        let options = input.options;
+        let read = |stretch: Stretch| stretch.read(options);
 
-        let record = self.reader.record();
-        let place = || format!("{}, line {}", input.source.name, record.line);
-        for (position, (cell, column)) in record.cells.iter().zip(&self.columns).enumerate() {
-            let cell = cell.trim();
-            if !cell.is_empty() {
-                survey.add_cell(*column, cell, place);
-                self.used_columns = self.used_columns.max(position + 1);
+        let mut next_wave = Some(self.cut_wave(input));
+        while let Some(Wave {
+            stretches,
+            has_more,
+        }) = next_wave
+        {
+            let cut_next = || matches!(has_more, Ok(true)).then(|| self.cut_wave(input));
+            let (outcomes, following) =
+                parallel_map_beside(stretches, survey.threads(), read, cut_next);
+            next_wave = following;
+
+            let mut batches = Vec::new();
+            for outcome in outcomes {
+                let findings = outcome?;
+                if findings.doubts_quoting && quoting == Quoting::Assumed {
+                    return Ok(false);
+                }
+                self.oddities.merge(&findings.oddities);
+                self.used_columns = self.used_columns.max(findings.used_columns);
+                batches.push(findings.rows);
             }
+            // A failure to read waits until here, since other quoting might have avoided it.
+            has_more?;
+            survey.add_rows(&self.columns, &batches, &input.source.name);
         }
+
+        self.oddities.add_passed_lines(&self.reader);
         Ok(true)
     }
 
-    #[inline]
-    fn count_oddities(&mut self, input: &Input<'_>) {
-        let record = self.reader.record();
-        let punctuation = self.reader.dialect().punctuation;
-        let options = input.options;
+    fn cut_wave(&mut self, input: &Input<'_>) -> Wave {
+        let mut stretches = Vec::new();
+        let mut size_bytes = 0;
+        loop {
+            let mut stretch = Stretch::default();
+            let has_more = self.fill(&mut stretch, input);
+            size_bytes += stretch.size_bytes();
+            stretches.push(stretch);
+            if size_bytes >= WAVE_BYTES || !matches!(has_more, Ok(true)) {
+                return Wave {
+                    stretches,
+                    has_more,
+                };
+            }
+        }
+    }
 
-        if self.reader.is_short() {
-            self.short_rows.add(1, record.line);
+    /// Reads rows until a block can be cut. Returns false if they end before the stretch does.
+    fn fill(&mut self, stretch: &mut Stretch, input: &Input<'_>) -> Result<bool> {
+        while stretch.block.is_none() && stretch.size_bytes() < STRETCH_BYTES {
+            if !self.progress.advance(&mut self.reader, input)? {
+                return Ok(false);
+            }
+            stretch.findings.add_row(&self.reader, input.options);
+            stretch.block = self.reader.cut_records(STRETCH_BYTES);
         }
-        if options.escape == Marker::Guessed {
-            self.escaped_cells.add(record.escaped_cells, record.line);
-        }
-        if options.is_quote_given || punctuation.delimiter != b'\t' {
-            return;
-        }
-        if punctuation.quote.is_none() {
-            let cells = record.cells.iter();
-            let quoted = cells.filter(|cell| cell.trim_start().starts_with('"'));
-            self.cells_with_quotes.add(quoted.count(), record.line);
-        } else if may_swallow_rows(record) {
-            self.swallowing_rows.add(1, record.line);
-        }
+        Ok(true)
     }
 
     /// Gives `survey` the file's notes, and returns the file's dialect and columns.
@@ -101,7 +168,7 @@ impl FirstPass {
         let dialect = self.reader.dialect();
         let mut comments = LineTally::default();
         if let Some(top) = dialect.comments {
-            comments.add(top.count + self.reader.comments.count, top.first_line);
+            comments.add(top.count + self.oddities.comments.count, top.first_line);
         }
 
         let mut notes = Vec::from_iter(dialect.note.clone());
@@ -118,41 +185,34 @@ impl FirstPass {
         );
         tell(
             "skipped the header where it comes again in",
-            self.reader.repeated_headers,
+            self.oddities.repeated_headers,
             "row",
             "with header: false, it is a row like any other",
         );
         tell(
             "put nulls for the missing last cells of",
-            self.short_rows,
+            self.oddities.short_rows,
             "row",
             "on_error: 'skip' leaves such rows out",
         );
         tell(
             "took a backslash for the escape of a quote or a backslash in",
-            self.escaped_cells,
+            self.oddities.escaped_cells,
             "cell",
             "the option escape: '' turns that off",
         );
         tell(
             "found a stray quote, so read the file without quoting and kept the quotes of",
-            self.cells_with_quotes,
+            self.oddities.cells_with_quotes,
             "cell",
             "the option quote: '\"' turns quoting on",
         );
         tell(
             "a quoted cell takes in what could be whole rows in",
-            self.swallowing_rows,
+            self.oddities.swallowing_rows,
             "row",
             "quote: '' reads quotes as plain text",
         );
         notes
     }
-}
-
-/// Whether a cell has a line break and a row's worth of tabs, as when two stray quotes pair up.
-fn may_swallow_rows(record: &Record) -> bool {
-    let width = record.len().max(2);
-    let holds_row = |cell: &str| cell.contains('\n') && cell.matches('\t').count() + 1 >= width;
-    record.quoted_cells > 0 && record.cells.iter().any(holds_row)
 }

@@ -17,6 +17,14 @@ impl LineTally {
         self.count += count;
     }
 
+    /// Adds a tally of other lines, which may come before these or after them.
+    pub fn merge(&mut self, other: Self) {
+        if other.count > 0 && (self.count == 0 || other.first_line < self.first_line) {
+            self.first_line = other.first_line;
+        }
+        self.count += other.count;
+    }
+
     /// Such as `2 rows, the first on line 7`, or None if there are none.
     pub fn describe(self, noun: &str) -> Option<String> {
         let things = counted(self.count, noun);

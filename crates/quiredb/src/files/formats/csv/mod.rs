@@ -3,8 +3,10 @@
 //! A file is read twice. The first pass works out its `dialect` and shows every cell to the survey,
 //! which judges the columns' types. The second gives the rows.
 
+mod boundaries;
 mod comments;
 mod dialect;
+mod findings;
 mod first_pass;
 mod header;
 mod line_tally;
@@ -17,7 +19,7 @@ mod text;
 mod writer;
 
 use dialect::Dialect;
-use first_pass::FirstPass;
+use first_pass::{FirstPass, Quoting};
 use reader::CsvReader;
 use text::Rereadable;
 use writer::CsvSyntax;
@@ -74,16 +76,14 @@ impl FileFormat for Delimited {
 
         let survey_before = survey.clone();
         let mut pass = FirstPass::new(CsvReader::new(window, dialect), survey);
-        let mut is_quoting_settled = false;
-        while pass.advance(input, survey)? {
-            if !is_quoting_settled && quoting::is_in_doubt(&pass.reader, input.options) {
-                let dialect = quoting::settle(pass.reader.dialect().clone(), &text, input)?;
-                is_quoting_settled = true;
+        let is_complete = pass.run(input, survey, Quoting::Assumed)?;
+        if !is_complete {
+            let dialect = quoting::settle(pass.reader.dialect().clone(), &text, input)?;
 
-                // The rows so far may have been cut wrongly, so the pass starts again.
-                survey.clone_from(&survey_before);
-                pass = FirstPass::new(CsvReader::new(text.reopen(input)?, dialect), survey);
-            }
+            // The rows so far may have been cut wrongly, so the pass starts again.
+            *survey = survey_before;
+            pass = FirstPass::new(CsvReader::new(text.reopen(input)?, dialect), survey);
+            pass.run(input, survey, Quoting::Settled)?;
         }
 
         let (dialect, columns) = pass.finish(name, survey);

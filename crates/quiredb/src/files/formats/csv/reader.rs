@@ -1,17 +1,20 @@
 //! The records of a file that are rows: those past the header that are not blank, not comments, and
 //! not the header again.
 
+use std::sync::Arc;
+
+use super::boundaries::whole_records;
 use super::dialect::Dialect;
 use super::line_tally::LineTally;
 use super::records::Record;
 use crate::common::error::{Result, counted, err};
 use crate::files::format::{FoundRow, RowReader};
 use crate::files::raw_row::RawRow;
-use crate::files::window::{Stream, Window};
+use crate::files::window::{Block, Stream, Window};
 
 pub(super) struct CsvReader {
     window: Window<Stream>,
-    dialect: Dialect,
+    dialect: Arc<Dialect>,
     record: Record,
     /// The comments that it has passed below the header.
     pub comments: LineTally,
@@ -20,6 +23,10 @@ pub(super) struct CsvReader {
 
 impl CsvReader {
     pub fn new(window: Window<Stream>, dialect: Dialect) -> Self {
+        Self::sharing(window, Arc::new(dialect))
+    }
+
+    fn sharing(window: Window<Stream>, dialect: Arc<Dialect>) -> Self {
         Self {
             window,
             dialect,
@@ -62,6 +69,15 @@ impl CsvReader {
         Ok(false)
     }
 
+    /// Cuts off some of the records that follow the row that it has moved to.
+    pub fn cut_records(&mut self, room_bytes: usize) -> Option<Block<Self>> {
+        let punctuation = self.dialect.punctuation;
+        let block = self
+            .window
+            .cut_block(room_bytes, |lines| whole_records(lines, punctuation))?;
+        Some(block.map(|window| Self::sharing(window, self.dialect.clone())))
+    }
+
     /// Files that were joined end to end have a header where each began.
     #[inline]
     fn is_header(&self) -> bool {
@@ -97,7 +113,7 @@ impl CsvReader {
 
         let width = self.dialect.names.len();
         let mut surplus = record.cells.iter().skip(width);
-        let is_long = surplus.any(|cell| !cell.trim().is_empty());
+        let is_long = record.len() > width && surplus.any(|cell| !cell.trim().is_empty());
         if !is_long && !self.is_short() {
             return Ok(());
         }
@@ -130,6 +146,11 @@ impl RowReader for CsvReader {
             position: self.record.line,
             row,
         }))
+    }
+
+    fn cut_block(&mut self, room_bytes: usize) -> Option<Block<Box<dyn RowReader>>> {
+        let block = self.cut_records(room_bytes)?;
+        Some(block.map(|reader| Box::new(reader) as _))
     }
 
     fn position(&self) -> u64 {

@@ -7,7 +7,7 @@
 use std::io::Read;
 
 use crate::common::error::{Error, Result, err};
-use crate::files::columns::Cells;
+use crate::files::columns::{Cells, CellsBuilder};
 use crate::files::options::FormatOptions;
 use crate::files::raw_row::not_text;
 use crate::files::window::{BYTE_ORDER_MARK, Window};
@@ -49,13 +49,13 @@ impl Punctuation {
     }
 
     #[inline]
-    fn ends_cell(self, byte: u8) -> bool {
+    pub fn ends_cell(self, byte: u8) -> bool {
         byte == self.delimiter || matches!(byte, b'\n' | b'\r')
     }
 
     /// Whether `byte` may stand between a quoted cell and the delimiters around it.
     #[inline]
-    fn is_padding(self, byte: u8) -> bool {
+    pub fn is_padding(self, byte: u8) -> bool {
         byte == b' ' && self.delimiter != b' '
     }
 }
@@ -131,6 +131,66 @@ impl Record {
         self.line = window.line();
         self.fault = None;
 
+        if at > 0 || !self.read_plain_line(window, punctuation, &mut cells) {
+            self.read_cells(window, at, punctuation, &mut cells)?;
+        }
+
+        self.cells = match cells.finish() {
+            Ok(cells) => cells,
+            Err(empty_cells) => {
+                self.fault = Some(not_text());
+                empty_cells
+            }
+        };
+        Ok(true)
+    }
+
+    /// A shortcut for [`Self::read_cells`], for a line that is in view and has no quote. Returns
+    /// false, and does nothing, for any other.
+    #[inline]
+    fn read_plain_line(
+        &mut self,
+        window: &mut Window<impl Read>,
+        punctuation: Punctuation,
+        cells: &mut CellsBuilder,
+    ) -> bool {
+        if punctuation.is_spaced {
+            return false;
+        }
+
+        let view = window.bytes();
+        let quote = punctuation.quote.unwrap_or(b'\n');
+        let Some(length @ 1..) = memchr::memchr3(b'\n', b'\r', quote, view) else {
+            return false;
+        };
+        let (line, rest) = view.split_at(length);
+        let ending_bytes = match rest {
+            [b'\r', b'\n', ..] => 2,
+            [b'\n', ..] | [b'\r', _, ..] => 1,
+            _ => return false,
+        };
+
+        let delimiter = punctuation.delimiter;
+        cells.split(line, delimiter);
+        let touches_cell = |start: usize| {
+            line.get(start)
+                .is_some_and(|it| ![b' ', delimiter].contains(it))
+        };
+        self.has_tight_cell = cells.ends().iter().any(|end| touches_cell(end + 1));
+        self.is_spaced = !self.has_tight_cell;
+        self.is_terminated = true;
+        window.consume_line(length + ending_bytes);
+        true
+    }
+
+    /// Reads the cells from `at` to the end of the record, and moves past it.
+    fn read_cells(
+        &mut self,
+        window: &mut Window<impl Read>,
+        mut at: usize,
+        punctuation: Punctuation,
+        cells: &mut CellsBuilder,
+    ) -> Result<()> {
         let end = loop {
             at = self.read_cell(window, at, punctuation, &mut cells.bytes)?;
             cells.end_cell();
@@ -143,15 +203,7 @@ impl Record {
         };
         self.is_terminated = end > at;
         window.consume(end);
-
-        self.cells = match cells.finish() {
-            Ok(cells) => cells,
-            Err(empty_cells) => {
-                self.fault = Some(not_text());
-                empty_cells
-            }
-        };
-        Ok(true)
+        Ok(())
     }
 
     /// Notes how the delimiter at `at` is spaced, and returns where the next cell starts.
@@ -313,6 +365,46 @@ mod tests {
         let found = records(b"\xC3,\xA9\nc,d\n", b',');
         assert_eq!(found[0], "1: this is not valid text in the file's encoding");
         assert_eq!(found[1], "2: c|d");
+    }
+
+    /// Gives one byte at a time, so that no whole line is ever in view.
+    struct Trickle<'b>(&'b [u8]);
+
+    impl Read for Trickle<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+            self.0.read(&mut buffer[..1])
+        }
+    }
+
+    #[test]
+    fn the_shortcut_for_plain_lines_reads_the_same() {
+        fn read_all(reader: impl Read, delimiter: u8) -> Vec<String> {
+            let punctuation = Punctuation::new(delimiter, &FormatOptions::default());
+            let mut window = Window::new(reader);
+            let mut it = Record::default();
+            let mut found = Vec::new();
+            while it.read(&mut window, punctuation).unwrap() {
+                let cells = Vec::from_iter(it.cells.iter());
+                let flags = [
+                    it.is_spaced,
+                    it.has_tight_cell,
+                    it.is_terminated,
+                    it.fault.is_some(),
+                ];
+                found.push(format!("{}: {cells:?} {flags:?}", it.line));
+            }
+            found
+        }
+
+        let mut random = fastrand::Rng::with_seed(1);
+        for delimiter in b", \0".repeat(100) {
+            let byte = |_| random.choice(*b"aaaaaa,,,  \0\n\n\r\"\xC3\xA9").unwrap();
+            let text: Vec<u8> = (0..200).map(byte).collect();
+            assert_eq!(
+                read_all(&text[..], delimiter),
+                read_all(Trickle(&text), delimiter)
+            );
+        }
     }
 
     #[test]

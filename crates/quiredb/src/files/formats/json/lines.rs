@@ -4,7 +4,7 @@ use super::scanner::is_filler;
 use crate::common::error::Result;
 use crate::files::format::{FoundRow, RowReader};
 use crate::files::raw_row::RawRow;
-use crate::files::window::{BYTE_ORDER_MARK, Stream, Window};
+use crate::files::window::{BYTE_ORDER_MARK, Block, Stream, Window};
 
 pub(super) struct LineReader {
     window: Window<Stream>,
@@ -44,6 +44,11 @@ impl RowReader for LineReader {
             position: line.number,
             row: RawRow::Json(line.text),
         }))
+    }
+
+    fn cut_block(&mut self, room_bytes: usize) -> Option<Block<Box<dyn RowReader>>> {
+        let block = self.window.cut_block(room_bytes, <[u8]>::len)?;
+        Some(block.map(|window| Box::new(Self::new(window)) as _))
     }
 
     fn position(&self) -> u64 {
