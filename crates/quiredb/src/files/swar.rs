@@ -1,6 +1,6 @@
 //! Searching text eight bytes at a time, in an ordinary register ("SIMD within a register").
 //!
-//! `memchr` is faster over long distances, but most strings and cells end before a call of it has
+//! `memchr` is faster over long distances, but most strings in JSON end before a call of it has
 //! paid off.
 
 pub(super) const WORD_BYTES: usize = 8;

@@ -3,26 +3,35 @@
 use std::mem;
 use std::ops::Range;
 
-use crate::files::swar::{WORD_BYTES, Word};
+/// Where a cell lies in a text. The limit on a row keeps that text far below 4 GB.
+#[derive(Clone, Copy)]
+struct Span {
+    start: u32,
+    end: u32,
+}
 
-/// What follows a cell that was not copied with its delimiter.
-const SEPARATOR: u8 = b',';
+impl Span {
+    #[inline]
+    fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
 
-/// The texts of some cells, each followed by one byte that is no part of it. `a`, an empty cell and
-/// `bc` are the text `a,,bc,` with the ends 1, 2 and 5. So a plain line can be copied whole.
+/// Some cells, in order. The text may have other bytes between them, so that a line such as
+/// `a,"b"` can be copied whole, with the spans 0..1 and 3..4.
 #[derive(Clone, Default)]
 pub(in crate::files) struct Cells {
     text: String,
-    ends: Vec<usize>,
+    spans: Vec<Span>,
 }
 
 impl Cells {
     pub fn len(&self) -> usize {
-        self.ends.len()
+        self.spans.len()
     }
 
     pub fn size_bytes(&self) -> usize {
-        self.text.len() + size_of_val(self.ends.as_slice())
+        self.text.len() + size_of_val(self.spans.as_slice())
     }
 
     #[inline]
@@ -42,14 +51,9 @@ impl Cells {
 
     #[inline]
     pub fn slice(&self, positions: Range<usize>) -> CellSlice<'_> {
-        let start = match positions.start {
-            0 => 0,
-            first => self.ends[first - 1] + 1,
-        };
         CellSlice {
             text: &self.text,
-            start,
-            ends: &self.ends[positions],
+            spans: &self.spans[positions],
         }
     }
 
@@ -57,21 +61,25 @@ impl Cells {
     #[inline]
     pub fn append(&mut self, more: CellSlice<'_>) -> Range<usize> {
         let first = self.len();
-        let offset = self.text.len();
-        self.text.push_str(more.text());
-        let ends = more.ends.iter().map(|end| end - more.start + offset);
-        self.ends.extend(ends);
+        let extent = more.extent();
+        let offset = self.text.len() as u32;
+        self.text.push_str(&more.text[extent.range()]);
+        self.spans.extend(more.spans.iter().map(|span| Span {
+            start: span.start - extent.start + offset,
+            end: span.end - extent.start + offset,
+        }));
         first..self.len()
     }
 
     /// Takes the buffers away to be filled anew, and leaves no cells.
     #[inline]
     pub fn recycle(&mut self) -> CellsBuilder {
-        let mut bytes = mem::take(&mut self.text).into_bytes();
-        let mut ends = mem::take(&mut self.ends);
-        bytes.clear();
-        ends.clear();
-        CellsBuilder { bytes, ends }
+        let mut builder = CellsBuilder {
+            bytes: mem::take(&mut self.text).into_bytes(),
+            spans: mem::take(&mut self.spans),
+        };
+        builder.clear();
+        builder
     }
 }
 
@@ -80,47 +88,38 @@ impl Cells {
 pub(in crate::files) struct CellSlice<'c> {
     /// The text of these cells, and of others around them.
     text: &'c str,
-    start: usize,
-    ends: &'c [usize],
+    spans: &'c [Span],
 }
 
 impl<'c> CellSlice<'c> {
     #[inline]
     pub fn iter(self) -> impl Iterator<Item = &'c str> + Clone {
-        let mut start = self.start;
-        self.ends.iter().map(move |end| {
-            let cell = &self.text[start..*end];
-            start = end + 1;
-            cell
-        })
+        self.spans.iter().map(|span| &self.text[span.range()])
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(self, position: usize) -> Option<&'c str> {
-        let end = *self.ends.get(position)?;
-        let start = match position {
-            0 => self.start,
-            _ => self.ends[position - 1] + 1,
-        };
-        Some(&self.text[start..end])
+        Some(&self.text[self.spans.get(position)?.range()])
     }
 
     #[inline]
     pub fn text_bytes(self) -> usize {
-        self.text().len()
+        self.extent().range().len()
     }
 
     /// A quick test that is true if some cell has `byte`, and seldom otherwise.
     #[inline]
     pub fn may_contain(self, byte: u8) -> bool {
-        memchr::memchr(byte, self.text().as_bytes()).is_some()
+        memchr::memchr(byte, &self.text.as_bytes()[self.extent().range()]).is_some()
     }
 
-    /// The cells' text, with the byte after each.
+    /// From the start of the first cell to the end of the last.
     #[inline]
-    fn text(self) -> &'c str {
-        let end = self.ends.last().map_or(self.start, |end| end + 1);
-        &self.text[self.start..end]
+    fn extent(self) -> Span {
+        Span {
+            start: self.spans.first().map_or(0, |span| span.start),
+            end: self.spans.last().map_or(0, |span| span.end),
+        }
     }
 }
 
@@ -157,56 +156,45 @@ impl CellRows {
 
 /// Cells that are not yet known to be UTF-8, which is checked once for all of them.
 pub(in crate::files) struct CellsBuilder {
-    /// The cell that is being read is appended here.
+    /// The cells' text. An ASCII character must lie between any two, or else two broken cells could
+    /// join into one valid character.
     pub bytes: Vec<u8>,
-    ends: Vec<usize>,
+    spans: Vec<Span>,
 }
 
 impl CellsBuilder {
     #[inline]
-    pub fn end_cell(&mut self) {
-        self.ends.push(self.bytes.len());
-        self.bytes.push(SEPARATOR);
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.spans.clear();
     }
 
-    /// Where each cell so far ends.
-    pub fn ends(&self) -> &[usize] {
-        &self.ends
-    }
-
-    /// Adds the cells of a line in which every `delimiter`, an ASCII character, ends one.
+    /// Adds a cell that is, or will be, this range of `bytes`.
     #[inline]
-    pub fn split(&mut self, line: &[u8], delimiter: u8) {
-        let start = self.bytes.len();
-        for at in (0..line.len()).step_by(WORD_BYTES) {
-            for offset in Word::at(line, at).equal_to(delimiter) {
-                // A delimiter that is NUL also matches the zeros past the end.
-                if at + offset < line.len() {
-                    self.ends.push(start + at + offset);
-                }
-            }
-        }
-        self.bytes.extend_from_slice(line);
-        self.end_cell();
+    pub fn add(&mut self, range: Range<usize>) {
+        self.spans.push(Span {
+            start: range.start as u32,
+            end: range.end as u32,
+        });
     }
 
     /// Unless every cell is UTF-8, fails with as many cells, all empty.
     #[inline]
     pub fn finish(self) -> Result<Cells, Cells> {
-        let ends = self.ends;
-        match String::from_utf8(self.bytes) {
-            Ok(text) => Ok(Cells { text, ends }),
-            Err(_) => Err(Cells {
-                text: String::from(char::from(SEPARATOR)).repeat(ends.len()),
-                ends: (0..ends.len()).collect(),
-            }),
+        let mut spans = self.spans;
+        if let Ok(text) = String::from_utf8(self.bytes) {
+            return Ok(Cells { text, spans });
         }
+
+        spans.fill(Span { start: 0, end: 0 });
+        let text = String::new();
+        Err(Cells { text, spans })
     }
 }
 
 /// The same as [`str::trim`], but quicker for the usual cell, which has nothing to trim.
 #[inline]
-pub(super) fn trim(cell: &str) -> &str {
+pub(in crate::files) fn trim(cell: &str) -> &str {
     match cell.as_bytes() {
         [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => cell,
         _ => cell.trim(),

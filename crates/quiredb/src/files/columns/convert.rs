@@ -29,6 +29,25 @@ impl Converter {
             && matches!(self.column_type, ColumnType::Float | ColumnType::Decimal)
     }
 
+    /// Whether the cell is a plain number that is sure to convert. This is quicker than converting.
+    #[inline]
+    pub fn is_plainly_sound(&self, cell: &str) -> bool {
+        match (self.column_type, PlainNumber::read(cell)) {
+            (ColumnType::Int, Some(PlainNumber::Whole { .. })) => true,
+            (ColumnType::Float, Some(PlainNumber::Whole { fits_float })) => fits_float,
+            (ColumnType::Float, Some(PlainNumber::Fraction { .. })) => {
+                self.mark == DecimalMark::Point
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether every cell but an empty one is a string, just as it is written.
+    #[inline]
+    pub fn keeps_text(&self) -> bool {
+        self.column_type == ColumnType::String && matches!(self.null_words, NullWords::None)
+    }
+
     /// An empty cell is null. So is one of only spaces, unless the column holds strings.
     pub fn convert<'c>(&self, text: &'c str) -> Result<Datum<'c>> {
         let trimmed = trim(text);

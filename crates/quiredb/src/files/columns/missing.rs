@@ -5,13 +5,15 @@
 
 /// As R, spreadsheets, SQL clients, numpy, people and database dumps write them.
 const USUAL_WORDS: &[&str] = &["NA", "N/A", "#N/A", "NULL", "NaN", "-", "\\N"];
+const LONGEST_WORD_BYTES: usize = 4;
 
 /// Whether a trimmed cell is one of the usual words, in any letter case.
 #[inline]
 pub(in crate::files) fn is_missing_word(cell: &str) -> bool {
-    USUAL_WORDS
-        .iter()
-        .any(|word| word.eq_ignore_ascii_case(cell))
+    cell.len() <= LONGEST_WORD_BYTES
+        && USUAL_WORDS
+            .iter()
+            .any(|word| word.eq_ignore_ascii_case(cell))
 }
 
 /// The cells of a column that are null although they are not empty.
@@ -30,5 +32,15 @@ impl NullWords {
             Self::Usual => is_missing_word(cell),
             Self::Given(words) => words.iter().any(|word| word == cell),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_usual_word_is_too_long_to_be_found() {
+        assert!(USUAL_WORDS.iter().all(|word| is_missing_word(word)));
     }
 }

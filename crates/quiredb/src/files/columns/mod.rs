@@ -21,7 +21,7 @@ mod stored;
 mod survey;
 mod tally;
 
-pub(super) use cells::{CellRows, CellSlice, Cells, CellsBuilder};
+pub(super) use cells::{CellRows, CellSlice, Cells, CellsBuilder, trim};
 pub(super) use layout::{ColumnId, Columns, Layout};
 pub(super) use missing::is_missing_word;
 pub(super) use numbers::is_number;

@@ -108,7 +108,7 @@ pub(super) enum PlainNumber {
 }
 
 impl PlainNumber {
-    #[inline]
+    #[inline(always)]
     pub fn read(cell: &str) -> Option<Self> {
         let unsigned = cell.strip_prefix('-').unwrap_or(cell).as_bytes();
         let whole_digits = unsigned.iter().take_while(|it| it.is_ascii_digit()).count();
@@ -120,7 +120,10 @@ impl PlainNumber {
         match rest {
             [] if whole_digits <= SAFE_FLOAT_DIGITS => Some(Self::Whole { fits_float: true }),
             [] if whole_digits <= SAFE_INT_DIGITS => {
-                let fits_float = cell.parse::<i64>().ok()?.unsigned_abs() <= LARGEST_EXACT_FLOAT;
+                // The limit has 16 digits and starts with a 9, so a time in microseconds is below it.
+                let is_small = whole_digits == 16 && whole[0] < b'9';
+                let fits_float =
+                    is_small || cell.parse::<i64>().ok()?.unsigned_abs() <= LARGEST_EXACT_FLOAT;
                 Some(Self::Whole { fits_float })
             }
             [b'.', fraction @ ..] if cell.len() <= SAFE_FLOAT_DIGITS => {

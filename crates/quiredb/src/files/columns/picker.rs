@@ -70,14 +70,30 @@ impl<'l> CellPicker<'l> {
         }
 
         let columns = self.layout.columns();
-        let convert = |position| self.layout.convert(&columns[position], cells.get(position));
-        for position in &self.checked {
-            convert(*position).ok()?;
+        for &position in &self.checked {
+            let column = &columns[position];
+            let cell = cells.get(position);
+            if !cell.is_some_and(|cell| column.converter.is_plainly_sound(cell)) {
+                self.layout.convert(column, cell).ok()?;
+            }
         }
+
         for (source, value) in self.sources.iter().zip(values) {
-            *value = match source {
-                Some(position) => convert(*position).ok()?.to_owned().ok()?,
-                None => Datum::Null,
+            let Some(position) = *source else {
+                *value = Datum::Null;
+                continue;
+            };
+            let column = &columns[position];
+            *value = match cells.get(position) {
+                // A `'` may guard a formula.
+                Some(cell)
+                    if column.converter.keeps_text()
+                        && !cell.is_empty()
+                        && !cell.starts_with('\'') =>
+                {
+                    Datum::string(cell)
+                }
+                cell => self.layout.convert(column, cell).ok()?.to_owned().ok()?,
             };
         }
         Some(())

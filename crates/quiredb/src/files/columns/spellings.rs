@@ -8,8 +8,8 @@ use super::tally::Tally;
 /// This bounds the memory. A column of versions or of sections has far fewer values.
 const MOST_NUMBERS: usize = 4096;
 
-/// A cell without the zeros at its end, and padded. A longer one is a measurement.
-type Stem = [u8; 8];
+/// A cell without the zeros at its end, as the bytes of a number. A longer one is a measurement.
+type Stem = u64;
 
 #[derive(Clone, Default)]
 pub(super) struct Spellings {
@@ -30,12 +30,13 @@ impl Spellings {
         }
         // `2.0` and `2.00` are the same even as versions, and an exponent's zeros are no padding.
         let trimmed = cell.trim_end_matches('0');
-        if trimmed.ends_with('.') || cell.contains(['e', 'E']) {
+        if trimmed.ends_with('.') || cell.bytes().any(|byte| matches!(byte, b'e' | b'E')) {
             return;
         }
 
-        let mut stem = Stem::default();
-        stem[..trimmed.len()].copy_from_slice(trimmed.as_bytes());
+        let stem = trimmed
+            .bytes()
+            .fold(0, |stem, byte| stem << 8 | Stem::from(byte));
         let Some(&length) = self.lengths.get(&stem) else {
             if self.lengths.len() < MOST_NUMBERS {
                 self.lengths.insert(stem, cell.len() as u8);

@@ -4,6 +4,7 @@
 //! to quote. Where a quote is not plainly in order, the search stops, and `records` reads that
 //! record in the usual way.
 
+use super::marks::Marks;
 use super::records::Punctuation;
 use crate::files::window::BYTE_ORDER_MARK;
 
@@ -13,19 +14,21 @@ pub(super) fn whole_records(lines: &[u8], punctuation: Punctuation) -> usize {
     let Some(quote) = punctuation.quote else {
         return lines.len();
     };
-    if quote == punctuation.delimiter || punctuation.is_padding(quote) {
+    if memchr::memchr(quote, lines).is_none() {
+        return lines.len();
+    }
+    if punctuation.has_odd_quote() {
         return 0;
     }
 
+    let mut marks = Marks::new(lines, [quote, punctuation.escape.unwrap_or(quote)]);
     let mut record_start = 0;
-    let mut at = 0;
-    while let Some(distance) = memchr::memchr(quote, &lines[at..]) {
-        let found = at + distance;
-        if let Some(ending) = lines[at..found]
-            .iter()
-            .rposition(|it| matches!(it, b'\n' | b'\r'))
-        {
-            record_start = at + ending + 1;
+    while let Some(at) = marks.next() {
+        if lines[at] != quote {
+            if matches!(lines[at], b'\n' | b'\r') {
+                record_start = at + 1;
+            }
+            continue;
         }
 
         // A quote in a comment opens nothing, and a byte-order mark hides how a line starts.
@@ -34,47 +37,41 @@ pub(super) fn whole_records(lines: &[u8], punctuation: Punctuation) -> usize {
             return record_start;
         }
 
-        let mut before = lines[record_start..found].iter().rev();
+        // A quote that does not open its cell is a plain character, as in `5" nail`.
+        let mut before = lines[record_start..at].iter().rev();
         let previous = before.find(|it| !punctuation.is_padding(**it));
-        if previous.is_some_and(|it| *it != punctuation.delimiter) {
-            // It is a plain character, as in `5" nail`.
-            at = found + 1;
-            continue;
-        }
-        match end_of_quoted_cell(lines, found + 1, quote, punctuation) {
-            Some(end) => at = end,
-            None => return record_start,
+        let opens_cell = previous.is_none_or(|it| *it == punctuation.delimiter);
+        if opens_cell && pass_quoted_cell(lines, &mut marks, quote, punctuation).is_none() {
+            return record_start;
         }
     }
     lines.len()
 }
 
-/// Where the cell ends whose opening quote is just before `at`. None unless a quote closes it.
-#[inline]
-fn end_of_quoted_cell(
+/// Moves `marks` past the closing quote of the cell that it is in. None unless one ends the cell.
+#[inline(always)]
+fn pass_quoted_cell(
     lines: &[u8],
-    mut at: usize,
+    marks: &mut Marks<'_>,
     quote: u8,
     punctuation: Punctuation,
-) -> Option<usize> {
-    let escape = punctuation.escape.unwrap_or(quote);
+) -> Option<()> {
     loop {
-        at += memchr::memchr2(quote, escape, &lines[at..])?;
+        let at = marks.next()?;
         let found = lines[at];
+        if matches!(found, b'\n' | b'\r') {
+            continue;
+        }
+
         let next = *lines.get(at + 1)?;
         if next == quote || next == found {
-            at += 2;
+            // A quote is doubled or escaped, or an escape is doubled.
+            marks.next();
         } else if found == quote {
-            break;
-        } else {
-            at += 1;
+            let after = lines[at + 1..]
+                .iter()
+                .find(|it| !punctuation.is_padding(**it))?;
+            return punctuation.ends_cell(*after).then_some(());
         }
     }
-
-    let after_quote = &lines[at + 1..];
-    let padding_bytes = after_quote
-        .iter()
-        .position(|it| !punctuation.is_padding(*it))?;
-    let is_closed = punctuation.ends_cell(after_quote[padding_bytes]);
-    is_closed.then_some(at + 1 + padding_bytes)
 }

@@ -10,6 +10,7 @@ mod findings;
 mod first_pass;
 mod header;
 mod line_tally;
+mod marks;
 mod progress;
 mod quoting;
 mod reader;

@@ -8,6 +8,7 @@ use super::dialect::Dialect;
 use super::line_tally::LineTally;
 use super::records::Record;
 use crate::common::error::{Result, counted, err};
+use crate::files::columns::trim;
 use crate::files::format::{FoundRow, RowReader};
 use crate::files::raw_row::RawRow;
 use crate::files::window::{Block, Stream, Window};
@@ -81,9 +82,11 @@ impl CsvReader {
     /// Files that were joined end to end have a header where each began.
     #[inline]
     fn is_header(&self) -> bool {
-        let cells = self.record.cells.iter().map(str::trim);
-        let header = self.dialect.header.as_ref();
-        header.is_some_and(|header| cells.eq(header))
+        let Some(header) = &self.dialect.header else {
+            return false;
+        };
+        let mut pairs = self.record.cells.iter().zip(header);
+        self.record.len() == header.len() && pairs.all(|(cell, name)| trim(cell) == name)
     }
 
     /// A file that starts with comments may have more, but `#7,Ada` is a row even there.

@@ -6,6 +6,7 @@
 
 use std::io::Read;
 
+use super::marks::Marks;
 use crate::common::error::{Error, Result, err};
 use crate::files::columns::{Cells, CellsBuilder};
 use crate::files::options::FormatOptions;
@@ -51,6 +52,13 @@ impl Punctuation {
     #[inline]
     pub fn ends_cell(self, byte: u8) -> bool {
         byte == self.delimiter || matches!(byte, b'\n' | b'\r')
+    }
+
+    /// Whether the options have made the quote a character that has another meaning too.
+    #[inline]
+    pub fn has_odd_quote(self) -> bool {
+        self.quote
+            .is_some_and(|quote| quote == self.delimiter || quote == b' ')
     }
 
     /// Whether `byte` may stand between a quoted cell and the delimiters around it.
@@ -99,7 +107,13 @@ impl Record {
     }
 
     /// A row of nulls is written with one `""`, to tell it from a blank row.
+    #[inline]
     pub fn is_blank(&self) -> bool {
+        let first = self.cells.all().get(0).unwrap_or("");
+        if first.as_bytes().first().is_some_and(u8::is_ascii_graphic) {
+            return false;
+        }
+
         let is_space = |it: char| it.is_whitespace() || it == DOS_END_MARK;
         let is_empty = |cell: &str| cell.chars().all(is_space);
         self.quoted_cells != 1 && self.fault.is_none() && self.cells.iter().all(is_empty)
@@ -131,7 +145,12 @@ impl Record {
         self.line = window.line();
         self.fault = None;
 
-        if at > 0 || !self.read_plain_line(window, punctuation, &mut cells) {
+        if at > 0
+            || self
+                .read_plain_line(window, punctuation, &mut cells)
+                .is_none()
+        {
+            cells.clear();
             self.read_cells(window, at, punctuation, &mut cells)?;
         }
 
@@ -145,42 +164,66 @@ impl Record {
         Ok(true)
     }
 
-    /// A shortcut for [`Self::read_cells`], for a line that is in view and has no quote. Returns
-    /// false, and does nothing, for any other.
+    /// A shortcut for [`Self::read_cells`], for a line that is in view and whose quotes, if it has
+    /// any, only enclose whole cells. None for any other, and then only `cells` has changed.
     #[inline]
     fn read_plain_line(
         &mut self,
         window: &mut Window<impl Read>,
         punctuation: Punctuation,
         cells: &mut CellsBuilder,
-    ) -> bool {
-        if punctuation.is_spaced {
-            return false;
+    ) -> Option<()> {
+        if punctuation.is_spaced || punctuation.has_odd_quote() {
+            return None;
         }
 
         let view = window.bytes();
-        let quote = punctuation.quote.unwrap_or(b'\n');
-        let Some(length @ 1..) = memchr::memchr3(b'\n', b'\r', quote, view) else {
-            return false;
-        };
-        let (line, rest) = view.split_at(length);
-        let ending_bytes = match rest {
-            [b'\r', b'\n', ..] => 2,
-            [b'\n', ..] | [b'\r', _, ..] => 1,
-            _ => return false,
+        let delimiter = punctuation.delimiter;
+        let mut marks = Marks::new(view, [delimiter, punctuation.quote.unwrap_or(delimiter)]);
+        let mut quoted_cells = 0;
+        let mut is_spaced = true;
+        let mut has_tight_cell = false;
+
+        let mut start = 0;
+        let length = loop {
+            let mut end = marks.next()?;
+            if Some(view[end]) == punctuation.quote {
+                let closing = marks.find(|at| view[*at] != delimiter)?;
+                let is_enclosed = end == start && view[closing] == view[start];
+                let may_escape = punctuation.escape.is_some() || view[closing - 1] == USUAL_ESCAPE;
+                end = marks.next()?;
+                if !is_enclosed || may_escape || end != closing + 1 {
+                    return None;
+                }
+                cells.add(start + 1..closing);
+                quoted_cells += 1;
+                is_spaced &= start == 0;
+            } else {
+                cells.add(start..end);
+                has_tight_cell |= start > 0 && start < end && view[start] != b' ';
+            }
+
+            if view[end] != delimiter {
+                break end;
+            }
+            start = end + 1;
         };
 
-        let delimiter = punctuation.delimiter;
-        cells.split(line, delimiter);
-        let touches_cell = |start: usize| {
-            line.get(start)
-                .is_some_and(|it| ![b' ', delimiter].contains(it))
+        let ending_bytes = match view[length..] {
+            // An LF alone may be the second half of the last line's ending.
+            _ if length == 0 => return None,
+            [b'\r', b'\n', ..] => 2,
+            [b'\n', ..] | [b'\r', _, ..] => 1,
+            _ => return None,
         };
-        self.has_tight_cell = cells.ends().iter().any(|end| touches_cell(end + 1));
-        self.is_spaced = !self.has_tight_cell;
-        self.is_terminated = true;
+        cells.bytes.extend_from_slice(&view[..length]);
         window.consume_line(length + ending_bytes);
-        true
+
+        self.quoted_cells = quoted_cells;
+        self.is_spaced = is_spaced && !has_tight_cell;
+        self.has_tight_cell = has_tight_cell;
+        self.is_terminated = true;
+        Some(())
     }
 
     /// Reads the cells from `at` to the end of the record, and moves past it.
@@ -192,8 +235,11 @@ impl Record {
         cells: &mut CellsBuilder,
     ) -> Result<()> {
         let end = loop {
+            let start = cells.bytes.len();
             at = self.read_cell(window, at, punctuation, &mut cells.bytes)?;
-            cells.end_cell();
+            cells.add(start..cells.bytes.len());
+            cells.bytes.push(punctuation.delimiter);
+
             match window.byte(at)? {
                 None => break at,
                 Some(b'\r') if window.byte(at + 1)? == Some(b'\n') => break at + 2,
@@ -385,21 +431,22 @@ mod tests {
             let mut found = Vec::new();
             while it.read(&mut window, punctuation).unwrap() {
                 let cells = Vec::from_iter(it.cells.iter());
+                let quoting = (it.quoted_cells, it.has_stray_quote, it.has_backslash_quote);
                 let flags = [
                     it.is_spaced,
                     it.has_tight_cell,
                     it.is_terminated,
                     it.fault.is_some(),
                 ];
-                found.push(format!("{}: {cells:?} {flags:?}", it.line));
+                found.push(format!("{}: {cells:?} {flags:?} {quoting:?}", it.line));
             }
             found
         }
 
         let mut random = fastrand::Rng::with_seed(1);
-        for delimiter in b", \0".repeat(100) {
-            let byte = |_| random.choice(*b"aaaaaa,,,  \0\n\n\r\"\xC3\xA9").unwrap();
-            let text: Vec<u8> = (0..200).map(byte).collect();
+        for delimiter in b", \0".repeat(20) {
+            let byte = |_| random.choice(*b"aaaa,,, \0\n\n\r\"\"\"\\\xC3\xA9").unwrap();
+            let text: Vec<u8> = (0..1000).map(byte).collect();
             assert_eq!(
                 read_all(&text[..], delimiter),
                 read_all(Trickle(&text), delimiter)
