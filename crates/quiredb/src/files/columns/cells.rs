@@ -178,6 +178,11 @@ impl CellsBuilder {
         });
     }
 
+    #[inline]
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
+        self.spans.iter().map(|span| span.range())
+    }
+
     /// Unless every cell is UTF-8, fails with as many cells, all empty.
     #[inline]
     pub fn finish(self) -> Result<Cells, Cells> {

@@ -27,4 +27,4 @@ pub(super) use missing::is_missing_word;
 pub(super) use numbers::is_number;
 pub(super) use picker::CellPicker;
 pub(super) use stored::StoredRows;
-pub(super) use survey::{DeclaredColumn, Survey};
+pub(super) use survey::{ColumnGroup, DeclaredColumn, Survey};

@@ -13,7 +13,6 @@ use super::notes::Reading;
 use super::stored::StoredRows;
 use crate::common::error::{Result, counted, err};
 use crate::common::monitor::Monitor;
-use crate::common::sync::parallel_map;
 use crate::files::column_type::ColumnType;
 use crate::files::options::FormatOptions;
 use crate::storage::datum::Text;
@@ -21,11 +20,6 @@ use crate::storage::sort::Budget;
 
 /// A wide file may have the same to say of hundreds of columns.
 const MOST_COLUMN_NOTES: usize = 20;
-
-/// Columns differ in cost, so each thread gets several groups of them to even that out.
-const GROUPS_PER_THREAD: usize = 4;
-/// Fewer cells than take this much are not worth starting threads for.
-const LEAST_SHARED_BYTES: usize = 256 << 10;
 
 /// A column of the table that the rows are meant for.
 pub(in crate::files) struct DeclaredColumn {
@@ -47,7 +41,8 @@ struct SurveyedColumn {
 pub(in crate::files) struct Survey<'a> {
     options: &'a FormatOptions,
     declared: &'a [DeclaredColumn],
-    budget: Budget,
+    /// How many threads the first pass may use.
+    pub budget: Budget,
     columns: Vec<SurveyedColumn>,
     ids: HashMap<String, ColumnId>,
     delimiters: Delimiters,
@@ -66,10 +61,6 @@ impl<'a> Survey<'a> {
             delimiters: Delimiters::default(),
             notes: Vec::new(),
         }
-    }
-
-    pub fn threads(&self) -> usize {
-        self.budget.threads()
     }
 
     pub fn note(&mut self, note: String) {
@@ -91,29 +82,25 @@ impl<'a> Survey<'a> {
         ids
     }
 
-    /// Takes the next rows of a file whose cells belong to the columns `ids`, which all differ.
-    pub fn add_rows(&mut self, ids: &[ColumnId], batches: &[CellRows], file_name: &str) {
+    /// Parts the columns `ids` of a file, which all differ, into at most `count` groups.
+    pub fn column_groups(&mut self, ids: &[ColumnId], count: usize) -> Vec<ColumnGroup<'_>> {
+        let mut groups = Vec::new();
+        for _ in 0..count.min(ids.len()) {
+            groups.push(ColumnGroup {
+                options: self.options,
+                columns: Vec::new(),
+            });
+        }
+
+        // Neighbours tend to be alike, so dealing them out in turn evens the groups' work.
         let mut by_id: Vec<_> = self.columns.iter_mut().map(Some).collect();
-        let mut columns = Vec::new();
         for (position, id) in ids.iter().enumerate() {
             debug_assert!(by_id[id.0].is_some(), "a file has a column twice");
             if let Some(column) = by_id[id.0].take() {
-                columns.push((position, column));
+                groups[position % count].columns.push((position, column));
             }
         }
-
-        let threads = self.budget.threads();
-        let size_bytes: usize = batches.iter().map(CellRows::size_bytes).sum();
-        let group_count = if size_bytes < LEAST_SHARED_BYTES || threads == 1 {
-            1
-        } else {
-            threads * GROUPS_PER_THREAD
-        };
-        let group_size = columns.len().div_ceil(group_count).max(1);
-        let groups = columns.chunks_mut(group_size).collect();
-        parallel_map(groups, threads, |group| {
-            add_cells(group, batches, self.options, file_name);
-        });
+        groups
     }
 
     /// Lets the columns that have no declared type expect the one that the table's rows have.
@@ -272,21 +259,25 @@ impl<'a> Survey<'a> {
     }
 }
 
-/// Shows some columns their cells. Each comes with its position in a row.
-fn add_cells(
-    columns: &mut [(usize, &mut SurveyedColumn)],
-    batches: &[CellRows],
-    options: &FormatOptions,
-    file_name: &str,
-) {
-    for batch in batches {
-        for (cells, line) in batch.iter() {
+/// Some of a file's columns, which one thread surveys.
+pub(in crate::files) struct ColumnGroup<'s> {
+    options: &'s FormatOptions,
+    /// Each comes with its position in a row.
+    columns: Vec<(usize, &'s mut SurveyedColumn)>,
+}
+
+impl ColumnGroup<'_> {
+    /// Takes the file's next rows.
+    pub fn add_rows(&mut self, rows: &CellRows, file_name: &str) {
+        for (cells, line) in rows.iter() {
             let place = || format!("{file_name}, line {line}");
-            for (position, column) in columns.iter_mut() {
+            for (position, column) in &mut self.columns {
                 // A short row has no cell here.
                 let cell = trim(cells.get(*position).unwrap_or(""));
                 if !cell.is_empty() {
-                    column.evidence.add(cell, column.expected, options, place);
+                    column
+                        .evidence
+                        .add(cell, column.expected, self.options, place);
                 }
             }
         }

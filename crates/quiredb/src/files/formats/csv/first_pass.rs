@@ -1,8 +1,13 @@
 //! Showing every cell of a file to the survey, and noting the rows that were not read as written.
 //!
-//! The file is read in waves. This thread cuts a wave into stretches of whole records. All threads
-//! then read the stretches into cells, while this one first cuts the next wave. Last, the survey
-//! shares the wave's columns among the threads.
+//! The file is read in waves, and three are under way at once. This thread cuts one into stretches
+//! of whole records, while all threads read the wave before it into cells, stretch by stretch, and
+//! survey the wave before that, in groups of columns:
+//!
+//! ```text
+//! this thread:  cut 1 | cut 2  | cut 3            | cut 4            | ...
+//! all threads:        | read 1 | survey 1, read 2 | survey 2, read 3 | ...
+//! ```
 
 use super::dialect::Dialect;
 use super::findings::{Findings, Oddities};
@@ -11,13 +16,13 @@ use super::progress::Progress;
 use super::reader::CsvReader;
 use crate::common::error::Result;
 use crate::common::sync::parallel_map_beside;
-use crate::files::columns::{ColumnId, Survey};
+use crate::files::columns::{CellRows, ColumnGroup, ColumnId, Survey};
 use crate::files::input::Input;
 use crate::files::options::FormatOptions;
 use crate::files::window::Block;
 
 const STRETCH_BYTES: usize = 128 << 10;
-const WAVE_BYTES: usize = 4 << 20;
+const WAVE_BYTES: usize = 2 << 20;
 
 /// How sure the dialect's way of quoting is.
 #[derive(Clone, Copy, PartialEq)]
@@ -62,6 +67,18 @@ struct Wave {
     has_more: Result<bool>,
 }
 
+impl Wave {
+    const NONE: Self = Self {
+        stretches: Vec::new(),
+        has_more: Ok(false),
+    };
+}
+
+enum Task<'s> {
+    Survey(ColumnGroup<'s>),
+    Read(Box<Stretch>),
+}
+
 pub(super) struct FirstPass {
     pub reader: CsvReader,
     progress: Progress,
@@ -92,33 +109,50 @@ impl FirstPass {
         survey: &mut Survey<'_>,
         quoting: Quoting,
     ) -> Result<bool> {
-        let options = input.options;
-        let read = |stretch: Stretch| stretch.read(options);
+        let mut wave = self.cut_wave(input);
+        // A small file is not worth starting threads for.
+        let threads = match wave.has_more {
+            Ok(true) => survey.budget.threads(),
+            Ok(false) | Err(_) => 1,
+        };
 
-        let mut next_wave = Some(self.cut_wave(input));
-        while let Some(Wave {
-            stretches,
-            has_more,
-        }) = next_wave
-        {
-            let cut_next = || matches!(has_more, Ok(true)).then(|| self.cut_wave(input));
-            let (outcomes, following) =
-                parallel_map_beside(stretches, survey.threads(), read, cut_next);
-            next_wave = following;
+        let mut unsurveyed: Vec<CellRows> = Vec::new();
+        while !wave.stretches.is_empty() || !unsurveyed.is_empty() {
+            // The longest tasks come first, so that the short ones fill the gaps.
+            let groups = survey.column_groups(&self.columns, threads);
+            let mut tasks: Vec<_> = groups.into_iter().map(Task::Survey).collect();
+            tasks.extend(wave.stretches.into_iter().map(Box::new).map(Task::Read));
 
-            let mut batches = Vec::new();
-            for outcome in outcomes {
+            let name = &input.source.name;
+            let options = input.options;
+            let work = |task| match task {
+                Task::Survey(mut group) => {
+                    for rows in &unsurveyed {
+                        group.add_rows(rows, name);
+                    }
+                    None
+                }
+                Task::Read(stretch) => Some(stretch.read(options)),
+            };
+            let cut_next = || match wave.has_more {
+                Ok(true) => self.cut_wave(input),
+                Ok(false) | Err(_) => Wave::NONE,
+            };
+            let (outcomes, next_wave) = parallel_map_beside(tasks, threads, work, cut_next);
+
+            unsurveyed.clear();
+            for outcome in outcomes.into_iter().flatten() {
                 let findings = outcome?;
                 if findings.doubts_quoting && quoting == Quoting::Assumed {
                     return Ok(false);
                 }
                 self.oddities.merge(&findings.oddities);
                 self.used_columns = self.used_columns.max(findings.used_columns);
-                batches.push(findings.rows);
+                unsurveyed.push(findings.rows);
             }
             // A failure to read waits until here, since other quoting might have avoided it.
-            has_more?;
-            survey.add_rows(&self.columns, &batches, &input.source.name);
+            wave.has_more?;
+            wave = next_wave;
         }
 
         self.oddities.add_passed_lines(&self.reader);

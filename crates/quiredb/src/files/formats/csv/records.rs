@@ -178,37 +178,10 @@ impl Record {
         }
 
         let view = window.bytes();
-        let delimiter = punctuation.delimiter;
-        let mut marks = Marks::new(view, [delimiter, punctuation.quote.unwrap_or(delimiter)]);
-        let mut quoted_cells = 0;
-        let mut is_spaced = true;
-        let mut has_tight_cell = false;
-
-        let mut start = 0;
-        let length = loop {
-            let mut end = marks.next()?;
-            if Some(view[end]) == punctuation.quote {
-                let closing = marks.find(|at| view[*at] != delimiter)?;
-                let is_enclosed = end == start && view[closing] == view[start];
-                let may_escape = punctuation.escape.is_some() || view[closing - 1] == USUAL_ESCAPE;
-                end = marks.next()?;
-                if !is_enclosed || may_escape || end != closing + 1 {
-                    return None;
-                }
-                cells.add(start + 1..closing);
-                quoted_cells += 1;
-                is_spaced &= start == 0;
-            } else {
-                cells.add(start..end);
-                has_tight_cell |= start > 0 && start < end && view[start] != b' ';
-            }
-
-            if view[end] != delimiter {
-                break end;
-            }
-            start = end + 1;
-        };
-
+        let PlainLine {
+            length,
+            quoted_cells,
+        } = split_plain_line(view, &punctuation, cells)?;
         let ending_bytes = match view[length..] {
             // An LF alone may be the second half of the last line's ending.
             _ if length == 0 => return None,
@@ -216,12 +189,21 @@ impl Record {
             [b'\n', ..] | [b'\r', _, ..] => 1,
             _ => return None,
         };
+
+        for cell in cells.ranges().skip(1) {
+            let is_quoted = view[cell.start - 1] != punctuation.delimiter;
+            if is_quoted {
+                self.is_spaced = false;
+            } else if !cell.is_empty() && view[cell.start] != b' ' {
+                self.is_spaced = false;
+                self.has_tight_cell = true;
+                break;
+            }
+        }
+
         cells.bytes.extend_from_slice(&view[..length]);
         window.consume_line(length + ending_bytes);
-
         self.quoted_cells = quoted_cells;
-        self.is_spaced = is_spaced && !has_tight_cell;
-        self.has_tight_cell = has_tight_cell;
         self.is_terminated = true;
         Some(())
     }
@@ -356,6 +338,59 @@ impl Record {
                 }
             }
         }
+    }
+}
+
+struct PlainLine {
+    /// Without its ending.
+    length: usize,
+    quoted_cells: usize,
+}
+
+/// Tells `cells` where the cells at the start of `text` lie, up to the first that no delimiter
+/// follows. None if a quote does anything but enclose a whole cell within the line.
+// Inlined, its loop has to share the registers with all that reads a record.
+#[inline(never)]
+fn split_plain_line(
+    text: &[u8],
+    punctuation: &Punctuation,
+    cells: &mut CellsBuilder,
+) -> Option<PlainLine> {
+    let delimiter = punctuation.delimiter;
+    let quote = punctuation.quote.unwrap_or(delimiter);
+    let mut marks = Marks::new(text, [delimiter, quote]);
+    let mut quoted_cells = 0;
+    let mut start = 0;
+    loop {
+        let mut end = marks.next()?;
+        if text[end] == delimiter {
+            cells.add(start..end);
+            start = end + 1;
+            continue;
+        }
+
+        if text[end] == quote {
+            if end != start || punctuation.escape.is_some() {
+                return None;
+            }
+            let closing = marks.find(|at| text[*at] != delimiter)?;
+            end = marks.next()?;
+            if text[closing] != quote || text[closing - 1] == USUAL_ESCAPE || end != closing + 1 {
+                return None;
+            }
+            cells.add(start + 1..closing);
+            quoted_cells += 1;
+        } else {
+            cells.add(start..end);
+        }
+
+        if text[end] != delimiter {
+            return Some(PlainLine {
+                length: end,
+                quoted_cells,
+            });
+        }
+        start = end + 1;
     }
 }
 
