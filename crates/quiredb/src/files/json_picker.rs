@@ -296,3 +296,23 @@ fn skip_space(json: &[u8], mut at: usize) -> usize {
 fn is_space(byte: u8) -> bool {
     matches!(byte, b' ' | b'\t' | b'\n' | b'\r')
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Declining is never wrong, so the random tests would not notice if it became the rule.
+    #[test]
+    fn a_sound_row_is_not_declined() {
+        let paths = PathSet::new(vec![vec!["a".into(), "b".into()], vec!["c".into()]]);
+        let json =
+            r#"{"a": {"b": 1}, "x": [-1.5e3, "é\n\ud83d\ude00", {}, null], "\u0063": "d", "a": 2}"#;
+        let mut values = [Datum::Int(0), Datum::Int(0)];
+        assert!(
+            JsonPicker::new(&paths)
+                .pick(json.as_bytes(), &mut values)
+                .is_some()
+        );
+        assert_eq!(values, [Datum::Null, Datum::string("d")]);
+    }
+}

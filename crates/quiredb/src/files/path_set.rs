@@ -58,7 +58,7 @@ struct Tree {
 }
 
 impl Tree {
-    /// Makes the step for the paths at the positions `group`, which share their first `depth` names.
+    /// The step for the paths at the positions `group`, which share their first `depth` names.
     fn grow(&mut self, paths: &[Vec<String>], group: &mut [usize], depth: usize) -> Step {
         let first_leaf = self.leaf_count;
         // No row is deeper than the limit, which so bounds this recursion too.

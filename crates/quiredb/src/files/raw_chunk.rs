@@ -1,6 +1,6 @@
 //! Some rows as they were cut from their files, to be parsed on another thread.
 //!
-//! Only one thread can cut, so it does as little as it can. It reads one row in the usual way, which
+//! Only one thread can cut, so it does as little as it can. It reads one row as usual, which
 //! brings more text into view, and then takes the whole rows in view as one block, without looking
 //! at each. Where a format cannot do that, the rows are kept one by one in a few buffers. Either
 //! way a row of text costs no allocation.

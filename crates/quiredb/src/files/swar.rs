@@ -34,7 +34,7 @@ impl Word {
     /// `limit` is from 1 to 128.
     #[inline(always)]
     pub fn below(self, limit: u8) -> Matches {
-        // The sum sets a byte's high bit if its low bits reach the limit, and never carries further.
+        // The sum sets a byte's high bit if its low bits reach the limit, and carries no further.
         let reaches_limit = (self.0 & LOW_BITS) + repeated(0x80 - limit);
         Matches(!(reaches_limit | self.0 | LOW_BITS))
     }

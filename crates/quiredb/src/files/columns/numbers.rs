@@ -120,7 +120,7 @@ impl PlainNumber {
         match rest {
             [] if whole_digits <= SAFE_FLOAT_DIGITS => Some(Self::Whole { fits_float: true }),
             [] if whole_digits <= SAFE_INT_DIGITS => {
-                // The limit has 16 digits and starts with a 9, so a time in microseconds is below it.
+                // The limit has 16 digits and starts with 9, so times in microseconds are below it.
                 let is_small = whole_digits == 16 && whole[0] < b'9';
                 let fits_float =
                     is_small || cell.parse::<i64>().ok()?.unsigned_abs() <= LARGEST_EXACT_FLOAT;
