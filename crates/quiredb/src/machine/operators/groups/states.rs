@@ -1,0 +1,287 @@
+//! What one aggregate remembers of each group.
+//!
+//! A whole batch is added at once, so the aggregate and the type of its values are looked at once
+//! and not for each row. Aggregates skip nulls.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use super::lists::Lists;
+use super::{AggregateSpec, Positions};
+use crate::common::error::{Error, Result};
+use crate::machine::functions::aggregate::{compare_extremes, number, or_null};
+use crate::machine::functions::{Aggregate, Sum, Variance};
+use crate::machine::operators::Position;
+use crate::machine::vector::{Unit, Values, Vector};
+use crate::storage::datum::Datum;
+
+pub(super) enum States<'a> {
+    Counts(Vec<u64>),
+    Sums(Vec<Sum>),
+    Variances(Vec<Variance>),
+    Choices(Choices<'a>),
+    Lists(Lists<'a>),
+}
+
+/// One value of each group, chosen among those of its rows.
+pub(super) struct Choices<'a> {
+    /// How a better value compares with a worse. With None, only the position counts.
+    better: Option<Ordering>,
+    chosen: Vec<Choice<'a>>,
+}
+
+#[derive(Clone)]
+struct Choice<'a> {
+    value: Datum<'a>,
+    /// Of equal values, the one with the lower position wins.
+    position: Position,
+}
+
+const NO_POSITION: Position = Position::MAX;
+
+/// Calls `visit` with the row, the group and the value of each row that is not null.
+#[inline(always)]
+fn for_typed<T: Copy>(
+    groups: &[u32],
+    values: &[T],
+    nulls: &[bool],
+    mut visit: impl FnMut(usize, usize, T) -> Result<()>,
+) -> Result<()> {
+    for (row, (group, value)) in groups.iter().zip(values).enumerate() {
+        if nulls.get(row) != Some(&true) {
+            visit(row, *group as usize, *value)?;
+        }
+    }
+    Ok(())
+}
+
+/// The same for a vector of any form.
+#[inline(always)]
+pub(super) fn for_present<'a>(
+    groups: &[u32],
+    values: &Vector<'a>,
+    mut visit: impl FnMut(usize, usize, Datum<'a>) -> Result<()>,
+) -> Result<()> {
+    for (row, group) in groups.iter().enumerate() {
+        let value = values.get(row)?;
+        if !value.is_null() {
+            visit(row, *group as usize, value)?;
+        }
+    }
+    Ok(())
+}
+
+impl<'a> States<'a> {
+    pub fn new(spec: &AggregateSpec) -> Self {
+        let choices = |better| {
+            Self::Choices(Choices {
+                better,
+                chosen: Vec::new(),
+            })
+        };
+        match spec.aggregate {
+            Aggregate::Count => Self::Counts(Vec::new()),
+            Aggregate::Sum | Aggregate::Average => Self::Sums(Vec::new()),
+            Aggregate::Stddev => Self::Variances(Vec::new()),
+            Aggregate::Min => choices(Some(Ordering::Less)),
+            Aggregate::Max => choices(Some(Ordering::Greater)),
+            Aggregate::First => choices(None),
+            Aggregate::Median | Aggregate::Array | Aggregate::String => {
+                Self::Lists(Lists::new(spec))
+            }
+        }
+    }
+
+    /// Starts new groups, or drops some, so that there are `len`.
+    pub fn resize(&mut self, len: usize) {
+        match self {
+            Self::Counts(counts) => counts.resize(len, 0),
+            Self::Sums(sums) => sums.resize_with(len, Sum::default),
+            Self::Variances(variances) => variances.resize_with(len, Variance::default),
+            Self::Choices(choices) => choices.chosen.resize_with(len, || Choice {
+                value: Datum::Null,
+                position: NO_POSITION,
+            }),
+            Self::Lists(lists) => lists.resize(len),
+        }
+    }
+
+    pub fn size_bytes(&self) -> usize {
+        match self {
+            Self::Counts(counts) => size_of_val(counts.as_slice()),
+            Self::Sums(sums) => size_of_val(sums.as_slice()),
+            Self::Variances(variances) => size_of_val(variances.as_slice()),
+            Self::Choices(choices) => size_of_val(choices.chosen.as_slice()),
+            Self::Lists(lists) => lists.size_bytes(),
+        }
+    }
+
+    /// Counts `len` rows for `count(*)`. Without `groups`, all are in the first.
+    pub fn count_rows(&mut self, groups: Option<&[u32]>, len: usize) {
+        let Self::Counts(counts) = self else {
+            debug_assert!(false, "only `count` takes no argument");
+            return;
+        };
+        match groups {
+            None => counts[0] += len as u64,
+            Some(groups) => {
+                for group in groups {
+                    counts[*group as usize] += 1;
+                }
+            }
+        }
+    }
+
+    /// `groups` has the group of each row.
+    pub fn add(&mut self, groups: &[u32], values: &Vector<'a>, positions: Positions) -> Result<()> {
+        match self {
+            Self::Counts(counts) => {
+                for (row, group) in groups.iter().enumerate() {
+                    counts[*group as usize] += u64::from(!values.is_null(row));
+                }
+                Ok(())
+            }
+            Self::Sums(sums) => add_to_sums(sums, groups, values),
+            Self::Variances(variances) => for_present(groups, values, |_, group, value| {
+                variances[group].add(number(&value)?.to_float());
+                Ok(())
+            }),
+            Self::Choices(choices) => choices.add(groups, values, positions),
+            Self::Lists(lists) => lists.add(groups, values, positions),
+        }
+    }
+
+    /// Takes the groups `theirs` of `other` into the groups `own`.
+    pub fn merge(&mut self, own: &[u32], other: &Self, theirs: &[u32]) -> Result<()> {
+        for (own, theirs) in own.iter().zip(theirs) {
+            let own = *own as usize;
+            let theirs = *theirs as usize;
+            match (&mut *self, other) {
+                (Self::Counts(counts), Self::Counts(others)) => counts[own] += others[theirs],
+                (Self::Sums(sums), Self::Sums(others)) => sums[own].merge(&others[theirs]),
+                (Self::Variances(variances), Self::Variances(others)) => {
+                    variances[own].merge(&others[theirs]);
+                }
+                (Self::Choices(choices), Self::Choices(others)) => {
+                    let Choice { value, position } = others.chosen[theirs].clone();
+                    if position != NO_POSITION {
+                        choices.offer(own, value, position)?;
+                    }
+                }
+                (Self::Lists(lists), Self::Lists(others)) => lists.merge(own, others, theirs)?,
+                _ => return Err(Error::internal("two different aggregates were merged")),
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the results of some groups to the empty vector `results`.
+    pub fn finish(
+        &mut self,
+        aggregate: Aggregate,
+        groups: Range<usize>,
+        results: &mut Vector<'a>,
+    ) -> Result<()> {
+        if let Self::Counts(counts) = self {
+            let counts = counts[groups].iter().map(|count| count.cast_signed());
+            results.start_integers(Unit::Int).extend(counts);
+            return Ok(());
+        }
+        for group in groups {
+            results.push(match self {
+                Self::Counts(counts) => Datum::Int(counts[group].cast_signed()),
+                Self::Sums(sums) if aggregate == Aggregate::Sum => or_null(sums[group].total()?),
+                Self::Sums(sums) => or_null(sums[group].mean()?),
+                Self::Variances(variances) => or_null(variances[group].standard_deviation()?),
+                Self::Choices(choices) => choices.chosen[group].value.clone(),
+                Self::Lists(lists) => lists.finish(group)?,
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn add_to_sums(sums: &mut [Sum], groups: &[u32], values: &Vector<'_>) -> Result<()> {
+    let nulls = &values.nulls;
+    match &values.values {
+        Values::Integers(ints, Unit::Int) => for_typed(groups, ints, nulls, |_, group, int| {
+            sums[group].add_int(int);
+            Ok(())
+        }),
+        Values::Integers(mantissas, Unit::Decimal { scale }) => {
+            for_typed(groups, mantissas, nulls, |_, group, mantissa| {
+                sums[group].add_scaled(mantissa.into(), *scale);
+                Ok(())
+            })
+        }
+        Values::Floats(floats) => for_typed(groups, floats, nulls, |_, group, float| {
+            sums[group].add_float(float);
+            Ok(())
+        }),
+        _ => for_present(groups, values, |_, group, value| {
+            sums[group].add(number(&value)?);
+            Ok(())
+        }),
+    }
+}
+
+impl<'a> Choices<'a> {
+    fn add(&mut self, groups: &[u32], values: &Vector<'a>, positions: Positions) -> Result<()> {
+        let Some(better) = self.better else {
+            for (row, group) in groups.iter().enumerate() {
+                if positions.at(row) < self.chosen[*group as usize].position {
+                    self.offer(*group as usize, values.get(row)?, positions.at(row))?;
+                }
+            }
+            return Ok(());
+        };
+
+        // Most values lose, and a typed comparison tells so. The others take the general way.
+        let challenge = |row, group: usize, order: Option<Ordering>, chosen: &mut Self| {
+            let position = positions.at(row);
+            match order {
+                Some(order) if order == better.reverse() => Ok(()),
+                Some(Ordering::Equal) if position > chosen.chosen[group].position => Ok(()),
+                _ => chosen.offer(group, values.get(row)?, position),
+            }
+        };
+        let nulls = &values.nulls;
+        match &values.values {
+            Values::Integers(ints, Unit::Int) => {
+                for_typed(groups, ints, nulls, |row, group, int| {
+                    let order = match &self.chosen[group].value {
+                        Datum::Int(best) => Some(int.cmp(best)),
+                        _ => None,
+                    };
+                    challenge(row, group, order, self)
+                })
+            }
+            Values::Floats(floats) => for_typed(groups, floats, nulls, |row, group, float| {
+                let order = match &self.chosen[group].value {
+                    Datum::Float(best) => float.partial_cmp(best),
+                    _ => None,
+                };
+                challenge(row, group, order, self)
+            }),
+            _ => for_present(groups, values, |row, group, value| {
+                self.offer(group, value, positions.at(row))
+            }),
+        }
+    }
+
+    #[inline(never)]
+    fn offer(&mut self, group: usize, value: Datum<'a>, position: Position) -> Result<()> {
+        let chosen = &mut self.chosen[group];
+        let wins = match self.better {
+            Some(better) if chosen.position != NO_POSITION => {
+                let order = compare_extremes(&value, &chosen.value)?;
+                order == better || (order.is_eq() && position < chosen.position)
+            }
+            Some(_) | None => position < chosen.position,
+        };
+        if wins {
+            *chosen = Choice { value, position };
+        }
+        Ok(())
+    }
+}
