@@ -59,8 +59,9 @@ fn filtering_and_aggregating_allocate_nothing_for_each_row() {
             "select status, sum(total), max(day) from t group by status",
             "select total from t where total * 2 > 5 or status like 'o%'",
         ] {
-            let few = allocations(record, 1000, query);
-            let many = allocations(record, 20_000, query);
+            // By then the batches have grown to their full size.
+            let few = allocations(record, 5000, query);
+            let many = allocations(record, 40_000, query);
             assert!(
                 few > 0 && many <= few + 4,
                 "{record} {query}: {few} allocations, then {many}"

@@ -58,7 +58,7 @@ impl Connection {
 
     /// Fails if the caller's own code, such as an iterator of rows to insert, calls back in.
     #[inline]
-    pub(super) fn session(&self) -> Result<RefMut<'_, Session>> {
+    pub(crate) fn session(&self) -> Result<RefMut<'_, Session>> {
         self.session.try_borrow_mut().map_err(|_| {
             err!(
                 Transaction,

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::Connection;
 use crate::common::error::Result;
-use crate::query::plan::Passes;
+use crate::query::plan::Rewrites;
 use crate::run::exec::{Config, Engine, Session};
 use crate::storage::lmdb::MapOptions;
 use crate::storage::sort::Budget;
@@ -102,7 +102,7 @@ impl Options {
                 lock_timeout,
                 budget,
                 allows_files: true,
-                passes: Passes::All,
+                rewrites: Rewrites::ALL,
                 is_strict: false,
             },
             map: MapOptions {
@@ -223,7 +223,7 @@ impl Options {
         let config = Config {
             durability,
             is_read_only: self.is_read_only(),
-            passes: self.passes(),
+            rewrites: self.rewrites(),
             ..self.config
         };
         Database {
@@ -236,13 +236,13 @@ impl Options {
         self.config.is_read_only || self.map.immutable
     }
 
-    fn passes(&self) -> Passes {
+    fn rewrites(&self) -> Rewrites {
         if !self.optimizes {
-            Passes::None
+            Rewrites::NONE
         } else if !self.uses_indexes {
-            Passes::WithoutIndexes
+            Rewrites::WITHOUT_INDEXES
         } else {
-            Passes::All
+            Rewrites::ALL
         }
     }
 }

@@ -25,8 +25,8 @@ impl Connection {
         };
 
         let mut session = self.session()?;
-        let passes = session.config.passes;
-        session.read(|reading| statement.request().check(reading, passes))?;
+        let rewrites = session.config.rewrites;
+        session.read(|reading| statement.request().check(reading, rewrites))?;
         Ok(statement)
     }
 

@@ -16,12 +16,36 @@
 /// Something that happens only once an input has proved large.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LargePath {
-    /// Threads share the rest of a scan.
+    /// A batch is full, so that rows go on in another.
+    FullBatch,
+    /// A scan goes on testing its rows in batches.
+    FilteredScan,
+    /// A file goes on being read in chunks.
+    ChunkedFile,
+    /// Threads share the rest of a source.
     SharedScan,
-    /// A scan's worker has kept as many rows as it may, and stops early.
-    FullWorker,
-    /// A query's sort hands its rows to the external sorter.
-    ExternalSort,
+    /// They do so for a reader that takes the rows in order.
+    SharedStream,
+    /// A worker has as many rows waiting as it may, and pauses.
+    PausedWorker,
+    /// Groups are recognised without hashing their keys.
+    GroupMemo,
+    /// The threads' groups are merged by partitions.
+    PartitionedGroups,
+    /// Rows go to files, to be grouped later.
+    SpilledGroups,
+    /// Rows that were grouped out of order are grouped again.
+    RegroupedInOrder,
+    /// Rows go to a sorter, to lose their repeats later.
+    SpilledDistinct,
+    /// Threads fill the hash table of a join.
+    PartitionedJoin,
+    /// The table of a join goes to files.
+    SpilledJoin,
+    /// The planner finds the tables large enough to weigh plans against each other.
+    CostedPlan,
+    /// A query's sort hands whole rows to the external sorter.
+    EncodedSort,
     /// The external sorter sorts on several threads.
     ParallelSort,
     /// The external sorter writes a run to a file.
@@ -76,10 +100,23 @@ mod lowered {
             match self {
                 // These count rows or runs.
                 Self::SharedScan | Self::ParallelSort | Self::MergedRuns => 4,
-                Self::FullWorker => 2,
+                Self::FullBatch => 3,
+                Self::FilteredScan
+                | Self::GroupMemo
+                | Self::ChunkedFile
+                | Self::PartitionedGroups
+                | Self::PartitionedJoin => 2,
+                Self::CostedPlan => 0,
                 // These count bytes.
-                Self::ExternalSort | Self::SpilledRun => 512,
+                Self::PausedWorker => 1,
+                Self::EncodedSort | Self::SpilledRun => 512,
                 Self::SpilledSpool | Self::SpilledUndoLog => 128,
+                // These follow from the others, or from the memory limit.
+                Self::SharedStream
+                | Self::SpilledGroups
+                | Self::RegroupedInOrder
+                | Self::SpilledDistinct
+                | Self::SpilledJoin => usual,
             }
         }
 

@@ -132,6 +132,7 @@ fn env(notes: &Arc<Mutex<Vec<String>>>) -> StatementEnv {
         ..Hooks::default()
     };
     StatementEnv {
+        used_bytes: Default::default(),
         monitor: Monitor::start(&Arc::new(hooks)),
         doubt_log: Default::default(),
         budget: Budget::default(),

@@ -7,4 +7,6 @@
 pub(crate) mod doubts;
 pub(crate) mod filter;
 pub(crate) mod functions;
+pub(crate) mod operators;
+pub(crate) mod vector;
 pub(crate) mod vm;

@@ -12,4 +12,4 @@ pub(crate) mod store;
 pub(crate) mod txn;
 
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;

@@ -29,7 +29,7 @@ pub(super) fn begin_write(store: &Lmdb) -> Box<dyn WriteTxn> {
 }
 
 /// A write transaction on a new database, which vanishes with it.
-pub(super) fn new_database() -> Txn {
+pub(crate) fn new_database() -> Txn {
     let mut store = begin_write(&Lmdb::temporary(MAP).unwrap());
     format::initialize(&mut *store).unwrap();
     Txn::write(store, &Default::default()).unwrap()

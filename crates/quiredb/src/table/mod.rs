@@ -33,6 +33,7 @@ mod sequences;
 pub(crate) mod stored_files;
 mod writer;
 
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use operation::Operation;
@@ -54,6 +55,8 @@ pub(crate) struct StatementEnv {
     pub monitor: Monitor,
     pub doubt_log: DoubtLog,
     pub budget: Budget,
+    /// How much of the budget's memory its operators hold now.
+    pub used_bytes: AtomicUsize,
     pub compile: CompileFormula,
     pub allows_files: bool,
     pub now: OnceLock<Time>,
@@ -73,6 +76,7 @@ impl StatementEnv {
             monitor: self.monitor.without_notes(),
             doubt_log: DoubtLog::default(),
             budget: self.budget,
+            used_bytes: AtomicUsize::new(0),
             compile: self.compile,
             allows_files: self.allows_files,
             now: self.now.clone(),

@@ -4,8 +4,8 @@
 //! fields, at fixed offsets, so the row is put together from the entry's key and its value.
 
 use crate::common::error::{Error, Result, err};
-use crate::storage::codec::checksum;
 use crate::storage::codec::record::{self, Cell};
+use crate::storage::codec::{checksum, key};
 use crate::storage::datum::{Datum, Object};
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
@@ -43,10 +43,12 @@ impl Table {
         }
     }
 
+    /// The key column of a table that declares none is its rows' hidden id.
     #[inline(always)]
     pub fn read_column<'a>(&'a self, entry: Entry<'a>, column: Column) -> Result<Datum<'a>> {
         match column {
             Column::Field(position) => self.read_field(entry.value, position),
+            Column::Key(_) if !self.is_keyed() => key::read_int(&mut { entry.key }).map(Datum::Int),
             Column::Key(position) => self
                 .read_key(entry.key)
                 .nth(position)

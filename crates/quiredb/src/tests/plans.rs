@@ -88,8 +88,8 @@ fn compare_plans(seed: u64) -> usize {
 fn every_plan_gives_the_rows_of_a_full_scan() {
     let paths = [
         LargePath::SharedScan,
-        LargePath::FullWorker,
-        LargePath::ExternalSort,
+        LargePath::FilteredScan,
+        LargePath::EncodedSort,
         LargePath::ParallelSort,
         LargePath::SpilledRun,
         LargePath::MergedRuns,

@@ -248,7 +248,7 @@ fn compare_with_sqlite(seed: u64) -> usize {
 
 #[test]
 fn quire_agrees_with_sqlite_on_documents_and_records() {
-    with_both_thresholds(&[LargePath::ExternalSort, LargePath::SpilledRun], || {
+    with_both_thresholds(&[LargePath::FullBatch, LargePath::SharedScan], || {
         let compared: usize = seeds(8).map(compare_with_sqlite).sum();
         assert!(compared > 100);
     });

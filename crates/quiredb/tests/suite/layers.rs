@@ -13,6 +13,8 @@ const LAYERS: &[&str] = &[
     "query::syntax",
     "query::ir",
     "machine::vm",
+    "machine::operators",
+    "machine::vector",
     "machine::doubts",
     "machine::filter",
     "machine::functions",

@@ -17,7 +17,7 @@ use crate::files::column_type::{ColumnType, DecimalMark};
 use crate::files::options::FormatOptions;
 
 /// A column with more words than this is text beyond doubt, and its cells are no longer looked at.
-const MOST_STRAYS: u64 = 1000;
+pub(super) const MOST_STRAYS: u64 = 1000;
 
 /// What is known of a column's type apart from its cells.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,7 +2,7 @@
 //! cell, says how many there are, and gives the option that overrules it.
 
 use super::convert::Converter;
-use super::evidence::{Evidence, Expected};
+use super::evidence::{Evidence, Expected, MOST_STRAYS};
 use super::tally::Tally;
 use crate::common::error::{counted, excerpt};
 use crate::files::column_type::{ColumnType, DecimalMark};
@@ -113,7 +113,8 @@ impl Reading<'_> {
     fn are_strays_few(&self) -> bool {
         let strays = self.evidence.strays().count;
         let numbers = self.evidence.values.count - strays;
-        strays * NUMBERS_PER_STRAY <= numbers
+        // Past this many the survey stops counting, so the rest may be no numbers either.
+        strays <= MOST_STRAYS && strays * NUMBERS_PER_STRAY <= numbers
     }
 
     fn types_option(&self, type_name: &str) -> String {

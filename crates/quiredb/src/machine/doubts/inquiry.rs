@@ -124,9 +124,10 @@ impl<'a> Inquiry<'a> {
         Ok(Some(Box::new(inquiry)))
     }
 
-    /// Whether anything is left to watch for.
-    pub fn is_open(&self) -> bool {
-        !self.cases.is_empty()
+    /// Whether the next row of the file `file` may decide anything.
+    pub fn awaits(&self, file: usize) -> bool {
+        let mut cases = self.cases.iter();
+        cases.any(|case| case.awaited_files.contains(&file))
     }
 
     /// Takes in a row of the file `file`. In a uniform file, all rows have the same members, and

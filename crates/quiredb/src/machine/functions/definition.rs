@@ -60,7 +60,7 @@ impl Aggregate {
             Self::Count | Self::Sum | Self::Average | Self::Median | Self::Stddev => {
                 Returns::Number
             }
-            Self::Min | Self::Max => Returns::OneOfArguments,
+            Self::Min | Self::Max | Self::First => Returns::OneOfArguments,
             Self::String => Returns::String,
             Self::Array => Returns::Any,
         }

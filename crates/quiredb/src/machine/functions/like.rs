@@ -115,7 +115,7 @@ pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_c
 }
 
 /// The `word` of a pattern `%word%`, if it has no wildcards of its own.
-fn enclosed_word(pattern: &str) -> Option<&str> {
+pub(crate) fn enclosed_word(pattern: &str) -> Option<&str> {
     let word = pattern.strip_prefix('%')?.strip_suffix('%')?;
     (!word.contains(WILDCARDS)).then_some(word)
 }

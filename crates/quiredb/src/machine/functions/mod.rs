@@ -4,7 +4,7 @@
 //! says what an entry holds. This file finds entries and calls them, and the other files hold the
 //! bodies.
 
-mod aggregate;
+pub(crate) mod aggregate;
 mod arrays;
 mod call;
 mod casts;
@@ -28,11 +28,13 @@ mod times;
 mod variance;
 mod wide_decimal;
 
-pub(crate) use aggregate::{Accumulator, Aggregate};
+pub(crate) use aggregate::Aggregate;
 pub(crate) use call::{Call, Context};
 pub use definition::Function;
 pub(crate) use definition::{Body, Form, IndexSearch, Returns, Special};
-pub(crate) use registry::{FROM_PAIRS, GREATEST_ALONG, LEAST_ALONG, UNSET, WHOLE_ROW};
+pub(crate) use registry::{
+    FROM_PAIRS, GREATEST_ALONG, JOIN_GATHERED, LEAST_ALONG, UNSET, WHOLE_ROW,
+};
 pub(crate) use sum::Sum;
 pub(crate) use variance::Variance;
 

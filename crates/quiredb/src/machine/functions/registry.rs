@@ -20,7 +20,9 @@
 
 use super::Body::{Aggregating, Inline, Lenient, Strict};
 use super::{Aggregate, Form, Function, IndexSearch, Returns, Special};
-use super::{arrays, casts, edits, numbers, objects, projection, sort_path, strings, times};
+use super::{
+    aggregate, arrays, casts, edits, numbers, objects, projection, sort_path, strings, times,
+};
 use crate::value::time::Precision;
 
 /// No limit on the number of arguments.
@@ -492,6 +494,14 @@ static EARLIEST: Function = Function::new("least", "t, …", 1..=MANY, Strict(ti
 /// The object that an array of `[name, value]` pairs describes.
 pub(crate) static FROM_PAIRS: Function =
     Function::new("pivot", "pairs", 1..=1, Strict(objects::from_pairs));
+
+/// The result of `string_agg`, from a group's values.
+pub(crate) static JOIN_GATHERED: Function = Function::new(
+    "string_agg",
+    "values[, separator]",
+    1..=2,
+    Lenient(aggregate::join_gathered),
+);
 
 /// A row without what some paths lead to.
 pub(crate) static UNSET: Function =

@@ -232,6 +232,14 @@ impl<E> Probe<E> {
             .all(|term| term.kind == TermKind::EQUAL)
     }
 
+    /// Whether it finds one row at most.
+    pub fn is_unique(&self, table: &Table) -> bool {
+        self.is_point(table)
+            && self
+                .index
+                .is_none_or(|index| table.indexes[index].is_unique)
+    }
+
     /// Whether every part is held to a single value.
     pub fn is_point(&self, table: &Table) -> bool {
         self.is_pinned()

@@ -1,8 +1,8 @@
 //! A scan's position in a table. However its rows are found, they arrive in batches.
 
-use std::vec;
+use std::{mem, vec};
 
-use super::sieve::StoredRange;
+use super::stream::Stream;
 use crate::common::error::{Error, Result};
 use crate::storage::codec::order;
 use crate::storage::store::{Direction, Entry, KeyRange, Scan};
@@ -30,6 +30,15 @@ pub(crate) struct ScanReport {
     pub rows_returned: u64,
 }
 
+impl ScanReport {
+    /// Adds what another thread, or another scan of the same rows, has done.
+    pub fn add(&mut self, other: Self) {
+        self.decision = self.decision.or(other.decision);
+        self.rows_read += other.rows_read;
+        self.rows_returned += other.rows_returned;
+    }
+}
+
 #[derive(Default)]
 pub(super) enum Feed<'a> {
     #[default]
@@ -40,10 +49,6 @@ pub(super) enum Feed<'a> {
     Keys(vec::IntoIter<&'a [u8]>),
     Index(Box<IndexWalk<'a>>),
     Counted(u64),
-    /// Parts of the table that workers are still to filter, the next one last.
-    Parts(Vec<KeyRange>),
-    /// A worker met this after the rows of the present batch.
-    Failed(Error),
 }
 
 #[derive(Default)]
@@ -58,11 +63,14 @@ pub(super) struct TableCursor<'a> {
     pub report: ScanReport,
     /// Since the scan was last opened.
     pub read: u64,
-    pub kept: u64,
-    /// The key of the last row that was read, whether or not it passed the sieve.
-    pub last_key: &'a [u8],
-    /// For each test of the sieve on a record's integers, the stored values that pass; worked out once.
-    pub ranges: Vec<Option<StoredRange>>,
+    /// How many had been read when the rest was last offered to other threads.
+    pub read_when_offered: u64,
+    /// The key of the last row that was read, whether or not it passed the conditions.
+    last_key: &'a [u8],
+    /// Once the scan has grown long, the routine that filters it in batches.
+    pub filtered: Option<Box<Stream<'a>>>,
+    /// Rows on their way from the store.
+    fetched: Vec<Entry<'a>>,
 }
 
 impl<'a> TableCursor<'a> {
@@ -79,7 +87,11 @@ impl<'a> TableCursor<'a> {
             ..self.report()
         };
         self.batch.clear();
-        (self.feed, self.taken, self.read, self.kept) = (feed, 0, 0, 0);
+        self.feed = feed;
+        self.taken = 0;
+        self.read = 0;
+        self.read_when_offered = 0;
+        self.filtered = None;
     }
 
     pub fn start_over(
@@ -104,35 +116,74 @@ impl<'a> TableCursor<'a> {
         Ok(())
     }
 
-    pub fn is_ordered(&self) -> bool {
+    pub fn takes_shortcut(&self) -> bool {
         self.report.decision == Some(Decision::Shortcut)
     }
 
     /// Rows that were read ahead but never asked for do not count.
     pub fn report(&self) -> ScanReport {
+        let unasked = self.batch.len() - self.taken;
         ScanReport {
-            rows_read: self.report.rows_read + self.read - (self.batch.len() - self.taken) as u64,
+            rows_read: (self.report.rows_read + self.read).saturating_sub(unasked as u64),
             ..self.report
         }
     }
 
-    /// Replaces the batch by the next rows. It is left empty at the end.
+    /// Replaces the batch by the next few rows. It is left empty at the end.
+    #[inline]
     pub fn fill(&mut self, txn: &'a Txn, table: &Table) -> Result<()> {
-        let mut batch = std::mem::take(&mut self.batch);
-        batch.clear();
-        match &mut self.feed {
-            Feed::Ranges => self.rows(txn, table)?.next_batch(&mut batch)?,
-            Feed::Keys(_) | Feed::Index(_) => self.fetch(txn, table, &mut batch)?,
-            other => match std::mem::take(other) {
-                Feed::One(row) => batch.push(row),
-                Feed::Failed(error) => return Err(error),
-                _ => {}
-            },
-        }
-        self.read += batch.len() as u64;
-        self.last_key = batch.last().map_or(&[], |last| last.key);
-        (self.batch, self.taken) = (batch, 0);
+        let mut batch = mem::take(&mut self.batch);
+        self.taken = 0;
+        self.read_some(txn, table, &mut batch)?;
+        self.batch = batch;
         Ok(())
+    }
+
+    /// Adds at least `wanted` rows to the empty `rows`, unless they end before that.
+    pub fn read_ahead(
+        &mut self,
+        txn: &'a Txn,
+        table: &Table,
+        wanted: usize,
+        rows: &mut Vec<Entry<'a>>,
+    ) -> Result<()> {
+        let mut fetched = mem::take(&mut self.fetched);
+        while rows.len() < wanted {
+            self.read_some(txn, table, &mut fetched)?;
+            if fetched.is_empty() {
+                break;
+            }
+            rows.extend_from_slice(&fetched);
+        }
+        self.fetched = fetched;
+        Ok(())
+    }
+
+    #[inline]
+    fn read_some(&mut self, txn: &'a Txn, table: &Table, rows: &mut Vec<Entry<'a>>) -> Result<()> {
+        rows.clear();
+        match self.feed {
+            Feed::Ranges => self.rows(txn, table)?.next_batch(rows)?,
+            Feed::Keys(_) | Feed::Index(_) => self.fetch(txn, table, rows)?,
+            Feed::One(row) => {
+                rows.push(row);
+                self.feed = Feed::Ended;
+            }
+            Feed::Ended | Feed::Counted(_) => {}
+        }
+        self.read += rows.len() as u64;
+        if let Some(last) = rows.last() {
+            self.last_key = last.key;
+        }
+        Ok(())
+    }
+
+    /// If what is left is one range of the table, ends the scan and returns that.
+    pub fn take_rest(&mut self) -> Option<KeyRange> {
+        let Feed::Ranges = self.feed else {
+            return None;
+        };
+        self.rows.as_mut()?.take_rest(self.last_key)
     }
 
     /// Fetching is costly, so it runs ahead only in proportion to what has been asked for.

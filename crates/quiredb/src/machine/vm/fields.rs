@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::program::FieldPath;
 use crate::common::error::Result;
 use crate::storage::codec::checksum;
-use crate::storage::codec::document::{self, Node, ShapeId, Slot};
+use crate::storage::codec::document::{self, ShapeId};
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
 
@@ -34,7 +34,7 @@ impl ShapeCache {
                 NO_SLOT => Ok(None),
                 slot => document::shaped_member(value, slot.into()).map(Some),
             },
-            None => inline_member(value, name),
+            None => document::unshaped_member(value, name),
         }
     }
 }
@@ -45,19 +45,6 @@ fn look_up(shape: ShapeId, name: &str, txn: &Txn) -> Result<u16> {
         .shape(shape)?
         .slot_of(name.as_bytes())
         .map_or(NO_SLOT, |slot| slot as u16))
-}
-
-#[inline(never)]
-fn inline_member<'a>(value: &'a [u8], name: &str) -> Result<Option<&'a [u8]>> {
-    // The null row of a left join has no bytes.
-    let Some(Node::Object(object)) = (!value.is_empty()).then(|| Node::read(value)).transpose()?
-    else {
-        return Ok(None);
-    };
-    object
-        .inline_position(name.as_bytes())?
-        .map(|position| object.value(position))
-        .transpose()
 }
 
 impl FieldPath {
@@ -77,57 +64,5 @@ impl FieldPath {
             }
         }
         Ok(Some(value))
-    }
-}
-
-impl ShapeCache {
-    /// Replaces each encoded value by its member `name`. Rows mostly share one shape, whose slot stays in a register.
-    #[inline(always)]
-    fn members(&self, values: &mut [&[u8]], name: &str, txn: &Txn) -> Result<()> {
-        let mut known = Slot::NONE;
-        for value in values {
-            *value = match known.read(value) {
-                Some(member) => member,
-                None => self.member_of_other_shape(value, name, txn, &mut known)?,
-            };
-        }
-        Ok(())
-    }
-
-    #[inline(never)]
-    fn member_of_other_shape<'a>(
-        &self,
-        value: &'a [u8],
-        name: &str,
-        txn: &Txn,
-        known: &mut Slot,
-    ) -> Result<&'a [u8]> {
-        if let Some(shape) = document::shape_of(value)
-            && let slot = self.slot(shape, name, txn)?
-            && slot != NO_SLOT
-        {
-            *known = Slot::new(shape, slot.into());
-        }
-        Ok(self
-            .member(value, name, txn)?
-            .unwrap_or(document::ENCODED_NULL))
-    }
-}
-
-impl FieldPath {
-    /// Sets `values` to the encoded value at this path of each row.
-    pub(super) fn find_all<'a>(
-        &self,
-        rows: &[Entry<'a>],
-        values: &mut Vec<&'a [u8]>,
-        caches: &[ShapeCache],
-        txn: &Txn,
-    ) -> Result<()> {
-        values.clear();
-        values.extend(rows.iter().map(|row| checksum::strip(row.value)));
-        self.names
-            .iter()
-            .zip(&caches[self.first_cache..])
-            .try_for_each(|(name, cache)| cache.members(values, name, txn))
     }
 }

@@ -1,13 +1,13 @@
 //! The dispatch loop: one short arm for each opcode. `op.rs` says what they mean.
 
-use super::groups::Groups;
-use super::hash::Held;
-use super::sorting::Limit;
+use super::batch::Outcome;
+use super::limit::Limit;
+use super::operation::{connect, decides};
+use super::routines::Pause;
 use super::walk::Walk;
-use super::{Address, Routine, Vm, Vop};
+use super::{Address, Id, Vm, Vop};
 use crate::common::error::{Error, Result, err};
-use crate::machine::filter::Filter;
-use crate::machine::functions::operators;
+use crate::common::limits;
 use crate::storage::datum::Datum;
 
 impl<'a> Vm<'a> {
@@ -16,9 +16,9 @@ impl<'a> Vm<'a> {
         self.pc = target as usize;
     }
 
-    /// Returns whether it has stopped at a row, which is then on top of the stack.
+    /// Runs until the routine at hand pauses.
     #[rustfmt::skip]
-    pub(super) fn interpret(&mut self) -> Result<bool> {
+    pub(super) fn interpret(&mut self) -> Result<Pause> {
         let program = self.program;
         while let Some(&op) = program.ops.get(self.pc) {
             self.pc += 1;
@@ -26,34 +26,19 @@ impl<'a> Vm<'a> {
                 Vop::Constant(id) => self.stack.push(program.constants[id as usize].borrowed()),
                 Vop::Load(slot) => self.stack.push(self.slots[slot as usize].clone()),
                 Vop::Store(slot) => self.slots[slot as usize] = self.pop(),
-                Vop::Increment(slot) => if let Datum::Int(count) = &mut self.slots[slot as usize] { *count += 1 },
+                Vop::Increment(slot) => self.increment(slot),
                 Vop::Pop => drop(self.pop()),
                 Vop::Row(scan) => self.push_row(scan)?,
                 Vop::Field(field) => self.push_field(field)?,
                 Vop::Column { scan, position, is_key } => self.push_column(scan, position.into(), is_key)?,
-
-                Vop::Member(name) => self.apply(|[a]| a.member(program.constants[name as usize].as_str().unwrap_or_default()))?,
-                Vop::Subscript => self.apply(|[a, subscript]| operators::subscript(a, subscript))?,
-                Vop::Slice => self.apply(|[a, from, to]| operators::slice(a, from, to))?,
-                Vop::Array(count) => self.apply_to(count, |elements| Datum::array(elements.to_vec()))?,
-                Vop::Object(layout) => self.build_object(&program.layouts[layout as usize])?,
-                Vop::Negate => self.apply(|[a]| operators::negate(a))?,
-                Vop::Not => self.apply(|[a]| Ok(if a.is_null() { Datum::Null } else { Datum::Bool(!a.is_true()) }))?,
-                Vop::Arithmetic(op) => self.apply(|[a, b]| operators::arithmetic(op, a, b))?,
-                Vop::Concatenate(count) => self.apply_to(count, operators::concatenate)?,
-                Vop::Compare(comparison) => self.test(|[a, b]| comparison.holds(a, b))?,
-                Vop::Is(wanted) => self.test(|[a]| Ok(operators::is(a, wanted)))?,
-                Vop::Between(is_negated) => self.test(|[a, low, high]| operators::between(a, low, high, is_negated))?,
-                Vop::CompareElements(comparison, quantifier) => self.compare_elements(comparison, quantifier)?,
-                Vop::Like { has_escape, ignores_case, is_negated } => self.like(has_escape, ignores_case, is_negated)?,
-                Vop::Call(function, count) => self.call(function, count)?,
+                Vop::Apply(operation, count) => self.apply(operation, count)?,
                 Vop::Lookup(scan) => self.look_up(scan)?,
-                Vop::Match(condition) => self.test(|[a]| program.conditions[condition as usize].accepts(a))?,
-                Vop::MatchMember(condition) => self.test(|[a]| program.conditions[condition as usize].accepts_member(Some(a)))?,
-                Vop::MatchRow { scan, condition } => self.match_row(scan as usize, condition)?,
-                Vop::MatchFilter => self.test(|[a, filter]| Filter::parse(filter)?.accepts(a))?,
-                Vop::Comparable(coercion) => self.comparable(coercion)?,
-                Vop::Assign(steps) => self.assign(steps)?,
+                Vop::InTable { table, is_negated } => self.in_table(table, is_negated)?,
+                Vop::ForgetTable(table) => self.own_tables[table as usize] = None,
+                Vop::HasFailed(table) => self.push_has_failed(table)?,
+                Vop::StartList(list) => self.lists[list as usize] = List::default(),
+                Vop::Append(list) => self.append(list)?,
+                Vop::EndList(list) => self.end_list(list)?,
 
                 Vop::Jump(target) => self.jump(target),
                 Vop::JumpIf(target) => if self.pop().is_true() { self.jump(target) },
@@ -61,75 +46,118 @@ impl<'a> Vm<'a> {
                 Vop::JumpIfPresent(target) => if self.stack.pop_if(|top| top.is_null()).is_none() { self.jump(target) },
                 Vop::JumpUnlessArray(target) => if !self.keep_only_array() { self.jump(target) },
                 Vop::Connect { decisive, decided } => if self.connect(decisive) { self.jump(decided) },
-                Vop::Try(target) => self.handlers.push((target as usize, self.stack.len())),
+                Vop::Try(target) => self.start_try(target),
                 Vop::EndTry => drop(self.handlers.pop()),
                 Vop::TooManyRows => return Err(too_many_rows()),
-                Vop::Conflict => return Err(self.conflict()?),
-                Vop::Yield => return Ok(true),
-                Vop::PairedNulls(side) => self.doubt_paired_nulls(side)?,
-Vop::Halt => { self.finish_inquiry()?; self.pc = program.ops.len(); }
+                Vop::Halt => { self.finish_inquiry()?; self.pc = program.ops.len(); }
 
-                Vop::Restart { routine, entry } => self.routines[routine as usize].resume_at = entry as usize,
-                Vop::Resume { routine, done } => self.resume(routine as usize, done),
-                Vop::Produce(routine) => self.suspend(routine as usize, self.pc, |routine| routine.on_row),
-                Vop::Finish(routine) => self.suspend(routine as usize, self.pc - 1, |routine| routine.on_finish),
+                Vop::Restart(routine) => self.restart(routine),
+                Vop::Resume { routine, done } => if !self.resume_to_row(routine)? { self.jump(done) },
+                Vop::Yield => return Ok(Pause::Row),
+                Vop::Finish => self.pc = program.ops.len(),
+                Vop::Once { cell, routine } => self.push_once(cell, routine)?,
 
                 Vop::Open(scan) => self.open(scan as usize)?,
                 Vop::OpenAll(scan) => self.open_all(scan as usize)?,
                 Vop::OpenPrefix { scan, parts } => self.open_prefix(scan as usize, parts as usize)?,
-                Vop::Next { scan, done } => if !self.advance(scan as usize)? { self.leave_scan(scan, done) },
+                Vop::ReportShortcut(scan) => if self.cursors[scan as usize].takes_shortcut() { return Ok(Pause::Shortcut(scan)) },
+                Vop::Next { scan, done } => if !self.advance(scan as usize)? { self.jump(done) },
+                Vop::JumpIfFiltered { scan, target } => if self.cursors[scan as usize].filtered.is_some() { self.jump(target) },
                 Vop::NullRow(scan) => self.cursors[scan as usize].current = Default::default(),
-                Vop::JumpIfOrdered { scan, target } => if self.cursors[scan as usize].is_ordered() { self.jump(target) },
-                Vop::TakeCount { scan, groups, done } => if self.take_count(scan as usize, groups as usize) { self.jump(done) },
-                Vop::Keep { scan, next } => self.keep(scan as usize, next),
                 Vop::Tally(scan) => self.cursors[scan as usize].report.rows_returned += 1,
 
                 Vop::WalkElements(walk) => self.walks[walk as usize] = Walk::elements(self.pop()),
                 Vop::WalkMembers(walk) => self.walks[walk as usize] = Walk::members(self.pop()),
                 Vop::WalkRange(walk) => self.walks[walk as usize] = Walk::range(self.pop_array())?,
-                Vop::WalkFile { walk, source } => self.walks[walk as usize] = self.walk_file(walk, source)?,
-                Vop::WalkHash { walk, hash, keys } => self.walks[walk as usize] = self.walk_hash(hash, keys)?,
                 Vop::Step { walk, done } => if !self.step(walk)? { self.jump(done) },
 
-                Vop::JumpIfFilled { hash, target } => if self.hashes[hash as usize].is_filled { self.jump(target) },
-                Vop::Filled(hash) => self.hashes[hash as usize].is_filled = true,
-                Vop::Empty(hash) => self.hashes[hash as usize].clear(),
-                Vop::Hold { hash, keys } => self.hold(hash, keys, |vm| Held::Value(vm.pop()))?,
-                Vop::HoldRow { hash, keys, scan } => self.hold(hash, keys, |vm| Held::Row(vm.cursors[scan as usize].current, scan))?,
-                Vop::Remember { hash, repeated } => if !self.remember(hash)? { self.jump(repeated) },
-                Vop::InHash { hash, is_negated } => self.in_hash(hash, is_negated)?,
-                Vop::StartList(list) => self.lists[list as usize] = Default::default(),
-                Vop::Append(list) => self.append(list)?,
-                Vop::EndList(list) => self.stack.push(Datum::array(std::mem::take(&mut self.lists[list as usize].0))?),
+                Vop::OpenReader(reader) => self.open_reader(reader)?,
+                Vop::Read { reader, done } => if !self.read_row(reader)? { self.jump(done) },
 
-                Vop::StartGroups(groups) => self.groups[groups as usize] = Groups::new(&program.groups[groups as usize]),
-                Vop::Group(groups) => self.enter_group(groups as usize)?,
-                Vop::Accumulate { groups, position } => self.accumulate(groups as usize, position)?,
-                Vop::CountRow { groups, position } => self.groups[groups as usize].accumulator(position).add_rows(1),
-                Vop::Fold { scan, groups } => self.fold(scan as usize, groups as usize)?,
-                Vop::Separator { groups, position } => self.separate(groups as usize, position),
-                Vop::NextGroup { groups, done } => if !self.next_group(groups as usize)? { self.jump(done) },
-                Vop::StartSort(sort) => self.start_sort(sort as usize),
-                Vop::SortKey { sort, beaten } => if !self.sort_key(sort as usize)? { self.jump(beaten) },
-                Vop::SortRow(sort) => self.sort_row(sort as usize)?,
-                Vop::NextSorted { sort, done } => if !self.next_sorted(sort as usize)? { self.jump(done) },
                 Vop::StartLimit(limit) => self.limits[limit as usize] = Limit::new(&self.pop_array())?,
                 Vop::Admit { limit, skipped } => if !self.limits[limit as usize].admit() { self.jump(skipped) },
                 Vop::JumpIfSpent { limit, target } => if self.limits[limit as usize].is_spent() { self.jump(target) },
+
+                Vop::Batch(op) => if let Outcome::Pause(pause) = self.run_batch_op(op)? { return Ok(pause) },
+                Vop::BatchOrJump(op, target) => match self.run_batch_op(op)? {
+                    Outcome::Done => {}
+                    Outcome::NoRows => self.jump(target),
+                    Outcome::Pause(pause) => return Ok(pause),
+                },
             }
         }
-        Ok(false)
+        Ok(Pause::End)
     }
 
-    fn resume(&mut self, routine: usize, done: Address) {
-        let routine = &mut self.routines[routine];
-        (routine.on_row, routine.on_finish, self.pc) = (self.pc, done as usize, routine.resume_at);
+    /// The compiler never pops more than it has pushed.
+    #[inline(always)]
+    pub(super) fn pop(&mut self) -> Datum<'a> {
+        self.stack.pop().unwrap_or_default()
     }
 
-    fn suspend(&mut self, routine: usize, resume_at: usize, consumer: impl Fn(&Routine) -> usize) {
-        self.routines[routine].resume_at = resume_at;
-        self.pc = consumer(&self.routines[routine]);
+    pub(super) fn pop_array<const N: usize>(&mut self) -> [Datum<'a>; N] {
+        let mut values = std::array::from_fn(|_| self.pop());
+        values.reverse();
+        values
     }
+
+    /// Where the top `count` values start.
+    #[inline(always)]
+    pub(super) fn base(&self, count: usize) -> usize {
+        self.stack.len().saturating_sub(count)
+    }
+
+    #[inline(always)]
+    fn apply(&mut self, operation: Id, count: u32) -> Result<()> {
+        let base = self.base(count as usize);
+        let operation = &self.program.operations[operation as usize];
+        let result = operation.apply(&self.stack[base..], self.context)?;
+        self.stack.truncate(base);
+        self.stack.push(result);
+        Ok(())
+    }
+
+    fn increment(&mut self, slot: Id) {
+        if let Datum::Int(count) = &mut self.slots[slot as usize] {
+            *count += 1;
+        }
+    }
+
+    /// Returns whether the top is an array. Anything else becomes null.
+    fn keep_only_array(&mut self) -> bool {
+        let top = self.pop();
+        let is_array = top.as_array().is_some();
+        self.stack.push(if is_array { top } else { Datum::Null });
+        is_array
+    }
+
+    /// Returns whether the outcome is decided.
+    fn connect(&mut self, decisive: bool) -> bool {
+        let [so_far, next] = self.pop_array();
+        self.stack.push(connect(decisive, &so_far, &next));
+        decides(decisive, &next)
+    }
+
+    fn append(&mut self, list: Id) -> Result<()> {
+        let value = self.pop();
+        let list = &mut self.lists[list as usize];
+        list.size_bytes += value.size_bytes();
+        list.values.push(value);
+        limits::check_value_size(list.size_bytes)
+    }
+
+    fn end_list(&mut self, list: Id) -> Result<()> {
+        let values = std::mem::take(&mut self.lists[list as usize].values);
+        self.stack.push(Datum::array(values)?);
+        Ok(())
+    }
+}
+
+/// An array that is being built.
+#[derive(Default)]
+pub(super) struct List<'a> {
+    values: Vec<Datum<'a>>,
+    size_bytes: usize,
 }
 
 fn too_many_rows() -> Error {

@@ -1,37 +1,53 @@
-//! The stack machine that runs every query, yielding a row at a time.
+//! The machine that runs every query.
 //!
-//! Values on its stack borrow from the stored rows, so filtering and aggregating allocate nothing for each row.
+//! It has two kinds of instructions. Those in `op.rs` work on a stack, a row at a time, and cost
+//! next to nothing to start: they serve lookups and short ranges. Those in `batch/op.rs` work on
+//! vectors, a thousand rows at a time, and serve everything that is long. One program may have both.
+//!
+//! Values borrow from the stored rows, so filtering and aggregating allocate nothing for each row.
 
 mod access;
+mod batch;
 mod choose;
 mod coercion;
 mod cursor;
 mod doubting;
 mod fields;
-mod fold;
-mod groups;
-mod hash;
+mod files;
 mod interpret;
+mod limit;
 mod op;
-mod operands;
+mod operation;
 mod parallel;
 mod program;
+mod readers;
+mod routines;
 mod scans;
-mod sieve;
-mod sorting;
+mod stream;
+mod tables;
 mod walk;
 
+use std::sync::{Arc, Mutex};
+
 pub(crate) use access::{Access, Choice, Probe, Shortcut, Term, TermKind};
+pub(crate) use batch::{BatchOp, Branch, Input, PairingSpec, Partner, SelectionSpec, Site, Test};
 pub(crate) use coercion::Coercion;
 use cursor::TableCursor;
 pub(crate) use cursor::{Decision, ScanReport};
-pub(crate) use op::{Address, Id, Quantifier, Vop};
+pub(crate) use limit::limit_bound;
+pub(crate) use op::{Address, Id, Vop};
+pub(crate) use operation::{
+    Layout, LayoutEntry, Operation, Quantifier, has_distinct_members, merges_sources,
+};
+use parallel::Shared;
 pub(crate) use program::*;
-pub(crate) use sorting::limit_bound;
+use routines::Pause;
 
-use crate::common::error::{Result, Span, counted, err};
+use crate::common::error::{Error, Result, Span, counted, err};
 use crate::machine::doubts::Inquiry;
 use crate::machine::functions::Context;
+use crate::machine::operators::{JoinTable, Resources};
+use crate::machine::vector::Batch;
 use crate::storage::datum::{Datum, Owned};
 use crate::storage::store::Entry;
 
@@ -75,14 +91,6 @@ impl Arguments {
     }
 }
 
-/// Where a coroutine goes on, and where its consumer does.
-#[derive(Clone, Copy, Default)]
-struct Routine {
-    resume_at: usize,
-    on_row: usize,
-    on_finish: usize,
-}
-
 pub(crate) struct Vm<'a> {
     program: &'a Program,
     context: Context<'a>,
@@ -91,26 +99,31 @@ pub(crate) struct Vm<'a> {
     slots: Vec<Datum<'a>>,
     cursors: Vec<TableCursor<'a>>,
     caches: Vec<fields::ShapeCache>,
-    routines: Vec<Routine>,
+    routines: Vec<routines::Routine>,
     walks: Vec<walk::Walk<'a>>,
-    hashes: Vec<hash::Hash<'a>>,
-    /// Each with the size of what it holds.
-    lists: Vec<(Vec<Datum<'a>>, usize)>,
-    groups: Vec<groups::Groups<'a>>,
-    sorts: Vec<sorting::Sort<'a>>,
-    limits: Vec<sorting::Limit>,
-    /// For each `Try` in force: where to go, and the stack's depth.
-    handlers: Vec<(usize, usize)>,
+    lists: Vec<interpret::List<'a>>,
+    limits: Vec<limit::Limit>,
+    readers: Vec<readers::Reader<'a>>,
+    batches: batch::BatchRegisters<'a>,
+    shared: Option<Arc<Shared<'a>>>,
+    /// The joins' tables that depend on outer rows, and so are not shared for good.
+    own_tables: Vec<Option<Arc<JoinTable<'a>>>>,
+    handlers: Vec<routines::Handler>,
     /// A key that is being built.
     scratch: Vec<u8>,
-    /// One field of each row of a batch.
-    values: Vec<&'a [u8]>,
+    /// Kept for its memory, since a subquery may drain a few rows for each outer row.
+    spare_batch: Batch<'a>,
+    /// About how many rows a batch has.
+    batch_rows: usize,
+    /// How many routines are running, one inside the other.
+    depth: usize,
     ticks: u64,
     /// Whether `move_to_row` has left a row on the stack.
     is_at_row: bool,
-    share: Option<parallel::Share<'a>>,
+    is_worker: bool,
+    reads_live_pipe: bool,
     /// The suspicions that wait for the rows of files.
-    inquiry: Option<Box<Inquiry<'a>>>,
+    inquiry: Option<Arc<Mutex<Inquiry<'a>>>>,
 }
 
 fn registers<T: Default>(count: usize) -> Vec<T> {
@@ -123,7 +136,7 @@ impl<'a> Vm<'a> {
         arguments: &'a Arguments,
         context: Context<'a>,
     ) -> Result<Self> {
-        let mut vm = Self::blank(program, context);
+        let mut vm = Self::blank(program, context, Shared::of(program));
         for (slot, (parameter, span)) in vm.slots.iter_mut().zip(&program.parameters) {
             *slot = arguments
                 .get(parameter)
@@ -134,8 +147,14 @@ impl<'a> Vm<'a> {
         Ok(vm)
     }
 
-    fn blank(program: &'a Program, context: Context<'a>) -> Self {
+    #[inline]
+    fn blank(program: &'a Program, context: Context<'a>, shared: Option<Arc<Shared<'a>>>) -> Self {
         let counts = program.registers;
+        let batch_rows = if program.has_effects {
+            1
+        } else {
+            batch::batch_rows(counts.vectors)
+        };
         Self {
             program,
             context,
@@ -144,21 +163,37 @@ impl<'a> Vm<'a> {
             slots: registers(counts.slots as usize),
             cursors: registers(program.scans.len()),
             caches: registers(program.field_steps),
-            routines: registers(counts.routines as usize),
+            routines: registers(program.routines.len()),
             walks: registers(counts.walks as usize),
-            hashes: registers(counts.hashes as usize),
             lists: registers(counts.lists as usize),
-            groups: registers(program.groups.len()),
-            sorts: registers(program.sorts.len()),
             limits: registers(counts.limits as usize),
+            readers: registers(program.readers.len()),
+            batches: batch::BatchRegisters::default(),
+            shared,
+            own_tables: registers(program.tables.len()),
             handlers: Vec::new(),
             scratch: Vec::new(),
-            values: Vec::new(),
+            spare_batch: Batch::default(),
+            batch_rows,
+            depth: 0,
             ticks: 0,
             is_at_row: false,
-            share: None,
+            is_worker: false,
+            reads_live_pipe: false,
             inquiry: None,
         }
+    }
+
+    #[inline]
+    fn shared(&self) -> Result<&Arc<Shared<'a>>> {
+        let shared = self.shared.as_ref();
+        shared.ok_or_else(|| Error::internal("a program has no cells and no tables"))
+    }
+
+    fn resources(&self) -> Result<Resources<'a>> {
+        let Context { txn, env, .. } = self.context;
+        let env = env.ok_or_else(|| Error::internal("a formula has an operator"))?;
+        Ok(Resources { txn, env })
     }
 
     /// The value of a program over some rows, which stand in its first scans.
@@ -191,23 +226,7 @@ impl<'a> Vm<'a> {
 
     #[inline]
     fn run_to_row(&mut self) -> Result<bool> {
-        loop {
-            let error = match self.interpret() {
-                Err(error) => error,
-                outcome => return outcome,
-            };
-            match self.handlers.pop().filter(|_| error.is_about_data()) {
-                Some((target, depth)) => {
-                    self.pc = target;
-                    self.stack.truncate(depth);
-                }
-                None => {
-                    let error = error.at(self.span());
-                    self.pc = self.program.ops.len();
-                    return Err(error);
-                }
-            }
-        }
+        Ok(self.run()? == Pause::Row)
     }
 
     /// The text of the instruction that ran last.
@@ -227,7 +246,17 @@ impl<'a> Vm<'a> {
             .unwrap_or_default()
     }
 
-    pub fn reports(&self) -> Vec<ScanReport> {
+    /// What each of the plan's variables has had read for it. Several scans may serve one.
+    pub fn reports_by_var(&self) -> Vec<ScanReport> {
+        let mut by_var: Vec<ScanReport> = Vec::new();
+        for (scan, report) in self.program.scans.iter().zip(self.reports()) {
+            by_var.resize(by_var.len().max(scan.var + 1), ScanReport::default());
+            by_var[scan.var].add(report);
+        }
+        by_var
+    }
+
+    fn reports(&self) -> Vec<ScanReport> {
         self.cursors.iter().map(TableCursor::report).collect()
     }
 

@@ -1,12 +1,9 @@
-//! The instruction set. Each opcode's meaning is written here, once.
+//! The instructions that work on one row at a time, and that steer every program.
 //!
-//! `[a, b]` is the top of the stack, with `b` uppermost. All other state lies in numbered registers of several
-//! kinds, so a jump out of a loop has nothing to unwind.
+//! `[a, b]` is the top of the stack, with `b` uppermost. All other state lies in numbered registers
+//! of several kinds, so a jump out of a loop has nothing to unwind.
 
-use crate::machine::functions::Function;
-use crate::storage::datum::Comparison;
 use crate::table::catalog::Column;
-use crate::value::number::Arithmetic;
 
 /// The place of an instruction.
 pub(crate) type Address = u32;
@@ -29,63 +26,30 @@ pub(crate) enum Vop {
     Row(Id),
     /// Pushes a member, or a path of members, of a scan's document.
     Field(Id),
-    /// Pushes a key column or field of a scan's record.
+    /// Pushes a key column of a scan's row, or a field of its record.
     Column {
         scan: Id,
         position: u16,
         is_key: bool,
     },
-
-    // Expressions
-    /// `[a]` to its member of the name in a constant.
-    Member(Id),
-    /// `[a, i]` to `a[i]`.
-    Subscript,
-    /// `[a, from, to]` to `a[from:to]`.
-    Slice,
-    /// That many values to an array.
-    Array(u32),
-    /// A value for each entry of a layout, to an object.
-    Object(Id),
-    Negate,
-    Not,
-    /// `[a, b]` to the result.
-    Arithmetic(Arithmetic),
-    /// That many strings to one.
-    Concatenate(u32),
-    /// `[a, b]` to a bool.
-    Compare(Comparison),
-    /// `[a]` to whether it is null, or the given bool.
-    Is(Option<bool>),
-    /// `[a, low, high]` to whether `a` lies between the two, or with `true`, outside them.
-    Between(bool),
-    /// `[a, array]` to the comparison of `a` with any or all of the elements; false for a non-array.
-    CompareElements(Comparison, Quantifier),
-    /// `[text, pattern]`, or `[text, pattern, escape]`, to a bool.
-    Like {
-        has_escape: bool,
-        ignores_case: bool,
-        is_negated: bool,
-    },
-    /// That many arguments to the function's result.
-    Call(&'static Function, u32),
+    /// That many values to what an operation makes of them.
+    Apply(Id, u32),
     /// Pops a value for each key column, and moves a scan to that row, or to the null row.
     Lookup(Id),
-    /// `[a]` to whether it passes a filter's condition.
-    Match(Id),
-    /// The same, where `a` is the member that the condition's path starts with.
-    MatchMember(Id),
-    /// Pushes whether a scan's document passes a condition.
-    MatchRow {
-        scan: Id,
-        condition: Id,
+    /// `[a]` to `a in (keys)`, or `a not in (keys)`, for the keys of a join's table.
+    InTable {
+        table: Id,
+        is_negated: bool,
     },
-    /// `[a, filter]` to a bool, for a filter that is only known now.
-    MatchFilter,
-    /// `[a]` to what it stands for beside a time or a `numeric`.
-    Comparable(Id),
-    /// `[row]`, that many steps of a path, and a value, to the row with that place set.
-    Assign(u32),
+    /// Makes a join's table that depends on outer rows be built again when it is next needed.
+    ForgetTable(Id),
+    /// Pushes whether building a join's table meets an error over data.
+    HasFailed(Id),
+    StartList(Id),
+    /// Pops onto a list.
+    Append(Id),
+    /// Pushes a list as an array.
+    EndList(Id),
 
     // Control
     Jump(Address),
@@ -97,7 +61,8 @@ pub(crate) enum Vop {
     JumpIfPresent(Address),
     /// Unless the top is an array, makes it null and jumps.
     JumpUnlessArray(Address),
-    /// `[so_far, a]` to their three-valued `and` (decided by false) or `or` (by true), and jumps once it is decided.
+    /// `[so_far, a]` to their three-valued `and` (decided by false) or `or` (by true), and jumps
+    /// once it is decided.
     Connect {
         decisive: bool,
         decided: Address,
@@ -107,167 +72,79 @@ pub(crate) enum Vop {
     EndTry,
     /// Fails: a scalar subquery has a second row.
     TooManyRows,
-    /// Fails with the popped row: the `if` of a write does not hold.
-    Conflict,
-    /// Raises the doubt that a join has paired nulls, and pushes true. The constant is one side's text.
-    PairedNulls(Id),
-    /// Hands the popped value to the caller.
-    Yield,
+    /// Ends the program.
     Halt,
 
-    // A subquery is a coroutine, which hands over one row at a time.
-    /// Makes a routine start at `entry` when it is next resumed.
-    Restart {
-        routine: Id,
-        entry: Address,
-    },
-    /// Runs a routine until it produces a row, which is then on the stack, or finishes.
+    // A routine is a stretch of the program that hands over rows, and pauses after each.
+    /// Makes a routine start from its beginning when it is next resumed.
+    Restart(Id),
+    /// Runs a routine until its next row is on the stack, or jumps if it has ended.
     Resume {
         routine: Id,
         done: Address,
     },
-    Produce(Id),
-    Finish(Id),
+    /// Hands the row on the stack to whoever resumed the routine, or to the program's caller.
+    Yield,
+    /// Ends a routine.
+    Finish,
+    /// Pushes the value that a routine gives. It runs once for the statement, and a cell keeps it.
+    Once {
+        cell: Id,
+        routine: Id,
+    },
 
     // Tables
     /// Picks an access path by the operands that are now in their slots, and starts the scan.
     Open(Id),
     /// Starts a scan of the whole table.
     OpenAll(Id),
-    /// A value for each of that many leading key columns, popped, start a scan of the rows that have them.
+    /// A value for each of that many leading key columns, popped, start a scan of the rows that
+    /// have them.
     OpenPrefix {
         scan: Id,
         parts: u32,
     },
-    /// Moves to the next row that passes the scan's sieve.
+    /// Pauses if opening the scan has counted its rows, or will give them in order, so that the
+    /// operator that reads the routine can skip its own work.
+    ReportShortcut(Id),
+    /// Moves to a scan's next row.
     Next {
         scan: Id,
         done: Address,
     },
-    /// Gives a scan the null row of a left join.
-    NullRow(Id),
-    /// Jumps if the scan's rows come in the order that the query asks for.
-    JumpIfOrdered {
+    /// Jumps if the scan has grown long, so that its rows have been tested in batches.
+    JumpIfFiltered {
         scan: Id,
         target: Address,
     },
-    /// If opening the scan has counted its rows, adds them to every accumulator and jumps.
-    TakeCount {
-        scan: Id,
-        groups: Id,
-        done: Address,
-    },
-    /// In a worker that filters for the main thread, sets the row aside and jumps.
-    Keep {
-        scan: Id,
-        next: Address,
-    },
+    /// Gives a scan the null row of a left join.
+    NullRow(Id),
     /// Counts a row for `explain analyze`.
     Tally(Id),
 
-    // Other sources
+    // Arrays, objects and ranges
     /// Starts a walk over the popped array.
     WalkElements(Id),
     /// Starts a walk over the popped object.
     WalkMembers(Id),
     /// Starts a walk over the ints of `[from, to]`.
     WalkRange(Id),
-    /// Starts a walk over the rows of `[path, format, options]`.
-    WalkFile {
-        walk: Id,
-        /// The plan's variable for the file's rows.
-        source: Id,
-    },
-    /// Starts a walk over the rows that a hash table has for that many popped keys.
-    WalkHash {
-        walk: Id,
-        hash: Id,
-        keys: u32,
-    },
-    /// Pushes a walk's next value; for a member, its name and then its value. A held row goes back to its scan.
+    /// Pushes a walk's next value; for a member, its name and then its value.
     Step {
         walk: Id,
         done: Address,
     },
 
-    // Collections
-    /// Jumps if a hash table has been marked as filled.
-    JumpIfFilled {
-        hash: Id,
-        target: Address,
+    // Files, and the operators that remember rows
+    /// Starts a reader, popping its operands. One that groups or sorts reads all its input now.
+    OpenReader(Id),
+    /// Pushes the values of a reader's next row.
+    Read {
+        reader: Id,
+        done: Address,
     },
-    Filled(Id),
-    Empty(Id),
-    /// `[value]` and that many keys go into a hash table.
-    Hold {
-        hash: Id,
-        keys: u32,
-    },
-    /// The same for a scan's row.
-    HoldRow {
-        hash: Id,
-        keys: u32,
-        scan: Id,
-    },
-    /// Adds the top to a hash table as a key; if it was there, pops it and jumps.
-    Remember {
-        hash: Id,
-        repeated: Address,
-    },
-    /// `[a]` to `a in (keys)`, or `a not in (keys)`.
-    InHash {
-        hash: Id,
-        is_negated: bool,
-    },
-    StartList(Id),
-    /// Pops onto a list.
-    Append(Id),
-    /// Pushes a list as an array.
-    EndList(Id),
 
-    // Grouping, sorting and limits
-    StartGroups(Id),
-    /// Pops the keys, and makes their group the current one.
-    Group(Id),
-    /// Pops into an accumulator of the current group.
-    Accumulate {
-        groups: Id,
-        position: u32,
-    },
-    /// Counts a row in an accumulator.
-    CountRow {
-        groups: Id,
-        position: u32,
-    },
-    /// Does all of the above for a scan's row and the rest of its batch, by the groups' `Fold`.
-    Fold {
-        scan: Id,
-        groups: Id,
-    },
-    /// Pops `string_agg`'s separator.
-    Separator {
-        groups: Id,
-        position: u32,
-    },
-    /// Puts the keys and results of the next group, in order of keys, into their slots.
-    NextGroup {
-        groups: Id,
-        done: Address,
-    },
-    /// Starts a sort, which need keep only the rows that its limit reaches.
-    StartSort(Id),
-    /// Pops the sort keys, and jumps if the row is already known to be past the limit.
-    SortKey {
-        sort: Id,
-        beaten: Address,
-    },
-    /// Pops the row for those keys.
-    SortRow(Id),
-    /// Pushes the next row in order.
-    NextSorted {
-        sort: Id,
-        done: Address,
-    },
+    // Limits
     /// Sets a limit from `[start, count, end, step]`, each of which may be null.
     StartLimit(Id),
     /// Counts a row, and jumps if its position is not one of the limit's.
@@ -280,6 +157,12 @@ pub(crate) enum Vop {
         limit: Id,
         target: Address,
     },
+
+    // Batches
+    /// Runs one of the program's batch instructions.
+    Batch(Id),
+    /// The same for one that may find no rows, and then jumps.
+    BatchOrJump(Id, Address),
 }
 
 impl Vop {
@@ -304,32 +187,17 @@ impl Vop {
             | Self::Connect {
                 decided: target, ..
             }
-            | Self::Restart { entry: target, .. }
             | Self::Resume { done: target, .. }
             | Self::Next { done: target, .. }
-            | Self::JumpIfOrdered { target, .. }
-            | Self::TakeCount { done: target, .. }
-            | Self::Keep { next: target, .. }
+            | Self::JumpIfFiltered { target, .. }
             | Self::Step { done: target, .. }
-            | Self::JumpIfFilled { target, .. }
-            | Self::Remember {
-                repeated: target, ..
-            }
-            | Self::NextGroup { done: target, .. }
-            | Self::SortKey { beaten: target, .. }
-            | Self::NextSorted { done: target, .. }
+            | Self::Read { done: target, .. }
             | Self::Admit {
                 skipped: target, ..
             }
-            | Self::JumpIfSpent { target, .. } => Some(target),
+            | Self::JumpIfSpent { target, .. }
+            | Self::BatchOrJump(_, target) => Some(target),
             _ => None,
         }
     }
-}
-
-/// For how many elements a comparison such as `x > any (…)` must hold.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Quantifier {
-    Any,
-    All,
 }

@@ -1,192 +1,287 @@
-//! Sharing a long scan among threads.
+//! Sharing a routine among threads.
 //!
-//! Every scan starts on the caller's thread, so a short one pays nothing. Once it has proved long, the rest of its
-//! key range is cut into parts. A worker is a copy of the VM that runs the same loop over one part, and what the
-//! workers gather is merged in the order of the parts, so that results do not depend on the number of threads.
+//! Every routine starts on the caller's thread, so a short one pays nothing. Once its source has
+//! proved long, the rest of that is cut into *morsels*: ranges of keys, chunks of a file, or
+//! partitions of groups. A *worker* is a copy of the machine, which runs the routine's loop over
+//! one morsel after another. The morsels are numbered, so the order of the rows is never lost.
 
-use super::cursor::{Decision, Feed};
-use super::groups::Groups;
-use super::program::Sharing;
-use super::{Id, Vm};
-use crate::common::error::Result;
+use std::mem;
+use std::sync::Arc;
+use std::sync::{Mutex, OnceLock};
+
+use super::cursor::Decision;
+use super::routines::Pause;
+use super::{BatchSource, Id, Pace, Program, Vm};
+use crate::common::error::{Error, Result};
 use crate::common::large::LargePath;
-use crate::common::sync::parallel_map;
-use crate::storage::store::{Direction, Entry, KeyRange, split_range};
+use crate::common::sync::{lock, parallel_map};
+use crate::files::{FileRows, RowChunk};
+use crate::machine::operators::{JoinTable, Portion, Position, Sink, start_of_morsel};
+use crate::machine::vector::Batch;
+use crate::storage::datum::Datum;
+use crate::storage::store::{Direction, KeyRange, split_range};
 
-/// A scan has proved long when it has read this many rows, which takes several times as long as starting a thread.
-const LONG_SCAN_ROWS: usize = 16_384;
-const PARTS_PER_THREAD: usize = 8;
-/// A worker that filters stops at this many rows, so that memory stays bounded.
-const MOST_KEPT_ROWS: usize = 16_384;
+/// About how many rows a morsel of a table has. Smaller ones even out the threads' work better.
+const MORSEL_ROWS: u64 = 16_384;
+const FEWEST_MORSELS_PER_THREAD: usize = 8;
+/// Each morsel costs a few searches of the tree, even if the range turns out to be short.
+const MOST_MORSELS: usize = 256;
 
-#[inline]
-fn long_scan_rows() -> u64 {
-    LargePath::SharedScan.threshold(LONG_SCAN_ROWS) as u64
+/// What is worked out once for a statement, by whichever thread needs it first.
+pub(super) struct Shared<'a> {
+    pub cells: Vec<OnceLock<Result<Datum<'a>>>>,
+    pub tables: Vec<OnceLock<Result<Arc<JoinTable<'a>>>>>,
 }
 
-/// What makes a VM a worker.
-pub(super) struct Share<'a> {
-    pub scan: Id,
-    pub kept: Vec<Entry<'a>>,
-    most_kept: usize,
-}
-
-impl Share<'_> {
-    pub fn is_full(&self) -> bool {
-        self.kept.len() >= self.most_kept
+impl Shared<'_> {
+    #[inline]
+    pub fn of(program: &Program) -> Option<Arc<Self>> {
+        if program.registers.cells == 0 && program.tables.is_empty() {
+            return None;
+        }
+        Some(Arc::new(Self {
+            cells: super::registers(program.registers.cells as usize),
+            tables: super::registers(program.tables.len()),
+        }))
     }
+}
+
+pub(super) enum Morsel<'a> {
+    Keys(KeyRange),
+    Chunk(RowChunk),
+    Groups(Portion<'a>),
+}
+
+pub(super) enum MorselSupply<'a> {
+    Listed(std::vec::IntoIter<Morsel<'a>>),
+    File(Box<FileRows>),
+    Stopped,
+}
+
+/// The rest of a routine's source.
+pub(super) struct Morsels<'a> {
+    pub routine: Id,
+    /// The instruction that takes the source's next rows.
+    loop_start: usize,
+    /// With the number of the last morsel that was taken. What the caller's thread read alone is 0.
+    supply: Mutex<(MorselSupply<'a>, u64)>,
+}
+
+impl<'a> Morsels<'a> {
+    /// The next morsel and its number.
+    pub fn take(&self) -> Option<(u64, Result<Morsel<'a>>)> {
+        let (supply, number) = &mut *lock(&self.supply);
+        let morsel = match supply {
+            MorselSupply::Listed(morsels) => Ok(morsels.next()?),
+            MorselSupply::File(rows) => rows.next_chunk().transpose()?.map(Morsel::Chunk),
+            MorselSupply::Stopped => return None,
+        };
+        if morsel.is_err() {
+            *supply = MorselSupply::Stopped;
+        }
+        *number += 1;
+        Some((*number, morsel))
+    }
+
+    fn stop(&self) {
+        lock(&self.supply).0 = MorselSupply::Stopped;
+    }
+}
+
+/// How reading all of a routine into a sink has ended.
+pub(super) enum Drained<S> {
+    /// With the forks of the sink, if other threads have helped.
+    Filled(Vec<S>),
+    /// Before the first row, since this scan takes a shortcut. The routine can go on.
+    Shortcut(Id),
+}
+
+struct Failure {
+    morsel: u64,
+    error: Error,
 }
 
 impl<'a> Vm<'a> {
-    /// Called between two batches of a scan. Returns whether it has put the next rows in the scan's batch.
-    #[inline]
-    pub(super) fn share_if_long(&mut self, scan: usize) -> Result<bool> {
-        let cursor = &mut self.cursors[scan];
-        match (self.program.scans[scan].sharing, &cursor.feed) {
-            (Some(sharing), Feed::Ranges)
-                if cursor.read >= long_scan_rows() && self.share.is_none() =>
-            {
-                self.share_rest(scan, sharing)
-            }
-            (_, Feed::Parts(parts)) if !parts.is_empty() => {
-                self.filter_next_parts(scan)?;
-                Ok(true)
-            }
-            _ => Ok(false),
+    /// Counting the cores is slow at first, so this is asked only when the work is long.
+    pub(super) fn threads(&self) -> usize {
+        match self.context.env {
+            Some(env) if !self.is_worker && !self.program.has_effects => env.budget.threads(),
+            Some(_) | None => 1,
         }
     }
 
-    fn threads(&self) -> usize {
-        self.context.env.map_or(1, |env| env.budget.threads())
+    /// Runs work that all the other threads wait for, and so may start threads even in a worker.
+    pub(super) fn with_all_threads<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let is_worker = mem::replace(&mut self.is_worker, false);
+        let outcome = work(self);
+        self.is_worker = is_worker;
+        outcome
     }
 
-    fn share_rest(&mut self, scan: usize, sharing: Sharing) -> Result<bool> {
+    /// Gives all the rows of a routine to `sink`, or to its forks.
+    pub(super) fn drain<S: Sink<'a>>(&mut self, routine: Id, sink: &mut S) -> Result<Drained<S>> {
+        self.restart(routine);
+        sink.publish(&mut self.slots);
+        let mut batch = mem::take(&mut self.spare_batch);
+        let mut position = 0;
+        let morsels = loop {
+            match self.feed(routine, sink, &mut batch, &mut position)? {
+                Pause::Shortcut(scan) => return Ok(Drained::Shortcut(scan)),
+                Pause::LongSource if let Some(morsels) = self.take_morsels(routine)? => {
+                    break morsels;
+                }
+                Pause::LongSource | Pause::Row | Pause::Batch => {}
+                Pause::End => {
+                    self.spare_batch = batch;
+                    return Ok(Drained::Filled(Vec::new()));
+                }
+            }
+        };
+        self.drain_morsels(&morsels, sink).map(Drained::Filled)
+    }
+
+    #[inline(never)]
+    fn drain_morsels<S: Sink<'a>>(&mut self, morsels: &Morsels<'a>, sink: &S) -> Result<Vec<S>> {
         let threads = self.threads();
-        let txn = self.context.txn;
-        let tree = self.program.scans[scan].table.tree;
-        let cursor = &mut self.cursors[scan];
-        let pays = match sharing {
-            Sharing::Groups(_) => true,
-            Sharing::Sort(sort) => self.sorts[sort as usize].is_short(),
-            // The rows that pass are handled on this thread, so most must fail.
-            Sharing::Rows => cursor.kept * 4 < cursor.read,
-        };
-        if !pays || threads <= 1 {
-            return Ok(false);
-        }
+        let workers = (1..=threads).map(|number| (self.worker(), sink.fork(number, threads)));
+        let outcomes = parallel_map(workers.collect(), threads, |(mut worker, mut sink)| {
+            let outcome = worker.work(morsels, &mut sink);
+            (worker.reports(), sink, outcome)
+        });
 
-        let rest = cursor
-            .rows
-            .as_mut()
-            .and_then(|rows| rows.take_rest(cursor.last_key));
-        let Some(rest) = rest else { return Ok(false) };
-        let split = |count: usize| {
-            split_range(
-                &mut *txn.snapshot().cursor(tree)?,
-                rest,
-                count.next_power_of_two().ilog2(),
-            )
-        };
-        if let Sharing::Rows = sharing {
-            let mut parts = split((txn.count(tree)? / long_scan_rows()).clamp(2, 4096) as usize)?;
-            parts.reverse();
-            self.cursors[scan].feed = Feed::Parts(parts);
-            return self.share_if_long(scan);
+        let mut sinks = Vec::new();
+        let mut failures = Vec::new();
+        for (reports, sink, outcome) in outcomes {
+            self.absorb_reports(&reports);
+            sinks.push(sink);
+            failures.extend(outcome.err());
         }
-        for (mut worker, outcome) in self.run_workers(scan, split(threads * PARTS_PER_THREAD)?) {
-            outcome?;
-            self.absorb_reports(&worker);
-            match sharing {
-                Sharing::Groups(id) => {
-                    let later = std::mem::take(&mut worker.groups[id as usize]);
-                    self.groups[id as usize].merge(&self.program.groups[id as usize], later)?;
-                }
-                Sharing::Sort(id) => {
-                    self.sorts[id as usize].merge(worker.sorts.swap_remove(id as usize))?
-                }
-                Sharing::Rows => {}
-            }
+        // All the morsels before a failure were finished, so one thread would have met this too.
+        match failures.into_iter().min_by_key(|failure| failure.morsel) {
+            Some(first) => Err(first.error),
+            None => Ok(sinks),
         }
-        Ok(false)
     }
 
-    /// Has workers filter the next few parts, and makes what they keep the scan's batch.
-    fn filter_next_parts(&mut self, scan: usize) -> Result<()> {
-        let Feed::Parts(mut waiting) = std::mem::take(&mut self.cursors[scan].feed) else {
-            return Ok(());
-        };
-        let wave_start = waiting
-            .len()
-            .saturating_sub(self.threads() * PARTS_PER_THREAD);
-        let wave = waiting[wave_start..].iter().rev().cloned().collect();
-        let (mut batch, mut failure) = (Vec::new(), None);
-        for (worker, outcome) in self.run_workers(scan, wave) {
-            self.cursors[scan].read += worker.cursors[scan].report().rows_read;
-            let Some(share) = worker.share else { break };
-            batch.extend_from_slice(&share.kept);
-            failure = outcome.err();
-            // After a part that was not finished, what the later ones found is out of order, and is found again.
-            match (waiting.last_mut(), share.kept.last()) {
-                _ if failure.is_some() => break,
-                (Some(part), Some(last)) if share.is_full() => {
-                    LargePath::FullWorker.mark_taken();
-                    part.start = [last.key, &[0]].concat();
-                    break;
-                }
-                _ => drop(waiting.pop()),
+    /// Gives a routine's batches to `sink`, until it pauses for another reason.
+    fn feed(
+        &mut self,
+        routine: Id,
+        sink: &mut impl Sink<'a>,
+        batch: &mut Batch<'a>,
+        position: &mut Position,
+    ) -> Result<Pause> {
+        loop {
+            let pause = self.pull(routine, self.batch_rows, batch)?;
+            if pause != Pause::Batch {
+                return Ok(pause);
+            }
+            sink.consume(batch, *position)?;
+            sink.publish(&mut self.slots);
+            *position += batch.len as Position;
+        }
+    }
+
+    /// What a worker does, until no morsel is left.
+    fn work(&mut self, morsels: &Morsels<'a>, sink: &mut impl Sink<'a>) -> Result<(), Failure> {
+        let mut batch = Batch::default();
+        while let Some((number, morsel)) = morsels.take() {
+            let mut position = start_of_morsel(number);
+            let read = || {
+                self.start_morsel(morsels, morsel?)?;
+                while self.feed(morsels.routine, sink, &mut batch, &mut position)? != Pause::End {}
+                Ok(())
+            };
+            if let Err(error) = read() {
+                morsels.stop();
+                return Err(Failure {
+                    morsel: number,
+                    error,
+                });
             }
         }
-        let cursor = &mut self.cursors[scan];
-        (cursor.batch, cursor.taken, cursor.feed) =
-            (batch, 0, failure.map_or(Feed::Parts(waiting), Feed::Failed));
         Ok(())
     }
 
-    fn run_workers(&self, scan: usize, parts: Vec<KeyRange>) -> Vec<(Self, Result<()>)> {
+    /// Takes the rest of a paused routine's source away from it, unless that cannot be shared.
+    pub(super) fn take_morsels(&mut self, routine: Id) -> Result<Option<Morsels<'a>>> {
+        let Pace::Batches(source) = self.program.routines[routine as usize].pace else {
+            return Ok(None);
+        };
+        if self.threads() <= 1 {
+            return Ok(None);
+        }
+        let supply = match source {
+            BatchSource::Scan(scan) => self.split_scan(scan as usize)?,
+            BatchSource::Reader(reader) => self.readers[reader as usize].take_morsels(),
+        };
+        let Some(supply) = supply else {
+            return Ok(None);
+        };
+
         LargePath::SharedScan.mark_taken();
-        let workers = parts
-            .into_iter()
-            .map(|part| (self.worker(scan), part))
-            .collect();
-        parallel_map(
-            workers,
-            self.threads(),
-            |(mut worker, part): (Self, KeyRange)| {
-                let (txn, table) = (worker.context.txn, &worker.program.scans[scan].table);
-                let started = worker.cursors[scan].start_over(
-                    txn,
-                    table,
-                    vec![part],
-                    Direction::Forward,
-                    Decision::FullScan,
-                );
-                let outcome = started.and_then(|()| worker.next_row().map(drop));
-                (worker, outcome)
-            },
-        )
+        Ok(Some(Morsels {
+            routine,
+            loop_start: self.routines[routine as usize].resume_at,
+            supply: Mutex::new((supply, 0)),
+        }))
     }
 
-    /// A VM that is about to run the `Next` that this one is running.
-    fn worker(&self, scan: usize) -> Self {
-        let mut worker = Self::blank(self.program, self.context);
+    fn split_scan(&mut self, scan: usize) -> Result<Option<MorselSupply<'a>>> {
+        let Some(rest) = self.cursors[scan].take_rest() else {
+            return Ok(None);
+        };
+        let txn = self.context.txn;
+        let tree = self.program.scans[scan].table.tree;
+        let count = (txn.count(tree)? / MORSEL_ROWS) as usize;
+        let count = count
+            .min(MOST_MORSELS)
+            .max(self.threads() * FEWEST_MORSELS_PER_THREAD);
+        let halvings = count.next_power_of_two().ilog2();
+        let ranges = split_range(&mut *txn.snapshot().cursor(tree)?, rest, halvings)?;
+        let morsels = Vec::from_iter(ranges.into_iter().map(Morsel::Keys));
+        Ok(Some(MorselSupply::Listed(morsels.into_iter())))
+    }
+
+    /// A machine that knows the values that this one does.
+    pub(super) fn worker(&self) -> Self {
+        let mut worker = Self::blank(self.program, self.context, self.shared.clone());
+        worker.is_worker = true;
+        worker.batch_rows = self.batch_rows;
+        worker.inquiry = self.inquiry.clone();
+        worker.own_tables.clone_from(&self.own_tables);
         worker.slots.clone_from(&self.slots);
-        worker.groups = self.program.groups.iter().map(Groups::new).collect();
-        worker.sorts = self.sorts.iter().map(|sort| sort.sequel()).collect();
-        worker.pc = self.pc - 1;
-        worker.share = Some(Share {
-            scan: scan as Id,
-            kept: Vec::new(),
-            most_kept: LargePath::FullWorker.threshold(MOST_KEPT_ROWS),
-        });
+        for (theirs, own) in worker.cursors.iter_mut().zip(&self.cursors) {
+            theirs.current = own.current;
+        }
         worker
     }
 
-    fn absorb_reports(&mut self, worker: &Self) {
-        for (mine, theirs) in self.cursors.iter_mut().zip(&worker.cursors) {
-            let report = theirs.report();
-            mine.report.rows_read += report.rows_read;
-            mine.report.rows_returned += report.rows_returned;
-            mine.report.decision = mine.report.decision.or(report.decision);
+    /// Makes a worker's routine go over one morsel when it is next resumed.
+    pub(super) fn start_morsel(&mut self, morsels: &Morsels<'a>, morsel: Morsel<'a>) -> Result<()> {
+        let routine = morsels.routine as usize;
+        self.routines[routine].resume_at = morsels.loop_start;
+        match (self.program.routines[routine].pace, morsel) {
+            (Pace::Batches(BatchSource::Scan(scan)), Morsel::Keys(range)) => {
+                let table = &self.program.scans[scan as usize].table;
+                self.cursors[scan as usize].start_over(
+                    self.context.txn,
+                    table,
+                    vec![range],
+                    Direction::Forward,
+                    Decision::FullScan,
+                )
+            }
+            (Pace::Batches(BatchSource::Reader(reader)), morsel) => {
+                self.readers[reader as usize].start_morsel(morsel)
+            }
+            _ => Err(Error::internal("a morsel does not suit its source")),
+        }
+    }
+
+    pub(super) fn absorb_reports(&mut self, reports: &[super::ScanReport]) {
+        for (cursor, report) in self.cursors.iter_mut().zip(reports) {
+            cursor.report.add(*report);
         }
     }
 }

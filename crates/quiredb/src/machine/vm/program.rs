@@ -1,15 +1,14 @@
-//! A compiled statement: instructions, and the tables that they refer to. It does not depend on its parameters.
+//! A compiled statement: instructions, and the tables that they refer to. It does not depend on
+//! the values of its parameters.
 
 use std::sync::Arc;
 
-use super::Parameter;
-use super::{Access, Coercion, Id, Vop};
+use super::{Access, Address, BatchOp, Id, Operation, PairingSpec, Parameter, SelectionSpec, Vop};
 use crate::common::error::Span;
-use crate::files::Outputs;
+use crate::files::{Outputs, PathSet};
 use crate::machine::doubts::Suspicions;
-use crate::machine::filter::Condition;
-use crate::machine::functions::Aggregate;
-use crate::storage::datum::{Comparison, Owned};
+use crate::machine::operators::{GroupSpec, JoinSpec, SortSpec};
+use crate::storage::datum::Owned;
 use crate::table::catalog::Table;
 
 #[derive(Default)]
@@ -17,146 +16,140 @@ pub(crate) struct Program {
     pub ops: Vec<Vop>,
     /// The text that each instruction came from.
     pub spans: Vec<Span>,
+    pub batch_ops: Vec<BatchOp>,
     /// Their values take the first slots.
     pub parameters: Vec<(Parameter, Span)>,
     pub constants: Vec<Owned>,
     pub fields: Vec<FieldPath>,
     /// How many steps all the fields have: each has a shape cache.
     pub field_steps: usize,
-    pub layouts: Vec<Layout>,
-    pub conditions: Vec<Condition>,
-    pub coercions: Vec<Coercion>,
+    pub operations: Vec<Operation>,
     pub scans: Vec<ScanSpec>,
-    pub groups: Vec<GroupSpec>,
-    pub sorts: Vec<SortSpec>,
+    pub routines: Vec<RoutineSpec>,
+    pub readers: Vec<ReaderSpec>,
+    pub tables: Vec<TableSpec>,
+    pub selections: Vec<SelectionSpec>,
+    pub pairings: Vec<PairingSpec>,
     pub file_reads: Vec<FileRead>,
     pub outputs: Outputs,
     pub registers: RegisterCounts,
+    /// Whether a row has effects that last, so that none may be made before it is asked for.
+    pub has_effects: bool,
     pub suspicions: Suspicions,
-}
-
-/// A place where the statement opens files. Together they tell whether a pipe is read only once.
-pub(crate) struct FileRead {
-    /// None if it lies in another of the statement's programs.
-    pub walk: Option<Id>,
-    /// None if it is computed.
-    pub path: Option<Operand>,
-    pub may_repeat: bool,
 }
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct RegisterCounts {
     pub slots: Id,
-    pub routines: Id,
     pub walks: Id,
-    pub hashes: Id,
     pub lists: Id,
     pub limits: Id,
+    pub cells: Id,
+    pub vectors: Id,
 }
 
-/// A path of members from a scan's document.
-pub(crate) struct FieldPath {
-    pub scan: Id,
-    pub names: Vec<String>,
-    pub first_cache: usize,
+/// A place where the statement opens files. Together they tell whether a pipe is read only once.
+pub(crate) struct FileRead {
+    /// None if it lies in another of the statement's programs.
+    pub reader: Option<Id>,
+    /// None if it is computed.
+    pub path: Option<Operand>,
+    pub may_repeat: bool,
 }
 
-pub(crate) struct Layout {
-    pub entries: Vec<LayoutEntry>,
-    /// Whether all entries are members, and their names differ.
-    pub is_distinct: bool,
-    pub merges_sources: bool,
-}
-
-/// Whether an object is made of several sources' rows, as by `select *` over a join.
-pub(crate) fn merges_sources(entries: &[LayoutEntry]) -> bool {
-    let is_source = |entry: &&LayoutEntry| matches!(entry, LayoutEntry::Binding(_));
-    entries.iter().filter(is_source).count() > 1
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum LayoutEntry {
-    Member(String),
-    Spread,
-    /// Spread if it is an object, else a member.
-    Binding(String),
-}
-
-pub(crate) struct ScanSpec {
-    pub table: Arc<Table>,
-    pub access: Access<Id>,
-    /// Conditions that are tested on each batch of rows, before the loop's body sees any.
-    pub sieve: Vec<SieveTest>,
-    pub sharing: Option<Sharing>,
-}
-
-pub(crate) enum SieveTest {
-    Compare(Stored, Comparison, Operand),
-    Condition(Id),
-    /// The field is the first key of this sort, and does not put the row past its limit.
-    Unbeaten(Stored, Id),
-}
-
-/// A value that lies as it is in each of a scan's rows.
-#[derive(Clone, Copy)]
-pub(crate) enum Stored {
-    /// One of the program's fields.
-    Path(Id),
-    /// A record's field at this position.
-    Record(usize),
-}
-
-/// The keys of some groups, and for each aggregate its argument, if it has one.
-pub(crate) struct Fold {
-    pub keys: Vec<Stored>,
-    pub arguments: Vec<Option<Stored>>,
-}
-
-/// A value that stays the same while a scan runs.
+/// A value that is known before the program runs.
 #[derive(Clone, Copy)]
 pub(crate) enum Operand {
     Constant(Id),
     Slot(Id),
 }
 
-/// What workers hand back when a long scan is shared among threads.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Sharing {
-    Groups(Id),
-    Sort(Id),
-    /// The rows that reached `Keep`.
+/// A path of members from a scan's document. With no names it is the document, unverified.
+pub(crate) struct FieldPath {
+    pub scan: Id,
+    pub names: Vec<String>,
+    pub first_cache: usize,
+}
+
+pub(crate) struct ScanSpec {
+    pub table: Arc<Table>,
+    /// The plan's variable for its rows.
+    pub var: usize,
+    pub access: Access<Id>,
+    /// For a scan that gives a row at a time: a routine that goes on with it in batches, and gives
+    /// the stored rows that pass its conditions. It takes over once the scan has grown long.
+    pub filter: Option<Id>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct RoutineSpec {
+    pub entry: Address,
+    /// How many values each of its rows has.
+    pub width: usize,
+    pub pace: Pace,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Pace {
+    /// It hands over a row at a time, on the stack.
     Rows,
+    /// It hands over batches. Threads can share it, each with parts of this source.
+    Batches(BatchSource),
 }
 
-pub(crate) struct GroupSpec {
-    pub key_slots: Vec<Id>,
-    pub aggregates: Vec<AggregateSpec>,
-    pub fold: Option<Fold>,
+#[derive(Clone, Copy)]
+pub(crate) enum BatchSource {
+    Scan(Id),
+    Reader(Id),
 }
 
-pub(crate) struct AggregateSpec {
-    pub aggregate: Aggregate,
-    pub is_distinct: bool,
-    pub slot: Id,
-    pub span: Span,
+/// What a reader reads. Its rows can be taken one by one, or in batches.
+pub(crate) enum ReaderSpec {
+    /// The rows of these routines, one after another.
+    Routines(Vec<Id>),
+    File(FileSpec),
+    Groups(GroupsSpec),
+    Sorted {
+        input: Id,
+        spec: SortSpec,
+        /// The limit that says how many rows are wanted.
+        limit: Option<Id>,
+    },
+    /// The first row of a routine for each value of its first columns.
+    Distinct {
+        input: Id,
+        key_count: usize,
+    },
+    /// The candidates that a join's table has for the popped operands.
+    Matches(Id),
 }
 
-pub(crate) struct SortSpec {
-    pub keys: Vec<SortOrder>,
-    pub limit: Option<Id>,
+/// Opening it pops `[path, format, options]`. A row is the values at `paths`.
+pub(crate) struct FileSpec {
+    /// The plan's variable for the file's rows.
+    pub var: usize,
+    pub paths: PathSet,
+    /// Whether rows may be read ahead, in chunks.
+    pub reads_ahead: bool,
+    /// Whether all its rows are needed before any result is, so that even a pipe can be waited for.
+    pub is_drained: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SortOrder {
-    pub is_descending: bool,
-    pub nulls_first: bool,
+pub(crate) struct GroupsSpec {
+    pub input: Id,
+    /// If `input` may give the rows out of order, the routine that gives them in order.
+    pub ordered_input: Option<Id>,
+    pub spec: GroupSpec,
 }
 
-impl SortOrder {
-    /// Whether nulls are where the total order puts them, as they are in keys and indexes.
-    pub fn is_natural(self) -> bool {
-        self.is_descending == self.nulls_first
-    }
+/// The table of a join, which is built when it is first needed.
+pub(crate) struct TableSpec {
+    pub input: Id,
+    pub spec: JoinSpec,
+    /// Whether its rows are the same for the whole statement, so that it is built once.
+    pub is_fixed: bool,
+    /// Whether an error over data leaves it empty, instead of ending the program.
+    pub may_fail: bool,
 }
 
 impl Program {
@@ -169,7 +162,7 @@ impl Program {
             read.may_repeat = true;
         }
         self.file_reads.push(FileRead {
-            walk: None,
+            reader: None,
             path: None,
             may_repeat: true,
         });
@@ -184,49 +177,68 @@ impl Program {
         let [scan] = &self.scans[..] else {
             return false;
         };
-        self.registers.walks == 0 && scan.access.key_lookup(&scan.table).is_some()
+        self.registers.walks == 0
+            && self.readers.is_empty()
+            && scan.access.key_lookup(&scan.table).is_some()
     }
 
     /// An instruction in words, with what it refers to.
     pub fn describe(&self, op: Vop) -> String {
-        let subject = match op {
-            Vop::Call(function, count) => return format!("Call({}, {count})", function.name()),
-            Vop::Constant(id) | Vop::Member(id) => self.constants[id as usize].excerpt(),
+        let (text, subject) = match op {
+            Vop::Batch(id) => self.describe_batch_op(id),
+            Vop::BatchOrJump(id, target) => {
+                let (text, subject) = self.describe_batch_op(id);
+                (format!("{text}, or else {target}"), subject)
+            }
+            _ => (format!("{op:?}"), self.subject_of(op)),
+        };
+        match subject {
+            Some(subject) => format!("{text} -- {subject}"),
+            None => text,
+        }
+    }
+
+    fn subject_of(&self, op: Vop) -> Option<String> {
+        Some(match op {
+            Vop::Apply(id, _) => self.operations[id as usize].describe(),
+            Vop::Constant(id) => self.constants[id as usize].excerpt(),
             Vop::Field(id) => self.fields[id as usize].names.join("."),
             Vop::Open(scan) | Vop::OpenAll(scan) | Vop::Lookup(scan) => {
                 self.scans[scan as usize].table.name.clone()
             }
-            Vop::Next { scan, .. } if !self.scans[scan as usize].sieve.is_empty() => {
-                let spec = &self.scans[scan as usize];
-                spec.sieve
-                    .iter()
-                    .map(|test| self.describe_test(&spec.table, test))
-                    .collect::<Vec<_>>()
-                    .join(" and ")
-            }
-            _ => return format!("{op:?}"),
-        };
-        format!("{op:?} -- {subject}")
+            Vop::OpenReader(reader) => self.describe_reader(reader),
+            _ => return None,
+        })
     }
 
-    fn describe_test(&self, table: &Table, test: &SieveTest) -> String {
-        let name = |field| match field {
-            Stored::Path(id) => self.fields[id as usize].names.join("."),
-            Stored::Record(position) => table.fields()[position].name.clone(),
+    fn describe_batch_op(&self, id: Id) -> (String, Option<String>) {
+        let op = &self.batch_ops[id as usize];
+        let subject = match *op {
+            BatchOp::Apply { operation, .. } => self.subject_of(Vop::Apply(operation, 0)),
+            BatchOp::Constant { constant, .. } => self.subject_of(Vop::Constant(constant)),
+            BatchOp::Field { field, .. } => self.subject_of(Vop::Field(field)),
+            _ => None,
         };
-        let value = |operand| match operand {
-            Operand::Constant(id) => self.constants[id as usize].excerpt(),
-            Operand::Slot(slot) => format!("slot {slot}"),
-        };
-        match *test {
-            SieveTest::Compare(field, comparison, operand) => {
-                format!("{} {} {}", name(field), comparison.symbol(), value(operand))
+        (format!("batch {op:?}"), subject)
+    }
+
+    fn describe_reader(&self, reader: Id) -> String {
+        let rows_of =
+            |routine: Id| format!("the rows from {}", self.routines[routine as usize].entry);
+        match &self.readers[reader as usize] {
+            ReaderSpec::Routines(routines) => {
+                Vec::from_iter(routines.iter().copied().map(rows_of)).join(", then ")
             }
-            SieveTest::Condition(id) => format!(
-                "a filter on {}",
-                self.conditions[id as usize].path.join(".")
-            ),
-            SieveTest::Unbeaten(field, _) => format!("{} within the limit", name(field)),
+            ReaderSpec::File(_) => "a file".to_owned(),
+            ReaderSpec::Groups(groups) => format!("groups of {}", rows_of(groups.input)),
+            ReaderSpec::Sorted { input, .. } => format!("{}, sorted", rows_of(*input)),
+            ReaderSpec::Distinct { input, .. } => format!("{}, without repeats", rows_of(*input)),
+            ReaderSpec::Matches(table) => {
+                format!(
+                    "matches among {}",
+                    rows_of(self.tables[*table as usize].input)
+                )
+            }
         }
     }
 }

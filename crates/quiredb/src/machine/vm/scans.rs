@@ -1,13 +1,20 @@
 //! The opcodes that read tables.
 
+use std::mem;
+
 use super::choose::Chooser;
-use super::cursor::{Decision, Feed};
-use super::{Address, Id, Vm};
+use super::cursor::Decision;
+use super::stream::Stream;
+use super::{Id, Vm};
 use crate::common::error::Result;
-use crate::storage::codec::{checksum, document};
+use crate::common::large::LargePath;
+use crate::storage::codec::document;
 use crate::storage::datum::Datum;
-use crate::storage::store::{Entry, KeyRange};
+use crate::storage::store::KeyRange;
 use crate::table::catalog::Column;
+
+/// A scan tests this many rows one at a time, before batches would repay the cost of starting.
+const SHORT_ROWS: usize = 128;
 
 impl<'a> Vm<'a> {
     pub(super) fn open(&mut self, scan: usize) -> Result<()> {
@@ -89,55 +96,44 @@ impl<'a> Vm<'a> {
         }
     }
 
-    /// Gets a scan's next batch, all of which may fail the sieve. Returns false at the end.
+    /// Gets a scan's next rows. Returns false at the end.
     #[inline(never)]
     fn refill(&mut self, scan: usize) -> Result<bool> {
         self.tick_by(64)?;
-        if self.share_if_long(scan)? {
-            return Ok(true);
+        let spec = &self.program.scans[scan];
+        let cursor = &mut self.cursors[scan];
+        match spec.filter {
+            Some(filter) if cursor.read >= LargePath::FilteredScan.threshold(SHORT_ROWS) as u64 => {
+                self.refill_filtered(scan, filter)?;
+            }
+            Some(_) | None => cursor.fill(self.context.txn, &spec.table)?,
         }
-        self.cursors[scan].fill(self.context.txn, &self.program.scans[scan].table)?;
-        if self.cursors[scan].batch.is_empty() {
-            return Ok(false);
-        }
-        self.sift(scan)?;
-        Ok(true)
+        Ok(!self.cursors[scan].batch.is_empty())
     }
 
-    /// A worker's run ends with its part of the scan.
-    pub(super) fn leave_scan(&mut self, scan: Id, done: Address) {
-        let is_my_share = self.share.as_ref().is_some_and(|share| share.scan == scan);
-        self.pc = if is_my_share {
-            self.program.ops.len()
-        } else {
-            done as usize
+    /// Gets the next rows that pass the scan's conditions, from the routine that tests batches.
+    fn refill_filtered(&mut self, scan: usize, filter: Id) -> Result<()> {
+        let mut stream = match self.cursors[scan].filtered.take() {
+            Some(stream) => stream,
+            None => {
+                LargePath::FilteredScan.mark_taken();
+                self.restart(filter);
+                Box::new(Stream::of(filter))
+            }
         };
-    }
+        let mut passing = mem::take(&mut self.spare_batch);
+        stream.read(self, &mut passing)?;
 
-    #[inline]
-    pub(super) fn keep(&mut self, scan: usize, next: Address) {
-        self.cursors[scan].kept += 1;
-        if let Some(share) = self
-            .share
-            .as_mut()
-            .filter(|share| share.scan as usize == scan)
-        {
-            share.kept.push(self.cursors[scan].current);
-            self.pc = if share.is_full() {
-                self.program.ops.len()
-            } else {
-                next as usize
-            };
+        let cursor = &mut self.cursors[scan];
+        cursor.filtered = Some(stream);
+        cursor.taken = 0;
+        cursor.batch.clear();
+        if passing.len > 0 {
+            let rows = passing.columns[0].as_rows()?;
+            cursor.batch.extend_from_slice(&rows[..passing.len]);
         }
-    }
-
-    pub(super) fn take_count(&mut self, scan: usize, groups: usize) -> bool {
-        let Feed::Counted(rows) = self.cursors[scan].feed else {
-            return false;
-        };
-        self.groups[groups].add_rows_to_all(rows);
-        self.cursors[scan].report.rows_returned += rows;
-        true
+        self.spare_batch = passing;
+        Ok(())
     }
 
     pub(super) fn push_row(&mut self, scan: Id) -> Result<()> {
@@ -157,6 +153,8 @@ impl<'a> Vm<'a> {
     pub(super) fn push_field(&mut self, field: Id) -> Result<()> {
         let (field, txn) = (&self.program.fields[field as usize], self.context.txn);
         let value = field.find(self.cursors[field.scan as usize].current, &self.caches, txn)?;
+        // The null row of a left join has no bytes.
+        let value = value.filter(|value| !value.is_empty());
         let value = value.unwrap_or(document::ENCODED_NULL);
         // Pushing each kind by itself spares a copy of the whole datum, which a processor handles badly.
         match document::as_float(value) {
@@ -183,22 +181,5 @@ impl<'a> Vm<'a> {
             table.read_column(row, column)?
         });
         Ok(())
-    }
-
-    pub(super) fn match_row(&mut self, scan: usize, condition: Id) -> Result<()> {
-        self.stack.push(Datum::Bool(
-            self.row_matches(self.cursors[scan].current, condition)?,
-        ));
-        Ok(())
-    }
-
-    #[inline]
-    pub(super) fn row_matches(&self, row: Entry<'a>, condition: Id) -> Result<bool> {
-        let document = if row.key.is_empty() {
-            Datum::Null
-        } else {
-            Datum::stored(checksum::strip(row.value), self.context.txn)?
-        };
-        self.program.conditions[condition as usize].accepts(&document)
     }
 }

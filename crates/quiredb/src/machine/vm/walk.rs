@@ -1,11 +1,9 @@
-//! Sources other than tables: arrays, objects, ranges, files and the rows held for a join.
+//! Walking over arrays, objects and ranges, a row at a time.
 
 use std::ops::Range;
 
-use super::hash::Held;
-use super::{Id, Operand, Vm};
+use super::{Id, Vm};
 use crate::common::error::{Result, err};
-use crate::files::{FileOptions, FileRows, OtherReads};
 use crate::storage::datum::{Array, Datum, Object};
 
 #[derive(Default)]
@@ -15,14 +13,6 @@ pub(super) enum Walk<'a> {
     Elements(Array<'a>, Range<usize>),
     Members(Object<'a>, Range<usize>),
     Range(Range<i64>),
-    File {
-        rows: Box<FileRows>,
-        source: Id,
-    },
-    Held {
-        hash: Id,
-        next: Option<usize>,
-    },
 }
 
 impl<'a> Walk<'a> {
@@ -55,57 +45,17 @@ impl<'a> Walk<'a> {
     }
 }
 
-impl<'a> Vm<'a> {
-    pub(super) fn walk_file(&mut self, walk: Id, source: Id) -> Result<Walk<'a>> {
-        let [path, format, options] = self.pop_array();
-        let env = self
-            .context
-            .env
-            .ok_or_else(|| err!(Static, "files cannot be read here"))?;
-        if path.is_null() {
-            return Ok(Walk::Empty);
-        }
-        let options = FileOptions::parse(&options)?.or_format(format.as_str())?;
-        let rows = Box::new(FileRows::open(
-            &path,
-            options,
-            &self.other_reads(walk),
-            env,
-        )?);
-        Ok(Walk::File { rows, source })
-    }
-
-    /// What the statement may open, besides the files that `walk` is opening now.
-    fn other_reads(&self, walk: Id) -> OtherReads<'_> {
-        let mut paths = Vec::new();
-        for read in &self.program.file_reads {
-            if read.walk == Some(walk) {
-                if read.may_repeat {
-                    return OtherReads::Any;
-                }
-                continue;
-            }
-            paths.push(match read.path {
-                Some(Operand::Constant(id)) => self.program.constants[id as usize].borrowed(),
-                Some(Operand::Slot(slot)) => self.slots[slot as usize].clone(),
-                None => return OtherReads::Any,
-            });
-        }
-        OtherReads::Paths(paths)
-    }
-
+impl Vm<'_> {
     /// Pushes a walk's next value, and returns whether it had one.
     #[inline]
     pub(super) fn step(&mut self, walk: Id) -> Result<bool> {
         self.tick()?;
         let value = match &mut self.walks[walk as usize] {
             Walk::Empty => None,
-            Walk::Elements(array, positions) => positions
-                .next()
-                .map(|position| array.at(position))
-                .transpose()?,
+            Walk::Elements(array, positions) => {
+                positions.next().map(|at| array.at(at)).transpose()?
+            }
             Walk::Range(ints) => ints.next().map(Datum::Int),
-            Walk::File { .. } => self.next_file_row(walk)?,
             Walk::Members(object, positions) => {
                 let Some(position) = positions.next() else {
                     return Ok(false);
@@ -114,22 +64,11 @@ impl<'a> Vm<'a> {
                 self.stack.push(Datum::String(name));
                 Some(value)
             }
-            Walk::Held { hash, next } => {
-                let Some((row, after)) =
-                    next.and_then(|position| self.hashes[*hash as usize].row(position))
-                else {
-                    return Ok(false);
-                };
-                *next = *after;
-                match row {
-                    Held::Value(value) => Some(value.clone()),
-                    Held::Row(row, scan) => {
-                        self.cursors[*scan as usize].current = *row;
-                        return Ok(true);
-                    }
-                }
-            }
         };
-        Ok(value.map(|value| self.stack.push(value)).is_some())
+        let Some(value) = value else {
+            return Ok(false);
+        };
+        self.stack.push(value);
+        Ok(true)
     }
 }

@@ -1,149 +1,138 @@
-//! Compiling expressions. Each leaves one value on the stack.
+//! Compiling expressions for one row. Each leaves one value on the stack.
 
-use foldhash::HashSet;
-
-use super::{Compiler, Label, allocate, register};
+use super::operation::operation_of;
+use super::{Compiler, Label, allocate};
 use crate::common::limits::with_stack;
-use crate::machine::vm::{FieldPath, Id, Layout, LayoutEntry, Vop, merges_sources};
+use crate::machine::vm::{Id, Operation, Pace, Vop};
 use crate::query::ir::SubqueryUse;
 use crate::query::plan::{Expr, Node, QueryId, VarId};
 use crate::storage::datum::{Comparison, Datum};
 
 impl Compiler<'_> {
     pub(super) fn cc_expr(&mut self, expr: &Expr) {
-        let outer = self.span;
-        if expr.span.end > 0 {
-            self.span = expr.span;
-        }
-        with_stack(|| self.cc_node(expr));
-        self.span = outer;
+        self.at_text_of(expr, |compiler| compiler.cc_node(expr));
     }
 
     pub(super) fn cc_all<'e>(&mut self, exprs: impl IntoIterator<Item = &'e Expr>) {
-        exprs.into_iter().for_each(|expr| self.cc_expr(expr));
+        for expr in exprs {
+            self.cc_expr(expr);
+        }
     }
 
-    /// The arguments, then the instruction that takes them.
-    fn cc_applied(&mut self, args: &[Expr], op: Vop) {
-        self.cc_all(args);
-        self.emit(op);
+    fn emit_apply(&mut self, operation: Operation, operand_count: usize) {
+        let operation = self.operation(operation);
+        self.emit(Vop::Apply(operation, operand_count as u32));
     }
 
     fn cc_node(&mut self, expr: &Expr) {
-        let (args, count) = (&expr.args[..], expr.args.len() as u32);
+        if let Some(op) = self.read_op(expr) {
+            return self.emit(op);
+        }
+        let args = &expr.args[..];
+        if let Some(operation) = operation_of(expr, self.span) {
+            match (&expr.node, args) {
+                // A filter reads only some members, so the row's checksum is not worth testing.
+                (
+                    Node::Match(_),
+                    [
+                        row @ Expr {
+                            node: Node::Var(var),
+                            ..
+                        },
+                    ],
+                ) if self.is_document(*var) && self.carried_slot(row).is_none() => {
+                    let scan = self.register_of(*var);
+                    let document = self.field(scan, &[]);
+                    self.emit(Vop::Field(document));
+                }
+                _ => self.cc_all(args),
+            }
+            return self.emit_apply(operation, args.len());
+        }
+
         match &expr.node {
             Node::Constant(value) => self.emit_constant(value.clone()),
             Node::Parameter(place) => self.emit(Vop::Load(*place as Id)),
-            Node::Var(var) if self.is_row(*var) => self.emit(Vop::Row(self.homes[*var])),
-            Node::Var(var) => self.emit(Vop::Load(self.homes[*var])),
-            Node::Column(var, column) => self.emit(Vop::column(self.homes[*var], *column)),
-            Node::Member(_) if let Some(field) = self.field(expr) => self.emit(Vop::Field(field)),
-            Node::Member(name) => {
-                let name = self.constant(Datum::string(name));
-                self.cc_applied(args, Vop::Member(name));
-            }
-            Node::Subscript => self.cc_applied(args, Vop::Subscript),
-            Node::Slice => self.cc_applied(args, Vop::Slice),
-            Node::Array => self.cc_applied(args, Vop::Array(count)),
-            Node::Object(entries) => self.cc_object(entries, args),
             Node::Map(element) => self.cc_map(*element, &args[0], &args[1]),
             Node::Lookup(row) => {
                 let (key, value) = args.split_at(args.len() - 1);
-                self.cc_applied(key, Vop::Lookup(self.homes[*row]));
+                self.cc_all(key);
+                let scan = self.register_of(*row);
+                self.emit(Vop::Lookup(scan));
                 self.cc_all(value);
             }
-            Node::Negate => self.cc_applied(args, Vop::Negate),
-            Node::Not => self.cc_applied(args, Vop::Not),
             Node::And => self.cc_connective(args, false),
             Node::Or => self.cc_connective(args, true),
-            Node::Concatenate => self.cc_applied(args, Vop::Concatenate(count)),
             Node::Arithmetic(ops) => {
                 self.cc_expr(&args[0]);
-                ops.iter()
-                    .zip(args[1..].chunks(1))
-                    .for_each(|(op, arg)| self.cc_applied(arg, Vop::Arithmetic(*op)));
+                for (op, operand) in ops.iter().zip(&args[1..]) {
+                    self.cc_expr(operand);
+                    self.emit_apply(Operation::Arithmetic(*op), 2);
+                }
             }
-            Node::Compare(comparison) => self.cc_applied(args, Vop::Compare(*comparison)),
-            Node::Is(wanted) => self.cc_applied(args, Vop::Is(*wanted)),
-            Node::Between { is_negated } => self.cc_applied(args, Vop::Between(*is_negated)),
-            Node::CompareElements(comparison, quantifier) => {
-                self.cc_applied(args, Vop::CompareElements(*comparison, *quantifier))
+            &Node::InSet { is_negated } => {
+                self.cc_expr(&args[0]);
+                let table = self.cc_set(&args[1], is_negated);
+                self.emit(Vop::InTable { table, is_negated });
             }
-            Node::InSet { is_negated } => self.cc_in_set(&args[0], &args[1], *is_negated),
-            &Node::Like {
-                ignores_case,
-                is_negated,
-            } => self.cc_applied(
-                args,
-                Vop::Like {
-                    has_escape: count > 2,
-                    ignores_case,
-                    is_negated,
-                },
-            ),
             Node::Case => self.cc_case(args, |compiler, when, other| {
                 compiler.cc_branch(when, false, other)
             }),
             Node::Switch => self.cc_switch(&args[0], &args[1..]),
             Node::Coalesce => self.cc_coalesce(args),
-            Node::Call(function) => self.cc_applied(args, Vop::Call(function, count)),
-            Node::Match(condition) => {
-                let condition = register(&mut self.program.conditions, condition.clone());
-                match args[0].node {
-                    Node::Var(var) if self.is_document(var) => self.emit(Vop::MatchRow {
-                        scan: self.homes[var],
-                        condition,
-                    }),
-                    _ => self.cc_applied(args, Vop::Match(condition)),
-                }
-            }
-            Node::MatchMember(condition) => {
-                let condition = register(&mut self.program.conditions, condition.clone());
-                self.cc_applied(args, Vop::MatchMember(condition));
-            }
-            Node::MatchFilter => self.cc_applied(args, Vop::MatchFilter),
-            Node::Comparable(coercion) => {
-                let coercion = register(&mut self.program.coercions, coercion.clone());
-                self.cc_applied(args, Vop::Comparable(coercion));
-            }
             Node::Assign(edits) => self.cc_assign(edits, args),
-            Node::Conflict => self.cc_applied(args, Vop::Conflict),
-            Node::PairedNulls(side) => {
-                let side = register(&mut self.program.constants, Datum::string(side));
-                self.emit(Vop::PairedNulls(side));
-            }
-            Node::Subquery(usage, query) => self.cc_subquery(*usage, *query),
+            Node::Subquery(usage, query) => self.cc_subquery(*usage, *query, args),
             Node::Once => self.cc_once(&args[0]),
             Node::Tentative => {
                 let failed = self.label();
                 self.emit_try(failed, |compiler| compiler.cc_all(args));
                 self.emit_otherwise(failed, |compiler| compiler.emit_constant(Datum::Bool(true)));
             }
+            Node::HasFailed(join) => self.emit(Vop::HasFailed(self.join_tables[join])),
+            // A screen pays only on batches.
+            Node::MayMatch(_) => self.emit_constant(Datum::Bool(true)),
+            other => debug_assert!(false, "{other:?} is a read or an operation"),
         }
     }
 
-    /// Jumps to `target` if `where` would accept the condition, or with `when` false, if it would not.
-    pub(super) fn cc_branch(&mut self, condition: &Expr, when: bool, target: Label) {
+    /// The one instruction that pushes `expr`, if it is a read that has one.
+    fn read_op(&mut self, expr: &Expr) -> Option<Vop> {
+        let var = expr.read_var()?;
+        if let Some(slot) = self.carried_slot(expr) {
+            return Some(Vop::Load(slot));
+        }
+        let register = self.register_of(var);
+        match expr.node {
+            Node::Var(_) if self.plan.vars.table(var).is_some() => Some(Vop::Row(register)),
+            Node::Var(_) => Some(Vop::Load(register)),
+            Node::Column(_, column) => Some(Vop::column(register, column)),
+            _ if self.is_document(var) => {
+                Some(Vop::Field(self.field(register, &expr.as_path()?.1)))
+            }
+            _ => None,
+        }
+    }
+
+    /// Jumps to `target` if `where` would accept the condition, or with `when` false, if it would
+    /// not.
+    fn cc_branch(&mut self, condition: &Expr, when: bool, target: Label) {
         let decisive = match condition.node {
             Node::And => false,
             Node::Or => true,
             _ => {
-                return self.cc_applied(
-                    std::slice::from_ref(condition),
-                    if when {
-                        Vop::JumpIf(target)
-                    } else {
-                        Vop::JumpUnless(target)
-                    },
-                );
+                self.cc_expr(condition);
+                return self.emit(if when {
+                    Vop::JumpIf(target)
+                } else {
+                    Vop::JumpUnless(target)
+                });
             }
         };
         let passed = self.label();
         let decided = if when == decisive { target } else { passed };
-        condition
-            .args
-            .iter()
-            .for_each(|arg| with_stack(|| self.cc_branch(arg, decisive, decided)));
+        for operand in &condition.args {
+            with_stack(|| self.cc_branch(operand, decisive, decided));
+        }
         if when != decisive {
             self.emit(Vop::Jump(target));
         }
@@ -152,9 +141,9 @@ impl Compiler<'_> {
 
     /// Jumps to `failed` unless all the conditions hold.
     pub(super) fn cc_require(&mut self, conditions: &[Expr], failed: Label) {
-        conditions
-            .iter()
-            .for_each(|condition| self.cc_branch(condition, false, failed));
+        for condition in conditions {
+            self.cc_branch(condition, false, failed);
+        }
     }
 
     /// A slot that has the value of `expr`.
@@ -168,42 +157,17 @@ impl Compiler<'_> {
         slot
     }
 
-    fn is_document(&self, var: VarId) -> bool {
-        self.plan.vars[var]
-            .as_ref()
-            .is_some_and(|table| !table.is_record())
-    }
-
-    /// The field that `expr` is, if it is a path into a stored document.
-    pub(super) fn field(&mut self, expr: &Expr) -> Option<Id> {
-        let (row, names) = expr.as_path().filter(|(row, _)| self.is_document(*row))?;
-        let first_cache = self.program.field_steps;
-        self.program.field_steps += names.len();
-        let names = names.into_iter().map(str::to_owned).collect();
-        Some(register(
-            &mut self.program.fields,
-            FieldPath {
-                scan: self.homes[row],
-                names,
-                first_cache,
-            },
-        ))
-    }
-
-    fn cc_object(&mut self, entries: &[LayoutEntry], values: &[Expr]) {
-        let mut names = HashSet::default();
-        let is_distinct = entries
-            .iter()
-            .all(|entry| matches!(entry, LayoutEntry::Member(name) if names.insert(name)));
-        let layout = register(
-            &mut self.program.layouts,
-            Layout {
-                entries: entries.to_vec(),
-                is_distinct,
-                merges_sources: merges_sources(entries),
-            },
-        );
-        self.cc_applied(values, Vop::Object(layout));
+    /// Pushes the values of `exprs`, and then whether one has failed. If so, all are null.
+    pub(super) fn cc_attempted(&mut self, exprs: &[&Expr]) {
+        let failed = self.label();
+        self.emit_try(failed, |compiler| compiler.cc_all(exprs.iter().copied()));
+        self.emit_constant(Datum::Bool(false));
+        self.emit_otherwise(failed, |compiler| {
+            for _ in exprs {
+                compiler.emit_constant(Datum::Null);
+            }
+            compiler.emit_constant(Datum::Bool(true));
+        });
     }
 
     /// Leaves an array of what `fill` appends to the list that it is given.
@@ -215,7 +179,7 @@ impl Compiler<'_> {
     }
 
     /// Pops an array, and runs `body` with each element on the stack.
-    fn emit_each_element(&mut self, body: impl FnOnce(&mut Self, Label)) {
+    pub(super) fn emit_each_element(&mut self, body: impl FnOnce(&mut Self)) {
         let walk = self.new_walk();
         self.emit(Vop::WalkElements(walk));
         self.emit_loop(|done| Vop::Step { walk, done }, body);
@@ -226,8 +190,8 @@ impl Compiler<'_> {
         self.cc_expr(array);
         self.emit(Vop::JumpUnlessArray(end));
         self.emit_list(|compiler, list| {
-            compiler.emit_each_element(|compiler, _| {
-                compiler.emit(Vop::Store(compiler.homes[element]));
+            compiler.emit_each_element(|compiler| {
+                compiler.emit_store(element);
                 compiler.cc_expr(value);
                 compiler.emit(Vop::Append(list));
             });
@@ -238,44 +202,17 @@ impl Compiler<'_> {
     fn cc_connective(&mut self, operands: &[Expr], decisive: bool) {
         let decided = self.label();
         self.emit_constant(Datum::Bool(!decisive));
-        operands
-            .chunks(1)
-            .for_each(|operand| self.cc_applied(operand, Vop::Connect { decisive, decided }));
+        for operand in operands {
+            self.cc_expr(operand);
+            self.emit(Vop::Connect { decisive, decided });
+        }
         self.place(decided);
-    }
-
-    /// Pops a value into a hash table as a key, and goes on at `next`.
-    pub(super) fn emit_add_key(&mut self, hash: Id, next: Label) {
-        self.emit(Vop::Remember {
-            hash,
-            repeated: next,
-        });
-        self.emit(Vop::Pop);
-    }
-
-    fn cc_in_set(&mut self, operand: &Expr, set: &Expr, is_negated: bool) {
-        let hash = self.new_hash();
-        let add = |compiler: &mut Self, next| compiler.emit_add_key(hash, next);
-        self.cc_expr(operand);
-        self.emit_fill_once(hash, |compiler| {
-            if let Node::Subquery(SubqueryUse::Array, query) = set.node {
-                return compiler.emit_each_row(query, add);
-            }
-            compiler.cc_expr(set);
-            // Nothing is `not in` a non-array, just as nothing is `not in [null]`.
-            if is_negated {
-                let is_other = compiler.label();
-                compiler.emit(Vop::JumpUnlessArray(is_other));
-                compiler.emit_otherwise(is_other, |compiler| compiler.emit(Vop::Array(1)));
-            }
-            compiler.emit_each_element(add);
-        });
-        self.emit(Vop::InHash { hash, is_negated });
     }
 
     /// `test` jumps to the label that it is given unless its branch is the one.
     fn cc_case(&mut self, args: &[Expr], test: impl Fn(&mut Self, &Expr, Label)) {
-        let (end, (branches, otherwise)) = (self.label(), args.as_chunks());
+        let end = self.label();
+        let (branches, otherwise) = args.as_chunks();
         for [when, then] in branches {
             let other = self.label();
             test(self, when, other);
@@ -292,16 +229,17 @@ impl Compiler<'_> {
         self.cc_case(args, |compiler, when, other| {
             compiler.emit(Vop::Load(slot));
             compiler.cc_expr(when);
-            compiler.emit(Vop::Compare(Comparison::Equal));
+            compiler.emit_apply(Operation::Compare(Comparison::Equal), 2);
             compiler.emit(Vop::JumpUnless(other));
         });
     }
 
     fn cc_coalesce(&mut self, operands: &[Expr]) {
         let end = self.label();
-        operands
-            .chunks(1)
-            .for_each(|operand| self.cc_applied(operand, Vop::JumpIfPresent(end)));
+        for operand in operands {
+            self.cc_expr(operand);
+            self.emit(Vop::JumpIfPresent(end));
+        }
         self.emit_constant(Datum::Null);
         self.place(end);
     }
@@ -312,47 +250,47 @@ impl Compiler<'_> {
         for &steps in edits {
             let own;
             (own, rest) = rest.split_at(steps as usize + 1);
-            self.cc_applied(own, Vop::Assign(steps));
+            self.cc_all(own);
+            self.emit_apply(Operation::Assign, own.len() + 1);
         }
     }
 
-    fn cc_subquery(&mut self, usage: SubqueryUse, query: QueryId) {
-        if usage == SubqueryUse::Array {
-            return self.emit_list(|compiler, list| {
-                compiler.emit_each_row(query, |compiler, _| compiler.emit(Vop::Append(list)))
-            });
+    fn cc_subquery(&mut self, usage: SubqueryUse, query: QueryId, arguments: &[Expr]) {
+        let routine = self.cc_call(query, arguments);
+        let resume = |done| Vop::Resume { routine, done };
+        let has_none = self.label();
+        let end = self.label();
+        match usage {
+            SubqueryUse::Array => self.emit_list(|compiler, list| {
+                compiler.emit_loop(resume, |compiler| compiler.emit(Vop::Append(list)));
+            }),
+            SubqueryUse::Scalar => {
+                self.emit(resume(has_none));
+                self.emit(resume(end));
+                self.emit(Vop::TooManyRows);
+                self.place(has_none);
+                self.emit_constant(Datum::Null);
+            }
+            SubqueryUse::Exists => {
+                self.emit(resume(has_none));
+                self.emit(Vop::Pop);
+                self.emit_constant(Datum::Bool(true));
+                self.emit_otherwise(has_none, |compiler| {
+                    compiler.emit_constant(Datum::Bool(false))
+                });
+            }
         }
-        let (routine, has_none, end) = (self.emit_restart(query), self.label(), self.label());
-        self.emit(Vop::Resume {
-            routine,
-            done: has_none,
-        });
-        if usage == SubqueryUse::Scalar {
-            self.emit(Vop::Resume { routine, done: end });
-            self.emit(Vop::TooManyRows);
-        } else {
-            self.emit(Vop::Pop);
-            self.emit_constant(Datum::Bool(true));
-            self.emit(Vop::Jump(end));
-        }
-        self.place(has_none);
-        self.emit_constant(if usage == SubqueryUse::Scalar {
-            Datum::Null
-        } else {
-            Datum::Bool(false)
-        });
         self.place(end);
     }
 
     fn cc_once(&mut self, expr: &Expr) {
-        let (is_known, known) = (self.new_slot(), self.label());
-        self.emit(Vop::Load(is_known));
-        self.emit(Vop::JumpIf(known));
-        let start = self.next_address();
-        let value = self.cc_in_slot(expr);
-        self.emit_set(is_known, Datum::Bool(true));
-        self.run_once.push(start..self.next_address());
-        self.place(known);
-        self.emit(Vop::Load(value));
+        let routine = self.emit_routine(1, |compiler| {
+            compiler.may_repeat = false;
+            compiler.cc_expr(expr);
+            compiler.emit(Vop::Yield);
+            Pace::Rows
+        });
+        let cell = allocate(&mut self.program.registers.cells);
+        self.emit(Vop::Once { cell, routine });
     }
 }

@@ -13,7 +13,7 @@ use crate::table::catalog::{Catalog, Evaluate, Table};
 pub(crate) fn compile_formula(table: &Table, sql: &str) -> Result<Box<dyn Evaluate>> {
     let (plan, _) =
         Binder::new(&Catalog::default(), sql, None).formula(table, &parse_expression(sql)?)?;
-    Ok(Box::new(plan.compile()))
+    Ok(Box::new(plan.lower().compile()))
 }
 
 impl Evaluate for Program {

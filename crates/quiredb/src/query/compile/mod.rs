@@ -1,22 +1,37 @@
-//! Plan to bytecode, in one walk. `cc_` methods compile a node, and `emit_` methods append instructions.
+//! Plan to bytecode, in one walk. `cc_` methods compile a node, and `emit_` methods append
+//! instructions.
 //!
-//! The statement's own query comes first and yields to the caller. Every other query is compiled once, after it, as
-//! a coroutine. A jump is emitted with a label for its target, and all are patched at the end.
+//! Each operator is compiled as a loop that falls through with each of its rows, and says where to
+//! jump for the next. The operator above simply goes on from there. `rows` does that with the
+//! instructions for one row, and `batches` with those for many.
+//!
+//! The input of an operator that remembers rows is a routine of its own, which `readers` compiles.
+//! Only the *reads* that are needed further up are carried through it, such as `u.name`, and never
+//! the whole of `u`.
+//!
+//! A jump is emitted with a label for its target, and all are patched at the end.
 
+mod batch_expr;
+mod batches;
 mod expr;
 mod formula;
-mod loops;
-mod query;
-mod repeats;
+mod needs;
+mod operation;
+mod readers;
+mod rows;
+mod sources;
 
-use std::ops::Range;
+use std::collections::BTreeMap;
+use std::mem;
 
 use foldhash::HashMap;
 pub(crate) use formula::compile_formula;
+use needs::Needs;
 
 use crate::common::error::Span;
-use crate::machine::vm::{Access, Address, Id, Program, ScanSpec, Vop};
-use crate::query::plan::{Body, Plan, QueryId, VarId};
+use crate::common::limits::with_stack;
+use crate::machine::vm::{Access, Address, Id, Pace, Program, RoutineSpec, ScanSpec, Vop};
+use crate::query::plan::{Expr, JoinId, Plan, QueryId, VarId};
 use crate::storage::datum::Owned;
 
 /// Stands for an address that may not be known yet.
@@ -25,18 +40,35 @@ type Label = Address;
 struct Compiler<'p> {
     plan: &'p Plan,
     program: Program,
-    /// For each variable, its scan if it is a stored row, else its slot.
-    homes: Vec<Id>,
+    homes: Vec<Home>,
+    /// The vectors of the batch loop that is being compiled, if one is.
+    frame: batches::Frame,
     addresses: Vec<Address>,
     /// The text that is being compiled.
     span: Span,
-    routines: HashMap<QueryId, (Id, Label)>,
-    uncompiled: Vec<QueryId>,
-    /// The hash table that holds the rows of each `with` query that several sources read.
-    held_queries: HashMap<QueryId, Id>,
-    /// The stretches of instructions that are skipped after their first run.
-    run_once: Vec<Range<Address>>,
+    /// The routine of each subquery that has been called.
+    subqueries: HashMap<QueryId, Id>,
+    /// Those that are yet to be compiled, with whether each may run more than once.
+    uncompiled: BTreeMap<QueryId, bool>,
+    /// The table that holds the rows of a shared query, or the set of an `in`.
+    query_tables: HashMap<QueryId, Id>,
+    join_tables: HashMap<JoinId, Id>,
+    /// Whether the next instruction may run more than once. A pipe that it opens must be spooled.
+    may_repeat: bool,
+    /// Whether all the rows of the routine at hand are read before any result is given.
+    is_drained: bool,
     counts_rows: bool,
+}
+
+/// Where a variable's value lies, for the instructions that work on one row.
+#[derive(Clone, Default)]
+struct Home {
+    /// The slot of a value, or the scan of a stored row. A slot is taken when it is first needed.
+    register: Option<Id>,
+    /// Whether that scan has been given its source.
+    is_scanned: bool,
+    /// The reads of it that have slots of their own, since they have come through some operator.
+    carried: Vec<(Expr, Id)>,
 }
 
 /// Takes the next register of a kind.
@@ -61,33 +93,25 @@ impl Plan {
         Compiler::new(self, true).cc_statement()
     }
 
-    /// A program that only opens the scans that depend on no row, to learn which ways they would take.
+    /// A program that only opens the scans that depend on no row, to learn which ways they would
+    /// take.
     pub fn compile_openings(&self) -> Program {
         let mut compiler = Compiler::new(self, false);
         for query in &self.queries {
-            let Body::Select(select) = &query.body else {
-                continue;
-            };
-            for (looped, source) in select
-                .loops
-                .iter()
-                .filter_map(|it| Some((it, it.table_source()?)))
-            {
-                if source
-                    .access
-                    .operands()
-                    .all(|operand| self.is_fixed(operand))
+            query.tree.visit(&mut |tree| {
+                if let Some(scan) = tree.as_scan()
+                    && let Some(source) = scan.table_source()
+                    && source
+                        .access
+                        .operands()
+                        .all(|operand| self.is_fixed(operand))
                 {
-                    compiler.cc_access(looped.var, &source.access);
+                    let scan = compiler.start_scan(scan.var);
+                    compiler.cc_access(scan, &source.access);
                 }
-            }
+            });
         }
         compiler.finish()
-    }
-
-    /// The scan of a variable that is a stored row.
-    pub fn scan_of(&self, row: VarId) -> usize {
-        self.vars[..row].iter().flatten().count()
     }
 }
 
@@ -96,66 +120,110 @@ impl<'p> Compiler<'p> {
         let mut program = Program {
             parameters: plan.parameters.clone(),
             outputs: plan.outputs.clone(),
+            has_effects: plan.moves_sequences,
             ..Program::default()
         };
         program.registers.slots = plan.parameters.len() as Id;
-        let homes = plan.vars.iter().map(|var| match var.clone() {
-            Some(table) => register(
-                &mut program.scans,
-                ScanSpec {
-                    table,
-                    access: Access::default(),
-                    sieve: Vec::new(),
-                    sharing: None,
-                },
-            ),
-            None => allocate(&mut program.registers.slots),
-        });
-        Self {
-            homes: homes.collect(),
+
+        let mut compiler = Self {
             plan,
             program,
+            homes: vec![Home::default(); plan.vars.len()],
+            frame: batches::Frame::default(),
             addresses: Vec::new(),
             span: Span::default(),
-            routines: HashMap::default(),
-            uncompiled: Vec::new(),
-            held_queries: HashMap::default(),
-            run_once: Vec::new(),
+            subqueries: HashMap::default(),
+            uncompiled: BTreeMap::new(),
+            query_tables: HashMap::default(),
+            join_tables: HashMap::default(),
+            may_repeat: false,
+            is_drained: false,
             counts_rows,
+        };
+        // The first scans are the first stored rows, where a formula is given its row.
+        for (var, _) in plan.vars.stored_rows() {
+            compiler.add_scan(var);
         }
+        compiler
     }
 
     fn cc_statement(mut self) -> Program {
-        self.cc_query(self.plan.root(), Vop::Yield);
+        self.cc_query(self.plan.root());
         self.finish()
+    }
+
+    /// Yields each of a query's rows.
+    fn cc_query(&mut self, query: QueryId) {
+        let query = &self.plan.queries[query];
+        let done = self.label();
+        let next = self.cc_rows(&query.tree, &Needs::of(&query.outputs), done);
+        for output in &query.outputs {
+            self.cc_expr(output);
+            self.emit_at(Vop::Yield, output.span);
+        }
+        self.emit_loop_end(next, done);
     }
 
     fn finish(mut self) -> Program {
         self.emit(Vop::Halt);
-        while let Some(query) = self.uncompiled.pop() {
-            let (routine, entry) = self.routines[&query];
-            self.place(entry);
-            self.cc_query(query, Vop::Produce(routine));
-            self.emit(Vop::Finish(routine));
+        // A query is called only by later ones, so by its turn all its calls are known.
+        while let Some((query, may_repeat)) = self.uncompiled.pop_last() {
+            self.program.routines[self.subqueries[&query] as usize].entry = self.next_address();
+            self.may_repeat = may_repeat;
+            self.cc_query(query);
+            self.emit(Vop::Finish);
         }
         for target in self.program.ops.iter_mut().filter_map(Vop::target_mut) {
             *target = self.addresses[*target as usize];
         }
-        self.find_repeated_file_reads();
         self.program
     }
 
-    fn find_repeated_file_reads(&mut self) {
-        let Program {
-            ops, file_reads, ..
-        } = &mut self.program;
-        for read in file_reads {
-            let opens =
-                |op: &Vop| matches!(op, Vop::WalkFile { walk, .. } if Some(*walk) == read.walk);
-            if let Some(address) = ops.iter().position(opens) {
-                read.may_repeat = repeats::may_repeat(ops, &self.run_once, address as Address);
-            }
+    /// Gives a subquery its arguments, makes it start from its first row, and returns its routine.
+    fn cc_call(&mut self, query: QueryId, arguments: &[Expr]) -> Id {
+        self.cc_arguments(query, arguments);
+        let is_called_again = self.subqueries.contains_key(&query);
+        self.uncompiled
+            .insert(query, self.may_repeat || is_called_again);
+
+        let spec = RoutineSpec {
+            entry: 0,
+            width: 1,
+            pace: Pace::Rows,
+        };
+        let add_routine = || register(&mut self.program.routines, spec);
+        let routine = *self.subqueries.entry(query).or_insert_with(add_routine);
+        self.emit(Vop::Restart(routine));
+        routine
+    }
+
+    fn cc_arguments(&mut self, query: QueryId, arguments: &[Expr]) {
+        for (parameter, argument) in self.plan.queries[query].parameters.iter().zip(arguments) {
+            self.cc_expr(argument);
+            self.emit_store(*parameter);
         }
+    }
+
+    /// Compiles a routine right here, with a jump over it. `body` returns its pace.
+    fn emit_routine(&mut self, width: usize, body: impl FnOnce(&mut Self) -> Pace) -> Id {
+        let after = self.label();
+        self.emit(Vop::Jump(after));
+        let entry = self.next_address();
+
+        let frame = mem::take(&mut self.frame);
+        let may_repeat = self.may_repeat;
+        let is_drained = self.is_drained;
+        let pace = with_stack(|| body(self));
+        self.frame = frame;
+        self.may_repeat = may_repeat;
+        self.is_drained = is_drained;
+
+        self.emit(Vop::Finish);
+        self.place(after);
+        register(
+            &mut self.program.routines,
+            RoutineSpec { entry, width, pace },
+        )
     }
 
     fn next_address(&self) -> Address {
@@ -163,8 +231,7 @@ impl<'p> Compiler<'p> {
     }
 
     fn emit(&mut self, op: Vop) {
-        self.program.ops.push(op);
-        self.program.spans.push(self.span);
+        self.emit_at(op, self.span);
     }
 
     fn emit_at(&mut self, op: Vop, span: Span) {
@@ -182,46 +249,36 @@ impl<'p> Compiler<'p> {
         self.emit(Vop::Store(slot));
     }
 
-    /// Makes `query` start from its first row, and returns its routine.
-    fn emit_restart(&mut self, query: QueryId) -> Id {
-        if !self.routines.contains_key(&query) {
-            let entry = self.label();
-            self.routines.insert(
-                query,
-                (allocate(&mut self.program.registers.routines), entry),
-            );
-            self.uncompiled.push(query);
-        }
-        let (routine, entry) = self.routines[&query];
-        self.emit(Vop::Restart { routine, entry });
-        routine
+    /// Pops into a variable.
+    fn emit_store(&mut self, var: VarId) {
+        self.homes[var].carried.clear();
+        let slot = self.register_of(var);
+        self.emit(Vop::Store(slot));
     }
 
-    /// A loop whose first instruction is `step`, given where to go at the end. `body` is given the loop's top.
-    fn emit_loop(&mut self, step: impl FnOnce(Label) -> Vop, body: impl FnOnce(&mut Self, Label)) {
-        let (next, done) = (self.label_here(), self.label());
-        self.emit(step(done));
-        body(self, next);
-        self.emit(Vop::Jump(next));
+    /// Places the top of a loop. All that follows it may run many times.
+    fn start_loop(&mut self) -> Label {
+        self.may_repeat = true;
+        self.label_here()
+    }
+
+    /// Ends the body of a loop that goes on at `next`, and leaves to `done`.
+    fn emit_loop_end(&mut self, next: Label, done: Label) {
+        if next != done {
+            self.emit(Vop::Jump(next));
+        }
         self.place(done);
     }
 
-    /// Runs `body` with each row of `query` on the stack.
-    fn emit_each_row(&mut self, query: QueryId, body: impl FnOnce(&mut Self, Label)) {
-        let routine = self.emit_restart(query);
-        self.emit_loop(|done| Vop::Resume { routine, done }, body);
-    }
-
-    /// Runs `fill` on an empty hash table, the first time that this point is reached.
-    fn emit_fill_once(&mut self, hash: Id, fill: impl FnOnce(&mut Self)) {
-        let target = self.label();
-        self.emit(Vop::JumpIfFilled { hash, target });
-        let start = self.next_address();
-        self.emit(Vop::Empty(hash));
-        fill(self);
-        self.emit(Vop::Filled(hash));
-        self.run_once.push(start..self.next_address());
-        self.place(target);
+    /// A loop whose first instruction is `step`, given where to go at the end.
+    fn emit_loop(&mut self, step: impl FnOnce(Label) -> Vop, body: impl FnOnce(&mut Self)) {
+        let may_repeat = self.may_repeat;
+        let next = self.start_loop();
+        let done = self.label();
+        self.emit(step(done));
+        body(self);
+        self.emit_loop_end(next, done);
+        self.may_repeat = may_repeat;
     }
 
     /// Runs `attempt`, and goes to `failed` if it meets an error over data.
@@ -266,18 +323,48 @@ impl<'p> Compiler<'p> {
         allocate(&mut self.program.registers.walks)
     }
 
-    fn new_hash(&mut self) -> Id {
-        allocate(&mut self.program.registers.hashes)
+    /// A variable's slot, or its scan if it is a stored row.
+    fn register_of(&mut self, var: VarId) -> Id {
+        let new_slot = || allocate(&mut self.program.registers.slots);
+        *self.homes[var].register.get_or_insert_with(new_slot)
     }
 
-    /// A hash table that is emptied whenever this point is reached.
-    fn emit_new_hash(&mut self) -> Id {
-        let hash = self.new_hash();
-        self.emit(Vop::Empty(hash));
-        hash
+    fn add_scan(&mut self, var: VarId) {
+        if let Some(table) = self.plan.vars.table(var) {
+            let spec = ScanSpec {
+                table: table.clone(),
+                var,
+                access: Access::default(),
+                filter: None,
+            };
+            self.homes[var].register = Some(register(&mut self.program.scans, spec));
+        }
     }
 
-    fn is_row(&self, var: VarId) -> bool {
-        self.plan.vars[var].is_some()
+    /// The scan that gives a stored row its values from here on. A plan may have two copies of a
+    /// tree, and each needs its own.
+    fn start_scan(&mut self, var: VarId) -> Id {
+        if mem::replace(&mut self.homes[var].is_scanned, true) {
+            self.add_scan(var);
+        }
+        self.homes[var].carried.clear();
+        self.register_of(var)
+    }
+
+    /// The slot of a read that has come through some operator.
+    fn carried_slot(&self, read: &Expr) -> Option<Id> {
+        let mut carried = self.homes[read.read_var()?].carried.iter();
+        carried
+            .rfind(|(other, _)| other == read)
+            .map(|(_, slot)| *slot)
+    }
+
+    /// Gives a read a slot of its own from here on.
+    fn carry(&mut self, read: &Expr) -> Id {
+        let slot = self.new_slot();
+        if let Some(var) = read.read_var() {
+            self.homes[var].carried.push((read.clone(), slot));
+        }
+        slot
     }
 }

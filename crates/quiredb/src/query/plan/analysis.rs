@@ -1,102 +1,99 @@
-//! What can be told of an expression without running it.
+//! What can be told of an expression without running it, and how its parts are replaced.
 //!
-//! These answers decide where the planner may move a condition. `u.age > 30` uses only the variable
-//! `u`, so it can be tested as soon as `u` has a value. `uuid() > 'a'` uses none, but is volatile,
-//! so it must stay where it is.
+//! These answers decide where a condition may move. `u.age > 30` uses only the variable `u`, so it
+//! can be tested as soon as `u` has a value. `uuid() > 'a'` uses none, but is volatile, so it must
+//! stay where it is.
 
-use std::collections::BTreeSet;
+use super::{Expr, Node, QueryId, VarId, VarSet};
+use crate::common::limits::with_stack;
 
-use super::{Body, Expr, Node, Plan, Query, VarId};
-
-impl Plan {
-    /// A query for `body`, with its free variables and its volatility worked out.
-    pub(super) fn analysed(&self, mut body: Body) -> Query {
-        let mut free = BTreeSet::new();
-        let mut is_volatile = false;
-        for input in body.inputs() {
-            free.extend(&self.queries[input].free);
-            is_volatile |= self.queries[input].is_volatile;
-        }
-        for expr in body.exprs_mut() {
-            free.append(&mut self.vars_of(expr));
-            is_volatile |= self.is_volatile(expr);
-        }
-
-        if let Body::Select(select) = &body {
-            for var in select.vars() {
-                free.remove(&var);
-            }
-        }
-        Query {
-            body,
-            free,
-            is_volatile,
-            uses: 0,
-        }
-    }
-
-    /// The variables that `expr` uses and does not bind itself.
-    pub fn vars_of(&self, expr: &Expr) -> BTreeSet<VarId> {
-        let mut used = BTreeSet::new();
-        let mut bound = Vec::new();
-        expr.visit(&mut |part| {
-            if let Node::Var(var) | Node::Column(var, _) = part.node {
-                used.insert(var);
-            } else if let Node::Subquery(_, query) = part.node {
-                used.extend(&self.queries[query].free);
-            } else if let Node::Map(var) | Node::Lookup(var) = part.node {
-                bound.push(var);
-            }
+impl Expr {
+    /// The variables that it uses and does not bind itself. Of a subquery, only its arguments count.
+    pub fn vars(&self) -> VarSet {
+        let mut used = VarSet::new();
+        self.visit_reads(&mut |var, _| {
+            used.insert(var);
         });
-
-        for var in bound {
-            used.remove(&var);
-        }
         used
     }
 
-    /// Whether evaluating `expr` twice may give two values.
-    pub fn is_volatile(&self, expr: &Expr) -> bool {
-        expr.any(&mut |part| {
-            if let Node::Subquery(_, query) = part.node {
-                return self.queries[query].is_volatile;
+    /// The variable, if this is a *read*: a variable, one of its columns, or a path into either.
+    pub fn read_var(&self) -> Option<VarId> {
+        let mut start = self;
+        while let Node::Member(_) = start.node {
+            start = &start.args[0];
+        }
+        let (Node::Var(var) | Node::Column(var, _)) = start.node else {
+            return None;
+        };
+        Some(var)
+    }
+
+    /// Shows `visitor` each longest read of a variable that it does not bind itself.
+    pub fn visit_reads<'e>(&'e self, visitor: &mut dyn FnMut(VarId, &'e Self)) {
+        if let Some(var) = self.read_var() {
+            return visitor(var, self);
+        }
+        for arg in &self.args {
+            match self.node {
+                Node::Map(own) | Node::Lookup(own) => arg.visit_reads(&mut |var, read| {
+                    if var != own {
+                        visitor(var, read);
+                    }
+                }),
+                _ => arg.visit_reads(visitor),
             }
-            matches!(part.node, Node::Call(function) if function.is_volatile())
+        }
+    }
+
+    /// Shows `change` each expression within this one, and then this one.
+    pub(super) fn rewrite(&mut self, change: &mut impl FnMut(&mut Self)) {
+        for arg in &mut self.args {
+            with_stack(|| arg.rewrite(change));
+        }
+        change(self);
+    }
+
+    /// Replaces each longest read by what `replacement` gives for it, if anything.
+    pub(super) fn replace_reads(
+        &mut self,
+        replacement: &mut impl FnMut(VarId, &Self) -> Option<Self>,
+    ) {
+        if let Some(var) = self.read_var() {
+            if let Some(new) = replacement(var, self) {
+                *self = new.at(self.span);
+            }
+            return;
+        }
+        for arg in &mut self.args {
+            with_stack(|| arg.replace_reads(replacement));
+        }
+    }
+
+    /// Whether evaluating it twice may give two values.
+    pub(super) fn is_volatile(&self, is_query_volatile: impl Fn(QueryId) -> bool) -> bool {
+        self.any(&mut |part| match part.node {
+            Node::Subquery(_, query) => is_query_volatile(query),
+            Node::Call(function) => function.is_volatile(),
+            _ => false,
         })
     }
 
-    /// Whether `expr` has one value for the whole statement.
-    pub fn is_fixed(&self, expr: &Expr) -> bool {
-        self.vars_of(expr).is_empty() && !self.is_volatile(expr)
+    pub(super) fn has_subquery(&self) -> bool {
+        self.any(&mut |part| matches!(part.node, Node::Subquery(..)))
     }
 
-    /// The names that lead from the row `var` to `expr`, if that is a path.
-    pub fn path_in(&self, var: VarId, expr: &Expr) -> Option<Vec<String>> {
-        if let Node::Member(name) = &expr.node {
-            let mut path = self.path_in(var, &expr.args[0])?;
-            path.push(name.clone());
-            return Some(path);
-        }
-        if let Node::Column(row, column) = expr.node
-            && row == var
-        {
-            let table = self.vars[var].as_ref()?;
-            return Some(vec![table.column_name(column).to_owned()]);
-        }
-        (expr.node == Node::Var(var)).then(Vec::new)
+    /// Whether it has a subquery that runs again for each row.
+    pub(super) fn has_correlated_subquery(&self) -> bool {
+        self.any(&mut |part| matches!(part.node, Node::Subquery(..)) && !part.args.is_empty())
     }
 
-    /// Like [`Self::path_in`], but the path may have one `[*]`. It is left out, as `items[*].sku`
-    /// has the values that an index of `items.sku` holds.
-    pub fn fanned_path_in(&self, var: VarId, expr: &Expr) -> Option<Vec<String>> {
-        let Node::Map(element) = expr.node else {
-            return self.path_in(var, expr);
-        };
-        let mut path = self.path_in(var, &expr.args[0])?;
-        if path.is_empty() {
-            return None;
+    /// The condition itself, if this only tests it early.
+    pub(super) fn without_tentative(&self) -> &Self {
+        if self.node == Node::Tentative {
+            &self.args[0]
+        } else {
+            self
         }
-        path.extend(self.path_in(element, &expr.args[1])?);
-        Some(path)
     }
 }

@@ -1,13 +1,13 @@
 //! Expressions whose names are resolved.
 //!
-//! Every expression is a [`Node`] with a list of arguments, so that passes can walk them all alike.
+//! Every expression is a [`Node`] with a list of arguments, so that rewrites can walk them all alike.
 //! `u.age > 30` is:
 //!
 //! ```text
 //! Compare(Greater) [ Member("age") [ Var(0) ], Constant(30) ]
 //! ```
 
-use super::{QueryId, VarId};
+use super::{JoinId, QueryId, VarId};
 use crate::common::error::{Result, Span};
 use crate::machine::filter::Condition;
 use crate::machine::functions::{Function, Special};
@@ -24,7 +24,7 @@ pub(crate) struct Expr {
     pub span: Span,
 }
 
-/// A node without a comment does what the opcode of its name does.
+/// A node without a comment does what the machine's `Operation` of its name does.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Node {
     Constant(Owned),
@@ -85,12 +85,17 @@ pub(crate) enum Node {
     Conflict,
     /// Raises the doubt that a join has paired nulls, and is true. It holds the text of one side.
     PairedNulls(String),
+    /// In a plan, its arguments are those for the query's parameters.
     Subquery(SubqueryUse, QueryId),
     /// The argument, evaluated when it is first needed and then remembered.
     Once,
     /// A condition tested early. An error counts as true, since the condition is tested again in
     /// its own place.
     Tentative,
+    /// Whether the build side of a join meets an error.
+    HasFailed(JoinId),
+    /// Whether a join's table may have the keys that the arguments are. It errs toward true.
+    MayMatch(JoinId),
 }
 
 impl Default for Expr {
@@ -230,7 +235,8 @@ impl Expr {
     /// Whether some rows may make this raise an error, so that it must not be evaluated for more
     /// rows than written.
     pub fn can_fail(&self) -> bool {
-        self.any(&mut Self::own_node_can_fail)
+        let passes_errors_on = self.node != Node::Tentative;
+        self.own_node_can_fail() || (passes_errors_on && self.args.iter().any(Self::can_fail))
     }
 
     fn own_node_can_fail(&self) -> bool {
@@ -278,7 +284,9 @@ impl Expr {
             | Node::Match(_)
             | Node::MatchMember(_)
             | Node::Once
-            | Node::Tentative => false,
+            | Node::Tentative
+            | Node::HasFailed(_)
+            | Node::MayMatch(_) => false,
         }
     }
 }

@@ -1,128 +1,115 @@
-//! Plans: statements with their names resolved, and what the planner has decided about them.
+//! From a statement to the tree of operators that answers it, in three steps.
 //!
-//! A [`Plan`] is a list of queries over numbered variables. Most queries are a [`Select`], which is
-//! nested loops with a variable for each, and [`Expr`]s over those variables.
-//!
-//! The binder makes the plainest plan that is right: loops over whole sources, with every condition
-//! tested last. Each pass then makes it cheaper without changing its rows, so any of them can be
-//! left out.
+//! 1. The [`Binder`] looks the names up. It makes a [`Bound`] statement, which still has the form in
+//!    which it was written: selects with their clauses, over numbered variables.
+//! 2. `lower` turns that into a [`Plan`]: the plainest [`Tree`] of operators that is right. Its joins
+//!    are nested loops in the written order, and its conditions are tested last.
+//! 3. Each of the `rewrites` makes the tree cheaper without changing its rows, so any of them can be
+//!    left out.
 
 mod analysis;
 mod bind;
+mod bound;
 mod expr;
-mod passes;
+mod lower;
+#[cfg(test)]
+mod print;
+mod rewrites;
 mod select;
 mod source;
 mod suspect;
-
-use std::collections::BTreeSet;
-use std::mem;
-use std::sync::Arc;
+mod tree;
+mod variables;
 
 pub(crate) use bind::{Binder, Mention};
+pub(crate) use bound::Bound;
+use bound::{Body, BoundQuery};
 pub(crate) use expr::{Expr, Node};
-pub(crate) use passes::Passes;
-pub(crate) use select::{AggregateCall, Batching, Grouping, Let, Limit, Select, SortKey};
-pub(crate) use source::{BoundIndex, FileSource, Hashing, Loop, Source, TableSource};
+#[cfg(test)]
+pub(crate) use rewrites::Rewrite;
+pub(crate) use rewrites::{Rewrites, Statistics};
+pub(crate) use select::{AggregateCall, Let, Limit, SortKey};
+use select::{Grouping, Select};
+use source::{BoundIndex, Loop};
+pub(crate) use source::{FileSource, Source, TableSource};
 pub(crate) use suspect::{Findings, Namesake, Provenance, SourceId};
+pub(crate) use tree::{
+    Aggregation, Join, JoinId, JoinKind, Method, Operator, Scan, Search, Sort, TableMethod, Tree,
+};
+pub(crate) use variables::{VarId, VarSet, Variables};
 
 use crate::common::error::Span;
 use crate::files::Outputs;
-use crate::query::ir::{Parameter, SetOperator};
-use crate::table::catalog::Table;
+use crate::query::ir::Parameter;
 
-/// A position in [`Plan::vars`].
-pub(crate) type VarId = usize;
-/// A position in [`Plan::queries`].
+/// A query's position among those of its statement.
 pub(crate) type QueryId = usize;
 
 #[derive(Default)]
 pub(crate) struct Plan {
-    /// For each variable, its table if it is a stored row.
-    pub vars: Vec<Option<Arc<Table>>>,
-    /// A query comes after all that it uses, so the last is the statement's own.
+    pub vars: Variables,
+    /// A query comes after all that it uses, so the last is the statement's own. One that has been
+    /// written out inside another is left empty.
     pub queries: Vec<Query>,
     /// Each parameter, and where it is first written.
     pub parameters: Vec<(Parameter, Span)>,
     /// Whether it draws from a sequence, which makes even a query a write.
     pub moves_sequences: bool,
-    /// Whether a JSON filter comes from parameters, so that the plan is made again for their
-    /// values.
-    pub depends_on_arguments: bool,
-    pub spellings: suspect::Spellings,
+    /// Whether a write will ask which stored row the first scan stands at.
+    pub chooses_rows: bool,
     /// For the header of an export that has no rows.
     pub outputs: Outputs,
+    join_count: usize,
 }
 
+/// A query sees nothing of those around it but what it is given as arguments.
+#[derive(Default)]
 pub(crate) struct Query {
-    pub body: Body,
-    /// The variables of outer queries that it uses. With any, it is a correlated subquery.
-    pub free: BTreeSet<VarId>,
+    /// The variables that take the arguments. With any, it is a correlated subquery.
+    pub parameters: Vec<VarId>,
+    pub tree: Tree,
+    /// The rows that it gives for each row of the tree. Only a list of values has several.
+    pub outputs: Vec<Expr>,
     /// Whether running it twice may give different rows.
     pub is_volatile: bool,
-    /// How many sources name it.
-    pub uses: usize,
-}
-
-pub(crate) enum Body {
-    Select(Box<Select>),
-    Compound(SetOperator, Vec<QueryId>),
-    /// One row for each expression.
-    Values(Vec<Expr>),
-}
-
-impl Body {
-    pub fn exprs_mut(&mut self) -> Vec<&mut Expr> {
-        match self {
-            Self::Select(select) => {
-                let (of_rows, of_results) = select.split_exprs();
-                of_rows.chain(of_results).collect()
-            }
-            Self::Compound(..) => Vec::new(),
-            Self::Values(rows) => rows.iter_mut().collect(),
-        }
-    }
-
-    /// The queries whose rows it reads as sources or as arms.
-    pub fn inputs(&self) -> Vec<QueryId> {
-        match self {
-            Self::Select(select) => select.loops.iter().filter_map(Loop::query).collect(),
-            Self::Compound(_, arms) => arms.clone(),
-            Self::Values(_) => Vec::new(),
-        }
-    }
+    /// Whether several sources read it, so that its rows are held.
+    pub is_shared: bool,
 }
 
 impl Plan {
-    /// The file whose rows the variable `var` goes over, if it does.
-    pub fn file_of(&self, var: VarId) -> Option<&FileSource> {
-        for query in &self.queries {
-            if let Body::Select(select) = &query.body
-                && let Some(looped) = select.loops.iter().find(|looped| looped.var == var)
-                && let Source::File(file) = &looped.source
-            {
-                return Some(file);
-            }
-        }
-        None
-    }
-
     /// The statement's own query.
     pub fn root(&self) -> QueryId {
         debug_assert!(!self.queries.is_empty());
         self.queries.len() - 1
     }
 
-    /// The one value of a formula's plan.
-    pub fn formula_value(&self) -> Option<&Expr> {
-        let Body::Values(values) = &self.queries.last()?.body else {
-            return None;
-        };
-        values.first()
+    fn new_join_id(&mut self) -> JoinId {
+        self.join_count += 1;
+        self.join_count - 1
     }
 
-    /// Takes a query's body out, to be changed beside the rest of the plan and then put back.
-    fn take_body(&mut self, id: QueryId) -> Body {
-        mem::replace(&mut self.queries[id].body, Body::Values(Vec::new()))
+    /// Whether evaluating `expr` twice may give two values.
+    pub fn is_volatile(&self, expr: &Expr) -> bool {
+        expr.is_volatile(|query| self.queries[query].is_volatile)
+    }
+
+    /// Whether `expr` has one value for the whole statement.
+    pub fn is_fixed(&self, expr: &Expr) -> bool {
+        expr.vars().is_empty() && !self.is_volatile(expr)
+    }
+
+    /// Whether running `tree` twice may give different rows.
+    fn is_tree_volatile(&self, tree: &Tree) -> bool {
+        tree.any(&mut |part| {
+            let reads_volatile = part
+                .read_query()
+                .is_some_and(|it| self.queries[it].is_volatile);
+            reads_volatile
+                || part
+                    .operator
+                    .exprs()
+                    .into_iter()
+                    .any(|it| self.is_volatile(it))
+        })
     }
 }

@@ -1,4 +1,4 @@
-//! The plan of one `select`, which reads as a program from top to bottom:
+//! One `select` as it is bound, which reads as a program from top to bottom:
 //!
 //! ```text
 //! for each row of the loops:  compute lets, test filter, add to a group
@@ -11,7 +11,7 @@
 use super::{Expr, Loop, VarId};
 use crate::common::error::Span;
 use crate::machine::functions::Aggregate;
-use crate::machine::vm::SortOrder;
+use crate::machine::operators::SortOrder;
 
 /// The fields are in the order in which they apply.
 #[derive(Default)]
@@ -32,12 +32,10 @@ pub(crate) struct Select {
     pub is_distinct: bool,
     pub order: Vec<SortKey>,
     pub limit: Option<Limit>,
-    /// Whether threads may share the first loop.
-    pub is_parallel: bool,
-    pub batching: Batching,
 }
 
 /// A variable, and the value that it is given.
+#[derive(Clone)]
 pub(crate) struct Let {
     pub var: VarId,
     pub value: Expr,
@@ -50,6 +48,7 @@ pub(crate) struct Grouping {
     pub aggregates: Vec<AggregateCall>,
 }
 
+#[derive(Clone)]
 pub(crate) struct AggregateCall {
     /// Holds the result for each group in turn.
     pub var: VarId,
@@ -60,29 +59,19 @@ pub(crate) struct AggregateCall {
     pub span: Span,
 }
 
+#[derive(Clone)]
 pub(crate) struct SortKey {
     pub value: Expr,
     pub order: SortOrder,
 }
 
 /// A range of row positions. A bound that was not written is null.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Limit {
     pub start: Expr,
     pub count: Expr,
     pub end: Expr,
     pub step: Expr,
-}
-
-/// What the first loop's scan does to a whole batch of stored rows, beyond filtering it.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum Batching {
-    #[default]
-    None,
-    /// It groups and aggregates the rows.
-    Aggregate,
-    /// It drops the rows that cannot be among the first of a sort with a limit.
-    TopK,
 }
 
 impl Select {

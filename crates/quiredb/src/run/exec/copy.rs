@@ -46,11 +46,11 @@ impl Session {
     ) -> Result<Results> {
         let FileArguments { path, mut options } =
             self.evaluate_file(file, request.sql, arguments)?;
-        let passes = self.config.passes;
+        let rewrites = self.config.rewrites;
 
         let exported = self.read(|reading| {
             // A fault of the query must be found before the file is touched.
-            let compiled = request.compiled(reading, passes, Some(arguments))?;
+            let compiled = request.compiled(reading, rewrites, Some(arguments))?;
             let mut vm = Vm::new(&compiled.program, arguments, reading.context())?;
             let Some(path) = path.as_str() else {
                 return Err(err!(Runtime, "a path is a string, not {}", path.describe()));

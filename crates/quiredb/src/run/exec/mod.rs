@@ -31,6 +31,7 @@ mod profile;
 mod results;
 mod session;
 mod state;
+mod statistics;
 mod transaction;
 mod upsert;
 mod writes;
@@ -45,6 +46,8 @@ pub(crate) use filter_text::json_filter;
 pub(crate) use prepared::{Prepared, Request};
 pub(crate) use results::Results;
 pub(crate) use session::{Config, Session};
+#[cfg(test)]
+pub(crate) use statistics::Sampler;
 
 use crate::common::doubt::Fingerprint;
 use crate::common::error::Result;
@@ -63,17 +66,17 @@ impl Session {
     fn dispatch(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
         let statement = &request.prepared.statement;
         let sql = request.sql;
-        let passes = self.config.passes;
+        let rewrites = self.config.rewrites;
 
         match statement {
             Statement::Query(_) => self.query(request, arguments),
             Statement::Insert(_) | Statement::Change(_) => self.write(|changes| {
                 // Only under the write lock is it certain which definitions the statement meets.
-                let compiled = request.compiled(changes.reading(), passes, Some(&arguments))?;
+                let compiled = request.compiled(changes.reading(), rewrites, Some(&arguments))?;
                 Ok(writes::run(changes, statement, &compiled, &arguments)?.results)
             }),
             Statement::CreateTable(create) => self.write(|changes| {
-                define::create_table(changes, create, statement, sql, passes, &arguments)
+                define::create_table(changes, create, statement, sql, rewrites, &arguments)
             }),
             Statement::Define(definition) => {
                 self.write(|changes| define::run(changes, definition, sql, &arguments))
@@ -96,9 +99,9 @@ impl Session {
     }
 
     fn query(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
-        let passes = self.config.passes;
+        let rewrites = self.config.rewrites;
         let compile =
-            |reading: ReadContext<'_>| request.compiled(reading, passes, Some(&arguments));
+            |reading: ReadContext<'_>| request.compiled(reading, rewrites, Some(&arguments));
         let snapshot = self.snapshot()?;
         let env = self.env();
         let compiled = compile(self.read_context(snapshot.as_deref(), &env)?)?;

@@ -8,7 +8,7 @@ use crate::common::error::Result;
 use crate::files::{FileOptions, FileRows};
 use crate::machine::doubts::{Validity, any_row_has};
 use crate::machine::vm::Arguments;
-use crate::query::plan::{Expr, Findings, Namesake, Node, Plan, Provenance, SourceId};
+use crate::query::plan::{Bound, Expr, Findings, Namesake, Node, Provenance, SourceId};
 use crate::storage::datum::Owned;
 
 pub(super) struct Namesakes<'r> {
@@ -31,7 +31,7 @@ impl<'r> Namesakes<'r> {
     }
 
     /// Looks into each source that `plan` lists.
-    pub fn search(&mut self, plan: &Plan, findings: &Findings) -> Result<()> {
+    pub fn search(&mut self, plan: &Bound, findings: &Findings) -> Result<()> {
         for namesake in &plan.spellings.namesakes {
             self.search_rows(namesake, plan, findings.provenance_of(namesake))?;
         }
@@ -42,7 +42,7 @@ impl<'r> Namesakes<'r> {
     pub fn search_rows(
         &mut self,
         namesake: &Namesake,
-        plan: &Plan,
+        plan: &Bound,
         rows: Provenance<'_>,
     ) -> Result<()> {
         let mut is_present = rows.has_built_member;
@@ -65,7 +65,7 @@ impl<'r> Namesakes<'r> {
 
     /// Opens the file of the loop over `var` for a look ahead. None if its path is computed, or if
     /// it is a pipe, whose rows would then be gone. The statement itself reports any failure.
-    fn open_file(&self, plan: &Plan, var: usize) -> Option<FileRows> {
+    fn open_file(&self, plan: &Bound, var: usize) -> Option<FileRows> {
         let file = plan.file_of(var)?;
         let path = self.value_of(plan, &file.path)?;
         let format = self.value_of(plan, &file.format)?;
@@ -74,7 +74,7 @@ impl<'r> Namesakes<'r> {
         FileRows::open_to_peek(path, options, self.reading.env)
     }
 
-    fn value_of<'v>(&'v self, plan: &Plan, expr: &'v Expr) -> Option<&'v Owned> {
+    fn value_of<'v>(&'v self, plan: &Bound, expr: &'v Expr) -> Option<&'v Owned> {
         if let Node::Parameter(position) = expr.node {
             let (parameter, _) = &plan.parameters[position];
             return self.arguments?.get(parameter).ok();

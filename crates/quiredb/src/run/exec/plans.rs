@@ -7,11 +7,12 @@ use std::mem;
 
 use super::context::ReadContext;
 use super::namesakes::Namesakes;
+use super::statistics::{Sampler, TableSizes};
 use crate::common::error::{Result, err};
 use crate::machine::doubts::{Suspicion, Validity};
 use crate::machine::vm::{Arguments, Program};
 use crate::query::ir::{self, Statement};
-use crate::query::plan::{Binder, Passes, Plan, SourceId};
+use crate::query::plan::{Binder, Bound, Plan, Rewrites, SourceId};
 use crate::table::catalog::Catalog;
 
 pub(crate) struct Compiled {
@@ -31,6 +32,14 @@ pub(super) struct Plans {
     suspicions: Vec<Suspicion>,
     /// How long they can be used, if the definitions stay as they are.
     pub validity: Validity,
+    pub table_sizes: TableSizes,
+}
+
+/// The same three, as they are bound.
+struct Clauses {
+    query: Bound,
+    returning: Option<Bound>,
+    upsert: Option<Bound>,
 }
 
 impl Plans {
@@ -39,11 +48,11 @@ impl Plans {
         reading: ReadContext<'_>,
         statement: &Statement,
         sql: &str,
-        passes: Passes,
+        rewrites: Rewrites,
         arguments: Option<&Arguments>,
     ) -> Result<Self> {
         let catalog = reading.catalog;
-        let mut plans = Self::bind(catalog, statement, sql, arguments, &[])?;
+        let mut plans = Clauses::bind(catalog, statement, sql, arguments, &[])?;
         let mut findings = plans.query.suspect(sql, catalog.version());
 
         let mut namesakes = Namesakes::new(reading, arguments);
@@ -61,7 +70,7 @@ impl Plans {
             }
         }
         if !namesakes.sources.is_empty() {
-            plans = Self::bind(catalog, statement, sql, arguments, &namesakes.sources)?;
+            plans = Clauses::bind(catalog, statement, sql, arguments, &namesakes.sources)?;
             findings = plans.query.suspect(sql, catalog.version());
         }
         plans.query.watch_for_paired_nulls(sql);
@@ -70,16 +79,40 @@ impl Plans {
         if plans.depend_on_arguments() {
             validity = Validity::OneRun;
         }
-        let optimize = |plan: Plan| plan.optimized(passes, sql);
+        let sampler = Sampler::new(reading);
+        let optimize = |bound: Bound| bound.lower().optimized(rewrites, sql, &sampler);
         Ok(Self {
             query: optimize(plans.query),
             returning: plans.returning.map(optimize),
             upsert: plans.upsert.map(optimize),
             suspicions: findings.suspicions,
             validity,
+            table_sizes: sampler.into_sizes(),
         })
     }
 
+    /// `compile_query` makes the main program, which `explain analyze` wants with counters in it.
+    /// That program takes the suspicions with it.
+    pub fn compile(&mut self, compile_query: fn(&Plan) -> Program) -> Compiled {
+        let mut program = compile_query(&self.query);
+        program.suspicions = mem::take(&mut self.suspicions).into();
+
+        let mut returning = self.returning.as_ref().map(Plan::compile);
+        let mut upsert = self.upsert.as_ref().map(Plan::compile);
+        for clause in returning.iter_mut().chain(&mut upsert) {
+            program.share_pipes_with(clause);
+        }
+
+        Compiled {
+            program,
+            returning,
+            upsert,
+            moves_sequences: self.query.moves_sequences,
+        }
+    }
+}
+
+impl Clauses {
     fn bind(
         catalog: &Catalog,
         statement: &Statement,
@@ -121,33 +154,11 @@ impl Plans {
         }
     }
 
-    fn of(query: Plan) -> Self {
+    fn of(query: Bound) -> Self {
         Self {
             query,
             returning: None,
             upsert: None,
-            suspicions: Vec::new(),
-            validity: Validity::Always,
-        }
-    }
-
-    /// `compile_query` makes the main program, which `explain analyze` wants with counters in it.
-    /// That program takes the suspicions with it.
-    pub fn compile(&mut self, compile_query: fn(&Plan) -> Program) -> Compiled {
-        let mut program = compile_query(&self.query);
-        program.suspicions = mem::take(&mut self.suspicions).into();
-
-        let mut returning = self.returning.as_ref().map(Plan::compile);
-        let mut upsert = self.upsert.as_ref().map(Plan::compile);
-        for clause in returning.iter_mut().chain(&mut upsert) {
-            program.share_pipes_with(clause);
-        }
-
-        Compiled {
-            program,
-            returning,
-            upsert,
-            moves_sequences: self.query.moves_sequences,
         }
     }
 

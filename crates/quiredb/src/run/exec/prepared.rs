@@ -2,7 +2,8 @@
 //!
 //! A statement is parsed once, but its program refers to tables and indexes, which can change. So
 //! the program is kept with the version of the catalog that it was compiled against, and is made
-//! again whenever the statement meets another version. A few programs depend on the rows too.
+//! again whenever the statement meets another version. A few programs depend on the rows too,
+//! and those with joins on how many there are.
 //!
 //! ```text
 //! text --parse--> Prepared --bind, optimize--> Plans --compile--> Compiled
@@ -12,6 +13,7 @@ use std::sync::{Arc, Mutex};
 
 use super::context::ReadContext;
 use super::plans::{Compiled, Plans};
+use super::statistics::TableSizes;
 use crate::common::doubt::Fingerprint;
 use crate::common::error::{Error, Result, counted, err};
 use crate::common::sync::lock;
@@ -19,7 +21,7 @@ use crate::machine::doubts::Validity;
 use crate::machine::functions::Context;
 use crate::machine::vm::{Arguments, Vm};
 use crate::query::ir::{self, Statement};
-use crate::query::plan::{Binder, Passes, Plan};
+use crate::query::plan::{Binder, Plan, Rewrites};
 use crate::query::syntax::parse_statement;
 use crate::storage::datum::Owned;
 use crate::table::catalog::Catalog;
@@ -44,13 +46,14 @@ struct Cached {
     compiled: Arc<Compiled>,
     key: CacheKey,
     validity: Validity,
+    table_sizes: TableSizes,
 }
 
 /// What a program depends on, besides its statement.
 #[derive(Clone, Copy, PartialEq)]
 struct CacheKey {
     catalog_version: u64,
-    passes: Passes,
+    rewrites: Rewrites,
 }
 
 impl Prepared {
@@ -103,40 +106,42 @@ impl Request<'_> {
     pub fn compiled(
         self,
         reading: ReadContext<'_>,
-        passes: Passes,
+        rewrites: Rewrites,
         arguments: Option<&Arguments>,
     ) -> Result<Arc<Compiled>> {
         let key = CacheKey {
             catalog_version: reading.catalog.version(),
-            passes,
+            rewrites,
         };
         let mut cached = lock(&self.prepared.cached);
         if let Some(cached) = &*cached
             && cached.key == key
             && cached.validity.holds_in(reading.txn)?
+            && cached.table_sizes.are_like_those_in(reading.txn)?
         {
             return Ok(cached.compiled.clone());
         }
 
         let statement = &self.prepared.statement;
-        let mut plans = Plans::new(reading, statement, self.sql, passes, arguments)?;
+        let mut plans = Plans::new(reading, statement, self.sql, rewrites, arguments)?;
         let compiled = Arc::new(plans.compile(Plan::compile));
         *cached = Some(Cached {
             compiled: compiled.clone(),
             key,
             validity: plans.validity,
+            table_sizes: plans.table_sizes,
         });
         Ok(compiled)
     }
 
     /// Finds what can be found wrong with the statement before it runs.
-    pub fn check(self, reading: ReadContext<'_>, passes: Passes) -> Result<()> {
+    pub fn check(self, reading: ReadContext<'_>, rewrites: Rewrites) -> Result<()> {
         let has_plan = matches!(
             self.prepared.statement,
             Statement::Query(_) | Statement::Insert(_) | Statement::Change(_)
         );
         if has_plan {
-            self.compiled(reading, passes, None)?;
+            self.compiled(reading, rewrites, None)?;
         }
         Ok(())
     }
@@ -150,7 +155,7 @@ pub(super) fn evaluate(
     context: Context<'_>,
 ) -> Result<Owned> {
     let plan = Binder::new(&Catalog::default(), sql, Some(arguments)).values([expr])?;
-    let program = plan.compile();
+    let program = plan.lower().compile();
 
     let mut vm = Vm::new(&program, arguments, context)?;
     let value = vm

@@ -23,7 +23,7 @@ use crate::common::doubt::{DoubtLog, Fingerprint};
 use crate::common::error::{Error, Result, Signal, err};
 use crate::common::monitor::{Hooks, Monitor};
 use crate::query::compile::compile_formula;
-use crate::query::plan::Passes;
+use crate::query::plan::Rewrites;
 use crate::storage::sort::Budget;
 use crate::storage::store::{Durability, WriteRequest};
 use crate::storage::txn::Txn;
@@ -37,7 +37,7 @@ pub(crate) struct Config {
     pub lock_timeout: Duration,
     pub budget: Budget,
     pub allows_files: bool,
-    pub passes: Passes,
+    pub rewrites: Rewrites,
     pub is_strict: bool,
 }
 
@@ -103,6 +103,7 @@ impl Session {
             monitor: Monitor::start(&self.hooks),
             doubt_log: DoubtLog::new(self.running_text),
             budget: self.config.budget,
+            used_bytes: Default::default(),
             compile: compile_formula,
             allows_files: self.config.allows_files,
             now: Default::default(),

@@ -186,7 +186,7 @@ pub(super) fn gather(
         }
         .push_to(&mut rows)?;
     }
-    let reports = vm.reports();
+    let reports = vm.reports_by_var();
     drop(vm);
 
     // The documents may have brought new shapes, without which they cannot be read.

@@ -140,50 +140,34 @@ pub(crate) fn as_text(value: &[u8]) -> Option<&[u8]> {
     value.strip_prefix(&[STRING])
 }
 
-/// Where objects of one shape have some member.
-///
-/// A scan keeps one for each member that it reads, and so looks a name up only when the shape
-/// changes.
-#[derive(Clone, Copy)]
-pub(crate) struct Slot {
-    /// Such an object's first four bytes, without its height and the width of its offsets.
-    header: u32,
-    position: usize,
+/// The same for an int.
+#[inline(always)]
+pub(crate) fn as_int(value: &[u8]) -> Option<i64> {
+    read_int(value.strip_prefix(&[INT])?)
 }
 
-impl Slot {
-    /// A slot that matches no value.
-    pub const NONE: Self = Self {
-        header: u32::MAX,
-        position: 0,
+#[inline(always)]
+pub(crate) fn is_null(value: &[u8]) -> bool {
+    value.first() == Some(&NULL)
+}
+
+/// The member `name` of a value that has no shape, and may be no object at all.
+#[inline(always)]
+pub(crate) fn unshaped_member<'a>(value: &'a [u8], name: &str) -> Result<Option<&'a [u8]>> {
+    match value.first() {
+        // The null row of a left join has no bytes.
+        None | Some(..=STRING) => Ok(None),
+        Some(_) => search_container(value, name),
+    }
+}
+
+#[inline(never)]
+fn search_container<'a>(value: &'a [u8], name: &str) -> Result<Option<&'a [u8]>> {
+    let Node::Object(object) = Node::read(value)? else {
+        return Ok(None);
     };
-
-    pub fn new(shape: ShapeId, position: usize) -> Self {
-        Self {
-            header: u32::from(SHAPED) | u32::from(shape) << 16,
-            position,
-        }
-    }
-
-    /// The member, if `value` is a sound object of that shape.
-    #[inline(always)]
-    pub fn read(self, value: &[u8]) -> Option<&[u8]> {
-        const WITHOUT_HEIGHT: u32 = 0xFFFF_00FF;
-
-        // If the kind and the shape match, all that is left of the header is the width bits.
-        let header = u32::from_le_bytes(*value.first_chunk()?);
-        match (header & WITHOUT_HEIGHT) ^ self.header {
-            // Most rows are small enough for one-byte offsets, which take one bounds check.
-            0 => {
-                let [start, end] = value
-                    .get(SHAPED_TABLE_START + self.position..)?
-                    .first_chunk()?;
-                value.get(usize::from(*start)..usize::from(*end))
-            }
-            1 | 2 => child(value, SHAPED_TABLE_START, self.position),
-            _ => None,
-        }
-    }
+    let position = object.inline_position(name.as_bytes())?;
+    position.map(|position| object.value(position)).transpose()
 }
 
 /// How deep containers nest in a value: 0 for a scalar.
@@ -209,7 +193,17 @@ pub(crate) fn shape_of(value: &[u8]) -> Option<ShapeId> {
 /// The member in `slot` of a value that [`shape_of`] accepts.
 #[inline(always)]
 pub(crate) fn shaped_member(object: &[u8], slot: usize) -> Result<&[u8]> {
-    child(object, SHAPED_TABLE_START, slot).ok_or_else(malformed)
+    // Rows differ in the width of their offsets, so a branch on it would often be mispredicted. One
+    // word holds both offsets at any width.
+    let width_log = u32::from(object[0] & WIDTH_BITS).min(2);
+    let table = object.get(SHAPED_TABLE_START + (slot << width_log)..);
+    let Some(word) = table.and_then(<[u8]>::first_chunk) else {
+        return child(object, SHAPED_TABLE_START, slot).ok_or_else(malformed);
+    };
+    let word = u64::from_le_bytes(*word);
+    let bits = 8 << width_log;
+    let [start, end] = [word, word >> bits].map(|offset| (offset & ((1 << bits) - 1)) as usize);
+    object.get(start..end).ok_or_else(malformed)
 }
 
 #[inline(always)]
@@ -325,12 +319,10 @@ mod tests {
     }
 
     #[test]
-    fn a_slot_reads_only_objects_of_its_shape() {
+    fn a_member_of_a_shaped_object_is_found_by_its_slot() {
         let object = [SHAPED, 1, 7, 0, 7, 8, 9, FALSE, TRUE];
         assert_eq!(shape_of(&object), Some(7));
-        assert_eq!(Slot::new(7, 1).read(&object).unwrap(), [TRUE]);
-        assert_eq!(Slot::new(8, 1).read(&object), None);
-        assert_eq!(Slot::NONE.read(&object), None);
+        assert_eq!(shaped_member(&object, 1).unwrap(), [TRUE]);
     }
 
     #[test]

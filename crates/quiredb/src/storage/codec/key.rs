@@ -27,17 +27,38 @@ pub(crate) fn of_int(n: i64) -> [u8; 8] {
 }
 
 /// Appends what the keys of all strings that start with `text` start with.
-#[inline]
+#[inline(always)]
 pub(crate) fn push_string_prefix(key: &mut Vec<u8>, text: &[u8]) {
-    // Unlike `any`, a fold has no early exit, so the compiler can test many bytes at once.
-    let needs_escapes = text
-        .iter()
-        .fold(false, |found, byte| found | (*byte <= ESCAPE));
-    if !needs_escapes {
+    if needs_escapes(text) {
+        push_escaped(key, text);
+    } else {
         key.extend_from_slice(text);
-        return;
     }
+}
 
+/// Tests eight bytes at a time, since groups and joins make a key for each row.
+#[inline(always)]
+fn needs_escapes(text: &[u8]) -> bool {
+    const ONES: u64 = u64::MAX / 0xFF;
+    // Subtracting sets the high bit of a byte that was below the amount, and had none before.
+    let has_low_byte =
+        |word: u64| word.wrapping_sub(ONES * (ESCAPE as u64 + 1)) & !word & (ONES << 7) != 0;
+
+    if let Some(last) = text.last_chunk() {
+        let words = text.as_chunks().0.iter().chain([last]);
+        return words.fold(false, |found, word| {
+            found | has_low_byte(u64::from_le_bytes(*word))
+        });
+    }
+    if let Some((first, last)) = text.first_chunk().zip(text.last_chunk()) {
+        let [first, last] = [first, last].map(|half| u64::from(u32::from_le_bytes(*half)));
+        return has_low_byte(first << 32 | last);
+    }
+    text.iter().any(|byte| *byte <= ESCAPE)
+}
+
+#[cold]
+fn push_escaped(key: &mut Vec<u8>, text: &[u8]) {
     for &byte in text {
         if byte <= ESCAPE {
             key.extend([ESCAPE, byte + 1]);
@@ -47,7 +68,7 @@ pub(crate) fn push_string_prefix(key: &mut Vec<u8>, text: &[u8]) {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn push_string(key: &mut Vec<u8>, text: &[u8]) {
     push_string_prefix(key, text);
     key.push(END);
@@ -99,6 +120,19 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_byte_that_needs_an_escape_is_found_at_any_place() {
+        for len in 1..20 {
+            for place in 0..len {
+                for byte in [0, 1, 2, 0x80, 0x81] {
+                    let mut text = vec![2; len];
+                    text[place] = byte;
+                    assert_eq!(needs_escapes(&text), byte <= ESCAPE, "{text:?}");
+                }
+            }
+        }
+    }
     use crate::storage::tests::{any_text, proptest_config};
 
     fn encode((text, int): &(String, i64)) -> Vec<u8> {

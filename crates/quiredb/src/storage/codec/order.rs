@@ -73,20 +73,6 @@ fn ordered_bits(float: f64) -> u64 {
     }
 }
 
-/// The number whose key this is, if a float is exactly that number.
-pub(crate) fn as_float(key: &[u8]) -> Option<f64> {
-    let [NUMBER, ordered @ .., EXACT] = key else {
-        return None;
-    };
-    let ordered = u64::from_be_bytes(ordered.try_into().ok()?);
-    let bits = if ordered & SIGN_BIT == 0 {
-        !ordered
-    } else {
-        ordered ^ SIGN_BIT
-    };
-    Some(f64::from_bits(bits))
-}
-
 /// Appends the whole part and the fraction, to order numbers that share their nearest float.
 #[cold]
 fn push_in_full(key: &mut Vec<u8>, number: Number) {
@@ -167,13 +153,6 @@ mod tests {
         assert_eq!(key_of(Number::Float(1.0)), one);
         assert_eq!(key_of(Number::Decimal(Decimal::new(100, 2))), one);
         assert_eq!(key_of(Number::Float(-0.0)), key_of(Number::Int(0)));
-    }
-
-    #[test]
-    fn only_exact_floats_read_back() {
-        assert_eq!(as_float(&key_of(Number::Float(-2.5))), Some(-2.5));
-        assert_eq!(as_float(&key_of(Number::Int(7))), Some(7.0));
-        assert_eq!(as_float(&key_of(Number::Int((1 << 53) + 1))), None);
     }
 
     #[test]

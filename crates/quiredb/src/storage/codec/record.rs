@@ -15,9 +15,6 @@ use crate::common::error::{Error, Result};
 use crate::value::time::Precision;
 
 pub(crate) const HEADER_BYTES: usize = 2;
-/// What `Place::identity` gives for an absent field. No field of any type is stored as these bytes.
-const ABSENT_IDENTITY: &[u8] = &[0xFF; 3];
-
 /// A field as it is stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Cell<'a> {
@@ -28,6 +25,32 @@ pub(crate) enum Cell<'a> {
     Integer(i64),
     Float(f64),
     Text(&'a [u8]),
+}
+
+impl<'a> Cell<'a> {
+    #[inline(always)]
+    pub fn as_integer(self) -> Option<i64> {
+        let Self::Integer(integer) = self else {
+            return None;
+        };
+        Some(integer)
+    }
+
+    #[inline(always)]
+    pub fn as_float(self) -> Option<f64> {
+        let Self::Float(float) = self else {
+            return None;
+        };
+        Some(float)
+    }
+
+    #[inline(always)]
+    pub fn as_text(self) -> Option<&'a [u8]> {
+        let Self::Text(text) = self else {
+            return None;
+        };
+        Some(text)
+    }
 }
 
 /// Where a field lies in a record.
@@ -118,23 +141,6 @@ impl Place {
         1 << (self.position % 8)
     }
 
-    /// Bytes that are the same in two records only if this field is. For a record that is cut
-    /// short, they are the whole record.
-    #[inline(always)]
-    pub fn identity(self, record: &[u8]) -> &[u8] {
-        let Some(count) = field_count(record) else {
-            return record;
-        };
-        let size_bytes = match self.try_read(record) {
-            Some(Cell::Null) => return &[],
-            Some(Cell::Absent) => return ABSENT_IDENTITY,
-            Some(Cell::Text(text)) => LENGTH_BYTES + text.len(),
-            Some(Cell::Integer(_) | Cell::Float(_)) | None => self.field_type.size_bytes(),
-        };
-        let start = self.start(count);
-        record.get(start..start + size_bytes).unwrap_or(record)
-    }
-
     /// Stores a cell that fits the type in a record that [`start`] has begun.
     pub fn write(self, record: &mut [u8], cell: Cell<'_>) {
         let count = field_count(record).unwrap_or(0);
@@ -200,10 +206,6 @@ mod tests {
     fn a_field_added_later_is_absent_which_differs_from_null() {
         let added = place(3, 7, FieldType::Long);
         assert_eq!(added.read(&RECORD).unwrap(), Cell::Absent);
-        assert_ne!(
-            added.identity(&RECORD),
-            place(1, 2, FieldType::Bool).identity(&RECORD)
-        );
     }
 
     #[test]

@@ -233,6 +233,13 @@ impl std::fmt::Debug for Datum<'_> {
 /// [`Datum::compare`] instead.
 impl PartialEq for Datum<'_> {
     fn eq(&self, other: &Self) -> bool {
-        self.type_name() == other.type_name() && self.to_json().ok() == other.to_json().ok()
+        match (self, other) {
+            (Self::Int(a), Self::Int(b)) => a == b,
+            (Self::Float(a), Self::Float(b)) => a.to_bits() == b.to_bits(),
+            (Self::String(a), Self::String(b)) => a.as_bytes() == b.as_bytes(),
+            _ => {
+                self.type_name() == other.type_name() && self.to_json().ok() == other.to_json().ok()
+            }
+        }
     }
 }

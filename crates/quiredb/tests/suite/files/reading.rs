@@ -388,3 +388,14 @@ fn an_option_that_does_nothing_is_noted() {
         "folder does not exist",
     );
 }
+
+#[test]
+fn a_long_column_of_words_is_not_taken_for_numbers() {
+    let text = format!("id,word\n{}", "1,some word\n".repeat(20_000));
+    let files = Fixture::new().with("words.csv", text);
+    assert_eq!(
+        files.run("select count(*) from '@words.csv'").unwrap(),
+        "20000"
+    );
+    assert_eq!(*files.notes.lock().unwrap(), "");
+}

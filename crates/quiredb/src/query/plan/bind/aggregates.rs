@@ -87,11 +87,11 @@ impl Binder<'_> {
     fn refuse_outer_aggregate(&self, inputs: &[Expr]) -> Result<()> {
         let used: BTreeSet<_> = inputs
             .iter()
-            .flat_map(|input| self.plan.vars_of(input))
+            .flat_map(|input| self.bound.vars_of(input))
             .collect();
         let uses_own_rows = self.scopes.last().is_some_and(|scope| {
             let mut own = scope.bindings.iter();
-            own.any(|binding| !self.plan.vars_of(&binding.value).is_disjoint(&used))
+            own.any(|binding| !self.bound.vars_of(&binding.value).is_disjoint(&used))
         });
         if used.is_empty() || uses_own_rows {
             return Ok(());
@@ -115,7 +115,7 @@ impl Binder<'_> {
             call.arguments[0] = Expr::of(Node::Case, [condition, value, Expr::null()]);
         }
 
-        let is_volatile = call.arguments.iter().any(|it| self.plan.is_volatile(it));
+        let is_volatile = call.arguments.iter().any(|it| self.bound.is_volatile(it));
         let aggregates = &mut self.scope().aggregates;
         if !is_volatile {
             let mut known = aggregates.iter().take(MOST_COMPARED_AGGREGATES);

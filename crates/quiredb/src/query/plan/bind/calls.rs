@@ -112,7 +112,7 @@ impl Binder<'_> {
 
     /// In `seq(orders)`, the bare name is the sequence's, and not a field.
     fn bind_sequence_call(&mut self, function: &'static Function, name: &ir::Expr) -> Result<Expr> {
-        self.plan.moves_sequences = true;
+        self.bound.moves_sequences = true;
         let name = if let ExprKind::Name(name) = &name.kind {
             Expr::constant(Datum::string(&name.text))
         } else {

@@ -154,7 +154,7 @@ impl Binder<'_> {
         // Of two exact times, either can take the other's precision, but only one must. One that is
         // the same for all rows is coerced only once.
         if let (ValueType::Time(_), ValueType::Time(_)) = (&left.value_type, &right.value_type) {
-            if self.plan.is_fixed(&left.value) && !self.plan.is_fixed(&right.value) {
+            if self.bound.is_fixed(&left.value) && !self.bound.is_fixed(&right.value) {
                 return [for_left, None];
             }
             return [None, for_right];

@@ -318,7 +318,7 @@ impl Binder<'_> {
         build: impl FnOnce(&Side) -> Result<Expr>,
     ) -> Result<Expr> {
         let is_small = operand.value.node_count() <= MOST_COPIED_NODES;
-        if is_small && !self.plan.is_volatile(&operand.value) {
+        if is_small && !self.bound.is_volatile(&operand.value) {
             return build(&operand);
         }
 

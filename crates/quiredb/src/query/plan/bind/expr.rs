@@ -31,7 +31,7 @@ impl Binder<'_> {
             Node::Map(_) | Node::Lookup(_) | Node::Subquery(..)
         );
         // The text of a `?` does not say which parameter it is.
-        if may_repeat && has_own_vars && !text.contains('?') && !self.plan.is_volatile(&bound) {
+        if may_repeat && has_own_vars && !text.contains('?') && !self.bound.is_volatile(&bound) {
             self.scope().repeatable.insert(text, bound.clone());
         }
         Ok(bound)
@@ -194,17 +194,17 @@ impl Binder<'_> {
         // A JSON filter decides which index serves, so its parameters are written into the plan as
         // soon as their values are known.
         if self.is_in_filter {
-            self.plan.depends_on_arguments = true;
+            self.bound.depends_on_arguments = true;
             if let Some(arguments) = self.arguments {
                 return Ok(Expr::constant(arguments.get(parameter)?.clone()));
             }
         }
 
-        let next_place = self.plan.parameters.len();
+        let next_place = self.bound.parameters.len();
         let known = self.parameter_places.entry(parameter.clone());
         let place = *known.or_insert(next_place);
         if place == next_place {
-            self.plan.parameters.push((parameter.clone(), span));
+            self.bound.parameters.push((parameter.clone(), span));
         }
         Ok(Expr::of(Node::Parameter(place), []))
     }
@@ -239,7 +239,7 @@ impl Binder<'_> {
 
         // The limit tells the planner that one row is enough.
         if usage == SubqueryUse::Exists
-            && let Body::Select(select) = &mut self.plan.queries[query].body
+            && let Body::Select(select) = &mut self.bound.queries[query].body
             && select.limit.is_none()
         {
             select.limit = Some(Limit {
@@ -249,7 +249,7 @@ impl Binder<'_> {
         }
         // Nobody sees the rows of `exists (select * …)`, so what `*` hides is no loss.
         if usage == SubqueryUse::Exists
-            && let Body::Select(select) = &mut self.plan.queries[query].body
+            && let Body::Select(select) = &mut self.bound.queries[query].body
             && !select.is_distinct
             && matches!(&select.output.node, Node::Object(layout) if merges_sources(layout))
         {

@@ -14,7 +14,7 @@ use std::mem;
 use super::Binder;
 use crate::common::error::{Result, err};
 use crate::common::limits::with_stack;
-use crate::query::plan::{Expr, Grouping, Let, Node, Query, QueryId, Select, VarId};
+use crate::query::plan::{BoundQuery, Expr, Grouping, Let, Node, QueryId, Select, VarId};
 
 struct Groups<'g> {
     keys: &'g [Let],
@@ -33,7 +33,7 @@ impl Binder<'_> {
         let mut keys = Vec::with_capacity(key_values.len());
         for value in key_values {
             // A key can come by an aggregate through an output's name or position.
-            let used = self.plan.vars_of(&value);
+            let used = self.bound.vars_of(&value);
             if aggregates.iter().any(|call| used.contains(&call.var)) {
                 return Err(err!(Static, "an aggregate cannot stand in `group by`").at(value.span));
             }
@@ -113,7 +113,7 @@ impl Binder<'_> {
         // A key that is a whole record, in one of its columns.
         if let Node::Column(var, column) = expr.node
             && key.node == Node::Var(var)
-            && let Some(table) = &self.plan.vars[var]
+            && let Some(table) = self.bound.vars.table(var)
         {
             let member = Node::Member(table.column_name(column).to_owned());
             *expr = Expr::new(member, [key.clone()], expr.span);
@@ -125,12 +125,12 @@ impl Binder<'_> {
 
     /// Rewrites a subquery, and the queries that it reads, to use the keys in place of the rows.
     fn read_query_from_groups(&mut self, id: QueryId, groups: &Groups) -> Result<()> {
-        let free = &self.plan.queries[id].free;
+        let free = &self.bound.queries[id].free;
         if !groups.row_vars.iter().any(|var| free.contains(var)) {
             return Ok(());
         }
 
-        let mut body = self.plan.take_body(id);
+        let mut body = self.bound.take_body(id);
         for input in body.inputs() {
             with_stack(|| self.read_query_from_groups(input, groups))?;
         }
@@ -139,9 +139,9 @@ impl Binder<'_> {
         }
 
         // Its free variables have changed, so it is analysed again.
-        self.plan.queries[id] = Query {
-            uses: self.plan.queries[id].uses,
-            ..self.plan.analysed(body)
+        self.bound.queries[id] = BoundQuery {
+            uses: self.bound.queries[id].uses,
+            ..self.bound.analysed(body)
         };
         Ok(())
     }

@@ -42,7 +42,7 @@ use scope::Scope;
 use shape::Shape;
 
 use super::suspect::SourceId;
-use super::{Body, Expr, Loop, Node, Plan, QueryId, Select, VarId};
+use super::{Body, Bound, Expr, Loop, Node, QueryId, Select, VarId};
 use crate::common::error::{Error, Result, Span, err};
 use crate::machine::vm::Arguments;
 use crate::query::ir::{self, Parameter, SubqueryUse};
@@ -73,7 +73,7 @@ pub(crate) struct Binder<'b> {
     sql: &'b str,
     /// None while a statement is being prepared.
     arguments: Option<&'b Arguments>,
-    plan: Plan,
+    bound: Bound,
     /// One for each of the plan's variables.
     var_shapes: Vec<Shape>,
     /// One for each of the plan's queries.
@@ -99,7 +99,7 @@ impl<'b> Binder<'b> {
             catalog,
             sql,
             arguments,
-            plan: Plan::default(),
+            bound: Bound::default(),
             var_shapes: Vec::new(),
             query_shapes: Vec::new(),
             parameter_places: HashMap::default(),
@@ -112,14 +112,14 @@ impl<'b> Binder<'b> {
         }
     }
 
-    pub fn query(mut self, query: &ir::Query) -> Result<Plan> {
+    pub fn query(mut self, query: &ir::Query) -> Result<Bound> {
         let id = self.bind_query(query, Wanted::AsWritten)?;
-        self.plan.outputs = self.query_shapes[id].outputs();
-        Ok(self.plan)
+        self.bound.outputs = self.query_shapes[id].outputs();
+        Ok(self.bound)
     }
 
     /// A plan whose rows are the values of `exprs`.
-    pub fn values<'e>(mut self, exprs: impl IntoIterator<Item = &'e ir::Expr>) -> Result<Plan> {
+    pub fn values<'e>(mut self, exprs: impl IntoIterator<Item = &'e ir::Expr>) -> Result<Bound> {
         self.scopes.push(Scope::default());
         let values = self.bind_all(exprs)?;
         Ok(self.finish(Body::Values(values)))
@@ -127,7 +127,7 @@ impl<'b> Binder<'b> {
 
     /// A plan for one value over variable 0, which is a row of `table`, and the names that it
     /// mentions.
-    pub fn formula(mut self, table: &Table, formula: &ir::Expr) -> Result<(Plan, Vec<Mention>)> {
+    pub fn formula(mut self, table: &Table, formula: &ir::Expr) -> Result<(Bound, Vec<Mention>)> {
         let row = self.new_row_var(&Arc::new(table.clone()));
         let (value, mentions) = self.bind_formula(&table.name, row, formula)?;
         Ok((self.finish(Body::Values(vec![value])), mentions))
@@ -135,7 +135,7 @@ impl<'b> Binder<'b> {
 
     /// Like [`Self::formula`], for a condition of a query, which may also read tables and the
     /// clock.
-    pub fn condition(mut self, table: &Arc<Table>, condition: &ir::Expr) -> Result<Plan> {
+    pub fn condition(mut self, table: &Arc<Table>, condition: &ir::Expr) -> Result<Bound> {
         let row = self.new_row_var(table);
         self.scopes.push(Scope::of_row(&table.name, row));
         let value = self.bind(condition)?;
@@ -193,17 +193,17 @@ impl<'b> Binder<'b> {
     }
 
     /// The plan, with `body` as the statement's own query.
-    fn finish(mut self, body: Body) -> Plan {
+    fn finish(mut self, body: Body) -> Bound {
         self.add_query(body, Shape::default());
-        self.plan
+        self.bound
     }
 
     fn add_query(&mut self, body: Body, shape: Shape) -> QueryId {
-        debug_assert_eq!(self.query_shapes.len(), self.plan.queries.len());
-        let query = self.plan.analysed(body);
-        self.plan.queries.push(query);
+        debug_assert_eq!(self.query_shapes.len(), self.bound.queries.len());
+        let query = self.bound.analysed(body);
+        self.bound.queries.push(query);
         self.query_shapes.push(shape);
-        self.plan.root()
+        self.bound.root()
     }
 
     fn add_select(&mut self, select: Select, shape: Shape) -> QueryId {
@@ -222,22 +222,21 @@ impl<'b> Binder<'b> {
     }
 
     fn new_shaped_var(&mut self, shape: Shape) -> VarId {
-        debug_assert_eq!(self.var_shapes.len(), self.plan.vars.len());
-        self.plan.vars.push(None);
+        debug_assert_eq!(self.var_shapes.len(), self.bound.vars.len());
         self.var_shapes.push(shape);
-        self.plan.vars.len() - 1
+        self.bound.vars.add(None)
     }
 
     /// A variable for the stored rows of `table`.
     fn new_row_var(&mut self, table: &Arc<Table>) -> VarId {
         let var = self.new_shaped_var(Shape::of_rows(table));
-        self.plan.vars[var] = Some(table.clone());
+        self.bound.vars.make_row(var, table);
         var
     }
 
     /// The table, if `var` is a row of a record table.
     fn record_table(&self, var: VarId) -> Option<&Table> {
-        let table = self.plan.vars[var].as_deref();
+        let table = self.bound.vars.table(var).map(|table| &**table);
         table.filter(|table| table.is_record())
     }
 

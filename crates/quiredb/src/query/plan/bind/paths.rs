@@ -119,7 +119,8 @@ impl<'b> Binder<'b> {
     }
 
     fn take_member(&mut self, value: Expr, name: &Name) -> Result<Expr> {
-        let is_stored_row = matches!(value.node, Node::Var(var) if self.plan.vars[var].is_some());
+        let is_stored_row =
+            matches!(value.node, Node::Var(var) if self.bound.vars.table(var).is_some());
         if is_stored_row {
             self.mention(|| Mention::Member(name.span, name.text.clone()));
         }

@@ -13,7 +13,8 @@ use super::{Binder, NamedQuery};
 use crate::common::error::{ErrorKind, Result, Span, counted, err};
 use crate::common::limits::with_stack;
 use crate::machine::functions::FROM_PAIRS;
-use crate::machine::vm::{LayoutEntry, SortOrder, limit_bound};
+use crate::machine::operators::SortOrder;
+use crate::machine::vm::{LayoutEntry, limit_bound};
 use crate::query::ir::{self, ExprKind, Item, Output, QueryBody, SubqueryUse};
 use crate::query::plan::{Body, Expr, Let, Limit, Node, QueryId, Select, SortKey};
 use crate::storage::datum::Datum;
@@ -227,7 +228,7 @@ impl Binder<'_> {
         };
 
         for key in &mut select.order {
-            if !self.plan.is_volatile(&key.value) {
+            if !self.bound.is_volatile(&key.value) {
                 continue;
             }
             let Some(output) = outputs.iter_mut().find(|output| **output == key.value) else {

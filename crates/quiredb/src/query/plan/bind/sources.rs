@@ -88,9 +88,7 @@ impl<'b> Binder<'b> {
                 .on
                 .push(equality.map_err(|error| error.at(name.span))?);
         }
-        if source.is_left {
-            looped.after_null_extension = Some(Vec::new());
-        }
+        looped.is_left = source.is_left;
         Ok(looped)
     }
 
@@ -280,9 +278,9 @@ impl<'b> Binder<'b> {
     }
 
     pub(super) fn loop_over_query(&mut self, query: QueryId) -> Loop {
-        self.plan.queries[query].uses += 1;
+        self.bound.queries[query].uses += 1;
         let row = self.new_shaped_var(self.query_shapes[query].clone());
-        Loop::new(row, Source::Query(query))
+        Loop::new(row, Source::Query(query, Vec::new()))
     }
 
     pub(super) fn loop_over_table(&mut self, table: &'b Arc<Table>) -> Result<Loop> {
@@ -323,7 +321,7 @@ impl<'b> Binder<'b> {
         let value = self.bind(&written.value)?;
         let has_subquery = value.any(&mut |part| matches!(part.node, Node::Subquery(..)));
         let is_cheap = !has_subquery && value.node_count() <= MOST_INLINED_NODES;
-        if is_cheap && !self.plan.is_volatile(&value) {
+        if is_cheap && !self.bound.is_volatile(&value) {
             self.declare(&written.name, value, Role::Let)?;
             return Ok(None);
         }

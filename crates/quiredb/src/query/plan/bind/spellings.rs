@@ -51,14 +51,20 @@ impl<'b> Binder<'b> {
             return false;
         }
         let is_key = |table: &Table| table.key.iter().any(|column| column.name == name);
-        if self.plan.vars[var].as_deref().is_some_and(is_key) {
+        if self
+            .bound
+            .vars
+            .table(var)
+            .map(|table| &**table)
+            .is_some_and(is_key)
+        {
             return true;
         }
         if self.sources_with_namesake.contains(&source) {
             return true;
         }
 
-        let namesakes = &mut self.plan.spellings.namesakes;
+        let namesakes = &mut self.bound.spellings.namesakes;
         if namesakes.iter().all(|known| known.var != var) {
             let name = name.to_owned();
             namesakes.push(Namesake { var, name, source });
@@ -76,7 +82,7 @@ impl<'b> Binder<'b> {
 
     pub(super) fn list_alias(&mut self, name: &str, var: VarId) {
         let name = name.to_owned();
-        self.plan.spellings.aliases.push(Alias { var, name });
+        self.bound.spellings.aliases.push(Alias { var, name });
     }
 
     pub(super) fn list_quoted_string(&mut self, text: &str, span: Span) {
@@ -92,7 +98,7 @@ impl<'b> Binder<'b> {
             }
         }
         if !sources.is_empty() {
-            self.plan.spellings.quoted_strings.push(QuotedString {
+            self.bound.spellings.quoted_strings.push(QuotedString {
                 text: text.to_owned(),
                 span,
                 sources,

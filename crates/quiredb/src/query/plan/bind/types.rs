@@ -98,7 +98,7 @@ impl ValueType {
 impl Binder<'_> {
     pub(super) fn type_of(&self, value: &Expr) -> ValueType {
         if let Node::Column(var, column) = value.node
-            && let Some(table) = &self.plan.vars[var]
+            && let Some(table) = self.bound.vars.table(var)
         {
             return ValueType::of_column(table, column);
         }

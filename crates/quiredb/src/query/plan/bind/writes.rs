@@ -10,13 +10,13 @@ use super::scope::{Role, Scope};
 use crate::common::error::{Result, err};
 use crate::machine::vm::LayoutEntry;
 use crate::query::ir::{self, ExprKind, InsertRows, Name, Resolution, ValuesRow};
-use crate::query::plan::{Body, Expr, Node, Plan, Select};
+use crate::query::plan::{Body, Bound, Expr, Node, Select};
 use crate::storage::datum::Datum;
 use crate::table::catalog::Table;
 
 impl Binder<'_> {
     /// A plan whose rows are those to insert.
-    pub fn insert(mut self, insert: &ir::Insert) -> Result<Plan> {
+    pub fn insert(mut self, insert: &ir::Insert) -> Result<Bound> {
         let table = self.table(&insert.table)?;
         let names = match &insert.names {
             Some(written) => Some(column_names(table, written)?),
@@ -38,7 +38,7 @@ impl Binder<'_> {
             }
             InsertRows::Query(query) => {
                 self.bind_query(query, Wanted::with_names(names.as_deref()))?;
-                Ok(self.plan)
+                Ok(self.bound)
             }
         }
     }
@@ -84,7 +84,7 @@ impl Binder<'_> {
 
     /// A plan that stops at each row to change, as variable 0, and gives what an update makes of
     /// it.
-    pub fn change(mut self, change: &ir::Change) -> Result<Plan> {
+    pub fn change(mut self, change: &ir::Change) -> Result<Bound> {
         let table = self.table(&change.table)?;
         let rows = self.loop_over_table(table)?;
         let alias = change.alias.as_ref();
@@ -111,12 +111,13 @@ impl Binder<'_> {
             output,
             ..Select::default()
         };
+        self.bound.chooses_rows = true;
         Ok(self.finish(Body::Select(Box::new(select))))
     }
 
     /// A plan for what `do update` makes of variable 0, the stored row that is in the way of
     /// variable 1. Its value is null to leave the row alone. None if the insert has no `do update`.
-    pub fn upsert(mut self, insert: &ir::Insert) -> Result<Option<Plan>> {
+    pub fn upsert(mut self, insert: &ir::Insert) -> Result<Option<Bound>> {
         let Resolution::Upsert(upsert) = &insert.on_conflict else {
             return Ok(None);
         };
@@ -135,7 +136,7 @@ impl Binder<'_> {
         let span = edited.span;
 
         // It runs among the writes, so other rows would not be as they were before the statement.
-        let stored_row_count = self.plan.vars.iter().flatten().count();
+        let stored_row_count = self.bound.vars.stored_rows().count();
         if stored_row_count > 2 {
             let error = err!(Static, "`do update` may read only the two rows in conflict");
             let help = "put what it needs from other rows into the inserted one";
@@ -152,7 +153,7 @@ impl Binder<'_> {
         table: &Name,
         alias: Option<&Name>,
         output: &ir::Output,
-    ) -> Result<Plan> {
+    ) -> Result<Bound> {
         let row = self.new_row_var(self.table(table)?);
         self.scopes.push(Scope::of_target(table, alias, row));
         let value = self.bind_output(output, Wanted::AsWritten)?.value;

@@ -36,7 +36,7 @@ impl Tracer<'_> {
         match (self.sql.get(expr.span.range()), &expr.node) {
             (Some(text), _) if !text.is_empty() => excerpt(text),
             (_, Node::Constant(value)) => value.excerpt(),
-            (_, Node::Column(var, column)) if let Some(table) = &self.plan.vars[*var] => {
+            (_, Node::Column(var, column)) if let Some(table) = self.bound.vars.table(*var) => {
                 table.column_name(*column).to_owned()
             }
             _ => "the value".to_owned(),
@@ -91,7 +91,7 @@ impl Tracer<'_> {
         let outer_selects = self.selects.iter().rev().skip(1);
         let mut sources = Vec::new();
         for looped in outer_selects.flat_map(|select| &select.loops) {
-            let aliases = &self.plan.spellings.aliases;
+            let aliases = &self.bound.spellings.aliases;
             if let Some(alias) = aliases.iter().find(|alias| alias.var == looped.var) {
                 let origin = &self.vars[looped.var];
                 sources.push(OuterSource {

@@ -5,13 +5,18 @@
 //! rows out. So the query gets a check, which each row that passes all its conditions goes through.
 
 use crate::common::error::excerpt;
-use crate::query::plan::{Body, Expr, Loop, Node, Plan, Select, VarId};
+use crate::query::plan::{Body, Bound, Expr, Loop, Node, Select, VarId};
 use crate::storage::datum::Comparison;
 
-impl Plan {
+impl Bound {
     /// Adds the checks. `sql` is the text that the plan was bound from.
     pub fn watch_for_paired_nulls(&mut self, sql: &str) {
         for query in 0..self.queries.len() {
+            if let Body::Select(select) = &mut self.queries[query].body {
+                for looped in select.loops.iter_mut().filter(|looped| looped.is_left) {
+                    looped.marker = Some(self.vars.add(None));
+                }
+            }
             let Body::Select(select) = &self.queries[query].body else {
                 continue;
             };
@@ -23,13 +28,13 @@ impl Plan {
     }
 }
 
-fn checks_of(plan: &Plan, select: &Select, sql: &str) -> Vec<Expr> {
+fn checks_of(plan: &Bound, select: &Select, sql: &str) -> Vec<Expr> {
     let mut checks = Vec::new();
     for looped in &select.loops {
         // Where a left join found no match, its condition does not hold, whatever the sides are.
-        let unmatched = looped.after_null_extension.as_ref().map(|_| looped.var);
+        let left_join = looped.is_left.then_some(looped);
         for condition in &looped.on {
-            checks.extend(check_of(plan, select, condition, unmatched, sql));
+            checks.extend(check_of(plan, select, condition, left_join, sql));
         }
     }
     for condition in &select.filter {
@@ -40,10 +45,10 @@ fn checks_of(plan: &Plan, select: &Select, sql: &str) -> Vec<Expr> {
 
 /// For the equality `a.x = b.y`, this is `a.x is not null or <raise the doubt>`.
 fn check_of(
-    plan: &Plan,
+    plan: &Bound,
     select: &Select,
     condition: &Expr,
-    unmatched: Option<VarId>,
+    left_join: Option<&Loop>,
     sql: &str,
 ) -> Option<Expr> {
     let (Node::Compare(Comparison::Equal), [left, right]) = (&condition.node, &condition.args[..])
@@ -61,7 +66,7 @@ fn check_of(
     }
     if [left, right]
         .iter()
-        .any(|side| is_never_null(plan, select, side, unmatched))
+        .any(|side| is_never_null(plan, select, side, left_join.map(|looped| looped.var)))
     {
         return None;
     }
@@ -75,10 +80,9 @@ fn check_of(
 
     let is_null = |value: Expr| Expr::of(Node::Is(None), [value]);
     let mut alternatives = vec![Expr::of(Node::Not, [is_null(side.clone())])];
-    if let Some(row) = unmatched {
-        // A side that can fail was only ever evaluated on matches. Reading a whole row is slower.
-        let position = if side.can_fail() { 0 } else { 1 };
-        alternatives.insert(position, is_null(Expr::var(row)));
+    if let Some(marker) = left_join.and_then(|looped| looped.marker) {
+        // This comes first, since a side that can fail was only ever evaluated on matches.
+        alternatives.insert(0, is_null(Expr::var(marker)));
     }
     let text = excerpt(sql.get(side.span.range())?);
     alternatives.push(Expr::new(Node::PairedNulls(text), [], condition.span));
@@ -86,17 +90,16 @@ fn check_of(
 }
 
 /// Whether `side` is a key column of a row that is there whenever the condition holds.
-fn is_never_null(plan: &Plan, select: &Select, side: &Expr, own: Option<VarId>) -> bool {
+fn is_never_null(plan: &Bound, select: &Select, side: &Expr, own: Option<VarId>) -> bool {
     let Some(var) = plan.vars_of(side).first().copied() else {
         return false;
     };
-    let (Some(table), Some(path)) = (&plan.vars[var], plan.path_in(var, side)) else {
+    let (Some(table), Some(path)) = (plan.vars.table(var), plan.vars.path_in(var, side)) else {
         return false;
     };
 
     let is_key = matches!(&path[..], [name] if table.key.iter().any(|key| key.name == *name));
-    let may_be_null_extended = |looped: &Loop| {
-        looped.var == var && looped.after_null_extension.is_some() && own != Some(var)
-    };
+    let may_be_null_extended =
+        |looped: &Loop| looped.var == var && looped.is_left && own != Some(var);
     is_key && !select.loops.iter().any(may_be_null_extended)
 }

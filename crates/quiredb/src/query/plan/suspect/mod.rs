@@ -11,7 +11,7 @@ mod trace;
 
 use origin::Origin;
 
-use super::{Plan, Select, VarId};
+use super::{Bound, Select, VarId};
 use crate::common::error::Span;
 use crate::machine::doubts::{Place, Rows, Suspicion};
 
@@ -89,7 +89,7 @@ impl<'o> Provenance<'o> {
 }
 
 struct Tracer<'p> {
-    plan: &'p Plan,
+    bound: &'p Bound,
     sql: &'p str,
     catalog_version: u64,
     vars: Vec<Origin>,
@@ -102,18 +102,18 @@ struct Tracer<'p> {
     suspicions: Vec<Suspicion>,
 }
 
-impl Plan {
+impl Bound {
     /// `sql` is the text that the plan was bound from, against the catalog of that version.
     pub fn suspect(&self, sql: &str, catalog_version: u64) -> Findings {
-        let origin_of = |table: &Option<_>| match table.clone() {
-            Some(table) => Origin::of_rows(Rows::Table(table)),
+        let origin_of = |var| match self.vars.table(var) {
+            Some(table) => Origin::of_rows(Rows::Table(table.clone())),
             None => Origin::unknown(),
         };
         let mut tracer = Tracer {
-            plan: self,
+            bound: self,
             sql,
             catalog_version,
-            vars: self.vars.iter().map(origin_of).collect(),
+            vars: (0..self.vars.len()).map(origin_of).collect(),
             queries: vec![None; self.queries.len()],
             selects: Vec::new(),
             span: Span::default(),

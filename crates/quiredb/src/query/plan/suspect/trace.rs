@@ -16,7 +16,7 @@ impl<'p> Tracer<'p> {
             return known.clone();
         }
 
-        let rows = with_stack(|| match &self.plan.queries[query].body {
+        let rows = with_stack(|| match &self.bound.queries[query].body {
             Body::Select(select) => self.trace_select(select),
             Body::Values(rows) => self.trace_all(rows),
             Body::Compound(_, arms) => {
@@ -85,7 +85,7 @@ impl<'p> Tracer<'p> {
                 self.trace_all(file.operands());
                 Origin::of_rows(Rows::File(looped.var))
             }
-            Source::Query(query) => self.trace_query(*query),
+            Source::Query(query, _) => self.trace_query(*query),
         };
 
         if let Some(at) = looped.at {
@@ -130,7 +130,7 @@ impl<'p> Tracer<'p> {
             Node::Constant(value) => Origin::of_constant(value),
             Node::Parameter(position) => Origin::of_rows(Rows::Parameter(*position)),
             Node::Var(var) => self.vars[*var].clone(),
-            Node::Column(var, column) => match &self.plan.vars[*var] {
+            Node::Column(var, column) => match self.bound.vars.table(*var) {
                 Some(table) => self.vars[*var].member(table.column_name(*column)),
                 None => Origin::unknown(),
             },
@@ -205,6 +205,7 @@ impl<'p> Tracer<'p> {
                 }
             }
             Node::Once | Node::Tentative => self.trace(&args[0]),
+            Node::HasFailed(_) | Node::MayMatch(_) => Origin::unknown(),
             // A time is read from a string and stays one. Any other value is left as it is.
             Node::Comparable(Coercion::Time(_)) => self.trace(&args[0]),
             Node::Comparable(..) | Node::Conflict | Node::PairedNulls(_) => {

@@ -6,7 +6,7 @@
 
 use crate::common::error::{Result, Span};
 use crate::query::ir;
-use crate::query::plan::{Binder, Mention, Node, Plan};
+use crate::query::plan::{Binder, Bound, Mention, Node};
 use crate::query::syntax::parse_expression;
 use crate::table::catalog::{Catalog, Formula, Index, Table};
 use crate::value::text::quote_name;
@@ -26,7 +26,7 @@ pub(super) fn lower(table: &Table, expr: &ir::Expr, sql: &str) -> Result<Formula
 }
 
 /// A formula's plan, and the places where its text names the row or a field.
-fn bind(table: &Table, formula: &Formula) -> Result<(Plan, Vec<Mention>)> {
+fn bind(table: &Table, formula: &Formula) -> Result<(Bound, Vec<Mention>)> {
     let sql = formula.sql();
     parse_expression(sql)
         .and_then(|expr| Binder::new(&Catalog::default(), sql, None).formula(table, &expr))

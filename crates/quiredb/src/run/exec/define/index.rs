@@ -99,7 +99,7 @@ fn lower_part(table: &Table, key: &OrderKey, sql: &str) -> Result<Part> {
         .formula_value()
         .ok_or_else(|| Error::internal("the plan of a formula has no value"))?;
 
-    let value = if let Some(path) = plan.fanned_path_in(0, bound)
+    let value = if let Some(path) = plan.vars.fanned_path_in(0, bound)
         && !path.is_empty()
     {
         PartValue::Path(path)

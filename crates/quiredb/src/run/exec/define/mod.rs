@@ -16,7 +16,7 @@ use super::writes::{self, Action};
 use crate::common::error::{Result, err};
 use crate::machine::vm::Arguments;
 use crate::query::ir::{CreateTable, Definition, Name, Statement};
-use crate::query::plan::{Passes, Plan};
+use crate::query::plan::{Plan, Rewrites};
 use crate::query::syntax::parse_statement;
 use crate::table::Changes;
 use crate::table::catalog::{Catalog, Table};
@@ -28,7 +28,7 @@ pub(super) fn create_table(
     create: &CreateTable,
     statement: &Statement,
     sql: &str,
-    passes: Passes,
+    rewrites: Rewrites,
     arguments: &Arguments,
 ) -> Result<Results> {
     let name = &create.name;
@@ -43,7 +43,7 @@ pub(super) fn create_table(
             changes.reading(),
             statement,
             sql,
-            passes,
+            rewrites,
             Some(arguments),
         )?),
         None => None,
@@ -155,7 +155,7 @@ pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
     if let Statement::CreateTable(create) = &statement
         && create.query.is_none()
     {
-        create_table(changes, create, &statement, sql, Passes::None, &arguments)?;
+        create_table(changes, create, &statement, sql, Rewrites::NONE, &arguments)?;
     } else if let Statement::Define(definition) = &statement {
         run(changes, definition, sql, &arguments)?;
     } else {

@@ -24,7 +24,7 @@ use crate::machine::functions::Context;
 use crate::machine::vm::{Arguments, ScanReport, Vm};
 use crate::object;
 use crate::query::ir::{Explain, Statement};
-use crate::query::plan::{Passes, Plan};
+use crate::query::plan::{Plan, Rewrites};
 use crate::table::Changes;
 use crate::value::Value;
 use steps::Observed;
@@ -39,7 +39,7 @@ pub(super) fn run(
     let explainer = Explainer {
         statement,
         sql,
-        passes: session.config.passes,
+        rewrites: session.config.rewrites,
         arguments,
     };
     match how {
@@ -53,7 +53,7 @@ pub(super) fn run(
 struct Explainer<'e> {
     statement: &'e Statement,
     sql: &'e str,
-    passes: Passes,
+    rewrites: Rewrites,
     arguments: &'e Arguments,
 }
 
@@ -73,7 +73,7 @@ impl Explainer<'_> {
             reading,
             self.statement,
             self.sql,
-            self.passes,
+            self.rewrites,
             Some(self.arguments),
         )
     }
@@ -93,7 +93,7 @@ impl Explainer<'_> {
         let reports = match Vm::new(&openings, self.arguments, reading.context()) {
             Ok(mut vm) => {
                 vm.next_row()?;
-                vm.reports()
+                vm.reports_by_var()
             }
             // Without values for its parameters no scan can open. The plan is then shown with the
             // paths that it would try first.
@@ -154,7 +154,7 @@ impl Explainer<'_> {
         while vm.next_row()?.is_some() {
             rows += 1;
         }
-        let reports = vm.reports();
+        let reports = vm.reports_by_var();
         // Freeing its hash tables and temporary files is part of what a query costs.
         drop(vm);
 

@@ -9,21 +9,42 @@
 //! sort    sort all rows
 //! ```
 
+use std::collections::BTreeSet;
+use std::mem;
+
 use super::access::AccessPath;
 use super::suggest::suggest_index;
 use crate::common::error::{Error, Result, counted};
+use crate::common::limits::with_stack;
+use crate::machine::operators::SearchKind;
 use crate::machine::vm::{Decision, ScanReport};
 use crate::object;
-use crate::query::ir::{SetOperator, Statement};
-use crate::query::plan::{Body, Grouping, Loop, Plan, QueryId, Select, Source, TableSource, VarId};
+use crate::query::ir::Statement;
+use crate::query::plan::{
+    Aggregation, Expr, Join, JoinKind, Method, Node, Operator, Plan, QueryId, Scan, Search, Source,
+    TableSource, Tree, VarId,
+};
 use crate::run::exec::context::ReadContext;
 use crate::storage::store::Direction;
 use crate::table::catalog::Table;
 use crate::value::Value;
 
+/// The operator that takes a tree's rows.
+#[derive(Clone, Copy)]
+enum Reader<'t> {
+    /// They are its right side.
+    Join(&'t Join),
+    Limit,
+    Other,
+}
+
+fn is_join_with_fallback(case: &Expr) -> bool {
+    case.args[0].any(&mut |part| matches!(part.node, Node::HasFailed(_)))
+}
+
 /// What was learnt by opening the plan's scans, or by running it.
 pub(super) struct Observed {
-    /// Empty if the scans could not be opened.
+    /// For each variable. It is empty if the scans could not be opened.
     pub reports: Vec<ScanReport>,
     /// Some if the statement was run.
     pub time_ms: Option<f64>,
@@ -39,10 +60,11 @@ pub(super) fn describe(
         reading,
         plan,
         observed,
-        is_looped: vec![false; plan.vars.len()],
+        subqueries: BTreeSet::from([plan.root()]),
+        looked_up: BTreeSet::new(),
         rows: Vec::new(),
     };
-    for id in (0..plan.queries.len()).rev() {
+    while let Some(id) = steps.subqueries.pop_last() {
         steps.query(id)?;
     }
     steps.lookups();
@@ -54,8 +76,10 @@ struct Steps<'s> {
     reading: ReadContext<'s>,
     plan: &'s Plan,
     observed: Observed,
-    /// For each variable, whether a loop over it has been described.
-    is_looped: Vec<bool>,
+    /// The queries that have been met, and are yet to be described.
+    subqueries: BTreeSet<QueryId>,
+    /// The stored rows that are looked up by their keys, inside expressions.
+    looked_up: BTreeSet<VarId>,
     rows: Vec<Value>,
 }
 
@@ -68,7 +92,7 @@ impl Steps<'_> {
     fn query(&mut self, id: QueryId) -> Result<()> {
         let query = &self.plan.queries[id];
         if id != self.plan.root() {
-            let when = if query.free.is_empty() {
+            let when = if query.parameters.is_empty() {
                 "run once"
             } else {
                 "run for each outer row"
@@ -76,22 +100,36 @@ impl Steps<'_> {
             self.add("subquery", format!("subquery {}, {when}:", id + 1));
         }
 
-        match &query.body {
-            Body::Select(select) => self.select(select)?,
-            Body::Compound(operator, arms) => self.compound(*operator, arms),
-            Body::Values(rows) => {
-                self.add("values", format!("make {}", counted(rows.len(), "row")))
-            }
+        if let Operator::Single = query.tree.operator {
+            self.add(
+                "values",
+                format!("make {}", counted(query.outputs.len(), "row")),
+            );
+        }
+        self.tree(&query.tree, Reader::Other)?;
+        for output in &query.outputs {
+            self.note_subqueries(output);
         }
         Ok(())
     }
 
-    /// A stored row that no loop walks over is looked up by its key, inside an expression.
+    fn note_subqueries(&mut self, expr: &Expr) {
+        let mut args = &expr.args[..];
+        match expr.node {
+            Node::Subquery(_, query) => self.subqueries.extend([query]),
+            Node::Lookup(row) => self.looked_up.extend([row]),
+            // A subquery that has become a join stays in the plan only to raise its errors.
+            Node::Case if is_join_with_fallback(expr) => args = &args[2..],
+            _ => {}
+        }
+        for arg in args {
+            with_stack(|| self.note_subqueries(arg));
+        }
+    }
+
     fn lookups(&mut self) {
-        for (var, table) in self.plan.vars.iter().enumerate() {
-            if let Some(table) = table
-                && !self.is_looped[var]
-            {
+        for var in mem::take(&mut self.looked_up) {
+            if let Some(table) = self.plan.vars.table(var) {
                 self.add_read(var, table, AccessPath::key_lookup(table));
             }
         }
@@ -112,59 +150,76 @@ impl Steps<'_> {
         }
     }
 
-    fn compound(&mut self, operator: SetOperator, arms: &[QueryId]) {
-        let name = match operator {
-            SetOperator::Union => "union",
-            SetOperator::UnionAll => "union all",
-            SetOperator::Intersect => "intersect",
-            SetOperator::Except => "except",
-        };
-        let numbers: Vec<_> = arms.iter().map(|arm| (arm + 1).to_string()).collect();
-        self.add(
-            "combine",
-            format!("{name} of subqueries {}", numbers.join(", ")),
-        );
-    }
-
-    fn select(&mut self, select: &Select) -> Result<()> {
-        if select.loops.is_empty() {
-            self.add("values", "make 1 row");
+    /// The steps of a tree, in the order in which its rows go through them.
+    fn tree(&mut self, tree: &Tree, reader: Reader<'_>) -> Result<()> {
+        for (place, input) in tree.inputs.iter().enumerate() {
+            let reader = match (&tree.operator, place) {
+                // The plain copy of a grouping's input is hardly ever read.
+                (Operator::Aggregate(_), 1) => continue,
+                (Operator::Join(join), 1) => Reader::Join(join),
+                (Operator::Limit(_), _) => Reader::Limit,
+                _ => Reader::Other,
+            };
+            with_stack(|| self.tree(input, reader))?;
         }
-        for looped in &select.loops {
-            self.is_looped[looped.var] = true;
-            self.source(looped)?;
-            self.hashing(looped);
-        }
-        if let Some(grouping) = &select.grouping {
-            self.grouping(grouping);
-        }
-        if select.is_distinct {
-            self.add("distinct", "drop repeated rows");
+        for expr in tree.operator.exprs() {
+            self.note_subqueries(expr);
         }
 
-        let sorts = !select.order.is_empty() && !self.is_read_in_order(select);
-        if sorts && select.limit.is_some() {
-            self.add("sort", "sort, keeping only the rows that the limit reaches");
-        } else if sorts {
-            self.add("sort", "sort all rows");
-        } else if select.limit.is_some() {
-            self.add("limit", "stop at the limit");
+        match &tree.operator {
+            Operator::Single
+            | Operator::Filter(_)
+            | Operator::Check(_)
+            | Operator::Project(_)
+            | Operator::Number(_) => {}
+            Operator::Scan(scan) => self.scan(scan, reader)?,
+            Operator::Join(join) => self.join(join),
+            Operator::Aggregate(grouping) => self.grouping(grouping),
+            Operator::Distinct { .. } => self.add("distinct", "drop repeated rows"),
+            Operator::Sort(_) if !self.sorts(tree) => {}
+            Operator::Sort(_) if matches!(reader, Reader::Limit) => {
+                self.add("sort", "sort, keeping only the rows that the limit reaches");
+            }
+            Operator::Sort(_) => self.add("sort", "sort all rows"),
+            Operator::Limit(_) if self.sorts(&tree.inputs[0]) => {}
+            Operator::Limit(_) => self.add("limit", "stop at the limit"),
+            Operator::Union { values, .. } => {
+                let queries = counted(values.len(), "input");
+                self.add("combine", format!("union all of the last {queries}"));
+            }
         }
         Ok(())
     }
 
-    /// Whether the first scan gives the rows in the order that the query asks for.
-    fn is_read_in_order(&self, select: &Select) -> bool {
-        let Some(first) = select.loops.first() else {
+    /// Whether `tree` is a sort that `order by` asks for, and that no scan has made needless.
+    fn sorts(&self, tree: &Tree) -> bool {
+        if !matches!(&tree.operator, Operator::Sort(sort) if !sort.is_implied) {
             return false;
+        }
+        let mut first = &tree.inputs[0];
+        while let Operator::Filter(_)
+        | Operator::Check(_)
+        | Operator::Project(_)
+        | Operator::Join(_) = first.operator
+        {
+            first = &first.inputs[0];
+        }
+        let Some(scan) = first.as_scan() else {
+            return true;
         };
-        let Some(source) = first.table_source() else {
-            return false;
-        };
-        select.grouping.is_none() && self.decision(first.var, source) == Decision::Shortcut
+        let source = scan.table_source();
+        source.is_none_or(|source| self.decision(scan.var, source) != Decision::Shortcut)
     }
 
-    fn grouping(&mut self, grouping: &Grouping) {
+    fn grouping(&mut self, grouping: &Aggregation) {
+        if grouping.aggregates.is_empty()
+            && grouping
+                .keys
+                .iter()
+                .any(|key| key.value == Expr::var(key.var))
+        {
+            return self.add("distinct", "drop repeated rows");
+        }
         let aggregates = counted(grouping.aggregates.len(), "aggregate");
         let groups = if grouping.keys.is_empty() {
             "all rows".into()
@@ -174,16 +229,14 @@ impl Steps<'_> {
         self.add("group", format!("compute {aggregates} over {groups}"));
     }
 
-    fn source(&mut self, looped: &Loop) -> Result<()> {
-        let var = looped.var;
-        let table = self.plan.vars[var]
-            .as_deref()
-            .ok_or_else(|| Error::internal("a scan has no table"));
-
-        match &looped.source {
+    fn scan(&mut self, scan: &Scan, reader: Reader<'_>) -> Result<()> {
+        let var = scan.var;
+        let table = self.plan.vars.table(var);
+        let table = table.ok_or_else(|| Error::internal("a scan has no table"));
+        match &scan.source {
             Source::Table(source) => {
                 let table = table?;
-                let path = self.access_path(var, table, source)?;
+                let path = self.access_path(scan, table, source, reader)?;
                 self.add_read(var, table, path);
             }
             Source::Prefix(_) => {
@@ -191,32 +244,41 @@ impl Steps<'_> {
                 self.add_read(var, table, AccessPath::key_prefix(table));
             }
             Source::Elements(_) | Source::Range { .. } => {
-                self.add("unnest", "walk the elements of an array")
+                self.add("unnest", "walk the elements of an array");
             }
             Source::Members(_) => self.add("unpivot", "walk the members of an object"),
             Source::File(_) => self.add("file", "read a file"),
-            Source::Query(id) => self.add("rows", format!("take the rows of subquery {}", id + 1)),
+            Source::Query(id, _) => {
+                self.subqueries.insert(*id);
+                self.add("rows", format!("take the rows of subquery {}", id + 1));
+            }
         }
         Ok(())
     }
 
-    fn hashing(&mut self, looped: &Loop) {
-        let Some(hashing) = &looped.hashing else {
+    fn join(&mut self, join: &Join) {
+        let Method::Table(table) = &join.method else {
             return;
         };
-        if hashing.build_keys.is_empty() {
+        let matches = match join.kind {
+            JoinKind::Inner | JoinKind::Left => "matches",
+            JoinKind::First => "the first match",
+        };
+        let is_range = |search: &Search| matches!(search.kind, SearchKind::Range(..));
+        if table.searches.is_empty() {
             self.add("hold", "read those rows once, and hold them");
+        } else if table.searches.iter().all(is_range) {
+            let text = format!("range join: read those rows once, and find {matches} by sorting");
+            self.add("range join", text);
         } else {
-            self.add(
-                "hash join",
-                "hash join: read those rows once, and find matches by hashing",
-            );
+            let text = format!("hash join: read those rows once, and find {matches} by hashing");
+            self.add("hash join", text);
         }
     }
 
     /// A scan that was never opened has a report with no decision and no rows.
     fn report(&self, row: VarId) -> ScanReport {
-        match self.observed.reports.get(self.plan.scan_of(row)) {
+        match self.observed.reports.get(row) {
             Some(report) => *report,
             None => ScanReport::default(),
         }
@@ -235,18 +297,24 @@ impl Steps<'_> {
         }
     }
 
-    fn access_path(&self, row: VarId, table: &Table, source: &TableSource) -> Result<AccessPath> {
+    fn access_path(
+        &self,
+        scan: &Scan,
+        table: &Table,
+        source: &TableSource,
+        reader: Reader<'_>,
+    ) -> Result<AccessPath> {
         let access = &source.access;
         let probes_of = |choice: usize| &access.choices[choice].probes;
 
-        let mut path = match (self.decision(row, source), &access.shortcut) {
+        let mut path = match (self.decision(scan.var, source), &access.shortcut) {
             (Decision::Choice(only, None), _) => AccessPath::union(table, probes_of(only)),
             (Decision::Choice(first, Some(second)), _) => {
                 AccessPath::intersection(table, probes_of(first), probes_of(second))
             }
             (Decision::Shortcut, Some(shortcut)) => AccessPath::shortcut(table, shortcut),
             (Decision::Shortcut, None) | (Decision::FullScan, _) => {
-                self.full_scan(table, source)?
+                self.full_scan(scan, table, source, reader)?
             }
         };
         if access.direction == Direction::Backward {
@@ -255,10 +323,21 @@ impl Steps<'_> {
         Ok(path)
     }
 
-    fn full_scan(&self, table: &Table, source: &TableSource) -> Result<AccessPath> {
+    fn full_scan(
+        &self,
+        scan: &Scan,
+        table: &Table,
+        source: &TableSource,
+        reader: Reader<'_>,
+    ) -> Result<AccessPath> {
         let mut path = AccessPath::full_scan(table, self.reading.txn.count(table.tree)?);
         if source.access.choices.is_empty() {
-            path.suggestion = suggest_index(self.reading, table, &source.suggestions)?;
+            let join = match reader {
+                Reader::Join(join) => Some(join),
+                Reader::Limit | Reader::Other => None,
+            };
+            let candidates = self.plan.index_suggestions(scan, join);
+            path.suggestion = suggest_index(self.reading, table, &candidates)?;
         } else {
             path.detail += ", since an index would find too many of them";
         }

@@ -14,7 +14,7 @@ mod subject;
 
 use crate::common::error::Result;
 use crate::machine::vm::{Arguments, Program, Vm};
-use crate::query::plan::{Binder, Plan};
+use crate::query::plan::{Binder, Bound};
 use crate::run::exec::ReadContext;
 use crate::storage::store::KeyRange;
 use crate::table::catalog::Table;
@@ -37,7 +37,7 @@ pub struct Diagnosis {
 
 /// One condition while it is being tested.
 struct Trial {
-    plan: Plan,
+    plan: Bound,
     program: Program,
     passes_current_row: bool,
     diagnosis: Diagnosis,
@@ -51,10 +51,11 @@ pub(crate) fn diagnose(
     let table = reading.catalog.table(table)?;
     let mut trials = Vec::new();
     for condition in conditions::split(&table.name, filter)? {
-        let plan = Binder::new(reading.catalog, filter, None).condition(table, &condition.expr)?;
+        // Compiling uses the bound condition up, and its cause is sought in that form.
+        let bind = || Binder::new(reading.catalog, filter, None).condition(table, &condition.expr);
         trials.push(Trial {
-            program: plan.compile(),
-            plan,
+            program: bind()?.lower().compile(),
+            plan: bind()?,
             passes_current_row: false,
             diagnosis: Diagnosis {
                 condition: condition.text,
@@ -129,7 +130,7 @@ impl Trial {
 }
 
 /// Why no row passes the condition that `plan` computes, if that can be told.
-fn likely_cause(reading: ReadContext<'_>, table: &Table, plan: &Plan) -> Result<Option<String>> {
+fn likely_cause(reading: ReadContext<'_>, table: &Table, plan: &Bound) -> Result<Option<String>> {
     if reading.txn.count(table.tree)? == 0 {
         return Ok(Some("the table is empty".into()));
     }

@@ -4,7 +4,7 @@
 //! bound `>= 18`. Of a condition such as `length(name) > 3`, only the path `name` is known.
 
 use crate::machine::filter::{Condition, Test};
-use crate::query::plan::{Expr, Node, Plan, VarId};
+use crate::query::plan::{self, Expr, Node, VarId};
 use crate::storage::datum::{Comparison, Datum, Owned};
 
 /// The variable that stands for the row in the plan of a condition.
@@ -31,7 +31,7 @@ pub(super) enum Arrays {
 
 impl Subject {
     /// None if the condition names no path of the row.
-    pub fn of(plan: &Plan, condition: &Expr) -> Option<Self> {
+    pub fn of(plan: &plan::Bound, condition: &Expr) -> Option<Self> {
         let node = &condition.node;
         let operands = &condition.args[..];
 
@@ -87,7 +87,7 @@ impl Subject {
     }
 
     /// The path may be on either side of `in`: `size in [1, 2]`, or `'red' in tags`.
-    fn of_membership(plan: &Plan, value: &Expr, list: &Expr) -> Option<Self> {
+    fn of_membership(plan: &plan::Bound, value: &Expr, list: &Expr) -> Option<Self> {
         if let Some(Datum::Array(values)) = list.as_constant() {
             return Some(Self {
                 path: path_of(plan, value)?,
@@ -100,7 +100,7 @@ impl Subject {
     }
 
     /// The first path in an operand of a condition that is not understood.
-    fn mentioned_in(plan: &Plan, operand: &Expr) -> Option<Self> {
+    fn mentioned_in(plan: &plan::Bound, operand: &Expr) -> Option<Self> {
         if let Some(path) = path_of(plan, operand) {
             return Some(Self::new(path, Arrays::Searched));
         }
@@ -129,8 +129,9 @@ impl Subject {
     }
 }
 
-fn path_of(plan: &Plan, expr: &Expr) -> Option<Vec<String>> {
-    plan.fanned_path_in(ROW, expr)
+fn path_of(plan: &plan::Bound, expr: &Expr) -> Option<Vec<String>> {
+    plan.vars
+        .fanned_path_in(ROW, expr)
         .filter(|path| !path.is_empty())
 }
 

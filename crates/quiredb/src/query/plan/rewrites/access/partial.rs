@@ -2,7 +2,7 @@
 //!
 //! That may depend on a parameter, so the answer can be a guard, which is evaluated when the scan opens.
 
-use super::terms::{Finder, MatchedBy, Restriction, without_tentative};
+use super::terms::{Finder, MatchedBy, Restriction};
 use crate::machine::vm::TermKind;
 use crate::query::plan::{Expr, Node};
 use crate::storage::datum::{Comparison, Datum};
@@ -26,7 +26,7 @@ pub(super) fn prove(
     for wanted in predicate {
         if let Some(number) = conditions
             .iter()
-            .position(|condition| without_tentative(condition) == wanted)
+            .position(|condition| condition.without_tentative() == wanted)
         {
             proof.repeated.push(number);
             continue;

@@ -2,13 +2,24 @@
 
 use crate::common::limits::with_stack;
 use crate::query::ir::{Quantifier, SubqueryUse};
-use crate::query::plan::{Expr, Node, Plan};
+use crate::query::plan::{Expr, Node, Plan, Query};
 use crate::storage::datum::{Comparison, Datum};
 
 /// Up to this many values are quicker to compare with than to hash.
 const LONGEST_SEARCHED_LIST: usize = 12;
 
-pub(super) fn evaluate_once(plan: &Plan, expr: &mut Expr) {
+pub(super) fn evaluate_once(plan: &Plan, query: &mut Query) {
+    query.tree.rewrite(&mut |tree| {
+        for expr in tree.operator.exprs_mut() {
+            mark(plan, expr);
+        }
+    });
+    for output in &mut query.outputs {
+        mark(plan, output);
+    }
+}
+
+fn mark(plan: &Plan, expr: &mut Expr) {
     if mark_parts(plan, expr) {
         remember(expr);
     }
@@ -18,7 +29,7 @@ pub(super) fn evaluate_once(plan: &Plan, expr: &mut Expr) {
 fn mark_parts(plan: &Plan, expr: &mut Expr) -> bool {
     if let Some(is_negated) = searches_fixed_set(plan, expr) {
         expr.node = Node::InSet { is_negated };
-        evaluate_once(plan, &mut expr.args[0]);
+        mark(plan, &mut expr.args[0]);
         return false;
     }
     let invariant: Vec<_> = expr
@@ -27,9 +38,13 @@ fn mark_parts(plan: &Plan, expr: &mut Expr) -> bool {
         .map(|arg| with_stack(|| mark_parts(plan, arg)))
         .collect();
     let is_steady = match expr.node {
-        Node::Var(_) | Node::Column(..) | Node::Conflict | Node::PairedNulls(_) => false,
+        Node::Var(_)
+        | Node::Column(..)
+        | Node::Conflict
+        | Node::PairedNulls(_)
+        | Node::MayMatch(_) => false,
         Node::Call(function) => !function.is_volatile(),
-        Node::Subquery(_, query) => plan.queries[query].free.is_empty(),
+
         Node::Map(_) | Node::Lookup(_) => return plan.is_fixed(expr),
         _ => true,
     };
@@ -59,9 +74,7 @@ fn searches_fixed_set(plan: &Plan, expr: &Expr) -> Option<bool> {
     };
     let set = &expr.args[1];
     let is_worth_it = match &set.node {
-        Node::Subquery(SubqueryUse::Array, query) => {
-            return plan.queries[*query].free.is_empty().then_some(is_negated);
-        }
+        Node::Subquery(SubqueryUse::Array, _) => return set.args.is_empty().then_some(is_negated),
         Node::Constant(Datum::Array(values)) => values.len() > LONGEST_SEARCHED_LIST,
         Node::Array => set.args.len() > LONGEST_SEARCHED_LIST,
         _ => true,

@@ -1,10 +1,14 @@
 //! Takes a count, the least and greatest value, or the order of the rows straight from the key or an index.
 
-use super::access::{Candidate, Search};
+use super::search::{Candidate, Search};
 use super::terms::Target;
+use crate::common::limits::with_stack;
 use crate::machine::functions::Aggregate;
-use crate::machine::vm::{Shortcut, SortOrder};
-use crate::query::plan::{Expr, Grouping, Plan, Select, Source};
+use crate::machine::operators::SortOrder;
+use crate::machine::vm::Shortcut;
+use crate::query::plan::Expr;
+use crate::query::plan::rewrites::Planner;
+use crate::query::plan::{Aggregation, Operator, Scan, SortKey, Tree};
 use crate::storage::store::Direction;
 
 enum Finding {
@@ -13,35 +17,82 @@ enum Finding {
     KeyOrder(Direction),
 }
 
-pub(super) fn find(plan: &Plan, select: &mut Select, sql: &str) {
-    let first = select.loops.first().filter(|first| first.hashing.is_none());
-    let finding = first
-        .and_then(|first| Search::of(plan, first, sql))
-        .and_then(|search| match &select.grouping {
-            Some(grouping) if select.loops.len() == 1 && select.lets.is_empty() => {
-                aggregates(&search, grouping)
-            }
-            None if !select.order.is_empty() && !select.is_distinct => order(&search, select),
-            _ => None,
-        });
-    let Some(Source::Table(source)) = select.loops.first_mut().map(|first| &mut first.source)
-    else {
-        return;
-    };
-    match finding {
-        Some(Finding::Shortcut(shortcut)) => source.access.shortcut = Some(*shortcut),
-        Some(Finding::KeyOrder(direction)) => {
-            source.access.direction = direction;
-            select.order.clear();
-        }
-        None => {}
-    }
-    let is_sorted_later = !select.order.is_empty() && source.access.shortcut.is_none();
-    source.access.stops_early =
-        select.limit.is_some() && select.grouping.is_none() && !is_sorted_later;
+pub(in crate::query::plan::rewrites) fn use_shortcuts(planner: &Planner<'_>, tree: &mut Tree) {
+    find_in(planner, tree, false);
 }
 
-fn aggregates(search: &Search, Grouping { keys, aggregates }: &Grouping) -> Option<Finding> {
+/// `is_limited` says that a limit stands right above `tree`.
+fn find_in(planner: &Planner<'_>, tree: &mut Tree, is_limited: bool) {
+    let Tree {
+        operator, inputs, ..
+    } = tree;
+    if let Operator::Aggregate(_) | Operator::Sort(_) = operator
+        && let Some(scan) = leading_scan(&mut inputs[0], operator)
+        && let Some(finding) = find(planner, operator, scan, is_limited)
+        && let Some(source) = scan.table_source_mut()
+    {
+        source.access.stops_early = is_limited && matches!(operator, Operator::Sort(_));
+        match finding {
+            Finding::Shortcut(shortcut) => source.access.shortcut = Some(*shortcut),
+            Finding::KeyOrder(direction) => {
+                source.access.direction = direction;
+                tree.remove_top();
+            }
+        }
+    }
+
+    let is_limit = matches!(tree.operator, Operator::Limit(_));
+    if is_limit
+        && let Some(scan) = leading_scan(&mut tree.inputs[0], &tree.operator)
+        && let Some(source) = scan.table_source_mut()
+    {
+        source.access.stops_early = true;
+    }
+    for input in &mut tree.inputs {
+        with_stack(|| find_in(planner, input, is_limit));
+    }
+}
+
+/// The scan in whose order the rows of `tree` come. For an aggregate, they must be all its rows.
+fn leading_scan<'t>(mut tree: &'t mut Tree, reader: &Operator) -> Option<&'t mut Scan> {
+    let takes_any_rows = !matches!(reader, Operator::Aggregate(_));
+    loop {
+        match &mut tree.operator {
+            Operator::Scan(scan) => return Some(scan),
+            Operator::Check(_) => {}
+            Operator::Filter(_) | Operator::Project(_) | Operator::Join(_) if takes_any_rows => {}
+            Operator::Distinct { .. } if matches!(reader, Operator::Limit(_)) => {}
+            _ => return None,
+        }
+        tree = &mut tree.inputs[0];
+    }
+}
+
+fn find(
+    planner: &Planner<'_>,
+    reader: &Operator,
+    scan: &Scan,
+    is_limited: bool,
+) -> Option<Finding> {
+    // A scan that already gives its rows in some order must go on doing so.
+    let access = &scan.table_source()?.access;
+    if access.shortcut.is_some() || access.direction == Direction::Backward {
+        return None;
+    }
+    let search = Search::of(&planner.plan, scan, &scan.conditions, planner.sql)?;
+    match reader {
+        Operator::Aggregate(grouping) => aggregates(&search, grouping),
+        Operator::Sort(sort) if !sort.is_implied => order(&search, &sort.keys, is_limited),
+        _ => None,
+    }
+}
+
+fn aggregates(
+    search: &Search,
+    Aggregation {
+        keys, aggregates, ..
+    }: &Aggregation,
+) -> Option<Finding> {
     let first = aggregates.first().filter(|_| keys.is_empty())?;
     let mut exact = search
         .candidates(search.conditions)
@@ -63,10 +114,9 @@ fn aggregates(search: &Search, Grouping { keys, aggregates }: &Grouping) -> Opti
     Some(Finding::Shortcut(Shortcut::Ends(found.probe).into()))
 }
 
-fn order(search: &Search, select: &Select) -> Option<Finding> {
+fn order(search: &Search, keys: &[SortKey], is_limited: bool) -> Option<Finding> {
     // Only the key and plain indexes give an order, and neither has met an array.
-    let keys = select
-        .order
+    let keys = keys
         .iter()
         .map(|key| Some((search.finder.target(key.value.without_arrays())?, key.order)));
     let keys: Vec<_> = keys.collect::<Option<_>>()?;
@@ -76,9 +126,8 @@ fn order(search: &Search, select: &Select) -> Option<Finding> {
         return Some(Finding::KeyOrder(direction));
     }
     // Without a limit, fetching rows in an index's order pays only if none is then thrown away.
-    let usable = candidates.filter(|it| {
-        it.is_plain && it.probe.is_pinned() && (it.is_exact || select.limit.is_some())
-    });
+    let usable =
+        candidates.filter(|it| it.is_plain && it.probe.is_pinned() && (it.is_exact || is_limited));
     let walks = usable.filter_map(|candidate| {
         Some((
             index_order(search, &candidate, &by_key.parts, &keys)?,

@@ -1,12 +1,12 @@
-//! Finds the ways to reach a loop's rows through the table's key and indexes. The VM picks one when it runs.
+//! The ways in which a table's key and indexes could serve a scan's conditions.
 
 use std::cmp::Reverse;
 
 use super::partial;
-use super::terms::{Finder, MatchedBy, Restriction, Target, without_tentative};
+use super::terms::{Finder, MatchedBy, Restriction, Target};
 use crate::common::error::excerpt;
 use crate::machine::vm::{Choice, Probe, Term, TermKind};
-use crate::query::plan::{BoundIndex, Expr, Loop, Node, Plan, Source};
+use crate::query::plan::{BoundIndex, Expr, Node, Plan, Scan};
 use crate::table::catalog::Table;
 
 /// Each choice is walked for a while before the best wins, so only the likeliest few take part.
@@ -28,7 +28,7 @@ pub(super) struct Candidate<'e> {
     pub is_settled: Vec<bool>,
 }
 
-/// One loop over a table.
+/// One scan of a table.
 pub(super) struct Search<'e> {
     pub finder: Finder<'e>,
     pub table: &'e Table,
@@ -37,36 +37,25 @@ pub(super) struct Search<'e> {
     sql: &'e str,
 }
 
-pub(super) fn find(plan: &Plan, looped: &mut Loop, sql: &str) {
-    let choices = Search::of(plan, looped, sql).map(|search| search.choices());
-    if let (Some(choices), Source::Table(source)) = (choices, &mut looped.source) {
-        source.access.choices = choices;
-    }
-}
-
 impl<'e> Search<'e> {
-    pub fn of(plan: &'e Plan, looped: &'e Loop, sql: &'e str) -> Option<Self> {
-        let (finder, table) = (
-            Finder {
-                plan,
-                row: looped.var,
-            },
-            plan.vars[looped.var].as_ref()?,
-        );
-        let conditions = looped
-            .hashing
-            .as_ref()
-            .map_or(&looped.on, |hashing| &hashing.build_filter);
+    /// None unless `scan` reads a table.
+    pub fn of(
+        plan: &'e Plan,
+        scan: &'e Scan,
+        conditions: &'e [Expr],
+        sql: &'e str,
+    ) -> Option<Self> {
+        let row = scan.var;
         Some(Self {
-            finder,
-            table,
-            indexes: &looped.table_source()?.indexes,
+            finder: Finder { plan, row },
+            table: plan.vars.table(row)?,
+            indexes: &scan.table_source()?.indexes,
             conditions,
             sql,
         })
     }
 
-    fn choices(&self) -> Vec<Choice<Expr>> {
+    pub fn choices(&self) -> Vec<Choice<Expr>> {
         let mut found = self.useful(self.candidates(self.conditions));
         if found
             .first()
@@ -79,7 +68,7 @@ impl<'e> Search<'e> {
             .conditions
             .iter()
             .enumerate()
-            .filter_map(|(number, condition)| self.union(without_tentative(condition), number));
+            .filter_map(|(number, condition)| self.union(condition.without_tentative(), number));
         for choice in found.into_iter().map(Choice::from).chain(unions) {
             let is_outdone = |better: &Choice<Expr>| {
                 better.probes.iter().all(|probe| probe.guard.is_none())
@@ -99,10 +88,7 @@ impl<'e> Search<'e> {
     fn useful(&self, mut candidates: Vec<Candidate<'e>>) -> Vec<Candidate<'e>> {
         candidates.retain(|candidate| !candidate.covers.is_empty());
         candidates.sort_by_key(|Candidate { probe, covers, .. }| {
-            let is_unique = probe.is_point(self.table)
-                && probe
-                    .index
-                    .is_none_or(|index| self.table.indexes[index].is_unique);
+            let is_unique = probe.is_unique(self.table);
             (
                 Reverse(is_unique),
                 is_unique && probe.index.is_some(),

@@ -45,21 +45,12 @@ pub(super) struct Finder<'p> {
     pub row: VarId,
 }
 
-pub(super) fn without_tentative(condition: &Expr) -> &Expr {
-    if condition.node == Node::Tentative {
-        &condition.args[0]
-    } else {
-        condition
-    }
-}
-
 impl Finder<'_> {
     pub fn target<'e>(self, expr: &'e Expr) -> Option<Target<'e>> {
-        match self.plan.path_in(self.row, expr) {
+        match self.plan.vars.path_in(self.row, expr) {
             Some(path) if !path.is_empty() => Some(Target::Path(path)),
-            _ => self
-                .plan
-                .vars_of(expr)
+            _ => expr
+                .vars()
                 .iter()
                 .eq([&self.row])
                 .then_some(Target::Expression(expr)),
@@ -68,14 +59,14 @@ impl Finder<'_> {
 
     /// Whether `expr` can be evaluated before the row's loop starts.
     pub fn is_known(self, expr: &Expr) -> bool {
-        !self.plan.vars_of(expr).contains(&self.row) && !self.plan.is_volatile(expr)
+        !expr.vars().contains(&self.row) && !self.plan.is_volatile(expr)
     }
 
     pub fn all<'e>(self, conditions: impl IntoIterator<Item = &'e Expr>) -> Vec<Restriction<'e>> {
         let numbered = conditions.into_iter().enumerate();
         numbered
             .flat_map(|(number, condition)| {
-                self.of(without_tentative(condition), number)
+                self.of(condition.without_tentative(), number)
                     .unwrap_or_default()
             })
             .collect()
@@ -112,6 +103,7 @@ impl Finder<'_> {
             };
             let path = self
                 .plan
+                .vars
                 .fanned_path_in(self.row, array)
                 .filter(|path| !path.is_empty());
             Some(Restriction {
@@ -168,7 +160,7 @@ impl Finder<'_> {
             }
             (Node::Match(filter), [subject]) => {
                 return Some(of_filter(
-                    &self.plan.path_in(self.row, subject)?,
+                    &self.plan.vars.path_in(self.row, subject)?,
                     filter,
                     condition,
                 ));
