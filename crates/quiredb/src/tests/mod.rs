@@ -2,7 +2,9 @@
 //! a store that fails on demand, and thresholds so low that a few rows start threads and spill.
 
 mod faulty;
+mod golden_plans;
 mod histories;
+mod joins;
 mod model;
 mod plans;
 mod sqlite;

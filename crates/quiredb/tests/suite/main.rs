@@ -3,6 +3,7 @@
 mod api;
 mod concurrency;
 mod doubts;
+mod executor;
 mod files;
 mod format;
 mod layers;
