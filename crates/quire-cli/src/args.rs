@@ -44,7 +44,7 @@ pub struct Opening {
     /// Fail on a doubt, such as a misspelt member, instead of making a note of it
     #[arg(long, global = true)]
     pub strict: bool,
-    /// Scan whole tables instead of using keys and indexes; results are the same
+    /// Scan whole tables instead of using keys, indexes and tiles; results are the same
     #[arg(long, global = true)]
     pub no_index: bool,
     /// What a commit does to survive a power cut
@@ -226,7 +226,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire verify shop.quire")]
     Verify(DatabaseOnly),
-    /// Rebuild every index from the rows
+    /// Rebuild every index and all tiles from the rows
     #[command(after_help = "Example:
   quire reindex shop.quire")]
     Reindex(DatabaseOnly),

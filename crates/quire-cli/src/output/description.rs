@@ -29,6 +29,21 @@ pub fn print_description(table: &Value) -> Result<()> {
         let size = size(number(&index["size_bytes"]));
         print_line(&format!("{sql}  -- {entries} entries, {size}"))?;
     }
+    if !table["tiles"].is_null() {
+        print_tiles(&table["tiles"])?;
+    }
+    Ok(())
+}
+
+fn print_tiles(tiles: &Value) -> Result<()> {
+    let columns = plain(&tiles["columns"]);
+    let count = counted(number(&tiles["count"]), "tile");
+    let total = size(number(&tiles["size_bytes"]));
+    print_line(&format!("columns {columns}  -- {count}, {total}"))?;
+    for path in list(&tiles["paths"]) {
+        let size = size(number(&path["size_bytes"]));
+        print_line(&format!("  {}  {size}", plain(&path["path"])))?;
+    }
     Ok(())
 }
 

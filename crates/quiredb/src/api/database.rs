@@ -190,7 +190,7 @@ impl Options {
         self
     }
 
-    /// Whether queries use keys and indexes to find rows. Results are the same either way.
+    /// Whether queries use keys, indexes and tiles to find rows. Results are the same either way.
     pub fn use_indexes(self, uses_indexes: bool) -> Self {
         Self {
             uses_indexes,

@@ -81,7 +81,7 @@ impl Connection {
         session.read(|reading| maintain::verify(reading, config))
     }
 
-    /// Rebuilds every index from the rows.
+    /// Rebuilds every index and all tiles from the rows.
     pub fn reindex(&self) -> Result<()> {
         self.session()?.write(|changes| {
             // Reindexing saves definitions, so the loop needs a catalog that stays as it is.

@@ -20,6 +20,26 @@ pub(crate) enum LargePath {
     FullBatch,
     /// A scan goes on testing its rows in batches.
     FilteredScan,
+    /// A table is large enough for tiles.
+    TiledTable,
+    /// There are rows enough to fill a tile.
+    FullTile,
+    /// A tile's rows leave room for columns.
+    TileBudget,
+    /// A scan goes on in tiles.
+    TiledScan,
+    /// It merges a tile with changed rows.
+    ChangedTile,
+    /// It passes over a tile because of its zones.
+    SkippedTile,
+    /// It needs so few of a tile's rows that it searches for each.
+    SearchedRows,
+    /// It fetches only the rows that a tile knows to have a path.
+    SparseFetch,
+    /// So many of a tile's rows have changed that it is made again.
+    StaleTile,
+    /// A statement changes so many rows that all tiles are.
+    DiscardedTiles,
     /// A file goes on being read in chunks.
     ChunkedFile,
     /// Threads share the rest of a source.
@@ -101,18 +121,29 @@ mod lowered {
                 // These count rows or runs.
                 Self::SharedScan | Self::ParallelSort | Self::MergedRuns => 4,
                 Self::FullBatch => 3,
+                Self::TiledTable => 6,
+                // These are ratios.
+                Self::StaleTile => 2,
+                Self::SearchedRows => 1,
                 Self::FilteredScan
                 | Self::GroupMemo
                 | Self::ChunkedFile
                 | Self::PartitionedGroups
                 | Self::PartitionedJoin => 2,
-                Self::CostedPlan => 0,
+                Self::CostedPlan | Self::TiledScan => 0,
                 // These count bytes.
                 Self::PausedWorker => 1,
+                // Six small rows, and room for most of their columns.
+                Self::FullTile => 3072,
+                Self::TileBudget => 1500,
                 Self::EncodedSort | Self::SpilledRun => 512,
                 Self::SpilledSpool | Self::SpilledUndoLog => 128,
                 // These follow from the others, or from the memory limit.
                 Self::SharedStream
+                | Self::ChangedTile
+                | Self::SkippedTile
+                | Self::SparseFetch
+                | Self::DiscardedTiles
                 | Self::SpilledGroups
                 | Self::RegroupedInOrder
                 | Self::SpilledDistinct

@@ -7,5 +7,6 @@ pub(crate) mod large;
 pub(crate) mod limits;
 pub(crate) mod monitor;
 pub(crate) mod pipes;
+pub(crate) mod prefetch;
 pub(crate) mod random;
 pub(crate) mod sync;

@@ -2,13 +2,14 @@
 //!
 //! [`store`] says what the engine needs of a store, and [`lmdb`] provides it. [`codec`] lays values out as bytes,
 //! [`txn`] adds checksums and savepoints to the store's transactions, and [`datum`] reads values in place, without
-//! copying them. [`sort`] handles more rows than fit in memory.
+//! copying them. [`tile`] lays many rows out in columns. [`sort`] handles more rows than fit in memory.
 
 pub(crate) mod codec;
 pub(crate) mod datum;
 pub(crate) mod lmdb;
 pub(crate) mod sort;
 pub(crate) mod store;
+pub(crate) mod tile;
 pub(crate) mod txn;
 
 #[cfg(test)]

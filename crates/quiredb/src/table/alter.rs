@@ -93,6 +93,7 @@ impl Changes<'_> {
             return Err(Error::internal("a table of documents has no field to drop"));
         };
         fields[position].is_dropped = true;
+        changed.tiling.drop_field(&fields[position].name);
         self.save(changed)?;
 
         let name = quote_name(&table.fields()[position].name);
@@ -160,7 +161,7 @@ impl Changes<'_> {
                 self.record(Operation::Put { table, row })?;
             }
         }
-        Ok(())
+        self.refill_tiles(table)
     }
 
     fn rewritten_rows(&self, rewrite: &Rewrite<'_>) -> Result<Spool> {

@@ -1,7 +1,7 @@
 //! Data that is derived from a table's rows, and must change whenever they do.
 //!
-//! An index is such data. The writer knows each kind only as a [`Derived`], which it shows the row
-//! that goes and the row that comes:
+//! Indexes and tiles are such data. The writer knows each kind only as a [`Derived`], which it shows
+//! the row that goes and the row that comes:
 //!
 //! | statement | `old` | `new` |
 //! |---|---|---|

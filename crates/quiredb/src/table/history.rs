@@ -186,6 +186,15 @@ fn describe_table(
         sql: &table.to_sql(),
     })?;
 
+    // This comes before the rows, so that a replay makes no tiles that it would then discard.
+    if !table.tiling.is_auto() {
+        take(Operation::Define {
+            op: "alter_table",
+            table: &table.name,
+            sql: &table.tiling_to_sql(),
+        })?;
+    }
+
     let total = txn.count(table.tree)?;
     for (done, row) in (0..).zip(txn.scan(table.tree, KeyRange::all())?) {
         monitor.tick("writing", done, Some(total))?;

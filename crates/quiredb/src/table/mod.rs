@@ -8,7 +8,7 @@
 //! | find its key, fill in defaults, and pack it | `draft` |
 //! | test the table's `check` | `check` |
 //! | store it under its key | `row_tree` |
-//! | update what is derived from the rows, such as indexes | `derived`, [`index`] |
+//! | update what is derived from the rows, such as indexes | `derived`, [`index`], [`tiles`] |
 //! | record the change, if history is on | [`history`] |
 //!
 //! The [`catalog`] holds the definitions, which `schema` and `alter` change.
@@ -31,6 +31,7 @@ mod row_tree;
 mod schema;
 mod sequences;
 pub(crate) mod stored_files;
+pub(crate) mod tiles;
 mod writer;
 
 use std::sync::atomic::AtomicUsize;

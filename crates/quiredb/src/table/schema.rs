@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::tiles::Tiles;
 use super::{Changes, Operation};
 use crate::common::error::{Result, err};
 use crate::common::limits;
@@ -82,12 +83,13 @@ impl Changes<'_> {
         self.save(changed)
     }
 
-    /// Rebuilds the table's indexes from its rows.
+    /// Rebuilds the table's indexes and tiles from its rows.
     pub fn reindex(&mut self, table: &Table) -> Result<()> {
         let mut changed = table.clone();
         for index in &mut changed.indexes {
             *index = self.fill_index(table, index)?;
         }
+        self.retile(&mut changed)?;
         self.save(changed)?;
         Ok(())
     }
@@ -130,7 +132,7 @@ impl Changes<'_> {
         for tree in table.trees() {
             self.txn.clear(tree)?;
         }
-        Ok(())
+        Tiles::of(table).remove_all(self.txn)
     }
 
     fn check_new_table_name(&self, name: &str) -> Result<()> {

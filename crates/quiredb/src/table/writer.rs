@@ -13,7 +13,7 @@ use super::derived::{Derived, RowChange};
 use super::draft::Draft;
 use super::index::{self, Indexer};
 use super::row_tree::{OldRow, RowTree};
-use super::{Changes, Operation, namesake};
+use super::{Changes, Operation, namesake, tiles};
 use crate::common::error::{Error, Result, err};
 use crate::storage::codec::key;
 use crate::storage::sort::Spool;
@@ -82,6 +82,7 @@ impl<'c, 't> Writer<'c, 't> {
     pub fn new(changes: &'c mut Changes<'t>, table: &Arc<Table>) -> Result<Self> {
         let mut derived = index::maintainers(table);
         derived.extend(namesake::maintainer(table));
+        derived.extend(tiles::maintainer(table));
 
         Ok(Self {
             rows: RowTree::open(changes.txn, table.tree)?,
@@ -103,6 +104,7 @@ impl<'c, 't> Writer<'c, 't> {
         if self.highest_key().is_empty() {
             self.derived = index::bulk_load_maintainers(&self.table);
             self.derived.extend(namesake::maintainer(&self.table));
+            self.derived.extend(tiles::maintainer(&self.table));
         }
         self
     }

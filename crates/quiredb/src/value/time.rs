@@ -36,13 +36,36 @@ impl Precision {
         }
     }
 
+    /// How precisely a time was written.
+    pub fn written_in(text: &str) -> Self {
+        let text = text.trim();
+        if text.len() <= Self::Day.form().len() {
+            Self::Day
+        } else if text.contains('.') {
+            Self::Microsecond
+        } else {
+            Self::Second
+        }
+    }
+
     /// Whether `text` looks as a time does when it is shown at this precision.
     pub fn is_form_of(self, text: &str) -> bool {
-        let fits = |(byte, wanted): (u8, &u8)| match wanted {
-            b'0' => byte.is_ascii_digit(),
-            _ => byte == *wanted,
-        };
-        text.len() == self.form().len() && text.bytes().zip(self.form()).all(fits)
+        self.is_form_of_bytes(text.as_bytes())
+    }
+
+    #[inline(always)]
+    fn is_form_of_bytes(self, text: &[u8]) -> bool {
+        let form = self.form();
+        if text.len() != form.len() {
+            return false;
+        }
+        // It has no early exit, so that the compiler can vectorise it.
+        let mut fits = true;
+        for (byte, wanted) in text.iter().zip(form) {
+            let leeway = if *wanted == b'0' { 9 } else { 0 };
+            fits &= byte.wrapping_sub(*wanted) <= leeway;
+        }
+        fits
     }
 }
 
@@ -64,6 +87,9 @@ impl Time {
     /// Reads ISO 8601, with `T` or a space and with or without an offset, or the compact
     /// `20260418153012`. The error is a reason, for the caller to put into its own message.
     pub fn parse(text: &str) -> Result<Self, String> {
+        if let Some((time, _)) = Self::parse_canonical(text.as_bytes()) {
+            return Ok(time);
+        }
         let text = text.trim();
         let is_compact = text.len() == 14 && text.bytes().all(|byte| byte.is_ascii_digit());
         if is_compact {
@@ -95,6 +121,38 @@ impl Time {
         let utc = local.checked_sub(utc_offset(&pieces)?).ok();
         utc.and_then(Self::new)
             .ok_or_else(|| "it lies outside the years 0 to 9999".into())
+    }
+
+    /// A shortcut for [`Self::parse`], for a time that is written just as [`Self::show`] writes it.
+    #[inline]
+    pub fn parse_canonical(text: &[u8]) -> Option<(Self, Precision)> {
+        let precision = if Precision::Day.is_form_of_bytes(text) {
+            Precision::Day
+        } else if Precision::Second.is_form_of_bytes(text) {
+            Precision::Second
+        } else if Precision::Microsecond.is_form_of_bytes(text) {
+            Precision::Microsecond
+        } else {
+            return None;
+        };
+
+        // What the text is too short to have is zero.
+        let pair = |at: usize| match text.get(at..at + 2) {
+            Some([tens, ones]) => ((tens - b'0') * 10 + (ones - b'0')).cast_signed(),
+            _ => 0,
+        };
+        let year = i16::from(pair(0)) * 100 + i16::from(pair(2));
+        let micros = append_pairs(0, [pair(20), pair(22), pair(24)]) as i32;
+        let civil = DateTime::new(
+            year,
+            pair(5),
+            pair(8),
+            pair(11),
+            pair(14),
+            pair(17),
+            micros * 1000,
+        );
+        Some((Self(civil.ok()?), precision))
     }
 
     /// Like [`Self::parse`], but only for text that starts with a day such as `2026-04-18`. Other

@@ -53,6 +53,12 @@ impl Condition {
         self.test.passes_along(member, rest)
     }
 
+    /// Whether it holds for a document that has no array on the way to the path's end, and has
+    /// `value` there.
+    pub fn accepts_at_end(&self, value: Option<&Datum<'_>>) -> Result<bool> {
+        self.test.passes_along(value, &[])
+    }
+
     /// Like [`Self::accepts`], for an element under `$elemMatch`. If that is itself an array, it is
     /// not searched: it counts as an object whose names are its positions.
     fn accepts_element(&self, element: &Datum<'_>) -> Result<bool> {

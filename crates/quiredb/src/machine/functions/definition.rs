@@ -5,7 +5,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Aggregate, Run};
+use super::{Aggregate, Run, RunForAll};
 use crate::common::error::{Result, counted, err};
 use crate::value::time::Precision;
 
@@ -18,6 +18,7 @@ pub struct Function {
     arity: RangeInclusive<usize>,
     help: &'static str,
     pub(crate) body: Body,
+    pub(crate) kernel: Option<Kernel>,
     pub(crate) returns: Returns,
     volatility: Volatility,
     /// The names of the types for which `cast` calls this function.
@@ -38,6 +39,14 @@ pub(crate) enum Body {
     Aggregating(Aggregate),
     /// Never called: the binder puts other nodes in its place.
     Inline(Form),
+}
+
+/// A quicker way to call a strict function for a batch, if only one argument differs in it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Kernel {
+    /// The position of that argument.
+    pub subject: usize,
+    pub run: RunForAll,
 }
 
 /// What a function's result is known to be, when it is not null.
@@ -143,6 +152,7 @@ impl Function {
             arity,
             help: "",
             body,
+            kernel: None,
             returns,
             volatility: Volatility::Immutable,
             cast_types: &[],
@@ -159,6 +169,12 @@ impl Function {
 
     pub(super) const fn with_help(mut self, help: &'static str) -> Self {
         self.help = help;
+        self
+    }
+
+    pub(super) const fn with_kernel(mut self, subject: usize, run: RunForAll) -> Self {
+        assert!(matches!(self.body, Body::Strict(_)));
+        self.kernel = Some(Kernel { subject, run });
         self
     }
 

@@ -23,6 +23,7 @@ mod replace;
 mod rescans;
 mod sort_path;
 mod strings;
+mod subjects;
 mod sum;
 mod times;
 mod variance;
@@ -35,6 +36,7 @@ pub(crate) use definition::{Body, Form, IndexSearch, Returns, Special};
 pub(crate) use registry::{
     FROM_PAIRS, GREATEST_ALONG, JOIN_GATHERED, LEAST_ALONG, UNSET, WHOLE_ROW,
 };
+pub(crate) use subjects::Subjects;
 pub(crate) use sum::Sum;
 pub(crate) use variance::Variance;
 
@@ -43,6 +45,8 @@ use crate::storage::datum::Datum;
 
 /// The body of a function that the machine calls.
 pub(crate) type Run = for<'c, 'a> fn(&Call<'c, 'a>) -> Result<Datum<'a>>;
+/// The same for a batch, in which the call's arguments are those of all rows, but for the subject.
+pub(crate) type RunForAll = for<'c, 'v, 'a> fn(&Call<'c, 'a>, Subjects<'v, 'a>) -> Option<()>;
 
 impl Function {
     /// Every function, with the heading that it stands under in the reference.

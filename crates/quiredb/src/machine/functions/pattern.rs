@@ -93,7 +93,10 @@ pub(super) fn with_regex<T>(
     }
 
     CACHE.with_borrow_mut(|cache| {
-        let is_wanted = |entry: &&Compiled| entry.flags == flags && entry.regex.as_str() == pattern;
+        // Flags are mostly empty, and `==` on those takes some processors longer than the search.
+        let is_wanted = |entry: &&Compiled| {
+            entry.flags.bytes().eq(flags.bytes()) && entry.regex.as_str() == pattern
+        };
         if let Some(entry) = cache.iter().rfind(is_wanted) {
             return with(entry);
         }

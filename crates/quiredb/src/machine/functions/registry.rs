@@ -159,6 +159,7 @@ const NUMBERS: &[Function] = &[
 
 const STRINGS: &[Function] = &[
     Function::new("length", "x", 1..=1, Strict(strings::length))
+        .with_kernel(0, strings::length_of_all)
         .with_aliases(&["len", "char_length"])
         .returning(Returns::Number)
         .with_help("The characters of a string, elements of an array or members of an object."),
@@ -178,6 +179,7 @@ const STRINGS: &[Function] = &[
         .returning(Returns::String)
         .with_help("`trim` at the end only."),
     Function::new("substr", "s, from[, n]", 2..=3, Strict(strings::substr))
+        .with_kernel(0, strings::substr_of_all)
         .with_aliases(&["substring"])
         .returning(Returns::String)
         .with_help(
@@ -185,6 +187,7 @@ const STRINGS: &[Function] = &[
              end.",
         ),
     Function::new("left", "s, n", 2..=2, Strict(strings::left))
+        .with_kernel(0, strings::left_of_all)
         .returning(Returns::String)
         .with_help("The first `n` characters; for a negative `n`, all but that many last ones."),
     Function::new("right", "s, n", 2..=2, Strict(strings::right))
@@ -225,10 +228,12 @@ const STRINGS: &[Function] = &[
         2..=2,
         Strict(strings::starts_with),
     )
+    .with_kernel(0, strings::starts_with_of_all)
     .served_by_index(IndexSearch::Prefix)
     .returning(Returns::Bool)
     .with_help("Whether `s` starts so. An index can serve it."),
     Function::new("ends_with", "s, suffix", 2..=2, Strict(strings::ends_with))
+        .with_kernel(0, strings::ends_with_of_all)
         .returning(Returns::Bool)
         .with_help("Whether `s` ends so."),
     Function::new("contains", "x, part", 2..=2, Lenient(strings::contains))
@@ -243,6 +248,7 @@ const STRINGS: &[Function] = &[
         2..=3,
         Strict(strings::regexp_like),
     )
+    .with_kernel(0, strings::regexp_like_of_all)
     .returning(Returns::Bool)
     .with_help("Whether the pattern matches somewhere. The flags are `i`, `m`, `s` and `x`."),
     Function::new(
@@ -355,6 +361,7 @@ const TIME: &[Function] = &[
         .returning(Returns::Time(Precision::Microsecond))
         .with_help("The present as a timestamp: one value for the whole statement."),
     Function::new("date", "t", 1..=1, Strict(times::date))
+        .with_kernel(0, times::date_of_all)
         .cast_for(&["date"])
         .returning(Returns::Time(Precision::Day))
         .with_help("The day of a time, as `2026-04-18`."),
@@ -367,6 +374,7 @@ const TIME: &[Function] = &[
         .returning(Returns::Time(Precision::Microsecond))
         .with_help("A time to the microsecond, as `2026-04-18T15:30:12.000000Z`."),
     Function::new("date_part", "unit, t", 2..=2, Strict(times::part))
+        .with_kernel(1, times::part_of_all)
         .returning(Returns::Number)
         .with_help(
             "One part of a time, as an int. The units are `year`, `quarter`, `month`, `week`, \
@@ -374,6 +382,7 @@ const TIME: &[Function] = &[
              `dow` (Sunday is 0), `isodow`, `doy` and `epoch`.",
         ),
     Function::new("date_trunc", "unit, t", 2..=2, Strict(times::trunc))
+        .with_kernel(1, times::trunc_of_all)
         .returning(Returns::Time(Precision::Microsecond))
         .with_special(Special::VariesPrecision)
         .with_help("The start of the unit that `t` lies in. Weeks start on Monday."),

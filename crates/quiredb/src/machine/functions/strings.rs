@@ -6,13 +6,19 @@
 
 use super::call::{built, join};
 use super::replace::replace_all;
-use super::{Call, arrays, pattern};
+use super::{Call, Subjects, arrays, pattern};
 use crate::common::error::Result;
 use crate::common::limits;
 use crate::storage::datum::{Datum, Text};
 
 /// `text` without its first `count` characters.
+#[inline]
 fn skip_characters(text: &str, count: usize) -> &str {
+    if let Some((skipped, rest)) = text.split_at_checked(count.min(text.len()))
+        && skipped.is_ascii()
+    {
+        return rest;
+    }
     match text.char_indices().nth(count) {
         Some((offset, _)) => &text[offset..],
         None => "",
@@ -35,19 +41,32 @@ pub(super) fn length<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     Ok(length.into())
 }
 
+pub(super) fn length_of_all(_: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    subjects.strings_to_ints(|text| text.chars().count() as i64)
+}
+
 /// How many of `length` characters `left` or `right` keeps. A negative `wanted` says how many go.
 fn kept_count(length: usize, wanted: i64) -> usize {
     let count = length.min(wanted.unsigned_abs() as usize);
     if wanted < 0 { length - count } else { count }
 }
 
+fn left_part(text: &str, wanted: i64) -> &str {
+    match usize::try_from(wanted) {
+        Ok(count) => first_characters(text, count),
+        Err(_) => first_characters(text, kept_count(text.chars().count(), wanted)),
+    }
+}
+
 pub(super) fn left<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let text = call.text(0)?;
-    let length = text.as_str().chars().count();
-    let kept = kept_count(length, call.int(1)?);
-    Ok(Datum::String(
-        text.part(|text| first_characters(text, kept)),
-    ))
+    let wanted = call.int(1)?;
+    Ok(Datum::String(text.part(|text| left_part(text, wanted))))
+}
+
+pub(super) fn left_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    let wanted = call.int(1).ok()?;
+    subjects.strings_to_parts(|text| left_part(text, wanted))
 }
 
 pub(super) fn right<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -119,27 +138,50 @@ pub(super) fn rtrim<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     trim_ends(call, Ends::End)
 }
 
-pub(super) fn substr<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let text = call.text(0)?;
-    let from = call.int(1)?;
-    let count = call.optional(2, Call::int)?;
-    if count.is_some_and(i64::is_negative) {
-        return Err(call.wrong_type(2, "a length that is not negative"));
+/// The characters that `substr` is to take.
+struct Stretch {
+    from: i64,
+    count: Option<i64>,
+}
+
+impl Stretch {
+    fn asked_by(call: &Call<'_, '_>) -> Result<Self> {
+        let from = call.int(1)?;
+        let count = call.optional(2, Call::int)?;
+        if count.is_some_and(i64::is_negative) {
+            return Err(call.wrong_type(2, "a length that is not negative"));
+        }
+        Ok(Self { from, count })
     }
 
-    // These two count from 0, and may lie before the string.
-    let start = if from < 0 {
-        text.as_str().chars().count() as i64 + from
-    } else {
-        from - 1
-    };
-    let end = count.map_or(i64::MAX, |count| start.saturating_add(count));
+    #[inline]
+    fn of<'t>(&self, text: &'t str) -> &'t str {
+        // These two count from 0, and may lie before the string.
+        let start = if self.from < 0 {
+            text.chars().count() as i64 + self.from
+        } else {
+            self.from - 1
+        };
+        let end = self
+            .count
+            .map_or(i64::MAX, |count| start.saturating_add(count));
 
-    // Positions before the string use up the count, so `substr('abc', 0, 2)` is `'a'`.
-    let skipped = start.max(0) as usize;
-    let taken = end.max(0) as usize - skipped;
-    let part = text.part(|text| first_characters(skip_characters(text, skipped), taken));
-    Ok(Datum::String(part))
+        // Positions before the string use up the count, so `substr('abc', 0, 2)` is `'a'`.
+        let skipped = start.max(0) as usize;
+        let taken = end.max(0) as usize - skipped;
+        first_characters(skip_characters(text, skipped), taken)
+    }
+}
+
+pub(super) fn substr<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let text = call.text(0)?;
+    let stretch = Stretch::asked_by(call)?;
+    Ok(Datum::String(text.part(|text| stretch.of(text))))
+}
+
+pub(super) fn substr_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    let stretch = Stretch::asked_by(call).ok()?;
+    subjects.strings_to_parts(|text| stretch.of(text))
 }
 
 pub(super) fn replace<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -230,8 +272,18 @@ pub(super) fn starts_with<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     Ok(Datum::Bool(call.str(0)?.starts_with(call.str(1)?)))
 }
 
+pub(super) fn starts_with_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    let prefix = call.str(1).ok()?;
+    subjects.strings_to_bools(|text| text.starts_with(prefix))
+}
+
 pub(super) fn ends_with<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     Ok(Datum::Bool(call.str(0)?.ends_with(call.str(1)?)))
+}
+
+pub(super) fn ends_with_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    let suffix = call.str(1).ok()?;
+    subjects.strings_to_bools(|text| text.ends_with(suffix))
 }
 
 pub(super) fn contains<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -264,6 +316,14 @@ pub(super) fn regexp_like<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     pattern::with_regex(call.str(1)?, flags, |compiled| {
         Ok(Datum::Bool(compiled.regex.is_match(text)))
     })
+}
+
+pub(super) fn regexp_like_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    let flags = call.optional(2, Call::str).ok()?.unwrap_or("");
+    let matched = pattern::with_regex(call.str(1).ok()?, flags, |compiled| {
+        Ok(subjects.strings_to_bools(|text| compiled.regex.is_match(text)))
+    });
+    matched.ok()?
 }
 
 pub(super) fn regexp_extract<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

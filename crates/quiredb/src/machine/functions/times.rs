@@ -11,7 +11,7 @@ use jiff::fmt::strtime::BrokenDownTime;
 use jiff::{RoundMode, Span};
 
 use super::call::built;
-use super::{Call, numbers};
+use super::{Call, Subjects, numbers};
 use crate::common::error::Result;
 use crate::storage::datum::{Datum, Text};
 use crate::value::number::Number;
@@ -129,12 +129,10 @@ impl Unit {
                     Self::Day.span(time.weekday().to_monday_zero_offset().into())?;
                 midnight.checked_sub(days_into_week).ok()
             }
-            Self::Day
-            | Self::Hour
-            | Self::Minute
-            | Self::Second
-            | Self::Millisecond
-            | Self::Microsecond => {
+            Self::Day => Some(midnight),
+            Self::Hour => Some(time.date().at(time.hour(), 0, 0, 0)),
+            Self::Minute => Some(time.date().at(time.hour(), time.minute(), 0, 0)),
+            Self::Second | Self::Millisecond | Self::Microsecond => {
                 let down = DateTimeRound::new()
                     .smallest(self.base())
                     .mode(RoundMode::Floor);
@@ -177,28 +175,24 @@ impl Call<'_, '_> {
 
     /// How precisely the time at `position` was written.
     fn written_precision(&self, position: usize) -> Result<Precision> {
-        let text = self.str(position)?.trim();
-        Ok(if text.len() <= "2026-04-18".len() {
-            Precision::Day
-        } else if text.contains('.') {
-            Precision::Microsecond
-        } else {
-            Precision::Second
-        })
+        Ok(Precision::written_in(self.str(position)?))
     }
 
     /// A computed time, shown at the `least` precision or as much finer as it needs. None is a time
     /// that was out of range.
     fn computed_time<'a>(&self, time: Option<Time>, least: Precision) -> Result<Datum<'a>> {
         let time = time.ok_or_else(|| self.failure("gives a time outside the years 0 to 9999"))?;
-        let needed = if time.fits(Precision::Day) {
-            Precision::Day
-        } else if time.fits(Precision::Second) {
-            Precision::Second
-        } else {
-            Precision::Microsecond
-        };
-        Ok(shown(time, needed.max(least)))
+        Ok(shown(time, needed_precision(time).max(least)))
+    }
+}
+
+fn needed_precision(time: Time) -> Precision {
+    if time.fits(Precision::Day) {
+        Precision::Day
+    } else if time.fits(Precision::Second) {
+        Precision::Second
+    } else {
+        Precision::Microsecond
     }
 }
 
@@ -223,6 +217,10 @@ pub(super) fn date<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     Ok(shown(call.time(0)?, Precision::Day))
 }
 
+pub(super) fn date_of_all(_: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    subjects.times_to_times(|time, _| Some((time, Precision::Day)))
+}
+
 pub(super) fn datetime<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     Ok(shown(call.time(0)?, Precision::Second))
 }
@@ -231,30 +229,67 @@ pub(super) fn timestamp<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     Ok(shown(call.time(0)?, Precision::Microsecond))
 }
 
+/// What `date_part` can take from a time. Not all are units that can be added or counted.
+#[derive(Clone, Copy)]
+enum Part {
+    DayOfWeek,
+    IsoDayOfWeek,
+    DayOfYear,
+    Epoch,
+    Unit(Unit),
+}
+
+impl Part {
+    fn asked_by(call: &Call<'_, '_>) -> Result<Self> {
+        let name = call.str(0)?;
+        Ok(if name.eq_ignore_ascii_case("dow") {
+            Self::DayOfWeek
+        } else if name.eq_ignore_ascii_case("isodow") {
+            Self::IsoDayOfWeek
+        } else if name.eq_ignore_ascii_case("doy") {
+            Self::DayOfYear
+        } else if name.eq_ignore_ascii_case("epoch") {
+            Self::Epoch
+        } else {
+            Self::Unit(call.unit(0)?)
+        })
+    }
+
+    #[inline]
+    fn of(self, time: Time) -> i64 {
+        let civil = time.civil();
+        match self {
+            Self::DayOfWeek => civil.weekday().to_sunday_zero_offset().into(),
+            Self::IsoDayOfWeek => civil.weekday().to_monday_one_offset().into(),
+            Self::DayOfYear => civil.day_of_year().into(),
+            Self::Epoch => unix_seconds(time),
+            Self::Unit(unit) => unit.part_of(civil),
+        }
+    }
+}
+
 pub(super) fn part<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let time = call.time(1)?;
-    let civil = time.civil();
-    let name = call.str(0)?;
+    Ok(Datum::Int(Part::asked_by(call)?.of(time)))
+}
 
-    // These four are parts of a time, but not units that can be added or counted.
-    let part = if name.eq_ignore_ascii_case("dow") {
-        civil.weekday().to_sunday_zero_offset().into()
-    } else if name.eq_ignore_ascii_case("isodow") {
-        civil.weekday().to_monday_one_offset().into()
-    } else if name.eq_ignore_ascii_case("doy") {
-        civil.day_of_year().into()
-    } else if name.eq_ignore_ascii_case("epoch") {
-        unix_seconds(time)
-    } else {
-        call.unit(0)?.part_of(civil)
-    };
-    Ok(Datum::Int(part))
+pub(super) fn part_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    let part = Part::asked_by(call).ok()?;
+    subjects.times_to_ints(|time| part.of(time))
 }
 
 pub(super) fn trunc<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let time = call.time(1)?.civil();
     let start = call.unit(0)?.start_of(time);
     call.computed_time(start.and_then(Time::new), call.written_precision(1)?)
+}
+
+pub(super) fn trunc_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Option<()> {
+    let unit = call.unit(0).ok()?;
+    subjects.times_to_times(|time, written| {
+        let start = Time::new(unit.start_of(time.civil())?)?;
+        Some((start, needed_precision(start).max(written)))
+    })
 }
 
 pub(super) fn add<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

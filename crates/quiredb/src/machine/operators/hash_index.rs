@@ -5,11 +5,11 @@
 //! whole batch ask for its slots at once, which no general hash table offers, and which hides most
 //! of the wait for memory.
 
-use std::hint::black_box;
 use std::mem;
 
 use crate::common::error::Result;
-use crate::machine::vector::{Keys, Vector, same_bytes};
+use crate::common::prefetch::prefetch_at;
+use crate::machine::vector::{Keys, NO_ROW, Vector, same_bytes};
 
 const FEWEST_SLOTS: usize = 16;
 /// With more slots than this, a table is unlikely to be in the processor's cache.
@@ -54,12 +54,16 @@ impl HashIndex {
         }
     }
 
-    /// Brings the slot of a hash into the cache. In a loop, these reads do not wait for each other.
+    pub fn is_cached(&self) -> bool {
+        self.slots.len() <= CACHED_SLOTS
+    }
+
     #[inline(always)]
-    pub fn touch(&self, hash: u32) {
-        if self.slots.len() > CACHED_SLOTS {
-            black_box(self.slots[hash as usize & (self.slots.len() - 1)].hash);
-        }
+    pub fn prefetch(&self, hash: u32) {
+        prefetch_at(
+            &self.slots,
+            hash as usize & self.slots.len().wrapping_sub(1),
+        );
     }
 
     /// The slot whose number passes `is_wanted`, or else the empty slot where it would go.
@@ -139,6 +143,40 @@ impl HashedKeys {
     }
 }
 
+/// Sets `numbers` to the number that each sought key has among `keys`, or to [`NO_ROW`].
+///
+/// A search waits for memory three times: for the slot, for where the key lies, and for the key.
+/// Each step is taken for the whole batch before the next, so that the waits overlap.
+#[inline(always)]
+pub(super) fn find_all<'i>(
+    index_of: impl Fn(u32) -> &'i HashIndex,
+    keys: &Keys,
+    sought: &HashedKeys,
+    numbers: &mut Vec<u32>,
+) {
+    let search = |(key, hash): (&[u8], u32)| {
+        let found = index_of(hash).find(hash, |number| same_bytes(keys.get(number), key));
+        found.unwrap_or(NO_ROW)
+    };
+    numbers.clear();
+    if index_of(0).is_cached() {
+        numbers.extend(sought.iter().map(search));
+        return;
+    }
+
+    for hash in &sought.hashes {
+        index_of(*hash).prefetch(*hash);
+    }
+    let by_hash = |hash: &u32| index_of(*hash).find(*hash, |_| true).unwrap_or(NO_ROW);
+    numbers.extend(sought.hashes.iter().map(by_hash));
+    keys.prefetch(numbers);
+    for (number, (key, hash)) in numbers.iter_mut().zip(sought.iter()) {
+        if *number != NO_ROW && !same_bytes(keys.get(*number as usize), key) {
+            *number = search((key, hash));
+        }
+    }
+}
+
 /// Numbers distinct keys from 0, in the order in which they come.
 #[derive(Default)]
 pub(super) struct KeySet {
@@ -162,35 +200,26 @@ impl KeySet {
             .find(hash, |number| same_bytes(keys.get(number), key))
     }
 
-    /// Brings the slots of some hashes into the cache, and then the keys that they lead to.
-    pub fn touch_all(&self, hashes: &[u32]) {
-        if self.index.slots.len() <= CACHED_SLOTS {
-            return;
-        }
-        for hash in hashes {
-            self.index.touch(*hash);
-        }
-        for hash in hashes {
-            if let Some(number) = self.index.find(*hash, |_| true) {
-                black_box(self.entries.keys.get(number as usize).last().copied());
-            }
-        }
+    /// Sets `numbers` to the number of each key, or to [`NO_ROW`].
+    pub fn find_all(&self, sought: &HashedKeys, numbers: &mut Vec<u32>) {
+        find_all(|_| &self.index, &self.entries.keys, sought, numbers);
     }
 
     /// Sets `numbers` to the number of each key, and `new` to the places of those that were added.
     pub fn intern_all(&mut self, keys: &HashedKeys, numbers: &mut Vec<u32>, new: &mut Vec<u32>) {
-        numbers.clear();
+        self.find_all(keys, numbers);
         new.clear();
-        self.touch_all(&keys.hashes);
-        for (place, (key, hash)) in (0..).zip(keys.iter()) {
-            let number = match self.find(key, hash) {
-                Some(number) => number,
-                None => {
-                    new.push(place);
-                    self.add(key, hash)
-                }
-            };
-            numbers.push(number);
+        for (place, number) in numbers.iter_mut().enumerate() {
+            if *number != NO_ROW {
+                continue;
+            }
+            let key = keys.keys.get(place);
+            let hash = keys.hashes[place];
+            // An earlier row of this batch may have added it.
+            *number = self.find(key, hash).unwrap_or_else(|| {
+                new.push(place as u32);
+                self.add(key, hash)
+            });
         }
     }
 

@@ -329,7 +329,7 @@ impl<'a> SortedRows<'a> {
         }
         batch.append(&self.held.columns, self.rows.iter().copied())?;
         self.rows.clear();
-        batch.columns.iter().for_each(Vector::touch);
+        batch.columns.iter().for_each(Vector::prefetch);
         Ok(())
     }
 

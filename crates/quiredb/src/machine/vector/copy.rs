@@ -1,10 +1,10 @@
 //! Copying rows from one vector to another, without looking at each value's type.
 
-use std::hint::black_box;
 use std::mem;
 
 use super::{Values, Vector, heap_bytes};
 use crate::common::error::Result;
+use crate::common::prefetch::prefetch;
 use crate::storage::datum::Datum;
 
 /// In a list of rows to gather, this gives a null.
@@ -21,6 +21,7 @@ impl<'a> Vector<'a> {
                 dictionary: dictionary.clone(),
             }),
             Values::Rows(stored) => self.start_rows().extend(positions.map(|row| stored[row])),
+            Values::Tiled(tiled) => self.set(Values::Tiled(Box::new(tiled.select(rows)))),
             Values::Bools(_)
             | Values::Integers(..)
             | Values::Floats(_)
@@ -64,12 +65,7 @@ impl<'a> Vector<'a> {
                 let entries = Vec::from_iter(rows.map(|row| codes[row] as usize));
                 return self.append_entries(dictionary, &entries);
             }
-            Values::Constant(value) => {
-                for _ in rows {
-                    self.push(value.clone())?;
-                }
-                return Ok(());
-            }
+            Values::Constant(value) => return self.push_repeated(value, rows.len()),
             _ => {}
         }
 
@@ -106,6 +102,46 @@ impl<'a> Vector<'a> {
         Ok(())
     }
 
+    /// Puts one of the values of `source` in a row.
+    pub fn overwrite(&mut self, row: usize, source: &Self, source_row: usize) -> Result<()> {
+        let len = self.len();
+        let is_null = source.is_null(source_row);
+        match (&mut self.values, &source.values) {
+            (own, _) if is_null && own.is_typed() => self.nulls.resize(len, false),
+            (Values::Bools(own), Values::Bools(theirs)) => own[row] = theirs[source_row],
+            (Values::Integers(own, unit), Values::Integers(theirs, their_unit))
+                if unit == their_unit =>
+            {
+                own[row] = theirs[source_row];
+            }
+            (Values::Floats(own), Values::Floats(theirs)) => own[row] = theirs[source_row],
+            (Values::Strings(own), Values::Strings(theirs)) => own[row] = theirs[source_row],
+            _ => return self.replace(row, source.get(source_row)?),
+        }
+        if let Some(flag) = self.nulls.get_mut(row) {
+            *flag = is_null;
+        }
+        Ok(())
+    }
+
+    fn push_repeated(&mut self, value: &Datum<'a>, count: usize) -> Result<()> {
+        if count == 0 {
+            return Ok(());
+        }
+        // The first gives the vector its form, and the others are copies of what it has become.
+        self.push(value.clone())?;
+        let len = self.len() + count - 1;
+        match &mut self.values {
+            Values::Bools(values) => repeat_last(values, len),
+            Values::Integers(values, _) => repeat_last(values, len),
+            Values::Floats(values) => repeat_last(values, len),
+            Values::Strings(values) => repeat_last(values, len),
+            _ => return (1..count).try_for_each(|_| self.push(value.clone())),
+        }
+        repeat_last(&mut self.nulls, len);
+        Ok(())
+    }
+
     fn append_entries(&mut self, dictionary: &Self, entries: &[usize]) -> Result<()> {
         self.append(dictionary, entries.iter().copied())
     }
@@ -121,7 +157,11 @@ impl<'a> Vector<'a> {
             (_, Values::Strings(_)) => Values::Strings(Vec::new()),
             (
                 _,
-                Values::Mixed(_) | Values::Constant(_) | Values::Coded { .. } | Values::Rows(_),
+                Values::Mixed(_)
+                | Values::Constant(_)
+                | Values::Coded { .. }
+                | Values::Rows(_)
+                | Values::Tiled(_),
             ) => Values::Mixed(Vec::new()),
         };
         if self.has_only_nulls() {
@@ -129,12 +169,11 @@ impl<'a> Vector<'a> {
         }
     }
 
-    /// Brings strings that lie all over the file into the processor's cache. These reads do not wait
-    /// for each other, as those of a loop that does more would.
-    pub fn touch(&self) {
+    /// Asks for the bytes of strings that may lie all over the file.
+    pub fn prefetch(&self) {
         if let Values::Strings(strings) = &self.values {
             for string in strings {
-                black_box(string.first().copied());
+                prefetch(string.as_ptr());
             }
         }
     }
@@ -142,11 +181,20 @@ impl<'a> Vector<'a> {
     /// Replaces dictionary codes by their values.
     #[inline]
     pub fn decode(&mut self) -> Result<()> {
-        if let Values::Coded { .. } = self.values {
-            let coded = mem::take(self);
-            self.append(&coded, 0..coded.len())?;
+        if let Values::Coded { codes, dictionary } = &mut self.values {
+            let codes = mem::take(codes);
+            let dictionary = dictionary.clone();
+            self.gather(&dictionary, &codes)?;
+            self.forget_unused_nulls();
         }
         Ok(())
+    }
+}
+
+/// Fills a list up to `len`, unless it is empty.
+fn repeat_last<T: Copy>(list: &mut Vec<T>, len: usize) {
+    if let Some(last) = list.last() {
+        list.resize(len, *last);
     }
 }
 

@@ -9,6 +9,7 @@ use foldhash::quality::RandomState;
 
 use super::{Unit, Values, Vector};
 use crate::common::error::Result;
+use crate::common::prefetch::prefetch_at;
 use crate::storage::codec::{key, order};
 use crate::value::number::Number;
 
@@ -75,6 +76,20 @@ impl Keys {
             _ => self.ends[number - 1],
         };
         &self.bytes[start..self.ends[number]]
+    }
+
+    /// Asks for some keys. A number that is past the end is passed over.
+    pub fn prefetch(&self, numbers: &[u32]) {
+        for number in numbers {
+            prefetch_at(&self.ends, (*number as usize).wrapping_sub(1));
+            prefetch_at(&self.ends, *number as usize);
+        }
+        for number in numbers.iter().map(|number| *number as usize) {
+            if let Some(end) = self.ends.get(number) {
+                prefetch_at(&self.bytes, self.ends[number.saturating_sub(1)]);
+                prefetch_at(&self.bytes, end.wrapping_sub(1));
+            }
+        }
     }
 
     #[inline]

@@ -15,6 +15,7 @@ mod batch;
 mod copy;
 mod keys;
 mod stored;
+mod tiled;
 
 use std::mem;
 use std::sync::Arc;
@@ -23,15 +24,14 @@ pub(crate) use batch::{Batch, RowCodec};
 pub(crate) use copy::NO_ROW;
 pub(crate) use keys::{Keys, hash_of, same_bytes};
 pub(crate) use stored::ShapeSlots;
+pub(crate) use tiled::{TileColumn, TileRows};
 
 use crate::common::error::{Error, Result};
-use crate::storage::codec::record::{Cell, FieldType};
 use crate::storage::codec::utf8;
+pub(crate) use crate::storage::datum::Unit;
 use crate::storage::datum::{Array, Datum, Object, Text};
 use crate::storage::store::Entry;
 use crate::value::Decimal;
-use crate::value::decimal::Floor;
-use crate::value::time::Precision;
 
 #[derive(Clone, Default)]
 pub(crate) struct Vector<'a> {
@@ -62,58 +62,13 @@ pub(crate) enum Values<'a> {
     },
     /// Stored rows, from which paths are yet to be read. They are no values.
     Rows(Vec<Entry<'a>>),
-}
-
-/// What an integer stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unit {
-    Int,
-    /// The decimal `integer / 10^scale`.
-    Decimal {
-        scale: u32,
-    },
-    /// A time as a record packs it. Its value is the string that spells it.
-    Time(Precision),
+    /// The same, where they lie in a tile.
+    Tiled(Box<TileRows<'a>>),
 }
 
 impl Default for Values<'_> {
     fn default() -> Self {
         Self::Bools(Vec::new())
-    }
-}
-
-impl Unit {
-    /// The greatest integer whose value is not above `constant`. None if they do not compare so.
-    pub fn floor_of(self, constant: &Datum<'_>) -> Option<Floor> {
-        let floor = self.field_type().stored_floor(constant)?;
-        if let Self::Time(_) = self {
-            // Times compare as text, so the constant must be spelt as they are.
-            let spelt = self.value(floor.value.try_into().ok()?).ok()?;
-            let rest = constant.as_str()?.strip_prefix(spelt.as_str()?)?;
-            return (rest.is_empty() == floor.is_exact).then_some(floor);
-        }
-        Some(floor)
-    }
-
-    /// The type of a record's field that stores its values in this way.
-    fn field_type(self) -> FieldType {
-        match self {
-            Self::Int => FieldType::Long,
-            Self::Decimal { scale } => FieldType::Numeric {
-                precision: 18,
-                scale,
-            },
-            Self::Time(precision) => FieldType::Time(precision),
-        }
-    }
-
-    #[inline]
-    fn value<'a>(self, integer: i64) -> Result<Datum<'a>> {
-        match self {
-            Self::Int => Ok(Datum::Int(integer)),
-            Self::Decimal { scale } => Ok(Datum::Decimal(Decimal::new(integer, scale))),
-            Self::Time(_) => self.field_type().unpack(Cell::Integer(integer)),
-        }
     }
 }
 
@@ -145,14 +100,18 @@ impl<'a> Values<'a> {
             Self::Mixed(values) => values.resize(len, Datum::Null),
             Self::Coded { codes, .. } => codes.resize(len, 0),
             Self::Rows(rows) => rows.resize(len, Entry::default()),
-            Self::Constant(_) => {}
+            Self::Constant(_) | Self::Tiled(_) => {}
         }
     }
 
     fn is_typed(&self) -> bool {
         match self {
             Self::Bools(_) | Self::Integers(..) | Self::Floats(_) | Self::Strings(_) => true,
-            Self::Mixed(_) | Self::Constant(_) | Self::Coded { .. } | Self::Rows(_) => false,
+            Self::Mixed(_)
+            | Self::Constant(_)
+            | Self::Coded { .. }
+            | Self::Rows(_)
+            | Self::Tiled(_) => false,
         }
     }
 }
@@ -238,6 +197,7 @@ impl<'a> Vector<'a> {
             Values::Mixed(values) => values.len(),
             Values::Coded { codes, .. } => codes.len(),
             Values::Rows(rows) => rows.len(),
+            Values::Tiled(rows) => rows.places.len(),
             Values::Constant(_) => 0,
         }
     }
@@ -250,7 +210,7 @@ impl<'a> Vector<'a> {
             Values::Strings(_) => size_of::<&[u8]>(),
             Values::Mixed(_) | Values::Constant(_) => size_of::<Datum>(),
             Values::Coded { .. } => size_of::<u32>(),
-            Values::Rows(_) => size_of::<Entry>(),
+            Values::Rows(_) | Values::Tiled(_) => size_of::<Entry>(),
         };
         self.len() * each_bytes + self.nulls.len() + self.heap_bytes
     }
@@ -262,11 +222,27 @@ impl<'a> Vector<'a> {
         Some(value)
     }
 
-    pub fn as_rows(&self) -> Result<&[Entry<'a>]> {
-        let Values::Rows(rows) = &self.values else {
-            return Err(Error::internal("a vector holds no stored rows"));
+    pub fn dictionary_len(&self) -> Option<usize> {
+        let Values::Coded { dictionary, .. } = &self.values else {
+            return None;
         };
-        Ok(rows)
+        Some(dictionary.len())
+    }
+
+    /// Those of a tile must have been fetched.
+    pub fn as_rows(&self) -> Result<&[Entry<'a>]> {
+        match &self.values {
+            Values::Rows(rows) => Ok(rows),
+            Values::Tiled(tiled) if let Some(rows) = &tiled.fetched => Ok(rows),
+            _ => Err(Error::internal("a vector holds no stored rows")),
+        }
+    }
+
+    /// Leaves `nulls` empty if none is set, as the quickest loops ask.
+    fn forget_unused_nulls(&mut self) {
+        if !self.nulls.contains(&true) {
+            self.nulls.clear();
+        }
     }
 
     /// Whether a typed form has a placeholder in this row.
@@ -284,7 +260,7 @@ impl<'a> Vector<'a> {
             Values::Mixed(values) => values[row].is_null(),
             Values::Constant(value) => value.is_null(),
             Values::Coded { codes, dictionary } => dictionary.is_null(codes[row] as usize),
-            Values::Rows(_) => false,
+            Values::Rows(_) | Values::Tiled(_) => false,
         }
     }
 
@@ -302,7 +278,9 @@ impl<'a> Vector<'a> {
             Values::Mixed(values) => Ok(values[row].clone()),
             Values::Constant(value) => Ok(value.clone()),
             Values::Coded { codes, dictionary } => dictionary.get_entry(codes[row]),
-            Values::Rows(_) => Err(Error::internal("a stored row is used as a value")),
+            Values::Rows(_) | Values::Tiled(_) => {
+                Err(Error::internal("a stored row is used as a value"))
+            }
         }
     }
 

@@ -184,9 +184,7 @@ impl<'a> Vector<'a> {
                     of_record(cell(row), |cell| Some(cell.as_integer()? != 0))
                 });
             }
-            FieldType::Byte | FieldType::Short | FieldType::Int | FieldType::Long => Unit::Int,
-            FieldType::Numeric { scale, .. } => Unit::Decimal { scale },
-            FieldType::Time(precision) => Unit::Time(precision),
+            other => Unit::of_field(other)?,
         };
         read_typed(rows, self.start_integers(unit), nulls, |row| {
             of_record(cell(row), Cell::as_integer)

@@ -3,12 +3,15 @@
 use std::{mem, vec};
 
 use super::stream::Stream;
+use super::tile_walk::TileWalk;
 use crate::common::error::{Error, Result};
+use crate::machine::vector::TileRows;
 use crate::storage::codec::order;
 use crate::storage::store::{Direction, Entry, KeyRange, Scan};
 use crate::storage::txn::Txn;
 use crate::table::catalog::{Part, Table};
 use crate::table::index;
+use crate::table::tiles::Tiles;
 
 const LARGEST_FETCH: usize = 64;
 
@@ -45,6 +48,8 @@ pub(super) enum Feed<'a> {
     Ended,
     /// The table's own scan.
     Ranges,
+    /// The same, through its tiles. Only batches are taken from there.
+    Tiles(Box<TileWalk<'a>>),
     One(Entry<'a>),
     Keys(vec::IntoIter<&'a [u8]>),
     Index(Box<IndexWalk<'a>>),
@@ -63,6 +68,10 @@ pub(super) struct TableCursor<'a> {
     pub report: ScanReport,
     /// Since the scan was last opened.
     pub read: u64,
+    /// How many of those were passed over in tiles.
+    pub skipped: u64,
+    /// Whether it has turned to tiles since it was last opened. It may be past them again.
+    has_tried_tiles: bool,
     /// How many had been read when the rest was last offered to other threads.
     pub read_when_offered: u64,
     /// The key of the last row that was read, whether or not it passed the conditions.
@@ -90,6 +99,8 @@ impl<'a> TableCursor<'a> {
         self.feed = feed;
         self.taken = 0;
         self.read = 0;
+        self.skipped = 0;
+        self.has_tried_tiles = false;
         self.read_when_offered = 0;
         self.filtered = None;
     }
@@ -122,9 +133,9 @@ impl<'a> TableCursor<'a> {
 
     /// Rows that were read ahead but never asked for do not count.
     pub fn report(&self) -> ScanReport {
-        let unasked = self.batch.len() - self.taken;
+        let unasked = (self.batch.len() - self.taken) as u64 + self.skipped;
         ScanReport {
-            rows_read: (self.report.rows_read + self.read).saturating_sub(unasked as u64),
+            rows_read: (self.report.rows_read + self.read).saturating_sub(unasked),
             ..self.report
         }
     }
@@ -169,6 +180,7 @@ impl<'a> TableCursor<'a> {
                 rows.push(row);
                 self.feed = Feed::Ended;
             }
+            Feed::Tiles(_) => return Err(Error::internal("a tile is read row by row")),
             Feed::Ended | Feed::Counted(_) => {}
         }
         self.read += rows.len() as u64;
@@ -178,8 +190,48 @@ impl<'a> TableCursor<'a> {
         Ok(())
     }
 
+    /// Goes on in the table's tiles, if what is left is one range of it.
+    pub fn turn_to_tiles(&mut self, table: &Table) {
+        if !self.has_tried_tiles
+            && let Some(rest) = self.take_rest_of_rows()
+        {
+            self.feed = Feed::Tiles(Box::new(TileWalk::new(Tiles::of(table), rest)));
+            self.has_tried_tiles = true;
+        }
+    }
+
+    /// Up to `most_rows` rows, unless the next lie in no tile.
+    pub fn read_from_tiles(
+        &mut self,
+        txn: &'a Txn,
+        table: &Table,
+        most_rows: usize,
+    ) -> Result<Option<TileRows<'a>>> {
+        let Feed::Tiles(walk) = &mut self.feed else {
+            return Ok(None);
+        };
+        if let Some(rows) = walk.next_rows(txn, most_rows)? {
+            self.read += rows.places.len() as u64;
+            return Ok(Some(rows));
+        }
+
+        let tail = Some(walk.rest()?).filter(|tail| !tail.is_empty());
+        (self.rows(txn, table)?).restart(Vec::from_iter(tail), Direction::Forward);
+        self.feed = Feed::Ranges;
+        Ok(None)
+    }
+
     /// If what is left is one range of the table, ends the scan and returns that.
-    pub fn take_rest(&mut self) -> Option<KeyRange> {
+    pub fn take_rest(&mut self) -> Result<Option<KeyRange>> {
+        let Feed::Tiles(walk) = &self.feed else {
+            return Ok(self.take_rest_of_rows());
+        };
+        let rest = walk.rest()?;
+        self.feed = Feed::Ended;
+        Ok(Some(rest))
+    }
+
+    fn take_rest_of_rows(&mut self) -> Option<KeyRange> {
         let Feed::Ranges = self.feed else {
             return None;
         };

@@ -25,12 +25,15 @@ mod routines;
 mod scans;
 mod stream;
 mod tables;
+mod tile_walk;
 mod walk;
 
 use std::sync::{Arc, Mutex};
 
 pub(crate) use access::{Access, Choice, Probe, Shortcut, Term, TermKind};
-pub(crate) use batch::{BatchOp, Branch, Input, PairingSpec, Partner, SelectionSpec, Site, Test};
+pub(crate) use batch::{
+    BatchOp, Branch, Input, PairingSpec, Partner, SelectionSpec, Site, StoredRead, Test, ZoneTest,
+};
 pub(crate) use coercion::Coercion;
 use cursor::TableCursor;
 pub(crate) use cursor::{Decision, ScanReport};

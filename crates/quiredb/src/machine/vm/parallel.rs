@@ -11,7 +11,7 @@ use std::sync::{Mutex, OnceLock};
 
 use super::cursor::Decision;
 use super::routines::Pause;
-use super::{BatchSource, Id, Pace, Program, Vm};
+use super::{BatchSource, Id, Pace, Program, ScanSpec, Vm};
 use crate::common::error::{Error, Result};
 use crate::common::large::LargePath;
 use crate::common::sync::{lock, parallel_map};
@@ -20,6 +20,7 @@ use crate::machine::operators::{JoinTable, Portion, Position, Sink, start_of_mor
 use crate::machine::vector::Batch;
 use crate::storage::datum::Datum;
 use crate::storage::store::{Direction, KeyRange, split_range};
+use crate::table::tiles::Tiles;
 
 /// About how many rows a morsel of a table has. Smaller ones even out the threads' work better.
 const MORSEL_ROWS: u64 = 16_384;
@@ -228,17 +229,42 @@ impl<'a> Vm<'a> {
     }
 
     fn split_scan(&mut self, scan: usize) -> Result<Option<MorselSupply<'a>>> {
-        let Some(rest) = self.cursors[scan].take_rest() else {
+        let Some(mut rest) = self.cursors[scan].take_rest()? else {
             return Ok(None);
         };
         let txn = self.context.txn;
-        let tree = self.program.scans[scan].table.tree;
-        let count = (txn.count(tree)? / MORSEL_ROWS) as usize;
-        let count = count
-            .min(MOST_MORSELS)
-            .max(self.threads() * FEWEST_MORSELS_PER_THREAD);
+        let ScanSpec {
+            table, reads_tiles, ..
+        } = &self.program.scans[scan];
+        let fewest = self.threads() * FEWEST_MORSELS_PER_THREAD;
+        let count = (txn.count(table.tree)? / MORSEL_ROWS) as usize;
+        let count = count.min(MOST_MORSELS).max(fewest);
+
+        // A morsel has whole tiles, so that none is opened twice.
+        let mut ranges = Vec::new();
+        if *reads_tiles {
+            let last_keys = Tiles::of(table).last_keys(txn, &rest)?;
+            for tiles in last_keys.chunks(last_keys.len().div_ceil(count).max(1)) {
+                let end = KeyRange::after_key(tiles[tiles.len() - 1]);
+                ranges.push(KeyRange {
+                    start: mem::replace(&mut rest.start, end.clone()),
+                    end: Some(end),
+                });
+            }
+        }
+
+        // After tiles, little is left.
+        let count = if ranges.is_empty() {
+            count
+        } else {
+            self.threads()
+        };
         let halvings = count.next_power_of_two().ilog2();
-        let ranges = split_range(&mut *txn.snapshot().cursor(tree)?, rest, halvings)?;
+        ranges.extend(split_range(
+            &mut *txn.snapshot().cursor(table.tree)?,
+            rest,
+            halvings,
+        )?);
         let morsels = Vec::from_iter(ranges.into_iter().map(Morsel::Keys));
         Ok(Some(MorselSupply::Listed(morsels.into_iter())))
     }

@@ -3,7 +3,9 @@
 
 use std::sync::Arc;
 
-use super::{Access, Address, BatchOp, Id, Operation, PairingSpec, Parameter, SelectionSpec, Vop};
+use super::{
+    Access, Address, BatchOp, Id, Operation, PairingSpec, Parameter, SelectionSpec, StoredRead, Vop,
+};
 use crate::common::error::Span;
 use crate::files::{Outputs, PathSet};
 use crate::machine::doubts::Suspicions;
@@ -79,6 +81,8 @@ pub(crate) struct ScanSpec {
     /// For a scan that gives a row at a time: a routine that goes on with it in batches, and gives
     /// the stored rows that pass its conditions. It takes over once the scan has grown long.
     pub filter: Option<Id>,
+    /// Whether its batches may come from tiles.
+    pub reads_tiles: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -216,7 +220,11 @@ impl Program {
         let subject = match *op {
             BatchOp::Apply { operation, .. } => self.subject_of(Vop::Apply(operation, 0)),
             BatchOp::Constant { constant, .. } => self.subject_of(Vop::Constant(constant)),
-            BatchOp::Field { field, .. } => self.subject_of(Vop::Field(field)),
+            BatchOp::Match { operation, .. } => self.subject_of(Vop::Apply(operation, 0)),
+            BatchOp::Read {
+                read: StoredRead::Field(field),
+                ..
+            } => self.subject_of(Vop::Field(field)),
             _ => None,
         };
         (format!("batch {op:?}"), subject)

@@ -12,7 +12,7 @@ use super::operation::operation_of;
 use super::readers::Yielded;
 use super::{Compiler, register};
 use crate::machine::vm::{
-    BatchOp, Branch, Id, Operation, Pace, PairingSpec, Partner, Site, Test, Vop,
+    BatchOp, Branch, Id, Operation, Pace, PairingSpec, Partner, Site, StoredRead, Test, Vop,
 };
 use crate::query::plan::{Expr, JoinId, Node, VarId};
 use crate::storage::datum::{Comparison, Datum};
@@ -128,7 +128,7 @@ impl Compiler<'_> {
     }
 
     /// Returns what `attempt` does, and a vector that says which rows have failed in it.
-    fn cc_attempt<T>(&mut self, attempt: impl FnOnce(&mut Self) -> T) -> (T, Id) {
+    pub(super) fn cc_attempt<T>(&mut self, attempt: impl FnOnce(&mut Self) -> T) -> (T, Id) {
         let catcher = self.new_selection();
         let outer = self.frame.catcher.replace(catcher);
         let known_count = self.frame.known.len();
@@ -150,12 +150,12 @@ impl Compiler<'_> {
             Some(_) | None => {}
         }
         if let Some(operation) = operation_of(expr, self.span) {
-            let operands = match (&expr.node, args) {
-                (Node::Match(_), [row]) if let Some(documents) = self.cc_unverified(row) => {
-                    vec![documents]
-                }
-                _ => self.cc_vectors(args),
-            };
+            if let (Node::Match(condition), [row]) = (&expr.node, args)
+                && let Some(outcomes) = self.cc_stored_match(&condition.path, &operation, row)
+            {
+                return outcomes;
+            }
+            let operands = self.cc_vectors(args);
             return self.emit_applied(operation, operands);
         }
 
@@ -231,28 +231,28 @@ impl Compiler<'_> {
         let rows = self.stored_rows(var)?;
         let scan = self.register_of(var);
         let site = self.site();
-        Some(match read.node {
-            Node::Var(_) => self.emit_to(|to| BatchOp::Row {
-                scan,
-                rows,
-                site,
-                to,
-            }),
-            Node::Column(_, column) => self.emit_to(|to| BatchOp::Column {
-                scan,
-                column,
-                rows,
-                to,
-            }),
-            _ => {
-                let field = self.field(scan, &read.as_path()?.1);
-                self.emit_to(|to| BatchOp::Field { field, rows, to })
+        let read = match read.node {
+            Node::Var(_) => {
+                return Some(self.emit_to(|to| BatchOp::Row {
+                    scan,
+                    rows,
+                    site,
+                    to,
+                }));
             }
-        })
+            Node::Column(_, column) => StoredRead::Column { scan, column },
+            _ => StoredRead::Field(self.field(scan, &read.as_path()?.1)),
+        };
+        Some(self.emit_to(|to| BatchOp::Read { read, rows, to }))
     }
 
-    /// The batch's stored documents, if that is what `row` is, without testing their checksums.
-    fn cc_unverified(&mut self, row: &Expr) -> Option<Id> {
+    /// A JSON filter's condition on `path`. None unless `row` is the batch's stored documents.
+    fn cc_stored_match(
+        &mut self,
+        path: &[String],
+        operation: &Operation,
+        row: &Expr,
+    ) -> Option<Id> {
         let Node::Var(var) = row.node else {
             return None;
         };
@@ -261,8 +261,14 @@ impl Compiler<'_> {
         }
         let rows = self.stored_rows(var)?;
         let scan = self.register_of(var);
-        let field = self.field(scan, &[]);
-        Some(self.emit_to(|to| BatchOp::Field { field, rows, to }))
+        let field = self.field(scan, &Vec::from_iter(path.iter().map(String::as_str)));
+        let operation = self.operation(operation.clone());
+        Some(self.emit_to(|to| BatchOp::Match {
+            operation,
+            field,
+            rows,
+            to,
+        }))
     }
 
     fn cc_row_by_row(&mut self, expr: &Expr) -> Id {

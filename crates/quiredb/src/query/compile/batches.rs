@@ -57,7 +57,7 @@ impl<'p> Compiler<'p> {
     }
 
     /// An instruction that jumps to `target` if it finds no rows.
-    fn emit_batch_or_jump(&mut self, op: BatchOp, target: Label) {
+    pub(super) fn emit_batch_or_jump(&mut self, op: BatchOp, target: Label) {
         let op = register(&mut self.program.batch_ops, op);
         self.emit(Vop::BatchOrJump(op, target));
     }
@@ -124,9 +124,12 @@ impl<'p> Compiler<'p> {
     pub(super) fn cc_scan_filter(&mut self, scan: &'p Scan, id: Id) -> Id {
         self.emit_routine(1, |compiler| {
             let done = compiler.label();
-            let next = compiler.emit_stored_batches(scan.var, id, done);
+            let next = compiler.cc_stored_batches(scan, id, done);
             compiler.cc_filter(&scan.conditions, Some(next));
             let columns = Vec::from_iter(compiler.stored_rows(scan.var));
+            for rows in &columns {
+                compiler.emit_batch(BatchOp::Fetch(*rows));
+            }
             compiler.emit_yield(columns, next, done)
         })
     }
@@ -178,7 +181,7 @@ impl<'p> Compiler<'p> {
     fn cc_scan_batches(&mut self, scan: &'p Scan, needs: &Needs<'p>, done: Label) -> Label {
         let rows = self.cc_open(scan, &needs.and(&scan.conditions), true);
         let next = match rows {
-            Rows::Stored(id) => self.emit_stored_batches(scan.var, id, done),
+            Rows::Stored(id) => self.cc_stored_batches(scan, id, done),
             Rows::Reader(opened) => self.emit_reader_batches(opened, done),
             Rows::Values(_) | Rows::Members(_) | Rows::Routine(_) => {
                 unreachable!("the planner marks no such scan as batched")
@@ -194,23 +197,27 @@ impl<'p> Compiler<'p> {
         next
     }
 
-    fn emit_stored_batches(&mut self, var: VarId, scan: Id, done: Label) -> Label {
+    fn cc_stored_batches(&mut self, scan: &Scan, id: Id, done: Label) -> Label {
         let selection = self.new_loop_selection(None);
         let to = self.new_vector();
         let next = self.start_loop();
         self.emit_batch_or_jump(
             BatchOp::NextRows {
-                scan,
+                scan: id,
                 selection,
                 to,
             },
             done,
         );
 
-        self.frame.source = Some(BatchSource::Scan(scan));
+        self.frame.source = Some(BatchSource::Scan(id));
         self.frame.selection = selection;
-        self.frame.vars.insert(var);
-        self.remember(Content::Rows(var), to);
+        self.frame.vars.insert(scan.var);
+        self.remember(Content::Rows(scan.var), to);
+        if scan.table_source().is_some_and(|source| source.reads_tiles) {
+            self.program.scans[id as usize].reads_tiles = true;
+            self.cc_zone_tests(scan, id, next);
+        }
         next
     }
 

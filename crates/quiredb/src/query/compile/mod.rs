@@ -20,6 +20,7 @@ mod operation;
 mod readers;
 mod rows;
 mod sources;
+mod zones;
 
 use std::collections::BTreeMap;
 use std::mem;
@@ -336,6 +337,7 @@ impl<'p> Compiler<'p> {
                 var,
                 access: Access::default(),
                 filter: None,
+                reads_tiles: false,
             };
             self.homes[var].register = Some(register(&mut self.program.scans, spec));
         }

@@ -160,6 +160,15 @@ pub(crate) enum Alteration {
     RenameField(Name, Name),
     DropField(Name),
     RetypeField(Name, Type),
+    SetColumns(Columns),
+}
+
+/// What a table's tiles are to hold.
+#[derive(Clone, Debug)]
+pub(crate) enum Columns {
+    /// It should be `auto` or `off`.
+    Word(Name),
+    Paths(Vec<Expr>),
 }
 
 #[derive(Clone, Debug)]

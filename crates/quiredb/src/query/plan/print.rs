@@ -114,6 +114,9 @@ impl Plan {
                     Some(Shortcut::Ends(_)) => " at its ends",
                     Some(Shortcut::Order { .. }) => " in order",
                 };
+                if source.reads_tiles {
+                    line += " from tiles";
+                }
             }
             (Source::Query(query, arguments), _) => {
                 line += &format!("q{query}({})", self.list(arguments))

@@ -41,6 +41,8 @@ pub(crate) struct TableSource {
     pub access: Access<Expr>,
     /// Whether a scan that gives a row at a time tests its conditions in batches once it is long.
     pub filters_in_batches: bool,
+    /// Whether its batches may come from tiles.
+    pub reads_tiles: bool,
 }
 
 #[derive(Clone)]

@@ -90,6 +90,7 @@ pub(super) const AFTER_ALTERED_TABLE: &[Phrase] = &[
     synonym("drop", "drop field"),
     phrase("alter field"),
     synonym("alter column", "alter field"),
+    phrase("set columns"),
 ];
 
 /// In any other place.

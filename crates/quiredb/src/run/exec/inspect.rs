@@ -2,6 +2,8 @@
 //!
 //! The names of these rows' members are public. The shell and users' programs read them.
 
+use std::collections::BTreeMap;
+
 use super::context::ReadContext;
 use super::profile;
 use crate::common::error::Result;
@@ -9,7 +11,8 @@ use crate::object;
 use crate::query::ir::Inspect;
 use crate::storage::codec::{checksum, record};
 use crate::storage::txn::Txn;
-use crate::table::catalog::{Field, Fill, Index, Table};
+use crate::table::catalog::{Field, Fill, Index, Table, path_to_sql};
+use crate::table::tiles::{Label, Tiles};
 use crate::value::{Object, Value};
 
 pub(super) fn run(reading: ReadContext<'_>, what: &Inspect) -> Result<Vec<Value>> {
@@ -100,5 +103,50 @@ fn describe(reading: ReadContext<'_>, table: &Table) -> Result<Object> {
         indexes.push(Value::from(index_row(reading.txn, table, index)?));
     }
     row.insert("indexes", indexes);
+    if table.is_tiled || !table.tiling.is_auto() {
+        row.insert("tiles", tiles_row(reading.txn, table)?);
+    }
     Ok(row)
+}
+
+/// What all tiles together hold of one path, or of all.
+#[derive(Default)]
+struct Tiled {
+    rows: u64,
+    size_bytes: u64,
+}
+
+fn tiles_row(txn: &Txn, table: &Table) -> Result<Object> {
+    let mut count = 0_u64;
+    let mut all = Tiled::default();
+    let mut by_label: BTreeMap<&[u8], Tiled> = BTreeMap::new();
+    for tile in Tiles::of(table).all(txn)? {
+        let header = tile?.header;
+        count += 1;
+        all.rows += u64::from(header.row_count);
+        for column in &header.columns {
+            let tiled = by_label.entry(column.label).or_default();
+            tiled.rows += u64::from(header.row_count);
+            tiled.size_bytes += u64::from(column.size_bytes);
+            all.size_bytes += u64::from(column.size_bytes);
+        }
+    }
+
+    let mut paths = Vec::new();
+    for (label, tiled) in by_label {
+        if let Some(path) = Label::read(label)?.path_in(table) {
+            paths.push(Value::from(object! {
+                "path": path_to_sql(&table.name, &path),
+                "rows": tiled.rows,
+                "size_bytes": tiled.size_bytes,
+            }));
+        }
+    }
+    Ok(object! {
+        "columns": table.tiling.to_sql(&table.name),
+        "count": count,
+        "rows": all.rows,
+        "size_bytes": all.size_bytes,
+        "paths": paths,
+    })
 }

@@ -79,6 +79,7 @@ pub(crate) fn compact(mut session: Session) -> Result<(u64, u64)> {
     let copy = session.read(|reading| {
         let mut copy = PartialCopy::create(with_suffix(&path, "-compacting"), Some(&path), config)?;
         copy.fill(reading, History::Folded)?;
+        copy.session.write(|changes| changes.add_missing_tiles())?;
         Ok(copy)
     })?;
 

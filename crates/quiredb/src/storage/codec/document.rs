@@ -140,7 +140,13 @@ pub(crate) fn as_text(value: &[u8]) -> Option<&[u8]> {
     value.strip_prefix(&[STRING])
 }
 
-/// The same for an int.
+/// What follows a value's tag.
+#[inline(always)]
+pub(crate) fn payload(value: &[u8]) -> &[u8] {
+    value.get(1..).unwrap_or(&[])
+}
+
+/// The same as [`as_float`], for an int.
 #[inline(always)]
 pub(crate) fn as_int(value: &[u8]) -> Option<i64> {
     read_int(value.strip_prefix(&[INT])?)

@@ -13,12 +13,14 @@ mod json_reader;
 mod json_writer;
 mod text;
 mod typed;
+mod unit;
 
 pub(crate) use coerce::comparable_time;
 pub(crate) use compare::Comparison;
 pub(crate) use container::{Array, Member, Object};
 pub(crate) use json_reader::{JsonFault, JsonSink, TreeSink, read_json};
 pub(crate) use text::Text;
+pub(crate) use unit::Unit;
 
 use crate::common::error::{Result, excerpt};
 use crate::storage::codec::document::Node;

@@ -158,4 +158,14 @@ pub(crate) trait Cursor<'t>: Send + Sync {
         count: usize,
         batch: &mut Vec<Entry<'t>>,
     ) -> Result<()>;
+
+    /// Adds the entries that lie at some `distances` after the present one, as far as there are
+    /// any. The distances are at least 1, and never descend. Afterwards, it must seek again.
+    fn pick(&mut self, distances: &[u32], batch: &mut Vec<Entry<'t>>) -> Result<()> {
+        let mut all = Vec::new();
+        let count = distances.last().map_or(0, |last| *last as usize);
+        self.read(Direction::Forward, count, &mut all)?;
+        batch.extend(distances.iter().map_while(|it| all.get(*it as usize - 1)));
+        Ok(())
+    }
 }

@@ -36,6 +36,11 @@ impl KeyRange {
         Some(prefix)
     }
 
+    /// The lowest key above `key`.
+    pub fn after_key(key: &[u8]) -> Vec<u8> {
+        [key, &[0]].concat()
+    }
+
     pub fn is_empty(&self) -> bool {
         !self.ends_after(&self.start)
     }

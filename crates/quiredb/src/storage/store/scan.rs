@@ -117,21 +117,17 @@ impl<'t> Scan<'t> {
         self.ranges.is_empty()
     }
 
-    /// If a forward scan is in the middle of its last range, ends it and returns what lies after
-    /// `last_key`.
+    /// If a forward scan has only one range left, ends it and returns the keys that it has yet to
+    /// give. `last_key` is the last that it gave.
     pub fn take_rest(&mut self, last_key: &[u8]) -> Option<KeyRange> {
-        let is_midway =
-            self.is_in_range && self.direction == Direction::Forward && self.ranges.len() == 1;
-        if !is_midway {
+        if self.direction == Direction::Backward || self.ranges.len() != 1 {
             return None;
         }
-
-        let range = self.ranges.pop()?;
-        // The lowest key above another is that key followed by a zero.
-        Some(KeyRange {
-            start: [last_key, &[0]].concat(),
-            end: range.end,
-        })
+        let mut rest = self.ranges.pop()?;
+        if self.is_in_range {
+            rest.start = KeyRange::after_key(last_key);
+        }
+        Some(rest)
     }
 }
 

@@ -54,16 +54,7 @@ impl Txn {
             .ok_or_else(|| Error::damaged("its format mark is missing"))?;
         Ok(version == NEWEST_VERSION)
     }
-}
 
-#[cfg_attr(
-    not(test),
-    expect(
-        dead_code,
-        reason = "a file of version 1 can do without all that version 2 adds"
-    )
-)]
-impl Txn {
     /// Raises the file to the newest version as part of this transaction, and returns whether it
     /// has that version now.
     ///

@@ -16,7 +16,10 @@ pub(crate) const SEQUENCES: TreeId = 3;
 pub(crate) const HISTORY: TreeId = 4;
 /// The files that are stored in the database.
 pub(crate) const FILES: TreeId = 5;
-/// Trees 6 and 7 are kept for later versions.
+/// The tiles of all tables.
+pub(crate) const TILES: TreeId = 6;
+/// The keys of the rows that have been written since their tiles were made.
+pub(crate) const CHANGED_KEYS: TreeId = 7;
 pub(crate) const FIRST_USER_TREE: TreeId = 8;
 
 impl Txn {

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::column::{Column, Constant, Field, Fill, KeyColumn};
 use super::formula::Formula;
 use super::index::Index;
+use super::tiling::Tiling;
 use crate::common::error::{Result, err};
 use crate::storage::codec::record::Place;
 use crate::storage::store::TreeId;
@@ -29,6 +30,12 @@ pub(crate) struct Table {
     /// format 2, since an older release would not keep it true.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub lacks_namesake: bool,
+    /// This and the next need format 2 as well.
+    #[serde(default, skip_serializing_if = "Tiling::is_auto")]
+    pub tiling: Tiling,
+    /// Whether it may have tiles, which writers must then keep true.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_tiled: bool,
 }
 
 impl Table {
@@ -42,6 +49,8 @@ impl Table {
             check: None,
             indexes: Vec::new(),
             lacks_namesake: false,
+            tiling: Tiling::Auto,
+            is_tiled: false,
         }
     }
 

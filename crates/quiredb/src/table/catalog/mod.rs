@@ -11,6 +11,7 @@ mod evaluate;
 mod formula;
 mod index;
 mod sql;
+mod tiling;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,6 +22,7 @@ pub(crate) use evaluate::CompileFormula;
 pub(crate) use formula::{Evaluate, Formula};
 pub(crate) use index::{Index, IndexKind, Part, PartValue};
 pub(crate) use sql::path_to_sql;
+pub(crate) use tiling::Tiling;
 
 use crate::common::error::{Error, Result, err};
 use crate::common::{limits, random};

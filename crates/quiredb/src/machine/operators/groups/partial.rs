@@ -11,7 +11,7 @@ use crate::common::sync::lock;
 use crate::machine::functions::Aggregate;
 use crate::machine::operators::memory::Reservation;
 use crate::machine::operators::{Position, Resources};
-use crate::machine::vector::{Batch, RowCodec, hash_of};
+use crate::machine::vector::{Batch, NO_ROW, RowCodec, hash_of};
 use crate::storage::sort::Spool;
 
 const PARTITION_BITS: u32 = 6;
@@ -125,12 +125,13 @@ impl<'a> Partial<'a> {
         let takes_known_keys = self.takes_known_keys();
         let keys = &batch.columns[..self.layout.key_count];
         self.table.batch_keys.set(keys, 0..batch.len)?;
-        self.table.keys.touch_all(&self.table.batch_keys.hashes);
+        let mut groups = Vec::new();
+        (self.table.keys).find_all(&self.table.batch_keys, &mut groups);
 
         let mut known_rows = Vec::new();
         let mut spilled_rows = Vec::new();
         for (row, (key, hash)) in (0..).zip(self.table.batch_keys.iter()) {
-            if takes_known_keys && self.table.keys.find(key, hash).is_some() {
+            if takes_known_keys && groups[row as usize] != NO_ROW {
                 known_rows.push(row);
             } else {
                 spilled_rows.push((self.partition_of(key, hash), row));

@@ -76,7 +76,8 @@ impl Kinds {
             Values::Bools(_)
             | Values::Strings(_)
             | Values::Integers(_, Unit::Time(_))
-            | Values::Rows(_) => {}
+            | Values::Rows(_)
+            | Values::Tiled(_) => {}
             Values::Integers(_, Unit::Int) => self.has_int = true,
             Values::Integers(_, Unit::Decimal { scale }) => self.decimal_scales |= 1 << scale,
             Values::Floats(floats) => {

@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::lists::Lists;
 use super::{AggregateSpec, Positions};
 use crate::common::error::{Error, Result};
+use crate::common::prefetch::prefetch_all;
 use crate::machine::functions::aggregate::{compare_extremes, number, or_null};
 use crate::machine::functions::{Aggregate, Sum, Variance};
 use crate::machine::operators::Position;
@@ -116,6 +117,16 @@ impl<'a> States<'a> {
         }
     }
 
+    pub fn prefetch(&self, groups: &[u32]) {
+        match self {
+            Self::Counts(counts) => prefetch_all(counts, groups),
+            Self::Sums(sums) => prefetch_all(sums, groups),
+            Self::Variances(variances) => prefetch_all(variances, groups),
+            Self::Choices(choices) => prefetch_all(&choices.chosen, groups),
+            Self::Lists(_) => {}
+        }
+    }
+
     /// Counts `len` rows for `count(*)`. Without `groups`, all are in the first.
     pub fn count_rows(&mut self, groups: Option<&[u32]>, len: usize) {
         let Self::Counts(counts) = self else {
@@ -135,6 +146,12 @@ impl<'a> States<'a> {
     /// `groups` has the group of each row.
     pub fn add(&mut self, groups: &[u32], values: &Vector<'a>, positions: Positions) -> Result<()> {
         match self {
+            Self::Counts(counts) if !values.nulls.is_empty() => {
+                for (group, is_null) in groups.iter().zip(&values.nulls) {
+                    counts[*group as usize] += u64::from(!is_null);
+                }
+                Ok(())
+            }
             Self::Counts(counts) => {
                 for (row, group) in groups.iter().enumerate() {
                     counts[*group as usize] += u64::from(!values.is_null(row));
@@ -236,15 +253,6 @@ impl<'a> Choices<'a> {
             return Ok(());
         };
 
-        // Most values lose, and a typed comparison tells so. The others take the general way.
-        let challenge = |row, group: usize, order: Option<Ordering>, chosen: &mut Self| {
-            let position = positions.at(row);
-            match order {
-                Some(order) if order == better.reverse() => Ok(()),
-                Some(Ordering::Equal) if position > chosen.chosen[group].position => Ok(()),
-                _ => chosen.offer(group, values.get(row)?, position),
-            }
-        };
         let nulls = &values.nulls;
         match &values.values {
             Values::Integers(ints, Unit::Int) => {
@@ -253,7 +261,7 @@ impl<'a> Choices<'a> {
                         Datum::Int(best) => Some(int.cmp(best)),
                         _ => None,
                     };
-                    challenge(row, group, order, self)
+                    self.challenge(group, || Datum::Int(int), order, better, positions.at(row))
                 })
             }
             Values::Floats(floats) => for_typed(groups, floats, nulls, |row, group, float| {
@@ -261,12 +269,42 @@ impl<'a> Choices<'a> {
                     Datum::Float(best) => float.partial_cmp(best),
                     _ => None,
                 };
-                challenge(row, group, order, self)
+                self.challenge(
+                    group,
+                    || Datum::Float(float),
+                    order,
+                    better,
+                    positions.at(row),
+                )
             }),
             _ => for_present(groups, values, |row, group, value| {
                 self.offer(group, value, positions.at(row))
             }),
         }
+    }
+
+    /// A quicker [`Self::offer`], if a typed comparison has told the value's `order` beside the chosen.
+    #[inline(always)]
+    fn challenge(
+        &mut self,
+        group: usize,
+        value: impl FnOnce() -> Datum<'a>,
+        order: Option<Ordering>,
+        better: Ordering,
+        position: Position,
+    ) -> Result<()> {
+        let chosen = &mut self.chosen[group];
+        let wins = match order {
+            Some(Ordering::Equal) => position < chosen.position,
+            Some(order) => order == better,
+            None if chosen.position == NO_POSITION => true,
+            None => return self.offer(group, value(), position),
+        };
+        if wins {
+            chosen.value = value();
+            chosen.position = position;
+        }
+        Ok(())
     }
 
     #[inline(never)]

@@ -9,9 +9,10 @@ use super::memo::Memo;
 use super::states::States;
 use super::{Layout, Positions, Target};
 use crate::common::error::Result;
+use crate::common::prefetch::prefetch_all;
 use crate::machine::operators::Position;
 use crate::machine::operators::hash_index::{HashedKeys, KeySet};
-use crate::machine::vector::{Batch, NO_ROW, Unit, Vector};
+use crate::machine::vector::{Batch, Unit, Vector};
 
 pub(super) struct GroupTable<'a> {
     layout: Layout<'a>,
@@ -86,32 +87,36 @@ impl<'a> GroupTable<'a> {
         }
 
         let keys = &batch.columns[..key_count];
-        if self.memo.adapt(keys, batch.len, self.firsts.len()) {
-            self.find_groups_by_memo(keys, batch.len)?;
+        let group_count = self.len();
+        if (self.memo).recall(
+            keys,
+            batch.len,
+            group_count,
+            &mut self.groups,
+            &mut self.unknown_rows,
+        ) {
+            self.find_unknown_groups(keys)?;
         } else {
             self.batch_keys.set(keys, 0..batch.len)?;
             (self.keys).intern_all(&self.batch_keys, &mut self.groups, &mut self.new_rows);
+        }
+        for states in &self.states {
+            states.prefetch(&self.groups);
         }
         self.keep_first_rows(keys, positions)?;
         self.aggregate(target, batch, positions)
     }
 
     /// Hashes only the keys that the memo does not know.
-    fn find_groups_by_memo(&mut self, keys: &[Vector<'a>], len: usize) -> Result<()> {
-        self.memo.recall(keys, len, &mut self.groups);
-        self.unknown_rows.clear();
-        if self.groups.contains(&NO_ROW) {
-            let is_unknown = |row: &usize| self.groups[*row] == NO_ROW;
-            self.unknown_rows.extend((0..len).filter(is_unknown));
-        }
-
-        self.batch_keys
-            .set(keys, self.unknown_rows.iter().copied())?;
+    fn find_unknown_groups(&mut self, keys: &[Vector<'a>]) -> Result<()> {
+        (self.batch_keys).set(keys, self.unknown_rows.iter().copied())?;
         (self.keys).intern_all(&self.batch_keys, &mut self.found_groups, &mut self.new_rows);
-        for (row, group) in self.unknown_rows.iter().zip(&self.found_groups) {
-            self.groups[*row] = *group;
-            self.memo.learn(keys, *row, *group);
-        }
+        (self.memo).learn(
+            keys,
+            &self.unknown_rows,
+            &self.found_groups,
+            &mut self.groups,
+        );
         for new in &mut self.new_rows {
             *new = self.unknown_rows[*new as usize] as u32;
         }
@@ -190,6 +195,12 @@ impl<'a> GroupTable<'a> {
             self.groups = vec![0];
         } else {
             let entries = &other.keys.entries;
+            prefetch_all(&entries.hashes, theirs);
+            prefetch_all(&other.firsts, theirs);
+            entries.keys.prefetch(theirs);
+            for states in &other.states {
+                states.prefetch(theirs);
+            }
             let mut firsts = Vec::with_capacity(theirs.len());
             self.batch_keys.clear();
             for group in theirs.iter().map(|group| *group as usize) {
@@ -214,7 +225,7 @@ impl<'a> GroupTable<'a> {
     pub fn read_keys(&self, groups: Range<usize>, batch: &mut Batch<'a>) -> Result<&[Position]> {
         batch.reset(self.layout.key_count);
         batch.append(&self.values.columns, groups.clone())?;
-        batch.columns.iter().for_each(Vector::touch);
+        batch.columns.iter().for_each(Vector::prefetch);
         Ok(&self.firsts[groups])
     }
 
@@ -230,7 +241,7 @@ impl<'a> GroupTable<'a> {
         let mut columns = batch.columns.iter_mut();
         for (values, column) in self.values.columns.iter().zip(&mut columns) {
             column.append(values, groups.clone())?;
-            column.touch();
+            column.prefetch();
         }
         for ((states, spec), column) in self.states.iter_mut().zip(aggregates).zip(&mut columns) {
             let finished = states.finish(spec.aggregate, groups.clone(), column);

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use super::builder::Entries;
 use crate::common::large::LargePath;
 use crate::common::sync::parallel_map;
-use crate::machine::operators::hash_index::{HashIndex, HashedKeys};
+use crate::machine::operators::hash_index::{HashIndex, HashedKeys, find_all};
 use crate::machine::vector::{NO_ROW, same_bytes};
 
 /// Fewer entries than this are not worth a second thread.
@@ -50,7 +50,7 @@ impl Hashed {
             // The last goes in first, so that each chain ends up in the order of the rows.
             for chunk in own.rchunks(256) {
                 for entry in chunk {
-                    index.touch(hashes[*entry as usize]);
+                    index.prefetch(hashes[*entry as usize]);
                 }
                 for entry in chunk.iter().rev() {
                     let place = *entry as usize;
@@ -84,27 +84,13 @@ impl Hashed {
     }
 
     /// Sets `firsts` to the first entry of each key, or to [`NO_ROW`].
-    ///
-    /// The keys are compared in a second loop. In one loop, each wait for a slot would hold up the
-    /// wait for its key.
     pub fn first_entries(&self, sought: &HashedKeys, firsts: &mut Vec<u32>) {
-        for hash in &sought.hashes {
-            self.partition(*hash).touch(*hash);
-        }
-        let by_hash = |hash: &u32| self.partition(*hash).find(*hash, |_| true);
-        firsts.clear();
-        firsts.extend(
-            sought
-                .hashes
-                .iter()
-                .map(|hash| by_hash(hash).unwrap_or(NO_ROW)),
+        find_all(
+            |hash| self.partition(hash),
+            &self.entries.keys,
+            sought,
+            firsts,
         );
-
-        for (first, (key, hash)) in firsts.iter_mut().zip(sought.iter()) {
-            if *first != NO_ROW && !same_bytes(self.entries.keys.get(*first as usize), key) {
-                *first = self.first_entry(key, hash).unwrap_or(NO_ROW);
-            }
-        }
     }
 
     /// The next entry with the same key, or [`NO_ROW`].

@@ -169,7 +169,7 @@ impl<'a> Probe<'a> {
                 });
             } else {
                 column.gather(values, &self.build_rows)?;
-                column.touch();
+                column.prefetch();
             }
         }
         Ok(())

@@ -5,13 +5,12 @@
 //! the last reports errors. The others give up at one.
 
 use std::mem;
-use std::sync::Arc;
 
 use super::{Input, Site, kernels};
 use crate::common::error::Result;
 use crate::machine::vector::{Values, Vector};
 use crate::machine::vm::tables::is_in;
-use crate::machine::vm::{Id, Operation, Vm};
+use crate::machine::vm::{Id, Vm};
 use crate::storage::datum::Datum;
 
 impl<'a> Vm<'a> {
@@ -49,6 +48,7 @@ impl<'a> Vm<'a> {
         out: &mut Vector<'a>,
     ) -> Result<()> {
         let table = &*self.program.scans[scan as usize].table;
+        self.vector_mut(rows).fetch_rows()?;
         self.map_rows(site, out, |vm, row| {
             table.read_row(vm.vector(rows).as_rows()?[row], vm.context.txn)
         })
@@ -59,21 +59,28 @@ impl<'a> Vm<'a> {
         operation: Id,
         operands: &[Id],
         site: Site,
+        to: Id,
         out: &mut Vector<'a>,
     ) -> Result<()> {
         let operation = &self.program.operations[operation as usize];
         let len = self.selection(site.selection).len;
-        if len > 0 && operation.is_repeatable() && self.apply_once(operation, operands, len, out) {
+        if len > 0
+            && operation.is_repeatable()
+            && self.apply_once(operation, operands, len, to, out)
+        {
             return Ok(());
         }
 
         for operand in operands {
             self.vector_mut(*operand).decode()?;
         }
+        let by_kernel = |vectors: &[&Vector<'a>], out| {
+            kernels::apply(operation, vectors, len, self.context, out)
+        };
         let served = match *operands {
-            [a] => kernels::apply(operation, &[self.vector(a)], len, out),
-            [a, b] => kernels::apply(operation, &[a, b].map(|it| self.vector(it)), len, out),
-            [a, b, c] => kernels::apply(operation, &[a, b, c].map(|it| self.vector(it)), len, out),
+            [a] => by_kernel(&[self.vector(a)], &mut *out),
+            [a, b] => by_kernel(&[a, b].map(|it| self.vector(it)), out),
+            [a, b, c] => by_kernel(&[a, b, c].map(|it| self.vector(it)), out),
             _ => None,
         };
         if served.is_some() {
@@ -97,74 +104,6 @@ impl<'a> Vm<'a> {
         });
         self.stack.truncate(base);
         mapped
-    }
-
-    /// Applies an operation to constants, or to each entry of the one operand that is not constant
-    /// if that has a dictionary. Returns false if it cannot.
-    fn apply_once(
-        &self,
-        operation: &'a Operation,
-        operands: &[Id],
-        len: usize,
-        out: &mut Vector<'a>,
-    ) -> bool {
-        let is_compact = |operand: &Id| {
-            matches!(
-                self.vector(*operand).values,
-                Values::Constant(_) | Values::Coded { .. }
-            )
-        };
-        if !operands.iter().all(is_compact) {
-            return false;
-        }
-
-        let mut vectors = Vec::with_capacity(operands.len());
-        let mut coded = None;
-        for operand in operands {
-            let vector = self.vector(*operand);
-            match &vector.values {
-                Values::Constant(_) => vectors.push(vector),
-                Values::Coded { codes, dictionary }
-                    if coded.is_none() && dictionary.len() <= len =>
-                {
-                    coded = Some((codes, dictionary.len()));
-                    vectors.push(dictionary);
-                }
-                _ => return false,
-            }
-        }
-
-        let result_at = |row| {
-            let values = vectors.iter().map(|vector| vector.get(row));
-            operation.apply(&values.collect::<Result<Vec<_>>>()?, self.context)
-        };
-        let Some((codes, entry_count)) = coded else {
-            let Ok(result) = result_at(0) else {
-                return false;
-            };
-            out.set(Values::Constant(result));
-            return true;
-        };
-
-        let mut results = Vector::default();
-        if kernels::apply(operation, &vectors, entry_count, &mut results).is_none() {
-            results.clear();
-            let mut entries = 0..entry_count;
-            if entries
-                .try_for_each(|entry| results.push(result_at(entry)?))
-                .is_err()
-            {
-                return false;
-            }
-        }
-        match results.values {
-            Values::Constant(_) => *out = results,
-            _ => out.set(Values::Coded {
-                codes: codes.clone(),
-                dictionary: Arc::new(results),
-            }),
-        }
-        true
     }
 
     pub(super) fn load_inputs(&mut self, inputs: &[Input], row: usize) -> Result<()> {

@@ -3,16 +3,21 @@
 //! The cost of choosing an instruction, and of looking at its operands' types, is spread over about
 //! a thousand rows. What is left is a tight loop.
 
+mod dictionaries;
 mod expressions;
 mod kernels;
 mod op;
 mod pairs;
+mod reads;
 mod selections;
 
 use std::mem;
 
+use dictionaries::Mapped;
+use foldhash::HashMap;
 pub(crate) use op::*;
 use pairs::Pairing;
+use reads::LoadedColumn;
 use selections::Selection;
 
 use super::routines::Pause;
@@ -20,7 +25,6 @@ use super::{Id, Vm, registers};
 use crate::common::error::Result;
 use crate::common::large::LargePath;
 use crate::machine::vector::{Batch, Keys, ShapeSlots, Values, Vector};
-use crate::storage::codec::checksum;
 
 /// Enough to hide the cost of an instruction, and few enough to stay in the processor's cache.
 const BATCH_ROWS: usize = 1024;
@@ -31,6 +35,10 @@ const FIRST_BATCH_ROWS: u64 = 32;
 /// A scan has proved long when it has read this many rows, which takes several times as long as
 /// starting a thread.
 const LONG_SCAN_ROWS: usize = 8192;
+
+/// Opening a tile and testing its checksums costs about as much as reading this many rows. A scan
+/// reads so many first, so that a short one pays nothing for tiles.
+const ROWS_BEFORE_TILES: usize = 1024;
 
 #[inline]
 pub(super) fn batch_rows(vector_count: Id) -> usize {
@@ -51,6 +59,9 @@ pub(super) struct BatchRegisters<'a> {
     pairings: Vec<Pairing<'a>>,
     /// For each step of the program's fields.
     shape_slots: Vec<ShapeSlots>,
+    // These two go by the vector that their instruction writes.
+    mapped: HashMap<Id, Mapped<'a>>,
+    loaded_columns: HashMap<Id, LoadedColumn<'a>>,
     /// What `Yield` hands over.
     pub output: Batch<'a>,
     // These are kept only for their memory.
@@ -78,17 +89,17 @@ impl<'a> Vm<'a> {
         let program = self.program;
         match program.batch_ops[op as usize] {
             BatchOp::NextRows { scan, selection, to } => return self.next_rows(scan, selection, to),
+            BatchOp::SkipByZones { scan, ref tests, selection, rows } => return self.skip_by_zones(scan, tests, selection, rows),
             BatchOp::NextBatch { reader, selection, ref to } => return self.next_batch(reader, selection, to),
 
             BatchOp::Constant { constant, to } => self.vector_mut(to).set(Values::Constant(program.constants[constant as usize].borrowed())),
             BatchOp::Load { slot, to } => self.batches.vectors[to as usize].set(Values::Constant(self.slots[slot as usize].clone())),
-            BatchOp::Field { field, rows, to } => self.write(to, |vm, out| vm.read_field(field, rows, out))?,
-            BatchOp::Column { scan, column, rows, to } => self.write(to, |vm, out| {
-                out.read_column(vm.vector(rows).as_rows()?, &program.scans[scan as usize].table, column)
-            })?,
+            BatchOp::Read { read, rows, to } => self.write(to, |vm, out| vm.read_stored(read, rows, to, out))?,
+            BatchOp::Match { operation, field, rows, to } => self.write(to, |vm, out| vm.match_stored(operation, field, rows, to, out))?,
+            BatchOp::Fetch(rows) => self.vector_mut(rows).leave_tile()?,
             BatchOp::Row { scan, rows, site, to } => self.write(to, |vm, out| vm.read_whole_rows(scan, rows, site, out))?,
             BatchOp::Gather { from, origin, selection, to } => self.write(to, |vm, out| vm.gather(from, origin, selection, out))?,
-            BatchOp::Apply { operation, ref operands, site, to } => self.write(to, |vm, out| vm.apply_to_all(operation, operands, site, out))?,
+            BatchOp::Apply { operation, ref operands, site, to } => self.write(to, |vm, out| vm.apply_to_all(operation, operands, site, to, out))?,
             BatchOp::Evaluate { routine, ref inputs, is_uniform, site, to } => self.write(to, |vm, out| vm.evaluate_for_all(routine, inputs, is_uniform, site, out))?,
             BatchOp::InTable { table, is_negated, value, site, to } => self.write(to, |vm, out| vm.all_in_table(table, is_negated, value, site, out))?,
             BatchOp::Screen { pairing, to } => self.write(to, |vm, out| vm.screen(pairing, out))?,
@@ -148,9 +159,17 @@ impl<'a> Vm<'a> {
         if !self.is_worker {
             wanted = wanted.min(cursor.read.max(FIRST_BATCH_ROWS) as usize);
         }
-        let table = &self.program.scans[scan as usize].table;
-        let rows = self.batches.vectors[to as usize].start_rows();
-        cursor.read_ahead(self.context.txn, table, wanted, rows)?;
+        let spec = &self.program.scans[scan as usize];
+        let txn = self.context.txn;
+        let rows_before_tiles = LargePath::TiledScan.threshold(ROWS_BEFORE_TILES) as u64;
+        if spec.reads_tiles && (self.is_worker || cursor.read >= rows_before_tiles) {
+            cursor.turn_to_tiles(&spec.table);
+        }
+        let rows = &mut self.batches.vectors[to as usize];
+        match cursor.read_from_tiles(txn, &spec.table, wanted)? {
+            Some(tiled) => rows.set(Values::Tiled(Box::new(tiled))),
+            None => cursor.read_ahead(txn, &spec.table, wanted, rows.start_rows())?,
+        }
 
         let len = rows.len();
         if len >= self.batch_rows {
@@ -180,29 +199,6 @@ impl<'a> Vm<'a> {
         }
         self.batches.selections[selection as usize].start(batch.len);
         Ok(Outcome::Done)
-    }
-
-    fn read_field(&mut self, field: Id, rows: Id, out: &mut Vector<'a>) -> Result<()> {
-        let field = &self.program.fields[field as usize];
-        let txn = self.context.txn;
-        let BatchRegisters {
-            vectors,
-            shape_slots,
-            encoded,
-            ..
-        } = &mut self.batches;
-
-        let rows = vectors[rows as usize].as_rows()?;
-        encoded.clear();
-        encoded.extend(rows.iter().map(|row| checksum::strip(row.value)));
-        for (name, slots) in field
-            .names
-            .iter()
-            .zip(&mut shape_slots[field.first_cache..])
-        {
-            slots.descend(encoded, name, txn)?;
-        }
-        out.read_encoded(encoded, txn)
     }
 
     fn yield_batch(&mut self, selection: Id, columns: &[Id]) -> Outcome {

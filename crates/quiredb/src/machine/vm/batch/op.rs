@@ -5,17 +5,21 @@
 //!
 //! ```text
 //! NextRows → s0, rows        s0 has 1024 rows
-//! Field rows → kind          1024 values
+//! Read rows → kind           1024 values
 //! Apply = kind, 'post' → ok
 //! Filter ok → s1             s1 lists the 220 rows of s0 that pass
 //! Gather rows, s1 → passing
-//! Field passing → text       220 values
+//! Read passing → text        220 values
 //! ```
 //!
 //! So a vector has no gaps, and every loop over one is a plain loop.
 
+use std::fmt;
+
 use crate::machine::vm::Id;
+use crate::storage::datum::Comparison;
 use crate::table::catalog::Column;
+use crate::table::tiles::Label;
 
 #[derive(Debug)]
 pub(crate) enum BatchOp {
@@ -25,6 +29,13 @@ pub(crate) enum BatchOp {
         scan: Id,
         selection: Id,
         to: Id,
+    },
+    /// Drops those of a scan's rows that their tile's zones show to fail. It may leave none.
+    SkipByZones {
+        scan: Id,
+        tests: Vec<ZoneTest>,
+        selection: Id,
+        rows: Id,
     },
     /// Takes a reader's next batch.
     NextBatch {
@@ -43,19 +54,21 @@ pub(crate) enum BatchOp {
         slot: Id,
         to: Id,
     },
-    /// A path of each stored document.
-    Field {
+    /// One value of each stored row.
+    Read {
+        read: StoredRead,
+        rows: Id,
+        to: Id,
+    },
+    /// Whether each stored document passes a JSON filter's condition, whose path is `field`.
+    Match {
+        operation: Id,
         field: Id,
         rows: Id,
         to: Id,
     },
-    /// A key column or a field of each stored row.
-    Column {
-        scan: Id,
-        column: Column,
-        rows: Id,
-        to: Id,
-    },
+    /// Makes sure that stored rows have been fetched, if they come from a tile.
+    Fetch(Id),
     /// Each stored row as a value.
     Row {
         scan: Id,
@@ -146,6 +159,28 @@ pub(crate) enum BatchOp {
         selection: Id,
         columns: Vec<Id>,
     },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum StoredRead {
+    /// A path of a document.
+    Field(Id),
+    /// A key column or a field of a record.
+    Column { scan: Id, column: Column },
+}
+
+/// A comparison that each row must pass, of a tile's column with a vector that is a constant.
+pub(crate) struct ZoneTest {
+    pub label: Vec<u8>,
+    pub comparison: Comparison,
+    pub operand: Id,
+}
+
+impl fmt::Debug for ZoneTest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let label = Label::read(&self.label).map_err(|_| fmt::Error)?;
+        write!(f, "{label:?} {} {}", self.comparison.symbol(), self.operand)
+    }
 }
 
 /// The rows for which an instruction runs, and what becomes of its errors.

@@ -13,6 +13,9 @@ use crate::machine::vm::operation::decides;
 use crate::machine::vm::{Id, Vm};
 use crate::storage::datum::Datum;
 
+/// Testing an entry of a dictionary costs about as much as decoding this many rows.
+const ROWS_PER_TESTED_CODE: usize = 16;
+
 #[derive(Default)]
 pub(super) struct Selection {
     /// Its rows' places in its parent. They never descend. A source's selection lists none.
@@ -64,8 +67,25 @@ impl Test {
             {
                 select_where(bools[..len].iter().map(|it| *it == wanted), rows);
             }
+            (Self::IsTrue | Self::Decides(true), Values::Bools(bools)) => {
+                let rows_and_nulls = bools[..len].iter().zip(&values.nulls);
+                select_where(
+                    rows_and_nulls.map(|(it, is_null)| (it & !is_null) == wanted),
+                    rows,
+                );
+            }
             (Self::Decides(false), Values::Bools(bools)) if values.nulls.is_empty() => {
                 select_where(bools[..len].iter().map(|it| *it != wanted), rows);
+            }
+            (_, Values::Coded { codes, dictionary }) => {
+                let mut is_selected = Vec::with_capacity(dictionary.len());
+                for code in 0..dictionary.len() {
+                    is_selected.push(self.passes(&dictionary.get(code)?) == wanted);
+                }
+                select_where(
+                    codes[..len].iter().map(|code| is_selected[*code as usize]),
+                    rows,
+                );
             }
             (Self::IsPresent, _) => {
                 select_where((0..len).map(|row| values.is_null(row) != wanted), rows);
@@ -87,9 +107,10 @@ impl Test {
 #[inline(always)]
 fn select_where(outcomes: impl ExactSizeIterator<Item = bool>, rows: &mut Vec<u32>) {
     rows.resize(outcomes.len(), 0);
+    let places = rows.as_mut_slice();
     let mut count = 0;
     for (row, passes) in (0..).zip(outcomes) {
-        rows[count] = row;
+        places[count] = row;
         count += usize::from(passes);
     }
     rows.truncate(count);
@@ -184,7 +205,9 @@ impl<'a> Vm<'a> {
     /// Makes `to` the rows among the first `len` of its parent whose outcome is `wanted`.
     fn narrow(&mut self, by: Id, test: Test, wanted: bool, len: usize, to: Id) -> Result<usize> {
         let values = &mut self.batches.vectors[by as usize];
-        values.decode()?;
+        if values.dictionary_len() > Some(len / ROWS_PER_TESTED_CODE) {
+            values.decode()?;
+        }
         let selection = &mut self.batches.selections[to as usize];
         test.select(values, len, wanted, &mut selection.rows)?;
         selection.len = selection.rows.len();

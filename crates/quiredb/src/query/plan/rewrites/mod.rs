@@ -16,6 +16,7 @@ mod push_down;
 mod rows;
 mod screens;
 mod searches;
+mod tiles;
 mod top_k;
 mod transitive;
 
@@ -42,13 +43,14 @@ pub(crate) enum Rewrite {
     ChooseJoinMethods,
     UseIndexes,
     UseBatches,
+    UseTiles,
     ScreenProbeSides,
     UseTopKThreshold,
     EvaluateOnce,
 }
 
 impl Rewrite {
-    pub const SEQUENCE: [Self; 18] = [
+    pub const SEQUENCE: [Self; 19] = [
         Self::InlineSharedQueries,
         Self::SplitRows,
         Self::InferEqualities,
@@ -66,6 +68,7 @@ impl Rewrite {
         Self::UseShortcuts,
         Self::UseIndexes,
         Self::UseBatches,
+        Self::UseTiles,
         Self::ScreenProbeSides,
         Self::UseTopKThreshold,
         Self::EvaluateOnce,
@@ -89,6 +92,7 @@ impl Rewrite {
             Self::ChooseJoinMethods => join_methods::choose_join_methods(planner, query),
             Self::UseIndexes => access::use_indexes(planner, query),
             Self::UseBatches => batches::use_batches(planner, query),
+            Self::UseTiles => tiles::use_tiles(&planner.plan, query),
             Self::ScreenProbeSides => screens::screen_probe_sides(query),
             Self::UseTopKThreshold => top_k::use_thresholds(&mut planner.plan, query),
             Self::EvaluateOnce => invariants::evaluate_once(&planner.plan, query),
@@ -105,7 +109,8 @@ impl Rewrites {
     pub const NONE: Self = Self(0);
     pub const WITHOUT_INDEXES: Self = Self::ALL
         .without(Rewrite::UseIndexes)
-        .without(Rewrite::UseShortcuts);
+        .without(Rewrite::UseShortcuts)
+        .without(Rewrite::UseTiles);
 
     pub const fn without(self, rewrite: Rewrite) -> Self {
         Self(self.0 & !(1 << rewrite as u32))

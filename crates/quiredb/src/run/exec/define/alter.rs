@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use super::columns::{Declarer, check_fill, check_new_name, check_size, field_type};
 use super::formulas::{self, Replacement};
+use super::tiling;
 use crate::common::error::{Error, Result, err};
 use crate::machine::vm::Arguments;
 use crate::query::ir::{Alteration, Name, Type};
@@ -26,7 +27,11 @@ pub(super) fn run(
     sql: &str,
     arguments: &Arguments,
 ) -> Result<()> {
-    if !table.is_record() && !matches!(alteration, Alteration::Rename(_)) {
+    let is_of_fields = !matches!(
+        alteration,
+        Alteration::Rename(_) | Alteration::SetColumns(_)
+    );
+    if is_of_fields && !table.is_record() {
         return Err(err!(
             Static,
             "`{}` holds documents, which have no declared fields",
@@ -37,6 +42,9 @@ pub(super) fn run(
 
     match alteration {
         Alteration::Rename(name) => rename_table(changes, table, name),
+        Alteration::SetColumns(columns) => {
+            changes.set_tiling(table, tiling::lower(table, columns, sql)?)
+        }
         Alteration::RetypeField(name, declared) => retype_field(changes, table, name, declared),
         Alteration::AddField(field) => {
             let declarer = Declarer {
@@ -110,6 +118,7 @@ fn rename_field(changes: &mut Changes, table: &Table, old: &Name, new: &Name) ->
         Column::Field(position) => &mut field_mut(&mut changed, position)?.name,
     };
     name.clone_from(&new.text);
+    changed.tiling.rename_field(&old.text, &new.text);
 
     for index in &mut changed.indexes {
         for part in &mut index.parts {

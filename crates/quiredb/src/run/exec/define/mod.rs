@@ -7,6 +7,7 @@ mod alter;
 mod columns;
 mod formulas;
 mod index;
+mod tiling;
 
 use std::sync::Arc;
 

@@ -27,6 +27,7 @@ use crate::query::plan::{
 use crate::run::exec::context::ReadContext;
 use crate::storage::store::Direction;
 use crate::table::catalog::Table;
+use crate::table::tiles::Tiles;
 use crate::value::Value;
 
 /// The operator that takes a tree's rows.
@@ -319,6 +320,10 @@ impl Steps<'_> {
         };
         if access.direction == Direction::Backward {
             path.detail += ", backward";
+        }
+        let walks_keys = matches!(path.method, "full scan" | "key range scan");
+        if source.reads_tiles && walks_keys && Tiles::of(table).exist(self.reading.txn)? {
+            path.detail += ", from tiles";
         }
         Ok(path)
     }

@@ -1,4 +1,4 @@
-//! Checking everything that can be checked: checksums, encodings, keys, indexes and the history.
+//! Checking everything that can be checked: checksums, encodings, keys, indexes, tiles and the history.
 //!
 //! Each check fails with an ordinary error. That error is not returned, but noted as a fault of the
 //! place that was being checked, and verifying goes on. So one run tells how far the damage goes.
@@ -6,6 +6,7 @@
 mod faults;
 mod history;
 mod indexes;
+mod tiles;
 
 use crate::common::error::{Error, Result, counted, excerpt};
 use crate::run::exec::{Config, ReadContext};
@@ -13,7 +14,7 @@ use crate::storage::codec::{checksum, key, record};
 use crate::storage::store::{Entry, KeyRange, TreeId};
 use crate::storage::txn::Txn;
 use crate::storage::txn::meta::{
-    CATALOG, FILES, FIRST_USER_TREE, HISTORY, META, SEQUENCES, SHAPES,
+    CATALOG, CHANGED_KEYS, FILES, FIRST_USER_TREE, HISTORY, META, SEQUENCES, SHAPES, TILES,
 };
 use crate::table::catalog::Table;
 use crate::table::index::{self, Indexer};
@@ -21,13 +22,15 @@ use crate::table::stored_files;
 use faults::Faults;
 
 /// The trees that every database has, each with its name in a fault.
-const SYSTEM_TREES: [(TreeId, &str); 6] = [
+const SYSTEM_TREES: [(TreeId, &str); 8] = [
     (META, "the header"),
     (CATALOG, "the catalog"),
     (SHAPES, "the shapes"),
     (SEQUENCES, "the sequences"),
     (HISTORY, "the history"),
     (FILES, "the stored files"),
+    (TILES, "the tiles"),
+    (CHANGED_KEYS, "the tiles' changed keys"),
 ];
 
 /// Returns a sentence for each fault.
@@ -35,6 +38,7 @@ pub(crate) fn verify(reading: ReadContext<'_>, config: Config) -> Result<Vec<Str
     let mut verifier = Verifier {
         reading,
         faults: Faults::default(),
+        owned: tiles::Owned::default(),
     };
     verifier.check_system_trees()?;
     for table in reading.catalog.tables() {
@@ -44,6 +48,11 @@ pub(crate) fn verify(reading: ReadContext<'_>, config: Config) -> Result<Vec<Str
         .faults
         .note("the stored files", check_stored_files(reading.txn))?;
     verifier.check_unused_trees()?;
+    // A table with a fault may not have been counted to its end.
+    if verifier.faults.named_count() == 0 {
+        let outcome = verifier.owned.check_is_all(reading.txn);
+        verifier.faults.note("the tiles", outcome)?;
+    }
 
     // A history cannot be judged by a state that is damaged.
     let mut faults = verifier.faults;
@@ -56,6 +65,8 @@ pub(crate) fn verify(reading: ReadContext<'_>, config: Config) -> Result<Vec<Str
 struct Verifier<'v> {
     reading: ReadContext<'v>,
     faults: Faults,
+    /// What the tables so far have of the trees that hold tiles.
+    owned: tiles::Owned,
 }
 
 /// What a tree holds, which decides how its entries are checked and named.
@@ -117,6 +128,11 @@ impl Verifier<'_> {
                 let outcome = indexes::check_index(indexer, txn, &place, &mut self.faults);
                 self.faults.note(place, outcome)?;
             }
+        }
+        if has_sound_rows && table.is_tiled {
+            let outcome = tiles::check_tiles(self.reading, table, &mut self.owned);
+            self.faults
+                .note(format_args!("the tiles of `{}`", table.name), outcome)?;
         }
         Ok(())
     }

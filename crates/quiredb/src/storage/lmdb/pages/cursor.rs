@@ -6,11 +6,13 @@
 use super::page::{Counted, Page};
 use super::tree::{DEEPEST, Tree, garbled};
 use crate::common::error::Result;
-use crate::storage::lmdb::raw::{LINE_BYTES, prefetch};
+use crate::common::prefetch::{LINE_BYTES, prefetch, prefetch_bytes};
 use crate::storage::store::{Cursor, Direction, Entry};
 
 /// How many leaves ahead a scan asks for a header.
 const HEADERS_AHEAD: usize = 4;
+/// The same when only a few rows are taken from each leaf, so that the leaves go by faster.
+const HEADERS_AHEAD_OF_PICK: usize = 12;
 /// How many cache lines it asks for of each row in the next leaf.
 const ROW_LINES: usize = 3;
 
@@ -207,6 +209,44 @@ impl<'t> PageCursor<'t> {
         }
         Some(())
     }
+
+    /// Picks as [`Cursor::pick`] does. It counts its way through the leaves' headers, and so touches
+    /// no row but those that are wanted.
+    fn pick_some(&mut self, distances: &[u32], batch: &mut Vec<Entry<'t>>) -> Option<()> {
+        let Some(&Place { position, .. }) = self.path.last() else {
+            return Some(());
+        };
+        for distance in HEADERS_AHEAD..HEADERS_AHEAD_OF_PICK {
+            self.prefetch_header(distance, Direction::Forward);
+        }
+
+        let mut wanted = distances
+            .iter()
+            .map(|it| position + *it as usize)
+            .peekable();
+        let mut passed = 0;
+        let mut places = Vec::with_capacity(distances.len());
+        while let Some(&Place { page, .. }) = self.path.last() {
+            while let Some(at) = wanted.next_if(|at| at - passed < page.node_count()) {
+                let position = at - passed;
+                page.prefetch_node(position, 1);
+                places.push(Place { page, position });
+            }
+            if wanted.peek().is_none() {
+                break;
+            }
+            passed += page.node_count();
+            self.next_leaf(Direction::Forward)?;
+            self.prefetch_header(HEADERS_AHEAD_OF_PICK, Direction::Forward);
+        }
+
+        for Place { page, position } in places {
+            let entry = self.tree.entry(page, position)?;
+            prefetch_bytes(entry.value);
+            batch.push(entry);
+        }
+        Some(())
+    }
 }
 
 impl<'t> Cursor<'t> for PageCursor<'t> {
@@ -233,5 +273,9 @@ impl<'t> Cursor<'t> for PageCursor<'t> {
         batch: &mut Vec<Entry<'t>>,
     ) -> Result<()> {
         self.read_some(direction, count, batch).ok_or_else(garbled)
+    }
+
+    fn pick(&mut self, distances: &[u32], batch: &mut Vec<Entry<'t>>) -> Result<()> {
+        self.pick_some(distances, batch).ok_or_else(garbled)
     }
 }

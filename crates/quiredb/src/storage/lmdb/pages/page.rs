@@ -12,7 +12,7 @@
 
 use std::cmp::Ordering;
 
-use crate::storage::lmdb::raw::{LINE_BYTES, prefetch};
+use crate::common::prefetch::{LINE_BYTES, prefetch};
 
 pub(super) const HEADER_BYTES: usize = 16;
 const FLAGS_AT: usize = 10;

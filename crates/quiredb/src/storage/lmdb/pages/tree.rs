@@ -6,7 +6,8 @@
 
 use super::page::{Counted, HEADER_BYTES, Page};
 use crate::common::error::{Error, Result};
-use crate::storage::lmdb::raw::{LINE_BYTES, Map, prefetch};
+use crate::common::prefetch::{LINE_BYTES, prefetch};
+use crate::storage::lmdb::raw::Map;
 use crate::storage::store::Entry;
 
 /// No sound tree is deeper. This ends a descent through garbled pages that form a circle.

@@ -8,9 +8,9 @@ use lmdb_master_sys as ffi;
 
 use super::call::{Outcome, bytes, succeeded_unless, val};
 use super::map::Locations;
-use super::prefetch::{LINE_BYTES, prefetch};
 use super::txn::{Handle, Txn};
 use crate::common::error::Result;
+use crate::common::prefetch::{LINE_BYTES, prefetch};
 use crate::common::sync::lock;
 use crate::storage::lmdb::code::Code;
 use crate::storage::store::{self, Direction, Entry};

@@ -9,12 +9,10 @@ mod cursor;
 mod env;
 mod locate;
 mod map;
-mod prefetch;
 mod txn;
 
 pub(super) use super::code::Code;
 pub(super) use call::Outcome;
 pub(super) use env::Env;
 pub(super) use map::{Map, Root};
-pub(super) use prefetch::{LINE_BYTES, prefetch};
 pub(super) use txn::{Handle, MAIN, Txn};

@@ -5,7 +5,7 @@ use crate::storage::datum::{Comparison, Datum};
 use crate::value::decimal::Floor;
 
 /// Adds to the empty `holds` whether the comparison holds in each row.
-pub(super) fn compare(
+pub(in crate::machine::vm::batch) fn compare(
     comparison: Comparison,
     a: &Vector<'_>,
     b: &Vector<'_>,

@@ -9,12 +9,14 @@ mod compare;
 #[cfg(test)]
 mod tests;
 
+pub(super) use compare::compare;
 use memchr::memmem::Finder;
 
-use crate::machine::functions::like;
-use crate::machine::vector::{Values, Vector};
+use crate::machine::functions::{Call, Context, Function, Subjects, like};
+use crate::machine::vector::{Values, Vector, same_bytes};
 use crate::machine::vm::{Operation, Quantifier};
-use crate::storage::datum::{Comparison, Datum};
+use crate::storage::codec::document;
+use crate::storage::datum::{Array, Comparison, Datum};
 
 /// A longer list of values is not compared with a whole vector one by one.
 const LONGEST_LIST: usize = 16;
@@ -24,9 +26,11 @@ pub(super) fn apply<'a>(
     operation: &Operation,
     operands: &[&Vector<'a>],
     len: usize,
+    context: Context<'_>,
     out: &mut Vector<'a>,
 ) -> Option<()> {
     match (operation, operands) {
+        (Operation::Call(function), _) => call(function, operands, len, context, out),
         (Operation::Compare(comparison), [a, b]) => {
             compare::compare(*comparison, a, b, len, out.start_bools())
         }
@@ -37,6 +41,16 @@ pub(super) fn apply<'a>(
                 (Comparison::LessOrEqual, *high),
             ];
             compare_with_each(a, bounds, Quantifier::All, len, out)
+        }
+        (Operation::CompareElements(Comparison::Equal, Quantifier::Any), [a, arrays])
+            if let (Some(Datum::String(text)), Values::Mixed(arrays)) =
+                (a.as_constant(), &arrays.values) =>
+        {
+            let outcomes = out.start_bools();
+            for array in &arrays[..len] {
+                outcomes.push(has_string(array, text.as_bytes())?);
+            }
+            Some(())
         }
         (Operation::CompareElements(comparison, quantifier), [a, array]) => {
             let array = array.as_constant()?.as_array()?;
@@ -70,6 +84,49 @@ pub(super) fn apply<'a>(
         ),
         _ => None,
     }
+}
+
+fn call<'a>(
+    function: &'static Function,
+    operands: &[&Vector<'a>],
+    len: usize,
+    context: Context<'_>,
+    results: &mut Vector<'a>,
+) -> Option<()> {
+    let kernel = function.kernel?;
+    let mut arguments = vec![Datum::Null; operands.len()];
+    for (position, operand) in operands.iter().enumerate() {
+        if position != kernel.subject {
+            arguments[position] = operand.as_constant()?.clone();
+        }
+    }
+    let call = Call {
+        function,
+        arguments: &arguments,
+        context,
+    };
+    let subjects = Subjects {
+        values: operands.get(kernel.subject)?,
+        len,
+        results,
+    };
+    (kernel.run)(&call, subjects)
+}
+
+/// `text in array`, without making a value of each stored element.
+fn has_string(array: &Datum<'_>, text: &[u8]) -> Option<bool> {
+    let elements = match array {
+        Datum::Array(Array::Stored(elements, _)) => elements,
+        Datum::Array(Array::Built(_)) => return None,
+        _ => return Some(false),
+    };
+    for position in 0..elements.len() {
+        let element = document::as_text(elements.value(position).ok()?);
+        if element.is_some_and(|element| same_bytes(element, text)) {
+            return Some(true);
+        }
+    }
+    Some(false)
 }
 
 /// The values of a vector that has nothing but true and false.

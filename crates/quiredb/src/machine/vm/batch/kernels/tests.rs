@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::machine::functions::Context;
+use crate::machine::functions::{Context, Function};
 use crate::machine::vector::{Unit, Values, Vector};
 use crate::machine::vm::{Operation, Quantifier};
 use crate::storage::datum::{Comparison, Datum, Owned};
@@ -55,6 +55,9 @@ const ODD_DAYS: &[&str] = &[
     "2026-04-18 12:00",
     "2026-4-18",
     "2026-02-30",
+    "2026-04-18T15:30:12Z",
+    "2026-04-18T15:30:12.000123Z",
+    "2026-04-18T15:30:12.123456789+02:00",
 ];
 
 fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
@@ -85,8 +88,8 @@ fn vector(random: &mut Rng) -> Vector<'static> {
         let kind = random.u8(..11);
         return Vector::of(Values::Constant(value(random, kind)));
     }
-    let kind = random.u8(..7);
-    if kind == 6 {
+    let kind = random.u8(..9);
+    if kind == 8 {
         let pack = |_| {
             Time::parse(pick(random, DAYS))
                 .ok()
@@ -126,7 +129,32 @@ fn operations() -> Vec<(Operation, usize)> {
         };
         all.push((like, 2));
     }
+    for (_, function) in Function::all() {
+        if function.kernel.is_some() {
+            let counts = (1..=3).filter(|count| function.check_arity(*count).is_ok());
+            all.extend(counts.map(|count| (Operation::Call(function), count)));
+        }
+    }
     all
+}
+
+/// Constants that functions take, and that would seldom be drawn by chance.
+fn argument(random: &mut Rng) -> Vector<'static> {
+    let words = [
+        "hour",
+        "Days",
+        "week",
+        "microsecond",
+        "dow",
+        "epoch",
+        "i",
+        "^.?a",
+        "(",
+    ];
+    Vector::of(Values::Constant(match random.bool() {
+        true => pick(random, &words).into(),
+        false => Datum::Int(random.i64(-3..5)),
+    }))
 }
 
 #[test]
@@ -140,10 +168,23 @@ fn each_kernel_agrees_with_its_plain_operation() {
     let mut random = Rng::with_seed(1);
     for (operation, count) in &operations() {
         let mut served = 0;
-        for _ in 0..20_000 {
-            let vectors = Vec::from_iter((0..*count).map(|_| vector(&mut random)));
+        for _ in 0..40_000 {
+            let mut vectors = Vec::from_iter((0..*count).map(|_| vector(&mut random)));
+            if let Operation::Call(_) = operation {
+                for vector in vectors.iter_mut().filter(|it| it.as_constant().is_some()) {
+                    *vector = argument(&mut random);
+                }
+            }
             let mut results = Vector::default();
-            if super::apply(operation, &Vec::from_iter(&vectors), LEN, &mut results).is_none() {
+            if super::apply(
+                operation,
+                &Vec::from_iter(&vectors),
+                LEN,
+                context,
+                &mut results,
+            )
+            .is_none()
+            {
                 continue;
             }
             served += 1;
