@@ -30,6 +30,9 @@ const TIME_LIMIT: Duration = Duration::from_secs(60);
 /// also keeps it short.
 const KILLS_BETWEEN_CHECKS: u64 = 12;
 
+/// This makes the tiles again, over the rows that there are then.
+const TILE: &str = "alter table shared set columns (owner, id, n)";
+
 /// What one owner has in the database.
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Holdings {
@@ -64,6 +67,10 @@ impl Holdings {
         let rows: Vec<(i64, i64)> = transaction
             .query_all("select [id, n] from shared where owner = ?", [owner])
             .unwrap();
+        let from_tiles: Vec<(i64, i64)> = transaction
+            .query_all("select [id, n] from shared where owner + 0 = ?", [owner])
+            .unwrap();
+        assert_eq!(from_tiles, rows);
         Self {
             rows: BTreeMap::from_iter(rows),
             tables,
@@ -76,7 +83,7 @@ impl Holdings {
     fn change(&mut self, owner: u64, random: &mut Rng) -> String {
         let id = random.i64(0..12);
         let n = random.i64(0..1_000_000);
-        match random.u8(..10) {
+        match random.u8(..11) {
             0..=2 => {
                 self.rows.insert(id, n);
                 let padding = format!("repeat('x', {})", random.u32(..3000));
@@ -95,6 +102,7 @@ impl Holdings {
                 format!("delete from shared where owner = {owner} and id = {id}")
             }
             5..=7 => self.change_table(format!("owner{owner}_table{}", random.u8(..6)), n, random),
+            8 => TILE.to_owned(),
             _ => {
                 let name = format!("owner{owner}_index{}", random.u8(..2));
                 if self.indexes.remove(&name) {
@@ -326,9 +334,11 @@ fn kill_writers(seed: u64, kill_count: u64) -> u64 {
     let path = folder.path("db");
     let database = Options::new().lock_timeout(TIME_LIMIT).open(&path).unwrap();
     let survivor = database.connect();
-    survivor
-        .execute("create table shared (owner int, id int)", ())
-        .unwrap();
+    // A scan turns to tiles after its first thousand rows, which belong to nobody.
+    let definition = "create table shared (owner int, id int) as
+        select {owner: -1, id: id} from range(0, 1100) as id";
+    survivor.execute(definition, ()).unwrap();
+    survivor.execute(TILE, ()).unwrap();
     if seed % 2 == 1 {
         survivor.enable_log().unwrap();
     }

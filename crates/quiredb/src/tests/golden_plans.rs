@@ -24,7 +24,9 @@ const TABLES: &str = "
     create table orders (id int) as
         select n as id, n % 1200 as user, n % 500 as total, n % 7 as shop from range(0, 9000) as n;
     create table shops (id int) as select n as id, n * 10 as low, n * 10 + 9 as high from range(0, 7) as n;
-    create index on users (age)";
+    create index on users (age);
+    create table archive (id int) as select * from orders limit 100;
+    alter table archive set columns (total, shop)";
 
 struct Runner<'r> {
     db: &'r Connection,

@@ -190,6 +190,7 @@ fn random_histories_match_the_model() {
         LargePath::SpilledSpool,
         LargePath::SpilledUndoLog,
         LargePath::SpilledRun,
+        LargePath::StaleTile,
     ];
     with_both_thresholds(&paths, || {
         let mut failures = Failures::default();

@@ -8,6 +8,7 @@ mod joins;
 mod model;
 mod plans;
 mod sqlite;
+mod tiles;
 mod workload;
 
 use std::ops::Range;
@@ -43,8 +44,10 @@ fn with_both_thresholds(paths: &[LargePath], test: impl Fn()) {
     test();
 
     println!("The usual thresholds passed. What follows is with low ones.");
-    let taken = with_low_thresholds(test);
+    assert_took(&with_low_thresholds(test), paths);
+}
 
+fn assert_took(taken: &[LargePath], paths: &[LargePath]) {
     // One seed alone need not reach everything.
     if number_from_environment("QUIRE_SEED").is_none() {
         for path in paths {

@@ -1,7 +1,5 @@
 //! No plan changes a result: random statements give what they give without the planner.
 
-use fastrand::Rng;
-
 use super::workload::{Rows, Workload};
 use super::{assert_sound, seeds, threaded, with_both_thresholds};
 use crate::common::large::LargePath;
@@ -11,7 +9,7 @@ const CHANGES: usize = 25;
 const QUERIES_AFTER_EACH_CHANGE: usize = 12;
 
 /// The rows as JSON, which tells `1` from `1.0`.
-fn rows(db: &Connection, sql: &str) -> Result<Vec<String>> {
+pub fn rows(db: &Connection, sql: &str) -> Result<Vec<String>> {
     db.query(sql, ())?.map(|row| Ok(row?.to_string())).collect()
 }
 
@@ -21,7 +19,7 @@ fn table_after(db: &Connection, change: &str) -> Result<Vec<String>, ErrorKind> 
 }
 
 /// Any twelve seeds in a row give each kind of key with each kind of rows.
-fn create_table(seed: u64, rows: Rows) -> String {
+pub fn create_table(seed: u64, rows: Rows) -> String {
     let (key, fields_outside_key) = match seed % 3 {
         0 => ("(id int)", "g varchar(2)"),
         1 => ("(g string, id int)", ""),
@@ -44,14 +42,7 @@ fn compare_plans(seed: u64) -> usize {
     let planned = connect(threaded());
     let plain = connect(Options::new().optimize(false).threads(1));
 
-    let mut workload = Workload {
-        random: Rng::with_seed(seed),
-        rows: match seed % 4 {
-            0 | 1 => Rows::DocumentsWithArrays,
-            2 => Rows::DocumentsWithoutArrays,
-            _ => Rows::Records,
-        },
-    };
+    let mut workload = Workload::of_seed(seed);
     let definition = create_table(seed, workload.rows);
     planned.execute(&definition, ()).unwrap();
 

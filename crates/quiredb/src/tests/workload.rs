@@ -45,6 +45,17 @@ pub struct Workload {
 }
 
 impl Workload {
+    pub fn of_seed(seed: u64) -> Self {
+        Self {
+            random: Rng::with_seed(seed),
+            rows: match seed % 4 {
+                0 | 1 => Rows::DocumentsWithArrays,
+                2 => Rows::DocumentsWithoutArrays,
+                _ => Rows::Records,
+            },
+        }
+    }
+
     fn pick(&mut self, choices: &[&'static str]) -> &'static str {
         super::pick(&mut self.random, choices)
     }

@@ -13,6 +13,7 @@ mod manual;
 mod open_queries;
 mod plans;
 mod scripts;
+mod tiles;
 
 use std::path::PathBuf;
 
