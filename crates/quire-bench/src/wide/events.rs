@@ -162,7 +162,7 @@ impl Events {
         })
     }
 
-    fn event(&self, seq: i64) -> Event<'_> {
+    pub fn event(&self, seq: i64) -> Event<'_> {
         // The multiplier spreads consecutive numbers over all the seeds.
         let random = &mut Rng::with_seed(seq.cast_unsigned().wrapping_mul(0x9E37_79B9_7F4A_7C15));
         let offset_us = seq * (FORTNIGHT_US / self.count);

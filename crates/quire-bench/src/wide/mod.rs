@@ -14,6 +14,7 @@ mod questions;
 mod quire;
 mod report;
 mod sqlite;
+mod tiles;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -32,11 +33,19 @@ use crate::measure::{cores, duration, megabytes};
 
 const IMPORT: &str = "import_events";
 const FILE_SIZE: &str = "events_file_size";
+/// This stands for a table of its own.
+const TILES: &str = "tiles";
 
 /// The names of the table's rows that a word of `--only` stands for, if any.
 pub fn rows_named(word: &str) -> Vec<&'static str> {
     let questions = QUESTIONS.iter().map(|question| question.name);
-    let others = [IMPORT, FILE_SIZE, JSONL_IN_PLACE.name, CSV_IN_PLACE.name];
+    let others = [
+        IMPORT,
+        FILE_SIZE,
+        JSONL_IN_PLACE.name,
+        CSV_IN_PLACE.name,
+        TILES,
+    ];
     match word {
         "wide" => questions.chain(others).collect(),
         "questions" => questions.collect(),
@@ -69,7 +78,7 @@ pub fn run(folder: &Path, settings: &Settings) -> Result {
     let placeholders = Placeholders::new(&events, &jsonl, &csv)?;
     let mut workload = Workload::start(folder, settings, placeholders)?;
 
-    if needs_table || wants(JSONL_IN_PLACE.name) {
+    if needs_table || wants(JSONL_IN_PLACE.name) || wants(TILES) {
         files::write_json_lines(&jsonl, events.all())?;
     }
 
@@ -85,9 +94,12 @@ pub fn run(folder: &Path, settings: &Settings) -> Result {
         workload.report.print_row(FILE_SIZE, &sizes, megabytes);
     }
 
-    if questions.iter().any(|question| question.reads_accounts()) {
-        let accounts = folder.join("accounts.jsonl");
+    let accounts = folder.join("accounts.jsonl");
+    let reads_accounts = questions.iter().any(|question| question.reads_accounts());
+    if reads_accounts || wants(TILES) {
         files::write_json_lines(&accounts, events.accounts())?;
+    }
+    if reads_accounts {
         for engine in workload.engines.all() {
             engine.import_accounts(&accounts)?;
         }
@@ -106,6 +118,19 @@ pub fn run(folder: &Path, settings: &Settings) -> Result {
     }
 
     report::print_geometric_means(&question_figures);
+
+    if wants(TILES) {
+        let comparison = tiles::Comparison {
+            folder,
+            events: &events,
+            event_count: settings.events,
+            lines: &jsonl,
+            accounts: &accounts,
+            placeholders: &workload.placeholders,
+            runs: settings.runs,
+        };
+        comparison.run()?;
+    }
     Ok(())
 }
 

@@ -23,6 +23,17 @@ impl Quire {
             connection: Database::open(":memory:")?.connect(),
         })
     }
+
+    /// A new database, in the place of any that is there and closed.
+    pub fn empty_at(path: PathBuf) -> Result<Self> {
+        stores::remove(&path);
+        let connection = Database::open(&path)?.connect();
+        Ok(Self { path, connection })
+    }
+
+    pub fn connection(&self) -> &Connection {
+        &self.connection
+    }
 }
 
 impl Engine for Quire {
@@ -33,8 +44,7 @@ impl Engine for Quire {
     fn import_events(&mut self, lines: &Path) -> Result<Answer> {
         // The old file must be closed before it is deleted.
         self.connection = Database::open(":memory:")?.connect();
-        stores::remove(&self.path);
-        self.connection = Database::open(&self.path)?.connect();
+        *self = Self::empty_at(self.path.clone())?;
 
         let start = Instant::now();
         let copy = "copy events (seq) from ?";

@@ -114,7 +114,7 @@ fn print_mean_ratio(name: &str, ratios: impl Iterator<Item = Figure>) {
     }
 }
 
-fn geometric_mean(numbers: &[f64]) -> f64 {
+pub fn geometric_mean(numbers: &[f64]) -> f64 {
     let sum_of_logs: f64 = numbers.iter().map(|number| number.ln()).sum();
     (sum_of_logs / numbers.len() as f64).exp()
 }
