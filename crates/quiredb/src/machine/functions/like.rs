@@ -68,12 +68,8 @@ pub(crate) fn literal_prefix(pattern: &str) -> &str {
 }
 
 pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_case: bool) -> bool {
-    // `%word%` is common enough to deserve a real substring search.
-    if !ignores_case
-        && escape.is_none()
-        && let Some(word) = enclosed_word(pattern)
-    {
-        return text.contains(word);
+    if !ignores_case && escape.is_none() && !pattern.contains('_') {
+        return matches_words(text, pattern);
     }
 
     let mut cursor = Cursor {
@@ -114,6 +110,30 @@ pub(crate) fn matches(text: &str, pattern: &str, escape: Option<char>, ignores_c
     }
 }
 
+/// For a pattern whose only wildcard is `%`. Each word between two of them is taken where it is
+/// first found, which leaves the most text for the rest.
+fn matches_words(text: &str, pattern: &str) -> bool {
+    let Some((first, rest)) = pattern.split_once('%') else {
+        return text == pattern;
+    };
+    let (middle, last) = rest.rsplit_once('%').unwrap_or(("", rest));
+    let Some(mut text) = text
+        .strip_prefix(first)
+        .and_then(|it| it.strip_suffix(last))
+    else {
+        return false;
+    };
+
+    for word in middle.split('%') {
+        // Asking whether is several times quicker than asking where, and the answer is mostly no.
+        if !text.contains(word) {
+            return false;
+        }
+        text = text.split_once(word).map_or("", |(_, after)| after);
+    }
+    true
+}
+
 /// The `word` of a pattern `%word%`, if it has no wildcards of its own.
 pub(crate) fn enclosed_word(pattern: &str) -> Option<&str> {
     let word = pattern.strip_prefix('%')?.strip_suffix('%')?;
@@ -132,6 +152,21 @@ mod tests {
 
     fn like(text: &str, pattern: &str) -> bool {
         matches(text, pattern, None, false)
+    }
+
+    #[test]
+    fn words_match_as_single_characters_do() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut some_of = |letters: &[char]| {
+            let len = random.usize(..7);
+            String::from_iter((0..len).map(|_| letters[random.usize(..letters.len())]))
+        };
+        for _ in 0..20_000 {
+            let text = some_of(&['a', 'é']);
+            let pattern = some_of(&['a', 'é', '%']);
+            let by_characters = matches(&text, &pattern, Some('!'), false);
+            assert_eq!(like(&text, &pattern), by_characters, "{text} {pattern}");
+        }
     }
 
     #[test]
