@@ -14,7 +14,7 @@ use super::{Connection, Key, Params, Rows, ser};
 use crate::common::error::{Error, Result, Span, counted, err};
 use crate::storage::codec::Encoder;
 use crate::storage::datum::Owned;
-use crate::table::{Changes, OnConflict, OwnRows, Writer, catalog};
+use crate::table::{Changes, OwnRows, Writer, catalog};
 use crate::value::Value;
 
 impl Connection {
@@ -162,7 +162,7 @@ impl Table<'_> {
             // The writer reads the document, so any new shapes of its objects must be stored first.
             writer.changes.txn.store_shapes()?;
 
-            let outcome = writer.insert(encoder.finish()?, OnConflict::Replace)?;
+            let outcome = writer.insert(encoder.finish()?, writer.usual_on_conflict())?;
             own_rows.check(&writer, outcome, Span::default())?;
             after_each(&writer)?;
             count += 1;

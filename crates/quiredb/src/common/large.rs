@@ -58,6 +58,8 @@ pub(crate) enum LargePath {
     RegroupedInOrder,
     /// Rows go to a sorter, to lose their repeats later.
     SpilledDistinct,
+    /// The rows of a window go to a file.
+    SpilledWindow,
     /// Threads fill the hash table of a join.
     PartitionedJoin,
     /// The table of a join goes to files.
@@ -137,7 +139,7 @@ mod lowered {
                 Self::FullTile => 3072,
                 Self::TileBudget => 1500,
                 Self::EncodedSort | Self::SpilledRun => 512,
-                Self::SpilledSpool | Self::SpilledUndoLog => 128,
+                Self::SpilledSpool | Self::SpilledUndoLog | Self::SpilledWindow => 128,
                 // These follow from the others, or from the memory limit.
                 Self::SharedStream
                 | Self::ChangedTile

@@ -10,6 +10,9 @@ pub(crate) const VALUE_BYTES: usize = 64 << 20;
 pub(crate) const VALUE_NESTING: usize = 128;
 /// How deep expressions and subqueries nest.
 pub(crate) const QUERY_NESTING: usize = 256;
+/// How often a recursive query takes its step, and how much it makes in all.
+pub(crate) const RECURSION_ROUNDS: usize = 1 << 20;
+pub(crate) const RECURSION_BYTES: usize = 1 << 30;
 pub(crate) const KEY_BYTES: usize = 1024;
 pub(crate) const RECORD_FIELDS: usize = 1024;
 pub(crate) const TABLES_AND_INDEXES: usize = 4096;

@@ -136,7 +136,7 @@ fn env(notes: &Arc<Mutex<Vec<String>>>) -> StatementEnv {
         monitor: Monitor::start(&Arc::new(hooks)),
         doubt_log: Default::default(),
         budget: Budget::default(),
-        compile: |_, _| Err(Error::internal("files have no formulas")),
+        compile: |_, _, _| Err(Error::internal("files have no formulas")),
         allows_files: true,
         now: Default::default(),
         pipes: Default::default(),

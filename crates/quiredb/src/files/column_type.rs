@@ -51,7 +51,7 @@ impl ColumnType {
 
     pub fn of_field(field_type: FieldType) -> Self {
         match field_type {
-            FieldType::Varchar(_) => Self::String,
+            FieldType::Varchar(_) | FieldType::Text(_) | FieldType::Json => Self::String,
             FieldType::Byte | FieldType::Short | FieldType::Int | FieldType::Long => Self::Int,
             FieldType::Double => Self::Float,
             FieldType::Bool => Self::Bool,

@@ -140,7 +140,7 @@ fn check_key(table: &Table, key: &[KeyRequest]) -> Result<()> {
 }
 
 fn declared_columns(table: &Table) -> Vec<DeclaredColumn> {
-    let key = table.key.iter().map(|column| DeclaredColumn {
+    let key = table.own_key_columns().iter().map(|column| DeclaredColumn {
         name: column.name.clone(),
         column_type: Some(ColumnType::of_key(column.key_type)),
     });

@@ -15,7 +15,7 @@ use crate::common::error::{Error, Result, counted, err};
 use crate::storage::datum::Datum;
 use crate::storage::sort::Sorter;
 use crate::table::catalog::{Fill, Table};
-use crate::table::{OnConflict, Outcome, Writer};
+use crate::table::{Outcome, Writer};
 
 pub(super) struct Loader<'c, 't> {
     writer: Writer<'c, 't>,
@@ -95,7 +95,9 @@ impl<'c, 't> Loader<'c, 't> {
     }
 
     fn write(&mut self, document: &[u8]) -> Result<()> {
-        let outcome = self.writer.insert(document, OnConflict::Replace)?;
+        let outcome = self
+            .writer
+            .insert(document, self.writer.usual_on_conflict())?;
         if outcome == Outcome::Replaced {
             self.replaced_rows += 1;
         }
@@ -151,7 +153,8 @@ impl<'c, 't> Loader<'c, 't> {
 /// False where the order of writing shows: in generated values, or in which of two clashing rows is
 /// refused.
 fn may_reorder_rows(table: &Table) -> bool {
-    let generates_keys = table.key.iter().any(|column| column.fill.is_some());
+    let generates_keys =
+        table.numbers_rows() || table.key.iter().any(|column| column.fill.is_some());
     let has_sequence = table
         .fields()
         .iter()

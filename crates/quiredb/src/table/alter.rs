@@ -2,7 +2,7 @@
 //!
 //! Most changes touch only the definition. A new field lies past the end of the old rows, which
 //! read it as its default, and a dropped field is just no longer read. The rows are written again
-//! only for a generated default, a new type, or a vacuum.
+//! only for a generated default, a new type or modifier, or a vacuum.
 
 use std::fmt;
 
@@ -113,6 +113,28 @@ impl Changes<'_> {
             table,
             format_args!("alter field {name} type {}", field.field_type),
         )
+    }
+
+    /// Saves `changed`, which is `table` with either another default or another `not null` for the
+    /// field at `position`.
+    pub fn amend_field(&mut self, table: &Table, position: usize, changed: Table) -> Result<()> {
+        let changed = self.save(changed)?;
+        // Rows from before the field read its default, and must keep the old one. Writing them also
+        // finds any null.
+        let origin = Origin::Copied(position);
+        self.rewrite_rows(&Rewrite::of_one_field(table, &changed, position, origin))?;
+
+        let field = &changed.fields()[position];
+        let amendment = match &field.fill {
+            _ if field.not_null && !table.fields()[position].not_null => "set not null".to_owned(),
+            _ if !field.not_null && table.fields()[position].not_null => "drop not null".to_owned(),
+            fill if *fill == table.fields()[position].fill => return Ok(()),
+            Some(Fill::AutoCreate) => "set default now()".to_owned(),
+            Some(fill) => format!("set {}", fill.to_sql()),
+            None => "drop default".to_owned(),
+        };
+        let name = quote_name(&field.name);
+        self.record_alteration(table, format_args!("alter field {name} {amendment}"))
     }
 
     /// Rewrites the rows without their dropped fields. No value changes, so the indexes stay.

@@ -28,6 +28,8 @@ pub(super) struct Draft {
     amendments: Vec<Member<'static>>,
     /// From the first to the last number that a sequence has put into a key in this statement.
     generated_numbers: Option<RangeInclusive<i64>>,
+    /// The key for a row that gives none, if the table numbers its rows and this one is new.
+    pub next_number: Option<i64>,
     /// Whether the document itself gives one of those numbers for its key.
     pub may_repeat_generated_key: bool,
 }
@@ -114,14 +116,23 @@ impl Draft {
 
         let mut generator = None;
         for (position, column) in table.key.iter().enumerate() {
-            let value = if let Some(given) = table.given_key_part(row, position)? {
+            let given = table.given_key_part(row, position)?;
+            let value = if let Some(number) = self.next_number
+                && given.as_ref().is_none_or(Datum::is_null)
+            {
+                self.amend_column(column, Datum::Int(number));
+                Datum::Int(number)
+            } else if let Some(given) = given {
                 self.note_given_part(changes, column, &given, provenance)?;
                 given
             } else if let Some(fill) = &column.fill {
                 if generator.is_none() && !matches!(fill, Fill::Constant(_)) {
                     generator = Some(fill);
                 }
-                self.generate_part(changes, column, fill)?
+                let field_type = table
+                    .field_of_key(position)
+                    .map_or(FieldType::Long, |field| field.field_type);
+                self.generate_part(changes, column, fill, field_type)?
             } else {
                 return Err(table.missing_key(row, position));
             };
@@ -162,8 +173,9 @@ impl Draft {
         changes: &Changes,
         column: &KeyColumn,
         fill: &Fill,
+        field_type: FieldType,
     ) -> Result<Owned> {
-        let value = changes.generate(fill, FieldType::Long, None)?;
+        let value = changes.generate(fill, field_type, None)?;
         if let (Fill::Sequence(_), &Datum::Int(last)) = (fill, &value) {
             let first = match &self.generated_numbers {
                 Some(earlier) => *earlier.start(),
@@ -190,7 +202,7 @@ impl Draft {
     ) -> Result<()> {
         if table.is_record() {
             let row = Datum::stored(document, changes.txn)?;
-            pack_record(changes, table, &row, old, &mut self.value)?;
+            pack_record(changes, table, &row, &self.amendments, old, &mut self.value)?;
         } else if self.amendments.is_empty() {
             document.clone_into(&mut self.value);
         } else {

@@ -154,6 +154,14 @@ pub(crate) fn describe_state(
         describe_table(txn, table, monitor, &mut take)?;
     }
 
+    for view in catalog.views() {
+        take(Operation::Define {
+            op: "create_view",
+            table: &view.name,
+            sql: &view.to_sql(),
+        })?;
+    }
+
     for sequence in Sequences::stored(txn)? {
         let (name, last) = sequence?;
         take(Operation::Sequence { name, last })?;

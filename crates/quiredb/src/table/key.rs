@@ -86,7 +86,16 @@ impl Table {
         position: usize,
         value: &Datum<'_>,
     ) -> Result<()> {
-        self.push_key_part(key, position, value)?;
+        // A time has many spellings, of which the key holds the one that its field reads as.
+        match self.field_of_key(position) {
+            Some(field) => {
+                let stored = field
+                    .field_type
+                    .unpack(field.field_type.pack(&field.name, value)?)?;
+                self.push_key_part(key, position, &stored)?;
+            }
+            None => self.push_key_part(key, position, value)?,
+        }
 
         // A key column refuses what a field of its type would, and in the same words.
         let column = &self.key[position];

@@ -15,6 +15,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 
 use crate::common::error::Result;
 use crate::storage::codec::key;
+use crate::storage::codec::record::FieldType;
 use crate::storage::datum::Datum;
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
@@ -156,11 +157,20 @@ fn write_row(table: &Table, row: &Datum<'_>, out: &mut String) -> Result<()> {
 
     // JSON has no decimals, so they are written as strings. A record's definition says which
     // strings those are, but a document must be followed by their paths.
-    if table.is_record() {
-        return Ok(());
-    }
     let mut paths = Vec::new();
-    find_decimals(row, &mut Vec::new(), &mut paths)?;
+    if !table.is_record() {
+        find_decimals(row, &mut Vec::new(), &mut paths)?;
+    }
+    for (_, field) in table
+        .live_fields()
+        .filter(|(_, field)| field.field_type == FieldType::Json)
+    {
+        find_decimals(
+            &row.member(&field.name)?,
+            &mut vec![Datum::string(&field.name)],
+            &mut paths,
+        )?;
+    }
     if !paths.is_empty() {
         let _ = write!(out, r#","decimals":[{}]"#, paths.join(","));
     }

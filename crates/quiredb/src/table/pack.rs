@@ -1,17 +1,19 @@
 //! Packing a document into the fields of a record table.
 
 use super::Changes;
-use crate::common::error::{Error, Result, err};
-use crate::storage::codec::record;
+use crate::common::error::{Error, Result, counted, err};
+use crate::common::limits;
+use crate::storage::codec::record::{self, Cell, FieldType};
 use crate::storage::datum::{Datum, Member};
-use crate::table::catalog::{Fill, Table};
+use crate::table::catalog::{Field, Fill, Table};
 
 /// Sets `record` to the fields of `row`, with defaults for those that it lacks. `old` is the stored
-/// value of the row that this one replaces.
+/// value of the row that this one replaces, and `key_parts` are those that the key has settled.
 pub(super) fn pack_record(
     changes: &Changes,
     table: &Table,
     row: &Datum<'_>,
+    key_parts: &[Member<'_>],
     old: Option<&[u8]>,
     record: &mut Vec<u8>,
 ) -> Result<()> {
@@ -20,7 +22,7 @@ pub(super) fn pack_record(
 
     // Counting the members that have a column tells cheaply whether any has none.
     let mut declared_members = 0;
-    for column in &table.key {
+    for column in table.own_key_columns() {
         if object.get(&column.name)?.is_some() {
             declared_members += 1;
         }
@@ -28,12 +30,15 @@ pub(super) fn pack_record(
 
     let mut written = Ok(());
     for (position, field) in table.live_fields() {
-        let value = match object.get(&field.name)? {
-            Some(given) => {
-                declared_members += 1;
-                given
-            }
-            None => default_value(changes, table, position, old)?,
+        let given = object.get(&field.name)?;
+        declared_members += usize::from(given.is_some());
+        let settled = key_parts
+            .iter()
+            .find(|(name, _)| name.as_str() == field.name);
+        let value = match (settled, given) {
+            (Some((_, settled)), _) => settled.clone(),
+            (None, Some(given)) => given,
+            (None, None) => default_value(changes, table, position, old)?,
         };
         if written.is_ok() {
             written = write_field(table, position, &value, record);
@@ -74,20 +79,41 @@ pub(super) fn write_field(
     table: &Table,
     position: usize,
     value: &Datum<'_>,
-    record: &mut [u8],
+    record: &mut Vec<u8>,
 ) -> Result<()> {
     let field = &table.fields()[position];
-    if field.not_null && value.is_null() {
+    field.field_type.with_cell(&field.name, value, |cell| {
+        if field.not_null && cell == Cell::Null {
+            return Err(err!(
+                Schema,
+                "field `{}` of `{}` is not null, but the row has no value for it",
+                field.name,
+                table.name
+            ));
+        }
+        if table.is_ordinary {
+            check_precision(field, value, cell)?;
+        }
+        table.place(position).write(record, cell);
+        limits::check_value_size(record.len())
+    })
+}
+
+/// A record table has always let a `numeric` hold 18 digits, whatever its precision.
+fn check_precision(field: &Field, value: &Datum<'_>, cell: Cell<'_>) -> Result<()> {
+    if let (FieldType::Numeric { precision, scale }, Cell::Integer(digits)) =
+        (field.field_type, cell)
+        && digits.unsigned_abs().checked_ilog10() >= Some(precision)
+    {
         return Err(err!(
             Schema,
-            "field `{}` of `{}` is not null, but the row has no value for it",
+            "field `{}` is {}, and {} has more than {} before its point",
             field.name,
-            table.name
+            field.field_type,
+            value.describe(),
+            counted(precision - scale, "digit")
         ));
     }
-
-    let cell = field.field_type.pack(&field.name, value)?;
-    table.place(position).write(record, cell);
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-//! Making and dropping tables and indexes.
+//! Making and dropping tables, indexes and views.
 //!
 //! Each change is saved in the catalog, and goes into the history as the SQL statement that repeats
 //! it. That statement is written out from the definition, so it holds no parameters.
@@ -10,12 +10,15 @@ use super::{Changes, Operation};
 use crate::common::error::{Result, err};
 use crate::common::limits;
 use crate::storage::txn::meta::{FILES, SEQUENCES};
-use crate::table::catalog::{Index, Table};
+use crate::table::catalog::{Index, Table, View};
 use crate::value::text::quote_name;
 
 impl Changes<'_> {
     pub fn create_table(&mut self, mut table: Table) -> Result<Arc<Table>> {
         self.check_new_table_name(&table.name)?;
+        if table.is_ordinary {
+            self.txn.raise_format_for("an ordinary table")?;
+        }
         table.tree = self.catalog.allocate_tree(self.txn)?;
         table.lacks_namesake = !table.is_record() && self.txn.has_newest_format()?;
         let table = self.save(table)?;
@@ -56,6 +59,19 @@ impl Changes<'_> {
         self.record_statement("alter_table", old_name, &sql)
     }
 
+    pub fn create_view(&mut self, view: View) -> Result<()> {
+        self.check_new_table_name(&view.name)?;
+        self.txn.raise_format_for("a view")?;
+        self.record_statement("create_view", &view.name, &view.to_sql())?;
+        Arc::make_mut(self.catalog).save_view(self.txn, view)
+    }
+
+    pub fn drop_view(&mut self, view: &View) -> Result<()> {
+        Arc::make_mut(self.catalog).remove_view(self.txn, &view.name)?;
+        let sql = format!("drop view {}", quote_name(&view.name));
+        self.record_statement("drop_view", &view.name, &sql)
+    }
+
     pub fn create_index(&mut self, table: &Table, mut index: Index) -> Result<()> {
         check_name(&index.name)?;
         if self.catalog.find_index(&index.name).is_some() {
@@ -94,7 +110,7 @@ impl Changes<'_> {
         Ok(())
     }
 
-    /// Removes every table, sequence and file.
+    /// Removes every table, view, sequence and file.
     pub fn drop_everything(&mut self) -> Result<()> {
         // Sequences that were left pending would come back at the end of the statement.
         self.store_sequences()?;
@@ -102,6 +118,9 @@ impl Changes<'_> {
         let catalog = Arc::clone(self.catalog);
         for table in catalog.tables() {
             self.remove_table(table)?;
+        }
+        for view in catalog.views() {
+            Arc::make_mut(self.catalog).remove_view(self.txn, &view.name)?;
         }
         self.txn.clear(SEQUENCES)?;
         self.txn.clear(FILES)?;
@@ -139,6 +158,9 @@ impl Changes<'_> {
         check_name(name)?;
         if self.catalog.find(name).is_some() {
             return Err(err!(Static, "the table `{name}` already exists"));
+        }
+        if self.catalog.find_view(name).is_some() {
+            return Err(err!(Static, "the view `{name}` already exists"));
         }
         Ok(())
     }

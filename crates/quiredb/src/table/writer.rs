@@ -113,6 +113,16 @@ impl<'c, 't> Writer<'c, 't> {
         &self.table
     }
 
+    /// What an insert does that does not say.
+    #[inline]
+    pub fn usual_on_conflict(&self) -> OnConflict {
+        if self.table.is_ordinary {
+            OnConflict::Fail
+        } else {
+            OnConflict::Replace
+        }
+    }
+
     /// No key in the table is above this. It is empty if the table has had no rows.
     pub fn highest_key(&self) -> &[u8] {
         self.rows.highest_key()
@@ -182,6 +192,7 @@ impl<'c, 't> Writer<'c, 't> {
     /// Replaces the row at `old_key`. The document may give it another key.
     pub fn update(&mut self, old_key: &[u8], document: &[u8]) -> Result<()> {
         if self.table.is_keyed() {
+            self.draft.next_number = None;
             self.draft.find_key(self.changes, &self.table, document)?;
         } else {
             old_key.clone_into(&mut self.draft.key);
@@ -240,6 +251,10 @@ impl<'c, 't> Writer<'c, 't> {
 
     /// Gives the draft the key of a new row.
     fn choose_key(&mut self, document: &[u8]) -> Result<()> {
+        if self.table.numbers_rows() {
+            // Past the highest int, a row can still bring its own key.
+            self.draft.next_number = self.next_hidden_id().ok();
+        }
         if self.table.is_keyed() {
             return self.draft.find_key(self.changes, &self.table, document);
         }

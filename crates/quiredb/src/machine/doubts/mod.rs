@@ -12,7 +12,7 @@
 //! | `evidence` | what the rows have shown of one claim so far |
 //! | `inquiry` | which rows are read, and when a claim is decided |
 //! | `wording` | what the user is told |
-//! | `presence` | whether a source has a member, for a name that may also mean its row |
+//! | `presence` | which members a source has, for a name whose meaning depends on that |
 
 mod evidence;
 mod inquiry;
@@ -22,7 +22,7 @@ mod suspicion;
 mod wording;
 
 pub(crate) use inquiry::Inquiry;
-pub(crate) use presence::{Validity, any_row_has};
+pub(crate) use presence::{Validity, any_row_has, first_members};
 pub(crate) use spelling::are_alike;
 pub(crate) use suspicion::{
     Claim, MemberUse, MissingMember, Operand, OuterSource, Place, Rows, Step, Suspicion,

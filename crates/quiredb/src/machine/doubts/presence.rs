@@ -1,20 +1,23 @@
-//! Whether any row of a source has a member of some name.
+//! Which members the rows of a source have.
 //!
 //! In `select season from 'season.csv'`, the name `season` means the member if the source has one,
 //! and otherwise the whole row. So that plan depends on the rows, and must say for how long it holds.
+
+use foldhash::HashSet;
 
 use super::evidence::has_member;
 use super::suspicion::{Place, Rows};
 use crate::common::error::Result;
 use crate::files::FileRows;
+use crate::storage::datum::{Datum, Object};
 use crate::storage::store::KeyRange;
 use crate::storage::txn::Txn;
 use crate::storage::txn::meta::SHAPES;
 use crate::table::StatementEnv;
 use crate::table::catalog::Table;
 
-/// How many rows are searched for a name that is in no shape. Only a rare kind of object has none.
-const UNSHAPED_SAMPLE_ROWS: usize = 1024;
+/// How many rows stand for a whole source.
+const SAMPLE_ROWS: usize = 1024;
 
 /// How long a plan holds, as long as the definitions stay the same. A later variant ends sooner.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -83,6 +86,46 @@ pub(crate) fn any_row_has(
     })
 }
 
+/// The names of the members that the first rows have at `place`, in the order in which they appear.
+pub(crate) fn first_members(
+    place: &Place,
+    txn: &Txn,
+    open_file: impl FnOnce(usize) -> Option<FileRows>,
+) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    let mut seen = HashSet::default();
+    let mut note_members = |value: &Datum<'_>| {
+        for member in value.as_object().into_iter().flat_map(Object::iter) {
+            let (name, _) = member?;
+            if !seen.contains(name.as_str()) {
+                seen.insert(name.as_str().to_owned());
+                names.push(name.as_str().to_owned());
+            }
+        }
+        Ok(())
+    };
+
+    match &place.rows {
+        Rows::Table(table) => {
+            for entry in txn.scan(table.tree, KeyRange::all())?.take(SAMPLE_ROWS) {
+                place.visit(&table.read_row(entry?, txn)?, &mut note_members)?;
+            }
+        }
+        Rows::File(file) => {
+            let mut rows = open_file(*file);
+            for _ in 0..SAMPLE_ROWS {
+                let Some(Ok(Some(row))) = rows.as_mut().map(FileRows::next_row) else {
+                    break;
+                };
+                place.visit(&row, &mut note_members)?;
+            }
+        }
+        Rows::Constant(value) => place.visit(value, &mut note_members)?,
+        Rows::Parameter(_) => {}
+    }
+    Ok(names)
+}
+
 fn in_table(
     table: &Table,
     place: &Place,
@@ -105,7 +148,8 @@ fn in_table(
         validity = Validity::OneRun;
     }
     if !table.is_record() && !txn.any_shape_has(|held| held == name)? {
-        most_rows = UNSHAPED_SAMPLE_ROWS;
+        // Only a rare kind of object has no shape.
+        most_rows = SAMPLE_ROWS;
         validity = Validity::WhileShapes(txn.count(SHAPES)?);
     }
 

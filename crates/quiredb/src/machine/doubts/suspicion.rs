@@ -112,6 +112,12 @@ pub(crate) struct Place {
 }
 
 impl Place {
+    /// The rows themselves.
+    pub fn of(rows: Rows) -> Self {
+        let path = Vec::new();
+        Self { rows, path }
+    }
+
     /// Calls `visit` with each value that `row` has here.
     pub(super) fn visit(
         &self,

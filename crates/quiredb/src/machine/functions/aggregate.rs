@@ -5,11 +5,15 @@
 use std::cmp::Ordering;
 
 use super::call::{Call, join};
+use super::ranks::{self, Quantile};
 use super::sum::Sum;
+use super::variance::{Dependence, Spread};
+use super::{Accumulator, Returns};
 use crate::common::error::{Error, Result, err};
 use crate::storage::datum::Datum;
 use crate::value::number::Number;
 
+/// One that has two arguments takes them as a pair: an array, or null if either is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Aggregate {
     Count,
@@ -17,8 +21,18 @@ pub(crate) enum Aggregate {
     Average,
     Min,
     Max,
+    /// The first of a pair, from the row in which the second is least.
+    ArgMin,
+    ArgMax,
+    /// The first value that is not null.
+    Any,
     Median,
-    Stddev,
+    Quantile(Quantile),
+    Mode {
+        is_descending: bool,
+    },
+    Spread(Spread),
+    Dependence(Dependence),
     Array,
     /// A plan gathers its values as an array, and gives that to [`join_gathered`].
     String,
@@ -27,42 +41,145 @@ pub(crate) enum Aggregate {
 }
 
 impl Aggregate {
+    pub const fn returns(self) -> Returns {
+        match self {
+            Self::Count
+            | Self::Sum
+            | Self::Average
+            | Self::Median
+            | Self::Spread(_)
+            | Self::Dependence(_) => Returns::Number,
+            Self::Min
+            | Self::Max
+            | Self::Any
+            | Self::Quantile(_)
+            | Self::Mode { .. }
+            | Self::First => Returns::OneOfArguments,
+            Self::String => Returns::String,
+            Self::ArgMin | Self::ArgMax | Self::Array => Returns::Any,
+        }
+    }
+
     /// Whether its state grows with each row.
     pub fn keeps_values(self) -> bool {
         match self {
-            Self::Median | Self::Array | Self::String => true,
+            Self::Median | Self::Quantile(_) | Self::Mode { .. } | Self::Array | Self::String => {
+                true
+            }
             Self::Count
             | Self::Sum
             | Self::Average
             | Self::Min
             | Self::Max
-            | Self::Stddev
+            | Self::ArgMin
+            | Self::ArgMax
+            | Self::Any
+            | Self::Spread(_)
+            | Self::Dependence(_)
             | Self::First => false,
         }
     }
 
     /// Whether some values make it raise an error.
     pub fn can_fail(self) -> bool {
-        !matches!(self, Self::Count | Self::First)
+        !matches!(self, Self::Count | Self::Any | Self::First)
     }
 
     /// Whether the order of the rows can change its result in more than the spelling of a number.
     pub fn sees_order(self) -> bool {
         match self {
-            Self::Array | Self::String | Self::First => true,
+            Self::ArgMin
+            | Self::ArgMax
+            | Self::Any
+            | Self::Quantile(_)
+            | Self::Mode { .. }
+            | Self::Array
+            | Self::String
+            | Self::First => true,
             Self::Count
             | Self::Sum
             | Self::Average
             | Self::Min
             | Self::Max
             | Self::Median
-            | Self::Stddev => false,
+            | Self::Spread(_)
+            | Self::Dependence(_) => false,
+        }
+    }
+
+    /// For one that chooses a value: less if `a` is the better. Of equals, the earlier row wins.
+    pub fn compare_choices(self, a: &Datum<'_>, b: &Datum<'_>) -> Result<Ordering> {
+        match self {
+            Self::Min => compare_extremes(a, b),
+            Self::Max => compare_extremes(b, a),
+            Self::ArgMin => compare_extremes(&in_pair(a, 1)?, &in_pair(b, 1)?),
+            Self::ArgMax => compare_extremes(&in_pair(b, 1)?, &in_pair(a, 1)?),
+            _ => Ok(Ordering::Equal),
+        }
+    }
+
+    pub fn result_of_choice<'a>(self, chosen: &Datum<'a>) -> Result<Datum<'a>> {
+        match self {
+            Self::ArgMin | Self::ArgMax if !chosen.is_null() => in_pair(chosen, 0),
+            _ => Ok(chosen.clone()),
         }
     }
 }
 
+/// The aggregate of some values, none of which is null, in the order of their rows.
+pub(crate) fn of_values<'a>(aggregate: Aggregate, values: Vec<Datum<'a>>) -> Result<Datum<'a>> {
+    match aggregate {
+        _ if values.is_empty() && aggregate.keeps_values() => Ok(Datum::Null),
+        Aggregate::Array | Aggregate::String => Datum::array(values),
+        Aggregate::Median => median(values.iter().map(number).collect::<Result<_>>()?),
+        Aggregate::Mode { is_descending } => ranks::mode(values, is_descending),
+        Aggregate::Quantile(quantile) => {
+            let sorted = ranks::sorted(values)?;
+            quantile.of(sorted.len(), |place| sorted[place].1.clone())
+        }
+        _ => {
+            let mut accumulator = Accumulator::new(aggregate);
+            for value in values {
+                accumulator.add(value)?;
+            }
+            accumulator.result()
+        }
+    }
+}
+
+/// The two arguments of an aggregate as one value.
+pub(super) fn pair<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    Datum::array(call.arguments.to_vec())
+}
+
+fn in_pair<'a>(pair: &Datum<'a>, position: usize) -> Result<Datum<'a>> {
+    let pair = pair
+        .as_array()
+        .ok_or_else(|| Error::internal("an aggregate was given no pair"))?;
+    pair.at(position)
+}
+
+pub(crate) fn numbers_in_pair(pair: &Datum<'_>) -> Result<[f64; 2]> {
+    let float_at = |position| Ok::<_, Error>(number(&in_pair(pair, position)?)?.to_float());
+    Ok([float_at(0)?, float_at(1)?])
+}
+
+/// Whether `where` would accept the value.
+pub(super) fn truth<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    Ok(Datum::Bool(call.value(0).is_true()))
+}
+
+/// The same, but null in place of false, so that it is not counted.
+pub(super) fn true_or_null<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    Ok(if call.value(0).is_true() {
+        Datum::Bool(true)
+    } else {
+        Datum::Null
+    })
+}
+
 /// Compares two values of `min` or `max`.
-pub(crate) fn compare_extremes(a: &Datum<'_>, b: &Datum<'_>) -> Result<Ordering> {
+fn compare_extremes(a: &Datum<'_>, b: &Datum<'_>) -> Result<Ordering> {
     if a.rank() != b.rank() {
         return Err(mixed_types(a, b));
     }

@@ -5,7 +5,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Aggregate, Run, RunForAll};
+use super::{Aggregate, Run, RunForAll, WindowFunction};
 use crate::common::error::{Result, counted, err};
 use crate::value::time::Precision;
 
@@ -37,6 +37,8 @@ pub(crate) enum Body {
     Lenient(Run),
     /// Takes a value from each row of a group.
     Aggregating(Aggregate),
+    /// Takes values from the rows around each row, and so needs `over`.
+    Windowed(WindowFunction),
     /// Never called: the binder puts other nodes in its place.
     Inline(Form),
 }
@@ -63,25 +65,16 @@ pub(crate) enum Returns {
     Any,
 }
 
-impl Aggregate {
-    pub(crate) const fn returns(self) -> Returns {
-        match self {
-            Self::Count | Self::Sum | Self::Average | Self::Median | Self::Stddev => {
-                Returns::Number
-            }
-            Self::Min | Self::Max | Self::First => Returns::OneOfArguments,
-            Self::String => Returns::String,
-            Self::Array => Returns::Any,
-        }
-    }
-}
-
 /// What the binder makes of an inline function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Form {
     Coalesce,
     Iif,
     Matches,
+    /// Tells which keys of `group by` a row of a grouping set leaves out.
+    Grouping,
+    /// Only a source.
+    Unnest,
     /// Reads a file in the format of this name.
     Read(&'static str),
 }
@@ -113,6 +106,10 @@ pub(crate) enum Special {
     TakesStar,
     /// The aggregate is compared with strings as its argument is.
     KeepsFieldType,
+    /// The aggregate takes what this function makes of its arguments.
+    TakesResultOf(&'static Function),
+    /// The aggregate's values are the key of `within group`, where one is written.
+    TakesWithinGroup,
     /// The time that it gives is only as precise as its argument was, or as it needs to be.
     VariesPrecision,
     /// It compares its two arguments as `=` does, and gives the first or null.
@@ -123,6 +120,16 @@ pub(crate) enum Special {
     ForTimes(&'static Function),
     /// The cast's type may have a precision and a scale. The scale is the second argument.
     CastTakesScale,
+    /// The cast's type may have a length, which changes nothing.
+    CastTakesLength,
+    /// Its result is an interval.
+    MakesInterval,
+    /// It takes the unit and the time of `extract`.
+    ExtractsPart,
+    /// Its two arguments may be written as `a in b`.
+    TakesIn,
+    /// In `from`, its values are made one by one, and no array is built.
+    StreamsSeries,
     /// In `from`, the ints between its two arguments are counted off, and no array is built.
     StreamsRange,
     /// Its argument names a sequence, with or without quotes, and a call is a write.
@@ -143,6 +150,7 @@ impl Function {
     ) -> Self {
         let returns = match body {
             Body::Aggregating(aggregate) => aggregate.returns(),
+            Body::Windowed(function) => function.returns(),
             Body::Strict(_) | Body::Lenient(_) | Body::Inline(_) => Returns::Any,
         };
         Self {

@@ -1,6 +1,6 @@
 //! What to write in place of other databases' functions that this one lacks.
 //!
-//! A name that is listed here is never taken for a slip: `sin` is not a misspelt `min`.
+//! A name that is listed here is never taken for a slip: `isnull` is not a misspelt `ifnull`.
 
 struct Replacement {
     names: &'static [&'static str],
@@ -10,11 +10,11 @@ struct Replacement {
 
 const REPLACEMENTS: &[Replacement] = &[
     Replacement {
-        names: &["json_extract", "json_value", "jsonb_extract_path"],
+        names: &["json_value", "jsonb_extract_path"],
         advice: "reach into a value with a path: `doc.name` or `doc.items[0]`",
     },
     Replacement {
-        names: &["unnest", "json_each", "jsonb_array_elements"],
+        names: &["json_each", "jsonb_array_elements"],
         advice: "an array is a source: `from t, t.items as item`",
     },
     Replacement {
@@ -26,80 +26,44 @@ const REPLACEMENTS: &[Replacement] = &[
         advice: "write the array itself: `[x, y]`",
     },
     Replacement {
-        names: &["json_agg", "json_group_array", "list"],
+        names: &["json_agg", "json_group_array"],
         advice: "write array_agg(x)",
     },
     Replacement {
-        names: &[
-            "year",
-            "quarter",
-            "month",
-            "week",
-            "day",
-            "hour",
-            "minute",
-            "second",
-            "millisecond",
-            "microsecond",
-            "epoch",
-        ],
+        names: &["millisecond", "microsecond", "epoch"],
         advice: "write date_part('NAME', t)",
     },
     Replacement {
-        names: &["dayofweek", "weekday"],
+        names: &["weekday"],
         advice: "write date_part('dow', t), in which Sunday is 0",
     },
     Replacement {
-        names: &["dayofmonth"],
-        advice: "write date_part('day', t)",
+        names: &["datediff"],
+        advice: "write b - a for days, or date_diff('month', a, b) for whole units",
     },
     Replacement {
-        names: &["dayofyear"],
-        advice: "write date_part('doy', t)",
+        names: &["today", "curdate"],
+        advice: "write current_date",
+    },
+    Replacement {
+        names: &["first", "last"],
+        advice: "write arg_min(x, key) or arg_max(x, key), with the key that orders the rows",
     },
     Replacement {
         names: &["date_sub", "datesub"],
-        advice: "write date_add(t, -1, 'day')",
+        advice: "write t - interval 1 day",
     },
     Replacement {
-        names: &["strptime", "to_date", "str_to_date"],
-        advice: "date(text) and timestamp(text) read ISO 8601; rearrange other text with regexp_replace",
+        names: &["to_date", "to_timestamp", "str_to_date"],
+        advice: "write strptime(text, format)",
     },
     Replacement {
         names: &["to_char", "date_format"],
         advice: "write strftime(format, t)",
     },
     Replacement {
-        names: &["generate_series"],
-        advice: "write range(from, to), which leaves `to` out",
-    },
-    Replacement {
-        names: &["position", "charindex"],
+        names: &["charindex"],
         advice: "write strpos(text, part)",
-    },
-    Replacement {
-        names: &["log"],
-        advice: "write ln(x) or log10(x)",
-    },
-    Replacement {
-        names: &["log2"],
-        advice: "write ln(x) / ln(2)",
-    },
-    Replacement {
-        names: &["sin", "cos", "tan", "cot", "asin", "acos", "atan", "atan2"],
-        advice: "there are no trigonometric functions",
-    },
-    Replacement {
-        names: &["rank", "dense_rank", "row_number", "lag", "lead", "ntile"],
-        advice: "there are no window functions: `from (query) as r at n` numbers rows",
-    },
-    Replacement {
-        names: &["mode"],
-        advice: "write `group by x order by count(*) desc limit 1`",
-    },
-    Replacement {
-        names: &["variance", "var_samp"],
-        advice: "write pow(stddev(x), 2)",
     },
     Replacement {
         names: &["isnull"],

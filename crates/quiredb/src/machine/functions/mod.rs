@@ -4,6 +4,7 @@
 //! says what an entry holds. This file finds entries and calls them, and the other files hold the
 //! bodies.
 
+mod accumulator;
 pub(crate) mod aggregate;
 mod arrays;
 mod call;
@@ -12,15 +13,20 @@ mod definition;
 pub(crate) mod edits;
 mod exact_float;
 mod foreign;
+mod intervals;
+mod json_paths;
 pub(crate) mod like;
 mod numbers;
 mod objects;
 pub(crate) mod operators;
 pub(crate) mod pattern;
+mod printf;
 pub(crate) mod projection;
+pub(crate) mod ranks;
 mod registry;
 mod replace;
 mod rescans;
+mod series;
 mod sort_path;
 mod strings;
 mod subjects;
@@ -28,17 +34,18 @@ mod sum;
 mod times;
 mod variance;
 mod wide_decimal;
+mod window;
 
+pub(crate) use accumulator::Accumulator;
 pub(crate) use aggregate::Aggregate;
 pub(crate) use call::{Call, Context};
 pub use definition::Function;
 pub(crate) use definition::{Body, Form, IndexSearch, Returns, Special};
-pub(crate) use registry::{
-    FROM_PAIRS, GREATEST_ALONG, JOIN_GATHERED, LEAST_ALONG, UNSET, WHOLE_ROW,
-};
+pub(crate) use registry::internal::*;
 pub(crate) use subjects::Subjects;
 pub(crate) use sum::Sum;
-pub(crate) use variance::Variance;
+pub(crate) use variance::{Covariance, Variance};
+pub(crate) use window::WindowFunction;
 
 use crate::common::error::{Result, err};
 use crate::storage::datum::Datum;
@@ -94,7 +101,7 @@ impl Function {
                 arguments,
                 context,
             }),
-            Body::Aggregating(_) | Body::Inline(_) => {
+            Body::Aggregating(_) | Body::Windowed(_) | Body::Inline(_) => {
                 Err(err!(Static, "`{}` cannot be called here", self.name()))
             }
         }

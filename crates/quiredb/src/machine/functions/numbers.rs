@@ -85,7 +85,10 @@ fn round_float(value: f64, digits: i64) -> Option<Number> {
 }
 
 /// Applies `function` to the first argument as a float.
-fn of_float<'a>(call: &Call<'_, 'a>, function: impl Fn(f64) -> f64) -> Result<Datum<'a>> {
+pub(super) fn of_float<'a>(
+    call: &Call<'_, 'a>,
+    function: impl Fn(f64) -> f64,
+) -> Result<Datum<'a>> {
     let result = function(call.number(0)?.to_float());
     if !result.is_finite() {
         let arguments: Vec<String> = call.arguments.iter().map(Datum::excerpt).collect();
@@ -95,20 +98,27 @@ fn of_float<'a>(call: &Call<'_, 'a>, function: impl Fn(f64) -> f64) -> Result<Da
     Ok(Datum::Float(result))
 }
 
-pub(super) fn sqrt<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    of_float(call, f64::sqrt)
+pub(super) fn log<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    match call.optional(1, Call::number)? {
+        // By way of `log10`, a power of ten to the base 10 comes out whole.
+        Some(x) => of_float(call, |base| {
+            if base > 0.0 {
+                x.to_float().log10() / base.log10()
+            } else {
+                f64::NAN
+            }
+        }),
+        None => of_float(call, f64::log10),
+    }
 }
 
-pub(super) fn exp<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    of_float(call, f64::exp)
+pub(super) fn atan2<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let x = call.number(1)?.to_float();
+    of_float(call, |y| y.atan2(x))
 }
 
-pub(super) fn ln<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    of_float(call, f64::ln)
-}
-
-pub(super) fn log10<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    of_float(call, f64::log10)
+pub(super) fn pi<'a>(_: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    Ok(Datum::Float(std::f64::consts::PI))
 }
 
 pub(super) fn pow<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::Call;
-use crate::common::error::Result;
+use crate::common::error::{Result, err};
 use crate::storage::datum::{Datum, Member};
 
 pub(super) fn keys<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -82,4 +82,20 @@ pub(super) fn from_pairs<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         }
     }
     Datum::object(members)
+}
+
+/// What `order by 2` means over a `*` whose members are not known: the row's member in that place.
+pub(super) fn member_at<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let row = call.value(0);
+    let position = call.count(1)?;
+    match row.as_object() {
+        Some(object) if (1..=object.len()).contains(&position) => Ok(object.at(position - 1)?.1),
+        None if position == 1 => Ok(row.clone()),
+        _ => Err(err!(
+            Runtime,
+            "there is no output {position} in the row {}",
+            row.excerpt()
+        )
+        .with_help("name the member instead")),
+    }
 }

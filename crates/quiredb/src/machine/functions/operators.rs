@@ -4,6 +4,7 @@
 //! are lenient, since rows differ in shape: `a.b[3]` is null wherever there is no such thing.
 
 use super::call::built;
+use super::intervals;
 use crate::common::error::{Error, Result, err};
 use crate::common::limits;
 use crate::storage::datum::{Comparison, Datum, Member};
@@ -14,6 +15,7 @@ pub(crate) fn arithmetic<'a>(op: Arithmetic, a: &Datum<'a>, b: &Datum<'a>) -> Re
     match (a.as_number(), b.as_number()) {
         (Some(a), Some(b)) => Ok(a.apply(op, b)?.into()),
         _ if a.is_null() || b.is_null() => Ok(Datum::Null),
+        _ if let Some(on_times) = intervals::arithmetic(op, a, b) => on_times,
         (None, _) => Err(not_a_number(op.symbol(), a)),
         (Some(_), None) => Err(not_a_number(op.symbol(), b)),
     }
@@ -44,7 +46,7 @@ pub(crate) fn negate<'a>(operand: &Datum<'a>) -> Result<Datum<'a>> {
     match operand.as_number() {
         Some(number) => Ok(number.negate()?.into()),
         None if operand.is_null() => Ok(Datum::Null),
-        None => Err(not_a_number("-", operand)),
+        None => intervals::negate(operand).unwrap_or_else(|| Err(not_a_number("-", operand))),
     }
 }
 
@@ -80,10 +82,17 @@ pub(crate) fn concatenate<'a>(operands: &[Datum<'a>]) -> Result<Datum<'a>> {
     let size_bytes: usize = operands.iter().map(Datum::size_bytes).sum();
     limits::check_value_size(size_bytes - operands.len())?;
 
+    // `1 || 2` is more likely meant as `or`.
+    let has_string = operands.iter().any(|operand| operand.as_str().is_some());
     let mut joined = String::new();
     for operand in operands {
-        let text = operand.as_str().ok_or_else(|| not_a_string(operand))?;
-        joined.push_str(text);
+        match operand.as_str() {
+            Some(text) => joined.push_str(text),
+            None if has_string && operand.as_number().is_some() => {
+                operand.write_plain(&mut joined)?
+            }
+            None => return Err(not_a_string(operand)),
+        }
     }
     built(&joined)
 }

@@ -4,6 +4,8 @@
 //! returns a part of its argument uses [`Text::part`], so a part of a stored string is not copied.
 //! One that can multiply its argument checks the size first, before the memory is taken.
 
+use md5::{Digest, Md5};
+
 use super::call::{built, join};
 use super::replace::replace_all;
 use super::{Call, Subjects, arrays, pattern};
@@ -259,13 +261,17 @@ pub(super) fn rpad<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     built(&[text, &padding].concat())
 }
 
+fn position_in(text: &str, part: &str) -> usize {
+    text.find(part)
+        .map_or(0, |offset| text[..offset].chars().count() + 1)
+}
+
 pub(super) fn strpos<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let text = call.str(0)?;
-    let position = match text.find(call.str(1)?) {
-        Some(offset) => text[..offset].chars().count() + 1,
-        None => 0,
-    };
-    Ok(position.into())
+    Ok(position_in(call.str(0)?, call.str(1)?).into())
+}
+
+pub(super) fn position<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    Ok(position_in(call.str(1)?, call.str(0)?).into())
 }
 
 pub(super) fn starts_with<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
@@ -297,17 +303,81 @@ pub(super) fn contains<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     }
 }
 
+fn pieces_of<'t>(text: &'t str, separator: &str) -> impl Iterator<Item = &'t str> {
+    // Splitting at the empty string also gives an empty piece at each end, which is not wanted.
+    text.split(separator)
+        .filter(move |piece| !(separator.is_empty() && piece.is_empty()))
+}
+
 pub(super) fn split<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let text = call.str(0)?;
     let separator = call.str(1)?;
+    arrays::check_length(pieces_of(text, separator).count())?;
+    Datum::array(pieces_of(text, separator).map(Datum::string).collect())
+}
 
-    // Splitting at the empty string also gives an empty piece at each end, which is not wanted.
-    let pieces = || {
-        text.split(separator)
-            .filter(|piece| !(separator.is_empty() && piece.is_empty()))
+pub(super) fn split_part<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let text = call.text(0)?;
+    let separator = call.str(1)?;
+    let number = call.int(2)?;
+    let Some(skipped) = (number.unsigned_abs() as usize).checked_sub(1) else {
+        return Err(call.wrong_type(2, "a position from 1, or back from -1,"));
     };
-    arrays::check_length(pieces().count())?;
-    Datum::array(pieces().map(Datum::string).collect())
+
+    let piece = text.part(|text| {
+        let mut pieces = pieces_of(text, separator);
+        let position = if number > 0 {
+            Some(skipped)
+        } else {
+            pieces_of(text, separator).count().checked_sub(skipped + 1)
+        };
+        position
+            .and_then(|position| pieces.nth(position))
+            .unwrap_or(&text[..0])
+    });
+    Ok(Datum::String(piece))
+}
+
+pub(super) fn translate<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let old = call.str(1)?;
+    let new = Vec::from_iter(call.str(2)?.chars());
+    let translated = |character| match old.chars().position(|listed| listed == character) {
+        Some(place) => new.get(place).copied(),
+        None => Some(character),
+    };
+    built(&String::from_iter(
+        call.str(0)?.chars().filter_map(translated),
+    ))
+}
+
+pub(super) fn initcap<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let mut changed = String::new();
+    let mut is_in_word = false;
+    for character in call.str(0)?.chars() {
+        if is_in_word {
+            changed.extend(character.to_lowercase());
+        } else {
+            changed.extend(character.to_uppercase());
+        }
+        is_in_word = character.is_alphanumeric();
+    }
+    built(&changed)
+}
+
+pub(super) fn unicode<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let first = call.str(0)?.chars().next();
+    Ok(Datum::Int(first.map_or(0, u32::from).into()))
+}
+
+pub(super) fn chr<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let character = u32::try_from(call.int(0)?).ok().and_then(char::from_u32);
+    let character = character.ok_or_else(|| call.wrong_type(0, "the code point of a character"))?;
+    built(character.encode_utf8(&mut [0; 4]))
+}
+
+pub(super) fn md5<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let digest = u128::from_be_bytes(Md5::digest(call.str(0)?).into());
+    built(&format!("{digest:032x}"))
 }
 
 pub(super) fn regexp_like<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

@@ -6,20 +6,21 @@
 
 use std::cmp::Ordering;
 
-use jiff::civil::{DateTime, DateTimeRound};
+use jiff::civil::{Date, DateTime, DateTimeRound};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::{RoundMode, Span};
 
 use super::call::built;
+use super::intervals::{Interval, Moment};
 use super::{Call, Subjects, numbers};
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::storage::datum::{Datum, Text};
 use crate::value::number::Number;
 use crate::value::time::{Precision, Time};
 
 /// A unit of time that a function can be given by name.
 #[derive(Clone, Copy)]
-enum Unit {
+pub(super) enum Unit {
     Year,
     Quarter,
     Month,
@@ -61,7 +62,7 @@ impl Unit {
     }
 
     /// `count` of this unit. None if that is longer than the whole calendar.
-    fn span(self, count: i64) -> Option<Span> {
+    pub fn span(self, count: i64) -> Option<Span> {
         let span = Span::new();
         let span = match self {
             Self::Year => span.try_years(count),
@@ -156,7 +157,7 @@ impl Call<'_, '_> {
     }
 
     /// A unit by its name, in the singular or the plural and in any letter case.
-    fn unit(&self, position: usize) -> Result<Unit> {
+    pub(super) fn unit(&self, position: usize) -> Result<Unit> {
         let name = self.str(position)?;
         let singular = name.strip_suffix(['s', 'S']).unwrap_or(name);
         for (known, unit) in UNITS {
@@ -186,7 +187,7 @@ impl Call<'_, '_> {
     }
 }
 
-fn needed_precision(time: Time) -> Precision {
+pub(super) fn needed_precision(time: Time) -> Precision {
     if time.fits(Precision::Day) {
         Precision::Day
     } else if time.fits(Precision::Second) {
@@ -196,7 +197,7 @@ fn needed_precision(time: Time) -> Precision {
     }
 }
 
-fn shown<'a>(time: Time, precision: Precision) -> Datum<'a> {
+pub(super) fn shown<'a>(time: Time, precision: Precision) -> Datum<'a> {
     Datum::String(Text::of(time.show(precision)))
 }
 
@@ -278,6 +279,56 @@ pub(super) fn part_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> Op
     subjects.times_to_ints(|time| part.of(time))
 }
 
+/// `year(t)` and the like, each of which is named after its unit.
+pub(super) fn named_part<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let unit = UNITS.iter().find(|(name, _)| *name == call.function.name());
+    let (_, unit) = unit.ok_or_else(|| Error::internal("a function is named after no unit"))?;
+    Ok(Datum::Int(unit.part_of(call.time(0)?.civil())))
+}
+
+pub(super) fn day_of_week<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let weekday = call.time(0)?.civil().weekday();
+    Ok(Datum::Int(weekday.to_sunday_zero_offset().into()))
+}
+
+pub(super) fn day_of_year<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    Ok(Datum::Int(call.time(0)?.civil().day_of_year().into()))
+}
+
+pub(super) fn day_name<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    built(&call.time(0)?.civil().strftime("%A").to_string())
+}
+
+pub(super) fn month_name<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    built(&call.time(0)?.civil().strftime("%B").to_string())
+}
+
+pub(super) fn last_day<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let last = call.time(0)?.civil().last_of_month().start_of_day();
+    call.computed_time(Time::new(last), Precision::Day)
+}
+
+pub(super) fn make_date<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let [year, month, day] = [call.int(0)?, call.int(1)?, call.int(2)?];
+    let build = || {
+        Date::new(
+            year.try_into().ok()?,
+            month.try_into().ok()?,
+            day.try_into().ok()?,
+        )
+        .ok()
+    };
+    let date =
+        build().ok_or_else(|| call.failure(format_args!("finds no day {year}-{month}-{day}")))?;
+    call.computed_time(Time::new(date.into()), Precision::Day)
+}
+
+/// `extract(epoch from later - earlier)`.
+pub(super) fn seconds_between<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let micros = call.time(0)?.unix_micros() - call.time(1)?.unix_micros();
+    Ok(Datum::Float(micros as f64 / 1e6))
+}
+
 pub(super) fn trunc<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let time = call.time(1)?.civil();
     let start = call.unit(0)?.start_of(time);
@@ -293,6 +344,17 @@ pub(super) fn trunc_of_all(call: &Call<'_, '_>, subjects: Subjects<'_, '_>) -> O
 }
 
 pub(super) fn add<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    if call.arguments.len() == 2 {
+        let interval = Interval::of_value(call.value(1));
+        let interval =
+            interval.ok_or_else(|| call.wrong_type(1, "an interval, or else a unit after it,"))?;
+        let moment = Moment {
+            time: call.time(0)?,
+            precision: call.written_precision(0)?,
+        };
+        return moment.plus(interval);
+    }
+
     let time = call.time(0)?.civil();
     let count = call.int(1)?;
     let span = call.unit(2)?.span(count);
@@ -331,8 +393,14 @@ fn extreme<'a>(call: &Call<'_, 'a>, better: Ordering) -> Option<Datum<'a>> {
 }
 
 pub(super) fn strftime<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
-    let format = call.str(0)?;
-    let mut parts = BrokenDownTime::from(call.time(1)?.civil());
+    // SQLite has the format first, and DuckDB the time. No time has a `%` in it.
+    let format_position = usize::from(
+        call.value(1)
+            .as_str()
+            .is_some_and(|text| text.contains('%')),
+    );
+    let format = call.str(format_position)?;
+    let mut parts = BrokenDownTime::from(call.time(1 - format_position)?.civil());
     // Without an offset, `%z` and `%s` would fail.
     parts.set_offset(Some(jiff::tz::Offset::UTC));
 
@@ -340,6 +408,43 @@ pub(super) fn strftime<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         .to_string(format)
         .map_err(|cause| call.failure(format_args!("cannot use the format {format:?}: {cause}")))?;
     built(&text)
+}
+
+pub(super) fn strptime<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    let format = call.str(1)?;
+    let utc = read_by_format(call.str(0)?, format).map_err(|cause| {
+        let given = call.value(0).excerpt();
+        call.failure(format_args!(
+            "cannot read {given} by the format {format:?}: {cause}"
+        ))
+    })?;
+    let time = Time::new(utc);
+    if time.is_some_and(|time| !time.fits(Precision::Microsecond)) {
+        return Err(call.failure("would lose a fraction of a microsecond"));
+    }
+    call.computed_time(time, Precision::Second)
+}
+
+fn read_by_format(text: &str, format: &str) -> Result<DateTime, jiff::Error> {
+    let mut parts = BrokenDownTime::parse(format, text)?;
+    if let Some(instant) = parts.timestamp() {
+        return Ok(jiff::tz::Offset::UTC.to_datetime(instant));
+    }
+
+    // What the format leaves out is the earliest that it can be, as in C.
+    let goes_by_months = parts.day_of_year().is_none()
+        && parts.iso_week().is_none()
+        && parts.sunday_based_week().is_none()
+        && parts.monday_based_week().is_none();
+    if goes_by_months {
+        parts.set_year(parts.year().or(Some(1900)))?;
+        parts.set_month(parts.month().or(Some(1)))?;
+        parts.set_day(parts.day().or(Some(1)))?;
+    }
+    let ahead_of_utc = parts.offset().map_or(0, |offset| offset.seconds());
+    parts
+        .to_datetime()?
+        .checked_sub(Span::new().seconds(ahead_of_utc))
 }
 
 pub(super) fn unixepoch<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

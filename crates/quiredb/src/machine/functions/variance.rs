@@ -1,12 +1,12 @@
-//! A running variance that is exact, and so does not depend on the order of the values.
+//! Running variances and covariances that are exact, and so do not depend on the order of the values.
 //!
 //! ```text
-//! variance = (n Σx² − (Σx)²) / (n (n − 1))
+//! covariance = (n Σxy − Σx Σy) / (n (n − 1))        and the variance is that of x with itself
 //! ```
 //!
 //! In floats this formula is useless: for large values that lie close together, the subtraction
-//! leaves nothing but rounding errors. Here both sums are [exact](super::exact_float), and only the
-//! final square root is rounded.
+//! leaves nothing but rounding errors. Here the sums are [exact](super::exact_float), and only the
+//! result is rounded.
 
 use num_bigint::{BigInt, BigUint};
 
@@ -20,23 +20,134 @@ use crate::value::number::{Number, NumberError};
 /// more than a float, by which to round.
 const VARIANCE_BITS: i32 = 120;
 
+/// Whose spread is meant: that of the values, or that of a population of which they are a sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Basis {
+    Population,
+    Sample,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Spread {
+    Variance(Basis),
+    Deviation(Basis),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dependence {
+    Covariance(Basis),
+    Correlation,
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Variance {
     count: u64,
-    values: Window,
-    /// A square has twice the bits of a float, which would leave a window no room to spare. So its
-    /// upper and lower halves are added up separately.
-    upper_squares: Window,
-    lower_squares: Window,
+    values: Total,
+    squares: Products,
     has_non_finite: bool,
-    overflow: Option<Box<Overflow>>,
 }
 
-/// What the windows had no room for.
 #[derive(Clone, Default)]
-struct Overflow {
-    values: LongAccumulator,
-    squares: LongAccumulator,
+pub(crate) struct Covariance {
+    x: Variance,
+    y: Variance,
+    products: Products,
+}
+
+#[derive(Clone, Default)]
+struct Total {
+    window: Window,
+    /// What the window had no room for.
+    overflow: Option<Box<LongAccumulator>>,
+}
+
+/// A product has twice the bits of a float, which would leave a window no room to spare. So its
+/// upper and lower halves are added up separately.
+#[derive(Clone, Default)]
+struct Products {
+    upper: Total,
+    lower: Total,
+}
+
+impl Total {
+    #[inline]
+    fn add(&mut self, term: Term) {
+        if let Some(evicted) = self.window.add(term) {
+            self.overflow().add(evicted);
+        }
+    }
+
+    fn merge(&mut self, other: &Self) {
+        if let Some(evicted) = self.window.merge(other.window) {
+            self.overflow().add(evicted);
+        }
+        if let Some(theirs) = &other.overflow {
+            self.overflow().merge(theirs);
+        }
+    }
+
+    #[cold]
+    fn overflow(&mut self) -> &mut LongAccumulator {
+        self.overflow.get_or_insert_default()
+    }
+
+    fn exact(&self) -> BigFloat {
+        let mut total = BigFloat::from(self.window);
+        if let Some(overflow) = &self.overflow {
+            total.add(&**overflow);
+        }
+        total
+    }
+}
+
+impl Products {
+    #[inline]
+    fn add(&mut self, a: Term, b: Term) {
+        let product = i128::from(a.mantissa) * i128::from(b.mantissa);
+        let exponent = a.exponent + b.exponent;
+        self.upper.add(Term {
+            mantissa: (product >> MANTISSA_BITS) as i64,
+            exponent: exponent + MANTISSA_BITS as i16,
+        });
+        self.lower.add(Term {
+            mantissa: (product & ((1 << MANTISSA_BITS) - 1)) as i64,
+            exponent,
+        });
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.upper.merge(&other.upper);
+        self.lower.merge(&other.lower);
+    }
+
+    /// `n Σxy − Σx Σy`, where these are the products of the values of `x` and `y`.
+    fn numerator(&self, x: &Variance, y: &Variance) -> Result<BigFloat> {
+        if x.has_non_finite || y.has_non_finite {
+            return Err(NumberError::NotFinite.into());
+        }
+        let mut numerator = self.upper.exact();
+        numerator.add(self.lower.exact());
+        numerator.mantissa *= x.count;
+
+        let mut of_totals = product(&x.values.exact(), &y.values.exact());
+        of_totals.mantissa = -of_totals.mantissa;
+        numerator.add(of_totals);
+        Ok(numerator)
+    }
+}
+
+impl Basis {
+    /// None if there are too few values.
+    fn denominator(self, count: u64) -> Option<BigFloat> {
+        let degrees_of_freedom = match self {
+            Self::Population => count,
+            Self::Sample => count.saturating_sub(1),
+        };
+        (degrees_of_freedom > 0).then(|| BigFloat {
+            mantissa: BigInt::from(count) * degrees_of_freedom,
+            exponent: 0,
+        })
+    }
 }
 
 impl Variance {
@@ -47,95 +158,104 @@ impl Variance {
             self.has_non_finite = true;
             return;
         }
-
         let term = Term::of(value);
-        let square = i128::from(term.mantissa) * i128::from(term.mantissa);
-        let upper = Term {
-            mantissa: (square >> MANTISSA_BITS) as i64,
-            exponent: 2 * term.exponent + MANTISSA_BITS as i16,
-        };
-        let lower = Term {
-            mantissa: (square & ((1 << MANTISSA_BITS) - 1)) as i64,
-            exponent: 2 * term.exponent,
-        };
-
-        if let Some(evicted) = self.values.add(term) {
-            self.overflow().values.add(evicted);
-        }
-        if let Some(evicted) = self.upper_squares.add(upper) {
-            self.overflow().squares.add(evicted);
-        }
-        if let Some(evicted) = self.lower_squares.add(lower) {
-            self.overflow().squares.add(evicted);
-        }
+        self.values.add(term);
+        self.squares.add(term, term);
     }
 
     /// Adds everything that `other` has been given.
     pub fn merge(&mut self, other: &Self) {
         self.count += other.count;
         self.has_non_finite |= other.has_non_finite;
-
-        if let Some(evicted) = self.values.merge(other.values) {
-            self.overflow().values.add(evicted);
-        }
-        if let Some(evicted) = self.upper_squares.merge(other.upper_squares) {
-            self.overflow().squares.add(evicted);
-        }
-        if let Some(evicted) = self.lower_squares.merge(other.lower_squares) {
-            self.overflow().squares.add(evicted);
-        }
-        if let Some(theirs) = &other.overflow {
-            self.overflow().values.merge(&theirs.values);
-            self.overflow().squares.merge(&theirs.squares);
-        }
+        self.values.merge(&other.values);
+        self.squares.merge(&other.squares);
     }
 
-    #[cold]
-    fn overflow(&mut self) -> &mut Overflow {
-        self.overflow.get_or_insert_default()
+    fn numerator(&self) -> Result<BigFloat> {
+        self.squares.numerator(self, self)
     }
 
-    /// That of a sample, so None for fewer than two values.
-    pub fn standard_deviation(&self) -> Result<Option<Number>> {
-        if self.count < 2 {
+    pub fn result(&self, spread: Spread) -> Result<Option<Number>> {
+        let (Spread::Variance(basis) | Spread::Deviation(basis)) = spread;
+        let Some(denominator) = basis.denominator(self.count) else {
             return Ok(None);
-        }
-        if self.has_non_finite {
-            return Err(NumberError::NotFinite.into());
-        }
-
-        let mut values = BigFloat::from(self.values);
-        let mut squares = BigFloat::from(self.upper_squares);
-        squares.add(self.lower_squares);
-        if let Some(overflow) = &self.overflow {
-            values.add(&overflow.values);
-            squares.add(&overflow.squares);
-        }
-
-        let mut numerator = squares;
-        numerator.mantissa *= self.count;
-        numerator.add(BigFloat {
-            mantissa: -values.mantissa.pow(2),
-            exponent: 2 * values.exponent,
-        });
-        let denominator = u128::from(self.count) * u128::from(self.count - 1);
-        let root = root_of_quotient(numerator, denominator)?;
-        Ok(Some(Number::float(root)?))
+        };
+        let result = match spread {
+            Spread::Variance(_) => quotient(self.numerator()?, denominator),
+            Spread::Deviation(_) => root_of_quotient(self.numerator()?, denominator)?,
+        };
+        Ok(Some(Number::float(result)?))
     }
 }
 
+impl Covariance {
+    pub fn add(&mut self, [x, y]: [f64; 2]) {
+        self.x.add(x);
+        self.y.add(y);
+        if x.is_finite() && y.is_finite() {
+            self.products.add(Term::of(x), Term::of(y));
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.x.merge(&other.x);
+        self.y.merge(&other.y);
+        self.products.merge(&other.products);
+    }
+
+    pub fn result(&self, dependence: Dependence) -> Result<Option<Number>> {
+        let numerator = self.products.numerator(&self.x, &self.y)?;
+        let result = match dependence {
+            Dependence::Covariance(basis) => {
+                let denominator = basis.denominator(self.x.count);
+                denominator.map(|denominator| quotient(numerator, denominator))
+            }
+            Dependence::Correlation => {
+                let spreads = product(&self.x.numerator()?, &self.y.numerator()?);
+                if spreads.mantissa == BigInt::ZERO {
+                    return Ok(None);
+                }
+                let size = root_of_quotient(product(&numerator, &numerator), spreads)?;
+                Some(if numerator.mantissa < BigInt::ZERO {
+                    -size
+                } else {
+                    size
+                })
+            }
+        };
+        Ok(result.map(Number::float).transpose()?)
+    }
+}
+
+fn product(a: &BigFloat, b: &BigFloat) -> BigFloat {
+    BigFloat {
+        mantissa: &a.mantissa * &b.mantissa,
+        exponent: a.exponent + b.exponent,
+    }
+}
+
+fn quotient(numerator: BigFloat, denominator: BigFloat) -> f64 {
+    let shift = VARIANCE_BITS + denominator.mantissa.bits() as i32;
+    let quotient = BigFloat {
+        mantissa: (numerator.mantissa << shift) / denominator.mantissa,
+        exponent: numerator.exponent - denominator.exponent - shift,
+    };
+    quotient.to_float()
+}
+
 /// The float nearest to `√(numerator / denominator)`.
-fn root_of_quotient(numerator: BigFloat, denominator: u128) -> Result<f64> {
+fn root_of_quotient(numerator: BigFloat, denominator: BigFloat) -> Result<f64> {
     debug_assert!(numerator.mantissa >= BigInt::ZERO);
+    let exponent = numerator.exponent - denominator.exponent;
     let (_, mut dividend) = numerator.mantissa.into_parts();
-    let mut divisor = BigUint::from(denominator);
+    let (_, mut divisor) = denominator.mantissa.into_parts();
     if dividend == BigUint::ZERO {
         return Ok(0.0);
     }
 
     // The shift gives the quotient enough bits, and an even exponent, which the root halves.
     let mut shift = VARIANCE_BITS - (dividend.bits() as i32 - divisor.bits() as i32);
-    shift += (numerator.exponent - shift).rem_euclid(2);
+    shift += (exponent - shift).rem_euclid(2);
     if shift >= 0 {
         dividend <<= shift;
     } else {
@@ -148,10 +268,7 @@ fn root_of_quotient(numerator: BigFloat, denominator: u128) -> Result<f64> {
     let root = quotient.isqrt();
     let sticky_bit = u128::from(divisor * (root * root) != dividend);
     let rounded = (root | sticky_bit) as f64;
-    Ok(times_power_of_two(
-        rounded,
-        (numerator.exponent - shift) / 2,
-    ))
+    Ok(times_power_of_two(rounded, (exponent - shift) / 2))
 }
 
 #[cfg(test)]
@@ -169,12 +286,23 @@ mod tests {
 
     /// None for an error.
     fn deviation(variance: &Variance) -> Option<f64> {
-        Some(variance.standard_deviation().ok()?.unwrap().to_float())
+        Some(
+            variance
+                .result(Spread::Deviation(Basis::Sample))
+                .ok()?
+                .unwrap()
+                .to_float(),
+        )
     }
 
     #[test]
     fn one_value_has_no_deviation_and_equal_values_have_zero() {
-        assert!(variance_of(&[1.0]).standard_deviation().unwrap().is_none());
+        assert!(
+            variance_of(&[1.0])
+                .result(Spread::Deviation(Basis::Sample))
+                .unwrap()
+                .is_none()
+        );
         assert_eq!(deviation(&variance_of(&[0.1; 7])), Some(0.0));
         assert_eq!(deviation(&variance_of(&[f64::MAX; 3])), Some(0.0));
     }

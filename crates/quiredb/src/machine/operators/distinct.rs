@@ -71,6 +71,11 @@ impl<'a> Deduplicator<'a> {
         new.gather(&batch.columns, &self.new_rows)
     }
 
+    /// Whether further rows would have to wait for the end.
+    pub fn is_full(&self) -> bool {
+        self.waiting.is_some()
+    }
+
     fn new_sorter(&self) -> Sorter {
         Sorter::new(Budget {
             sort_bytes: self.memory.most_bytes() / 2,

@@ -1,4 +1,4 @@
-//! The operators that remember rows: grouping, sorting, dropping repeats, and joining.
+//! The operators that remember rows: grouping, sorting, dropping repeats, joining, and windows.
 //!
 //! They know nothing of programs. Each takes in batches, and later gives batches out.
 //!
@@ -19,11 +19,13 @@ mod hash_index;
 mod join;
 mod memory;
 mod sort;
+mod window;
 
 pub(crate) use distinct::Deduplicator;
 pub(crate) use groups::{AggregateSpec, GroupReader, GroupSpec, Grouper, Portion};
 pub(crate) use join::{JoinBuilder, JoinSpec, JoinTable, Probe as JoinProbe, SearchKind};
 pub(crate) use sort::{SortBuffer, SortOrder, SortSpec, SortedRows};
+pub(crate) use window::{Edge, Frame, Side, WindowCallSpec, WindowSpec, Windower};
 
 use super::vector::Batch;
 use crate::common::error::Result;

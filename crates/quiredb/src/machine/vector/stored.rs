@@ -169,7 +169,7 @@ impl<'a> Vector<'a> {
         let cell = |row: Entry<'a>| place.read(checksum::strip(row.value));
         let nulls = std::mem::take(&mut self.nulls);
         let unit = match place.field_type {
-            FieldType::Varchar(_) => {
+            FieldType::Varchar(_) | FieldType::Text(_) => {
                 return read_typed(rows, self.start_strings(), nulls, |row| {
                     of_record(cell(row), Cell::as_text)
                 });

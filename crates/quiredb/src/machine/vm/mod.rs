@@ -21,6 +21,7 @@ mod operation;
 mod parallel;
 mod program;
 mod readers;
+mod recursion;
 mod routines;
 mod scans;
 mod stream;

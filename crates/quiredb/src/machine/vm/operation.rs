@@ -5,7 +5,7 @@
 
 use super::Coercion;
 use super::doubting::{doubt_paired_nulls, merge_sources};
-use crate::common::error::{Error, Result, Span, err};
+use crate::common::error::{Error, ErrorKind, Result, Span, err};
 use crate::machine::filter::{Condition, Filter};
 use crate::machine::functions::{Context, Function, edits, like, operators};
 use crate::storage::datum::{Comparison, Datum, Object, Text};
@@ -45,6 +45,8 @@ pub(crate) enum Operation {
         is_negated: bool,
     },
     Call(&'static Function),
+    /// The same, but null where the function refuses its arguments.
+    TryCall(&'static Function),
     /// Whether `a` passes a JSON filter's condition.
     Match(Condition),
     /// The same, where `a` is the member that the condition's path starts with.
@@ -193,6 +195,10 @@ impl Operation {
                     like::matches(text, pattern, escape, *ignores_case) != *is_negated
                 })))
             }
+            (Self::TryCall(function), _) => match function.call(operands, context) {
+                Err(error) if error.kind() == ErrorKind::Runtime => Ok(Datum::Null),
+                outcome => outcome,
+            },
             (Self::Match(condition), [a]) => test(condition.accepts(a)),
             (Self::MatchMember(condition), [a]) => test(condition.accepts_member(Some(a))),
             (Self::MatchFilter, [a, filter]) => test(Filter::parse(filter)?.accepts(a)),
@@ -220,6 +226,7 @@ impl Operation {
     pub(super) fn describe(&self) -> String {
         match self {
             Self::Call(function) => function.name().to_owned(),
+            Self::TryCall(function) => format!("try {}", function.name()),
             Self::Compare(comparison) => comparison.symbol().to_owned(),
             Self::Arithmetic(op) => op.symbol().to_owned(),
             Self::Object(layout) => format!("Object({:?})", layout.entries),

@@ -9,7 +9,7 @@ use super::{
 use crate::common::error::Span;
 use crate::files::{Outputs, PathSet};
 use crate::machine::doubts::Suspicions;
-use crate::machine::operators::{GroupSpec, JoinSpec, SortSpec};
+use crate::machine::operators::{GroupSpec, JoinSpec, SortSpec, WindowSpec};
 use crate::storage::datum::Owned;
 use crate::table::catalog::Table;
 
@@ -126,6 +126,22 @@ pub(crate) enum ReaderSpec {
     },
     /// The candidates that a join's table has for the popped operands.
     Matches(Id),
+    Windows {
+        input: Id,
+        spec: WindowSpec,
+    },
+    Recursion(RecursionSpec),
+}
+
+/// Each of its routines gives whole rows.
+pub(crate) struct RecursionSpec {
+    pub first: Id,
+    pub step: Id,
+    /// The slot from which the step reads an array of rows.
+    pub last_round: Id,
+    pub is_distinct: bool,
+    /// Whether the step may be given a round in portions.
+    pub takes_rows_singly: bool,
 }
 
 /// Opening it pops `[path, format, options]`. A row is the values at `paths`.
@@ -241,6 +257,14 @@ impl Program {
             ReaderSpec::Groups(groups) => format!("groups of {}", rows_of(groups.input)),
             ReaderSpec::Sorted { input, .. } => format!("{}, sorted", rows_of(*input)),
             ReaderSpec::Distinct { input, .. } => format!("{}, without repeats", rows_of(*input)),
+            ReaderSpec::Windows { input, .. } => format!("windows over {}", rows_of(*input)),
+            ReaderSpec::Recursion(spec) => {
+                format!(
+                    "{}, then again and again {}",
+                    rows_of(spec.first),
+                    rows_of(spec.step)
+                )
+            }
             ReaderSpec::Matches(table) => {
                 format!(
                     "matches among {}",

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::cursor::Feed;
 use super::files::FileSupply;
 use super::parallel::{Drained, Morsel, MorselSupply};
+use super::recursion::Recursion;
 use super::stream::Stream;
 use super::{GroupsSpec, Id, ReaderSpec, Vm};
 use crate::common::error::{Error, Result};
@@ -16,6 +17,7 @@ use crate::common::large::LargePath;
 use crate::files::RowChunk;
 use crate::machine::operators::{
     Deduplicator, GroupReader, Grouper, JoinProbe, JoinTable, SortBuffer, SortSpec, SortedRows,
+    Windower,
 };
 use crate::machine::vector::Batch;
 
@@ -59,6 +61,14 @@ pub(super) enum Supply<'a> {
     },
     Distinct(Box<Distinct<'a>>),
     Matches(Arc<JoinTable<'a>>),
+    Windows(Box<Windows<'a>>),
+    Recursion(Box<Recursion<'a>>),
+}
+
+pub(super) struct Windows<'a> {
+    rows: Stream<'a>,
+    batch: Batch<'a>,
+    windower: Windower<'a>,
 }
 
 pub(super) struct Distinct<'a> {
@@ -131,6 +141,17 @@ impl<'a> Vm<'a> {
                 }))
             }
             ReaderSpec::Matches(table) => self.open_matches(reader, *table)?,
+            ReaderSpec::Windows { input, spec } => {
+                self.restart(*input);
+                Supply::Windows(Box::new(Windows {
+                    rows: Stream::of(*input),
+                    batch: Batch::default(),
+                    windower: Windower::new(spec, self.resources()?),
+                }))
+            }
+            ReaderSpec::Recursion(spec) => {
+                Supply::Recursion(Box::new(Recursion::start(self, spec)?))
+            }
         };
         self.readers[reader as usize].start(supply);
         Ok(())
@@ -315,6 +336,8 @@ impl<'a> Vm<'a> {
             }
             Supply::Groups(ref mut groups) => groups.read(most_rows, batch)?,
             Supply::Sorted(ref mut rows) => rows.read(most_rows, batch)?,
+            Supply::Windows(ref mut windows) => self.read_windows(windows, most_rows, batch)?,
+            Supply::Recursion(ref mut recursion) => recursion.read(self, batch)?,
             Supply::Presorted {
                 ref mut rows,
                 key_count,
@@ -339,6 +362,22 @@ impl<'a> Vm<'a> {
         } else {
             supply
         })
+    }
+
+    fn read_windows(
+        &mut self,
+        windows: &mut Windows<'a>,
+        most_rows: usize,
+        batch: &mut Batch<'a>,
+    ) -> Result<()> {
+        while windows.windower.needs_rows() {
+            windows.rows.read(self, &mut windows.batch)?;
+            windows.windower.consume(&mut windows.batch)?;
+            if windows.batch.len == 0 {
+                break;
+            }
+        }
+        windows.windower.read(most_rows, batch)
     }
 
     fn read_distinct(

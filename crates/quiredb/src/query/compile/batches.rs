@@ -171,6 +171,8 @@ impl<'p> Compiler<'p> {
             Operator::Distinct { keys, .. } => self.cc_distinct(keys, &tree.inputs[0], needs),
             Operator::Sort(sort) => self.cc_sort(sort, &tree.inputs[0], needs, None),
             Operator::Union { vars, values } => self.cc_union(vars, values, &tree.inputs),
+            Operator::Window(window) => self.cc_window(window, &tree.inputs[0], needs),
+            Operator::Recursion(recursion) => self.cc_recursion(recursion, &tree.inputs),
             Operator::Single | Operator::Number(_) | Operator::Limit(_) => {
                 unreachable!("the planner marks no such operator as batched")
             }

@@ -8,11 +8,20 @@ use crate::query::syntax::parse_expression;
 use crate::storage::datum::Owned;
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
-use crate::table::catalog::{Catalog, Evaluate, Table};
+use crate::table::catalog::{Catalog, Evaluate, Purpose, Table};
 
-pub(crate) fn compile_formula(table: &Table, sql: &str) -> Result<Box<dyn Evaluate>> {
-    let (plan, _) =
-        Binder::new(&Catalog::default(), sql, None).formula(table, &parse_expression(sql)?)?;
+pub(crate) fn compile_formula(
+    table: &Table,
+    sql: &str,
+    purpose: Purpose,
+) -> Result<Box<dyn Evaluate>> {
+    let catalog = Catalog::default();
+    let binder = Binder::new(&catalog, sql, None);
+    let formula = parse_expression(sql)?;
+    let plan = match purpose {
+        Purpose::Check => binder.check(table, &formula)?,
+        Purpose::Index => binder.formula(table, &formula)?.0,
+    };
     Ok(Box::new(plan.lower().compile()))
 }
 

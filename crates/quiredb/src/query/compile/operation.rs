@@ -31,6 +31,7 @@ pub(super) fn operation_of(expr: &Expr, span: Span) -> Option<Operation> {
             is_negated,
         },
         Node::Call(function) => Operation::Call(function),
+        Node::TryCall(function) => Operation::TryCall(function),
         Node::Match(condition) => Operation::Match(condition.clone()),
         Node::MatchMember(condition) => Operation::MatchMember(condition.clone()),
         Node::MatchFilter => Operation::MatchFilter,

@@ -1,13 +1,19 @@
 //! Compiling the operators that remember rows. Each input becomes a routine, and the operator a
 //! reader of it.
 
+use std::mem;
+
 use super::needs::Needs;
 use super::{Compiler, register};
-use crate::machine::operators::{AggregateSpec, GroupSpec, JoinSpec, SearchKind, SortSpec};
-use crate::machine::vm::{GroupsSpec, Id, Operation, Pace, ReaderSpec, TableSpec, Vop};
+use crate::machine::operators::{
+    AggregateSpec, GroupSpec, JoinSpec, SearchKind, SortSpec, WindowCallSpec, WindowSpec,
+};
+use crate::machine::vm::{
+    GroupsSpec, Id, Operation, Pace, ReaderSpec, RecursionSpec, TableSpec, Vop,
+};
 use crate::query::ir::SubqueryUse;
 use crate::query::plan::{
-    Aggregation, Expr, JoinKind, Node, QueryId, Sort, TableMethod, Tree, VarId,
+    Aggregation, Expr, JoinKind, Node, QueryId, Recursion, Sort, TableMethod, Tree, VarId, Window,
 };
 
 /// What each column of a reader is the value of.
@@ -222,6 +228,59 @@ impl<'p> Compiler<'p> {
             ReaderSpec::Sorted { input, spec, limit },
             Columns::reads(&carried),
         )
+    }
+
+    pub(super) fn cc_window(
+        &mut self,
+        window: &'p Window,
+        input: &'p Tree,
+        needs: &Needs<'p>,
+    ) -> Opened {
+        let mut values = Vec::from_iter(window.keys());
+        let mut calls = Vec::new();
+        for call in &window.calls {
+            let first_argument = values.len();
+            values.extend(&call.arguments);
+            calls.push(WindowCallSpec {
+                function: call.function,
+                is_distinct: call.is_distinct,
+                arguments: first_argument..values.len(),
+                frame: call
+                    .frame
+                    .map(|operand| register(&mut values, operand) as usize),
+                span: call.span,
+            });
+        }
+        let carried = needs.among(&input.vars());
+        let spec = WindowSpec {
+            partition_count: window.partition.len(),
+            orders: window.order.iter().map(|key| key.order).collect(),
+            calls,
+            carried: values.len()..values.len() + carried.len(),
+        };
+        values.extend(&carried);
+        let input = self.cc_input(input, &Yielded::of(values), true);
+
+        let mut columns = Columns::vars(window.vars());
+        columns.0.extend(Columns::reads(&carried).0);
+        self.emit_open(ReaderSpec::Windows { input, spec }, columns)
+    }
+
+    pub(super) fn cc_recursion(&mut self, recursion: &'p Recursion, inputs: &'p [Tree]) -> Opened {
+        let [first_row, next_row] = &recursion.rows;
+        let first = self.cc_input(&inputs[0], &Yielded::of([first_row]), self.is_drained);
+        let may_repeat = mem::replace(&mut self.may_repeat, true);
+        let step = self.cc_input(&inputs[1], &Yielded::of([next_row]), self.is_drained);
+        self.may_repeat = may_repeat;
+
+        let spec = RecursionSpec {
+            first,
+            step,
+            last_round: self.register_of(recursion.last_round),
+            is_distinct: recursion.is_distinct,
+            takes_rows_singly: recursion.takes_rows_singly,
+        };
+        self.emit_open(ReaderSpec::Recursion(spec), Columns::vars([recursion.var]))
     }
 
     /// Compiles the build side of a join, whose table will give the reads `carried`.

@@ -14,8 +14,8 @@
 //! does for parsed statements, which is why most builders can fail.
 
 use super::{
-    Change, Clauses, Connective, Expr, ExprKind, Item, Limit, Name, OrderKey, Output, Parameter,
-    Query, Source, Statement, SubqueryUse,
+    Change, Clauses, Connective, Distinct, Expr, ExprKind, Item, Limit, Name, OrderKey, Output,
+    Parameter, Query, Source, Statement, SubqueryUse,
 };
 use crate::common::error::{Result, Span};
 use crate::machine::functions::Function;
@@ -84,9 +84,11 @@ pub(crate) fn all_of(conditions: Vec<Expr>) -> Result<Option<Expr>> {
 /// `delete from table as alias where filter`
 pub(crate) fn delete(table: &str, alias: &str, filter: Expr) -> Statement {
     Statement::Change(Change {
+        with: Vec::new(),
         table: Name::given(table),
         alias: Some(Name::given(alias)),
         edits: None,
+        from: Vec::new(),
         filter: Some(filter),
         condition: None,
         returning: None,
@@ -113,7 +115,7 @@ impl SelectBuilder {
     }
 
     fn from_source(rows: Expr, alias: &str) -> Self {
-        let source = Source::new(rows, false, Some(Name::given(alias)), None);
+        let source = Source::new(rows, Some(Name::given(alias)));
         Self {
             clauses: Clauses {
                 from: vec![source],
@@ -152,7 +154,7 @@ impl SelectBuilder {
     pub fn select(self, value: Expr) -> Result<Query> {
         let span = Span::default();
         let output = Output::Items(vec![Item::Value(value, None)]);
-        let select = Query::select(false, output, self.clauses, span)?;
+        let select = Query::select(Distinct::None, output, self.clauses, span)?;
         select.completed(Vec::new(), self.order, self.limit, span)
     }
 }

@@ -3,7 +3,7 @@
 //! Only spelling is evened out here: `x in (…)` is `x = any (…)`, and `extract(year from t)` is a
 //! call of `date_part`. What a name refers to is left to the binder.
 
-use super::{Name, OrderKey, QueryRef, checked_height};
+use super::{Name, OrderKey, QueryRef, Window, checked_height};
 use crate::common::error::{Result, Span};
 use crate::machine::functions::Function;
 pub(crate) use crate::machine::vm::{Parameter, Quantifier};
@@ -43,6 +43,8 @@ pub(crate) enum ExprKind {
     /// `base[*]`
     Wildcard(ExprRef),
     Array(Vec<Expr>),
+    /// `(a, b)`
+    Row(Vec<Expr>),
     Object(Vec<ObjectEntry>),
     Negate(ExprRef),
     Not(ExprRef),
@@ -51,6 +53,8 @@ pub(crate) enum ExprKind {
     /// Folded from the left: `(a + b) * c` is `a`, `+ b`, `* c`.
     Arithmetic(ExprRef, Vec<ArithmeticStep>),
     Compare(Comparison, ExprRef, ExprRef),
+    /// `is not distinct from`
+    Same(ExprRef, ExprRef),
     Is {
         operand: ExprRef,
         /// None for `is null`.
@@ -91,7 +95,10 @@ pub(crate) enum ExprKind {
     CallOnRows(Name, Option<Box<AggregateClauses>>),
     /// A call of a function that SQL has no name for. Only built statements have one.
     InternalCall(&'static Function, Vec<Expr>),
+    /// A call with `over`.
+    Over(ExprRef, Box<Window>),
     Cast(ExprRef, TypeRef),
+    TryCast(ExprRef, TypeRef),
     Subquery(SubqueryUse, QueryRef),
 }
 
@@ -113,6 +120,8 @@ pub(crate) struct Branch {
 pub(crate) struct AggregateClauses {
     pub is_distinct: bool,
     pub order: Vec<OrderKey>,
+    /// The key of `within group (order by …)`, whose values are those that it takes.
+    pub within_group: Option<OrderKey>,
     pub filter: Option<Expr>,
 }
 
@@ -334,20 +343,14 @@ pub(super) fn tallest<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> usize {
 
 impl AggregateClauses {
     /// None if no clause was written, so that all the rows are taken as they come.
-    pub fn new(is_distinct: bool, order: Vec<OrderKey>, filter: Option<Expr>) -> Option<Box<Self>> {
-        if !is_distinct && order.is_empty() && filter.is_none() {
-            return None;
-        }
-        Some(Box::new(Self {
-            is_distinct,
-            order,
-            filter,
-        }))
+    pub fn if_any(self) -> Option<Box<Self>> {
+        let is_empty = !self.is_distinct && self.exprs().next().is_none();
+        (!is_empty).then(|| Box::new(self))
     }
 
-    /// The sort keys, then the filter.
-    pub fn exprs(&self) -> impl Iterator<Item = &Expr> {
-        self.order.iter().map(|key| &key.expr).chain(&self.filter)
+    fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        let keys = self.order.iter().chain(&self.within_group);
+        keys.map(|key| &key.expr).chain(&self.filter)
     }
 }
 
@@ -384,6 +387,26 @@ impl ExprKind {
         Self::call(Name::given("date_part"), vec![unit, time])
     }
 
+    /// `interval amount unit`.
+    pub fn interval(amount: Expr, unit: &Name) -> Self {
+        let unit = Expr::leaf(Self::Literal(Datum::string(&unit.text)), unit.span);
+        Self::call(Name::given("interval"), vec![amount, unit])
+    }
+
+    /// `substring(text from start for count)`.
+    pub fn substring(text: Expr, start: Option<Expr>, count: Option<Expr>) -> Self {
+        let mut arguments = vec![text, start.unwrap_or(Expr::literal(Datum::Int(1)))];
+        arguments.extend(count);
+        Self::call(Name::given("substr"), arguments)
+    }
+
+    /// `trim(both characters from text)`, where `function` trims the ends that were asked for.
+    pub fn trim(function: &str, characters: Option<Expr>, text: Expr) -> Self {
+        let mut arguments = vec![text];
+        arguments.extend(characters);
+        Self::call(Name::given(function), arguments)
+    }
+
     /// `now()`, passed through the function `cast`: `current_date` is `date(now())`.
     pub fn present(cast: &str) -> Self {
         let now = Self::call(Name::given("now"), Vec::new());
@@ -405,18 +428,24 @@ impl ExprKind {
             | Self::Negate(operand)
             | Self::Not(operand)
             | Self::Is { operand, .. }
-            | Self::Cast(operand, _) => operand.height,
+            | Self::Cast(operand, _)
+            | Self::TryCast(operand, _) => operand.height,
+            Self::Over(call, window) => call.height.max(tallest(window.exprs())),
             Self::Subscript(base, subscripts) => base.height.max(tallest(subscripts)),
             Self::Slice { base, from, to } => {
                 base.height.max(of_optional(from)).max(of_optional(to))
             }
-            Self::Array(operands) | Self::Chain(_, operands) => tallest(operands),
+            Self::Array(operands) | Self::Row(operands) | Self::Chain(_, operands) => {
+                tallest(operands)
+            }
             Self::Object(entries) => tallest(entries.iter().map(ObjectEntry::value)),
             Self::Arithmetic(first, steps) => {
                 let operands = steps.iter().map(|step| &step.operand);
                 first.height.max(tallest(operands))
             }
-            Self::Compare(_, left, right) => left.height.max(right.height),
+            Self::Compare(_, left, right) | Self::Same(left, right) => {
+                left.height.max(right.height)
+            }
             Self::Between {
                 operand, low, high, ..
             } => operand.height.max(low.height).max(high.height),

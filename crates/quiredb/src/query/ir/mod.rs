@@ -10,11 +10,13 @@ mod expr;
 mod path;
 mod query;
 mod statement;
+mod window;
 
 pub(crate) use expr::*;
 pub(crate) use path::*;
 pub(crate) use query::*;
 pub(crate) use statement::*;
+pub(crate) use window::*;
 
 use crate::common::error::{Result, Span};
 use crate::common::limits;

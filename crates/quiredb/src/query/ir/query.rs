@@ -8,7 +8,7 @@
 //! ```
 
 use super::expr::tallest;
-use super::{Expr, Name, checked_height};
+use super::{Expr, Name, NamedWindow, checked_height};
 use crate::common::error::{Result, Span};
 
 pub(crate) type QueryRef = Box<Query>;
@@ -29,12 +29,22 @@ pub(crate) struct NamedQuery {
     pub name: Name,
     pub columns: Option<Vec<Name>>,
     pub query: Query,
+    /// Whether it follows `with recursive`, and so may read its own rows.
+    pub may_recur: bool,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum QueryBody {
     Select(Box<Select>),
     Compound(SetOperator, Vec<Query>),
+    /// `values (1, 2), (3, 4)`
+    Values(Vec<ValuesRow>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct ValuesRow {
+    pub values: Vec<Expr>,
+    pub span: Span,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,14 +52,25 @@ pub(crate) enum SetOperator {
     Union,
     UnionAll,
     Intersect,
+    IntersectAll,
     Except,
+    ExceptAll,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Select {
-    pub is_distinct: bool,
+    pub distinct: Distinct,
     pub output: Output,
     pub clauses: Clauses,
+}
+
+/// Which rows of a select count as repeats, and are dropped.
+#[derive(Clone, Debug)]
+pub(crate) enum Distinct {
+    None,
+    Rows,
+    /// Those for which these values are as in an earlier row.
+    On(Vec<Expr>),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -59,6 +80,8 @@ pub(crate) struct Clauses {
     pub filter: Option<Expr>,
     pub group: Vec<Expr>,
     pub having: Option<Expr>,
+    pub windows: Vec<NamedWindow>,
+    pub qualify: Option<Expr>,
 }
 
 /// `with value as name`, after `from`.
@@ -85,9 +108,16 @@ pub(crate) enum Item {
     /// An expression and its alias.
     Value(Expr, Option<Name>),
     /// `*`
-    Star(Span),
+    Star(Span, StarEdits),
     /// `t.*`
-    Members(Expr),
+    Members(Expr, StarEdits),
+}
+
+/// `exclude (a, b) replace (value as c)`, after a `*`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StarEdits {
+    pub excluded: Vec<Name>,
+    pub replaced: Vec<Let>,
 }
 
 #[derive(Clone, Debug)]
@@ -95,14 +125,28 @@ pub(crate) struct Source {
     pub expr: Expr,
     /// Whether the rows are an object's members.
     pub is_unpivot: bool,
+    pub has_ordinality: bool,
     pub alias: Option<Name>,
+    /// The list after the alias, which names the columns by position.
+    pub columns: Vec<Name>,
     /// The name for an element's position, or for a member's name.
     pub at: Option<Name>,
     pub on: Option<Expr>,
     /// The fields that must equal those of the sources before.
     pub using: Vec<Name>,
-    /// Whether it is the right side of a `left join`.
-    pub is_left: bool,
+    /// Whether `using` is to have all the names that it shares with the sources before.
+    pub is_natural: bool,
+    /// How it is joined to those.
+    pub join: JoinType,
+}
+
+/// Which side of a join keeps its rows that have no match.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum JoinType {
+    Inner,
+    Left,
+    Right,
+    Full,
 }
 
 #[derive(Clone, Debug)]
@@ -123,16 +167,36 @@ pub(crate) struct Limit {
 }
 
 impl Source {
-    pub fn new(expr: Expr, is_unpivot: bool, alias: Option<Name>, at: Option<Name>) -> Self {
+    pub fn new(expr: Expr, alias: Option<Name>) -> Self {
         Self {
             expr,
-            is_unpivot,
+            is_unpivot: false,
+            has_ordinality: false,
             alias,
-            at,
+            columns: Vec::new(),
+            at: None,
             on: None,
             using: Vec::new(),
-            is_left: false,
+            is_natural: false,
+            join: JoinType::Inner,
         }
+    }
+}
+
+impl JoinType {
+    /// Whether the sources before the join may be null-extended.
+    pub fn keeps_right_rows(self) -> bool {
+        matches!(self, Self::Right | Self::Full)
+    }
+}
+
+impl StarEdits {
+    pub fn is_empty(&self) -> bool {
+        self.excluded.is_empty() && self.replaced.is_empty()
+    }
+
+    fn height(&self) -> usize {
+        tallest(self.replaced.iter().map(|named| &named.value))
     }
 }
 
@@ -156,32 +220,46 @@ impl Query {
         }
     }
 
-    fn is_bare(&self) -> bool {
+    pub fn is_bare(&self) -> bool {
         self.with.is_empty() && self.order.is_empty() && self.limit.is_none()
     }
 
-    pub fn select(is_distinct: bool, output: Output, clauses: Clauses, span: Span) -> Result<Self> {
+    pub fn select(
+        distinct: Distinct,
+        output: Output,
+        clauses: Clauses,
+        span: Span,
+    ) -> Result<Self> {
         // Each source is one more loop around the rest.
         checked_height(clauses.from.len(), span)?;
 
-        let height = clauses.height().max(output.height());
+        let mut height = clauses.height().max(output.height());
+        if let Distinct::On(keys) = &distinct {
+            height = height.max(tallest(keys));
+        }
         let select = Select {
-            is_distinct,
+            distinct,
             output,
             clauses,
         };
         Ok(Self::bare(QueryBody::Select(select.into()), height, span))
     }
 
+    pub fn values(rows: Vec<ValuesRow>, span: Span) -> Self {
+        let height = tallest(rows.iter().flat_map(|row| &row.values));
+        Self::bare(QueryBody::Values(rows), height, span)
+    }
+
     /// `select * from table [where filter]`.
     pub fn all_of(table: Name, filter: Option<Expr>) -> Result<Self> {
         let span = table.span;
         let clauses = Clauses {
-            from: vec![Source::new(Expr::name(table), false, None, None)],
+            from: vec![Source::new(Expr::name(table), None)],
             filter,
             ..Clauses::default()
         };
-        Self::select(false, Output::Items(vec![Item::Star(span)]), clauses, span)
+        let star = Item::Star(span, StarEdits::default());
+        Self::select(Distinct::None, Output::Items(vec![star]), clauses, span)
     }
 
     /// Joins two arms. If `left` is such a compound already, it grows longer and no deeper.
@@ -235,7 +313,9 @@ impl Clauses {
             .chain(self.lets.iter().map(|named| &named.value))
             .chain(&self.filter)
             .chain(&self.group)
-            .chain(&self.having);
+            .chain(&self.having)
+            .chain(self.windows.iter().flat_map(|named| named.window.exprs()))
+            .chain(&self.qualify);
         tallest(exprs)
     }
 }
@@ -243,10 +323,14 @@ impl Clauses {
 impl Output {
     fn height(&self) -> usize {
         match self {
-            Self::Items(items) => tallest(items.iter().filter_map(|item| match item {
-                Item::Value(expr, _) | Item::Members(expr) => Some(expr),
-                Item::Star(_) => None,
-            })),
+            Self::Items(items) => {
+                let heights = items.iter().map(|item| match item {
+                    Item::Value(expr, _) => expr.height,
+                    Item::Members(expr, edits) => expr.height.max(edits.height()),
+                    Item::Star(_, edits) => edits.height(),
+                });
+                heights.max().unwrap_or(0)
+            }
             Self::Bindings(_) => 0,
             Self::Pivot { value, name } => value.height.max(name.height),
         }

@@ -2,7 +2,7 @@
 //!
 //! Queries and writes go on to the binder. The others have no plan, and are run straight from here.
 
-use super::{Expr, Name, OrderKey, Output, Query, QueryRef, Type};
+use super::{Expr, Name, NamedQuery, OrderKey, Output, Query, QueryRef, Source, Type};
 use crate::common::error::{Result, Span, err};
 use crate::table::OnConflict;
 
@@ -29,6 +29,7 @@ pub(crate) enum Statement {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Insert {
+    pub with: Vec<NamedQuery>,
     pub table: Name,
     /// The list of column names.
     /// They parse as expressions, since only what follows tells them from a list of rows.
@@ -42,15 +43,7 @@ pub(crate) struct Insert {
 pub(crate) enum InsertRows {
     /// `({a: 1}, {a: 2})`, where each value is a whole row.
     List(Vec<Expr>),
-    /// `values (1, 2), (3, 4)`
-    Values(Vec<ValuesRow>),
     Query(QueryRef),
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct ValuesRow {
-    pub values: Vec<Expr>,
-    pub span: Span,
 }
 
 /// What an insert does when a stored row has the same key, or the same value in a unique index.
@@ -94,10 +87,13 @@ pub(crate) struct CopyKey {
 /// An `update` or a `delete`.
 #[derive(Clone, Debug)]
 pub(crate) struct Change {
+    pub with: Vec<NamedQuery>,
     pub table: Name,
     pub alias: Option<Name>,
     /// None for a delete.
     pub edits: Option<Vec<Edit>>,
+    /// The other sources that it reads: an update's `from`, or a delete's `using`.
+    pub from: Vec<Source>,
     /// The `where`. A row that fails it is left alone.
     pub filter: Option<Expr>,
     /// The `if`. A row that fails it makes the statement fail.
@@ -116,12 +112,23 @@ pub(crate) struct Edit {
 pub(crate) struct CreateTable {
     pub name: Name,
     pub if_not_exists: bool,
-    pub key: Vec<Declaration>,
-    /// The fields, or None for a table of documents.
+    /// The list after the name. It declares the key, or all the columns of an ordinary table.
+    pub list: Vec<TableElement>,
+    /// Whether the word `columns` says that it is the latter.
+    pub says_columns: bool,
+    /// The fields of a record table.
     pub record: Option<Vec<Declaration>>,
     pub check: Option<Expr>,
     /// The query after `as`, which gives the first rows.
     pub query: Option<Query>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum TableElement {
+    Column(Declaration),
+    PrimaryKey(Vec<Name>, Span),
+    Unique(Vec<Name>),
+    Check(Expr),
 }
 
 /// A key column or a field.
@@ -137,6 +144,9 @@ pub(crate) enum Modifier {
     NotNull,
     Nullable,
     Default(Expr),
+    PrimaryKey(Span),
+    Unique,
+    Check(Expr),
     /// Any other word, which is checked when the table is defined.
     Word(Name),
 }
@@ -149,18 +159,44 @@ pub(crate) enum Definition {
     AlterTable(Name, Alteration),
     CreateIndex(CreateIndex),
     DropIndex { name: Name, if_exists: bool },
+    CreateView(CreateView),
+    DropView { name: Name, if_exists: bool },
     Vacuum(Option<Name>),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct CreateView {
+    pub name: Name,
+    pub replaces: bool,
+    pub if_not_exists: bool,
+    pub columns: Vec<Name>,
+    pub query: QueryRef,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Alteration {
     Rename(Name),
-    AddField(Declaration),
+    AddField {
+        field: Declaration,
+        if_not_exists: bool,
+    },
     /// The old name, then the new.
     RenameField(Name, Name),
-    DropField(Name),
+    DropField {
+        name: Name,
+        if_exists: bool,
+    },
     RetypeField(Name, Type),
+    AmendField(Name, Amendment),
     SetColumns(Columns),
+}
+
+/// A change to a field's modifiers.
+#[derive(Clone, Debug)]
+pub(crate) enum Amendment {
+    /// None to drop the default.
+    Default(Option<Expr>),
+    NotNull(bool),
 }
 
 /// What a table's tiles are to hold.
@@ -197,6 +233,7 @@ pub(crate) enum Explain {
 #[derive(Clone, Debug)]
 pub(crate) enum Inspect {
     Tables,
+    Views,
     Indexes,
     Describe(Name),
 }
@@ -234,6 +271,15 @@ impl Resolution {
     }
 }
 
+impl Modifier {
+    pub fn named(word: Name) -> Self {
+        if word.is("unique") {
+            return Self::Unique;
+        }
+        Self::Word(word)
+    }
+}
+
 impl Change {
     /// The edits of a `set` and of an `unset`, in one list.
     pub fn edits(set: Option<Vec<Edit>>, unset: Option<Vec<Expr>>) -> Vec<Edit> {
@@ -251,11 +297,17 @@ impl Inspect {
         if word.is("tables") {
             return Ok(Self::Tables);
         }
+        if word.is("views") {
+            return Ok(Self::Views);
+        }
         if word.is("indexes") {
             return Ok(Self::Indexes);
         }
-        Err(err!(Syntax, "`show` is followed by `tables` or `indexes`")
-            .at(word.span)
-            .suggest(&word.text, ["tables", "indexes"]))
+        Err(err!(
+            Syntax,
+            "`show` is followed by `tables`, `views` or `indexes`"
+        )
+        .at(word.span)
+        .suggest(&word.text, ["tables", "views", "indexes"]))
     }
 }

@@ -7,7 +7,7 @@
 use std::mem;
 
 use super::suspect::Spellings;
-use super::{Expr, FileSource, Loop, Node, QueryId, Select, Source, VarId, VarSet, Variables};
+use super::{Expr, FileSource, Loop, Node, QueryId, Select, VarId, VarSet, Variables};
 use crate::common::error::Span;
 use crate::files::Outputs;
 use crate::query::ir::{Parameter, SetOperator};
@@ -21,10 +21,12 @@ pub(crate) struct Bound {
     pub parameters: Vec<(Parameter, Span)>,
     /// Whether it draws from a sequence, which makes even a query a write.
     pub moves_sequences: bool,
-    /// Whether a JSON filter comes from parameters, so that the plan is made again for their
-    /// values.
-    pub depends_on_arguments: bool,
+    /// Whether the plan must be made again for each run, as when a JSON filter comes from
+    /// parameters.
+    pub serves_one_run: bool,
     pub spellings: Spellings,
+    /// The variables that go over the rows of files.
+    pub files: Vec<(VarId, FileSource)>,
     /// Whether a write will ask which stored row the first scan stands at.
     pub chooses_rows: bool,
     /// For the header of an export that has no rows.
@@ -46,6 +48,18 @@ pub(crate) enum Body {
     Compound(SetOperator, Vec<QueryId>),
     /// One row for each expression.
     Values(Vec<Expr>),
+    Recursion(BoundRecursion),
+}
+
+/// The rows of `first`, and then those of `step` again and again, until it has none.
+pub(crate) struct BoundRecursion {
+    pub first: QueryId,
+    pub step: QueryId,
+    /// The array of the rows that were made last, which `step` reads.
+    pub last_round: VarId,
+    pub is_distinct: bool,
+    /// Whether `step` gives the same rows if it reads a round in portions.
+    pub takes_rows_singly: bool,
 }
 
 impl Body {
@@ -55,7 +69,7 @@ impl Body {
                 let (of_rows, of_results) = select.split_exprs();
                 of_rows.chain(of_results).collect()
             }
-            Self::Compound(..) => Vec::new(),
+            Self::Compound(..) | Self::Recursion(_) => Vec::new(),
             Self::Values(rows) => rows.iter_mut().collect(),
         }
     }
@@ -65,7 +79,23 @@ impl Body {
         match self {
             Self::Select(select) => select.loops.iter().filter_map(Loop::query).collect(),
             Self::Compound(_, arms) => arms.clone(),
+            Self::Recursion(recursion) => vec![recursion.first, recursion.step],
             Self::Values(_) => Vec::new(),
+        }
+    }
+
+    /// For a query that was bound from another text than the statement's.
+    pub(super) fn forget_spans(&mut self) {
+        let forget = |expr: &mut Expr| expr.rewrite(&mut |part| part.span = Span::default());
+        self.exprs_mut().into_iter().for_each(forget);
+        let Self::Select(select) = self else {
+            return;
+        };
+        for call in select.grouping.iter_mut().flat_map(|it| &mut it.aggregates) {
+            call.span = Span::default();
+        }
+        for call in select.windows.iter_mut().flat_map(|it| &mut it.calls) {
+            call.span = Span::default();
         }
     }
 }
@@ -87,6 +117,9 @@ impl Bound {
             for var in select.vars() {
                 free.remove(&var);
             }
+        }
+        if let Body::Recursion(recursion) = &body {
+            free.remove(&recursion.last_round);
         }
         BoundQuery {
             body,
@@ -124,15 +157,8 @@ impl Bound {
 
     /// The file whose rows the variable `var` goes over, if it does.
     pub fn file_of(&self, var: VarId) -> Option<&FileSource> {
-        for query in &self.queries {
-            if let Body::Select(select) = &query.body
-                && let Some(looped) = select.loops.iter().find(|looped| looped.var == var)
-                && let Source::File(file) = &looped.source
-            {
-                return Some(file);
-            }
-        }
-        None
+        let (_, file) = self.files.iter().find(|(other, _)| *other == var)?;
+        Some(file)
     }
 
     /// The statement's own query.

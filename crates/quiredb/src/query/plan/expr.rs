@@ -71,6 +71,7 @@ pub(crate) enum Node {
     Switch,
     Coalesce,
     Call(&'static Function),
+    TryCall(&'static Function),
     /// Whether the argument passes one condition of a JSON filter.
     Match(Condition),
     /// The same, where the argument is the member that the condition's path starts with.
@@ -281,6 +282,7 @@ impl Expr {
             | Node::Case
             | Node::Switch
             | Node::Coalesce
+            | Node::TryCall(_)
             | Node::Match(_)
             | Node::MatchMember(_)
             | Node::Once

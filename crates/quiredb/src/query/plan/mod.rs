@@ -14,6 +14,7 @@ mod expr;
 mod lower;
 #[cfg(test)]
 mod print;
+mod renumber;
 mod rewrites;
 mod select;
 mod source;
@@ -21,20 +22,21 @@ mod suspect;
 mod tree;
 mod variables;
 
-pub(crate) use bind::{Binder, Mention};
+pub(crate) use bind::{Binder, Members, Mention};
 pub(crate) use bound::Bound;
-use bound::{Body, BoundQuery};
+use bound::{Body, BoundQuery, BoundRecursion};
 pub(crate) use expr::{Expr, Node};
 #[cfg(test)]
 pub(crate) use rewrites::Rewrite;
 pub(crate) use rewrites::{Rewrites, Statistics};
-pub(crate) use select::{AggregateCall, Let, Limit, SortKey};
-use select::{Grouping, Select};
+pub(crate) use select::{AggregateCall, Let, Limit, SortKey, Window};
+use select::{Grouping, GroupingSets, Select, WindowCall};
 use source::{BoundIndex, Loop};
 pub(crate) use source::{FileSource, Source, TableSource};
 pub(crate) use suspect::{Findings, Namesake, Provenance, SourceId};
 pub(crate) use tree::{
-    Aggregation, Join, JoinId, JoinKind, Method, Operator, Scan, Search, Sort, TableMethod, Tree,
+    Aggregation, Join, JoinId, JoinKind, Method, Operator, Recursion, Scan, Search, Sort,
+    TableMethod, Tree,
 };
 pub(crate) use variables::{VarId, VarSet, Variables};
 

@@ -85,6 +85,28 @@ impl Plan {
                     joined(sort.keys.iter().map(|key| self.expr(&key.value)))
                 )
             }
+            Operator::Window(window) => {
+                let calls = window.calls.iter().map(|call| {
+                    format!(
+                        "v{} = {:?}({})",
+                        call.var,
+                        call.function,
+                        self.list(&call.arguments)
+                    )
+                });
+                format!(
+                    "Window by [{}] {}",
+                    self.list(&window.partition),
+                    joined(calls)
+                )
+            }
+            Operator::Recursion(recursion) => {
+                let rows = self.list(&recursion.rows);
+                format!(
+                    "Recursion v{} of [{rows}] over v{}",
+                    recursion.var, recursion.last_round
+                )
+            }
             Operator::Limit(limit) => format!("Limit {}", self.expr(&limit.count)),
             Operator::Union { vars, values } => {
                 let vars = joined(vars.iter().map(|var| format!("v{var}")));

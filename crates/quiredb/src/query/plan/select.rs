@@ -2,7 +2,8 @@
 //!
 //! ```text
 //! for each row of the loops:  compute lets, test filter, add to a group
-//! for each group:             test having, compute the output
+//! for each group:             test having
+//! then:                       compute the windows, test qualify, compute the output
 //! then:                       drop repeats, sort, limit
 //! ```
 //!
@@ -10,8 +11,8 @@
 
 use super::{Expr, Loop, VarId};
 use crate::common::error::Span;
-use crate::machine::functions::Aggregate;
-use crate::machine::operators::SortOrder;
+use crate::machine::functions::{Aggregate, WindowFunction};
+use crate::machine::operators::{Frame, SortOrder};
 
 /// The fields are in the order in which they apply.
 #[derive(Default)]
@@ -26,11 +27,16 @@ pub(crate) struct Select {
     pub grouping: Option<Grouping>,
     /// All must hold.
     pub having: Vec<Expr>,
+    pub windows: Vec<Window>,
+    /// All must hold.
+    pub qualify: Vec<Expr>,
     /// Random outputs, drawn once for both the row and its place in the order.
     pub drawn: Vec<Let>,
     pub output: Expr,
     pub is_distinct: bool,
     pub order: Vec<SortKey>,
+    /// Only the first row for each value of these is kept.
+    pub distinct_on: Vec<Expr>,
     pub limit: Option<Limit>,
 }
 
@@ -46,6 +52,34 @@ pub(crate) struct Grouping {
     /// With none, all the rows are one group.
     pub keys: Vec<Let>,
     pub aggregates: Vec<AggregateCall>,
+    pub sets: Option<GroupingSets>,
+}
+
+/// Several groupings of the same rows, each by some of the keys.
+pub(crate) struct GroupingSets {
+    /// Holds the number of each group's set.
+    pub var: VarId,
+    /// For each set, whether it has each key. One that it lacks is null in its groups.
+    pub kept_keys: Vec<Vec<bool>>,
+}
+
+/// The calls over one way of partitioning and ordering the rows.
+#[derive(Clone)]
+pub(crate) struct Window {
+    pub partition: Vec<Expr>,
+    pub order: Vec<SortKey>,
+    pub calls: Vec<WindowCall>,
+}
+
+#[derive(Clone)]
+pub(crate) struct WindowCall {
+    /// Holds the result for each row.
+    pub var: VarId,
+    pub function: WindowFunction,
+    pub is_distinct: bool,
+    pub arguments: Vec<Expr>,
+    pub frame: Frame<Expr>,
+    pub span: Span,
 }
 
 #[derive(Clone)]
@@ -59,7 +93,7 @@ pub(crate) struct AggregateCall {
     pub span: Span,
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct SortKey {
     pub value: Expr,
     pub order: SortOrder,
@@ -101,6 +135,9 @@ impl Select {
 
         let having = self.having.iter_mut();
         let of_results = having
+            .chain(self.windows.iter_mut().flat_map(Window::exprs_mut))
+            .chain(&mut self.qualify)
+            .chain(&mut self.distinct_on)
             .chain(values_mut(&mut self.drawn))
             .chain([&mut self.output])
             .chain(self.order.iter_mut().map(|key| &mut key.value));
@@ -118,6 +155,7 @@ impl Select {
     pub(super) fn vars(&self) -> impl Iterator<Item = VarId> {
         self.row_vars()
             .chain(self.grouping.iter().flat_map(Grouping::vars))
+            .chain(self.windows.iter().flat_map(Window::vars))
             .chain(self.drawn.iter().map(|drawn| drawn.var))
     }
 }
@@ -135,6 +173,39 @@ impl Grouping {
     fn vars(&self) -> impl Iterator<Item = VarId> {
         let keys = self.keys.iter().map(|key| key.var);
         keys.chain(self.aggregates.iter().map(|call| call.var))
+            .chain(self.sets.as_ref().map(|sets| sets.var))
+    }
+}
+
+impl Window {
+    /// The partition keys, and then the order keys.
+    pub fn keys(&self) -> impl Iterator<Item = &Expr> {
+        self.partition
+            .iter()
+            .chain(self.order.iter().map(|key| &key.value))
+    }
+
+    pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        self.keys()
+            .chain(self.calls.iter().flat_map(WindowCall::exprs))
+    }
+
+    pub(super) fn exprs_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let order = self.order.iter_mut().map(|key| &mut key.value);
+        let calls = self.calls.iter_mut();
+        let operands =
+            calls.flat_map(|call| call.arguments.iter_mut().chain(call.frame.operands_mut()));
+        self.partition.iter_mut().chain(order).chain(operands)
+    }
+
+    pub fn vars(&self) -> impl Iterator<Item = VarId> {
+        self.calls.iter().map(|call| call.var)
+    }
+}
+
+impl WindowCall {
+    pub(super) fn exprs(&self) -> impl Iterator<Item = &Expr> {
+        self.arguments.iter().chain(self.frame.operands())
     }
 }
 

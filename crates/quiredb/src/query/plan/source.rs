@@ -2,6 +2,7 @@
 
 use super::{Expr, QueryId, VarId};
 use crate::machine::vm::Access;
+use crate::query::ir::JoinType;
 
 pub(crate) struct Loop {
     pub var: VarId,
@@ -10,8 +11,8 @@ pub(crate) struct Loop {
     pub source: Source,
     /// What a row must pass to be a match.
     pub on: Vec<Expr>,
-    pub is_left: bool,
-    /// For a left join, a variable that is true in a match and null in a null-extended row.
+    pub join: JoinType,
+    /// For an outer join, a variable that is true in a match and null in a null-extended row.
     pub marker: Option<VarId>,
 }
 
@@ -67,7 +68,7 @@ impl Loop {
             at: None,
             source,
             on: Vec::new(),
-            is_left: false,
+            join: JoinType::Inner,
             marker: None,
         }
     }

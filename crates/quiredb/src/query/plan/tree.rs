@@ -16,7 +16,7 @@
 use std::mem;
 
 use super::{
-    AggregateCall, Expr, Let, Limit, QueryId, SortKey, Source, TableSource, VarId, VarSet,
+    AggregateCall, Expr, Let, Limit, QueryId, SortKey, Source, TableSource, VarId, VarSet, Window,
 };
 use crate::common::limits::with_stack;
 use crate::machine::operators::SearchKind;
@@ -65,6 +65,21 @@ pub(crate) enum Operator {
         vars: Vec<VarId>,
         values: Vec<Vec<Expr>>,
     },
+    /// Gives each row the results of some calls. Its input is sorted by the window's keys.
+    Window(Box<Window>),
+    /// The rows of its first input, and then those of the second again and again, until it has none.
+    Recursion(Box<Recursion>),
+}
+
+#[derive(Clone)]
+pub(crate) struct Recursion {
+    pub var: VarId,
+    /// What `var` is for each input.
+    pub rows: [Expr; 2],
+    /// The array of the rows that were made last, which the second input reads.
+    pub last_round: VarId,
+    pub is_distinct: bool,
+    pub takes_rows_singly: bool,
 }
 
 /// The rows of a source. On the right of a join it may use the left side's variables, which is how
@@ -206,6 +221,8 @@ impl Operator {
             Self::Sort(sort) => sort.keys.iter().map(|key| &key.value).collect(),
             Self::Limit(limit) => limit.bounds().into(),
             Self::Union { values, .. } => values.iter().flatten().collect(),
+            Self::Window(window) => window.exprs().collect(),
+            Self::Recursion(recursion) => recursion.rows.iter().collect(),
         }
     }
 
@@ -236,6 +253,8 @@ impl Operator {
             }
             Self::Sort(sort) => sort.keys.iter_mut().map(|key| &mut key.value).collect(),
             Self::Union { values, .. } => values.iter_mut().flatten().collect(),
+            Self::Window(window) => window.exprs_mut().collect(),
+            Self::Recursion(recursion) => recursion.rows.iter_mut().collect(),
         }
     }
 
@@ -258,6 +277,8 @@ impl Operator {
             }
             Self::Sort(sort) => vars.extend(sort.threshold),
             Self::Union { vars: own, .. } => vars.extend(own),
+            Self::Window(window) => vars.extend(window.vars()),
+            Self::Recursion(recursion) => vars.extend([recursion.var, recursion.last_round]),
         }
     }
 }
@@ -368,6 +389,7 @@ impl Tree {
                 Operator::Aggregate(grouping) => {
                     grouping.aggregates.iter().any(|it| it.aggregate.can_fail())
                 }
+                Operator::Window(_) | Operator::Recursion(_) => true,
                 // A check can only raise a doubt.
                 Operator::Check(_) => return false,
                 _ => false,

@@ -36,7 +36,7 @@ impl Token {
 
 const SYMBOLS: &[&str] = &[
     "(", ")", "[", "]", "{", "}", ",", ";", ":", "::", ".", "..", "...", "*", "/", "%", "+", "-",
-    "||", "=", "!=", "<", "<=", ">", ">=",
+    "->", "->>", "||", "=", "!=", "<", "<=", ">", ">=",
 ];
 
 /// What kind of text a token is. It is also what the shell colours by.
@@ -51,7 +51,7 @@ pub(crate) enum Lexeme {
     Quoted,
     #[regex(r"\?|\$\p{XID_Continue}+")]
     Parameter,
-    #[regex(r"[()\[\]{},;*/%+\-]|::?|\.\.?\.?|\|\||==?|!=|<>|<=?|>=?")]
+    #[regex(r"[()\[\]{},;*/%+\-]|->>?|::?|\.\.?\.?|\|\||==?|!=|<>|<=?|>=?")]
     Symbol,
     #[token("--", line_comment)]
     #[token("/*", block_comment)]

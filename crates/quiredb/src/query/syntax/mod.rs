@@ -6,6 +6,7 @@
 //!
 //! The parser is generated from `grammar.lalrpop`. When it fails, `errors` says why.
 
+mod context;
 mod errors;
 mod foreign;
 pub(crate) mod keywords;
@@ -19,7 +20,7 @@ pub(crate) use lexer::Lexeme;
 use lexer::{Lexer, Token, Tokens};
 
 use crate::common::error::{Result, Span, err};
-use crate::query::ir::{Expr, Statement};
+use crate::query::ir::{Expr, Query, Statement};
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all, unused_imports)]
@@ -94,6 +95,14 @@ pub(crate) fn parse_statement(sql: &str) -> Result<(Statement, usize)> {
             .at(*span));
     }
     Ok((statement, statements.lexer.highest_parameter))
+}
+
+/// Parses a text that holds one query.
+pub(crate) fn parse_query(sql: &str) -> Result<Query> {
+    match parse_statement(sql)? {
+        (Statement::Query(query), _) => Ok(query),
+        _ => Err(err!(Syntax, "this statement is no query")),
+    }
 }
 
 /// Parses a text that holds one expression.

@@ -19,7 +19,7 @@ pub(crate) struct ReadContext<'r> {
 impl<'r> ReadContext<'r> {
     /// Whether the database has no table, sequence or stored file.
     pub fn is_empty(self) -> Result<bool> {
-        Ok(self.catalog.tables().next().is_none()
+        Ok(self.catalog.names().next().is_none()
             && self.txn.count(SEQUENCES)? == 0
             && self.txn.count(FILES)? == 0)
     }

@@ -5,13 +5,15 @@
 use std::collections::BTreeMap;
 
 use super::context::ReadContext;
+use super::define::view::outputs_of;
 use super::profile;
 use crate::common::error::Result;
+use crate::files::Outputs;
 use crate::object;
 use crate::query::ir::Inspect;
 use crate::storage::codec::{checksum, record};
 use crate::storage::txn::Txn;
-use crate::table::catalog::{Field, Fill, Index, Table, path_to_sql};
+use crate::table::catalog::{Field, Fill, Index, Table, View, path_to_sql};
 use crate::table::tiles::{Label, Tiles};
 use crate::value::{Object, Value};
 
@@ -23,11 +25,30 @@ pub(super) fn run(reading: ReadContext<'_>, what: &Inspect) -> Result<Vec<Value>
             for table in catalog.tables() {
                 rows.push(table_row(txn, table)?.into());
             }
+            rows.extend(catalog.views().map(|view| view_row(view).into()));
         }
+        Inspect::Views => rows.extend(catalog.views().map(|view| view_row(view).into())),
         Inspect::Indexes => {
             for (table, index) in catalog.indexes() {
                 rows.push(index_row(txn, table, index)?.into());
             }
+        }
+        Inspect::Describe(name) if let Some(view) = catalog.find_view(&name.text) => {
+            let mut row = view_row(view);
+            let mut fields = Vec::new();
+            match outputs_of(reading, name) {
+                Ok(Outputs::Named(names)) => {
+                    fields.extend(names.iter().map(|name| Value::from(object! {"name": name})));
+                }
+                Ok(_) => {}
+                // A view whose table has gone must not keep the rest of a database from being
+                // described.
+                Err(error) => {
+                    row.insert("error", error.message());
+                }
+            }
+            row.insert("fields", fields);
+            rows.push(row.into());
         }
         Inspect::Describe(name) => {
             let table = catalog
@@ -41,18 +62,40 @@ pub(super) fn run(reading: ReadContext<'_>, what: &Inspect) -> Result<Vec<Value>
 
 fn table_row(txn: &Txn, table: &Table) -> Result<Object> {
     let stats = txn.snapshot().stats(table.tree)?;
-    let key_columns = table
-        .key
-        .iter()
-        .map(|column| format!("{} {}", column.name, column.type_name()));
+    let key_columns =
+        table
+            .key
+            .iter()
+            .enumerate()
+            .map(|(position, column)| match table.field_of_key(position) {
+                Some(field) => format!("{} {}", field.name, field.field_type),
+                None => format!("{} {}", column.name, column.type_name()),
+            });
+    let kind = match (table.is_ordinary, table.is_record()) {
+        (true, _) => "columns",
+        (false, true) => "records",
+        (false, false) => "documents",
+    };
     Ok(object! {
         "name": &table.name,
-        "kind": if table.is_record() { "records" } else { "documents" },
+        "kind": kind,
         "key": Value::from_iter(key_columns),
         "rows": stats.entries,
         "size_bytes": stats.size_bytes,
         "sql": table.to_sql(),
     })
+}
+
+/// It has the members of a table's row, so that the two can be listed together.
+fn view_row(view: &View) -> Object {
+    object! {
+        "name": &view.name,
+        "kind": "view",
+        "key": Value::Array(Vec::new()),
+        "rows": Value::Null,
+        "size_bytes": 0,
+        "sql": view.to_sql(),
+    }
 }
 
 fn index_row(txn: &Txn, table: &Table, index: &Index) -> Result<Object> {

@@ -24,6 +24,7 @@ mod explain;
 mod filter_text;
 mod inspect;
 mod live;
+mod members;
 mod namesakes;
 mod plans;
 mod prepared;

@@ -6,14 +6,14 @@
 use std::mem;
 
 use super::context::ReadContext;
+use super::members::MemberSearch;
 use super::namesakes::Namesakes;
 use super::statistics::{Sampler, TableSizes};
 use crate::common::error::{Result, err};
 use crate::machine::doubts::{Suspicion, Validity};
 use crate::machine::vm::{Arguments, Program};
 use crate::query::ir::{self, Statement};
-use crate::query::plan::{Binder, Bound, Plan, Rewrites, SourceId};
-use crate::table::catalog::Catalog;
+use crate::query::plan::{Binder, Bound, Plan, Rewrites};
 
 pub(crate) struct Compiled {
     pub program: Program,
@@ -52,10 +52,12 @@ impl Plans {
         arguments: Option<&Arguments>,
     ) -> Result<Self> {
         let catalog = reading.catalog;
-        let mut plans = Clauses::bind(catalog, statement, sql, arguments, &[])?;
+        let members = MemberSearch::new(reading, arguments);
+        let binder = || Binder::new(catalog, sql, arguments).with_members(&members);
+        let mut plans = Clauses::bind(statement, binder)?;
         let mut findings = plans.query.suspect(sql, catalog.version());
 
-        let mut namesakes = Namesakes::new(reading, arguments);
+        let mut namesakes = Namesakes::new(&members);
         namesakes.search(&plans.query, &findings)?;
         for clause in plans.returning.iter().chain(&plans.upsert) {
             if clause.spellings.namesakes.is_empty() {
@@ -70,13 +72,13 @@ impl Plans {
             }
         }
         if !namesakes.sources.is_empty() {
-            plans = Clauses::bind(catalog, statement, sql, arguments, &namesakes.sources)?;
+            plans = Clauses::bind(statement, || binder().with_namesakes(&namesakes.sources))?;
             findings = plans.query.suspect(sql, catalog.version());
         }
         plans.query.watch_for_paired_nulls(sql);
 
-        let mut validity = namesakes.validity;
-        if plans.depend_on_arguments() {
+        let mut validity = members.validity();
+        if plans.serve_one_run() {
             validity = Validity::OneRun;
         }
         let sampler = Sampler::new(reading);
@@ -113,14 +115,7 @@ impl Plans {
 }
 
 impl Clauses {
-    fn bind(
-        catalog: &Catalog,
-        statement: &Statement,
-        sql: &str,
-        arguments: Option<&Arguments>,
-        namesakes: &[SourceId],
-    ) -> Result<Self> {
-        let binder = || Binder::new(catalog, sql, arguments).with_namesakes(namesakes);
+    fn bind<'b>(statement: &Statement, binder: impl Fn() -> Binder<'b>) -> Result<Self> {
         let bind_returning = |table, alias, output: &Option<ir::Output>| match output {
             Some(output) => binder().returning(table, alias, output).map(Some),
             None => Ok(None),
@@ -143,7 +138,7 @@ impl Clauses {
                 Ok(plans)
             }
             Statement::CreateTable(create) if let Some(query) = &create.query => {
-                Ok(Self::of(binder().query(query)?))
+                Ok(Self::of(binder().rows_of_new_table(query)?))
             }
             Statement::CreateTable(_)
             | Statement::Define(_)
@@ -162,8 +157,8 @@ impl Clauses {
         }
     }
 
-    fn depend_on_arguments(&self) -> bool {
+    fn serve_one_run(&self) -> bool {
         let mut clauses = self.returning.iter().chain(&self.upsert);
-        self.query.depends_on_arguments || clauses.any(|plan| plan.depends_on_arguments)
+        self.query.serves_one_run || clauses.any(|plan| plan.serves_one_run)
     }
 }

@@ -99,6 +99,13 @@ impl Statistics for Sampler<'_> {
             .collect()
     }
 
+    fn evaluate(&self, formula: &Plan) -> Option<Owned> {
+        let program = formula.compile();
+        let arguments = Arguments::default();
+        let vm = Vm::new(&program, &arguments, self.reading.context()).ok()?;
+        vm.evaluate([]).ok()?.to_owned().ok()
+    }
+
     fn file_bytes(&self, path: &Owned) -> Option<u64> {
         total_size_bytes(path, self.reading.env)
     }

@@ -170,6 +170,7 @@ pub(super) fn gather(
     let shapes = changes.txn.shape_ids()?;
     let mut encoder = Encoder::with_shapes(&*shapes);
     let mut rows = Spool::default();
+    let mut last_key = Vec::new();
 
     let mut vm = Vm::new(program, arguments, changes.context())?;
     while let Some(row) = vm.next_row()? {
@@ -178,6 +179,12 @@ pub(super) fn gather(
             Action::Insert(_) | Action::Upsert(_) => &[],
             Action::Update | Action::Delete => vm.chosen_row().key,
         };
+        // A row that has several matches in the other sources is changed once, for the first.
+        if !key.is_empty() && key == last_key {
+            continue;
+        }
+        key.clone_into(&mut last_key);
+
         let document = row.encode(&mut encoder).map_err(|error| error.at(span))?;
         PendingRow {
             key,
@@ -258,7 +265,7 @@ fn write_row(
 ) -> Result<bool> {
     match action {
         Action::Insert(None) => {
-            let outcome = writer.insert(row.document, OnConflict::Replace)?;
+            let outcome = writer.insert(row.document, writer.usual_on_conflict())?;
             own_rows.check(writer, outcome, row.span)?;
             Ok(true)
         }

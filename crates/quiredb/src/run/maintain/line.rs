@@ -73,7 +73,7 @@ impl Op {
             "end" => Self::End,
             "snapshot" => Self::Snapshot,
             "create_table" | "drop_table" | "clear_table" | "alter_table" | "create_index"
-            | "drop_index" | "vacuum" => Self::Define,
+            | "drop_index" | "create_view" | "drop_view" | "vacuum" => Self::Define,
             "put" => Self::Put,
             "delete" => Self::Delete,
             "sequence" => Self::Sequence,

@@ -1,4 +1,4 @@
-//! The types that a record's fields can be declared with, and their names in SQL.
+//! The types that columns can be declared with, and their names in SQL.
 
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -8,6 +8,10 @@ use crate::value::time::Precision;
 
 /// A varchar is stored as its length, and then its text padded to the declared size.
 pub(super) const LENGTH_BYTES: usize = 2;
+/// A value of no fixed width lies after all the fields. In its place are its start and its length.
+pub(super) const POINTER_BYTES: usize = 8;
+/// What a bare `decimal` is in an ordinary table, as it is in DuckDB.
+const USUAL_NUMERIC: [i64; 2] = [18, 3];
 const MAX_PRECISION: i64 = 38;
 const MAX_SCALE: i64 = 18;
 
@@ -21,7 +25,13 @@ pub(crate) enum FieldType {
     Double,
     Bool,
     Time(Precision),
-    Numeric { precision: u32, scale: u32 },
+    Numeric {
+        precision: u32,
+        scale: u32,
+    },
+    /// With the most characters that it may have. Only ordinary tables have this and the next.
+    Text(Option<u32>),
+    Json,
 }
 
 /// The types that take no size.
@@ -75,6 +85,29 @@ impl FieldType {
         }
     }
 
+    /// The same for a column of an ordinary table, whose text has no fixed width.
+    pub fn of_column(name: &str, arguments: &[i64]) -> Result<Self> {
+        match (name.to_ascii_lowercase().as_str(), arguments) {
+            ("text" | "string" | "varchar" | "uuid", []) => Ok(Self::Text(None)),
+            ("char" | "character", []) => Ok(Self::Text(Some(1))),
+            (name @ ("text" | "varchar" | "char" | "character"), _) => match arguments {
+                [length @ 1..=0x7FFF_FFFF] => Ok(Self::Text(Some(*length as u32))),
+                _ => Err(err!(
+                    Static,
+                    "`{name}` takes a length above 0, as in {name}(100)"
+                )),
+            },
+            ("json" | "jsonb", []) => Ok(Self::Json),
+            ("numeric" | "decimal", []) => Self::new(name, &USUAL_NUMERIC),
+            ("real" | "float4" | "float8", []) => Ok(Self::Double),
+            ("tinyint" | "int2", []) => Ok(Self::Short),
+            ("serial" | "int4", []) => Ok(Self::Int),
+            ("bigserial" | "int8", []) => Ok(Self::Long),
+            ("timestamptz", []) => Ok(Self::Time(Precision::Microsecond)),
+            _ => Self::new(name, arguments),
+        }
+    }
+
     fn varchar(arguments: &[i64]) -> Result<Self> {
         let [size @ 1..=65535] = arguments else {
             return Err(err!(
@@ -102,7 +135,15 @@ impl FieldType {
         }
     }
 
-    /// Reads what `Display` writes.
+    /// Its name in the catalog. `Display` calls text of either layout `varchar(n)`, as SQL does.
+    pub fn stored_name(self) -> String {
+        match self {
+            Self::Text(Some(length)) => format!("text({length})"),
+            other => other.to_string(),
+        }
+    }
+
+    /// Reads a [`Self::stored_name`].
     pub fn parse(text: &str) -> Result<Self> {
         // A missing name becomes "" and an unreadable size -1, both of which `new` refuses.
         let mut parts = text.split(['(', ',', ')']).filter(|part| !part.is_empty());
@@ -110,7 +151,10 @@ impl FieldType {
         let arguments: Vec<i64> = parts
             .map(|part| part.trim().parse().unwrap_or(-1))
             .collect();
-        Self::new(name, &arguments)
+        match name {
+            "text" | "json" => Self::of_column(name, &arguments),
+            _ => Self::new(name, &arguments),
+        }
     }
 
     /// The room that a field of this type takes in every record.
@@ -118,6 +162,7 @@ impl FieldType {
     pub fn size_bytes(self) -> usize {
         match self {
             Self::Varchar(size) => LENGTH_BYTES + usize::from(size),
+            Self::Text(_) | Self::Json => POINTER_BYTES,
             Self::Byte | Self::Bool => 1,
             Self::Short => 2,
             Self::Int | Self::Time(Precision::Day) => 4,
@@ -136,9 +181,13 @@ impl FieldType {
             Self::Short => Some(i16::MIN.into()..=i16::MAX.into()),
             Self::Int => Some(i32::MIN.into()..=i32::MAX.into()),
             Self::Long => Some(i64::MIN..=i64::MAX),
-            Self::Varchar(_) | Self::Double | Self::Bool | Self::Time(_) | Self::Numeric { .. } => {
-                None
-            }
+            Self::Varchar(_)
+            | Self::Text(_)
+            | Self::Json
+            | Self::Double
+            | Self::Bool
+            | Self::Time(_)
+            | Self::Numeric { .. } => None,
         }
     }
 }
@@ -147,6 +196,9 @@ impl fmt::Display for FieldType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Varchar(size) => write!(f, "varchar({size})"),
+            Self::Text(Some(length)) => write!(f, "varchar({length})"),
+            Self::Text(None) => f.write_str("text"),
+            Self::Json => f.write_str("json"),
             Self::Numeric { precision, scale } => write!(f, "numeric({precision},{scale})"),
             Self::Byte
             | Self::Short
@@ -165,8 +217,10 @@ impl fmt::Display for FieldType {
 
 fn unknown_type(name: &str) -> Error {
     let known = NAMED_TYPES.iter().map(|(known, _)| *known);
-    err!(Static, "there is no field type `{name}`")
-        .suggest(name, known.chain(["varchar", "numeric"]))
+    err!(Static, "there is no field type `{name}`").suggest(
+        name,
+        known.chain(["varchar", "numeric", "decimal", "text", "json"]),
+    )
 }
 
 #[cfg(test)]

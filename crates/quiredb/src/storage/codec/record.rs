@@ -7,7 +7,8 @@
 //! (258 as short, null as bool, "a" as varchar(2))   00 03 | 02 | 01 02 | 00 | 00 01 61 00
 //! ```
 //!
-//! Numbers are big-endian, and a null field takes its room like any other.
+//! Numbers are big-endian, and a null field takes its room like any other. The text and JSON of an
+//! ordinary table follow the fields, which hold only where each starts in the record, and its length.
 
 pub(crate) use super::field_type::FieldType;
 use super::field_type::LENGTH_BYTES;
@@ -103,6 +104,15 @@ impl Place {
                 let padded = rest.get(..usize::from(size))?;
                 Cell::Text(padded.get(..usize::from(u16::from_be_bytes(*length)))?)
             }
+            FieldType::Text(_) | FieldType::Json => {
+                let (start, rest) = bytes.split_first_chunk()?;
+                let length = u32::from_be_bytes(*rest.first_chunk()?) as usize;
+                Cell::Text(
+                    record
+                        .get(u32::from_be_bytes(*start) as usize..)?
+                        .get(..length)?,
+                )
+            }
             FieldType::Double => {
                 let float = f64::from_be_bytes(*bytes.first_chunk()?);
                 if !float.is_finite() {
@@ -142,7 +152,7 @@ impl Place {
     }
 
     /// Stores a cell that fits the type in a record that [`start`] has begun.
-    pub fn write(self, record: &mut [u8], cell: Cell<'_>) {
+    pub fn write(self, record: &mut Vec<u8>, cell: Cell<'_>) {
         let count = field_count(record).unwrap_or(0);
         debug_assert!(
             self.position < count,
@@ -151,11 +161,17 @@ impl Place {
 
         let start = self.start(count);
         let size = self.field_type.size_bytes();
+        let end_of_record = record.len() as u32;
         let bytes = &mut record[start..start + size];
         match cell {
             Cell::Absent | Cell::Null => record[self.bitmap_byte()] |= self.null_bit(),
             Cell::Integer(value) => bytes.copy_from_slice(&value.to_be_bytes()[8 - size..]),
             Cell::Float(value) => bytes.copy_from_slice(&value.to_be_bytes()),
+            Cell::Text(text) if matches!(self.field_type, FieldType::Text(_) | FieldType::Json) => {
+                let pointer = [end_of_record, text.len() as u32].map(u32::to_be_bytes);
+                bytes.copy_from_slice(pointer.as_flattened());
+                record.extend_from_slice(text);
+            }
             Cell::Text(text) => {
                 let (length, padded) = bytes.split_at_mut(LENGTH_BYTES);
                 length.copy_from_slice(&(text.len() as u16).to_be_bytes());

@@ -20,14 +20,19 @@ impl FieldType {
     /// `value` in the form that this type takes, where it has one with the same meaning: `7` for
     /// `'7'`, or the reverse. Anything else is left for [`Self::pack`] to refuse.
     pub fn adapt(self, value: Datum<'_>) -> Result<Datum<'_>> {
+        let is_text = matches!(self, Self::Varchar(_) | Self::Text(_));
+        if value.is_container() && is_text {
+            return Ok(Datum::string(&value.to_json()?));
+        }
         if value.is_null() || value.is_container() {
             return Ok(value);
         }
 
         let text = value.as_str().map(str::trim);
         let adapted = match self {
-            Self::Varchar(_) if text.is_some() => None,
-            Self::Varchar(_) => Some(Datum::string(&value.to_plain()?)),
+            Self::Json => None,
+            Self::Varchar(_) | Self::Text(_) if text.is_some() => None,
+            Self::Varchar(_) | Self::Text(_) => Some(Datum::string(&value.to_plain()?)),
             Self::Bool => bool_of_word(&value.to_plain()?),
             // `pack` itself reads strings for these two.
             Self::Time(_) => None,
@@ -45,6 +50,8 @@ impl FieldType {
         match self {
             Self::Time(_) | Self::Numeric { .. } => true,
             Self::Varchar(_)
+            | Self::Text(_)
+            | Self::Json
             | Self::Byte
             | Self::Short
             | Self::Int
@@ -82,6 +89,8 @@ impl FieldType {
                 Ok(comparable_time(time, precision))
             }
             Self::Varchar(_)
+            | Self::Text(_)
+            | Self::Json
             | Self::Byte
             | Self::Short
             | Self::Int
@@ -97,7 +106,7 @@ impl FieldType {
     /// None if the operand is of another type, or far out of range.
     pub fn stored_floor(self, operand: &Datum<'_>) -> Option<Floor> {
         match self {
-            Self::Varchar(_) | Self::Double | Self::Bool => None,
+            Self::Varchar(_) | Self::Text(_) | Self::Json | Self::Double | Self::Bool => None,
             Self::Time(precision) => {
                 let text = operand.as_str()?;
                 let time = Time::parse(text.trim_end_matches(JUST_AFTER)).ok()?;

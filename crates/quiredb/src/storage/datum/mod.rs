@@ -219,6 +219,12 @@ impl<'a> From<&'a str> for Datum<'a> {
     }
 }
 
+impl From<bool> for Datum<'_> {
+    fn from(value: bool) -> Self {
+        Self::Bool(value)
+    }
+}
+
 impl From<usize> for Datum<'_> {
     fn from(count: usize) -> Self {
         Self::Int(count as i64)

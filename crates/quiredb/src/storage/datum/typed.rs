@@ -10,7 +10,7 @@ use std::ops::RangeInclusive;
 use super::{Datum, Owned, Text};
 use crate::common::error::{Error, Result, err};
 use crate::storage::codec::record::{self, Cell, FieldType};
-use crate::storage::codec::utf8;
+use crate::storage::codec::{Encoder, utf8};
 use crate::value::number::Number;
 use crate::value::time::{Precision, Time};
 use crate::value::{Decimal, decimal};
@@ -26,6 +26,7 @@ impl FieldType {
     pub fn unpack(self, cell: Cell<'_>) -> Result<Datum<'_>> {
         Ok(match cell {
             Cell::Absent | Cell::Null => Datum::Null,
+            Cell::Text(bytes) if self == Self::Json => Owned::decode(bytes, None)?,
             Cell::Text(bytes) => utf8(bytes)?.into(),
             Cell::Float(value) => Datum::Float(value),
             Cell::Integer(value) => match self {
@@ -33,12 +34,39 @@ impl FieldType {
                 Self::Numeric { scale, .. } => Datum::Decimal(Decimal::new(value, scale)),
                 Self::Time(precision) => unpack_time(value, precision)?,
                 Self::Byte | Self::Short | Self::Int | Self::Long => Datum::Int(value),
-                Self::Varchar(_) | Self::Double => return Err(unexpected_integer(self)),
+                Self::Varchar(_) | Self::Text(_) | Self::Json | Self::Double => {
+                    return Err(unexpected_integer(self));
+                }
             },
         })
     }
 
-    /// The cell for `value` in the field called `name`.
+    /// What `value` reads as once the field called `name` has stored it.
+    pub fn as_stored(self, name: &str, value: &Datum<'_>) -> Result<Owned> {
+        match self {
+            Self::Json => as_json(name, value)?.to_owned(),
+            _ => self.unpack(self.pack(name, value)?)?.to_owned(),
+        }
+    }
+
+    /// Calls `take` with the cell for `value`, whatever the type.
+    #[inline]
+    pub fn with_cell<T>(
+        self,
+        name: &str,
+        value: &Datum<'_>,
+        take: impl FnOnce(Cell<'_>) -> Result<T>,
+    ) -> Result<T> {
+        if self != Self::Json {
+            return take(self.pack(name, value)?);
+        }
+        match as_json(name, value)? {
+            Datum::Null => take(Cell::Null),
+            json => take(Cell::Text(json.encode_detached(&mut Encoder::default())?)),
+        }
+    }
+
+    /// The cell for `value` in the field called `name`. That of JSON would borrow from nothing.
     pub fn pack<'v>(self, name: &str, value: &'v Datum<'_>) -> Result<Cell<'v>> {
         if value.is_null() {
             return Ok(Cell::Null);
@@ -53,6 +81,8 @@ impl FieldType {
         };
         match self {
             Self::Varchar(size_bytes) => pack_varchar(value, size_bytes, misfit),
+            Self::Text(length) => pack_text(value, length, misfit),
+            Self::Json => Err(Error::internal("JSON is packed without a buffer")),
             Self::Bool => pack_bool(value, misfit),
             Self::Time(precision) => pack_time(value, precision, misfit),
             Self::Numeric { scale, .. } => pack_numeric(value, scale, misfit),
@@ -95,6 +125,43 @@ fn pack_varchar<'v>(
         return Err(misfit(&reason));
     }
     Ok(Cell::Text(bytes))
+}
+
+fn pack_text<'v>(
+    value: &'v Datum<'_>,
+    most: Option<u32>,
+    misfit: impl Fn(&str) -> Error,
+) -> Result<Cell<'v>> {
+    let Some(text) = value.as_str() else {
+        return Err(misfit("is not a string").with_help("convert it with string(…)"));
+    };
+    if let Some(most) = most
+        && text.len() > most as usize
+        && text.chars().count() > most as usize
+    {
+        return Err(misfit(&format!("has {} characters", text.chars().count())));
+    }
+    Ok(Cell::Text(text.as_bytes()))
+}
+
+/// A string is JSON text. So that a row which is read and written again stays the same, JSON that is
+/// just a string keeps its quotes.
+fn as_json<'a>(name: &str, value: &Datum<'a>) -> Result<Datum<'a>> {
+    let Some(text) = value.as_str() else {
+        return Ok(value.clone());
+    };
+    let parsed = Owned::parse_json(text.as_bytes()).map_err(|cause| {
+        let given = value.describe();
+        err!(
+            Schema,
+            "field `{name}` is json, and {given} is no JSON text: {}",
+            cause.message()
+        )
+    })?;
+    if parsed.as_str().is_some() {
+        return Ok(Datum::string(&parsed.to_json()?));
+    }
+    Ok(parsed)
 }
 
 fn pack_bool(value: &Datum<'_>, misfit: impl Fn(&str) -> Error) -> Result<Cell<'static>> {

@@ -28,7 +28,11 @@ impl Unit {
             }
             FieldType::Numeric { scale, .. } => Some(Self::Decimal { scale }),
             FieldType::Time(precision) => Some(Self::Time(precision)),
-            FieldType::Varchar(_) | FieldType::Double | FieldType::Bool => None,
+            FieldType::Varchar(_)
+            | FieldType::Text(_)
+            | FieldType::Json
+            | FieldType::Double
+            | FieldType::Bool => None,
         }
     }
 

@@ -126,7 +126,7 @@ impl<'de> Deserialize<'de> for Constant {
 /// A field's type is stored as it is declared, such as `varchar(20)`.
 impl Serialize for FieldType {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        serializer.serialize_str(&self.stored_name())
     }
 }
 

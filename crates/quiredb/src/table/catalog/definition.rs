@@ -1,14 +1,14 @@
 //! What defines a table.
 //!
 //! A table holds either documents, which may have any members, or records, whose fields are
-//! declared. Either kind may have key columns, a check and indexes. The definition is stored as
-//! JSON, so the serde names here are part of the file format.
+//! declared. An ordinary table is one of records. Either kind may have key columns, a check and
+//! indexes. The definition is stored as JSON, so the serde names here are part of the file format.
 
 use std::iter;
 
 use serde::{Deserialize, Serialize};
 
-use super::column::{Column, Constant, Field, Fill, KeyColumn};
+use super::column::{Column, Constant, Field, Fill, KeyColumn, KeyType};
 use super::formula::Formula;
 use super::index::Index;
 use super::tiling::Tiling;
@@ -36,6 +36,10 @@ pub(crate) struct Table {
     /// Whether it may have tiles, which writers must then keep true.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_tiled: bool,
+    /// Whether its columns were declared as in standard SQL, which needs format 2. Each column of
+    /// its key is then a field too, so that it has a type and a place like any other.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_ordinary: bool,
 }
 
 impl Table {
@@ -51,6 +55,7 @@ impl Table {
             lacks_namesake: false,
             tiling: Tiling::Auto,
             is_tiled: false,
+            is_ordinary: false,
         }
     }
 
@@ -64,8 +69,7 @@ impl Table {
             // Rows from before the field was added read the default itself, and must get the same
             // value as rows that have it packed.
             if let Some(Fill::Constant(Constant(value))) = &mut field.fill {
-                let cell = field.field_type.pack(&field.name, value)?;
-                *value = field.field_type.unpack(cell)?.to_owned()?;
+                *value = field.field_type.as_stored(&field.name, value)?;
             }
         }
         Ok(self)
@@ -77,6 +81,32 @@ impl Table {
 
     pub fn is_record(&self) -> bool {
         self.record.is_some()
+    }
+
+    pub fn is_in_key(&self, name: &str) -> bool {
+        self.key.iter().any(|column| column.name == name)
+    }
+
+    /// The key's columns, unless they are among the fields.
+    pub fn own_key_columns(&self) -> &[KeyColumn] {
+        if self.is_ordinary { &[] } else { &self.key }
+    }
+
+    /// The field that repeats the key's column at `position`, if one does.
+    #[inline]
+    pub fn field_of_key(&self, position: usize) -> Option<&Field> {
+        if !self.is_ordinary {
+            return None;
+        }
+        let mut fields = self.live_fields().map(|(_, field)| field);
+        fields.find(|field| field.name == self.key[position].name)
+    }
+
+    /// Whether a row that leaves its key out gets the number after the highest.
+    #[inline]
+    pub fn numbers_rows(&self) -> bool {
+        self.is_ordinary
+            && matches!(&self.key[..], [only] if only.key_type == KeyType::Int && only.fill.is_none())
     }
 
     /// Every field that takes space, dropped ones included. A table of documents has none.
@@ -114,7 +144,7 @@ impl Table {
     /// The key columns and live fields with their names, in the order in which a record reads.
     pub fn columns(&self) -> impl Iterator<Item = (Column, &str)> {
         let key_columns = self
-            .key
+            .own_key_columns()
             .iter()
             .enumerate()
             .map(|(position, column)| (Column::Key(position), column.name.as_str()));

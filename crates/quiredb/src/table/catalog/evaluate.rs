@@ -10,8 +10,15 @@ use crate::storage::datum::Owned;
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
 
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose {
+    /// It tells whether a row may be stored.
+    Check,
+    Index,
+}
+
 /// Compiles the SQL of a formula over the rows of a table.
-pub(crate) type CompileFormula = fn(&Table, &str) -> Result<Box<dyn Evaluate>>;
+pub(crate) type CompileFormula = fn(&Table, &str, Purpose) -> Result<Box<dyn Evaluate>>;
 
 impl Formula {
     /// The formula's value for a row of `table`, the table that holds it.
@@ -22,8 +29,17 @@ impl Formula {
         txn: &Txn,
         row: Entry<'_>,
     ) -> Result<Owned> {
+        let is_check = table
+            .check
+            .as_ref()
+            .is_some_and(|check| std::ptr::eq(check, self));
+        let purpose = if is_check {
+            Purpose::Check
+        } else {
+            Purpose::Index
+        };
         let value = self
-            .program(|sql| compile(table, sql))
+            .program(|sql| compile(table, sql, purpose))
             .and_then(|program| program.evaluate(txn, row));
 
         // A span would point into the formula's text, and not into the statement that is running.

@@ -26,13 +26,22 @@ impl Table {
     /// The `create table` statement, without the indexes.
     pub fn to_sql(&self) -> String {
         let mut sql = format!("create table {}", quote_name(&self.name));
-        if self.is_keyed() {
-            let columns = self.key.iter().map(KeyColumn::to_sql);
-            sql += &format!(" ({})", comma_separated(columns));
-        }
-        if self.is_record() {
-            let fields = self.live_fields().map(|(_, field)| field.to_sql());
-            sql += &format!(" record ({})", comma_separated(fields));
+        let fields = self.live_fields().map(|(_, field)| field.to_sql());
+        let fields = comma_separated(fields);
+        if self.is_ordinary && self.is_keyed() {
+            let key = comma_separated(self.key.iter().map(|column| quote_name(&column.name)));
+            sql += &format!(" ({fields}, primary key ({key}))");
+        } else if self.is_ordinary {
+            // Without the word, a list of only ints and text would declare a key.
+            sql += &format!(" columns ({fields})");
+        } else {
+            if self.is_keyed() {
+                let columns = self.key.iter().map(KeyColumn::to_sql);
+                sql += &format!(" ({})", comma_separated(columns));
+            }
+            if self.is_record() {
+                sql += &format!(" record ({fields})");
+            }
         }
         if let Some(check) = &self.check {
             sql += &format!(" check ({})", check.sql());

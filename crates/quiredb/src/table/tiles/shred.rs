@@ -241,6 +241,9 @@ fn shred_records<'r>(table: &'r Table, rows: &[Entry<'r>]) -> Result<Vec<Candida
         }
         let draft = match column {
             Column::Key(position) => draft_of_key_column(table, position, rows)?,
+            Column::Field(position) if table.fields()[position].field_type == FieldType::Json => {
+                None
+            }
             Column::Field(position) => Some(draft_of_field(table, position, rows)?),
         };
         candidates.extend(draft.map(|draft| Candidate {

@@ -1,4 +1,4 @@
-//! The values themselves, for the aggregates that need them all: `median` and `array_agg`.
+//! The values themselves, for the aggregates that need them all, such as `median` and `array_agg`.
 //!
 //! A group's values arrive from several threads and files. They are kept as they come, in *runs*
 //! that are each in order, and the runs are put in order at the end.
@@ -12,7 +12,7 @@ use crate::common::error::Result;
 use crate::common::limits;
 use crate::common::sync::lock;
 use crate::machine::functions::Aggregate;
-use crate::machine::functions::aggregate::{median, median_by, number};
+use crate::machine::functions::aggregate::{median_by, of_values};
 use crate::machine::operators::{Position, morsel_of};
 use crate::machine::vector::{Unit, Values, Vector};
 use crate::storage::datum::Datum;
@@ -103,7 +103,7 @@ impl<'a> Lists<'a> {
                 }
                 _ => list.runs.push(Run { position, len: 1 }),
             }
-            if self.aggregate != Aggregate::Median {
+            if self.aggregate == Aggregate::Array {
                 list.stored_bytes += value.size_bytes();
                 limits::check_value_size(list.stored_bytes)?;
             }
@@ -149,14 +149,18 @@ impl<'a> Lists<'a> {
             (Aggregate::Median, Values::Integers(ints, Unit::Int)) => {
                 return median_by(ints, i64::cmp, Number::Int);
             }
+            (Aggregate::Quantile(quantile), Values::Floats(floats)) => {
+                floats.sort_unstable_by(f64::total_cmp);
+                return quantile.of(floats.len(), |place| Datum::Float(floats[place]));
+            }
+            (Aggregate::Quantile(quantile), Values::Integers(ints, Unit::Int)) => {
+                ints.sort_unstable();
+                return quantile.of(ints.len(), |place| Datum::Int(ints[place]));
+            }
             _ => {}
         }
 
         let values = list.order().into_iter().map(|place| list.values.get(place));
-        if self.aggregate == Aggregate::Median {
-            let numbers = values.map(|value| number(&value?));
-            return median(numbers.collect::<Result<_>>()?);
-        }
-        Datum::array(values.collect::<Result<_>>()?)
+        of_values(self.aggregate, values.collect::<Result<_>>()?)
     }
 }

@@ -32,11 +32,16 @@ pub(super) struct Kinds {
 impl Spellings {
     pub fn of_argument(spec: &AggregateSpec) -> Self {
         let is_important = match spec.aggregate {
-            Aggregate::Count | Aggregate::Stddev => false,
+            Aggregate::Count | Aggregate::Spread(_) | Aggregate::Dependence(_) => false,
             Aggregate::Sum | Aggregate::Average => spec.is_distinct,
             Aggregate::Min
             | Aggregate::Max
+            | Aggregate::ArgMin
+            | Aggregate::ArgMax
+            | Aggregate::Any
             | Aggregate::Median
+            | Aggregate::Quantile(_)
+            | Aggregate::Mode { .. }
             | Aggregate::First
             | Aggregate::Array
             | Aggregate::String => true,

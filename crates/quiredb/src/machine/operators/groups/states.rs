@@ -10,8 +10,8 @@ use super::lists::Lists;
 use super::{AggregateSpec, Positions};
 use crate::common::error::{Error, Result};
 use crate::common::prefetch::prefetch_all;
-use crate::machine::functions::aggregate::{compare_extremes, number, or_null};
-use crate::machine::functions::{Aggregate, Sum, Variance};
+use crate::machine::functions::aggregate::{number, numbers_in_pair, or_null};
+use crate::machine::functions::{Aggregate, Covariance, Sum, Variance};
 use crate::machine::operators::Position;
 use crate::machine::vector::{Unit, Values, Vector};
 use crate::storage::datum::Datum;
@@ -20,14 +20,14 @@ pub(super) enum States<'a> {
     Counts(Vec<u64>),
     Sums(Vec<Sum>),
     Variances(Vec<Variance>),
+    Covariances(Vec<Covariance>),
     Choices(Choices<'a>),
     Lists(Lists<'a>),
 }
 
 /// One value of each group, chosen among those of its rows.
 pub(super) struct Choices<'a> {
-    /// How a better value compares with a worse. With None, only the position counts.
-    better: Option<Ordering>,
+    aggregate: Aggregate,
     chosen: Vec<Choice<'a>>,
 }
 
@@ -74,22 +74,25 @@ pub(super) fn for_present<'a>(
 
 impl<'a> States<'a> {
     pub fn new(spec: &AggregateSpec) -> Self {
-        let choices = |better| {
-            Self::Choices(Choices {
-                better,
-                chosen: Vec::new(),
-            })
-        };
         match spec.aggregate {
             Aggregate::Count => Self::Counts(Vec::new()),
             Aggregate::Sum | Aggregate::Average => Self::Sums(Vec::new()),
-            Aggregate::Stddev => Self::Variances(Vec::new()),
-            Aggregate::Min => choices(Some(Ordering::Less)),
-            Aggregate::Max => choices(Some(Ordering::Greater)),
-            Aggregate::First => choices(None),
-            Aggregate::Median | Aggregate::Array | Aggregate::String => {
-                Self::Lists(Lists::new(spec))
-            }
+            Aggregate::Spread(_) => Self::Variances(Vec::new()),
+            Aggregate::Dependence(_) => Self::Covariances(Vec::new()),
+            Aggregate::Min
+            | Aggregate::Max
+            | Aggregate::ArgMin
+            | Aggregate::ArgMax
+            | Aggregate::Any
+            | Aggregate::First => Self::Choices(Choices {
+                aggregate: spec.aggregate,
+                chosen: Vec::new(),
+            }),
+            Aggregate::Median
+            | Aggregate::Quantile(_)
+            | Aggregate::Mode { .. }
+            | Aggregate::Array
+            | Aggregate::String => Self::Lists(Lists::new(spec)),
         }
     }
 
@@ -99,6 +102,7 @@ impl<'a> States<'a> {
             Self::Counts(counts) => counts.resize(len, 0),
             Self::Sums(sums) => sums.resize_with(len, Sum::default),
             Self::Variances(variances) => variances.resize_with(len, Variance::default),
+            Self::Covariances(covariances) => covariances.resize_with(len, Covariance::default),
             Self::Choices(choices) => choices.chosen.resize_with(len, || Choice {
                 value: Datum::Null,
                 position: NO_POSITION,
@@ -112,6 +116,7 @@ impl<'a> States<'a> {
             Self::Counts(counts) => size_of_val(counts.as_slice()),
             Self::Sums(sums) => size_of_val(sums.as_slice()),
             Self::Variances(variances) => size_of_val(variances.as_slice()),
+            Self::Covariances(covariances) => size_of_val(covariances.as_slice()),
             Self::Choices(choices) => size_of_val(choices.chosen.as_slice()),
             Self::Lists(lists) => lists.size_bytes(),
         }
@@ -122,6 +127,7 @@ impl<'a> States<'a> {
             Self::Counts(counts) => prefetch_all(counts, groups),
             Self::Sums(sums) => prefetch_all(sums, groups),
             Self::Variances(variances) => prefetch_all(variances, groups),
+            Self::Covariances(covariances) => prefetch_all(covariances, groups),
             Self::Choices(choices) => prefetch_all(&choices.chosen, groups),
             Self::Lists(_) => {}
         }
@@ -163,6 +169,10 @@ impl<'a> States<'a> {
                 variances[group].add(number(&value)?.to_float());
                 Ok(())
             }),
+            Self::Covariances(covariances) => for_present(groups, values, |_, group, pair| {
+                covariances[group].add(numbers_in_pair(&pair)?);
+                Ok(())
+            }),
             Self::Choices(choices) => choices.add(groups, values, positions),
             Self::Lists(lists) => lists.add(groups, values, positions),
         }
@@ -178,6 +188,9 @@ impl<'a> States<'a> {
                 (Self::Sums(sums), Self::Sums(others)) => sums[own].merge(&others[theirs]),
                 (Self::Variances(variances), Self::Variances(others)) => {
                     variances[own].merge(&others[theirs]);
+                }
+                (Self::Covariances(covariances), Self::Covariances(others)) => {
+                    covariances[own].merge(&others[theirs]);
                 }
                 (Self::Choices(choices), Self::Choices(others)) => {
                     let Choice { value, position } = others.chosen[theirs].clone();
@@ -205,13 +218,20 @@ impl<'a> States<'a> {
             return Ok(());
         }
         for group in groups {
-            results.push(match self {
-                Self::Counts(counts) => Datum::Int(counts[group].cast_signed()),
-                Self::Sums(sums) if aggregate == Aggregate::Sum => or_null(sums[group].total()?),
-                Self::Sums(sums) => or_null(sums[group].mean()?),
-                Self::Variances(variances) => or_null(variances[group].standard_deviation()?),
-                Self::Choices(choices) => choices.chosen[group].value.clone(),
-                Self::Lists(lists) => lists.finish(group)?,
+            results.push(match (&mut *self, aggregate) {
+                (Self::Sums(sums), Aggregate::Sum) => or_null(sums[group].total()?),
+                (Self::Sums(sums), _) => or_null(sums[group].mean()?),
+                (Self::Variances(all), Aggregate::Spread(kind)) => {
+                    or_null(all[group].result(kind)?)
+                }
+                (Self::Covariances(all), Aggregate::Dependence(kind)) => {
+                    or_null(all[group].result(kind)?)
+                }
+                (Self::Choices(choices), _) => {
+                    aggregate.result_of_choice(&choices.chosen[group].value)?
+                }
+                (Self::Lists(lists), _) => lists.finish(group)?,
+                _ => return Err(Error::internal("an aggregate has the state of another")),
             })?;
         }
         Ok(())
@@ -244,13 +264,22 @@ fn add_to_sums(sums: &mut [Sum], groups: &[u32], values: &Vector<'_>) -> Result<
 
 impl<'a> Choices<'a> {
     fn add(&mut self, groups: &[u32], values: &Vector<'a>, positions: Positions) -> Result<()> {
-        let Some(better) = self.better else {
-            for (row, group) in groups.iter().enumerate() {
-                if positions.at(row) < self.chosen[*group as usize].position {
-                    self.offer(*group as usize, values.get(row)?, positions.at(row))?;
+        let better = match self.aggregate {
+            Aggregate::Min => Ordering::Less,
+            Aggregate::Max => Ordering::Greater,
+            Aggregate::First => {
+                for (row, group) in groups.iter().enumerate() {
+                    if positions.at(row) < self.chosen[*group as usize].position {
+                        self.offer(*group as usize, values.get(row)?, positions.at(row))?;
+                    }
                 }
+                return Ok(());
             }
-            return Ok(());
+            _ => {
+                return for_present(groups, values, |row, group, value| {
+                    self.offer(group, value, positions.at(row))
+                });
+            }
         };
 
         let nulls = &values.nulls;
@@ -310,12 +339,9 @@ impl<'a> Choices<'a> {
     #[inline(never)]
     fn offer(&mut self, group: usize, value: Datum<'a>, position: Position) -> Result<()> {
         let chosen = &mut self.chosen[group];
-        let wins = match self.better {
-            Some(better) if chosen.position != NO_POSITION => {
-                let order = compare_extremes(&value, &chosen.value)?;
-                order == better || (order.is_eq() && position < chosen.position)
-            }
-            Some(_) | None => position < chosen.position,
+        let wins = chosen.position == NO_POSITION || {
+            let order = self.aggregate.compare_choices(&value, &chosen.value)?;
+            order.then(position.cmp(&chosen.position)).is_lt()
         };
         if wins {
             *chosen = Choice { value, position };

@@ -101,7 +101,7 @@ impl Side {
             return true;
         };
         match field.field_type {
-            FieldType::Varchar(_) => true,
+            FieldType::Varchar(_) | FieldType::Text(_) | FieldType::Json => true,
             // Of two times, the coarser is given the precision of the finer.
             FieldType::Time(own) => matches!(target, FieldType::Time(other) if other > own),
             FieldType::Byte

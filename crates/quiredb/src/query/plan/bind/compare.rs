@@ -10,7 +10,9 @@
 
 use super::Binder;
 use super::coerce::Side;
+use super::intervals::{compare_with_interval, is_written_interval};
 use super::output::Wanted;
+use super::row_values::parts_of;
 use super::shape::Shape;
 use super::types::ValueType;
 use crate::common::error::{Error, Result, Span, err};
@@ -35,6 +37,18 @@ struct Counterpart {
 fn are_alike(others: &[Counterpart]) -> bool {
     let mut pairs = others.windows(2);
     pairs.all(|pair| pair[0].operand_coercion == pair[1].operand_coercion)
+}
+
+/// What joins the comparisons with the low and the high bound, and those two.
+fn comparisons_for_between(is_negated: bool) -> (Node, [Comparison; 2]) {
+    if is_negated {
+        (Node::Or, [Comparison::Less, Comparison::Greater])
+    } else {
+        (
+            Node::And,
+            [Comparison::GreaterOrEqual, Comparison::LessOrEqual],
+        )
+    }
 }
 
 impl Counterpart {
@@ -86,9 +100,15 @@ impl Binder<'_> {
         left: &ir::Expr,
         right: &ir::Expr,
     ) -> Result<Expr> {
+        if let Some(parts) = parts_of(left).or(parts_of(right)) {
+            return self.bind_row_comparison(comparison, [left, right], parts.len());
+        }
         refuse_quoted_name(left, right)?;
         let left = self.bind_side(left)?;
         let right = self.bind_side(right)?;
+        if let Some(of_times) = compare_with_interval(&left.value, comparison, &right.value)? {
+            return Ok(of_times);
+        }
         let operands = self.coerce_both(left, right)?;
         Ok(Expr::of(Node::Compare(comparison), operands))
     }
@@ -99,6 +119,16 @@ impl Binder<'_> {
         [low, high]: [&ir::Expr; 2],
         is_negated: bool,
     ) -> Result<Expr> {
+        let is_difference =
+            matches!(operand.kind, ExprKind::Arithmetic(..)) && is_written_interval(high);
+        if parts_of(operand).is_some() || is_difference {
+            let (connective, [to_low, to_high]) = comparisons_for_between(is_negated);
+            let tests = [
+                self.bind_comparison(to_low, operand, low)?,
+                self.bind_comparison(to_high, operand, high)?,
+            ];
+            return Ok(Expr::of(connective, tests));
+        }
         refuse_quoted_name(operand, low)?;
         refuse_quoted_name(operand, high)?;
         let operand = self.bind_side(operand)?;
@@ -112,15 +142,7 @@ impl Binder<'_> {
             return Ok(Expr::of(node, [operand, low.value, high.value]));
         }
 
-        let (connective, to_low, to_high) = if is_negated {
-            (Node::Or, Comparison::Less, Comparison::Greater)
-        } else {
-            (
-                Node::And,
-                Comparison::GreaterOrEqual,
-                Comparison::LessOrEqual,
-            )
-        };
+        let (connective, [to_low, to_high]) = comparisons_for_between(is_negated);
         self.with_copies_of(operand, |operand| {
             let tests = [
                 low.compare(operand, to_low)?,
@@ -194,6 +216,9 @@ impl Binder<'_> {
         quantifier: Quantifier,
         set: &Set,
     ) -> Result<Expr> {
+        if let Some(parts) = parts_of(operand) {
+            return self.bind_row_membership(parts, comparison, quantifier, set);
+        }
         let node = Node::CompareElements(comparison, quantifier);
         let values = match set {
             Set::List(elements) => {

@@ -5,6 +5,7 @@
 //! has the members `a` and `b`.
 
 use super::Binder;
+use super::group_keys::GroupKeys;
 use super::output::Wanted;
 use super::scope::{Role, Scope};
 use super::shape::Shape;
@@ -21,24 +22,39 @@ impl Binder<'_> {
         query: &ir::Query,
         wanted: Wanted<'_>,
     ) -> Result<QueryId> {
-        let [first, later @ ..] = arms else {
+        let first = self.bind_query(&arms[0], wanted)?;
+        let (bound, shape) = self.bind_later_arms(first, operator, query, wanted)?;
+        let rows = self.add_query(Body::Compound(operator, bound), shape.clone());
+        self.order_rows(rows, shape, query)
+    }
+
+    /// Returns all the arms of `query`, and the shape of its rows.
+    pub(super) fn bind_later_arms(
+        &mut self,
+        first: QueryId,
+        operator: SetOperator,
+        query: &ir::Query,
+        wanted: Wanted<'_>,
+    ) -> Result<(Vec<QueryId>, Shape)> {
+        let QueryBody::Compound(_, arms) = &query.body else {
             return Err(Error::internal("a set operation has no arms"));
         };
-        let first = self.bind_query(first, wanted)?;
         let mut shape = self.query_shapes[first].clone();
 
         let names = shape.column_names();
         let like_first = if let Wanted::Named(_) = wanted {
             wanted
+        } else if let Some(names) = names.as_ref().filter(|_| shape.lists_columns) {
+            Wanted::Columns(names)
         } else if let Some(names) = &names {
             Wanted::NamedIfListed(names)
-        } else if let [Item::Value(..)] = first_items(query) {
+        } else if has_one_output(query) {
             Wanted::Value
         } else {
             wanted
         };
         let mut bound = vec![first];
-        for arm in later {
+        for arm in &arms[1..] {
             let arm = self.bind_query(arm, like_first)?;
             // The rows of an `intersect` or an `except` are all among the first arm's.
             if matches!(operator, SetOperator::Union | SetOperator::UnionAll) {
@@ -46,22 +62,20 @@ impl Binder<'_> {
             }
             bound.push(arm);
         }
-
-        let rows = self.add_query(Body::Compound(operator, bound), shape.clone());
-        if query.order.is_empty() && query.limit.is_none() {
-            return Ok(rows);
-        }
-        self.order_compound(rows, shape, query)
+        Ok((bound, shape))
     }
 
-    /// Only a select can sort and limit, so this puts one around a compound. The first arm's
-    /// outputs name its columns.
-    fn order_compound(
+    /// Only a select can sort and limit, so this puts one around other rows if `query` asks for that.
+    /// The first arm's outputs name its columns.
+    pub(super) fn order_rows(
         &mut self,
         rows: QueryId,
         shape: Shape,
         query: &ir::Query,
     ) -> Result<QueryId> {
+        if query.order.is_empty() && query.limit.is_none() {
+            return Ok(rows);
+        }
         let mut select = Select::all_of(self.loop_over_query(rows));
         let row = select.output.clone();
         self.scopes.push(Scope::default());
@@ -80,23 +94,30 @@ impl Binder<'_> {
         self.scope().positions = columns;
 
         self.bind_order_and_limit(query, &mut select)?;
-        self.group(&mut select, Vec::new())?;
+        self.group(&mut select, GroupKeys::default())?;
         self.scopes.pop();
         Ok(self.add_select(select, shape))
     }
 }
 
+fn leftmost(mut query: &ir::Query) -> &QueryBody {
+    while let QueryBody::Compound(_, arms) = &query.body {
+        query = &arms[0];
+    }
+    &query.body
+}
+
 /// The outputs that the leftmost select of `query` lists.
-fn first_items(mut query: &ir::Query) -> &[Item] {
-    loop {
-        match &query.body {
-            QueryBody::Compound(_, arms) => query = &arms[0],
-            QueryBody::Select(select) => {
-                return match &select.output {
-                    Output::Items(items) => items,
-                    Output::Bindings(_) | Output::Pivot { .. } => &[],
-                };
-            }
-        }
+fn first_items(query: &ir::Query) -> &[Item] {
+    match leftmost(query) {
+        QueryBody::Select(select) if let Output::Items(items) = &select.output => items,
+        _ => &[],
+    }
+}
+
+fn has_one_output(query: &ir::Query) -> bool {
+    match leftmost(query) {
+        QueryBody::Values(rows) => rows[0].values.len() == 1,
+        _ => matches!(first_items(query), [Item::Value(..)]),
     }
 }

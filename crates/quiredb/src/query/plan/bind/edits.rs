@@ -28,7 +28,7 @@ impl Binder<'_> {
 
         for edit in edits {
             span = span.to(edit.value.as_ref().unwrap_or(&edit.path).span);
-            let steps = self.bind_place(table, &edit.path)?;
+            let steps = self.bind_place(table, row, &edit.path)?;
             match self.bind_new_value(table, row, edit, &steps)? {
                 Some(value) => {
                     step_counts.push(steps.len() as u32);
@@ -94,7 +94,7 @@ impl Binder<'_> {
     }
 
     /// The names and positions that lead from the row to what an edit changes.
-    fn bind_place(&mut self, table: &Table, path: &ir::Expr) -> Result<Vec<Expr>> {
+    fn bind_place(&mut self, table: &Table, row: VarId, path: &ir::Expr) -> Result<Vec<Expr>> {
         let not_a_place =
             || err!(Static, "only a field, a member or an element can be set").at(path.span);
         let (start, written_steps) = path.split_path();
@@ -104,7 +104,8 @@ impl Binder<'_> {
 
         let mut steps = Vec::new();
         let alias = self.find_alias(&start.text);
-        let starts_at_row = alias.is_some_and(|alias| alias.role == Role::NamedSource);
+        let starts_at_row = alias
+            .is_some_and(|alias| alias.role == Role::NamedSource && alias.value == Expr::var(row));
         if !starts_at_row || (written_steps.is_empty() && self.means_namesake(&start.text)) {
             steps.push(name_constant(start));
         }

@@ -12,7 +12,26 @@ use crate::common::limits::with_stack;
 use crate::machine::vm::{LayoutEntry, merges_sources};
 use crate::query::ir::{self, Connective, ExprKind, ObjectEntry, Parameter, SubqueryUse};
 use crate::query::plan::{Body, Expr, Limit, Node};
-use crate::storage::datum::{Datum, Owned};
+use crate::storage::datum::{Comparison, Datum, Owned};
+
+const MOST_TESTED_NODES: usize = 1024;
+
+/// A comparison that is null if one of its operands is. Anything else stays as it is.
+fn unknown_for_null(written: &ir::Expr, bound: Expr) -> Expr {
+    let operands = match (&written.kind, &bound.node) {
+        (ExprKind::Compare(..), Node::Compare(_))
+        | (_, Node::Between { .. } | Node::Like { .. }) => &bound.args[..],
+        (_, Node::CompareElements(..)) => &bound.args[..1],
+        _ => return bound,
+    };
+    // Copies of copies would multiply.
+    let tested = operands
+        .iter()
+        .filter(|operand| operand.node_count() <= MOST_TESTED_NODES);
+    let tests = tested.map(|operand| Expr::of(Node::Is(None), [operand.clone()]));
+    let has_null = Expr::of(Node::Or, Vec::from_iter(tests));
+    Expr::of(Node::Case, [has_null, Expr::null(), bound])
+}
 
 impl Binder<'_> {
     pub(super) fn bind(&mut self, expr: &ir::Expr) -> Result<Expr> {
@@ -22,9 +41,12 @@ impl Binder<'_> {
             return Ok(known.clone().at(expr.span));
         }
 
-        let bound = with_stack(|| self.bind_kind(expr))
+        let mut bound = with_stack(|| self.bind_kind(expr))
             .map_err(|error| error.at(expr.span))?
             .at(expr.span);
+        if self.has_unknown {
+            bound = unknown_for_null(expr, bound);
+        }
 
         let has_own_vars = matches!(
             bound.node,
@@ -86,6 +108,8 @@ impl Binder<'_> {
             ExprKind::Array(elements) => {
                 self.in_constructor(expr, |binder| Expr::array(binder.bind_all(elements)?))
             }
+            // Outside a comparison, a row value is an array.
+            ExprKind::Row(parts) => Expr::array(self.bind_all(parts)?),
             ExprKind::Object(entries) => {
                 self.in_constructor(expr, |binder| binder.bind_object(entries))
             }
@@ -112,6 +136,7 @@ impl Binder<'_> {
             ExprKind::Compare(comparison, left, right) => {
                 self.bind_comparison(*comparison, left, right)
             }
+            ExprKind::Same(left, right) => self.bind_comparison(Comparison::Equal, left, right),
             ExprKind::Is {
                 operand,
                 value,
@@ -161,7 +186,9 @@ impl Binder<'_> {
             ExprKind::InternalCall(function, arguments) => {
                 self.bind_node(Node::Call(function), arguments)
             }
-            ExprKind::Cast(operand, to) => self.bind_cast(operand, to),
+            ExprKind::Over(call, window) => self.bind_over(call, window),
+            ExprKind::Cast(operand, to) => self.bind_cast(operand, to, Node::Call),
+            ExprKind::TryCast(operand, to) => self.bind_cast(operand, to, Node::TryCall),
             ExprKind::Subquery(usage, query) => {
                 let wanted = match usage {
                     SubqueryUse::Scalar => Wanted::Value,
@@ -187,6 +214,9 @@ impl Binder<'_> {
 
     fn bind_parameter(&mut self, parameter: &Parameter, span: Span) -> Result<Expr> {
         self.refuse_in_formula("a parameter")?;
+        if !self.open_views.is_empty() {
+            return Err(err!(Static, "a view cannot have a parameter"));
+        }
         if *parameter == Parameter::Numbered(0) {
             return Err(err!(Static, "parameters are numbered from $1"));
         }
@@ -194,7 +224,7 @@ impl Binder<'_> {
         // A JSON filter decides which index serves, so its parameters are written into the plan as
         // soon as their values are known.
         if self.is_in_filter {
-            self.bound.depends_on_arguments = true;
+            self.bound.serves_one_run = true;
             if let Some(arguments) = self.arguments {
                 return Ok(Expr::constant(arguments.get(parameter)?.clone()));
             }

@@ -12,37 +12,95 @@
 use std::mem;
 
 use super::Binder;
+use super::group_keys::GroupKeys;
 use crate::common::error::{Result, err};
 use crate::common::limits::with_stack;
-use crate::query::plan::{BoundQuery, Expr, Grouping, Let, Node, QueryId, Select, VarId};
+use crate::machine::functions::{Body, Form};
+use crate::query::plan::{
+    BoundQuery, Expr, Grouping, GroupingSets, Let, Node, QueryId, Select, VarId,
+};
+use crate::storage::datum::Datum;
+use crate::table::catalog::KeyColumn;
 
 struct Groups<'g> {
     keys: &'g [Let],
+    sets: Option<&'g GroupingSets>,
     /// The variables that have no value once the rows are grouped.
     row_vars: Vec<VarId>,
 }
 
+pub(super) fn is_grouping_call(expr: &Expr) -> bool {
+    matches!(expr.node, Node::Call(function) if matches!(function.body, Body::Inline(Form::Grouping)))
+}
+
+impl Groups<'_> {
+    /// What `grouping(arguments)` gives.
+    fn left_out_bits(&self, arguments: &[Expr]) -> Result<Expr> {
+        let mut places = Vec::new();
+        for argument in arguments {
+            let place = self.keys.iter().position(|key| key.value == *argument);
+            places.push(place.ok_or_else(|| {
+                err!(Static, "`grouping` takes keys of `group by`").at(argument.span)
+            })?);
+        }
+        let bits_for = |kept: &[bool]| {
+            places
+                .iter()
+                .fold(0, |bits, place| bits * 2 + usize::from(!kept[*place]))
+        };
+        Ok(match self.sets {
+            Some(sets) => sets.choose(sets.var, bits_for),
+            None => Expr::constant(Datum::Int(0)),
+        })
+    }
+}
+
 impl Binder<'_> {
-    /// Makes `select` aggregate, if it has keys, aggregates or a `having`.
-    pub(super) fn group(&mut self, select: &mut Select, key_values: Vec<Expr>) -> Result<()> {
-        let aggregates = mem::take(&mut self.scope().aggregates);
-        if key_values.is_empty() && aggregates.is_empty() && select.having.is_empty() {
+    /// Whether `expr` has the result of one of the query's aggregates in it.
+    pub(super) fn uses_aggregate(&self, expr: &Expr) -> bool {
+        let used = self.bound.vars_of(expr);
+        let mut calls = self
+            .scopes
+            .last()
+            .into_iter()
+            .flat_map(|scope| &scope.aggregates);
+        calls.any(|call| used.contains(&call.var))
+    }
+
+    /// Gives `select` its windows, and makes it aggregate if it has keys, aggregates or a `having`.
+    pub(super) fn group(&mut self, select: &mut Select, mut written: GroupKeys) -> Result<()> {
+        // A key can come by an aggregate through an output's name or position.
+        if let Some(key) = written
+            .values
+            .iter()
+            .find(|key| self.uses_aggregate(key) || key.any(&mut is_grouping_call))
+        {
+            return Err(err!(Static, "an aggregate cannot stand in `group by`").at(key.span));
+        }
+        let scope = self.scope();
+        select.windows = mem::take(&mut scope.windows);
+        let aggregates = mem::take(&mut scope.aggregates);
+        let has_keys = !written.values.is_empty() || written.sets.is_some() || scope.asks_for_set;
+        if !has_keys && aggregates.is_empty() && select.having.is_empty() {
             return Ok(());
         }
 
-        let mut keys = Vec::with_capacity(key_values.len());
-        for value in key_values {
-            // A key can come by an aggregate through an output's name or position.
-            let used = self.bound.vars_of(&value);
-            if aggregates.iter().any(|call| used.contains(&call.var)) {
-                return Err(err!(Static, "an aggregate cannot stand in `group by`").at(value.span));
-            }
-            let var = self.new_var();
-            keys.push(Let { var, value });
+        if written.sets.is_none() {
+            self.add_decided_keys(select, &mut written.values);
         }
+        let keys = Vec::from_iter(written.values.into_iter().map(|value| Let {
+            var: self.new_var(),
+            value,
+        }));
+        let kept_by = |set: Vec<usize>| (0..keys.len()).map(|place| set.contains(&place)).collect();
+        let sets = written.sets.map(|sets| GroupingSets {
+            var: self.new_var(),
+            kept_keys: sets.into_iter().map(kept_by).collect(),
+        });
 
         let groups = Groups {
             keys: &keys,
+            sets: sets.as_ref(),
             row_vars: select.row_vars().collect(),
         };
         let (_, result_exprs) = select.split_exprs();
@@ -50,12 +108,43 @@ impl Binder<'_> {
             self.read_from_groups(expr, &groups)?;
         }
 
-        select.grouping = Some(Grouping { keys, aggregates });
+        select.grouping = Some(Grouping {
+            keys,
+            aggregates,
+            sets,
+        });
         Ok(())
+    }
+
+    /// Where a table's whole key is among the `keys`, each group has one row of that table. So what
+    /// else is read of that row can be a key too, and changes no group.
+    fn add_decided_keys(&self, select: &mut Select, keys: &mut Vec<Expr>) {
+        let vars = &self.bound.vars;
+        let is_decided = |var: &VarId| {
+            let paths = Vec::from_iter(keys.iter().filter_map(|key| vars.path_in(*var, key)));
+            let is_grouped =
+                |column: &KeyColumn| paths.iter().any(|path| *path == [column.name.as_str()]);
+            vars.table(*var)
+                .is_some_and(|table| table.is_keyed() && table.key.iter().all(is_grouped))
+        };
+        let decided = Vec::from_iter(select.row_vars().filter(is_decided));
+
+        let (_, result_exprs) = select.split_exprs();
+        for expr in result_exprs {
+            expr.visit_reads(&mut |var, read| {
+                if decided.contains(&var) && !keys.contains(read) {
+                    keys.push(read.clone());
+                }
+            });
+        }
     }
 
     /// Rewrites `expr` to use the keys in place of the rows.
     fn read_from_groups(&mut self, expr: &mut Expr, groups: &Groups) -> Result<()> {
+        if is_grouping_call(expr) {
+            *expr = groups.left_out_bits(&expr.args)?.at(expr.span);
+            return Ok(());
+        }
         if let Some(key) = groups.keys.iter().find(|key| key.value == *expr) {
             *expr = Expr::var(key.var).at(expr.span);
             return Ok(());

@@ -20,23 +20,35 @@ mod compare;
 mod compound;
 mod edits;
 mod expr;
+mod fields;
 mod filters;
+mod group_keys;
 mod grouping;
+mod intervals;
+mod joins;
+mod named;
 mod names;
 mod output;
 mod paths;
 mod query;
+mod row_values;
 mod scope;
 mod shape;
 mod sources;
 mod spellings;
+mod stars;
 mod types;
+mod values;
+mod windows;
 mod writes;
 
 use std::mem;
+use std::rc::Rc;
 use std::sync::Arc;
 
+pub(crate) use fields::Members;
 use foldhash::HashMap;
+use named::NamedQuery;
 use output::Wanted;
 use scope::Scope;
 use shape::Shape;
@@ -60,12 +72,6 @@ pub(crate) enum Mention {
     Member(Span, String),
 }
 
-/// A query that `with` has named.
-struct NamedQuery {
-    name: String,
-    id: QueryId,
-}
-
 /// Makes one plan. Each public method is for one kind of statement, and uses the binder up.
 pub(crate) struct Binder<'b> {
     catalog: &'b Catalog,
@@ -84,13 +90,27 @@ pub(crate) struct Binder<'b> {
     scopes: Vec<Scope<'b>>,
     /// Those that are in reach, the innermost last.
     named_queries: Vec<NamedQuery>,
+    /// The names of those that are being bound.
+    open_queries: Vec<String>,
     /// Some while a formula is bound, which may use only its row and pure functions.
     mentions: Option<Vec<Mention>>,
     /// Whether the JSON filter of a `matches` is being bound.
     is_in_filter: bool,
     /// Whether an array or an object that is written as JSON is being bound.
     is_in_json_text: bool,
+    /// Whether a comparison with null is unknown, as it is in the check of an ordinary table.
+    has_unknown: bool,
     sources_with_namesake: &'b [SourceId],
+    /// None where no rows can be looked at.
+    members: Option<&'b dyn Members>,
+    /// What it has told of each source.
+    common_names: HashMap<VarId, Rc<[String]>>,
+    /// The views that are being bound, one inside the other.
+    open_views: Vec<&'b str>,
+    /// How many uses of views have been met.
+    view_count: usize,
+    /// Which of those `sql` is the text of, from 1. It is 0 for the statement.
+    text_number: usize,
 }
 
 impl<'b> Binder<'b> {
@@ -105,16 +125,29 @@ impl<'b> Binder<'b> {
             parameter_places: HashMap::default(),
             scopes: Vec::new(),
             named_queries: Vec::new(),
+            open_queries: Vec::new(),
             mentions: None,
             is_in_filter: false,
             is_in_json_text: false,
+            has_unknown: false,
             sources_with_namesake: &[],
+            members: None,
+            common_names: HashMap::default(),
+            open_views: Vec::new(),
+            view_count: 0,
+            text_number: 0,
         }
     }
 
     pub fn query(mut self, query: &ir::Query) -> Result<Bound> {
         let id = self.bind_query(query, Wanted::AsWritten)?;
         self.bound.outputs = self.query_shapes[id].outputs();
+        Ok(self.bound)
+    }
+
+    /// The query of `create table … as`.
+    pub fn rows_of_new_table(mut self, query: &ir::Query) -> Result<Bound> {
+        self.bind_query(query, Wanted::Rows)?;
         Ok(self.bound)
     }
 
@@ -131,6 +164,18 @@ impl<'b> Binder<'b> {
         let row = self.new_row_var(&Arc::new(table.clone()));
         let (value, mentions) = self.bind_formula(&table.name, row, formula)?;
         Ok((self.finish(Body::Values(vec![value])), mentions))
+    }
+
+    /// Like [`Self::formula`], for whether a row passes a table's check.
+    pub fn check(mut self, table: &Table, check: &ir::Expr) -> Result<Bound> {
+        self.has_unknown = table.is_ordinary;
+        let row = self.new_row_var(&Arc::new(table.clone()));
+        let (mut verdict, _) = self.bind_formula(&table.name, row, check)?;
+        // In standard SQL, only a false check refuses a row.
+        if table.is_ordinary {
+            verdict = Expr::of(Node::Coalesce, [verdict, Expr::constant(true.into())]);
+        }
+        Ok(self.finish(Body::Values(vec![verdict])))
     }
 
     /// Like [`Self::formula`], for a condition of a query, which may also read tables and the

@@ -2,19 +2,18 @@
 //!
 //! 1. an alias, of this query or of one around it (but see `spellings` for a default alias);
 //! 2. an output, in `group by`, `having` and `order by`;
-//! 3. a field of the query's source, if it has only one.
+//! 3. a field of one of the query's sources, which `fields` finds;
+//! 4. among the outputs, an earlier one.
 
 use std::mem;
 
+use super::fields::Declared;
 use super::scope::{Binding, Clause, Role, Scope};
 use super::{Binder, Mention};
 use crate::common::error::{Error, Result, err};
+use crate::machine::vm::LayoutEntry;
 use crate::query::ir::Name;
 use crate::query::plan::{Expr, Node};
-use crate::value::text::quote_name;
-
-/// How many sources an error offers for a field whose source was not named.
-const MOST_SUGGESTED_SOURCES: usize = 3;
 
 impl<'b> Binder<'b> {
     /// The innermost scope. The rows of an insert stand in no query, and get an empty one.
@@ -46,12 +45,7 @@ impl<'b> Binder<'b> {
                 .at(name.span));
         }
 
-        scope.bindings.push(Binding {
-            name: name.text.clone(),
-            value,
-            role,
-            default_name_of: None,
-        });
+        scope.bindings.push(Binding::new(&name.text, value, role));
         Ok(())
     }
 
@@ -69,7 +63,7 @@ impl<'b> Binder<'b> {
     }
 
     pub(super) fn bind_name(&mut self, name: &Name) -> Result<Expr> {
-        let means_namesake = self.means_namesake(&name.text);
+        let means_namesake = self.means_namesake(&name.text) || self.is_own_column(&name.text);
         let value = self.bind_row_or_field(name)?;
         if means_namesake {
             return Ok(self.member(value, &name.text)?.at(name.span));
@@ -77,7 +71,23 @@ impl<'b> Binder<'b> {
         Ok(value)
     }
 
-    /// The same, where a source's name means its row even if it has a member of that name.
+    /// Whether a source's alias is also one of the columns that it lists, as in `as n (n)`.
+    fn is_own_column(&self, name: &str) -> bool {
+        let Some(source) = self.find_alias(name).filter(|binding| binding.is_source()) else {
+            return false;
+        };
+        source.has_column_list && self.declared(&source.value, name) == Declared::Present
+    }
+
+    /// An earlier output, for a name that no source has.
+    fn earlier_output(&mut self, name: &str) -> Option<Expr> {
+        let scope = self.scope();
+        let output = scope.outputs.iter().find(|output| output.name == name)?;
+        (scope.clause == Clause::Output).then(|| output.value.clone())
+    }
+
+    /// Like [`Self::bind_name`], but a source's name means its row even if it has a member of that
+    /// name.
     pub(super) fn bind_row_or_field(&mut self, name: &Name) -> Result<Expr> {
         if let Some(value) = self.find_alias_or_output(&name.text).cloned() {
             self.mention(|| Mention::Row(name.span));
@@ -85,53 +95,25 @@ impl<'b> Binder<'b> {
         }
 
         self.mention(|| Mention::Field(name.span, name.text.clone()));
-        match self.find_field(&name.text) {
-            Ok(value) => Ok(value.at(name.span)),
-            Err(error) => Err(error.at(name.span)),
+        let output = self.earlier_output(&name.text);
+        // A document may have any member, so elsewhere the name stays one.
+        if let Some(output) = &output
+            && self.scope().is_in_window
+            && !self.is_common_field(&name.text)?
+        {
+            return Ok(output.clone().at(name.span));
         }
-    }
-
-    /// The field of the nearest query's only source.
-    fn find_field(&self, name: &str) -> Result<Expr> {
-        let mut innermost_error = None;
-        for scope in self.scopes.iter().rev() {
-            // Within `from`, it is not yet known how many sources there will be.
-            if scope.clause == Clause::From {
-                break;
+        match (self.find_field(&name.text), output) {
+            (Ok(value), _) => Ok(value.at(name.span)),
+            (Err(_), Some(output)) if !self.is_common_field(&name.text)? => {
+                Ok(output.at(name.span))
             }
-            let mut sources = scope.sources();
-            let Some(source) = sources.next() else {
-                continue;
-            };
-            if sources.next().is_some() {
-                break;
-            }
-
-            match self.member(source.value.clone(), name) {
-                Ok(value) => return Ok(value),
-                // A record that lacks the field leaves it to an outer query.
-                Err(error) => innermost_error = innermost_error.or(Some(error)),
-            }
+            (Err(error), _) => Err(error.at(name.span)),
         }
-        Err(innermost_error.unwrap_or_else(|| self.unknown_name(name)))
     }
 
     /// The error for a name that means nothing here, with a guess at what was meant.
     pub(super) fn unknown_name(&self, name: &str) -> Error {
-        let sources = self.scopes.iter().rev().flat_map(Scope::sources);
-        let spellings: Vec<_> = sources
-            .filter(|source| self.member(source.value.clone(), name).is_ok())
-            .take(MOST_SUGGESTED_SOURCES)
-            .map(|source| format!("`{}.{}`", quote_name(&source.name), quote_name(name)))
-            .collect();
-        if !spellings.is_empty() {
-            return err!(
-                Static,
-                "`{name}` is unknown here: a field needs its source named, as in {}",
-                spellings.join(" or ")
-            );
-        }
-
         match self.catalog.find(name) {
             Some(table) if table.is_keyed() => err!(Static, "the table `{name}` is not a value")
                 .with_help(format!("look a row up with {name}[key], or select from it")),
@@ -158,6 +140,27 @@ impl<'b> Binder<'b> {
                 let column = Node::Column(var, table.column(name)?);
                 return Ok(Expr::new(column, [], value.span));
             }
+            if self.var_shapes[var].lists_columns
+                && self.declared(&value, name) == Declared::Absent
+                && let Some(columns) = self.column_names(&value)
+            {
+                let error = err!(Static, "this source has no column `{name}`");
+                return Err(error.suggest(name, columns.iter().map(String::as_str)));
+            }
+        }
+
+        // A source with a list of columns stands for an object that was never written.
+        if let Node::Object(layout) = &value.node
+            && self
+                .scopes
+                .iter()
+                .flat_map(Scope::sources)
+                .any(|source| source.value == value)
+            && let Some(place) = layout
+                .iter()
+                .position(|entry| matches!(entry, LayoutEntry::Member(it) if it == name))
+        {
+            return Ok(value.args.swap_remove(place));
         }
 
         // The member is taken inside a lookup, where the stored row is at hand.

@@ -12,8 +12,8 @@
 use foldhash::HashSet;
 
 use super::Binder;
-use super::scope::{NamedOutput, Role};
-use super::shape::{KnownColumn, Shape};
+use super::scope::NamedOutput;
+use super::shape::{KnownColumn, MOST_PLACES, Shape};
 use super::types::ValueType;
 use crate::common::error::{Error, Result, Span, counted, err};
 use crate::machine::vm::LayoutEntry;
@@ -30,6 +30,10 @@ pub(super) enum Wanted<'w> {
     Named(&'w [String]),
     /// The same, where they can: a later arm of a set operation may also give whole objects.
     NamedIfListed(&'w [String]),
+    /// The same in standard SQL, where a `*` with known columns counts as a list.
+    Columns(&'w [String]),
+    /// The rows of a new table. A single column of a declared type keeps its name.
+    Rows,
 }
 
 impl<'w> Wanted<'w> {
@@ -83,7 +87,7 @@ impl Binder<'_> {
                 self.make_row(items, entries, wanted)
             }
             Output::Bindings(span) => {
-                let entries = self.binding_entries(*span, LayoutEntry::Member, |_| true)?;
+                let entries = self.binding_entries(*span)?;
                 Ok(Row::shapeless(Expr::object(entries)?))
             }
             // Each row is a pair, and the pairs are made into one object afterwards.
@@ -94,18 +98,14 @@ impl Binder<'_> {
         }
     }
 
-    /// An entry for each of the scope's bindings whose role `is_wanted`.
-    fn binding_entries(
-        &mut self,
-        span: Span,
-        layout: fn(String) -> LayoutEntry,
-        is_wanted: fn(Role) -> bool,
-    ) -> Result<Entries> {
+    /// A member for each of the scope's bindings.
+    fn binding_entries(&mut self, span: Span) -> Result<Entries> {
         let mut entries = Vec::new();
         for binding in &self.scope().bindings {
-            if is_wanted(binding.role) {
-                entries.push((layout(binding.name.clone()), binding.value.clone().at(span)));
-            }
+            entries.push((
+                LayoutEntry::Member(binding.name.clone()),
+                binding.value.clone().at(span),
+            ));
         }
         if entries.is_empty() {
             return Err(err!(Static, "`select {}` needs a `from`", self.text(span)).at(span));
@@ -122,17 +122,8 @@ impl Binder<'_> {
                     let name = self.add_output(expr, alias.as_ref(), value.clone());
                     entries.push((LayoutEntry::Member(name), value));
                 }
-                Item::Star(span) => {
-                    let is_wanted = |role| role != Role::Let;
-                    entries.extend(self.binding_entries(*span, LayoutEntry::Binding, is_wanted)?);
-                }
-                Item::Members(expr) => {
-                    let name = expr.last_name().unwrap_or(self.text(expr.span));
-                    entries.push((
-                        LayoutEntry::Binding(name.to_owned()),
-                        self.bind_as_row(expr)?,
-                    ));
-                }
+                Item::Star(span, edits) => entries.extend(self.bind_star(*span, edits)?),
+                Item::Members(row, edits) => entries.extend(self.bind_members(row, edits)?),
             }
         }
         Ok(entries)
@@ -157,16 +148,35 @@ impl Binder<'_> {
 
     /// Decides whether the `entries` that `items` gave are renamed, unwrapped or wrapped.
     fn make_row(&self, items: &[Item], mut entries: Entries, wanted: Wanted<'_>) -> Result<Row> {
+        let lists_columns = self.scopes.last().is_some_and(|scope| scope.lists_columns);
+        let is_one_scalar = matches!(&entries[..], [(_, only)] if self.type_of(only).is_scalar());
         match wanted {
             Wanted::Named(names) => return self.renamed(entries, names),
-            Wanted::NamedIfListed(names) => {
+            Wanted::NamedIfListed(names) if !lists_columns => {
                 // One value in place of several names is taken to be a whole object.
                 let is_whole_object = items.len() == 1 && names.len() != 1;
                 if items.iter().all(Item::is_value) && !is_whole_object {
                     return self.renamed(entries, names);
                 }
             }
-            Wanted::AsWritten | Wanted::Value => {}
+            Wanted::NamedIfListed(names) | Wanted::Columns(names) => {
+                let is_whole_object =
+                    matches!(items, [Item::Value(..)]) && names.len() != 1 && !is_one_scalar;
+                if !is_whole_object && self.listed(entries.clone()).is_ok() {
+                    return self.renamed(entries, names);
+                }
+            }
+            Wanted::Rows if lists_columns && is_one_scalar => return self.wrapped(entries),
+            Wanted::Value if lists_columns && !items.iter().all(Item::is_value) => {
+                if let Ok([only]) = self.listed(entries.clone()).as_deref() {
+                    let shape = Shape::of_type(self.type_of(only));
+                    return Ok(Row {
+                        value: only.clone(),
+                        shape,
+                    });
+                }
+            }
+            Wanted::AsWritten | Wanted::Value | Wanted::Rows => {}
         }
 
         if let [Item::Value(expr, alias)] = items
@@ -175,14 +185,15 @@ impl Binder<'_> {
             let (_, value) = entries.remove(0);
             let shape = Shape {
                 unwrapped_name: written_name(expr, alias.as_ref()).map(str::to_owned),
+                places: self.places_of(&value),
                 ..Shape::of_type(self.type_of(&value))
             };
             return Ok(Row { value, shape });
         }
 
         // `select *` from one source gives that source's rows as they are.
-        if let [Item::Star(_) | Item::Members(_)] = items
-            && let [(_, only)] = &entries[..]
+        if let [Item::Star(..) | Item::Members(..)] = items
+            && let [(LayoutEntry::Binding(_), only)] = &entries[..]
             && let Node::Var(var) = only.node
         {
             let (_, value) = entries.remove(0);
@@ -203,20 +214,15 @@ impl Binder<'_> {
                 continue;
             }
 
-            let Node::Var(var) = value.node else {
-                return Err(no_positions(value.span));
-            };
-            let shape = &self.var_shapes[var];
-            if shape.unwrapped_name.is_some() {
-                values.push(value);
+            let names = self
+                .column_names(&value)
+                .ok_or_else(|| no_positions(value.span))?;
+            if let Node::Object(_) = value.node {
+                values.extend(value.args);
                 continue;
             }
-
-            let Some(columns) = &shape.columns else {
-                return Err(no_positions(value.span));
-            };
-            for column in columns {
-                values.push(self.member(value.clone(), &column.name)?);
+            for name in names {
+                values.push(self.member(value.clone(), &name)?);
             }
         }
         Ok(values)
@@ -255,6 +261,13 @@ impl Binder<'_> {
             shape.columns = Some(columns);
         } else {
             shape.some_columns = self.columns_among(&entries);
+            let spread = entries
+                .iter()
+                .filter(|(entry, _)| !matches!(entry, LayoutEntry::Member(_)));
+            shape.places = spread
+                .flat_map(|(_, value)| self.places_of(value))
+                .take(MOST_PLACES)
+                .collect();
         }
         let value = Expr::object(entries)?;
         Ok(Row { value, shape })
@@ -276,6 +289,18 @@ impl Binder<'_> {
             // may not replace the members before it.
             for column in &mut columns {
                 column.value_type = column.value_type.or(&ValueType::Unknown);
+            }
+            if let (Node::Object(_), Some(names)) = (&value.node, self.column_names(value)) {
+                let types = value
+                    .args
+                    .iter()
+                    .map(|member| self.type_of(member).without_field());
+                columns.extend(
+                    names
+                        .into_iter()
+                        .zip(types)
+                        .map(|(name, value_type)| KnownColumn { name, value_type }),
+                );
             }
             if let Node::Var(var) = value.node {
                 let replaced = if position == 0 {

@@ -5,6 +5,8 @@
 
 use std::sync::Arc;
 
+use super::fields::Declared;
+use super::scope::Scope;
 use super::{Binder, Mention};
 use crate::common::error::{Result, Span, counted, err};
 use crate::common::limits::with_stack;
@@ -36,8 +38,27 @@ impl<'b> Binder<'b> {
             return self.take_steps(found, rest);
         }
 
+        if let [first, rest @ ..] = &steps[..]
+            && let StepKind::Subscript(elements) = first.kind
+            && self.is_keyword_array(start, elements.len())
+        {
+            let array = Expr::array(self.bind_all(elements)?)?.at(first.path.span);
+            return self.take_steps(array, rest);
+        }
+
         let start = self.bind_as_row(start)?;
         self.take_steps(start, &steps)
+    }
+
+    /// Whether `start` is the word of `array[1, 2]`. With one element, it may be a document's member.
+    fn is_keyword_array(&self, start: &ir::Expr, element_count: usize) -> bool {
+        let word = self.text(start.span);
+        if !word.eq_ignore_ascii_case("array") || self.find_alias_or_output(word).is_some() {
+            return false;
+        }
+        let mut sources = self.scopes.iter().flat_map(Scope::sources);
+        element_count > 1
+            || sources.all(|source| self.declared(&source.value, word) == Declared::Absent)
     }
 
     pub(super) fn as_lookup<'e>(&self, expr: &'e ir::Expr) -> Result<Option<Lookup<'b, 'e>>> {

@@ -1,21 +1,22 @@
 //! Binding queries, clause by clause.
 //!
 //! The clauses are bound in the order in which their names come into reach: `from`, `with`,
-//! `where`, the output, `group by`, `having`, `order by` and `limit`. The output comes before
+//! `where`, the output, `group by`, `having`, `qualify`, `order by` and `limit`. The output comes before
 //! `group by`, although it is computed after, so that a key can name it.
 
 use std::{mem, slice};
 
+use super::Binder;
 use super::output::Wanted;
 use super::scope::{Clause, Scope};
 use super::shape::Shape;
-use super::{Binder, NamedQuery};
+use super::windows::misplaced_window;
 use crate::common::error::{ErrorKind, Result, Span, counted, err};
 use crate::common::limits::with_stack;
-use crate::machine::functions::FROM_PAIRS;
+use crate::machine::functions::{FROM_PAIRS, MEMBER_AT};
 use crate::machine::operators::SortOrder;
 use crate::machine::vm::{LayoutEntry, limit_bound};
-use crate::query::ir::{self, ExprKind, Item, Output, QueryBody, SubqueryUse};
+use crate::query::ir::{self, Distinct, ExprKind, Item, Name, Output, QueryBody, SubqueryUse};
 use crate::query::plan::{Body, Expr, Let, Limit, Node, QueryId, Select, SortKey};
 use crate::storage::datum::Datum;
 
@@ -31,39 +32,44 @@ impl From<&ir::OrderKey> for SortOrder {
 
 impl Binder<'_> {
     pub(super) fn bind_query(&mut self, query: &ir::Query, wanted: Wanted<'_>) -> Result<QueryId> {
+        self.bind_query_named(query, wanted, None)
+    }
+
+    /// With `own_name`, the query may read its own rows by that.
+    pub(super) fn bind_query_named(
+        &mut self,
+        query: &ir::Query,
+        wanted: Wanted<'_>,
+        own_name: Option<&Name>,
+    ) -> Result<QueryId> {
         let outer_count = self.named_queries.len();
         self.bind_named_queries(&query.with)?;
-
-        let bound = with_stack(|| match &query.body {
-            QueryBody::Select(select) => self.bind_select(select, query, wanted),
-            QueryBody::Compound(operator, arms) => {
-                self.bind_compound(*operator, arms, query, wanted)
-            }
-        });
-
+        let bound = with_stack(|| self.bind_body(query, wanted, own_name));
         self.named_queries.truncate(outer_count);
         bound.map_err(|error| error.at(query.span))
     }
 
-    /// Binds the queries of a leading `with`. Each may use those before it.
-    fn bind_named_queries(&mut self, with: &[ir::NamedQuery]) -> Result<()> {
-        let outer_count = self.named_queries.len();
-        for named in with {
-            let name = named.name.text.clone();
-            let siblings = &self.named_queries[outer_count..];
-            if siblings.iter().any(|sibling| sibling.name == name) {
-                return Err(err!(Static, "the name `{name}` is given twice").at(named.name.span));
-            }
-
-            let columns: Option<Vec<_>> = named
-                .columns
-                .as_ref()
-                .map(|names| names.iter().map(|name| name.text.clone()).collect());
-            let wanted = Wanted::with_names(columns.as_deref());
-            let id = with_stack(|| self.bind_query(&named.query, wanted))?;
-            self.named_queries.push(NamedQuery { name, id });
+    fn bind_body(
+        &mut self,
+        query: &ir::Query,
+        wanted: Wanted<'_>,
+        own_name: Option<&Name>,
+    ) -> Result<QueryId> {
+        if let Some(name) = own_name
+            && let Some(recursion) = self.bind_recursion(name, query, wanted)?
+        {
+            return Ok(recursion);
         }
-        Ok(())
+        match &query.body {
+            QueryBody::Select(select) => self.bind_select(select, query, wanted),
+            QueryBody::Compound(operator, arms) => {
+                self.bind_compound(*operator, arms, query, wanted)
+            }
+            QueryBody::Values(rows) => {
+                let rows = self.bind_values(rows, wanted)?;
+                self.order_rows(rows, self.query_shapes[rows].clone(), query)
+            }
+        }
     }
 
     fn bind_select(
@@ -74,15 +80,12 @@ impl Binder<'_> {
     ) -> Result<QueryId> {
         let clauses = &written.clauses;
         let mut select = Select {
-            is_distinct: written.is_distinct,
+            is_distinct: matches!(written.distinct, Distinct::Rows),
             ..Select::default()
         };
         self.scopes.push(Scope::default());
 
-        for source in &clauses.from {
-            let rows = self.in_clause(Clause::From, |binder| binder.bind_source(source))?;
-            select.loops.push(rows);
-        }
+        self.bind_sources(&clauses.from, &mut select.loops)?;
         for named in &clauses.lets {
             if let Some(stored) = self.bind_let(named)? {
                 select.lets.push(stored);
@@ -90,28 +93,48 @@ impl Binder<'_> {
         }
         select.filter = self.bind_conjuncts(clauses.filter.as_ref())?;
 
-        refuse_star_with_groups(written)?;
+        self.prepare_stars_for_groups(written)?;
+        self.name_windows(&clauses.windows)?;
         let row = self.in_clause(Clause::Output, |binder| {
             binder.bind_output(&written.output, wanted)
         })?;
-        self.scope().positions = self.outputs_by_position(&written.output, &row.value);
+        self.number_outputs(&written.output, &row.value);
         select.output = row.value;
 
-        let mut keys = Vec::new();
-        for key in &clauses.group {
-            keys.push(self.in_clause(Clause::GroupBy, |binder| binder.bind_key(key))?);
-        }
+        let keys = self.bind_group_keys(&clauses.group)?;
         select.having = self.in_clause(Clause::AfterOutput, |binder| {
             binder.bind_conjuncts(clauses.having.as_ref())
         })?;
+        if let Some(early) = keys
+            .values
+            .iter()
+            .chain(&select.having)
+            .find(|it| self.uses_window(it))
+        {
+            return Err(misplaced_window().at(early.span));
+        }
+        select.qualify = self.in_clause(Clause::AfterOutput, |binder| {
+            binder.bind_conjuncts(clauses.qualify.as_ref())
+        })?;
+        if let Distinct::On(values) = &written.distinct {
+            for value in values {
+                select
+                    .distinct_on
+                    .push(self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(value))?);
+            }
+        }
         self.bind_order_and_limit(query, &mut select)?;
 
-        // Only now have all the aggregates been met.
+        // Only now have all the aggregates and windows been met.
         self.group(&mut select, keys)?;
         self.draw_random_outputs(&mut select);
+        let shape = Shape {
+            lists_columns: self.scope().lists_columns,
+            ..row.shape
+        };
         self.scopes.pop();
 
-        let rows = self.add_select(select, row.shape);
+        let rows = self.add_select(select, shape);
         match written.output {
             Output::Items(_) | Output::Bindings(_) => Ok(rows),
             Output::Pivot { .. } => Ok(self.pivot(rows, query.span)),
@@ -125,15 +148,20 @@ impl Binder<'_> {
         self.add_query(Body::Values(vec![object]), Shape::default())
     }
 
-    /// The outputs as `order by 2` counts them. A position also counts the members that a `*`
-    /// stands for, so if those are not known, no output has one.
-    fn outputs_by_position(&mut self, output: &Output, row: &Expr) -> Vec<Expr> {
+    /// Gives the scope the outputs as `order by 2` counts them. A position also counts the members
+    /// that a `*` stands for, so if those are not known, it is sought in each row.
+    fn number_outputs(&mut self, output: &Output, row: &Expr) {
         let Output::Items(items) = output else {
-            return Vec::new();
+            return;
         };
         if items.iter().all(Item::is_value) {
-            let outputs = self.scope().outputs.iter();
-            return outputs.map(|output| output.value.clone()).collect();
+            let scope = self.scope();
+            scope.positions = scope
+                .outputs
+                .iter()
+                .map(|output| output.value.clone())
+                .collect();
+            return;
         }
 
         let entries = if let Node::Object(layout) = &row.node {
@@ -141,14 +169,35 @@ impl Binder<'_> {
         } else {
             vec![(LayoutEntry::Spread, row.clone())]
         };
-        self.listed(entries).unwrap_or_default()
+        match self.listed(entries) {
+            Ok(outputs) => self.scope().positions = outputs,
+            Err(_) => self.scope().row_of_documents = Some(row.clone()),
+        }
     }
 
     /// A key of `group by` or `order by`, which may be an output's position or repeat its text.
-    fn bind_key(&mut self, key: &ir::Expr) -> Result<Expr> {
+    pub(super) fn bind_key(&mut self, key: &ir::Expr) -> Result<Expr> {
         if let ExprKind::Literal(Datum::Int(position)) = key.kind {
-            return self.output_at(position).map_err(|error| error.at(key.span));
+            return self
+                .output_at(position, key.span)
+                .map_err(|error| error.at(key.span));
         }
+
+        // The same text may mean something else: a name may now be an output's alias, and each `?`
+        // is another parameter. A key that was built, and not parsed, has no text at all.
+        let text = self.text(key.span);
+        let is_name = matches!(key.kind, ExprKind::Name(_) | ExprKind::DoubleQuoted(_));
+        if !is_name && !text.is_empty() && !text.contains('?') {
+            let outputs = &self.scope().outputs;
+            if let Some(output) = outputs.iter().find(|output| output.text == text) {
+                return Ok(output.value.clone());
+            }
+        }
+        self.bind_varying(key)
+    }
+
+    /// A value by which rows are told apart.
+    pub(super) fn bind_varying(&mut self, key: &ir::Expr) -> Result<Expr> {
         if let ExprKind::DoubleQuoted(name) = &key.kind {
             let error = err!(
                 Static,
@@ -157,22 +206,20 @@ impl Binder<'_> {
             let help = format!("quote a name with backticks: `{name}`");
             return Err(error.with_help(help).at(key.span));
         }
-
-        // The same text may mean something else: a name may now be an output's alias, and each `?`
-        // is another parameter. A key that was built, and not parsed, has no text at all.
-        let text = self.text(key.span);
-        let is_name = matches!(key.kind, ExprKind::Name(_));
-        if !is_name && !text.is_empty() && !text.contains('?') {
-            let outputs = &self.scope().outputs;
-            if let Some(output) = outputs.iter().find(|output| output.text == text) {
-                return Ok(output.value.clone());
-            }
-        }
         self.bind(key)
     }
 
     /// Positions count from 1.
-    fn output_at(&mut self, position: i64) -> Result<Expr> {
+    fn output_at(&mut self, position: i64, span: Span) -> Result<Expr> {
+        if let Some(row) = self
+            .scope()
+            .row_of_documents
+            .clone()
+            .filter(|_| position >= 1)
+        {
+            let args = [row, Expr::constant(Datum::Int(position))];
+            return Ok(Expr::new(Node::Call(&MEMBER_AT), args, span));
+        }
         let outputs = &self.scope().positions;
         match usize::try_from(position) {
             Ok(position) if (1..=outputs.len()).contains(&position) => {
@@ -192,6 +239,14 @@ impl Binder<'_> {
         select: &mut Select,
     ) -> Result<()> {
         for key in &query.order {
+            if query.order.len() == 1 && self.orders_by_all(&key.expr)? {
+                let order = SortOrder::from(key);
+                let outputs = self.scope().positions.iter().cloned();
+                select
+                    .order
+                    .extend(outputs.map(|value| SortKey { value, order }));
+                continue;
+            }
             let value = self.in_clause(Clause::AfterOutput, |binder| binder.bind_key(&key.expr))?;
             let order = SortOrder::from(key);
             select.order.push(SortKey { value, order });
@@ -206,6 +261,11 @@ impl Binder<'_> {
             });
         }
         Ok(())
+    }
+
+    /// Over documents alone, `order by all` has always meant a member, even one that no row has.
+    fn orders_by_all(&mut self, key: &ir::Expr) -> Result<bool> {
+        Ok(self.scope().lists_columns && self.is_keyword_all(key)?)
     }
 
     /// A constant is checked now, and a parameter when the statement runs.
@@ -239,26 +299,5 @@ impl Binder<'_> {
             key.value = Expr::var(var);
             select.drawn.push(Let { var, value });
         }
-    }
-}
-
-fn refuse_star_with_groups(select: &ir::Select) -> Result<()> {
-    if select.clauses.group.is_empty() {
-        return Ok(());
-    }
-
-    let star = match &select.output {
-        Output::Bindings(span) => Some(*span),
-        Output::Items(items) => items.iter().find_map(|item| match item {
-            Item::Star(span) => Some(*span),
-            Item::Value(..) | Item::Members(_) => None,
-        }),
-        Output::Pivot { .. } => None,
-    };
-    match star {
-        Some(span) => Err(err!(Static, "a group has no one row to give")
-            .with_help("list its keys and aggregates")
-            .at(span)),
-        None => Ok(()),
     }
 }

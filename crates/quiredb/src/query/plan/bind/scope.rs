@@ -5,9 +5,9 @@
 
 use foldhash::HashMap;
 
-use crate::query::ir::Name;
+use crate::query::ir::{Name, NamedWindow};
 use crate::query::plan::suspect::SourceId;
-use crate::query::plan::{AggregateCall, Expr, VarId};
+use crate::query::plan::{AggregateCall, Expr, VarId, Window};
 
 #[derive(Default)]
 pub(super) struct Scope<'b> {
@@ -16,6 +16,21 @@ pub(super) struct Scope<'b> {
     pub outputs: Vec<NamedOutput<'b>>,
     /// The outputs that `order by 1` counts.
     pub positions: Vec<Expr>,
+    /// Where a `*` leaves those unknown, the whole row.
+    pub row_of_documents: Option<Expr>,
+    /// Whether known columns count as they do in standard SQL: a `*` lists them, they have
+    /// positions, and no others exist. That is so in a query that reads, directly or not, any of the
+    /// sources or joins of standard SQL for which no program relies on anything else.
+    pub lists_columns: bool,
+    /// Whether it has a `group by`.
+    pub has_group_keys: bool,
+    /// Whether the keys of a window are being bound.
+    pub is_in_window: bool,
+    pub named_windows: Vec<NamedWindow>,
+    /// Those of the calls that have been met so far.
+    pub windows: Vec<Window>,
+    /// Whether `grouping` has been called.
+    pub asks_for_set: bool,
     /// The calls that have been met so far.
     pub aggregates: Vec<AggregateCall>,
     /// Expressions with variables of their own, by their text. Binding one a second time would give
@@ -32,18 +47,40 @@ pub(super) enum Clause {
     Where,
     Output,
     GroupBy,
-    /// `having` and `order by`.
+    /// `having`, `qualify`, `distinct on` and `order by`.
     AfterOutput,
     /// The arguments of an aggregate.
     Aggregate,
 }
 
+#[derive(Clone)]
 pub(super) struct Binding {
     pub name: String,
     pub value: Expr,
     pub role: Role,
     /// The source, if this is its own name and no alias was written.
     pub default_name_of: Option<SourceId>,
+    /// Whether names for its columns follow its alias.
+    pub has_column_list: bool,
+    /// The names of its `using`.
+    pub shared_names: Vec<String>,
+}
+
+impl Binding {
+    pub fn new(name: &str, value: Expr, role: Role) -> Self {
+        Self {
+            name: name.to_owned(),
+            value,
+            role,
+            default_name_of: None,
+            has_column_list: false,
+            shared_names: Vec::new(),
+        }
+    }
+
+    pub fn is_source(&self) -> bool {
+        matches!(self.role, Role::NamedSource | Role::Source)
+    }
 }
 
 /// What gave a binding its name.
@@ -86,14 +123,8 @@ impl Clause {
 impl<'b> Scope<'b> {
     /// The scope of a statement that has one row, called `name`.
     pub fn of_row(name: &str, row: VarId) -> Self {
-        let binding = Binding {
-            name: name.to_owned(),
-            value: Expr::var(row),
-            role: Role::NamedSource,
-            default_name_of: None,
-        };
         Self {
-            bindings: vec![binding],
+            bindings: vec![Binding::new(name, Expr::var(row), Role::NamedSource)],
             ..Self::default()
         }
     }
@@ -102,7 +133,7 @@ impl<'b> Scope<'b> {
     pub fn of_target(table: &Name, alias: Option<&Name>, row: VarId) -> Self {
         let mut scope = Self::of_row(&alias.unwrap_or(table).text, row);
         if alias.is_none() {
-            scope.bindings[0].default_name_of = Some(SourceId::at(table.span));
+            scope.bindings[0].default_name_of = Some(SourceId::at(0, table.span));
         }
         scope
     }
@@ -112,9 +143,7 @@ impl<'b> Scope<'b> {
     }
 
     pub fn sources(&self) -> impl Iterator<Item = &Binding> {
-        self.bindings
-            .iter()
-            .filter(|binding| matches!(binding.role, Role::NamedSource | Role::Source))
+        self.bindings.iter().filter(|binding| binding.is_source())
     }
 
     /// The output of this name, if the present clause may use outputs.

@@ -4,10 +4,16 @@
 //! declared types, and those decide how `born > '2001-02-03'` reads its string. So the binder
 //! remembers the type of each variable, and the columns of each query.
 
+use std::sync::Arc;
+
 use super::types::ValueType;
 use crate::files::Outputs;
+use crate::machine::doubts::{Place, Rows};
 use crate::storage::codec::record::FieldType;
 use crate::table::catalog::{Column, Table};
+
+/// Queries that each use the last one twice would otherwise double the list each time.
+pub(super) const MOST_PLACES: usize = 16;
 
 /// The record field that a value comes from.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +34,12 @@ pub(super) struct Shape {
     /// Otherwise, the members that are known, as `day` is in `select *, date(at) as day`. Of two
     /// with one name, the later counts.
     pub some_columns: Vec<KnownColumn>,
+    /// Where the documents lie from which its other members come.
+    pub places: Vec<Place>,
+    /// Whether the values are known to have no members.
+    pub is_scalar: bool,
+    /// Whether the rows come from a query whose scope `lists_columns`.
+    pub lists_columns: bool,
 }
 
 #[derive(Clone)]
@@ -51,9 +63,9 @@ impl TypedField {
 }
 
 impl Shape {
-    pub fn of_rows(table: &Table) -> Self {
+    pub fn of_rows(table: &Arc<Table>) -> Self {
         if !table.is_record() {
-            return Self::default();
+            return Self::of_documents(Rows::Table(table.clone()));
         }
         let columns = table.columns().map(|(column, name)| KnownColumn {
             name: name.to_owned(),
@@ -65,8 +77,23 @@ impl Shape {
         }
     }
 
+    pub fn of_documents(rows: Rows) -> Self {
+        Self {
+            places: vec![Place::of(rows)],
+            ..Self::default()
+        }
+    }
+
+    /// The same members, for rows that a recursion may have changed in any way.
+    pub fn loosened(&self) -> Self {
+        let mut shape = self.clone();
+        shape.unite(&Self::default());
+        shape
+    }
+
     pub fn of_type(value_type: ValueType) -> Self {
         Self {
+            is_scalar: value_type.is_scalar(),
             value_type,
             ..Self::default()
         }
@@ -87,6 +114,9 @@ impl Shape {
     /// Makes this the shape of a union with rows of the shape `other`.
     pub fn unite(&mut self, other: &Self) {
         self.value_type.unite(&other.value_type);
+        self.is_scalar &= other.is_scalar;
+        let room = MOST_PLACES.saturating_sub(self.places.len());
+        self.places.extend(other.places.iter().take(room).cloned());
         for column in self
             .columns
             .iter_mut()

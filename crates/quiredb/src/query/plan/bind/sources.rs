@@ -3,10 +3,11 @@
 //! Every source parses as an expression, and is told apart here:
 //!
 //! ```text
-//! from users              a table, or a query that `with` has named
+//! from users              a table, a view, or a query that `with` has named
 //! from events[7] as e     the rows whose keys start with 7
 //! from (select …) as q    a subquery
 //! from range(0, 9) as n   ints, counted off
+//! from unnest(u.tags)     the same as the array alone, and `generate_series` is like `range`
 //! from 'people.csv'       a file, as is read_csv(…)
 //! from u.tags as tag      anything else is an array
 //! ```
@@ -16,16 +17,25 @@ use std::sync::Arc;
 
 use super::Binder;
 use super::calls::function_for;
+use super::intervals::is_interval;
+use super::named::texts_of;
 use super::output::Wanted;
 use super::scope::Role;
 use super::shape::Shape;
-use crate::common::error::{Error, Result, err, nearest};
-use crate::machine::functions::{Body, Form, Special};
+use super::types::ValueType;
+use crate::common::error::{Error, Result, counted, err, nearest};
+use crate::machine::doubts;
+use crate::machine::functions::{Body, Form, SERIES_ELEMENT, SERIES_LENGTH, Special};
+use crate::machine::vm::LayoutEntry;
 use crate::query::ir::{self, ExprKind, Name, SubqueryUse};
 use crate::query::plan::suspect::SourceId;
-use crate::query::plan::{BoundIndex, Expr, Let, Loop, Node, QueryId, Source, TableSource, VarId};
-use crate::storage::datum::Comparison;
+use crate::query::plan::{
+    BoundIndex, Expr, Let, Loop, Node, QueryId, Select, Source, TableSource, VarId,
+};
+use crate::storage::datum::Datum;
 use crate::table::catalog::{Index, PartValue, Table};
+use crate::value::number::Arithmetic;
+use crate::value::text::quote_name;
 
 /// A `with` value of up to this many nodes is written out where it is used, so that the planner can
 /// see into it.
@@ -36,150 +46,164 @@ const FILE_ALIAS: &str = "file";
 
 struct Rows {
     looped: Loop,
-    /// The alias that they have if none is written.
-    own_name: Option<String>,
+    naming: Naming,
 }
 
-impl Rows {
-    fn named(looped: Loop, name: String) -> Self {
-        Self {
-            looped,
-            own_name: Some(name),
-        }
-    }
-
-    fn unnamed(looped: Loop) -> Self {
-        Self {
-            looped,
-            own_name: None,
-        }
-    }
+/// What a source is called if no alias is written.
+enum Naming {
+    /// It has a name of its own: it is a table, a named query or a file.
+    Own(String),
+    /// Nothing need refer to it, since its columns have names.
+    Needless,
+    Needed,
 }
 
 impl<'b> Binder<'b> {
-    pub(super) fn bind_source(&mut self, source: &ir::Source) -> Result<Loop> {
+    /// Also returns what the source's name stands for.
+    pub(super) fn bind_source(&mut self, source: &ir::Source) -> Result<(Loop, Expr)> {
         let expr = &source.expr;
-        let Rows {
-            mut looped,
-            own_name,
-        } = if source.is_unpivot {
+        let Rows { mut looped, naming } = if source.is_unpivot {
             let object = self.bind(expr)?;
-            Rows::unnamed(self.loop_over(Source::Members(object)))
+            let looped = self.loop_over(Source::Members(object));
+            Rows {
+                looped,
+                naming: Naming::Needed,
+            }
         } else {
-            self.bind_rows(expr).map_err(|error| error.at(expr.span))?
+            self.bind_rows(source)
+                .map_err(|error| error.at(expr.span))?
         };
 
-        self.declare_source(source, looped.var, own_name)?;
-        if let Some(at) = &source.at {
+        if source.at.is_some() || source.has_ordinality {
+            looped.at = Some(self.new_var());
+        }
+        let row = self
+            .row_of(source, &looped)
+            .map_err(|error| error.at(expr.span))?;
+        self.declare_source(source, &row, naming)?;
+        self.list_alias_of(looped.var);
+
+        if let (Some(at), Some(position)) = (&source.at, looped.at) {
             if let Source::Table(_) = looped.source {
                 return Err(err!(Static, "a table's rows have no position for `at`")
                     .with_help("select from a subquery to number them")
                     .at(at.span));
             }
-            let position = self.new_var();
             self.declare(at, Expr::var(position), Role::At)?;
-            looped.at = Some(position);
         }
-
-        looped.on = self.bind_conjuncts(source.on.as_ref())?;
-        for name in &source.using {
-            let equality = self.bind_using(looped.var, name);
-            looped
-                .on
-                .push(equality.map_err(|error| error.at(name.span))?);
-        }
-        looped.is_left = source.is_left;
-        Ok(looped)
+        Ok((looped, row))
     }
 
-    fn declare_source(
-        &mut self,
-        source: &ir::Source,
-        row: VarId,
-        own_name: Option<String>,
-    ) -> Result<()> {
-        let role = match own_name {
-            Some(_) => Role::NamedSource,
-            None => Role::Source,
+    /// The loop's own rows, or with a list of columns or `with ordinality`, an object of those.
+    fn row_of(&mut self, source: &ir::Source, looped: &Loop) -> Result<Expr> {
+        let row = Expr::var(looped.var);
+        let is_subquery = matches!(source.expr.kind, ExprKind::Subquery(..));
+        if (source.columns.is_empty() || is_subquery) && !source.has_ordinality {
+            return Ok(row);
+        }
+
+        let mut columns = Vec::new();
+        if let Some(names) = self.column_names(&row) {
+            for name in names {
+                let value = self.member(row.clone(), &name)?;
+                columns.push((name, value));
+            }
+        } else {
+            columns.push(("value".to_owned(), row));
+        }
+        if let Some(position) = looped.at.filter(|_| source.has_ordinality) {
+            let operands = [Expr::var(position), Expr::constant(Datum::Int(1))];
+            let from_one = Expr::of(Node::Arithmetic(vec![Arithmetic::Add]), operands);
+            columns.push(("ordinality".to_owned(), from_one));
+        }
+
+        // A shorter list leaves the last columns their names.
+        if source.columns.len() > columns.len() {
+            let has = counted(columns.len(), "column");
+            return Err(err!(
+                Static,
+                "this source has {has} that can be named by position, not {}",
+                source.columns.len()
+            ));
+        }
+        for ((name, _), given) in columns.iter_mut().zip(&source.columns) {
+            name.clone_from(&given.text);
+        }
+        let entries = columns
+            .into_iter()
+            .map(|(name, value)| (LayoutEntry::Member(name), value));
+        Ok(self.wrapped(entries.collect())?.value)
+    }
+
+    fn declare_source(&mut self, source: &ir::Source, row: &Expr, naming: Naming) -> Result<()> {
+        let span = source.expr.span;
+        let role = match naming {
+            Naming::Own(_) => Role::NamedSource,
+            Naming::Needless | Naming::Needed => Role::Source,
         };
-        let alias = match (&source.alias, own_name) {
+        let is_nameless = source.alias.is_none() && role == Role::Source;
+        let alias = match (&source.alias, naming) {
             (Some(alias), _) => alias.clone(),
-            (None, Some(name)) => Name::new(name, source.expr.span),
-            (None, None) => {
+            (None, Naming::Own(name)) => Name::new(name, span),
+            (None, Naming::Needless) => Name::new(
+                format!("source {}", self.scope().sources().count() + 1),
+                span,
+            ),
+            (None, Naming::Needed) => {
                 return Err(err!(Static, "this source needs a name")
                     .with_help("add one with `as`")
-                    .at(source.expr.span));
+                    .at(span));
             }
         };
-        self.declare(&alias, Expr::var(row), role)?;
-        self.list_alias(&alias.text, row);
+        self.declare(&alias, row.clone(), role)?;
 
-        if let Some(binding) = self.scope().bindings.last_mut()
-            && source.alias.is_none()
-        {
-            binding.default_name_of = Some(SourceId::at(source.expr.span));
+        let id = SourceId::at(self.text_number, span);
+        let reads_listing =
+            matches!(row.node, Node::Var(var) if self.var_shapes[var].lists_columns);
+        let scope = self.scope();
+        scope.lists_columns |=
+            reads_listing || is_nameless || !source.columns.is_empty() || source.has_ordinality;
+        if let Some(binding) = scope.bindings.last_mut() {
+            binding.default_name_of = source.alias.is_none().then_some(id);
+            binding.has_column_list = !source.columns.is_empty();
         }
         Ok(())
     }
 
-    /// The condition for one name of `using`. From then on, the bare name stands for that field.
-    fn bind_using(&mut self, row: VarId, name: &Name) -> Result<Expr> {
-        let right = self.member(Expr::var(row), &name.text)?.at(name.span);
-        let left = match self.scope().binding(&name.text) {
-            // An earlier `using`, most likely, has already said what the name stands for.
-            Some(binding) if binding.role == Role::Let => binding.value.clone(),
-            Some(_) => self.field_of_earlier_sources(&name.text)?,
-            None => {
-                let field = self.field_of_earlier_sources(&name.text)?;
-                self.declare(name, field.clone(), Role::Let)?;
-                field
-            }
-        };
-
-        let operands = self.coerce_both(self.side(left.at(name.span)), self.side(right))?;
-        let equal = Node::Compare(Comparison::Equal);
-        Ok(Expr::new(equal, operands, name.span))
-    }
-
-    /// The field in the first of the sources before the newest where it is not null.
-    fn field_of_earlier_sources(&mut self, name: &str) -> Result<Expr> {
-        let sources = self.scope().sources();
-        let mut rows: Vec<_> = sources.map(|source| source.value.clone()).collect();
-        rows.pop();
-
-        // A document may have any field, so only records that lack it are left out.
-        let mut fields: Vec<_> = rows
-            .into_iter()
-            .filter_map(|row| self.member(row, name).ok())
-            .collect();
-        match fields.len() {
-            0 => Err(err!(
-                Static,
-                "no source before this one has a field `{name}`"
-            )),
-            1 => Ok(fields.remove(0)),
-            _ => Ok(Expr::of(Node::Coalesce, fields)),
+    /// Tells the doubts what the newest source is called.
+    fn list_alias_of(&mut self, var: VarId) {
+        if let Some(name) = self
+            .scope()
+            .bindings
+            .last()
+            .map(|binding| binding.name.clone())
+        {
+            self.list_alias(&name, var);
         }
     }
 
-    fn bind_rows(&mut self, expr: &ir::Expr) -> Result<Rows> {
+    fn bind_rows(&mut self, source: &ir::Source) -> Result<Rows> {
+        let expr = &source.expr;
+        let rows = |looped, naming| Ok(Rows { looped, naming });
+
         if let Some(lookup) = self.as_lookup(expr)?
             && !lookup.has_whole_key()
         {
             let prefix = Source::Prefix(self.bind_all(lookup.key)?);
             let row = self.new_row_var(lookup.table);
-            return Ok(Rows::unnamed(Loop::new(row, prefix)));
+            return rows(Loop::new(row, prefix), Naming::Needed);
         }
 
         if let ExprKind::Name(name) = &expr.kind
             && let Some(looped) = self.bind_named_rows(name)?
         {
-            return Ok(Rows::named(looped, name.text.clone()));
+            return rows(looped, Naming::Own(name.text.clone()));
         }
 
         if let ExprKind::Subquery(SubqueryUse::Scalar, query) = &expr.kind {
-            let query = self.bind_query(query, Wanted::AsWritten)?;
-            return Ok(Rows::unnamed(self.loop_over_query(query)));
+            let names = (!source.columns.is_empty()).then(|| texts_of(&source.columns));
+            let query = self.bind_query(query, Wanted::with_names(names.as_deref()))?;
+            return rows(self.loop_over_query(query), Naming::Needless);
         }
 
         if let ExprKind::Call {
@@ -187,43 +211,81 @@ impl<'b> Binder<'b> {
             arguments,
             clauses: None,
         } = &expr.kind
-            && let Some(rows) = self.bind_streaming_call(name, arguments)?
+            && let Some(found) = self.bind_streaming_call(name, arguments)?
         {
-            return Ok(rows);
+            return Ok(found);
         }
 
         if let Some(path) = expr.as_string() {
             let file = self.bind_file(expr, None, None)?;
-            return Ok(Rows::named(self.loop_over(file), alias_of_file(path)));
+            return rows(self.loop_over(file), Naming::Own(alias_of_file(path)));
         }
 
         let array = self.bind(expr)?;
-        Ok(Rows::unnamed(self.loop_over(Source::Elements(array))))
+        rows(self.loop_over(Source::Elements(array)), Naming::Needed)
     }
 
     /// None unless the function can give its rows one by one, without building an array.
     fn bind_streaming_call(&mut self, name: &Name, arguments: &[ir::Expr]) -> Result<Option<Rows>> {
         let function = function_for(name, arguments)?;
-
-        if function.special == Some(Special::StreamsRange) {
-            let range = Source::Range {
-                from: self.bind(&arguments[0])?,
-                to: self.bind(&arguments[1])?,
-            };
-            return Ok(Some(Rows::unnamed(self.loop_over(range))));
-        }
-
-        if let Body::Inline(Form::Read(format)) = function.body {
-            let path = &arguments[0];
-            let file = self.bind_file(path, Some(format), arguments.get(1))?;
-            let alias = alias_of_file(path.as_string().unwrap_or(FILE_ALIAS));
-            return Ok(Some(Rows::named(self.loop_over(file), alias)));
-        }
-
-        Ok(None)
+        let (looped, naming) = match (function.special, function.body) {
+            (Some(Special::StreamsRange), _) => {
+                let range = Source::Range {
+                    from: self.bind(&arguments[0])?,
+                    to: self.bind(&arguments[1])?,
+                };
+                (self.loop_over(range), Naming::Needed)
+            }
+            (Some(Special::StreamsSeries), _) => {
+                let series = self.bind_series(function.name(), arguments)?;
+                (self.loop_over_query(series), Naming::Needless)
+            }
+            (_, Body::Inline(Form::Unnest)) => {
+                let array = self.bind(&arguments[0])?;
+                let looped = self.loop_over(Source::Elements(array));
+                self.var_shapes[looped.var].unwrapped_name = Some(function.name().to_owned());
+                (looped, Naming::Needless)
+            }
+            (_, Body::Inline(Form::Read(format))) => {
+                let path = &arguments[0];
+                let file = self.bind_file(path, Some(format), arguments.get(1))?;
+                let alias = alias_of_file(path.as_string().unwrap_or(FILE_ALIAS));
+                (self.loop_over(file), Naming::Own(alias))
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Rows { looped, naming }))
     }
 
-    /// A loop over the named query or the table of this name. None if it is the name of a value.
+    /// A query that counts off the positions in a series, and gives the value at each.
+    fn bind_series(&mut self, name: &str, arguments: &[ir::Expr]) -> Result<QueryId> {
+        let mut args = self.bind_all(&arguments[..2])?;
+        args.push(self.bind_or(arguments.get(2), Datum::Int(1))?);
+        let is_of_times = self.type_of(&args[0]).is_time() || is_interval(&args[2]);
+
+        let positions = self.loop_over(Source::Range {
+            from: Expr::constant(Datum::Int(0)),
+            to: Expr::of(Node::Call(&SERIES_LENGTH), args.clone()),
+        });
+        args.push(Expr::var(positions.var));
+        let select = Select {
+            output: Expr::of(Node::Call(&SERIES_ELEMENT), args),
+            ..Select::all_of(positions)
+        };
+        let shape = Shape {
+            unwrapped_name: Some(name.to_owned()),
+            value_type: if is_of_times {
+                ValueType::LooseTime
+            } else {
+                ValueType::Unknown
+            },
+            is_scalar: true,
+            ..Shape::default()
+        };
+        Ok(self.add_select(select, shape))
+    }
+
+    /// A loop over the named query, table or view of this name. None if it is the name of a value.
     fn bind_named_rows(&mut self, name: &Name) -> Result<Option<Loop>> {
         // In `from users where exists (select … from users)`, the outer row is called `users` too,
         // but does not hide its table. Any other alias does.
@@ -232,11 +294,17 @@ impl<'b> Binder<'b> {
             return Ok(None);
         }
 
-        if let Some(query) = self.find_named_query(&name.text) {
-            return Ok(Some(self.loop_over_query(query)));
+        if let Some(looped) = self.loop_over_named_query(&name.text) {
+            return Ok(Some(looped));
         }
         if let Some(table) = self.catalog.find(&name.text) {
+            self.scope().lists_columns |= table.is_ordinary;
             return Ok(Some(self.loop_over_table(table)?));
+        }
+        if let Some(view) = self.catalog.find_view(&name.text) {
+            self.scope().lists_columns = true;
+            let query = self.bind_view(view)?;
+            return Ok(Some(self.loop_over_query(query)));
         }
         match alias_role {
             Some(_) => Ok(None),
@@ -244,37 +312,47 @@ impl<'b> Binder<'b> {
         }
     }
 
-    fn find_named_query(&self, name: &str) -> Option<QueryId> {
-        let innermost = self.named_queries.iter().rfind(|query| query.name == name);
-        innermost.map(|query| query.id)
-    }
-
-    /// Whether `name` is that of a query, and no alias hides it.
-    pub(super) fn names_query(&self, name: &Name) -> bool {
-        self.find_alias(&name.text).is_none() && self.find_named_query(&name.text).is_some()
-    }
-
     fn unknown_source(&self, name: &str) -> Error {
         let error = err!(Static, "there is no table `{name}`");
         let queries = self.named_queries.iter().map(|query| query.name.as_str());
-        let tables = self.catalog.tables().map(|table| table.name.as_str());
-        if let Some(near) = nearest(name, queries.chain(tables)) {
+        if let Some(near) = nearest(name, queries.chain(self.catalog.names())) {
             return error.with_help(format!("did you mean `{near}`?"));
         }
 
         // `from users, tags` probably means the field `users.tags`.
-        if self.scopes.iter().any(|scope| !scope.bindings.is_empty()) {
-            return self.unknown_name(name);
+        let mut sources = self.scopes.iter().rev().flat_map(|scope| scope.sources());
+        match sources.find(|source| self.member(source.value.clone(), name).is_ok()) {
+            Some(source) => {
+                let path = format!("{}.{}", quote_name(&source.name), quote_name(name));
+                error.with_help(format!(
+                    "as a source, a field needs its own source named: `{path}`"
+                ))
+            }
+            None if self.open_queries.iter().any(|open| open == name) => error.with_help(
+                "a query that reads itself needs `with recursive`, and a `union` \
+                 whose first arm does not",
+            ),
+            None => error.with_help("`show tables` lists those that there are"),
         }
-        error.with_help("`show tables` lists those that there are")
     }
 
-    fn loop_over(&mut self, source: Source) -> Loop {
-        let mut shape = Shape::default();
-        if let Source::Elements(array) = &source {
-            shape.value_type = self.type_of_elements(array).without_field();
+    pub(super) fn loop_over(&mut self, source: Source) -> Loop {
+        let var = self.new_var();
+        match &source {
+            Source::Elements(array) => {
+                self.var_shapes[var] = Shape {
+                    places: self.places_of_elements(array),
+                    ..Shape::of_type(self.type_of_elements(array).without_field())
+                };
+            }
+            Source::File(file) => {
+                self.var_shapes[var] = Shape::of_documents(doubts::Rows::File(var));
+                self.bound.files.push((var, (**file).clone()));
+            }
+            Source::Range { .. } => self.var_shapes[var].is_scalar = true,
+            Source::Table(_) | Source::Prefix(_) | Source::Members(_) | Source::Query(..) => {}
         }
-        Loop::new(self.new_shaped_var(shape), source)
+        Loop::new(var, source)
     }
 
     pub(super) fn loop_over_query(&mut self, query: QueryId) -> Loop {

@@ -4,6 +4,7 @@
 //! read as one. So it must know that `coalesce(price, 0)` is a number, and `max(date(at))` a day.
 
 use super::Binder;
+use super::intervals::is_interval;
 use super::shape::TypedField;
 use crate::common::limits::with_stack;
 use crate::machine::functions::{Function, Returns, Special};
@@ -48,7 +49,7 @@ impl ValueType {
         match field.field_type {
             FieldType::Time(precision) => Self::Time(precision),
             FieldType::Numeric { .. } => Self::Decimal,
-            FieldType::Varchar(_) => Self::Unknown,
+            FieldType::Varchar(_) | FieldType::Text(_) | FieldType::Json => Self::Unknown,
             FieldType::Byte
             | FieldType::Short
             | FieldType::Int
@@ -86,7 +87,21 @@ impl ValueType {
         *self = self.or(other);
     }
 
-    fn is_time(&self) -> bool {
+    /// Whether it is known to be no array and no object.
+    pub fn is_scalar(&self) -> bool {
+        match self {
+            Self::Field(field) => field.field_type != FieldType::Json,
+            Self::Time(_) => true,
+            Self::Unknown
+            | Self::Null
+            | Self::NotString
+            | Self::LooseTime
+            | Self::Decimal
+            | Self::LooseDecimal => false,
+        }
+    }
+
+    pub fn is_time(&self) -> bool {
         matches!(self.without_field(), Self::Time(_) | Self::LooseTime)
     }
 
@@ -115,7 +130,9 @@ impl Binder<'_> {
         match (&value.node, &value.args[..]) {
             (Node::Constant(Datum::Null), _) => ValueType::Null,
             (Node::Constant(constant), _) if constant.as_str().is_none() => ValueType::NotString,
-            (Node::Negate | Node::Arithmetic(_), _) => ValueType::NotString,
+            (Node::Negate | Node::Arithmetic(_), _) if is_interval(value) => ValueType::Unknown,
+            (Node::Negate, _) => ValueType::NotString,
+            (Node::Arithmetic(_), operands) => self.type_of_arithmetic(operands),
             (Node::Var(var), _) => self.var_shapes[*var].value_type.clone(),
             (Node::Member(name), [object]) => self.type_of_member(object, name),
             (Node::Subscript, [array, _]) => self.type_of_elements(array).without_field(),
@@ -128,9 +145,24 @@ impl Binder<'_> {
                 // A result ends each pair, and the `else` stands alone after them.
                 self.type_of_any(branches.chunks(2).filter_map(<[Expr]>::last))
             }
-            (Node::Call(function), arguments) => self.type_of_call(function, arguments),
+            (Node::Call(function) | Node::TryCall(function), arguments) => {
+                self.type_of_call(function, arguments)
+            }
             // To know nothing is always safe.
             (_, _) => ValueType::Unknown,
+        }
+    }
+
+    fn type_of_arithmetic(&self, operands: &[Expr]) -> ValueType {
+        let times = operands
+            .iter()
+            .filter(|operand| self.type_of(operand).is_time());
+        // The difference of two dates is a number.
+        match times.count() {
+            0 if operands.iter().any(is_interval) => ValueType::LooseTime,
+            0 => ValueType::NotString,
+            2 if operands.len() == 2 => ValueType::NotString,
+            _ => ValueType::LooseTime,
         }
     }
 

@@ -9,7 +9,7 @@ use super::output::{Wanted, check_name_count};
 use super::scope::{Role, Scope};
 use crate::common::error::{Result, err};
 use crate::machine::vm::LayoutEntry;
-use crate::query::ir::{self, ExprKind, InsertRows, Name, Resolution, ValuesRow};
+use crate::query::ir::{self, ExprKind, InsertRows, Name, QueryBody, Resolution, ValuesRow};
 use crate::query::plan::{Body, Bound, Expr, Node, Select};
 use crate::storage::datum::Datum;
 use crate::table::catalog::Table;
@@ -18,6 +18,7 @@ impl Binder<'_> {
     /// A plan whose rows are those to insert.
     pub fn insert(mut self, insert: &ir::Insert) -> Result<Bound> {
         let table = self.table(&insert.table)?;
+        self.bind_named_queries(&insert.with)?;
         let names = match &insert.names {
             Some(written) => Some(column_names(table, written)?),
             None => None,
@@ -28,7 +29,10 @@ impl Binder<'_> {
                 let rows = self.bind_all(rows)?;
                 Ok(self.finish(Body::Values(rows)))
             }
-            InsertRows::Values(written) => {
+            InsertRows::Query(query)
+                if let QueryBody::Values(written) = &query.body
+                    && query.is_bare() =>
+            {
                 let mut rows = Vec::with_capacity(written.len());
                 for row in written {
                     let bound = self.bind_values_row(table, names.as_deref(), row);
@@ -37,7 +41,13 @@ impl Binder<'_> {
                 Ok(self.finish(Body::Values(rows)))
             }
             InsertRows::Query(query) => {
-                self.bind_query(query, Wanted::with_names(names.as_deref()))?;
+                let columns = names_of_columns(table);
+                let wanted = match &names {
+                    Some(names) => Wanted::Named(names),
+                    None if table.is_ordinary => Wanted::Columns(&columns),
+                    None => Wanted::AsWritten,
+                };
+                self.bind_query(query, wanted)?;
                 Ok(self.bound)
             }
         }
@@ -53,16 +63,22 @@ impl Binder<'_> {
             return self.bind_named_values(names, row);
         }
 
-        // A lone value is the whole row, unless it could be the only column of a record.
-        let columns: Vec<_> = table.columns().map(|(_, name)| name.to_owned()).collect();
+        // A lone value is the whole row, unless it could be the table's only column.
+        let columns = names_of_columns(table);
         if let [value] = &row.values[..] {
-            let is_object = matches!(value.kind, ExprKind::Object(_));
-            if is_object || !table.is_record() || columns.len() > 1 {
+            let is_column = match value.kind {
+                ExprKind::Object(_) => false,
+                ExprKind::Literal(_) => true,
+                _ => table.is_record(),
+            };
+            let is_too_few = table.is_ordinary && matches!(value.kind, ExprKind::Literal(_));
+            if !is_column || (columns.len() != 1 && !is_too_few) {
                 return self.bind(value);
             }
         }
 
-        if !table.is_record() {
+        // Of documents, only the key's columns have positions.
+        if !table.is_record() && row.values.len() != columns.len() {
             let help = format!("write insert into {} (a, b) values …", table.name);
             return Err(err!(Static, "these values need names").with_help(help));
         }
@@ -87,26 +103,43 @@ impl Binder<'_> {
     pub fn change(mut self, change: &ir::Change) -> Result<Bound> {
         let table = self.table(&change.table)?;
         let rows = self.loop_over_table(table)?;
+        self.bind_named_queries(&change.with)?;
         let alias = change.alias.as_ref();
         self.scopes
             .push(Scope::of_target(&change.table, alias, rows.var));
         self.list_alias(&alias.unwrap_or(&change.table).text, rows.var);
 
+        let row = rows.var;
+        let mut loops = vec![rows];
+        if let Some(source) = change
+            .from
+            .iter()
+            .find(|source| source.join.keeps_right_rows())
+        {
+            return Err(err!(
+                Static,
+                "the sources of a write cannot have a right or a full join"
+            )
+            .with_help("put that join in a subquery")
+            .at(source.expr.span));
+        }
+        self.bind_sources(&change.from, &mut loops)?;
+
         let filter = self.bind_conjuncts(change.filter.as_ref())?;
         let mut output = match &change.edits {
-            Some(edits) => self.bind_edits(table, rows.var, edits)?,
+            Some(edits) => self.bind_edits(table, row, edits)?,
             None => Expr::null(),
         };
 
         // A row that fails the `if` is not skipped, but makes the statement fail.
         if let Some(condition) = &change.condition {
-            let conflict = Expr::new(Node::Conflict, [Expr::var(rows.var)], condition.span);
+            let conflict = Expr::new(Node::Conflict, [Expr::var(row)], condition.span);
             let span = output.span;
             output = Expr::new(Node::Case, [self.bind(condition)?, output, conflict], span);
         }
 
         let select = Select {
-            loops: vec![rows],
+            loops,
             filter,
             output,
             ..Select::default()
@@ -159,6 +192,10 @@ impl Binder<'_> {
         let value = self.bind_output(output, Wanted::AsWritten)?.value;
         Ok(self.finish(Body::Values(vec![value])))
     }
+}
+
+fn names_of_columns(table: &Table) -> Vec<String> {
+    table.columns().map(|(_, name)| name.to_owned()).collect()
 }
 
 /// The names in `insert into t (a, b) values …`, which were parsed as expressions.

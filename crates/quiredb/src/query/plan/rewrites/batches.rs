@@ -54,7 +54,10 @@ fn mark(plan: &Plan, tree: &mut Tree, demand: Demand, is_repeated: bool) {
             (Operator::Join(_) | Operator::Filter(_), _) => (after_work, is_repeated),
             (Operator::Aggregate(_) | Operator::Sort(_), _) => (Demand::All, is_repeated),
             (Operator::Limit(_) | Operator::Number(_), _) => (Demand::Stream, is_repeated),
-            (Operator::Distinct { .. }, _) => (Demand::StreamAfterWork, is_repeated),
+            (Operator::Distinct { .. } | Operator::Window(_), _) => {
+                (Demand::StreamAfterWork, is_repeated)
+            }
+            (Operator::Recursion(_), _) => (Demand::Stream, is_repeated || place == 1),
             (Operator::Union { .. }, _) if demand == Demand::EachRow => {
                 (Demand::Stream, is_repeated)
             }
@@ -72,7 +75,11 @@ fn mark(plan: &Plan, tree: &mut Tree, demand: Demand, is_repeated: bool) {
         }
         // Threads merge the groups while they read them, which only batches let them do.
         Operator::Aggregate(grouping) => !grouping.keys.is_empty() && !is_repeated,
-        Operator::Distinct { .. } | Operator::Sort(_) | Operator::Union { .. } => wants_batches,
+        Operator::Distinct { .. }
+        | Operator::Sort(_)
+        | Operator::Union { .. }
+        | Operator::Window(_)
+        | Operator::Recursion(_) => wants_batches,
     };
 }
 

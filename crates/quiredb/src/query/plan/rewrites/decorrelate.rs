@@ -129,7 +129,10 @@ fn is_immaterial(operator: &Operator, kind: &Kind<'_>) -> bool {
             let is_unset = |bound: Option<&Datum>| bound.is_some_and(Datum::is_null);
             is_unset(start) && is_unset(end) && count.is_some_and(|count| count > 0)
         }
-        (Operator::Sort(_) | Operator::Distinct { .. }, Kind::Exists | Kind::Compare(..)) => true,
+        (Operator::Sort(_) | Operator::Distinct { .. }, Kind::Exists) => true,
+        (Operator::Sort(_), Kind::Compare(..)) => true,
+        // `distinct on` drops rows that differ.
+        (Operator::Distinct { passes_others, .. }, Kind::Compare(..)) => !passes_others,
         _ => false,
     }
 }

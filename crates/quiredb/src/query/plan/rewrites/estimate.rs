@@ -31,6 +31,8 @@ pub(crate) trait Statistics {
     fn table_rows(&self, table: &Table) -> u64;
     /// What `formula` gives for each row of a sample of `table`, which is its variable 0.
     fn sample(&self, table: &Arc<Table>, formula: &Plan) -> Vec<Owned>;
+    /// What a `formula` without variables gives.
+    fn evaluate(&self, formula: &Plan) -> Option<Owned>;
     /// None for a pipe, which can be read only once.
     fn file_bytes(&self, path: &Owned) -> Option<u64>;
 }
@@ -66,6 +68,16 @@ impl<'s> Estimator<'s> {
         table.map_or(UNKNOWN_ROWS, |table| {
             self.statistics.table_rows(table) as f64
         })
+    }
+
+    /// The value of an expression of constants, unless it fails.
+    pub fn value_of(&self, expr: &Expr) -> Option<Owned> {
+        let mut formula = Plan::default();
+        formula.queries.push(Query {
+            outputs: vec![expr.clone()],
+            ..Query::default()
+        });
+        self.statistics.evaluate(&formula)
     }
 
     /// Whether all that `tree` reads can be read a second time.
@@ -135,6 +147,7 @@ impl<'s> Estimator<'s> {
             | Operator::Project(_)
             | Operator::Number(_)
             | Operator::Sort(_)
+            | Operator::Window(_)
             | Operator::Distinct { .. } => inputs[0],
             Operator::Join(join) => {
                 let right_vars = tree.inputs[1].vars();
@@ -162,6 +175,7 @@ impl<'s> Estimator<'s> {
                 inputs[0].min(count.map_or(UNKNOWN_ROWS, |count| count as f64))
             }
             Operator::Union { .. } => inputs.iter().sum(),
+            Operator::Recursion(_) => inputs[0].max(UNKNOWN_ROWS),
         };
         rows.max(1.0)
     }

@@ -207,6 +207,10 @@ pub(super) fn prefers_lookups(
 /// key or an index finds, is taken to stay small: estimating would cost more than running it.
 pub(super) fn reads_whole_source(planner: &Planner<'_>, mut tree: &Tree) -> bool {
     while let Some(input) = tree.inputs.first() {
+        // A few rows may grow into any number.
+        if let Operator::Recursion(_) = tree.operator {
+            return true;
+        }
         tree = input;
     }
     tree.as_scan().is_some_and(|scan| match scan.source {

@@ -22,8 +22,9 @@ use crate::storage::store::Direction;
 use crate::table::catalog::Column;
 
 // What a row costs, where scanning one costs 1.
+const TILED_SCAN_COST: f64 = 0.2;
 const BUILD_COST: f64 = 4.0;
-const PROBE_COST: f64 = 1.0;
+const PROBE_COST: f64 = 0.5;
 const PAIR_COST: f64 = 0.5;
 const SORT_COST: f64 = 8.0;
 /// Estimates are rough, so another order must promise at most this share of the written one's cost.
@@ -33,7 +34,10 @@ const CLEAR_GAIN: f64 = 0.8;
 type Members = u64;
 
 pub(super) fn reorder_joins(planner: &mut Planner<'_>, query: &mut Query) {
-    relax(planner, &mut query.tree, Order::Seen);
+    // A write asks which row its first scan stands at, so that scan must stay the outermost.
+    if !(planner.is_at_root && planner.plan.chooses_rows) {
+        relax(planner, &mut query.tree, Order::Seen);
+    }
 }
 
 fn is_inner_join(tree: &Tree) -> bool {
@@ -203,11 +207,17 @@ impl Graph {
         let mut sources = Vec::new();
         for (source, tree) in trees.iter().enumerate() {
             let needs = members_of(&tree.free_vars());
+            let table = tree.as_scan().and_then(|scan| plan.vars.table(scan.var));
+            let cost = match table {
+                _ if needs != 0 => 0.0,
+                Some(table) if table.is_tiled => sizes[source] * TILED_SCAN_COST,
+                _ => sizes[source],
+            };
             sources.push(Part {
                 members: 1 << source,
                 needs,
                 rows: estimator.rows(plan, tree),
-                cost: if needs == 0 { sizes[source] } else { 0.0 },
+                cost,
                 shape: Shape::Source(source),
             });
         }

@@ -43,7 +43,7 @@ impl Order {
 pub(super) fn stops_early(tree: &Tree, place: usize, is_stopped_early: bool) -> bool {
     match &tree.operator {
         Operator::Limit(_) => true,
-        Operator::Aggregate(_) | Operator::Sort(_) => false,
+        Operator::Aggregate(_) | Operator::Sort(_) | Operator::Window(_) => false,
         Operator::Join(join) if place == 1 && matches!(join.method, Method::Table(_)) => false,
         _ => is_stopped_early,
     }
@@ -85,8 +85,10 @@ pub(super) fn walk_inputs(
 fn order_of_input(plan: &Plan, tree: &Tree, place: usize, order: Order) -> Order {
     match &tree.operator {
         Operator::Limit(_) => Order::SeenUpToLimit,
-        Operator::Number(_) | Operator::Distinct { .. } => order.made_visible(),
-        Operator::Sort(_) | Operator::Aggregate(_) => Order::Seen,
+        Operator::Number(_) | Operator::Distinct { .. } | Operator::Recursion(_) => {
+            order.made_visible()
+        }
+        Operator::Sort(_) | Operator::Aggregate(_) | Operator::Window(_) => Order::Seen,
         Operator::Join(join) if place == 1 && has_one_match(plan, join, &tree.inputs[1]) => {
             Order::Unseen
         }
@@ -263,8 +265,9 @@ pub(super) fn group_for_distinct(planner: &mut Planner<'_>, query: &mut Query) {
 /// Whether a reader who waits for all its rows loses nothing: they end, and none fails.
 fn ends_soon(planner: &Planner<'_>, tree: &Tree) -> bool {
     let may_be_endless = |part: &Tree| {
-        part.as_scan()
-            .is_some_and(|scan| matches!(scan.source, Source::Range { .. } | Source::Query(..)))
+        let source = part.as_scan().map(|scan| &scan.source);
+        matches!(source, Some(Source::Range { .. } | Source::Query(..)))
+            || matches!(part.operator, Operator::Recursion(_))
     };
     !tree.any(&mut { may_be_endless }) && planner.estimator.can_repeat(&planner.plan, tree)
 }

@@ -11,6 +11,7 @@ use std::mem;
 use super::rows::member_of;
 use crate::common::limits::with_stack;
 use crate::query::plan::{Expr, Join, JoinKind, Let, Node, Operator, Plan, Tree, VarId, VarSet};
+use crate::storage::datum::Comparison;
 
 /// A larger value is not evaluated a second time for a condition's sake.
 const MOST_COPIED_NODES: usize = 32;
@@ -54,9 +55,14 @@ pub(super) fn push_down(plan: &Plan, tree: &mut Tree, mut conditions: Vec<Expr>)
         Operator::Aggregate(grouping) => pass_on(plan, conditions, &mut passing, |condition| {
             on_rows_of_groups(plan, condition, &grouping.keys)
         }),
-        Operator::Single | Operator::Filter(_) | Operator::Number(_) | Operator::Limit(_) => {
-            conditions
-        }
+        Operator::Window(window) => pass_on(plan, conditions, &mut passing, |condition| {
+            keeps_whole_partitions(condition, &window.partition).then(|| vec![condition.clone()])
+        }),
+        Operator::Single
+        | Operator::Filter(_)
+        | Operator::Number(_)
+        | Operator::Limit(_)
+        | Operator::Recursion(_) => conditions,
     };
 
     for (input, conditions) in tree.inputs.iter_mut().zip(passing) {
@@ -162,6 +168,13 @@ fn on_rows_of_groups(plan: &Plan, condition: &Expr, keys: &[Let]) -> Option<Vec<
     Some(vec![substituted(plan, condition, values)?])
 }
 
+/// Each of a window's `keys` is a read.
+fn keeps_whole_partitions(condition: &Expr, keys: &[Expr]) -> bool {
+    let mut rest = condition.clone();
+    rest.replace_reads(&mut |_, read| keys.contains(read).then(Expr::null));
+    is_about_keys(&rest, &VarSet::new())
+}
+
 /// Whether a condition holds for all the rows that have equal keys, or for none. `typeof(k) = 'int'`
 /// does not, since `1` equals `1.0`.
 fn is_about_keys(condition: &Expr, keys: &VarSet) -> bool {
@@ -210,6 +223,14 @@ fn divide_at_join(
     let goes_right = |it: &mut Expr| moves_freely(plan, it) && is_right(it, &right_vars);
     passing[1].extend(own.extract_if(.., goes_right));
 
+    // A join by keys mostly leaves fewer rows than it is given, and a subquery is dear to run twice.
+    let is_by_keys = own.iter().any(|it| {
+        let vars = it.vars();
+        it.node == Node::Compare(Comparison::Equal)
+            && !vars.is_disjoint(&right_vars)
+            && !vars.is_subset(&right_vars)
+    });
+
     // A left join's own conditions decide what matches, and drop no left row.
     right_vars.extend(join.marker);
     let for_left = if join.kind == JoinKind::Inner {
@@ -225,7 +246,7 @@ fn divide_at_join(
                 passing[0].push(condition);
                 continue;
             }
-            if is_left {
+            if is_left && !(is_by_keys && condition.has_correlated_subquery()) {
                 passing[0].extend(tentative_copy(plan, &condition));
             }
             for_left.push(condition);

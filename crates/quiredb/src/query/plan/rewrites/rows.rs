@@ -14,9 +14,7 @@ use foldhash::HashMap;
 use super::Planner;
 use crate::common::limits::with_stack;
 use crate::machine::vm::{LayoutEntry, has_distinct_members, merges_sources};
-use crate::query::plan::{
-    Expr, Let, Node, Operator, Plan, Query, Source, Tree, VarId, VarSet, Variables,
-};
+use crate::query::plan::{Expr, Let, Node, Operator, Plan, Query, Tree, VarId, VarSet, Variables};
 
 /// A `with` query that only filters a table is cheaper to run for each source that reads it than to
 /// hold, and each source's conditions can then reach the table.
@@ -32,9 +30,9 @@ pub(super) fn inline_shared_queries(planner: &mut Planner<'_>, query: &mut Query
         }
         let var = scan.var;
         let mut copy = shared.tree.clone();
-        let value = shared.outputs[0].clone();
+        let mut value = shared.outputs[0].clone();
+        copy.renumber(&mut plan.vars).apply_to(&mut value);
         copy.add(Operator::Project(vec![Let { var, value }]));
-        renumber(&mut copy, var, &mut plan.vars);
         *tree = copy;
     });
 }
@@ -52,41 +50,6 @@ fn only_filters_a_table(query: &Query) -> bool {
         && query.parameters.is_empty()
         && !query.tree.any(&mut { does_more })
         && !query.outputs.iter().any(Expr::has_subquery)
-}
-
-/// Gives a copy of a scan, with its filters and projections, variables of its own but for `kept`.
-fn renumber(tree: &mut Tree, kept: VarId, vars: &mut Variables) {
-    let mut new_vars = HashMap::default();
-    for var in tree.vars().into_iter().filter(|var| *var != kept) {
-        new_vars.insert(var, vars.add(vars.table(var).cloned()));
-    }
-    let rename = |var: &mut VarId| *var = new_vars.get(var).copied().unwrap_or(*var);
-    let rename_in = |expr: &mut Expr| {
-        expr.rewrite(&mut |part| {
-            if let Node::Var(var) | Node::Column(var, _) = &mut part.node {
-                rename(var);
-            }
-        });
-    };
-
-    tree.rewrite(&mut |part| {
-        part.operator.exprs_mut().into_iter().for_each(rename_in);
-        if let Operator::Project(lets) = &mut part.operator {
-            lets.iter_mut().for_each(|named| rename(&mut named.var));
-        }
-        if let Operator::Scan(scan) = &mut part.operator
-            && let Source::Table(source) = &mut scan.source
-        {
-            rename(&mut scan.var);
-            for index in &mut source.indexes {
-                index
-                    .parts
-                    .iter_mut()
-                    .chain(&mut index.predicate)
-                    .for_each(rename_in);
-            }
-        }
-    });
 }
 
 /// What is known of a variable that a `Project` defines.

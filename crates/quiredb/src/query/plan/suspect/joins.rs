@@ -5,6 +5,7 @@
 //! rows out. So the query gets a check, which each row that passes all its conditions goes through.
 
 use crate::common::error::excerpt;
+use crate::query::ir::JoinType;
 use crate::query::plan::{Body, Bound, Expr, Loop, Node, Select, VarId};
 use crate::storage::datum::Comparison;
 
@@ -13,7 +14,11 @@ impl Bound {
     pub fn watch_for_paired_nulls(&mut self, sql: &str) {
         for query in 0..self.queries.len() {
             if let Body::Select(select) = &mut self.queries[query].body {
-                for looped in select.loops.iter_mut().filter(|looped| looped.is_left) {
+                for looped in select
+                    .loops
+                    .iter_mut()
+                    .filter(|looped| looped.join != JoinType::Inner)
+                {
                     looped.marker = Some(self.vars.add(None));
                 }
             }
@@ -30,11 +35,16 @@ impl Bound {
 
 fn checks_of(plan: &Bound, select: &Select, sql: &str) -> Vec<Expr> {
     let mut checks = Vec::new();
-    for looped in &select.loops {
-        // Where a left join found no match, its condition does not hold, whatever the sides are.
-        let left_join = looped.is_left.then_some(looped);
+    // A right join may null-extend all the earlier sources, and their conditions then do not hold.
+    let last_right_join = select
+        .loops
+        .iter()
+        .rposition(|looped| looped.join.keeps_right_rows());
+    for looped in &select.loops[last_right_join.unwrap_or(0)..] {
+        // Where an outer join found no match, its condition does not hold, whatever the sides are.
+        let outer_join = (looped.join != JoinType::Inner).then_some(looped);
         for condition in &looped.on {
-            checks.extend(check_of(plan, select, condition, left_join, sql));
+            checks.extend(check_of(plan, select, condition, outer_join, sql));
         }
     }
     for condition in &select.filter {
@@ -48,7 +58,7 @@ fn check_of(
     plan: &Bound,
     select: &Select,
     condition: &Expr,
-    left_join: Option<&Loop>,
+    outer_join: Option<&Loop>,
     sql: &str,
 ) -> Option<Expr> {
     let (Node::Compare(Comparison::Equal), [left, right]) = (&condition.node, &condition.args[..])
@@ -66,7 +76,7 @@ fn check_of(
     }
     if [left, right]
         .iter()
-        .any(|side| is_never_null(plan, select, side, left_join.map(|looped| looped.var)))
+        .any(|side| is_never_null(plan, select, side, outer_join.map(|looped| looped.var)))
     {
         return None;
     }
@@ -80,11 +90,15 @@ fn check_of(
 
     let is_null = |value: Expr| Expr::of(Node::Is(None), [value]);
     let mut alternatives = vec![Expr::of(Node::Not, [is_null(side.clone())])];
-    if let Some(marker) = left_join.and_then(|looped| looped.marker) {
+    if let Some(marker) = outer_join.and_then(|looped| looped.marker) {
         // This comes first, since a side that can fail was only ever evaluated on matches.
         alternatives.insert(0, is_null(Expr::var(marker)));
     }
-    let text = excerpt(sql.get(side.span.range())?);
+    // A view's expressions have no text in the statement.
+    let text = match (sql.get(side.span.range())?, side.read_var()) {
+        ("", Some(var)) => plan.vars.path_in(var, side).unwrap_or_default().join("."),
+        (written, _) => excerpt(written),
+    };
     alternatives.push(Expr::new(Node::PairedNulls(text), [], condition.span));
     Some(Expr::of(Node::Or, alternatives))
 }
@@ -100,6 +114,6 @@ fn is_never_null(plan: &Bound, select: &Select, side: &Expr, own: Option<VarId>)
 
     let is_key = matches!(&path[..], [name] if table.key.iter().any(|key| key.name == *name));
     let may_be_null_extended =
-        |looped: &Loop| looped.var == var && looped.is_left && own != Some(var);
+        |looped: &Loop| looped.var == var && looped.join != JoinType::Inner && own != Some(var);
     is_key && !select.loops.iter().any(may_be_null_extended)
 }

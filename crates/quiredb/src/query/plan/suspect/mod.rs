@@ -46,12 +46,19 @@ pub(crate) struct Namesake {
 
 /// Tells a source from the statement's others, also when the statement is bound again.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct SourceId(usize);
+pub(crate) struct SourceId {
+    text: usize,
+    start: usize,
+}
 
 impl SourceId {
-    /// The source that is written at `span`.
-    pub fn at(span: Span) -> Self {
-        Self(span.start)
+    /// The source that is written at `span` of a text. The statement's own text is number 0, and
+    /// each use of a view brings another.
+    pub fn at(text: usize, span: Span) -> Self {
+        Self {
+            text,
+            start: span.start,
+        }
     }
 }
 

@@ -48,9 +48,8 @@ impl Origin {
     }
 
     pub fn of_rows(rows: Rows) -> Self {
-        let path = Vec::new();
         Self {
-            places: vec![Place { rows, path }],
+            places: vec![Place::of(rows)],
             ..Self::default()
         }
     }

@@ -19,6 +19,11 @@ impl<'p> Tracer<'p> {
         let rows = with_stack(|| match &self.bound.queries[query].body {
             Body::Select(select) => self.trace_select(select),
             Body::Values(rows) => self.trace_all(rows),
+            Body::Recursion(recursion) => {
+                let mut rows = self.trace_query(recursion.first);
+                rows.merge(self.trace_query(recursion.step));
+                rows
+            }
             Body::Compound(_, arms) => {
                 let mut rows = Origin::default();
                 for arm in arms {
@@ -51,6 +56,16 @@ impl<'p> Tracer<'p> {
             }
         }
         self.trace_conditions(&select.having);
+
+        for window in &select.windows {
+            self.trace_all(window.keys());
+            for call in &window.calls {
+                let arguments = self.trace_all(&call.arguments);
+                self.vars[call.var] = result_of(call.function.returns(), arguments);
+            }
+        }
+        self.trace_conditions(&select.qualify);
+        self.trace_all(&select.distinct_on);
 
         for drawn in &select.drawn {
             self.vars[drawn.var] = self.trace(&drawn.value);
@@ -164,7 +179,13 @@ impl<'p> Tracer<'p> {
                 self.trace_all(key);
                 self.trace_all(value)
             }
-            Node::Negate | Node::Arithmetic(_) => self.computed(args, Types::NUMBER),
+            Node::Negate => self.computed(args, Types::NUMBER),
+            Node::Arithmetic(_) => {
+                // With a string among its operands, it may be a time.
+                let mut result = self.trace_all(args);
+                result.types |= Types::NUMBER;
+                result
+            }
             Node::Concatenate => self.computed(args, Types::STRING | Types::ARRAY),
             Node::Not | Node::And | Node::Or | Node::Is(Some(_)) => {
                 self.trace_conditions(args);
@@ -184,7 +205,7 @@ impl<'p> Tracer<'p> {
             Node::Case => self.trace_case(args),
             Node::Switch => self.trace_switch(args),
             Node::Coalesce => self.trace_coalesce(args),
-            Node::Call(function) => self.trace_call(function, args),
+            Node::Call(function) | Node::TryCall(function) => self.trace_call(function, args),
             Node::Match(condition) => {
                 let subject = self.trace(&args[0]);
                 self.suspect_filter_condition(subject, &condition.path, condition, expr);

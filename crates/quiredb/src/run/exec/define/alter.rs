@@ -9,10 +9,11 @@ use std::sync::Arc;
 
 use super::columns::{Declarer, check_fill, check_new_name, check_size, field_type};
 use super::formulas::{self, Replacement};
-use super::tiling;
+use super::table::Constraints;
+use super::{index, tiling};
 use crate::common::error::{Error, Result, err};
 use crate::machine::vm::Arguments;
-use crate::query::ir::{Alteration, Name, Type};
+use crate::query::ir::{Alteration, Declaration, Name, Type};
 use crate::query::plan::Mention;
 use crate::table::Changes;
 use crate::table::catalog::{
@@ -40,32 +41,69 @@ pub(super) fn run(
         .with_help("change their members with `update … set` and `unset`"));
     }
 
+    let declarer = Declarer {
+        sql,
+        arguments,
+        context: changes.context(),
+    };
+    let has_field = |name: &Name| table.find_column(&name.text).is_some();
     match alteration {
+        Alteration::AddField {
+            field,
+            if_not_exists: true,
+        } if has_field(&field.name) => Ok(()),
+        Alteration::DropField {
+            name,
+            if_exists: true,
+        } if !has_field(name) => Ok(()),
+        Alteration::AmendField(name, amendment) => {
+            let position = field_position(table, name)?;
+            let mut changed = table.clone();
+            declarer.amend_field(table, field_mut(&mut changed, position)?, name, amendment)?;
+            changes
+                .amend_field(table, position, changed)
+                .map_err(|error| error.at(name.span))
+        }
         Alteration::Rename(name) => rename_table(changes, table, name),
         Alteration::SetColumns(columns) => {
             changes.set_tiling(table, tiling::lower(table, columns, sql)?)
         }
         Alteration::RetypeField(name, declared) => retype_field(changes, table, name, declared),
-        Alteration::AddField(field) => {
-            let declarer = Declarer {
-                sql,
-                arguments,
-                context: changes.context(),
-            };
+        Alteration::AddField { field, .. } => {
             let mut changed = table.clone();
             declarer.add_field(&mut changed, field)?;
+            let constraints = constraints_of_new(field)?;
             changes.add_field(table, changed)?;
+            let indexes = constraints.indexes(&Name {
+                text: table.name.clone(),
+                span: field.name.span,
+            });
+            index::create_all(changes, &table.name, &indexes, sql)?;
             refresh_whole_row_formulas(changes, &table.name)
         }
         Alteration::RenameField(old, new) => {
             rename_field(changes, table, old, new)?;
             refresh_whole_row_formulas(changes, &table.name)
         }
-        Alteration::DropField(name) => {
+        Alteration::DropField { name, .. } => {
             drop_field(changes, table, name)?;
             refresh_whole_row_formulas(changes, &table.name)
         }
     }
+}
+
+fn constraints_of_new(field: &Declaration) -> Result<Constraints<'_>> {
+    let mut constraints = Constraints::default();
+    constraints.add_those_of(field);
+    if !constraints.primary_keys.is_empty() || !constraints.checks.is_empty() {
+        return Err(err!(
+            Static,
+            "a `primary key` or a `check` cannot be added to a table"
+        )
+        .with_help("make a new table, and insert the rows into that")
+        .at(field.name.span));
+    }
+    Ok(constraints)
 }
 
 /// Adding, renaming or dropping a field changes every row as a value, though none is rewritten. So
@@ -113,11 +151,14 @@ fn rename_field(changes: &mut Changes, table: &Table, old: &Name, new: &Name) ->
     check_new_name(table, new)?;
 
     let mut changed = table.clone();
-    let name = match column {
-        Column::Key(position) => &mut changed.key[position].name,
-        Column::Field(position) => &mut field_mut(&mut changed, position)?.name,
-    };
-    name.clone_from(&new.text);
+    if let Column::Field(position) = column {
+        field_mut(&mut changed, position)?
+            .name
+            .clone_from(&new.text);
+    }
+    if let Some(part) = changed.key.iter_mut().find(|part| part.name == old.text) {
+        part.name.clone_from(&new.text);
+    }
     changed.tiling.rename_field(&old.text, &new.text);
 
     for index in &mut changed.indexes {
@@ -188,7 +229,7 @@ fn drop_field(changes: &mut Changes, table: &Table, name: &Name) -> Result<()> {
 
 fn retype_field(changes: &mut Changes, table: &Table, name: &Name, declared: &Type) -> Result<()> {
     let position = field_position(table, name)?;
-    let new_type = field_type(declared)?;
+    let new_type = field_type(table, declared)?;
 
     let mut changed = table.clone();
     let field = field_mut(&mut changed, position)?;
@@ -215,8 +256,8 @@ fn field_position(table: &Table, name: &Name) -> Result<usize> {
         .column(&name.text)
         .map_err(|error| error.at(name.span))?;
     match column {
-        Column::Field(position) => Ok(position),
-        Column::Key(_) => Err(err!(
+        Column::Field(position) if !table.is_in_key(&name.text) => Ok(position),
+        Column::Key(_) | Column::Field(_) => Err(err!(
             Static,
             "`{}` is a key column, which can only be renamed",
             name.text

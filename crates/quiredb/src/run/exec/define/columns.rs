@@ -7,13 +7,14 @@ use crate::common::error::{Result, err};
 use crate::common::limits;
 use crate::machine::functions::Context;
 use crate::machine::vm::Arguments;
-use crate::query::ir::{Declaration, Expr, ExprKind, Modifier, Name, Type};
-use crate::query::plan::Binder;
+use crate::query::ir::{Amendment, Declaration, Expr, ExprKind, Modifier, Name, Type};
+use crate::query::plan::{self, Binder, Node};
 use crate::run::exec::prepared::evaluate;
 use crate::storage::codec::record::FieldType;
 use crate::storage::datum::Datum;
 use crate::table::Sequences;
 use crate::table::catalog::{Catalog, Constant, Field, Fill, KeyColumn, KeyType, Table};
+use crate::value::time::Precision;
 
 /// The length of a UUID as text.
 const UUID_BYTES: usize = 36;
@@ -40,7 +41,7 @@ impl Declarer<'_> {
         check_new_name(table, name)?;
         let type_name = &column.declared_type.name;
         let key_type = KeyType::named(&type_name.text).map_err(|error| error.at(type_name.span))?;
-        let max_bytes = declared_length(&column.declared_type)?;
+        let max_bytes = declared_length(table, &column.declared_type)?;
 
         // A fill is checked against the type of field that holds the same values as this column.
         let equivalent_type = if key_type == KeyType::Int {
@@ -48,7 +49,7 @@ impl Declarer<'_> {
         } else {
             FieldType::Varchar(max_bytes.unwrap_or(limits::KEY_BYTES as u16))
         };
-        let mut fill = self.modifiers(column, equivalent_type)?.fill;
+        let mut fill = self.modifiers(table, column, equivalent_type)?.fill;
 
         if matches!(fill, Some(Fill::AutoUpdate)) {
             return Err(err!(Static, "a key column cannot be `auto_update`").at(name.span));
@@ -73,19 +74,10 @@ impl Declarer<'_> {
 
     pub fn add_field(&self, table: &mut Table, declaration: &Declaration) -> Result<()> {
         let name = &declaration.name;
-        let field_type = field_type(&declaration.declared_type)?;
+        let field_type = field_type(table, &declaration.declared_type)?;
         check_new_name(table, name)?;
 
-        let Modifiers { not_null, fill } = self.modifiers(declaration, field_type)?;
-        if not_null && fill == Some(Fill::Constant(Constant(Datum::Null))) {
-            return Err(err!(
-                Schema,
-                "field `{}` is not null, so its default cannot be",
-                name.text
-            )
-            .at(name.span));
-        }
-
+        let Modifiers { not_null, fill } = self.modifiers(table, declaration, field_type)?;
         let field = Field {
             name: name.text.clone(),
             field_type,
@@ -94,13 +86,46 @@ impl Declarer<'_> {
             is_dropped: false,
             offset: table.value_size(),
         };
+        check_default(&field).map_err(|error| error.at(name.span))?;
         table.record.get_or_insert_default().push(field);
         check_size(table).map_err(|error| error.at(name.span))
     }
 
-    fn modifiers(&self, declaration: &Declaration, field_type: FieldType) -> Result<Modifiers> {
+    pub fn amend_field(
+        &self,
+        table: &Table,
+        field: &mut Field,
+        name: &Name,
+        amendment: &Amendment,
+    ) -> Result<()> {
+        match amendment {
+            Amendment::NotNull(not_null) => field.not_null = *not_null,
+            Amendment::Default(None) => field.fill = None,
+            Amendment::Default(Some(default)) => {
+                let fill = self.default_fill(table, default, field.field_type);
+                let fill = fill.map_err(|error| error.at(default.span))?;
+                check_fill(&field.name, field.field_type, &fill)
+                    .map_err(|error| error.at(default.span))?;
+                field.fill = Some(fill);
+            }
+        }
+        check_default(field).map_err(|error| error.at(name.span))
+    }
+
+    fn modifiers(
+        &self,
+        table: &Table,
+        declaration: &Declaration,
+        field_type: FieldType,
+    ) -> Result<Modifiers> {
         let name = &declaration.name.text;
+        let own_sequence = || Fill::Sequence(format!("{}_{name}", table.name));
         let mut found = Modifiers::default();
+        let type_name = &declaration.declared_type.name;
+        if type_name.is("serial") || type_name.is("bigserial") {
+            found.fill = Some(own_sequence());
+        }
+
         for modifier in &declaration.modifiers {
             let (fill, span) = match modifier {
                 Modifier::NotNull => {
@@ -111,7 +136,11 @@ impl Declarer<'_> {
                     found.not_null = false;
                     continue;
                 }
-                Modifier::Default(expr) => (self.default_fill(expr), expr.span),
+                Modifier::PrimaryKey(_) | Modifier::Unique | Modifier::Check(_) => continue,
+                Modifier::Default(expr) => (self.default_fill(table, expr, field_type), expr.span),
+                Modifier::Word(word) if word.is("autoincrement") || word.is("auto_increment") => {
+                    (Ok(own_sequence()), word.span)
+                }
                 Modifier::Word(word) => (fill_named(word), word.span),
             };
 
@@ -131,7 +160,17 @@ impl Declarer<'_> {
 
     /// After `default`, a few calls stand for a value that is made anew for each row. Any other
     /// expression is evaluated once, now.
-    fn default_fill(&self, expr: &Expr) -> Result<Fill> {
+    fn default_fill(&self, table: &Table, expr: &Expr, field_type: FieldType) -> Result<Fill> {
+        if is_present_time(expr, field_type) {
+            return Ok(Fill::AutoCreate);
+        }
+        if table.is_ordinary && reads_clock(expr, self.sql) {
+            return Err(err!(
+                Static,
+                "a default that reads the clock is `current_date` for a date, or `current_timestamp`"
+            ));
+        }
+
         let ExprKind::Call {
             name, arguments, ..
         } = &expr.kind
@@ -175,6 +214,57 @@ impl Declarer<'_> {
     }
 }
 
+fn check_default(field: &Field) -> Result<()> {
+    if field.not_null && field.fill == Some(Fill::Constant(Constant(Datum::Null))) {
+        return Err(err!(
+            Schema,
+            "field `{}` is not null, so its default cannot be",
+            field.name
+        ));
+    }
+    Ok(())
+}
+
+/// Whether a default is the present, written as the standard does for a field of this type.
+fn is_present_time(default: &Expr, field_type: FieldType) -> bool {
+    let ExprKind::Call {
+        name, arguments, ..
+    } = &default.kind
+    else {
+        return false;
+    };
+    match (field_type, &arguments[..]) {
+        (FieldType::Time(_), []) => is_now(default),
+        (FieldType::Time(Precision::Day), [time]) => name.is("date") && is_now(time),
+        (FieldType::Time(_), [time]) => name.is("timestamp") && is_now(time),
+        _ => false,
+    }
+}
+
+fn is_now(expr: &Expr) -> bool {
+    let ExprKind::Call {
+        name, arguments, ..
+    } = &expr.kind
+    else {
+        return false;
+    };
+    name.is("now") && arguments.is_empty()
+}
+
+/// Such a default would stand still at the time when the table was made.
+fn reads_clock(default: &Expr, sql: &str) -> bool {
+    let is_stable = |part: &plan::Expr| match part.node {
+        Node::Call(function) => !function.is_pure() && !function.is_volatile(),
+        _ => false,
+    };
+    let bound = Binder::new(&Catalog::default(), sql, None).values([default]);
+    bound.is_ok_and(|bound| {
+        bound
+            .formula_value()
+            .is_some_and(|value| value.any(&mut { is_stable }))
+    })
+}
+
 /// The sequence's name may be bare or a string: `seq(ids)` or `seq('ids')`.
 fn sequence_fill(sequence: &Expr) -> Result<Fill> {
     let name = if let ExprKind::Name(name) = &sequence.kind {
@@ -196,29 +286,23 @@ fn fill_named(word: &Name) -> Result<Fill> {
         return Ok(Fill::AutoUpdate);
     }
 
-    // Those who know other databases will try these.
-    if word.is("primary") || word.is("key") {
-        return Err(err!(Static, "there is no `primary key`").with_help(
-            "the first list of `create table` is the key, and other members need no declaring",
-        ));
-    }
-    if word.is("unique") {
-        return Err(err!(Static, "a field cannot be declared `unique`")
-            .with_help("use `create unique index`"));
-    }
     Err(err!(Static, "there is no modifier `{}`", word.text)
         .suggest(&word.text, ["auto_create", "auto_update", "default"]))
 }
 
-pub(super) fn field_type(declared: &Type) -> Result<FieldType> {
-    FieldType::new(&declared.name.text, &declared.arguments)
-        .map_err(|error| error.at(declared.name.span))
+pub(super) fn field_type(table: &Table, declared: &Type) -> Result<FieldType> {
+    let read = if table.is_ordinary {
+        FieldType::of_column
+    } else {
+        FieldType::new
+    };
+    read(&declared.name.text, &declared.arguments).map_err(|error| error.at(declared.name.span))
 }
 
 /// The `n` of a key column's `varchar(n)`.
-fn declared_length(declared: &Type) -> Result<Option<u16>> {
+fn declared_length(table: &Table, declared: &Type) -> Result<Option<u16>> {
     if !declared.arguments.is_empty()
-        && let FieldType::Varchar(max_bytes) = field_type(declared)?
+        && let FieldType::Varchar(max_bytes) = field_type(table, declared)?
     {
         return Ok(Some(max_bytes));
     }
@@ -255,14 +339,17 @@ pub(super) fn check_fill(name: &str, field_type: FieldType, fill: &Fill) -> Resu
         ))
     };
     let require_text = |size_bytes: usize| {
-        let fits =
-            matches!(field_type, FieldType::Varchar(most) if usize::from(most) >= size_bytes);
+        let fits = match field_type {
+            FieldType::Varchar(most) => usize::from(most) >= size_bytes,
+            FieldType::Text(most) => most.is_none_or(|most| most as usize >= size_bytes),
+            _ => false,
+        };
         require(fits, &format!("at least varchar({size_bytes})"))
     };
 
     match fill {
         Fill::Constant(Constant(value)) => {
-            field_type.pack(name, value)?;
+            field_type.as_stored(name, value)?;
             Ok(())
         }
         Fill::Sequence(_) => require(is_int || is_numeric, "an integer type"),

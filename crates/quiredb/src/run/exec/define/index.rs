@@ -4,6 +4,8 @@
 //! to a formula, such as `lower(name)`. An index that is given no name is named after its table and
 //! its parts: `users_address_city`, `users_lower_name`.
 
+use std::sync::Arc;
+
 use super::formulas;
 use crate::common::error::{Error, Result, err};
 use crate::query::ir::{CreateIndex, OrderKey};
@@ -31,6 +33,20 @@ pub(super) fn create(
     changes
         .create_index(table, index)
         .map_err(|error| error.at(span))
+}
+
+/// Returns the table's new definition.
+pub(super) fn create_all(
+    changes: &mut Changes,
+    table: &str,
+    indexes: &[CreateIndex],
+    sql: &str,
+) -> Result<Arc<Table>> {
+    for index in indexes {
+        let table = changes.catalog.table(table)?.clone();
+        create(changes, &table, index, sql)?;
+    }
+    changes.catalog.table(table).cloned()
 }
 
 /// Adds a number to a default name that some different index has. If this very index exists, the

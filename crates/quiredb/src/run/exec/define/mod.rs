@@ -7,7 +7,9 @@ mod alter;
 mod columns;
 mod formulas;
 mod index;
+mod table;
 mod tiling;
+pub(super) mod view;
 
 use std::sync::Arc;
 
@@ -37,7 +39,12 @@ pub(super) fn create_table(
         return Ok(Results::none());
     }
 
-    let table = lower_table(changes, create, sql, arguments)?;
+    let declarer = Declarer {
+        sql,
+        arguments,
+        context: changes.context(),
+    };
+    let (table, indexes) = table::lower(&declarer, create)?;
     // The query is bound before the table exists, so that it cannot read from it.
     let plans = match create.query {
         Some(_) => Some(Plans::new(
@@ -49,9 +56,10 @@ pub(super) fn create_table(
         )?),
         None => None,
     };
-    let table = changes
+    changes
         .create_table(table)
         .map_err(|error| error.at(name.span))?;
+    let table = index::create_all(changes, &name.text, &indexes, sql)?;
 
     let Some(mut plans) = plans else {
         return Ok(Results::none());
@@ -61,36 +69,6 @@ pub(super) fn create_table(
     let gathered = writes::gather(changes, &program, action, arguments)?;
     let count = writes::apply(changes, &table, action, gathered.rows, None)?;
     Ok(Results::none().with_changed(count))
-}
-
-/// The definition of a table that has no tree yet.
-fn lower_table(
-    changes: &Changes,
-    create: &CreateTable,
-    sql: &str,
-    arguments: &Arguments,
-) -> Result<Table> {
-    let declarer = Declarer {
-        sql,
-        arguments,
-        context: changes.context(),
-    };
-    let mut table = Table::new(&create.name.text, Vec::new());
-
-    for column in &create.key {
-        declarer.add_key_column(&mut table, column)?;
-    }
-    if let Some(fields) = &create.record {
-        // Even an empty list of fields makes it a table of records.
-        table.record = Some(Vec::new());
-        for field in fields {
-            declarer.add_field(&mut table, field)?;
-        }
-    }
-    if let Some(check) = &create.check {
-        table.check = Some(formulas::lower(&table, check, sql)?);
-    }
-    Ok(table)
 }
 
 pub(super) fn run(
@@ -104,7 +82,7 @@ pub(super) fn run(
 
     match definition {
         Definition::DropTable { name, if_exists } => {
-            let is_excused = *if_exists && catalog.find(&name.text).is_none();
+            let is_excused = *if_exists && catalog.names().all(|known| known != name.text);
             if !is_excused {
                 changes.drop_table(table_named(&catalog, name)?)?;
             }
@@ -131,6 +109,8 @@ pub(super) fn run(
                     .at(name.span));
             }
         }
+        Definition::CreateView(create) => view::create(changes, create, sql)?,
+        Definition::DropView { name, if_exists } => view::drop(changes, name, *if_exists)?,
         Definition::Vacuum(Some(name)) => changes.vacuum(table_named(&catalog, name)?)?,
         Definition::Vacuum(None) => {
             for table in catalog.tables() {
@@ -157,6 +137,9 @@ pub(crate) fn redefine(changes: &mut Changes, sql: &str) -> Result<()> {
         && create.query.is_none()
     {
         create_table(changes, create, &statement, sql, Rewrites::NONE, &arguments)?;
+    } else if let Statement::Define(Definition::CreateView(create)) = &statement {
+        // What it reads may come later in a dump, or may have been dropped.
+        view::store(changes, create, sql)?;
     } else if let Statement::Define(definition) = &statement {
         run(changes, definition, sql, &arguments)?;
     } else {

@@ -184,6 +184,19 @@ impl Steps<'_> {
             Operator::Sort(_) => self.add("sort", "sort all rows"),
             Operator::Limit(_) if self.sorts(&tree.inputs[0]) => {}
             Operator::Limit(_) => self.add("limit", "stop at the limit"),
+            Operator::Window(window) => {
+                let calls = counted(window.calls.len(), "function");
+                self.add(
+                    "window",
+                    format!("compute {calls} over a window of each row"),
+                );
+            }
+            Operator::Recursion(_) => {
+                self.add(
+                    "recursion",
+                    "repeat the last input on the newest rows, until it gives none",
+                );
+            }
             Operator::Union { values, .. } => {
                 let queries = counted(values.len(), "input");
                 self.add("combine", format!("union all of the last {queries}"));

@@ -51,6 +51,11 @@ impl Plan {
         if parts.len() > 1 {
             parts.insert(0, parts.join(", "));
         }
+        // What starts as the key does is served already: the planner has found a scan cheaper.
+        if let Some(column) = table.key.first() {
+            let first_of_key = path_to_sql(&table.name, std::slice::from_ref(&column.name));
+            parts.retain(|parts| parts.split(", ").next() != Some(&first_of_key));
+        }
         let name = quote_name(&table.name);
         let create = |parts: &String| format!("create index on {name} ({parts})");
         parts.iter().map(create).collect()
