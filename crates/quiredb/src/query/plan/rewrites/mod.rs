@@ -6,7 +6,9 @@
 
 mod access;
 mod batches;
+mod constants;
 mod decorrelate;
+mod disjunctions;
 mod estimate;
 mod invariants;
 mod join_methods;
@@ -31,6 +33,8 @@ use super::{Operator, Plan, Query};
 pub(crate) enum Rewrite {
     InlineSharedQueries,
     SplitRows,
+    FoldConstants,
+    FactorDisjunctions,
     InferEqualities,
     PushDownConditions,
     DropUnusedValues,
@@ -50,9 +54,11 @@ pub(crate) enum Rewrite {
 }
 
 impl Rewrite {
-    pub const SEQUENCE: [Self; 19] = [
+    pub const SEQUENCE: [Self; 21] = [
         Self::InlineSharedQueries,
         Self::SplitRows,
+        Self::FoldConstants,
+        Self::FactorDisjunctions,
         Self::InferEqualities,
         Self::PushDownConditions,
         Self::DropUnusedValues,
@@ -78,6 +84,8 @@ impl Rewrite {
         match self {
             Self::InlineSharedQueries => rows::inline_shared_queries(planner, query),
             Self::SplitRows => rows::split_rows(planner, query),
+            Self::FoldConstants => constants::fold_constants(planner, query),
+            Self::FactorDisjunctions => disjunctions::factor_disjunctions(&planner.plan, query),
             Self::InferEqualities => transitive::infer_equalities(query),
             Self::PushDownConditions => {
                 push_down::push_down(&planner.plan, &mut query.tree, Vec::new())
