@@ -8,13 +8,20 @@ use super::streams::print_line;
 use super::text::{counted, plain, size};
 
 pub fn print_description(table: &Value) -> Result<()> {
-    let is_record = table.get("value_size").is_some();
-    if is_record {
-        print_headline(table, "record")?;
-        print_declared_fields(table)?;
-    } else {
-        print_headline(table, "document")?;
-        print_observed_fields(table)?;
+    match table["kind"].as_str() {
+        Some("view") => return print_view(table),
+        Some("records") => {
+            print_headline(table, "record")?;
+            print_declared_fields(table)?;
+        }
+        Some("columns") => {
+            print_headline(table, "row")?;
+            print_columns(table)?;
+        }
+        _ => {
+            print_headline(table, "document")?;
+            print_observed_fields(table)?;
+        }
     }
 
     if is_true(&table["has_more_fields"]) {
@@ -33,6 +40,22 @@ pub fn print_description(table: &Value) -> Result<()> {
         print_tiles(&table["tiles"])?;
     }
     Ok(())
+}
+
+fn print_view(view: &Value) -> Result<()> {
+    let names: Vec<_> = list(&view["fields"])
+        .iter()
+        .map(|field| plain(&field["name"]))
+        .collect();
+    let name = plain(&view["name"]);
+    if let Some(error) = view["error"].as_str() {
+        print_line(&format!("{name}: a view that cannot be read: {error}"))?;
+    } else if names.is_empty() {
+        print_line(&format!("{name}: a view"))?;
+    } else {
+        print_line(&format!("{name}: a view of {}", names.join(", ")))?;
+    }
+    print_line(&plain(&view["sql"]))
 }
 
 fn print_tiles(tiles: &Value) -> Result<()> {
@@ -73,6 +96,31 @@ fn print_declared_fields(table: &Value) -> Result<()> {
 }
 
 fn declared_field(field: &Value) -> Value {
+    Value::from(object! {
+        "field": &field["name"],
+        "type": &field["type"],
+        "offset": &field["offset"],
+        "size": &field["size"],
+        "modifier": modifiers(field),
+    })
+}
+
+/// Where an ordinary table keeps a column is of no use to its reader.
+fn print_columns(table: &Value) -> Result<()> {
+    let mut columns = Vec::new();
+    for field in list(&table["fields"]) {
+        if !is_true(&field["dropped"]) {
+            columns.push(Value::from(object! {
+                "column": &field["name"],
+                "type": &field["type"],
+                "modifier": modifiers(field),
+            }));
+        }
+    }
+    Grid::for_terminal().print(&columns)
+}
+
+fn modifiers(field: &Value) -> String {
     let mut modifiers = Vec::new();
     if is_true(&field["dropped"]) {
         modifiers.push("dropped");
@@ -83,14 +131,7 @@ fn declared_field(field: &Value) -> Value {
     if let Some(modifier) = field["modifier"].as_str() {
         modifiers.push(modifier);
     }
-
-    Value::from(object! {
-        "field": &field["name"],
-        "type": &field["type"],
-        "offset": &field["offset"],
-        "size": &field["size"],
-        "modifier": modifiers.join(", "),
-    })
+    modifiers.join(", ")
 }
 
 /// A document table declares no fields, so its description tells what its rows were seen to hold.

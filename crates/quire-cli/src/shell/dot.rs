@@ -144,15 +144,14 @@ fn list_indexes(connection: &Connection, only: Option<&str>, printer: Printer) -
 }
 
 fn print_schema(connection: &Connection, only: Option<&str>) -> Result<()> {
-    if let Some(name) = only {
-        // This fails if there is no such table, which is more help than an empty list.
-        connection.table(name)?;
-    }
-
     let indexes = connection.query_all::<Value>("show indexes", ())?;
     let mut tables = connection.query_all::<Value>("show tables", ())?;
     if let Some(name) = only {
         tables.retain(|table| table["name"].as_str() == Some(name));
+        if tables.is_empty() {
+            // This fails as there is no such table, which is more help than an empty list.
+            connection.table(name)?;
+        }
     }
 
     for table in &tables {
