@@ -154,3 +154,22 @@ fn a_reordered_join_keeps_the_first_spelling_of_a_group() {
         "9, 20020, 2, 20013"
     );
 }
+
+#[test]
+fn windows_give_the_same_rows_past_the_memory_limit() {
+    let query = "select [count(*), sum(wide), sum(back), sum(place), max(far)] from (select
+        sum(k) over (order by id rows between 5000 preceding and 5000 following) as wide,
+        lag(k, 9000, 0) over (order by id) as back,
+        rank() over (partition by id % 2 order by k) as place,
+        max(s) over (order by id range between current row and unbounded following) as far from t)";
+    let small = filled(Options::new().memory_limit(1 << 20));
+    assert_eq!(rows(&small, query), rows(&filled(Options::new()), query));
+}
+
+#[test]
+fn a_recursion_without_an_end_meets_a_limit() {
+    let query =
+        "with recursive r (n) as (select 1 union all select n from r) select count(*) from r";
+    let error = try_rows(&memory(), query).unwrap_err();
+    assert_eq!(error.kind(), quiredb::ErrorKind::Limit);
+}

@@ -326,3 +326,40 @@ fn double_quoted_names_survive_a_rename_and_a_dump() {
         }
     }
 }
+
+#[test]
+fn views_and_ordinary_tables_are_rebuilt_from_a_dump_and_from_a_log() {
+    let db = memory();
+    db.enable_log().unwrap();
+    rows(
+        &db,
+        "create table items (id serial primary key, code text unique, extra json,
+            price decimal(6,2) default 1 check (price > 0), added date default current_date);
+         create table pairs columns (a int, b int);
+         insert into items (code, extra) values ('a', {exact: decimal('0.10')}), ('b', '[1]');
+         insert into pairs values (1, 1), (1, 1);
+         alter table items add column state text default 'old';
+         alter table items alter column state set default 'new';
+         alter table items alter column code set not null;
+         alter table items alter column price drop default;
+         alter table items alter column added set default current_date;
+         create view z_priced (what, exact) as select code, typeof(extra.exact) from items;
+         create view a_first as select * from z_priced limit 1;
+         create view gone as select 1 as n;
+         drop view gone",
+    );
+
+    for text in [dump(&db), log(&db, 0)] {
+        let copy = memory();
+        copy.replay(text.as_bytes(), None).unwrap();
+        assert_eq!(dump(&copy), dump(&db));
+        assert_sound(&copy);
+        assert_eq!(
+            rows(&copy, "select * from a_first"),
+            r#"{"what":"a","exact":"decimal"}"#
+        );
+        let insert = "insert into items (code) values ('c') returning [id, state, price]";
+        assert_eq!(rows(&copy, insert), r#"[3,"new",null]"#);
+        assert_fails(copy.execute(insert, ()), ErrorKind::Constraint, "same code");
+    }
+}
