@@ -12,28 +12,32 @@ pub struct Choice {
     pub orders: Vec<String>,
     /// Whole names of the wide workload's rows.
     pub wide: Vec<&'static str>,
+    pub tpch: bool,
 }
 
 impl Choice {
     /// No words choose everything.
     pub fn of(words: &[String]) -> Self {
         if words.is_empty() {
-            return Self::of(&["orders".into(), "wide".into()]);
+            return Self::of(&["orders".into(), "wide".into(), "tpch".into()]);
         }
 
         let mut orders = Vec::new();
         let mut wide = Vec::new();
+        let mut tpch = false;
         for word in words {
             let wide_rows = wide::rows_named(word);
             if word == "orders" {
                 orders.push(String::new());
+            } else if word == "tpch" {
+                tpch = true;
             } else if wide_rows.is_empty() {
                 orders.push(word.clone());
             } else {
                 wide.extend(wide_rows);
             }
         }
-        Self { orders, wide }
+        Self { orders, wide, tpch }
     }
 }
 
@@ -47,7 +51,7 @@ mod tests {
 
     #[test]
     fn a_workload_can_be_chosen_alone() {
-        assert_eq!(choose(""), choose("orders wide"));
+        assert_eq!(choose(""), choose("orders wide tpch"));
         assert!(choose("orders").wide.is_empty());
         assert!(choose("wide").orders.is_empty());
         assert_eq!(choose("questions").wide.len(), 29);

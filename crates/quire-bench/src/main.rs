@@ -1,8 +1,9 @@
 //! Runs Quire and its peers on the same rows, checks that their answers agree, and prints medians
 //! and ratios.
 //!
-//! There are two workloads. The orders are lookups, scans and writes, beside SQLite and bare LMDB.
-//! The wide workload, in `wide/`, is analytic questions, beside DuckDB and SQLite.
+//! There are three workloads. The orders are lookups, scans and writes, beside SQLite and bare LMDB.
+//! The wide workload, in `wide/`, is analytic questions, beside DuckDB and SQLite. TPC-H, which
+//! shares its engines, is joins of typed tables, beside DuckDB.
 
 mod bare;
 mod choice;
@@ -36,7 +37,7 @@ struct Arguments {
     /// How often each piece of work is timed
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
-    /// Only this work: `orders`, `wide`, `questions` (the 29 of `wide`), `tiles` (what they cost), the whole name of a row of
+    /// Only this work: `orders`, `wide`, `tpch`, `questions` (the 29 of `wide`), `tiles` (what they cost), the whole name of a row of
     /// `wide` such as `by_topic`, or a part of the names of rows of `orders` such as `lookup`
     #[arg(long, value_delimiter = ',')]
     only: Vec<String>,
@@ -49,6 +50,9 @@ struct Arguments {
     /// A Python that has the duckdb package, for that column of the wide workload
     #[arg(long, value_name = "PYTHON")]
     duckdb: Option<PathBuf>,
+    /// A Python that has the packages duckdb and duckdb-extension-tpch, in one version: with it, TPC-H is run
+    #[arg(long, value_name = "PYTHON")]
+    tpch: Option<PathBuf>,
     /// Leave SQLite out of the wide workload
     #[arg(long)]
     no_sqlite: bool,
@@ -94,6 +98,18 @@ fn run() -> Result {
         };
         wide::run(folder.path(), &settings)?;
         println!();
+    }
+
+    match &arguments.tpch {
+        Some(python) if choice.tpch => {
+            let folder = tempfile::tempdir_in(&parent)?;
+            wide::tpch::run(folder.path(), python, runs)?;
+            println!();
+        }
+        None if choice.tpch && !arguments.only.is_empty() => {
+            return Err("TPC-H needs --tpch PYTHON".into());
+        }
+        _ => {}
     }
 
     if !choice.orders.is_empty() {

@@ -14,6 +14,7 @@ pub enum Cell {
     Int(i64),
     Float(f64),
     Text(String),
+    Decimal { decimal: String },
 }
 
 impl Cell {
@@ -23,11 +24,35 @@ impl Cell {
             (Self::Null, Self::Null) => true,
             (Self::Int(left), Self::Int(right)) => left == right,
             (Self::Text(left), Self::Text(right)) => left == right,
-            (Self::Float(left), Self::Float(right)) => {
-                (left - right).abs() <= TOLERANCE * left.abs()
+            (Self::Float(left), Self::Float(right)) => is_near(*left, *right),
+            (Self::Decimal { decimal: left }, Self::Decimal { decimal: right }) => {
+                without_trailing_zeros(left) == without_trailing_zeros(right)
+            }
+            // DuckDB divides decimals as floats.
+            (Self::Decimal { decimal }, Self::Float(right)) => {
+                decimal.parse().is_ok_and(|left| is_near(left, *right))
             }
             _ => false,
         }
+    }
+
+    pub fn text(&self) -> Result<&str> {
+        match self {
+            Self::Text(text) => Ok(text),
+            other => Err(format!("expected text, and found {other:?}").into()),
+        }
+    }
+}
+
+fn is_near(left: f64, right: f64) -> bool {
+    (left - right).abs() <= TOLERANCE * left.abs()
+}
+
+fn without_trailing_zeros(decimal: &str) -> &str {
+    if decimal.contains('.') {
+        decimal.trim_end_matches('0').trim_end_matches('.')
+    } else {
+        decimal
     }
 }
 
@@ -62,6 +87,19 @@ mod tests {
         assert!(!agree("[[1772323200000000]]", "[[1772323200000001]]"));
         assert!(!agree(r#"[["a"]]"#, r#"[["b"]]"#));
         assert!(!agree("[[0]]", "[[null]]"));
+    }
+
+    #[test]
+    fn decimals_must_be_equal_in_value() {
+        let decimal = |text| format!(r#"[[{{"decimal": "{text}"}}]]"#);
+        assert!(agree(&decimal("10.50"), &decimal("10.5")));
+        assert!(agree(&decimal("10.00"), &decimal("10")));
+        assert!(agree(&decimal("0.25"), "[[0.25]]"));
+        assert!(!agree(&decimal("10"), &decimal("1")));
+        assert!(!agree(
+            &decimal("1000000000000.01"),
+            &decimal("1000000000000.02")
+        ));
     }
 
     #[test]

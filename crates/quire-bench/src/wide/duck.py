@@ -1,10 +1,20 @@
 """Runs SQL in DuckDB. Reads a JSON string from each line, and answers with a line of its seconds and rows."""
 
+import datetime
+import decimal
 import json
 import sys
 import time
 
 import duckdb  # type: ignore[import-not-found, unused-ignore]
+
+
+def to_json(value: object) -> object:
+    if isinstance(value, decimal.Decimal):
+        return {"decimal": f"{value:f}"}
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    raise TypeError(f"cannot compare a {type(value).__name__}")
 
 
 def main() -> None:
@@ -17,7 +27,7 @@ def main() -> None:
         start = time.perf_counter()
         rows = connection.execute(sql).fetchall()
         seconds = time.perf_counter() - start
-        print(json.dumps({"seconds": seconds, "rows": rows}), flush=True)
+        print(json.dumps({"seconds": seconds, "rows": rows}, default=to_json), flush=True)
 
 
 main()

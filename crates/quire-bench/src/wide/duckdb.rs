@@ -69,7 +69,7 @@ impl DuckDb {
         }
     }
 
-    fn run(&mut self, sql: &str) -> Result<Answer> {
+    pub fn run(&mut self, sql: &str) -> Result<Answer> {
         let requests = self.process.stdin.as_mut().ok_or(ENDED)?;
         writeln!(requests, "{}", serde_json::to_string(sql)?).map_err(|_| ENDED)?;
 

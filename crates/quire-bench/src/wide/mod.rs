@@ -15,6 +15,7 @@ mod quire;
 mod report;
 mod sqlite;
 mod tiles;
+pub mod tpch;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;

@@ -93,6 +93,9 @@ fn cells(row: &ValueRef<'_>) -> Result<Row> {
             Value::Int(int) => Cell::Int(int),
             Value::Float(float) => Cell::Float(float),
             Value::String(text) => Cell::Text(text),
+            Value::Decimal(decimal) => Cell::Decimal {
+                decimal: decimal.to_string(),
+            },
             other => return Err(format!("cannot compare a {}", other.type_name()).into()),
         });
     }
