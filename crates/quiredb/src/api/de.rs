@@ -5,7 +5,7 @@
 //!
 //! Serde has no decimals, so most types get one as its text. A [`Value`] must tell it from a
 //! string, so it asks for a newtype called [`DECIMAL_NAME`], and is given a decimal's text as
-//! bytes.
+//! the name of a variant.
 
 use std::fmt;
 
@@ -95,6 +95,7 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
             }
             Datum::Decimal(value) => visitor.visit_string(value.to_string()),
             Datum::String(text) => visitor.visit_str(text.as_str()),
+            Datum::Bytes(bytes) => visitor.visit_bytes(bytes),
             Datum::Array(array) => {
                 let elements = array.to_vec()?;
                 SeqDeserializer::new(elements.iter().map(Deserializer)).deserialize_any(visitor)
@@ -119,15 +120,23 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
         if let Datum::Decimal(value) = self.0
             && name == DECIMAL_NAME
         {
-            return visitor.visit_bytes(value.to_string().as_bytes());
+            return visitor.visit_enum(StrDeserializer::new(&value.to_string()));
         }
         visitor.visit_newtype_struct(self)
+    }
+
+    /// A `Vec<u8>` asks for a sequence.
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value> {
+        let Datum::Bytes(bytes) = self.0 else {
+            return self.deserialize_any(visitor);
+        };
+        SeqDeserializer::new(bytes.iter().copied()).deserialize_any(visitor)
     }
 
     /// `select a, b` gives an object, which a tuple takes by position.
     fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value> {
         let Datum::Object(object) = self.0 else {
-            return self.deserialize_any(visitor);
+            return self.deserialize_seq(visitor);
         };
         let members = object.to_vec()?;
         let values = members.iter().map(|(_, value)| Deserializer(value));
@@ -151,6 +160,7 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
             | Datum::Int(_)
             | Datum::Float(_)
             | Datum::Decimal(_)
+            | Datum::Bytes(_)
             | Datum::Array(_)
             | Datum::Object(_) => self.deserialize_any(visitor),
         }
@@ -167,7 +177,7 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_, '_> {
     }
     forward_to!(float: deserialize_f32 deserialize_f64);
     serde::forward_to_deserialize_any! {
-        bool char str string bytes byte_buf unit unit_struct seq tuple_struct map struct identifier
+        bool char str string bytes byte_buf unit unit_struct tuple_struct map struct identifier
     }
 }
 
@@ -251,12 +261,14 @@ impl<'de> Visitor<'de> for ValueVisitor {
     }
 
     /// How [`Deserializer`] hands over a decimal.
-    fn visit_bytes<E: de::Error>(self, text: &[u8]) -> Result<Value, E> {
-        str::from_utf8(text)
-            .ok()
-            .and_then(decimal::parse)
-            .map(Value::Decimal)
-            .ok_or_else(|| E::invalid_type(de::Unexpected::Bytes(text), &self))
+    fn visit_enum<A: de::EnumAccess<'de>>(self, variant: A) -> Result<Value, A::Error> {
+        let (text, _) = variant.variant::<String>()?;
+        let decimal = decimal::parse(&text).map(Value::Decimal);
+        decimal.ok_or_else(|| de::Error::invalid_type(de::Unexpected::Enum, &self))
+    }
+
+    fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<Value, E> {
+        Ok(Value::Bytes(bytes.to_vec()))
     }
 
     fn visit_unit<E: de::Error>(self) -> Result<Value, E> {

@@ -132,7 +132,8 @@ impl<S: JsonSink> ser::Serializer for Serializer<'_, S> {
     }
 
     fn serialize_bytes(self, bytes: &[u8]) -> Result<()> {
-        self.collect_seq(bytes)
+        self.sink.bytes(bytes);
+        Ok(())
     }
 
     fn serialize_none(self) -> Result<()> {
@@ -268,7 +269,11 @@ impl<S: JsonSink> ser::SerializeMap for Serializer<'_, S> {
             key @ (Datum::Int(_) | Datum::Bool(_) | Datum::Decimal(_)) => {
                 self.sink.name(&key.to_plain()?)
             }
-            other @ (Datum::Null | Datum::Float(_) | Datum::Array(_) | Datum::Object(_)) => {
+            other @ (Datum::Null
+            | Datum::Float(_)
+            | Datum::Bytes(_)
+            | Datum::Array(_)
+            | Datum::Object(_)) => {
                 return Err(err!(
                     Runtime,
                     "the name of a member must be a string, not {}",
@@ -299,6 +304,7 @@ impl Serialize for Value {
                 serializer.serialize_newtype_struct(DECIMAL_NAME, &value.to_string())
             }
             Self::String(text) => serializer.serialize_str(text),
+            Self::Bytes(bytes) => serializer.serialize_bytes(bytes),
             Self::Array(elements) => serializer.collect_seq(elements),
             Self::Object(members) => members.serialize(serializer),
         }

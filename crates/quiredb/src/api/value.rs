@@ -67,6 +67,15 @@ impl<'a> ValueRef<'a> {
         self.0.as_str()
     }
 
+    /// The bytes, if that is what this is.
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        if let Datum::Bytes(bytes) = &self.0 {
+            Some(bytes)
+        } else {
+            None
+        }
+    }
+
     /// The member called `name`, or null.
     pub fn get(&self, name: &str) -> Result<Self> {
         self.0.member(name).map(Self)

@@ -1,6 +1,10 @@
 //! Values from the system's secure generator.
 
+use std::sync::atomic::{AtomicI64, Ordering};
+
 use crate::common::error::{Result, err};
+use crate::value::text;
+use crate::value::time::Time;
 
 fn fill(buffer: &mut [u8]) -> Result<()> {
     getrandom::fill(buffer)
@@ -21,15 +25,21 @@ pub(crate) fn uuid() -> Result<String> {
 
 /// `size_bytes` random bytes as twice as many hex digits.
 pub(crate) fn hex(size_bytes: usize) -> Result<String> {
-    const DIGITS: &[u8; 16] = b"0123456789abcdef";
-
     let mut bytes = vec![0; size_bytes];
     fill(&mut bytes)?;
+    Ok(text::to_hex(&bytes))
+}
 
-    let mut text = String::with_capacity(size_bytes * 2);
-    for byte in bytes {
-        text.push(DIGITS[usize::from(byte >> 4)].into());
-        text.push(DIGITS[usize::from(byte & 0xF)].into());
-    }
-    Ok(text)
+/// 24 hex digits. As in MongoDB, the first 8 are the second at which it is made. The next 5 are the
+/// microsecond, and the rest are random. Within one process, each is above the one before.
+pub(crate) fn object_id() -> Result<String> {
+    const MICROS_IN_SECOND: i64 = 1_000_000;
+    static LAST_MICROS: AtomicI64 = AtomicI64::new(0);
+
+    LAST_MICROS.fetch_max(Time::now().unix_micros(), Ordering::Relaxed);
+    let micros = LAST_MICROS.fetch_add(1, Ordering::Relaxed);
+    let second = micros / MICROS_IN_SECOND;
+    let fraction = micros % MICROS_IN_SECOND;
+    let random = u64::from_le_bytes(bytes()?) >> 20;
+    Ok(format!("{second:08x}{fraction:05x}{random:011x}"))
 }

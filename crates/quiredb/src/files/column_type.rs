@@ -42,10 +42,11 @@ impl ColumnType {
         Err(err!(Static, "there is no column type `{name}`").with_help(help))
     }
 
-    pub fn of_key(key_type: KeyType) -> Self {
+    pub fn of_key(key_type: KeyType) -> Option<Self> {
         match key_type {
-            KeyType::Int => Self::Int,
-            KeyType::String => Self::String,
+            KeyType::Int => Some(Self::Int),
+            KeyType::String => Some(Self::String),
+            KeyType::IntOrString => None,
         }
     }
 

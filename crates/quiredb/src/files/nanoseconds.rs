@@ -77,6 +77,10 @@ impl<S: JsonSink> JsonSink for CuttingSink<'_, S> {
         }
     }
 
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.inner.bytes(bytes);
+    }
+
     fn open(&mut self) -> Result<()> {
         self.depth += 1;
         self.is_in_timestamp = false;

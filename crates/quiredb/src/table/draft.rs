@@ -150,7 +150,9 @@ impl Draft {
         given: &Datum<'_>,
         provenance: Provenance,
     ) -> Result<()> {
-        let (KeyType::Int, Some(int)) = (column.key_type, given.as_exact_int()) else {
+        let (KeyType::Int | KeyType::IntOrString, Some(int)) =
+            (column.key_type, given.as_exact_int())
+        else {
             return Ok(());
         };
         if !matches!(given, Datum::Int(_)) {

@@ -155,54 +155,58 @@ fn write_row(table: &Table, row: &Datum<'_>, out: &mut String) -> Result<()> {
     start_member(out, "row");
     row.write_json(out)?;
 
-    // JSON has no decimals, so they are written as strings. A record's definition says which
-    // strings those are, but a document must be followed by their paths.
-    let mut paths = Vec::new();
+    // JSON has no decimals and no bytes, so they are written as strings. A record's definition says
+    // which strings those are, but a document must be followed by their paths.
+    let mut found = Disguised::default();
     if !table.is_record() {
-        find_decimals(row, &mut Vec::new(), &mut paths)?;
+        found.search(row, &mut Vec::new())?;
     }
-    for (_, field) in table
-        .live_fields()
-        .filter(|(_, field)| field.field_type == FieldType::Json)
-    {
-        find_decimals(
-            &row.member(&field.name)?,
-            &mut vec![Datum::string(&field.name)],
-            &mut paths,
-        )?;
+    for (_, field) in table.live_fields() {
+        if field.field_type == FieldType::Json {
+            let mut path = vec![Datum::string(&field.name)];
+            found.search(&row.member(&field.name)?, &mut path)?;
+        }
     }
-    if !paths.is_empty() {
-        let _ = write!(out, r#","decimals":[{}]"#, paths.join(","));
+    for (name, paths) in [("decimals", found.decimals), ("bytes", found.bytes)] {
+        if !paths.is_empty() {
+            let _ = write!(out, r#","{name}":[{}]"#, paths.join(","));
+        }
     }
     Ok(())
 }
 
-/// Adds to `found` the path, as a JSON array, of each decimal in `value`, which lies at `path`.
-fn find_decimals<'a>(
-    value: &Datum<'a>,
-    path: &mut Vec<Datum<'a>>,
-    found: &mut Vec<String>,
-) -> Result<()> {
-    match value {
-        Datum::Array(array) => {
-            for (position, element) in array.iter().enumerate() {
-                path.push(position.into());
-                find_decimals(&element?, path, found)?;
-                path.pop();
+/// The paths, as JSON arrays, of the values that are written as strings and are none.
+#[derive(Default)]
+struct Disguised {
+    decimals: Vec<String>,
+    bytes: Vec<String>,
+}
+
+impl Disguised {
+    /// Adds those in `value`, which lies at `path`.
+    fn search<'a>(&mut self, value: &Datum<'a>, path: &mut Vec<Datum<'a>>) -> Result<()> {
+        match value {
+            Datum::Array(array) => {
+                for (position, element) in array.iter().enumerate() {
+                    path.push(position.into());
+                    self.search(&element?, path)?;
+                    path.pop();
+                }
             }
-        }
-        Datum::Object(object) => {
-            for member in object.iter() {
-                let (name, value) = member?;
-                path.push(Datum::String(name));
-                find_decimals(&value, path, found)?;
-                path.pop();
+            Datum::Object(object) => {
+                for member in object.iter() {
+                    let (name, value) = member?;
+                    path.push(Datum::String(name));
+                    self.search(&value, path)?;
+                    path.pop();
+                }
             }
+            // A big integer is written as a number, which reads back as a decimal by itself.
+            Datum::Decimal(decimal) if text::is_big_integer(*decimal) => {}
+            Datum::Decimal(_) => self.decimals.push(Datum::array(path.clone())?.to_json()?),
+            Datum::Bytes(_) => self.bytes.push(Datum::array(path.clone())?.to_json()?),
+            Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::String(_) => {}
         }
-        // A big integer is written as a number, which reads back as a decimal by itself.
-        Datum::Decimal(decimal) if text::is_big_integer(*decimal) => {}
-        Datum::Decimal(_) => found.push(Datum::array(path.clone())?.to_json()?),
-        Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::String(_) => {}
+        Ok(())
     }
-    Ok(())
 }

@@ -10,7 +10,7 @@ use super::{Changes, Operation};
 use crate::common::error::{Result, err};
 use crate::common::limits;
 use crate::storage::txn::meta::{FILES, SEQUENCES};
-use crate::table::catalog::{Index, Table, View};
+use crate::table::catalog::{Index, KeyType, Table, View};
 use crate::value::text::quote_name;
 
 impl Changes<'_> {
@@ -18,6 +18,13 @@ impl Changes<'_> {
         self.check_new_table_name(&table.name)?;
         if table.is_ordinary {
             self.txn.raise_format_for("an ordinary table")?;
+        }
+        if table
+            .key
+            .iter()
+            .any(|column| column.key_type == KeyType::IntOrString)
+        {
+            self.txn.raise_format_for("a key of ints and strings")?;
         }
         table.tree = self.catalog.allocate_tree(self.txn)?;
         table.lacks_namesake = !table.is_record() && self.txn.has_newest_format()?;

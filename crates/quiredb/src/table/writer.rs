@@ -16,6 +16,7 @@ use super::row_tree::{OldRow, RowTree};
 use super::{Changes, Operation, namesake, tiles};
 use crate::common::error::{Error, Result, err};
 use crate::storage::codec::key;
+use crate::storage::datum::Datum;
 use crate::storage::sort::Spool;
 use crate::storage::store::Entry;
 use crate::table::catalog::Table;
@@ -68,6 +69,8 @@ pub(crate) struct Writer<'c, 't> {
     rows: RowTree,
     derived: Vec<Box<dyn Derived>>,
     unique_check: UniqueCheck,
+    /// Whether the file's format is too old for bytes, so that each row must be searched for them.
+    has_old_format: bool,
     /// The row that comes.
     draft: Draft,
     /// The row that goes.
@@ -86,6 +89,7 @@ impl<'c, 't> Writer<'c, 't> {
 
         Ok(Self {
             rows: RowTree::open(changes.txn, table.tree)?,
+            has_old_format: !changes.txn.has_newest_format()?,
             changes,
             table: table.clone(),
             derived,
@@ -313,6 +317,10 @@ impl<'c, 't> Writer<'c, 't> {
     /// Makes the draft's value, and tests it against the table's check.
     #[inline]
     fn complete_draft(&mut self, document: &[u8]) -> Result<()> {
+        if self.has_old_format && Datum::stored(document, self.changes.txn)?.has_bytes()? {
+            self.changes.txn.raise_format_for("a value of bytes")?;
+            self.has_old_format = false;
+        }
         self.draft
             .fill_value(self.changes, &self.table, document, self.old.value())?;
         self.changes.check(&self.table, self.draft.entry())

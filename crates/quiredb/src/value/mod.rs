@@ -17,7 +17,7 @@ pub use object::Object;
 pub(crate) use object::{merge_and_watch, merge_repeated_names};
 pub use rust_decimal::Decimal;
 
-/// A JSON value with exact integers and decimals.
+/// A JSON value with exact integers and decimals, or bytes.
 ///
 /// It prints as compact JSON and parses from JSON text. Indexing gives null for what is not there.
 ///
@@ -48,6 +48,8 @@ pub enum Value {
     Array(Vec<Value>),
     /// Named values, in the order written.
     Object(Object),
+    /// Binary data, which prints as a string in base64.
+    Bytes(Vec<u8>),
 }
 
 impl Value {
@@ -60,6 +62,7 @@ impl Value {
             Self::Float(_) => "float",
             Self::Decimal(_) => "decimal",
             Self::String(_) => "string",
+            Self::Bytes(_) => "bytes",
             Self::Array(_) => "array",
             Self::Object(_) => "object",
         }
@@ -94,7 +97,12 @@ impl Value {
             Self::Int(value) => Some(*value as f64),
             Self::Float(value) => Some(*value),
             Self::Decimal(value) => Some(decimal::to_float(*value)),
-            Self::Null | Self::Bool(_) | Self::String(_) | Self::Array(_) | Self::Object(_) => None,
+            Self::Null
+            | Self::Bool(_)
+            | Self::String(_)
+            | Self::Bytes(_)
+            | Self::Array(_)
+            | Self::Object(_) => None,
         }
     }
 
@@ -110,6 +118,15 @@ impl Value {
     /// The text, if this is a string.
     pub fn as_str(&self) -> Option<&str> {
         if let Self::String(value) = self {
+            Some(value)
+        } else {
+            None
+        }
+    }
+
+    /// The bytes, if that is what this is.
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        if let Self::Bytes(value) = self {
             Some(value)
         } else {
             None
@@ -147,6 +164,7 @@ impl Value {
             Self::Float(value) => text::push_float(out, *value),
             Self::Decimal(value) => text::push_json_decimal(out, *value),
             Self::String(value) => text::push_json_string(out, value),
+            Self::Bytes(bytes) => text::push_json_bytes(out, bytes),
             Self::Array(elements) => {
                 out.push('[');
                 for (position, element) in elements.iter().enumerate() {

@@ -3,6 +3,8 @@
 //! Every writer of JSON builds its text from the `push_` functions here, so a value prints the same
 //! from the shell, an export or a `Value`.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
 use std::fmt::Write;
 
 use super::Decimal;
@@ -31,6 +33,38 @@ pub(crate) fn push_json_decimal(out: &mut String, value: Decimal) {
     let quote = if is_big_integer(value) { "" } else { "\"" };
     // Writing to a `String` cannot fail.
     let _ = write!(out, "{quote}{value}{quote}");
+}
+
+pub(crate) fn push_base64(out: &mut String, bytes: &[u8]) {
+    BASE64_STANDARD.encode_string(bytes, out);
+}
+
+pub(crate) fn push_json_bytes(out: &mut String, bytes: &[u8]) {
+    out.push('"');
+    push_base64(out, bytes);
+    out.push('"');
+}
+
+/// Two lower-case digits for each byte.
+pub(crate) fn to_hex(bytes: &[u8]) -> String {
+    const DIGITS: &[u8; 16] = b"0123456789abcdef";
+
+    let mut text = String::with_capacity(bytes.len() * 2);
+    for byte in bytes {
+        text.push(DIGITS[usize::from(byte >> 4)].into());
+        text.push(DIGITS[usize::from(byte & 0xF)].into());
+    }
+    text
+}
+
+/// None unless `text` is pairs of hex digits.
+pub(crate) fn from_hex(text: &str) -> Option<Vec<u8>> {
+    let (pairs, []) = text.as_bytes().as_chunks() else {
+        return None;
+    };
+    let digit = |byte: u8| char::from(byte).to_digit(16);
+    let byte_of = |[high, low]: &[u8; 2]| Some((digit(*high)? * 16 + digit(*low)?) as u8);
+    pairs.iter().map(byte_of).collect()
 }
 
 pub(crate) fn push_json_string(out: &mut String, text: &str) {

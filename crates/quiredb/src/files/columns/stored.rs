@@ -33,7 +33,7 @@ impl Seen {
     fn add(&mut self, value: &Datum<'_>) {
         let found = match value {
             Datum::Null => return,
-            Datum::String(_) => ColumnType::String,
+            Datum::String(_) | Datum::Bytes(_) => ColumnType::String,
             Datum::Int(_) => ColumnType::Int,
             Datum::Float(_) => ColumnType::Float,
             Datum::Decimal(_) => ColumnType::Decimal,

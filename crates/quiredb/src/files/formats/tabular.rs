@@ -150,7 +150,11 @@ impl<S: TableSyntax> TableWriter<S> {
                 Some(DecimalMark::Comma) => *cell = value.to_plain()?.replace('.', ","),
                 Some(DecimalMark::Point) | None => value.write_plain(cell)?,
             },
-            Datum::Bool(_) | Datum::Int(_) | Datum::Array(_) | Datum::Object(_) => {
+            Datum::Bool(_)
+            | Datum::Int(_)
+            | Datum::Bytes(_)
+            | Datum::Array(_)
+            | Datum::Object(_) => {
                 value.write_plain(cell)?;
             }
         }

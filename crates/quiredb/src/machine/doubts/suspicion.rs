@@ -21,6 +21,7 @@ impl Types {
     pub const STRING: Self = Self(4);
     pub const ARRAY: Self = Self(8);
     pub const OBJECT: Self = Self(16);
+    pub const BYTES: Self = Self(32);
 
     pub fn of(value: &Datum<'_>) -> Self {
         match value {
@@ -28,6 +29,7 @@ impl Types {
             Datum::Bool(_) => Self::BOOL,
             Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => Self::NUMBER,
             Datum::String(_) => Self::STRING,
+            Datum::Bytes(_) => Self::BYTES,
             Datum::Array(_) => Self::ARRAY,
             Datum::Object(_) => Self::OBJECT,
         }

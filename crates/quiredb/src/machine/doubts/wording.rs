@@ -133,6 +133,7 @@ fn describe(types: Types) -> String {
         (Types::STRING, "a string"),
         (Types::ARRAY, "an array"),
         (Types::OBJECT, "an object"),
+        (Types::BYTES, "bytes"),
     ];
     let held = all.iter().filter(|(one, _)| types.overlaps(*one));
     held.map(|(_, name)| *name).collect::<Vec<_>>().join(" or ")

@@ -30,7 +30,7 @@ fn numeric(call: &Call, parse: impl Fn(&str) -> Option<Number>) -> Result<Number
                 None
             }
         }
-        Datum::Null | Datum::Array(_) | Datum::Object(_) => None,
+        Datum::Null | Datum::Bytes(_) | Datum::Array(_) | Datum::Object(_) => None,
     };
     number.ok_or_else(|| cannot_convert(call))
 }
@@ -101,6 +101,9 @@ pub(super) fn string<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => {
             built(&value.to_plain()?)
         }
+        Datum::Bytes(_) => {
+            Err(cannot_convert(call).with_help("to_hex(…) and to_base64(…) give its text"))
+        }
         Datum::Array(_) | Datum::Object(_) => {
             Err(cannot_convert(call).with_help("to_json(…) gives its text"))
         }
@@ -114,7 +117,7 @@ pub(super) fn bool<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => {
             Some(value.is_true())
         }
-        Datum::Array(_) | Datum::Object(_) => None,
+        Datum::Bytes(_) | Datum::Array(_) | Datum::Object(_) => None,
     };
     converted
         .map(Datum::Bool)
@@ -150,6 +153,10 @@ pub(super) fn null_if<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
 
 pub(super) fn uuid<'a>(_: &Call<'_, 'a>) -> Result<Datum<'a>> {
     built(&random::uuid()?)
+}
+
+pub(super) fn object_id<'a>(_: &Call<'_, 'a>) -> Result<Datum<'a>> {
+    built(&random::object_id()?)
 }
 
 pub(super) fn random<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {

@@ -85,7 +85,8 @@ fn without<'a>(target: Datum<'a>, paths: &[Path<'_, 'a>]) -> Result<Option<Datum
         | Datum::Int(_)
         | Datum::Float(_)
         | Datum::Decimal(_)
-        | Datum::String(_) => target,
+        | Datum::String(_)
+        | Datum::Bytes(_) => target,
     };
     Ok(Some(remaining))
 }

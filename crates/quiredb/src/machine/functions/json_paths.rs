@@ -74,9 +74,11 @@ pub(super) fn extract_string<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     match extract(call)? {
         value @ (Datum::Null | Datum::String(_)) => Ok(value),
         value @ (Datum::Array(_) | Datum::Object(_)) => built(&value.to_json()?),
-        value @ (Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_)) => {
-            built(&value.to_plain()?)
-        }
+        value @ (Datum::Bool(_)
+        | Datum::Int(_)
+        | Datum::Float(_)
+        | Datum::Decimal(_)
+        | Datum::Bytes(_)) => built(&value.to_plain()?),
     }
 }
 

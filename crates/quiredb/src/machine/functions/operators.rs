@@ -34,6 +34,7 @@ fn not_a_number(symbol: &str, operand: &Datum<'_>) -> Error {
         }
         Datum::String(_) | Datum::Bool(_) => error.with_help("convert it with number(…)"),
         Datum::Null
+        | Datum::Bytes(_)
         | Datum::Int(_)
         | Datum::Float(_)
         | Datum::Decimal(_)

@@ -73,7 +73,8 @@ impl<'p> Projection<'p> {
             | Datum::Int(_)
             | Datum::Float(_)
             | Datum::Decimal(_)
-            | Datum::String(_) => match self.mode {
+            | Datum::String(_)
+            | Datum::Bytes(_) => match self.mode {
                 Mode::Keep => Ok(None),
                 Mode::Drop => Ok(Some(value.clone())),
             },

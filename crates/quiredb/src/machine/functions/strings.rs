@@ -34,6 +34,7 @@ fn first_characters(text: &str, count: usize) -> &str {
 pub(super) fn length<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
     let length = match call.value(0) {
         Datum::String(text) => text.as_str().chars().count(),
+        Datum::Bytes(bytes) => bytes.len(),
         Datum::Array(array) => array.len(),
         Datum::Object(object) => object.len(),
         Datum::Null | Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) => {
@@ -228,6 +229,7 @@ pub(super) fn reverse<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         | Datum::Int(_)
         | Datum::Float(_)
         | Datum::Decimal(_)
+        | Datum::Bytes(_)
         | Datum::Object(_) => Err(call.wrong_type(0, "a string or an array")),
     }
 }
@@ -297,9 +299,12 @@ pub(super) fn contains<'a>(call: &Call<'_, 'a>) -> Result<Datum<'a>> {
         Datum::String(_) if call.value(1).is_null() => Ok(Datum::Null),
         Datum::String(text) => Ok(Datum::Bool(text.as_str().contains(call.str(1)?))),
         Datum::Array(_) | Datum::Null => arrays::contains(call),
-        Datum::Bool(_) | Datum::Int(_) | Datum::Float(_) | Datum::Decimal(_) | Datum::Object(_) => {
-            Err(call.wrong_type(0, "a string or an array"))
-        }
+        Datum::Bool(_)
+        | Datum::Int(_)
+        | Datum::Float(_)
+        | Datum::Decimal(_)
+        | Datum::Bytes(_)
+        | Datum::Object(_) => Err(call.wrong_type(0, "a string or an array")),
     }
 }
 

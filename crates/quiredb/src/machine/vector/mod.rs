@@ -29,7 +29,7 @@ pub(crate) use tiled::{TileColumn, TileRows};
 use crate::common::error::{Error, Result};
 use crate::storage::codec::utf8;
 pub(crate) use crate::storage::datum::Unit;
-use crate::storage::datum::{Array, Datum, Object, Text};
+use crate::storage::datum::{Array, Blob, Datum, Object, Text};
 use crate::storage::store::Entry;
 use crate::value::Decimal;
 
@@ -84,9 +84,11 @@ impl<'a> Values<'a> {
                 Self::Integers(Vec::new(), Unit::Decimal { scale })
             }
             Datum::String(Text::Borrowed(_)) => Self::Strings(Vec::new()),
-            Datum::Decimal(_) | Datum::String(_) | Datum::Array(_) | Datum::Object(_) => {
-                Self::Mixed(Vec::new())
-            }
+            Datum::Decimal(_)
+            | Datum::String(_)
+            | Datum::Bytes(_)
+            | Datum::Array(_)
+            | Datum::Object(_) => Self::Mixed(Vec::new()),
         }
     }
 
@@ -400,6 +402,7 @@ pub(crate) fn heap_bytes(value: &Datum<'_>) -> usize {
 
     match value {
         Datum::String(Text::Shared(text)) => ALLOCATION_BYTES / 2 + text.len(),
+        Datum::Bytes(Blob::Shared(bytes)) => ALLOCATION_BYTES / 2 + bytes.len(),
         Datum::Array(Array::Built(_)) | Datum::Object(Object::Built(_)) => {
             ALLOCATION_BYTES + BUILT_FACTOR * value.size_bytes()
         }
@@ -409,6 +412,7 @@ pub(crate) fn heap_bytes(value: &Datum<'_>) -> usize {
         | Datum::Float(_)
         | Datum::Decimal(_)
         | Datum::String(Text::Borrowed(_) | Text::Inline { .. })
+        | Datum::Bytes(Blob::Borrowed(_))
         | Datum::Array(Array::Stored(..))
         | Datum::Object(Object::Stored(..)) => 0,
     }

@@ -258,15 +258,13 @@ enum Encoding {
 impl Encoding {
     /// Appends `value`, and returns whether the part can hold it at all.
     fn push(self, value: &Datum<'_>, bytes: &mut Vec<u8>) -> Result<bool> {
-        match (self, value.as_exact_int(), value) {
-            (Self::Index { is_descending }, ..) => value.push_directed_key(bytes, is_descending)?,
-            (Self::Key(KeyType::Int), Some(int), _) => bytes.extend(key::of_int(int)),
-            (Self::Key(KeyType::String), _, Datum::String(text)) => {
-                key::push_string(bytes, text.as_bytes())
+        match self {
+            Self::Key(key_type) => Ok(key_type.push(value, bytes)),
+            Self::Index { is_descending } => {
+                value.push_directed_key(bytes, is_descending)?;
+                Ok(true)
             }
-            _ => return Ok(false),
         }
-        Ok(true)
     }
 
     /// The keys after `prefix` whose part may pass `kind` with `value`, in order.
@@ -341,6 +339,15 @@ impl Encoding {
                 .push(value, &mut bytes)?
                 .then(|| beside(bytes, comparison))
                 .flatten()),
+            Self::Key(KeyType::IntOrString) => {
+                let (tag, key_type) = match value {
+                    Datum::String(_) => (key::STRING_TAG, KeyType::String),
+                    _ => (key::INT_TAG, KeyType::Int),
+                };
+                bytes.push(tag);
+                let range = Self::Key(key_type).range(&bytes, comparison, value)?;
+                Ok(range.map(|range| range.intersect(KeyRange::with_prefix(bytes))))
+            }
             Self::Index { is_descending } => {
                 self.push(value, &mut bytes)?;
                 let (first_tag, last_tag) = (value.rank(), value.rank() | 0x0F);
@@ -362,6 +369,7 @@ impl Encoding {
         match self {
             Self::Key(KeyType::Int) => return None,
             Self::Key(KeyType::String) => {}
+            Self::Key(KeyType::IntOrString) => bytes.push(key::STRING_TAG),
             Self::Index { .. } => bytes.push(order::STRING),
         }
         key::push_string_prefix(&mut bytes, start.as_bytes());

@@ -8,7 +8,9 @@ use logos::Logos;
 use super::quotes;
 use crate::common::error::{Error, Result, Span, err, excerpt};
 use crate::query::ir::Parameter;
+use crate::storage::datum::Owned;
 use crate::value::number::Number;
+use crate::value::text::from_hex;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Token {
@@ -20,6 +22,7 @@ pub(crate) enum Token {
     Number(Number),
     String(String),
     DoubleQuoted(String),
+    Bytes(Owned),
     Parameter(Parameter),
 }
 
@@ -47,7 +50,7 @@ pub(crate) enum Lexeme {
     Word,
     #[regex(r"([0-9]+(\.[0-9]+)?|\.[0-9]+)([eE][+-]?[0-9]+)?")]
     Number,
-    #[regex(r"[rR]?['\x22]|`", quoted)]
+    #[regex(r"[rR]?['\x22]|[xX]'|`", quoted)]
     Quoted,
     #[regex(r"\?|\$\p{XID_Continue}+")]
     Parameter,
@@ -170,6 +173,13 @@ fn symbol(text: &str) -> Result<Token> {
 }
 
 fn unquote(text: &str, start: usize) -> Result<Token> {
+    if let Some(quoted) = text.strip_prefix(['x', 'X']) {
+        let bytes = from_hex(&quoted[1..quoted.len() - 1]);
+        let bytes =
+            bytes.ok_or_else(|| err!(Syntax, "bytes are written as pairs of hex digits"))?;
+        return Owned::bytes(&bytes).map(Token::Bytes);
+    }
+
     let raw = text.strip_prefix(['r', 'R']);
     let quoted = raw.unwrap_or(text);
     let quote = &quoted[..1];
@@ -190,7 +200,9 @@ fn unreadable(text: &str, span: Span) -> Error {
     };
     let opening = Span::new(span.start, span.start + first.len_utf8());
     match first {
-        '\'' | '"' | 'r' | 'R' => err!(Syntax, "this string is never closed").at(opening),
+        '\'' | '"' | 'r' | 'R' | 'x' | 'X' => {
+            err!(Syntax, "this string is never closed").at(opening)
+        }
         '`' => err!(Syntax, "this quoted name is never closed").at(opening),
         '/' => err!(Syntax, "this comment is never closed").at(opening),
         '‘' | '’' | '“' | '”' => {

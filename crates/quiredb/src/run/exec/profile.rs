@@ -107,7 +107,8 @@ impl PathStats {
             | Datum::Int(_)
             | Datum::Float(_)
             | Datum::Decimal(_)
-            | Datum::String(_) => {
+            | Datum::String(_)
+            | Datum::Bytes(_) => {
                 if self.example.is_none() && value.as_str() != Some("") {
                     self.example = Some(excerpt(&value.to_json()?));
                 }

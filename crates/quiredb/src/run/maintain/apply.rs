@@ -83,8 +83,8 @@ fn put(writer: &mut Writer, encoder: &mut Encoder<'_>, line: &Line) -> Result<()
     };
 
     encoder.reset();
-    if let Some(paths) = line.get("decimals") {
-        with_decimals(row, paths)?.encode(encoder)?;
+    if DISGUISES.iter().any(|it| line.get(it.member).is_some()) {
+        without_disguises(row, line)?.encode(encoder)?;
     } else {
         read_json(row, &[], encoder).map_err(|fault| fault.error)?;
     }
@@ -94,17 +94,37 @@ fn put(writer: &mut Writer, encoder: &mut Encoder<'_>, line: &Line) -> Result<()
     writer.restore(encoder.finish()?, hidden_id)
 }
 
-/// JSON has no decimals, so a line writes them as strings and lists their paths. This returns the
-/// row with those strings made decimals again.
-fn with_decimals(row: &[u8], paths: &Owned) -> Result<Owned> {
-    let no_decimal = || err!(Input, "`decimals` names a place that holds no decimal");
-    let mut row = Owned::parse_json(row)?.to_value()?;
-    let paths = paths.to_value()?;
+/// A type that JSON lacks. A line writes its values as strings, and lists their paths.
+struct Disguise {
+    member: &'static str,
+    noun: &'static str,
+    read: fn(&str) -> Option<Value>,
+}
 
-    for path in paths.as_array().ok_or_else(no_decimal)? {
-        let place = value_at(&mut row, path).ok_or_else(no_decimal)?;
-        let number = place.as_str().and_then(decimal::parse);
-        *place = Value::Decimal(number.ok_or_else(no_decimal)?);
+const DISGUISES: [Disguise; 2] = [
+    Disguise {
+        member: "decimals",
+        noun: "decimal",
+        read: |text| decimal::parse(text).map(Value::Decimal),
+    },
+    Disguise {
+        member: "bytes",
+        noun: "base64",
+        read: |text| BASE64_STANDARD.decode(text).ok().map(Value::Bytes),
+    },
+];
+
+fn without_disguises(row: &[u8], line: &Line) -> Result<Owned> {
+    let mut row = Owned::parse_json(row)?.to_value()?;
+    for Disguise { member, noun, read } in DISGUISES {
+        let Some(paths) = line.get(member) else {
+            continue;
+        };
+        let misnamed = || err!(Input, "`{member}` names a place that holds no {noun}");
+        for path in paths.to_value()?.as_array().ok_or_else(misnamed)? {
+            let place = value_at(&mut row, path).ok_or_else(misnamed)?;
+            *place = place.as_str().and_then(read).ok_or_else(misnamed)?;
+        }
     }
     Owned::from_value(&row)
 }
@@ -120,7 +140,8 @@ fn value_at<'v>(mut value: &'v mut Value, path: &Value) -> Option<&'v mut Value>
             | Value::Int(_)
             | Value::Float(_)
             | Value::Decimal(_)
-            | Value::String(_) => return None,
+            | Value::String(_)
+            | Value::Bytes(_) => return None,
         };
     }
     Some(value)

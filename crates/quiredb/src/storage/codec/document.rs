@@ -28,6 +28,8 @@ pub(super) const INT: u8 = 0x03;
 pub(super) const FLOAT: u8 = 0x04;
 pub(super) const DECIMAL: u8 = 0x05;
 pub(super) const STRING: u8 = 0x06;
+/// Only in format 2.
+pub(super) const BYTES: u8 = 0x07;
 // The low two bits of a container's tag give the width of its offsets: 1, 2 or 4 bytes.
 pub(super) const ARRAY: u8 = 0x10;
 pub(super) const SHAPED: u8 = 0x20;
@@ -68,6 +70,7 @@ pub(crate) enum Node<'a> {
     Decimal(Decimal),
     /// Not yet checked to be UTF-8, which comparing does not need.
     String(&'a [u8]),
+    Bytes(&'a [u8]),
     Array(Container<'a>),
     Object(Container<'a>),
 }
@@ -83,6 +86,7 @@ impl<'a> Node<'a> {
             NULL => Some(Self::Null),
             FALSE | TRUE => Some(Self::Bool(tag == TRUE)),
             DECIMAL => read_decimal(payload).map(Self::Decimal),
+            BYTES => Some(Self::Bytes(payload)),
             _ if tag & !WIDTH_BITS == ARRAY => Container::new(bytes).map(Self::Array),
             // `Container::new` refuses the tags that are unknown.
             _ => Container::new(bytes).map(Self::Object),

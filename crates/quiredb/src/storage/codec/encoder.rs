@@ -174,6 +174,11 @@ impl<'s> Encoder<'s> {
         self.out.extend_from_slice(text);
     }
 
+    pub fn bytes(&mut self, bytes: &[u8]) {
+        self.start_value(document::BYTES);
+        self.out.extend_from_slice(bytes);
+    }
+
     /// Adds a value that is already encoded, with shapes of the database that will read it.
     pub fn encoded(&mut self, value: &[u8]) -> Result<()> {
         self.children.push(self.out.len());

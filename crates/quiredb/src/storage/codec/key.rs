@@ -21,6 +21,10 @@ const END: u8 = 0x00;
 /// Stands before a byte 0x00 or 0x01, which is then written one higher.
 const ESCAPE: u8 = 0x01;
 
+/// In a column that takes both types, one of these goes before each value. Ints sort first.
+pub(crate) const INT_TAG: u8 = 0x20;
+pub(crate) const STRING_TAG: u8 = 0x30;
+
 /// `n` big-endian with the sign bit flipped, so that negatives sort first.
 pub(crate) fn of_int(n: i64) -> [u8; 8] {
     (n.cast_unsigned() ^ SIGN_BIT).to_be_bytes()
@@ -76,6 +80,15 @@ pub(crate) fn push_string(key: &mut Vec<u8>, text: &[u8]) {
 
 fn malformed() -> Error {
     Error::damaged("a key is malformed")
+}
+
+/// Takes a tag from the front of `key`, and returns whether an int follows.
+pub(crate) fn read_tag(key: &mut &[u8]) -> Result<bool> {
+    match key.split_off_first() {
+        Some(&INT_TAG) => Ok(true),
+        Some(&STRING_TAG) => Ok(false),
+        _ => Err(malformed()),
+    }
 }
 
 /// Takes an int from the front of `key`.

@@ -6,6 +6,7 @@
 //! ```text
 //! number  NUMBER | nearest float: 8 bytes | BELOW, EXACT or ABOVE | unless EXACT, 24 bytes more
 //! string  STRING | the string, as in a table key
+//! bytes   BYTES | the same
 //! array   ARRAY | each element | END
 //! object  OBJECT | for each member: MEMBER, its name as in a table key, its value | END
 //! ```
@@ -26,6 +27,7 @@ pub(crate) const NUMBER: u8 = 0x20;
 pub(crate) const STRING: u8 = 0x30;
 pub(crate) const ARRAY: u8 = 0x40;
 pub(crate) const OBJECT: u8 = 0x50;
+pub(crate) const BYTES: u8 = 0x60;
 pub(crate) const NULL: u8 = 0xE0;
 
 // Which side of its nearest float a number lies on.
@@ -119,7 +121,7 @@ pub(crate) fn length(bytes: &[u8], is_inverted: bool) -> Option<usize> {
                 }
             }
             // A string ends with a zero byte, which inverting has turned into the mask.
-            STRING | MEMBER => at += memchr::memchr(mask, bytes.get(at..)?)? + 1,
+            STRING | BYTES | MEMBER => at += memchr::memchr(mask, bytes.get(at..)?)? + 1,
             ARRAY | OBJECT => open_containers += 1,
             END => open_containers = open_containers.checked_sub(1)?,
             _ => return None,

@@ -1,6 +1,6 @@
 //! The one total order of values, and SQL's comparisons on top of it.
 //!
-//! Types sort as bool < number < string < array < object < null. Arrays compare element by element,
+//! Types sort as bool < number < string < array < object < bytes < null. Arrays compare element by element,
 //! and objects member by member in the order of their names.
 //!
 //! The order has two forms, which must always agree. [`Datum::compare`] takes two values.
@@ -16,7 +16,7 @@ use crate::common::error::Result;
 use crate::storage::codec::{key, order};
 use crate::value::number::Number;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Comparison {
     Equal,
     NotEqual,
@@ -91,6 +91,7 @@ impl Datum<'_> {
             Self::String(_) => order::STRING,
             Self::Array(_) => order::ARRAY,
             Self::Object(_) => order::OBJECT,
+            Self::Bytes(_) => order::BYTES,
             Self::Null => order::NULL,
         }
     }
@@ -112,6 +113,7 @@ impl Datum<'_> {
     fn compare_others(&self, other: &Datum<'_>) -> Result<Ordering> {
         match (self, other) {
             (Self::Bool(a), Datum::Bool(b)) => Ok(a.cmp(b)),
+            (Self::Bytes(a), Datum::Bytes(b)) => Ok(a.cmp(b)),
             (Self::Array(a), Datum::Array(b)) => compare_arrays(a, b),
             (Self::Object(a), Datum::Object(b)) => compare_objects(a, b),
             // What is left is two nulls, or two values of different types.
@@ -122,6 +124,7 @@ impl Datum<'_> {
                 | Self::Float(_)
                 | Self::Decimal(_)
                 | Self::String(_)
+                | Self::Bytes(_)
                 | Self::Array(_)
                 | Self::Object(_),
                 _,
@@ -146,6 +149,10 @@ impl Datum<'_> {
             Self::String(text) => {
                 out.push(order::STRING);
                 key::push_string(out, text.as_bytes());
+            }
+            Self::Bytes(bytes) => {
+                out.push(order::BYTES);
+                key::push_string(out, bytes);
             }
             Self::Array(array) => push_array_key(array, out)?,
             Self::Object(object) => push_object_key(object, out)?,

@@ -28,7 +28,7 @@ struct Extent {
     size_bytes: usize,
 }
 
-/// The size that any scalar but a string counts for.
+/// The size that any scalar but a string or bytes counts for.
 const SCALAR_BYTES: usize = 7;
 
 /// The children of a built container. Its extent is kept, so that putting it inside another
@@ -72,6 +72,10 @@ impl Datum<'_> {
             },
             Self::Array(Array::Built(built)) => built.extent,
             Self::Object(Object::Built(built)) => built.extent,
+            Self::Bytes(bytes) => Extent {
+                height: 0,
+                size_bytes: bytes.len() + 1,
+            },
             Self::String(text) => Extent {
                 height: 0,
                 size_bytes: text.as_bytes().len() + 1,

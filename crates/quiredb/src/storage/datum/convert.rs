@@ -58,6 +58,7 @@ impl Owned {
                 limits::check_value_size(text.len())?;
                 Ok(Self::string(text))
             }
+            Value::Bytes(bytes) => Self::bytes(bytes),
             Value::Array(elements) => {
                 let elements = elements.iter().map(child).collect::<Result<_>>()?;
                 Self::array(elements)
@@ -81,6 +82,7 @@ impl Owned {
             Node::Float(value) => Self::Float(value),
             Node::Decimal(value) => Self::Decimal(value),
             Node::String(bytes) => Self::string(utf8(bytes)?),
+            Node::Bytes(bytes) => Self::bytes(bytes)?,
             Node::Array(array) => {
                 let mut elements = Vec::new();
                 for position in 0..array.len() {
@@ -110,6 +112,7 @@ impl Datum<'_> {
             Self::Float(value) => Value::Float(*value),
             Self::Decimal(value) => Value::Decimal(*value),
             Self::String(text) => Value::String(text.as_str().to_owned()),
+            Self::Bytes(bytes) => Value::Bytes(bytes.to_vec()),
             Self::Array(array) => Value::Array(gather(array.iter(), |element| element.to_value())?),
             Self::Object(object) => {
                 let members = gather(object.iter(), |(name, value)| {
@@ -129,6 +132,7 @@ impl Datum<'_> {
             Self::Float(value) => Owned::Float(*value),
             Self::Decimal(value) => Owned::Decimal(*value),
             Self::String(text) => Owned::String(text.to_owned()),
+            Self::Bytes(bytes) => Owned::Bytes(bytes.to_owned()),
             Self::Array(array) => {
                 Owned::array(gather(array.iter(), |element| element.to_owned())?)?
             }
@@ -169,6 +173,7 @@ impl Datum<'_> {
             Self::Float(value) => encoder.number(Number::Float(*value)),
             Self::Decimal(value) => encoder.number(Number::Decimal(*value)),
             Self::String(text) => encoder.string(text.as_bytes()),
+            Self::Bytes(bytes) => encoder.bytes(bytes),
             Self::Array(Array::Stored(container, _))
             | Self::Object(Object::Stored(container, _))
                 if stored_parts == StoredParts::Copy =>

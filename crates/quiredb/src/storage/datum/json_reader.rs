@@ -7,7 +7,7 @@
 
 use jiter::{Jiter, JiterError, Peek};
 
-use super::{Datum, Member, Owned, Text};
+use super::{Blob, Datum, Member, Owned, Text};
 use crate::common::error::{Error, Result, err};
 use crate::common::limits;
 use crate::storage::codec::Encoder;
@@ -19,6 +19,8 @@ pub(crate) trait JsonSink {
     fn bool(&mut self, value: bool);
     fn number(&mut self, number: Number);
     fn string(&mut self, text: &str);
+    /// JSON text has none, but other sources of rows do.
+    fn bytes(&mut self, bytes: &[u8]);
     /// Starts an array or an object. The call that closes it says which.
     fn open(&mut self) -> Result<()>;
     /// Names the value that comes next.
@@ -160,6 +162,10 @@ impl JsonSink for Encoder<'_> {
         self.bool(value);
     }
 
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.bytes(bytes);
+    }
+
     #[inline]
     fn number(&mut self, number: Number) {
         self.number(number);
@@ -226,6 +232,10 @@ impl JsonSink for TreeSink {
 
     fn bool(&mut self, value: bool) {
         self.values.push(Datum::Bool(value));
+    }
+
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.values.push(Datum::Bytes(Blob::Shared(bytes.into())));
     }
 
     fn number(&mut self, number: Number) {

@@ -26,6 +26,7 @@ impl Datum<'_> {
             Self::Float(value) => text::push_float(out, *value),
             Self::Decimal(value) => text::push_json_decimal(out, *value),
             Self::String(value) => text::push_json_string(out, value.as_str()),
+            Self::Bytes(bytes) => text::push_json_bytes(out, bytes),
             Self::Array(array) => write_array(array, out)?,
             Self::Object(object) => write_object(object, out)?,
         }
@@ -38,11 +39,12 @@ impl Datum<'_> {
         Ok(plain)
     }
 
-    /// Appends the value as a person would write it in a cell: as JSON, but a string or a decimal
-    /// has no quotes.
+    /// Appends the value as a person would write it in a cell: as JSON, but a string, a decimal
+    /// or bytes have no quotes.
     pub fn write_plain(&self, out: &mut String) -> Result<()> {
         match self {
             Self::String(text) => out.push_str(text.as_str()),
+            Self::Bytes(bytes) => text::push_base64(out, bytes),
             Self::Decimal(value) => out.push_str(&value.to_string()),
             Self::Null
             | Self::Bool(_)
@@ -98,9 +100,12 @@ fn write_stored(value: &[u8], txn: &Txn, out: &mut String) -> Result<()> {
         Node::String(bytes) => text::push_json_string(out, utf8(bytes)?),
         Node::Int(value) => text::push_int(out, value),
         Node::Float(value) => text::push_float(out, value),
-        Node::Null | Node::Bool(_) | Node::Decimal(_) | Node::Array(_) | Node::Object(_) => {
-            Datum::stored(value, txn)?.write_json(out)?
-        }
+        Node::Null
+        | Node::Bool(_)
+        | Node::Decimal(_)
+        | Node::Bytes(_)
+        | Node::Array(_)
+        | Node::Object(_) => Datum::stored(value, txn)?.write_json(out)?,
     }
     Ok(())
 }

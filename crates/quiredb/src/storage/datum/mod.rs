@@ -5,6 +5,7 @@
 //! To evaluate `user.address.city = 'Oslo'`, the engine views the row's bytes as an object, then a
 //! part of them as the address, and a part of those as the city. None of that allocates.
 
+mod blob;
 mod coerce;
 mod compare;
 mod container;
@@ -15,6 +16,9 @@ mod text;
 mod typed;
 mod unit;
 
+use std::hash::{Hash, Hasher};
+
+pub(crate) use blob::Blob;
 pub(crate) use coerce::comparable_time;
 pub(crate) use compare::Comparison;
 pub(crate) use container::{Array, Member, Object};
@@ -38,6 +42,7 @@ pub(crate) enum Datum<'a> {
     Float(f64),
     Decimal(Decimal),
     String(Text<'a>),
+    Bytes(Blob<'a>),
     Array(Array<'a>),
     Object(Object<'a>),
 }
@@ -56,6 +61,7 @@ impl<'a> Datum<'a> {
             Node::Float(value) => Self::Float(value),
             Node::Decimal(value) => Self::Decimal(value),
             Node::String(bytes) => Self::String(Text::Borrowed(utf8(bytes)?)),
+            Node::Bytes(bytes) => Self::Bytes(Blob::Borrowed(bytes)),
             Node::Array(container) => Self::Array(Array::Stored(container, txn)),
             Node::Object(container) => Self::Object(Object::Stored(container, txn)),
         })
@@ -94,6 +100,7 @@ impl<'a> Datum<'a> {
             Self::Float(_) => "float",
             Self::Decimal(_) => "decimal",
             Self::String(_) => "string",
+            Self::Bytes(_) => "bytes",
             Self::Array(_) => "array",
             Self::Object(_) => "object",
         }
@@ -128,7 +135,8 @@ impl<'a> Datum<'a> {
             | Self::Int(_)
             | Self::Float(_)
             | Self::Decimal(_)
-            | Self::String(_) => false,
+            | Self::String(_)
+            | Self::Bytes(_) => false,
         }
     }
 
@@ -141,7 +149,7 @@ impl<'a> Datum<'a> {
             Self::Int(value) => *value != 0,
             Self::Float(value) => *value != 0.0,
             Self::Decimal(value) => !value.is_zero(),
-            Self::String(_) | Self::Array(_) | Self::Object(_) => true,
+            Self::String(_) | Self::Bytes(_) | Self::Array(_) | Self::Object(_) => true,
         }
     }
 
@@ -151,7 +159,12 @@ impl<'a> Datum<'a> {
             Self::Int(value) => Some(Number::Int(*value)),
             Self::Float(value) => Some(Number::Float(*value)),
             Self::Decimal(value) => Some(Number::Decimal(*value)),
-            Self::Null | Self::Bool(_) | Self::String(_) | Self::Array(_) | Self::Object(_) => None,
+            Self::Null
+            | Self::Bool(_)
+            | Self::String(_)
+            | Self::Bytes(_)
+            | Self::Array(_)
+            | Self::Object(_) => None,
         }
     }
 
@@ -245,8 +258,44 @@ impl PartialEq for Datum<'_> {
             (Self::Int(a), Self::Int(b)) => a == b,
             (Self::Float(a), Self::Float(b)) => a.to_bits() == b.to_bits(),
             (Self::String(a), Self::String(b)) => a.as_bytes() == b.as_bytes(),
-            _ => {
-                self.type_name() == other.type_name() && self.to_json().ok() == other.to_json().ok()
+            (Self::Null, Self::Null) => true,
+            (Self::Bool(a), Self::Bool(b)) => a == b,
+            (Self::Decimal(a), Self::Decimal(b)) => a == b && a.scale() == b.scale(),
+            (Self::Bytes(a), Self::Bytes(b)) => **a == **b,
+            // Damaged bytes equal nothing.
+            (Self::Array(a), Self::Array(b)) => {
+                let are_same = |pair| matches!(pair, (Ok(a), Ok(b)) if a == b);
+                a.len() == b.len() && a.iter().zip(b.iter()).all(are_same)
+            }
+            (Self::Object(a), Self::Object(b)) => {
+                let are_same = |pair: (Result<Member>, Result<Member>)| match pair {
+                    (Ok(a), Ok(b)) => a.0.as_bytes() == b.0.as_bytes() && a.1 == b.1,
+                    _ => false,
+                };
+                a.len() == b.len() && a.iter().zip(b.iter()).all(are_same)
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Eq for Datum<'_> {}
+
+/// Only the shapes of statements are hashed this way. Queries hash [`Datum::order_key`].
+impl Hash for Datum<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.as_str().hash(state);
+        self.as_exact_int().hash(state);
+        if let Self::Array(array) = self {
+            array
+                .iter()
+                .flatten()
+                .for_each(|element| element.hash(state));
+        }
+        if let Self::Object(object) = self {
+            for (name, value) in object.iter().flatten() {
+                name.as_bytes().hash(state);
+                value.hash(state);
             }
         }
     }

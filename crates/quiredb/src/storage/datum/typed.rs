@@ -282,9 +282,12 @@ fn written_decimal(value: &Datum<'_>, misfit: impl Fn(&str) -> Error) -> Result<
         Datum::String(text) if Number::is_well_formed(text.as_str().trim()) => {
             Ok(decimal::parse(text.as_str().trim()))
         }
-        Datum::Null | Datum::Bool(_) | Datum::String(_) | Datum::Array(_) | Datum::Object(_) => {
-            Err(misfit("is not a number"))
-        }
+        Datum::Null
+        | Datum::Bool(_)
+        | Datum::String(_)
+        | Datum::Bytes(_)
+        | Datum::Array(_)
+        | Datum::Object(_) => Err(misfit("is not a number")),
     }
 }
 

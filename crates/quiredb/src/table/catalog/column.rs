@@ -32,6 +32,9 @@ pub(crate) enum KeyType {
     Int,
     #[serde(rename = "string")]
     String,
+    /// For the `_id` of a collection. It needs format 2.
+    #[serde(rename = "int_or_string")]
+    IntOrString,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -91,6 +94,7 @@ impl KeyType {
         match name.to_ascii_lowercase().as_str() {
             "int" | "integer" | "long" | "bigint" => Ok(Self::Int),
             "string" | "text" | "varchar" => Ok(Self::String),
+            "int_or_string" => Ok(Self::IntOrString),
             _ => {
                 let error = err!(Static, "a key column is an int or a string, not `{name}`");
                 let help = "list only the key here: other members need no declaring, \
@@ -104,6 +108,7 @@ impl KeyType {
         match self {
             Self::Int => "int",
             Self::String => "string",
+            Self::IntOrString => "int_or_string",
         }
     }
 }

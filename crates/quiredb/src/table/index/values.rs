@@ -253,7 +253,8 @@ fn gather<'a>(
         | Datum::Int(_)
         | Datum::Float(_)
         | Datum::Decimal(_)
-        | Datum::String(_) => found.push(Datum::Null),
+        | Datum::String(_)
+        | Datum::Bytes(_) => found.push(Datum::Null),
     }
     Ok(())
 }

@@ -255,7 +255,8 @@ fn shred_records<'r>(table: &'r Table, rows: &[Entry<'r>]) -> Result<Vec<Candida
     Ok(candidates)
 }
 
-/// None if some string is not in its key as it is, since it has an escape there.
+/// None if the column has two types, or some string is not in its key as it is, since it has an
+/// escape there.
 fn draft_of_key_column<'r>(
     table: &'r Table,
     position: usize,
@@ -264,6 +265,7 @@ fn draft_of_key_column<'r>(
     let mut values = match table.key[position].key_type {
         KeyType::Int => DraftValues::Integers(NumberKind::Exact(Unit::Int), Vec::new()),
         KeyType::String => DraftValues::Entries(EntryKind::String, Vec::new()),
+        KeyType::IntOrString => return Ok(None),
     };
     for row in rows {
         match (&mut values, table.read_column(*row, Column::Key(position))?) {

@@ -2,7 +2,7 @@
 
 use super::MANY;
 use crate::machine::functions::Body::{Lenient, Strict};
-use crate::machine::functions::{Function, IndexSearch, Returns, Special, printf, strings};
+use crate::machine::functions::{Function, IndexSearch, Returns, Special, binary, printf, strings};
 
 pub(super) const STRINGS: &[Function] = &[
     Function::new("length", "x", 1..=1, Strict(strings::length))
@@ -130,6 +130,16 @@ pub(super) const STRINGS: &[Function] = &[
     Function::new("chr", "n", 1..=1, Strict(strings::chr))
         .returning(Returns::String)
         .with_help("The character with that code point."),
+    Function::new("to_hex", "bytes", 1..=1, Strict(binary::to_hex))
+        .returning(Returns::String)
+        .with_help("Two hex digits for each byte. A string stands for its UTF-8."),
+    Function::new("from_hex", "s", 1..=1, Strict(binary::from_hex))
+        .with_help("The bytes that hex digits spell."),
+    Function::new("to_base64", "bytes", 1..=1, Strict(binary::to_base64))
+        .returning(Returns::String)
+        .with_help("The bytes in base64. A string stands for its UTF-8."),
+    Function::new("from_base64", "s", 1..=1, Strict(binary::from_base64))
+        .with_help("The bytes that base64 spells."),
     Function::new("md5", "s", 1..=1, Strict(strings::md5))
         .returning(Returns::String)
         .with_help("The MD5 hash, as 32 hex digits."),

@@ -241,6 +241,10 @@ pub(super) const GENERATED: &[Function] = &[
         .volatile()
         .returning(Returns::String)
         .with_help("A version 4 UUID."),
+    Function::new("object_id", "", 0..=0, Strict(casts::object_id))
+        .volatile()
+        .returning(Returns::String)
+        .with_help("24 hex digits that rise with time, as MongoDB's ids do."),
     Function::new("random", "n", 1..=1, Strict(casts::random))
         .volatile()
         .returning(Returns::String)
