@@ -8,7 +8,7 @@ use super::call::{Call, join};
 use super::ranks::{self, Quantile};
 use super::sum::Sum;
 use super::variance::{Dependence, Spread};
-use super::{Accumulator, Returns};
+use super::{Accumulator, Returns, mongo};
 use crate::common::error::{Error, Result, err};
 use crate::storage::datum::Datum;
 use crate::value::number::Number;
@@ -21,6 +21,9 @@ pub(crate) enum Aggregate {
     Average,
     Min,
     Max,
+    /// The least in MongoDB's order, in which any two values compare.
+    MinOfAnyType,
+    MaxOfAnyType,
     /// The first of a pair, from the row in which the second is least.
     ArgMin,
     ArgMax,
@@ -36,8 +39,9 @@ pub(crate) enum Aggregate {
     Array,
     /// A plan gathers its values as an array, and gives that to [`join_gathered`].
     String,
-    /// The value in the first row, even if it is null. Only plans use it.
+    /// The value in the first row, even if it is null. SQL cannot call it.
     First,
+    Last,
 }
 
 impl Aggregate {
@@ -54,7 +58,10 @@ impl Aggregate {
             | Self::Any
             | Self::Quantile(_)
             | Self::Mode { .. }
-            | Self::First => Returns::OneOfArguments,
+            | Self::MinOfAnyType
+            | Self::MaxOfAnyType
+            | Self::First
+            | Self::Last => Returns::OneOfArguments,
             Self::String => Returns::String,
             Self::ArgMin | Self::ArgMax | Self::Array => Returns::Any,
         }
@@ -76,13 +83,24 @@ impl Aggregate {
             | Self::Any
             | Self::Spread(_)
             | Self::Dependence(_)
-            | Self::First => false,
+            | Self::MinOfAnyType
+            | Self::MaxOfAnyType
+            | Self::First
+            | Self::Last => false,
         }
     }
 
     /// Whether some values make it raise an error.
     pub fn can_fail(self) -> bool {
-        !matches!(self, Self::Count | Self::Any | Self::First)
+        !matches!(
+            self,
+            Self::Count
+                | Self::Any
+                | Self::MinOfAnyType
+                | Self::MaxOfAnyType
+                | Self::First
+                | Self::Last
+        )
     }
 
     /// Whether the order of the rows can change its result in more than the spelling of a number.
@@ -95,8 +113,11 @@ impl Aggregate {
             | Self::Mode { .. }
             | Self::Array
             | Self::String
-            | Self::First => true,
+            | Self::First
+            | Self::Last => true,
             Self::Count
+            | Self::MinOfAnyType
+            | Self::MaxOfAnyType
             | Self::Sum
             | Self::Average
             | Self::Min
@@ -112,6 +133,8 @@ impl Aggregate {
         match self {
             Self::Min => compare_extremes(a, b),
             Self::Max => compare_extremes(b, a),
+            Self::MinOfAnyType => mongo::order::compare(a, b),
+            Self::MaxOfAnyType => mongo::order::compare(b, a),
             Self::ArgMin => compare_extremes(&in_pair(a, 1)?, &in_pair(b, 1)?),
             Self::ArgMax => compare_extremes(&in_pair(b, 1)?, &in_pair(a, 1)?),
             _ => Ok(Ordering::Equal),

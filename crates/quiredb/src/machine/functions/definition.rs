@@ -7,6 +7,7 @@ use std::ops::RangeInclusive;
 
 use super::{Aggregate, Run, RunForAll, WindowFunction};
 use crate::common::error::{Result, counted, err};
+use crate::value::number::Arithmetic;
 use crate::value::time::Precision;
 
 /// A built-in function, as the reference describes it.
@@ -43,7 +44,7 @@ pub(crate) enum Body {
     Inline(Form),
 }
 
-/// A quicker way to call a strict function for a batch, if only one argument differs in it.
+/// A quicker way to call a function for a batch, if only one argument differs in it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Kernel {
     /// The position of that argument.
@@ -138,6 +139,10 @@ pub(crate) enum Special {
     TakesRows,
     /// It gives its first argument, a path, for each row in which that path meets no array.
     SortsThroughArrays,
+    /// It gives its first argument unchanged, if that is a number or a string.
+    SortsAsMongo,
+    /// Of two numbers, it gives what this operator does, unless that fails.
+    Computes(Arithmetic),
 }
 
 // These build an entry.
@@ -181,7 +186,6 @@ impl Function {
     }
 
     pub(super) const fn with_kernel(mut self, subject: usize, run: RunForAll) -> Self {
-        assert!(matches!(self.body, Body::Strict(_)));
         self.kernel = Some(Kernel { subject, run });
         self
     }
@@ -282,6 +286,10 @@ impl Function {
             most => format!("{least} to {most} arguments"),
         };
         let error = err!(Static, "`{}` takes {wanted}, not {count}", self.name);
+        // MongoDB's operators are not written as calls.
+        if self.name.starts_with('$') {
+            return Err(error);
+        }
         Err(error.with_help(format!("write {}", self.signature())))
     }
 }

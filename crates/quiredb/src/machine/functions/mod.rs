@@ -7,6 +7,7 @@
 mod accumulator;
 pub(crate) mod aggregate;
 mod arrays;
+mod binary;
 mod call;
 mod casts;
 mod definition;
@@ -16,6 +17,7 @@ mod foreign;
 mod intervals;
 mod json_paths;
 pub(crate) mod like;
+pub(crate) mod mongo;
 mod numbers;
 mod objects;
 pub(crate) mod operators;

@@ -6,6 +6,7 @@
 
 use crate::machine::vector::{Unit, Values, Vector};
 use crate::storage::codec::utf8;
+use crate::storage::datum::Datum;
 use crate::value::time::{Precision, Time};
 
 pub(crate) struct Subjects<'v, 'a> {
@@ -55,6 +56,44 @@ impl<'a> Subjects<'_, 'a> {
     fn keep_nulls(self) {
         let nulls = self.values.nulls.get(..self.len).unwrap_or(&[]);
         self.results.nulls.extend_from_slice(nulls);
+    }
+
+    /// Whether the form of the vector shows that all its values are numbers or null.
+    pub(super) fn are_numbers(&self) -> bool {
+        matches!(
+            self.values.values,
+            Values::Floats(_) | Values::Integers(_, Unit::Int | Unit::Decimal { .. })
+        )
+    }
+
+    pub(super) fn are_strings(&self) -> bool {
+        matches!(
+            self.values.values,
+            Values::Strings(_) | Values::Integers(_, Unit::Time(_))
+        )
+    }
+
+    /// Gives each value as it is. They must be numbers or strings.
+    pub(super) fn keep(self) {
+        let len = self.len;
+        match &self.values.values {
+            Values::Integers(all, unit) => self.results.start_integers(*unit).extend(&all[..len]),
+            Values::Floats(all) => self.results.start_floats().extend(&all[..len]),
+            Values::Strings(all) => self.results.start_strings().extend(&all[..len]),
+            _ => debug_assert!(false, "only numbers and strings are kept"),
+        }
+        self.keep_nulls();
+    }
+
+    pub(super) fn replace_by_ints(self, for_value: i64, for_null: i64) {
+        let Some(nulls) = self.values.nulls.get(..self.len) else {
+            self.results.set(Values::Constant(Datum::Int(for_value)));
+            return;
+        };
+        let ints = nulls
+            .iter()
+            .map(|is_null| if *is_null { for_null } else { for_value });
+        self.results.start_integers(Unit::Int).extend(ints);
     }
 
     pub(super) fn strings_to_ints(self, map: impl Fn(&str) -> i64) -> Option<()> {

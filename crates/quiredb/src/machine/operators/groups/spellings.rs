@@ -42,7 +42,10 @@ impl Spellings {
             | Aggregate::Median
             | Aggregate::Quantile(_)
             | Aggregate::Mode { .. }
+            | Aggregate::MinOfAnyType
+            | Aggregate::MaxOfAnyType
             | Aggregate::First
+            | Aggregate::Last
             | Aggregate::Array
             | Aggregate::String => true,
         };
@@ -104,7 +107,7 @@ impl Kinds {
 
     fn see(&mut self, value: &Datum<'_>) {
         match value {
-            Datum::Null | Datum::Bool(_) | Datum::String(_) => {}
+            Datum::Null | Datum::Bool(_) | Datum::String(_) | Datum::Bytes(_) => {}
             Datum::Int(_) => self.has_int = true,
             Datum::Float(float) => self.see_float(*float),
             Datum::Decimal(decimal) => self.decimal_scales |= 1 << decimal.scale(),

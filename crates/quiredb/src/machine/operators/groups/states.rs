@@ -84,7 +84,10 @@ impl<'a> States<'a> {
             | Aggregate::ArgMin
             | Aggregate::ArgMax
             | Aggregate::Any
-            | Aggregate::First => Self::Choices(Choices {
+            | Aggregate::MinOfAnyType
+            | Aggregate::MaxOfAnyType
+            | Aggregate::First
+            | Aggregate::Last => Self::Choices(Choices {
                 aggregate: spec.aggregate,
                 chosen: Vec::new(),
             }),
@@ -265,8 +268,14 @@ fn add_to_sums(sums: &mut [Sum], groups: &[u32], values: &Vector<'_>) -> Result<
 impl<'a> Choices<'a> {
     fn add(&mut self, groups: &[u32], values: &Vector<'a>, positions: Positions) -> Result<()> {
         let better = match self.aggregate {
-            Aggregate::Min => Ordering::Less,
-            Aggregate::Max => Ordering::Greater,
+            Aggregate::Min | Aggregate::MinOfAnyType => Ordering::Less,
+            Aggregate::Max | Aggregate::MaxOfAnyType => Ordering::Greater,
+            Aggregate::Last => {
+                for (row, group) in groups.iter().enumerate() {
+                    self.offer(*group as usize, values.get(row)?, positions.at(row))?;
+                }
+                return Ok(());
+            }
             Aggregate::First => {
                 for (row, group) in groups.iter().enumerate() {
                     if positions.at(row) < self.chosen[*group as usize].position {
@@ -339,7 +348,11 @@ impl<'a> Choices<'a> {
     #[inline(never)]
     fn offer(&mut self, group: usize, value: Datum<'a>, position: Position) -> Result<()> {
         let chosen = &mut self.chosen[group];
-        let wins = chosen.position == NO_POSITION || {
+        let wins = if chosen.position == NO_POSITION {
+            true
+        } else if self.aggregate == Aggregate::Last {
+            position > chosen.position
+        } else {
             let order = self.aggregate.compare_choices(&value, &chosen.value)?;
             order.then(position.cmp(&chosen.position)).is_lt()
         };
