@@ -14,36 +14,45 @@
 //! planner and one VM serve both languages.
 
 mod evaluate;
+mod given;
 mod parse;
 
 use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
 
+pub(crate) use evaluate::Trial;
 use regex::Regex;
 
 use crate::common::error::Result;
 use crate::storage::datum::{Comparison, Datum, Owned};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Filter {
     All(Vec<Filter>),
     Any(Vec<Filter>),
     Not(Box<Filter>),
     Condition(Condition),
+    /// `$expr`, as it was written. Only a plan can evaluate it.
+    Expression(Owned),
 }
 
 /// Holds if any value that the path reaches passes the test.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Condition {
     pub path: Vec<String>,
     pub test: Test,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Test {
     /// Never `!=`, which is the negation of a whole condition.
     Compare(Comparison, Owned),
     /// The operands are sorted, for a binary search.
     In(Vec<Owned>),
+    /// `Compare` with the given value at this position. See `given`.
+    CompareGiven(Comparison, usize),
+    /// `In` the sorted array that is the given value at this position.
+    InGiven(usize),
     Exists,
     Type(Vec<TypeTest>),
     Regex(Pattern),
@@ -62,7 +71,7 @@ pub(crate) enum Test {
 }
 
 /// One of the types that `$type` asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum TypeTest {
     /// By the name that `typeof` gives.
     Named(&'static str),
@@ -84,6 +93,35 @@ pub(crate) struct Pattern {
 impl PartialEq for Pattern {
     fn eq(&self, other: &Self) -> bool {
         self.regex.as_str() == other.regex.as_str() && self.flags == other.flags
+    }
+}
+
+impl Eq for Pattern {}
+
+impl Hash for Pattern {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.regex.as_str().hash(state);
+    }
+}
+
+impl Filter {
+    /// The conditions that must hold for this filter to.
+    pub fn required(&self) -> Vec<&Condition> {
+        match self {
+            Self::All(filters) => filters.iter().flat_map(Self::required).collect(),
+            Self::Any(filters) if filters.len() == 1 => filters[0].required(),
+            Self::Condition(condition) => vec![condition],
+            Self::Any(_) | Self::Not(_) | Self::Expression(_) => Vec::new(),
+        }
+    }
+
+    pub fn has_expression(&self) -> bool {
+        match self {
+            Self::All(filters) | Self::Any(filters) => filters.iter().any(Self::has_expression),
+            Self::Not(filter) => filter.has_expression(),
+            Self::Condition(_) => false,
+            Self::Expression(_) => true,
+        }
     }
 }
 
@@ -117,7 +155,9 @@ impl Test {
                 let converted = operands.into_iter().map(convert).collect::<Result<_>>()?;
                 Ok(Self::one_of(converted))
             }
-            Self::Exists
+            Self::CompareGiven(..)
+            | Self::InGiven(_)
+            | Self::Exists
             | Self::Type(_)
             | Self::Regex(_)
             | Self::Mod { .. }
@@ -128,6 +168,7 @@ impl Test {
 
     fn one_of(mut operands: Vec<Owned>) -> Self {
         operands.sort_by(operand_order);
+        operands.dedup_by(|a, b| operand_order(a, b).is_eq());
         Self::In(operands)
     }
 }

@@ -10,9 +10,9 @@
 use super::{Condition, Filter, Pattern, Test, TypeTest, truncated};
 use crate::common::error::{Error, ErrorKind, Result, err};
 use crate::machine::functions::pattern;
-use crate::storage::datum::{Comparison, Datum, Member, Owned};
+use crate::storage::datum::{Comparison, Datum, Member, Object, Owned};
 
-const LOGICAL_OPERATORS: &[&str] = &["$and", "$or", "$nor", "$comment"];
+const LOGICAL_OPERATORS: &[&str] = &["$and", "$or", "$nor", "$expr", "$comment"];
 const FIELD_OPERATORS: &[&str] = &[
     "$eq",
     "$ne",
@@ -50,7 +50,7 @@ const TYPES: &[KnownType] = &[
     known("string", 2, TypeTest::Named("string")),
     known("object", 3, TypeTest::Named("object")),
     known("array", 4, TypeTest::Named("array")),
-    known("binData", 5, TypeTest::Never),
+    known("binData", 5, TypeTest::Named("bytes")),
     known("objectId", 7, TypeTest::Never),
     known("bool", 8, TypeTest::Named("bool")),
     known("date", 9, TypeTest::Never),
@@ -82,6 +82,30 @@ impl Filter {
         Ok(Self::All(clauses))
     }
 
+    /// The filter that `$pull` has for an array's elements, and whether it takes only objects.
+    /// Otherwise it tests each as a member with the empty name.
+    pub fn parse_for_elements(operand: &Datum<'_>) -> Result<(Self, bool)> {
+        let members = operand.as_object().map(Object::to_vec).transpose()?;
+        let members = members.unwrap_or_default();
+        if names_members(&members) {
+            return Ok((Self::parse_plain(operand)?, true));
+        }
+        let path = [String::new()];
+        Ok((Field { path: &path }.all_of(&members)?, false))
+    }
+
+    /// Parses a filter in a place where `$expr` cannot stand.
+    pub fn parse_plain(filter: &Datum<'_>) -> Result<Self> {
+        let filter = Self::parse(filter)?;
+        if filter.has_expression() {
+            return Err(err!(
+                Static,
+                "`$expr` applies to a whole row, and not to an element"
+            ));
+        }
+        Ok(filter)
+    }
+
     fn negated(self) -> Self {
         Self::Not(Box::new(self))
     }
@@ -93,6 +117,7 @@ fn clause(name: &str, operand: &Datum<'_>) -> Result<Filter> {
         "$and" => Ok(Filter::All(branches(name, operand)?)),
         "$or" => Ok(Filter::Any(branches(name, operand)?)),
         "$nor" => Ok(Filter::Any(branches(name, operand)?).negated()),
+        "$expr" => Ok(Filter::Expression(operand.to_owned()?)),
         // With no clauses to fail, this always holds.
         "$comment" => Ok(Filter::All(Vec::new())),
         _ if FIELD_OPERATORS.contains(&name) => Err(misplaced_operator(name)),
@@ -289,13 +314,9 @@ fn element_test(operand: &Datum<'_>) -> Result<Test> {
     };
     let members = object.to_vec()?;
 
-    // The first member decides whether these are clauses, or operators for the element itself.
-    let is_clause = |name: &str| !name.starts_with('$') || LOGICAL_OPERATORS.contains(&name);
-    let is_of_objects = members
-        .first()
-        .is_none_or(|(name, _)| is_clause(name.as_str()));
+    let is_of_objects = names_members(&members);
     let filter = if is_of_objects {
-        Filter::parse(operand)?
+        Filter::parse_plain(operand)?
     } else {
         Field { path: &[] }.all_of(&members)?
     };
@@ -303,6 +324,14 @@ fn element_test(operand: &Datum<'_>) -> Result<Test> {
         filter: Box::new(filter),
         is_of_objects,
     })
+}
+
+/// The first member decides whether these are clauses, or operators for an element itself.
+fn names_members(members: &[Member<'_>]) -> bool {
+    let is_clause = |name: &str| !name.starts_with('$') || LOGICAL_OPERATORS.contains(&name);
+    members
+        .first()
+        .is_none_or(|(name, _)| is_clause(name.as_str()))
 }
 
 /// The members of `operand`, if it is an object and any of them is an operator.
