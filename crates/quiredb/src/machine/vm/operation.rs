@@ -3,11 +3,14 @@
 //! What each means is written here, once. A row's instruction applies it to the top of the stack,
 //! and a batch's applies it to each row, unless `batch/kernels` has a quicker way.
 
+use std::sync::Arc;
+
 use super::Coercion;
 use super::doubting::{doubt_paired_nulls, merge_sources};
 use crate::common::error::{Error, ErrorKind, Result, Span, err};
 use crate::machine::filter::{Condition, Filter};
 use crate::machine::functions::{Context, Function, edits, like, operators};
+use crate::machine::update::{Occasion, Update};
 use crate::storage::datum::{Comparison, Datum, Object, Text};
 use crate::value::number::Arithmetic;
 
@@ -47,7 +50,7 @@ pub(crate) enum Operation {
     Call(&'static Function),
     /// The same, but null where the function refuses its arguments.
     TryCall(&'static Function),
-    /// Whether `a` passes a JSON filter's condition.
+    /// Whether `a` passes a JSON filter's condition, which is given the other operands.
     Match(Condition),
     /// The same, where `a` is the member that the condition's path starts with.
     MatchMember(Condition),
@@ -57,6 +60,8 @@ pub(crate) enum Operation {
     Comparable(Coercion),
     /// A row, the steps of a path, and a value, to the row with that place set.
     Assign,
+    /// A row and the given values, to the row that MongoDB's update makes of it.
+    Modify(Arc<Update>, Occasion),
     /// Fails with a row: the `if` of a write does not hold.
     Conflict,
     /// Raises the doubt that a join has paired nulls, and is true.
@@ -199,9 +204,14 @@ impl Operation {
                 Err(error) if error.kind() == ErrorKind::Runtime => Ok(Datum::Null),
                 outcome => outcome,
             },
-            (Self::Match(condition), [a]) => test(condition.accepts(a)),
-            (Self::MatchMember(condition), [a]) => test(condition.accepts_member(Some(a))),
-            (Self::MatchFilter, [a, filter]) => test(Filter::parse(filter)?.accepts(a)),
+            (Self::Match(condition), [a, given @ ..]) => test(condition.trial(given).accepts(a)),
+            (Self::MatchMember(condition), [a, given @ ..]) => {
+                test(condition.trial(given).accepts_member(a))
+            }
+            (Self::MatchFilter, [a, filter]) => test(Filter::parse(filter)?.accepts(a, &[])),
+            (Self::Modify(update, occasion), [row, given @ ..]) => {
+                update.apply(row, given, *occasion)
+            }
             (Self::Comparable(coercion), [a]) => coercion.apply(a),
             (Self::Assign, [row, steps @ .., value]) => edits::assign(row, steps, value),
             (Self::Conflict, [row]) => Err(conflict(row)?),
@@ -233,6 +243,7 @@ impl Operation {
             Self::Match(condition) | Self::MatchMember(condition) => {
                 format!("a filter on {}", condition.path.join("."))
             }
+            Self::Modify(..) => "an update".to_owned(),
             _ => format!("{self:?}"),
         }
     }

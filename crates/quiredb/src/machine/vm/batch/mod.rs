@@ -95,7 +95,7 @@ impl<'a> Vm<'a> {
             BatchOp::Constant { constant, to } => self.vector_mut(to).set(Values::Constant(program.constants[constant as usize].borrowed())),
             BatchOp::Load { slot, to } => self.batches.vectors[to as usize].set(Values::Constant(self.slots[slot as usize].clone())),
             BatchOp::Read { read, rows, to } => self.write(to, |vm, out| vm.read_stored(read, rows, to, out))?,
-            BatchOp::Match { operation, field, rows, to } => self.write(to, |vm, out| vm.match_stored(operation, field, rows, to, out))?,
+            BatchOp::Match { operation, ref given, field, rows, to } => self.write(to, |vm, out| vm.match_stored(operation, given, field, rows, to, out))?,
             BatchOp::Fetch(rows) => self.vector_mut(rows).leave_tile()?,
             BatchOp::Row { scan, rows, site, to } => self.write(to, |vm, out| vm.read_whole_rows(scan, rows, site, out))?,
             BatchOp::Gather { from, origin, selection, to } => self.write(to, |vm, out| vm.gather(from, origin, selection, out))?,

@@ -63,6 +63,8 @@ pub(crate) enum BatchOp {
     /// Whether each stored document passes a JSON filter's condition, whose path is `field`.
     Match {
         operation: Id,
+        /// The slots of the values that the condition is given.
+        given: Vec<Id>,
         field: Id,
         rows: Id,
         to: Id,

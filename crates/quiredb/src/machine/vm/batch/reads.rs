@@ -10,7 +10,7 @@ use std::sync::Arc;
 use super::{BatchRegisters, Outcome, StoredRead, ZoneTest, kernels};
 use crate::common::error::{Error, Result};
 use crate::common::large::LargePath;
-use crate::machine::filter::{Condition, Test};
+use crate::machine::filter::Trial;
 use crate::machine::vector::{TileColumn, TileRows, Values, Vector};
 use crate::machine::vm::{Id, Operation, Program, Vm};
 use crate::storage::codec::checksum;
@@ -159,6 +159,7 @@ impl<'a> Vm<'a> {
     pub(super) fn match_stored(
         &mut self,
         operation: Id,
+        given: &[Id],
         field: Id,
         rows: Id,
         to: Id,
@@ -167,6 +168,8 @@ impl<'a> Vm<'a> {
         let Operation::Match(condition) = &self.program.operations[operation as usize] else {
             return Err(Error::internal("a match has no condition"));
         };
+        let given = Vec::from_iter(given.iter().map(|slot| self.slots[*slot as usize].clone()));
+        let condition = condition.trial(&given);
         let txn = self.context.txn;
         let accepts = |row: &Entry<'a>| {
             // Like a path, this does not test the row's checksum.
@@ -245,7 +248,7 @@ impl<'a> Vm<'a> {
 }
 
 /// Whether a condition holds, for each of the values that lie at the end of its path.
-fn match_values(condition: &Condition, values: &Vector<'_>, len: usize) -> Result<Vec<bool>> {
+fn match_values(condition: Trial<'_>, values: &Vector<'_>, len: usize) -> Result<Vec<bool>> {
     if let Values::Coded { codes, dictionary } = &values.values
         && dictionary.len() <= len
     {
@@ -254,12 +257,12 @@ fn match_values(condition: &Condition, values: &Vector<'_>, len: usize) -> Resul
     }
 
     // A kernel takes only scalars, and for those the two languages agree.
-    if let Test::Compare(comparison, operand) = &condition.test
+    if let Some((comparison, operand)) = condition.comparison()
         && !operand.is_null()
     {
         let operand = Vector::of(Values::Constant(operand.borrowed()));
         let mut outcomes = Vec::new();
-        if kernels::compare(*comparison, values, &operand, len, &mut outcomes).is_some() {
+        if kernels::compare(comparison, values, &operand, len, &mut outcomes).is_some() {
             return Ok(outcomes);
         }
     }

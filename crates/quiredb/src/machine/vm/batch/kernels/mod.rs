@@ -12,7 +12,7 @@ mod tests;
 pub(super) use compare::compare;
 use memchr::memmem::Finder;
 
-use crate::machine::functions::{Call, Context, Function, Subjects, like};
+use crate::machine::functions::{Call, Context, Function, Special, Subjects, like};
 use crate::machine::vector::{Values, Vector, same_bytes};
 use crate::machine::vm::{Operation, Quantifier};
 use crate::storage::codec::document;
@@ -30,6 +30,11 @@ pub(super) fn apply<'a>(
     out: &mut Vector<'a>,
 ) -> Option<()> {
     match (operation, operands) {
+        (Operation::Call(function), [a, b])
+            if let Some(Special::Computes(op)) = function.special =>
+        {
+            arithmetic::apply(op, a, b, len, out)
+        }
         (Operation::Call(function), _) => call(function, operands, len, context, out),
         (Operation::Compare(comparison), [a, b]) => {
             compare::compare(*comparison, a, b, len, out.start_bools())
