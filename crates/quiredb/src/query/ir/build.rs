@@ -14,13 +14,13 @@
 //! does for parsed statements, which is why most builders can fail.
 
 use super::{
-    Change, Clauses, Connective, Distinct, Expr, ExprKind, Item, Limit, Name, OrderKey, Output,
-    Parameter, Query, Source, Statement, SubqueryUse,
+    Change, Clauses, Connective, Distinct, Effect, Expr, ExprKind, Item, Limit, Name, OrderKey,
+    Output, Parameter, Query, Source, SubqueryUse, Unwritten,
 };
 use crate::common::error::{Result, Span};
 use crate::machine::functions::Function;
 
-fn node(kind: ExprKind) -> Result<Expr> {
+pub(crate) fn node(kind: ExprKind) -> Result<Expr> {
     Expr::new(kind, Span::default())
 }
 
@@ -64,6 +64,10 @@ pub(crate) fn internal_call(function: &'static Function, arguments: Vec<Expr>) -
     node(ExprKind::InternalCall(function, arguments))
 }
 
+pub(crate) fn unwritten(expr: Unwritten) -> Result<Expr> {
+    node(ExprKind::Unwritten(expr.into()))
+}
+
 /// `count(*)`
 pub(crate) fn count_rows() -> Result<Expr> {
     node(ExprKind::CallOnRows(Name::given("count"), None))
@@ -81,18 +85,19 @@ pub(crate) fn all_of(conditions: Vec<Expr>) -> Result<Option<Expr>> {
     Ok(Some(all))
 }
 
-/// `delete from table as alias where filter`
-pub(crate) fn delete(table: &str, alias: &str, filter: Expr) -> Statement {
-    Statement::Change(Change {
+/// A change of the rows of `table as alias where filter`.
+pub(crate) fn change(table: &str, alias: &str, filter: Expr, effect: Effect) -> Change {
+    Change {
         with: Vec::new(),
         table: Name::given(table),
         alias: Some(Name::given(alias)),
-        edits: None,
+        effect,
+        is_for_one_row: false,
         from: Vec::new(),
         filter: Some(filter),
         condition: None,
         returning: None,
-    })
+    }
 }
 
 /// A query over one source. Its clauses are given in the order in which they act.

@@ -3,7 +3,7 @@
 //! Only spelling is evened out here: `x in (…)` is `x = any (…)`, and `extract(year from t)` is a
 //! call of `date_part`. What a name refers to is left to the binder.
 
-use super::{Name, OrderKey, QueryRef, Window, checked_height};
+use super::{Name, OrderKey, QueryRef, Unwritten, Window, checked_height};
 use crate::common::error::{Result, Span};
 use crate::machine::functions::Function;
 pub(crate) use crate::machine::vm::{Parameter, Quantifier};
@@ -95,6 +95,7 @@ pub(crate) enum ExprKind {
     CallOnRows(Name, Option<Box<AggregateClauses>>),
     /// A call of a function that SQL has no name for. Only built statements have one.
     InternalCall(&'static Function, Vec<Expr>),
+    Unwritten(Box<Unwritten>),
     /// A call with `over`.
     Over(ExprRef, Box<Window>),
     Cast(ExprRef, TypeRef),
@@ -470,6 +471,7 @@ impl ExprKind {
                 arguments, clauses, ..
             } => tallest(arguments).max(of_clauses(clauses)),
             Self::InternalCall(_, arguments) => tallest(arguments),
+            Self::Unwritten(expr) => expr.tallest_child(),
             Self::CallOnRows(_, clauses) => of_clauses(clauses),
             Self::Subquery(_, query) => query.height,
         };

@@ -10,12 +10,14 @@ mod expr;
 mod path;
 mod query;
 mod statement;
+mod unwritten;
 mod window;
 
 pub(crate) use expr::*;
 pub(crate) use path::*;
 pub(crate) use query::*;
 pub(crate) use statement::*;
+pub(crate) use unwritten::*;
 pub(crate) use window::*;
 
 use crate::common::error::{Result, Span};

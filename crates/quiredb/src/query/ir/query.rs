@@ -8,7 +8,7 @@
 //! ```
 
 use super::expr::tallest;
-use super::{Expr, Name, NamedWindow, checked_height};
+use super::{Expr, Name, NamedWindow, Pipeline, checked_height};
 use crate::common::error::{Result, Span};
 
 pub(crate) type QueryRef = Box<Query>;
@@ -39,6 +39,8 @@ pub(crate) enum QueryBody {
     Compound(SetOperator, Vec<Query>),
     /// `values (1, 2), (3, 4)`
     Values(Vec<ValuesRow>),
+    /// A table and its stages, which are lowered to the other kinds once the catalog is known.
+    Pipeline(Name, Box<Pipeline>),
 }
 
 #[derive(Clone, Debug)]
@@ -248,6 +250,14 @@ impl Query {
     pub fn values(rows: Vec<ValuesRow>, span: Span) -> Self {
         let height = tallest(rows.iter().flat_map(|row| &row.values));
         Self::bare(QueryBody::Values(rows), height, span)
+    }
+
+    pub fn pipeline(table: &str, pipeline: Pipeline) -> Self {
+        Self::bare(
+            QueryBody::Pipeline(Name::given(table), pipeline.into()),
+            0,
+            Span::default(),
+        )
     }
 
     /// `select * from table [where filter]`.

@@ -2,8 +2,11 @@
 //!
 //! Queries and writes go on to the binder. The others have no plan, and are run straight from here.
 
+use std::sync::Arc;
+
 use super::{Expr, Name, NamedQuery, OrderKey, Output, Query, QueryRef, Source, Type};
 use crate::common::error::{Result, Span, err};
+use crate::machine::update::Update;
 use crate::table::OnConflict;
 
 #[derive(Clone, Debug)]
@@ -90,8 +93,9 @@ pub(crate) struct Change {
     pub with: Vec<NamedQuery>,
     pub table: Name,
     pub alias: Option<Name>,
-    /// None for a delete.
-    pub edits: Option<Vec<Edit>>,
+    pub effect: Effect,
+    /// Whether it stops after the first row that it chooses.
+    pub is_for_one_row: bool,
     /// The other sources that it reads: an update's `from`, or a delete's `using`.
     pub from: Vec<Source>,
     /// The `where`. A row that fails it is left alone.
@@ -99,6 +103,19 @@ pub(crate) struct Change {
     /// The `if`. A row that fails it makes the statement fail.
     pub condition: Option<Expr>,
     pub returning: Option<Output>,
+}
+
+/// What a change does to each row that it chooses.
+#[derive(Clone, Debug)]
+pub(crate) enum Effect {
+    Delete,
+    Edit(Vec<Edit>),
+    /// MongoDB's update, which leaves a row alone that it would not change.
+    Modify {
+        update: Arc<Update>,
+        /// Whether it makes a row if it chooses none.
+        upserts: bool,
+    },
 }
 
 #[derive(Clone, Debug)]
