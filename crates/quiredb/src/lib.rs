@@ -48,8 +48,9 @@ mod tests;
 struct Manual;
 
 pub use api::{
-    Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement, StoredFile, Table,
-    TextReader, TokenKind, Transaction, ValueRef, keywords, parse_size, tokenize,
+    Aggregate, Batch, Connection, Database, Find, Key, Options, Params, Rows, Statement,
+    StoredFile, Table, TextReader, TokenKind, Transaction, Update, Updated, ValueRef, keywords,
+    parse_size, tokenize,
 };
 pub use common::error::{Error, ErrorKind, Result};
 pub use common::monitor::{Interrupt, Progress};

@@ -104,13 +104,13 @@ impl Connection {
     }
 
     /// Runs the statement that `shape` describes.
-    pub(super) fn query_shape(&self, shape: Shape, params: impl Params) -> Result<Rows> {
+    pub(super) fn query_shape(&self, shape: Shape, arguments: Arguments) -> Result<Rows> {
         let prepared = self.built(shape)?;
         let request = Request {
             prepared: &prepared,
             sql: "",
         };
-        self.run(request, Cow::Owned(params.into_arguments()?))
+        self.run(request, Cow::Owned(arguments))
     }
 
     /// Runs one statement, and returns how many rows it changed.

@@ -5,13 +5,14 @@
 
 use serde::Serialize;
 
+use super::operands::{read_filter, read_json};
 use super::shape::{self, Action, Search, SortKey};
-use super::{Rows, Table, ser};
+use super::{Rows, Table};
 use crate::common::error::{Error, Result, err};
+use crate::machine::filter::Filter;
 use crate::machine::functions::projection::Projection;
-use crate::run::exec::json_filter;
-use crate::storage::datum::{self, Datum};
-use crate::value::{Object, Value};
+use crate::machine::vm::Arguments;
+use crate::storage::datum::{Datum, Object, Owned};
 
 impl<'c> Table<'c> {
     /// The rows that match a MongoDB-style filter. It may be any type that serializes as an object,
@@ -48,9 +49,9 @@ impl<'c> Table<'c> {
 #[must_use = "nothing is searched until `rows` or `count` is called"]
 pub struct Find<'c> {
     table: Table<'c>,
-    filter: Result<Value>,
+    filter: Result<Filter>,
     order: Result<Vec<SortKey>>,
-    projection: Option<Result<Value>>,
+    projection: Option<Result<Owned>>,
     skip: u64,
     limit: Option<u64>,
 }
@@ -89,22 +90,24 @@ impl Find<'_> {
 
     /// The matching rows.
     pub fn rows(&self) -> Result<Rows> {
-        self.run(Action::Find(self.search()?))
+        self.run(Action::Find)
     }
 
     /// How many rows [`Find::rows`] would give.
     pub fn count(&self) -> Result<u64> {
-        let count = self.run(Action::Count(self.search()?))?.first()?;
+        let count = self.run(Action::Count)?.first()?;
         count.ok_or_else(|| Error::internal("a count gave no row"))
     }
 
     /// The steps of the plan, as SQL's `explain` gives them.
     pub fn explain(&self) -> Result<Rows> {
-        self.run(Action::Explain(self.search()?))
+        let action = Action::Explain(Action::Find(self.search()?).into());
+        self.table.run(action, self.arguments(Vec::new())?)
     }
 
     fn search(&self) -> Result<Search> {
         Ok(Search {
+            filter: self.filter.clone()?,
             order: self.order.clone()?,
             has_projection: self.projection.is_some(),
             has_skip: self.skip > 0,
@@ -112,48 +115,48 @@ impl Find<'_> {
         })
     }
 
-    fn run(&self, action: Action) -> Result<Rows> {
-        // A statement counts rows in ints, and no table has more rows than the greatest of them.
-        let clamped = |count: u64| count.min(i64::MAX.cast_unsigned());
-        let mut params = Object::new();
-        params.insert(shape::FILTER, self.filter.clone()?);
-        params.insert(shape::PROJECTION, self.projection.clone().transpose()?);
-        params.insert(shape::LIMIT, self.limit.map(clamped));
-        params.insert(shape::SKIP, clamped(self.skip));
+    fn run(&self, action: fn(Search) -> Action) -> Result<Rows> {
+        let mut search = self.search()?;
+        let mut given = Vec::new();
+        search.filter.give_operands(&mut given)?;
+        self.table.run(action(search), self.arguments(given)?)
+    }
 
-        // The caller gave no SQL that a span could point into.
-        self.table.run(action, params).map_err(Error::without_span)
+    fn arguments(&self, given: Vec<Owned>) -> Result<Arguments> {
+        // A statement counts rows in ints, and no table has more rows than the greatest of them.
+        let clamped = |count: u64| Datum::Int(count.try_into().unwrap_or(i64::MAX));
+        let named = [
+            (shape::PROJECTION, self.projection.clone().transpose()?),
+            (shape::LIMIT, self.limit.map(clamped)),
+            (shape::SKIP, Some(clamped(self.skip))),
+        ];
+        let named = named
+            .into_iter()
+            .filter_map(|(name, value)| Some((name.to_owned(), value?)));
+        Ok(Arguments {
+            numbered: given,
+            named: named.collect(),
+        })
     }
 }
 
-/// The object that `value` is, or that it holds as text. `what` names it in an error.
-fn read_object(what: &str, value: &impl Serialize) -> Result<datum::Object<'static>> {
-    let mut value = ser::to_datum(value)?;
-    if let Some(text) = value.as_str()
-        && let Some(parsed) = json_filter(text)?
-    {
-        value = parsed;
-    }
-
-    let Datum::Object(object) = value else {
-        return Err(err!(
+/// `what` names the object in an error.
+fn read_object(what: &str, value: &impl Serialize) -> Result<Object<'static>> {
+    match read_json(what, value)? {
+        Datum::Object(object) => Ok(object),
+        other => Err(err!(
             Static,
             "{what} is an object, not {}",
-            value.describe()
-        ));
-    };
-    Ok(object)
+            other.describe()
+        )),
+    }
 }
 
-fn read_filter(filter: &impl Serialize) -> Result<Value> {
-    Datum::Object(read_object("a filter", filter)?).to_value()
-}
-
-fn read_projection(projection: &impl Serialize) -> Result<Value> {
+fn read_projection(projection: &impl Serialize) -> Result<Owned> {
     let projection = read_object("a projection", projection)?;
     // The statement would find a fault only at its first row, and so miss it if there is none.
     Projection::new(&projection.to_vec()?)?;
-    Datum::Object(projection).to_value()
+    Ok(Datum::Object(projection))
 }
 
 fn read_sort(sort: &impl Serialize) -> Result<Vec<SortKey>> {

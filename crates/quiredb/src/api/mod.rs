@@ -4,12 +4,14 @@
 //! itself to a [`Statement`], a [`Transaction`] or a [`Table`]. The method of `Connection` that
 //! makes each of those lies in that type's file.
 
+mod aggregate;
 mod cache;
 mod connection;
 mod database;
 mod de;
 mod find;
 mod maintenance;
+mod operands;
 mod params;
 mod rows;
 mod ser;
@@ -19,8 +21,10 @@ mod statement;
 mod table;
 mod text;
 mod transaction;
+mod update;
 mod value;
 
+pub use aggregate::Aggregate;
 pub use connection::Connection;
 pub use database::{Database, Options};
 pub use find::Find;
@@ -32,4 +36,5 @@ pub use statement::{Batch, Statement};
 pub use table::Table;
 pub use text::{TextReader, TokenKind, keywords, tokenize};
 pub use transaction::Transaction;
+pub use update::{Update, Updated};
 pub use value::ValueRef;

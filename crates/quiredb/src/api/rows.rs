@@ -101,6 +101,10 @@ impl Rows {
         self.deserialize().next().transpose()
     }
 
+    pub(super) fn into_results(self) -> Results {
+        self.results
+    }
+
     /// Runs to the end, and returns how many rows changed.
     pub(super) fn finish(mut self) -> Result<u64> {
         while self.results.advance()? {}

@@ -10,9 +10,14 @@
 use std::sync::Arc;
 
 use crate::common::error::{Error, Result};
+use crate::machine::filter::Filter;
 use crate::machine::functions::{GREATEST_ALONG, LEAST_ALONG};
+use crate::machine::update::Update;
 use crate::query::ir::build::{self, SelectBuilder};
-use crate::query::ir::{Connective, Explain, Expr, OrderKey, Query, Statement};
+use crate::query::ir::{
+    Change, Connective, Effect, Explain, Expr, Item, Name, OrderKey, Output, Pipeline, Query,
+    Statement, Unwritten,
+};
 use crate::storage::datum::{Comparison, Datum};
 use crate::value::number::Number;
 use crate::value::text::position_in;
@@ -21,7 +26,6 @@ use crate::value::text::position_in;
 const ROW: &str = "r";
 
 /// The names of a search's parameters.
-pub(super) const FILTER: &str = "filter";
 pub(super) const PROJECTION: &str = "projection";
 pub(super) const LIMIT: &str = "limit";
 pub(super) const SKIP: &str = "skip";
@@ -47,7 +51,21 @@ pub(super) enum Action {
     ReadRange(KeyRange),
     Find(Search),
     Count(Search),
-    Explain(Search),
+    Aggregate(Pipeline),
+    Update(Modification),
+    UpdateReturning(Modification),
+    DeleteMatching {
+        filter: Filter,
+        is_for_one_row: bool,
+    },
+    Explain(Box<Action>),
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub(super) struct Modification {
+    pub update: Arc<Update>,
+    pub is_for_one_row: bool,
+    pub upserts: bool,
 }
 
 /// A range of keys. The parameters are the parts of the low bound, then those of the high bound.
@@ -67,9 +85,10 @@ pub(super) struct KeyBound {
     pub is_inclusive: bool,
 }
 
-/// A search by a JSON filter. Its parameters are named.
+/// A search by a JSON filter, which is given the numbered parameters. The others are named.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(super) struct Search {
+    pub filter: Filter,
     pub order: Vec<SortKey>,
     pub has_projection: bool,
     pub has_skip: bool,
@@ -85,27 +104,74 @@ pub(super) struct SortKey {
 
 impl Shape {
     pub fn to_statement(&self) -> Result<Statement> {
-        let table = &*self.table;
+        self.action.to_statement(&self.table)
+    }
+}
+
+impl Action {
+    fn to_statement(&self, table: &str) -> Result<Statement> {
         let rows_where = |filter| {
             let rows = SelectBuilder::from_table(table, ROW).filter(filter);
             rows.select(build::name(ROW)).map(Statement::Query)
         };
 
-        match &self.action {
-            Action::Get { key_columns } => rows_where(Some(whole_key_condition(key_columns)?)),
-            Action::Delete { key_columns } => {
-                Ok(build::delete(table, ROW, whole_key_condition(key_columns)?))
+        match self {
+            Self::Get { key_columns } => rows_where(Some(whole_key_condition(key_columns)?)),
+            Self::Delete { key_columns } => Ok(Statement::Change(build::change(
+                table,
+                ROW,
+                whole_key_condition(key_columns)?,
+                Effect::Delete,
+            ))),
+            Self::ReadAll => rows_where(None),
+            Self::ReadRange(range) => rows_where(range.condition()?),
+            Self::Find(search) => search.rows(table).map(Statement::Query),
+            Self::Count(search) => search.count(table).map(Statement::Query),
+            Self::Aggregate(pipeline) => {
+                Ok(Statement::Query(Query::pipeline(table, pipeline.clone())))
             }
-            Action::ReadAll => rows_where(None),
-            Action::ReadRange(range) => rows_where(range.condition()?),
-            Action::Find(search) => search.rows(table).map(Statement::Query),
-            Action::Count(search) => search.count(table).map(Statement::Query),
-            Action::Explain(search) => {
-                let rows = Statement::Query(search.rows(table)?);
-                Ok(Statement::Explain(Explain::Plan, rows.into()))
+            Self::Update(modification) => modification.to_change(table).map(Statement::Change),
+            Self::UpdateReturning(modification) => {
+                let returning = Some(Output::Items(vec![Item::Value(build::name(ROW), None)]));
+                Ok(Statement::Change(Change {
+                    returning,
+                    ..modification.to_change(table)?
+                }))
             }
+            Self::DeleteMatching {
+                filter,
+                is_for_one_row,
+            } => {
+                let change = build::change(table, ROW, matches(filter)?, Effect::Delete);
+                Ok(Statement::Change(Change {
+                    is_for_one_row: *is_for_one_row,
+                    ..change
+                }))
+            }
+            Self::Explain(action) => Ok(Statement::Explain(
+                Explain::Plan,
+                action.to_statement(table)?.into(),
+            )),
         }
     }
+}
+
+impl Modification {
+    fn to_change(&self, table: &str) -> Result<Change> {
+        let effect = Effect::Modify {
+            update: self.update.clone(),
+            upserts: self.upserts,
+        };
+        let change = build::change(table, ROW, matches(&self.update.filter)?, effect);
+        Ok(Change {
+            is_for_one_row: self.is_for_one_row,
+            ..change
+        })
+    }
+}
+
+fn matches(filter: &Filter) -> Result<Expr> {
+    build::unwritten(Unwritten::Matches(Name::given(ROW), filter.clone()))
 }
 
 /// `r.column <comparison> $parameter`
@@ -176,9 +242,9 @@ impl KeyRange {
 }
 
 impl Search {
-    /// `select project(r, $projection) from t as r where matches(r, $filter) order by … limit …`
+    /// `select project(r, $projection) from t as r where matches(r, …) order by … limit …`
     fn rows(&self, table: &str) -> Result<Query> {
-        let mut rows = matching_rows(table)?;
+        let mut rows = self.matching_rows(table)?;
         for key in &self.order {
             rows = rows.order_by(key.to_order_key()?);
         }
@@ -201,7 +267,7 @@ impl Search {
             SelectBuilder::from_query(self.rows(table)?, "found")?
         } else {
             // Neither the sort nor the projection changes how many rows there are.
-            matching_rows(table)?
+            self.matching_rows(table)?
         };
         counted.select(build::count_rows()?)
     }
@@ -209,11 +275,10 @@ impl Search {
     fn has_range(&self) -> bool {
         self.has_skip || self.has_limit
     }
-}
 
-fn matching_rows(table: &str) -> Result<SelectBuilder> {
-    let filter = Expr::matches(ROW, build::named_parameter(FILTER))?;
-    Ok(SelectBuilder::from_table(table, ROW).filter(Some(filter)))
+    fn matching_rows(&self, table: &str) -> Result<SelectBuilder> {
+        Ok(SelectBuilder::from_table(table, ROW).filter(Some(matches(&self.filter)?)))
+    }
 }
 
 impl SortKey {

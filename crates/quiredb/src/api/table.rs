@@ -3,6 +3,7 @@
 //! Rows are inserted straight through the write path, with no statement in between. Every other
 //! call checks its key, and then runs the statement that a [`Shape`] describes.
 
+use std::mem;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
 
@@ -12,9 +13,12 @@ use serde::de::DeserializeOwned;
 use super::shape::{Action, KeyBound, KeyRange, Shape};
 use super::{Connection, Key, Params, Rows, ser};
 use crate::common::error::{Error, Result, Span, counted, err};
+use crate::common::random;
+use crate::machine::vm::Arguments;
 use crate::storage::codec::Encoder;
 use crate::storage::datum::Owned;
-use crate::table::{Changes, OwnRows, Writer, catalog};
+use crate::table::catalog::{self, ID};
+use crate::table::{Changes, OnConflict, OwnRows, Writer};
 use crate::value::Value;
 
 impl Connection {
@@ -67,8 +71,8 @@ impl Table<'_> {
     pub fn insert(&self, row: impl Serialize) -> Result<Value> {
         let mut key = Value::Null;
         self.connection.session()?.write(|changes| {
-            self.write_all(changes, [&row], |writer| {
-                key = written_key(writer)?;
+            self.write_all(changes, [&row], None, |writer| {
+                key = writer.table().key_as_value(writer.written().key)?;
                 Ok(())
             })
         })?;
@@ -79,7 +83,31 @@ impl Table<'_> {
     pub fn insert_many(&self, rows: impl IntoIterator<Item = impl Serialize>) -> Result<u64> {
         self.connection
             .session()?
-            .write_once(|changes| self.write_all(changes, rows, |_| Ok(())))
+            .write_once(|changes| self.write_all(changes, rows, None, |_| Ok(())))
+    }
+
+    /// For the collections of Python: adds all the rows, or none if a key is taken, and gives an `_id`
+    /// to those that need one. Returns their keys, and whether the key is `_id`.
+    #[doc(hidden)]
+    pub fn insert_documents(&self, mut rows: Vec<Value>) -> Result<(Vec<Value>, bool)> {
+        self.connection.session()?.write(|changes| {
+            let table = changes.catalog.table(&self.name)?.clone();
+            for row in rows.iter_mut().filter(|_| table.takes_object_ids()) {
+                if let Value::Object(members) = row
+                    && members.get(ID).is_none()
+                {
+                    let id = (ID.to_owned(), random::object_id()?.into());
+                    *members = [id].into_iter().chain(mem::take(members)).collect();
+                }
+            }
+
+            let mut keys = Vec::new();
+            self.write_all(changes, &rows, Some(OnConflict::Fail), |writer| {
+                keys.push(table.key_as_value(writer.written().key)?);
+                Ok(())
+            })?;
+            Ok((keys, table.key.len() == 1 && table.is_in_key(ID)))
+        })
     }
 
     /// The row with this key, if there is one.
@@ -88,7 +116,8 @@ impl Table<'_> {
         let parts = whole_key(&table, &key)?;
 
         let key_columns = key_columns(&table);
-        self.run(Action::Get { key_columns }, parts)?.first()
+        self.run(Action::Get { key_columns }, parts.into_arguments()?)?
+            .first()
     }
 
     /// Deletes the row with this key, and returns whether there was one.
@@ -97,13 +126,15 @@ impl Table<'_> {
         let parts = whole_key(&table, &key)?;
 
         let key_columns = key_columns(&table);
-        let deleted = self.run(Action::Delete { key_columns }, parts)?.finish()?;
+        let deleted = self
+            .run(Action::Delete { key_columns }, parts.into_arguments()?)?
+            .finish()?;
         Ok(deleted > 0)
     }
 
     /// All rows, in key order.
     pub fn rows(&self) -> Result<Rows> {
-        self.run(Action::ReadAll, ())
+        self.run(Action::ReadAll, Arguments::default())
     }
 
     /// The rows whose keys lie in `range`, in key order. A bound may give only the leading parts of
@@ -125,12 +156,18 @@ impl Table<'_> {
                 is_inclusive: matches!(range.end_bound(), Bound::Included(_)),
             },
         };
-        self.run(Action::ReadRange(range), [low, high].concat())
+        self.run(
+            Action::ReadRange(range),
+            [low, high].concat().into_arguments()?,
+        )
     }
 
-    pub(super) fn run(&self, action: Action, params: impl Params) -> Result<Rows> {
+    pub(super) fn run(&self, action: Action, arguments: Arguments) -> Result<Rows> {
         let table = self.name.clone();
-        self.connection.query_shape(Shape { table, action }, params)
+        // The caller gave no SQL that a span could point into.
+        self.connection
+            .query_shape(Shape { table, action }, arguments)
+            .map_err(Error::without_span)
     }
 
     /// The definition is read for each call, because it may change while the handle lives.
@@ -145,6 +182,7 @@ impl Table<'_> {
         &self,
         changes: &mut Changes,
         rows: impl IntoIterator<Item = impl Serialize>,
+        on_conflict: Option<OnConflict>,
         mut after_each: impl FnMut(&Writer) -> Result<()>,
     ) -> Result<u64> {
         let table = changes.catalog.table(&self.name)?.clone();
@@ -162,7 +200,10 @@ impl Table<'_> {
             // The writer reads the document, so any new shapes of its objects must be stored first.
             writer.changes.txn.store_shapes()?;
 
-            let outcome = writer.insert(encoder.finish()?, writer.usual_on_conflict())?;
+            let outcome = writer.insert(
+                encoder.finish()?,
+                on_conflict.unwrap_or(writer.usual_on_conflict()),
+            )?;
             own_rows.check(&writer, outcome, Span::default())?;
             after_each(&writer)?;
             count += 1;
@@ -171,20 +212,6 @@ impl Table<'_> {
         writer.finish()?;
         Ok(count)
     }
-}
-
-/// The key of the row that was last written, as [`Table::insert`] returns it.
-fn written_key(writer: &Writer) -> Result<Value> {
-    let mut parts = Vec::new();
-    for part in writer.table().read_key(writer.written().key) {
-        parts.push(part?.to_value()?);
-    }
-
-    Ok(match parts.len() {
-        0 => Value::Null,
-        1 => parts.remove(0),
-        _ => Value::Array(parts),
-    })
 }
 
 fn key_columns(table: &catalog::Table) -> Vec<String> {

@@ -12,16 +12,51 @@ use crate::storage::codec::key;
 use crate::storage::codec::record::FieldType;
 use crate::storage::datum::{Datum, Text};
 use crate::table::catalog::{KeyType, Table};
+use crate::value::Value;
+
+impl KeyType {
+    /// Appends `value` to a key, and returns whether a column of this type can hold it.
+    #[inline]
+    pub fn push(self, value: &Datum<'_>, key: &mut Vec<u8>) -> bool {
+        let is_tagged = self == Self::IntOrString;
+        if self != Self::String
+            && let Some(int) = value.as_exact_int()
+        {
+            if is_tagged {
+                key.push(key::INT_TAG);
+            }
+            key.extend_from_slice(&key::of_int(int));
+            return true;
+        }
+        if self != Self::Int
+            && let Datum::String(text) = value
+        {
+            if is_tagged {
+                key.push(key::STRING_TAG);
+            }
+            key::push_string(key, text.as_bytes());
+            return true;
+        }
+        false
+    }
+}
 
 impl Table {
     /// The values of the key columns.
     pub fn read_key<'a>(&self, mut key: &'a [u8]) -> impl Iterator<Item = Result<Datum<'a>>> {
-        self.key.iter().map(move |column| match column.key_type {
-            KeyType::Int => key::read_int(&mut key).map(Datum::Int),
-            KeyType::String => key::read_string(&mut key).map(|text| match text {
+        self.key.iter().map(move |column| {
+            let is_int = match column.key_type {
+                KeyType::Int => true,
+                KeyType::String => false,
+                KeyType::IntOrString => key::read_tag(&mut key)?,
+            };
+            if is_int {
+                return key::read_int(&mut key).map(Datum::Int);
+            }
+            Ok(match key::read_string(&mut key)? {
                 Cow::Borrowed(text) => text.into(),
                 Cow::Owned(text) => Datum::String(Text::copy_of(&text)),
-            }),
+            })
         })
     }
 
@@ -62,18 +97,8 @@ impl Table {
         position: usize,
         value: &Datum<'_>,
     ) -> Result<()> {
-        let wrong_type = || self.wrong_key_type(position, value);
-        match self.key[position].key_type {
-            KeyType::Int => {
-                let int = value.as_exact_int().ok_or_else(wrong_type)?;
-                key.extend_from_slice(&key::of_int(int));
-            }
-            KeyType::String => {
-                let Datum::String(text) = value else {
-                    return Err(wrong_type());
-                };
-                key::push_string(key, text.as_bytes());
-            }
+        if !self.key[position].key_type.push(value, key) {
+            return Err(self.wrong_key_type(position, value));
         }
         Ok(())
     }
@@ -152,7 +177,7 @@ impl Table {
         let column = &self.key[position];
         let wanted = column.key_type.name();
         let article = match column.key_type {
-            KeyType::Int => "an",
+            KeyType::Int | KeyType::IntOrString => "an",
             KeyType::String => "a",
         };
         let error = err!(
@@ -164,13 +189,31 @@ impl Table {
         );
 
         match value {
-            Datum::Null | Datum::Array(_) | Datum::Object(_) => error,
+            _ if column.key_type == KeyType::IntOrString => error,
+            Datum::Null | Datum::Bytes(_) | Datum::Array(_) | Datum::Object(_) => error,
             Datum::Bool(_)
             | Datum::Int(_)
             | Datum::Float(_)
             | Datum::Decimal(_)
             | Datum::String(_) => error.with_help(format!("convert it with {wanted}(…)")),
         }
+    }
+}
+
+impl Table {
+    /// A stored key as callers see it: a value, an array of them for a composite key, or null if the
+    /// table has none.
+    pub fn key_as_value(&self, key: &[u8]) -> Result<Value> {
+        let mut parts = Vec::new();
+        for part in self.read_key(key) {
+            parts.push(part?.to_value()?);
+        }
+
+        Ok(match parts.len() {
+            0 => Value::Null,
+            1 => parts.remove(0),
+            _ => Value::Array(parts),
+        })
     }
 }
 

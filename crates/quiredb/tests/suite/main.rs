@@ -10,6 +10,7 @@ mod layers;
 mod limits;
 mod log;
 mod manual;
+mod mongo;
 mod open_queries;
 mod plans;
 mod scripts;

@@ -15,6 +15,8 @@
 //! | `> SQL` | Runs a statement, and records its notes and rows. `\` continues the line. |
 //! | `!> SQL` | Runs a statement that must fail, and records the error. |
 //! | `[plan]> SQL` | Records the statement's plan too. |
+//! | `> t.aggregate STAGES` | Runs a pipeline. It may have `!` or `[plan]` too. |
+//! | `> t.update FILTER; UPDATE` | Runs an upsert in a transaction, records the rows that it wrote, and rolls it back. `; ARRAY_FILTERS` may follow. |
 //! | `file NAME "TEXT"` | Writes a file, which statements can read as `'$FOLDER/NAME'`. |
 //!
 //! To add a case, write its commands and the `---`. Then record the answers with the command below,
@@ -32,7 +34,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver};
 
 use goldenscript::{Command, Context};
-use quiredb::{Connection, Options, Value};
+use quiredb::{Connection, Options, Rows};
 use tempfile::TempDir;
 
 use crate::{assert_sound, memory_with, repository};
@@ -70,18 +72,44 @@ impl Runner {
         Ok(())
     }
 
+    fn start(&self, statement: &str, explains: bool) -> quiredb::Result<Rows> {
+        let (head, rest) = statement.split_once(' ').unwrap_or_default();
+        match head.split_once('.') {
+            Some((table, "aggregate")) if explains => {
+                self.db.table(table)?.aggregate(rest).explain()
+            }
+            Some((table, "aggregate")) => self.db.table(table)?.aggregate(rest).rows(),
+            Some((table, "update")) => {
+                let parts = Vec::from_iter(rest.split("; ").chain(["[]"]));
+                let _rolled_back = self.db.transaction()?;
+                let update = self
+                    .db
+                    .table(table)?
+                    .update(parts[0], parts[1])
+                    .array_filters(parts[2])
+                    .upsert();
+                if explains {
+                    update.explain()
+                } else {
+                    update.rows()
+                }
+            }
+            _ if explains => self.db.query(&format!("explain {statement}"), ()),
+            _ => self.db.query(statement, ()),
+        }
+    }
+
     /// The lines to record for a statement: its plan if that is wanted, its notes, and its rows.
     fn run_statement(&self, sql: &str, context: &Context) -> quiredb::Result<Vec<String>> {
         let mut lines = Vec::new();
         if context.tags.contains("plan") {
-            let steps: Vec<Value> = self.db.query_all(&format!("explain {sql}"), ())?;
-            for step in steps {
-                lines.push(format!("{PLAN_PREFIX}{}", step["text"].as_str().unwrap()));
+            for step in self.start(sql, true)? {
+                lines.push(format!("{PLAN_PREFIX}{}", step?["text"].as_str().unwrap()));
             }
         }
 
         let mut rows = Vec::new();
-        for row in self.db.query(sql, ())? {
+        for row in self.start(sql, false)? {
             rows.push(row?.to_string());
         }
         if rows.is_empty() && sql.starts_with("select") {

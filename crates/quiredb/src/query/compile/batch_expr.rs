@@ -150,8 +150,9 @@ impl Compiler<'_> {
             Some(_) | None => {}
         }
         if let Some(operation) = operation_of(expr, self.span) {
-            if let (Node::Match(condition), [row]) = (&expr.node, args)
-                && let Some(outcomes) = self.cc_stored_match(&condition.path, &operation, row)
+            if let (Node::Match(condition), [row, given @ ..]) = (&expr.node, args)
+                && let Some(outcomes) =
+                    self.cc_stored_match(&condition.path, &operation, row, given)
             {
                 return outcomes;
             }
@@ -246,13 +247,20 @@ impl Compiler<'_> {
         Some(self.emit_to(|to| BatchOp::Read { read, rows, to }))
     }
 
-    /// A JSON filter's condition on `path`. None unless `row` is the batch's stored documents.
+    /// A JSON filter's condition on `path`. None unless `row` is the batch's stored documents, and
+    /// all that it is given are parameters.
     fn cc_stored_match(
         &mut self,
         path: &[String],
         operation: &Operation,
         row: &Expr,
+        given: &[Expr],
     ) -> Option<Id> {
+        let slot_of = |value: &Expr| match value.node {
+            Node::Parameter(place) => Some(place as Id),
+            _ => None,
+        };
+        let given = given.iter().map(slot_of).collect::<Option<_>>()?;
         let Node::Var(var) = row.node else {
             return None;
         };
@@ -265,6 +273,7 @@ impl Compiler<'_> {
         let operation = self.operation(operation.clone());
         Some(self.emit_to(|to| BatchOp::Match {
             operation,
+            given,
             field,
             rows,
             to,

@@ -39,11 +39,13 @@ impl Compiler<'_> {
                             node: Node::Var(var),
                             ..
                         },
+                        given @ ..,
                     ],
                 ) if self.is_document(*var) && self.carried_slot(row).is_none() => {
                     let scan = self.register_of(*var);
                     let document = self.field(scan, &[]);
                     self.emit(Vop::Field(document));
+                    self.cc_all(given);
                 }
                 _ => self.cc_all(args),
             }
@@ -54,6 +56,7 @@ impl Compiler<'_> {
             Node::Constant(value) => self.emit_constant(value.clone()),
             Node::Parameter(place) => self.emit(Vop::Load(*place as Id)),
             Node::Map(element) => self.cc_map(*element, &args[0], &args[1]),
+            Node::Fold(pair) => self.cc_fold(*pair, &args[0], &args[1], &args[2]),
             Node::Lookup(row) => {
                 let (key, value) = args.split_at(args.len() - 1);
                 self.cc_all(key);
@@ -196,6 +199,27 @@ impl Compiler<'_> {
                 compiler.emit(Vop::Append(list));
             });
         });
+        self.place(end);
+    }
+
+    fn cc_fold(&mut self, pair: VarId, array: &Expr, first: &Expr, next: &Expr) {
+        let end = self.label();
+        let so_far = self.new_slot();
+        let element = self.new_slot();
+        self.cc_expr(array);
+        self.emit(Vop::JumpUnlessArray(end));
+        self.cc_expr(first);
+        self.emit(Vop::Store(so_far));
+        self.emit_each_element(|compiler| {
+            compiler.emit(Vop::Store(element));
+            compiler.emit(Vop::Load(so_far));
+            compiler.emit(Vop::Load(element));
+            compiler.emit_apply(Operation::Array, 2);
+            compiler.emit_store(pair);
+            compiler.cc_expr(next);
+            compiler.emit(Vop::Store(so_far));
+        });
+        self.emit(Vop::Load(so_far));
         self.place(end);
     }
 

@@ -36,6 +36,7 @@ pub(super) fn operation_of(expr: &Expr, span: Span) -> Option<Operation> {
         Node::MatchMember(condition) => Operation::MatchMember(condition.clone()),
         Node::MatchFilter => Operation::MatchFilter,
         Node::Comparable(coercion) => Operation::Comparable(coercion.clone()),
+        Node::Modify(update, occasion) => Operation::Modify(update.clone(), *occasion),
         Node::Conflict => Operation::Conflict,
         Node::PairedNulls(side) => Operation::PairedNulls {
             side: side.clone(),
@@ -46,6 +47,7 @@ pub(super) fn operation_of(expr: &Expr, span: Span) -> Option<Operation> {
         | Node::Var(_)
         | Node::Column(..)
         | Node::Map(_)
+        | Node::Fold(_)
         | Node::Lookup(_)
         | Node::And
         | Node::Or

@@ -81,8 +81,8 @@ impl Compiler<'_> {
                 bound(read, Comparison::GreaterOrEqual, low),
                 bound(read, Comparison::LessOrEqual, high),
             ],
-            (Node::Match(condition), [row]) if row.node == Node::Var(var) => {
-                [bound_of_filter(condition), None]
+            (Node::Match(condition), [row, given @ ..]) if row.node == Node::Var(var) => {
+                [bound_of_filter(condition, given), None]
             }
             _ => [None, None],
         };
@@ -103,13 +103,15 @@ impl Compiler<'_> {
     }
 }
 
-fn bound_of_filter(condition: &Condition) -> Option<Bound> {
-    let Test::Compare(comparison, operand) = &condition.test else {
-        return None;
+fn bound_of_filter(condition: &Condition, given: &[Expr]) -> Option<Bound> {
+    let (comparison, operand) = match &condition.test {
+        Test::Compare(comparison, operand) => (comparison, Expr::constant(operand.clone())),
+        Test::CompareGiven(comparison, position) => (comparison, given[*position].clone()),
+        _ => return None,
     };
     Some(Bound {
         label: tiles::Label::bytes_of_path(&condition.path),
         comparison: *comparison,
-        operand: Expr::constant(operand.clone()),
+        operand,
     })
 }

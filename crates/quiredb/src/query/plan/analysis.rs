@@ -36,11 +36,13 @@ impl Expr {
         }
         for arg in &self.args {
             match self.node {
-                Node::Map(own) | Node::Lookup(own) => arg.visit_reads(&mut |var, read| {
-                    if var != own {
-                        visitor(var, read);
-                    }
-                }),
+                Node::Map(own) | Node::Fold(own) | Node::Lookup(own) => {
+                    arg.visit_reads(&mut |var, read| {
+                        if var != own {
+                            visitor(var, read);
+                        }
+                    })
+                }
                 _ => arg.visit_reads(visitor),
             }
         }

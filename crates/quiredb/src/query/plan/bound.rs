@@ -136,7 +136,7 @@ impl Bound {
         expr.visit(&mut |part| match part.node {
             Node::Var(var) | Node::Column(var, _) => used.extend([var]),
             Node::Subquery(_, query) => used.extend(&self.queries[query].free),
-            Node::Map(var) | Node::Lookup(var) => own.push(var),
+            Node::Map(var) | Node::Fold(var) | Node::Lookup(var) => own.push(var),
             _ => {}
         });
         for var in own {

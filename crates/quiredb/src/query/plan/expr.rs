@@ -7,10 +7,13 @@
 //! Compare(Greater) [ Member("age") [ Var(0) ], Constant(30) ]
 //! ```
 
+use std::sync::Arc;
+
 use super::{JoinId, QueryId, VarId};
 use crate::common::error::{Result, Span};
 use crate::machine::filter::Condition;
 use crate::machine::functions::{Function, Special};
+use crate::machine::update::{Occasion, Update};
 use crate::machine::vm::{Coercion, LayoutEntry};
 use crate::query::ir::{Quantifier, SubqueryUse};
 use crate::storage::datum::{Comparison, Datum, Owned, Text};
@@ -41,6 +44,9 @@ pub(crate) enum Node {
     /// `[*]`: the second argument for each element of the first, as this variable. Null for a
     /// non-array.
     Map(VarId),
+    /// Of an array, a first value and a next one. The next replaces the value for each element, with
+    /// this variable at an array of the two. Null for a non-array.
+    Fold(VarId),
     /// The last argument, with this variable at the row whose key the others give.
     Lookup(VarId),
     Negate,
@@ -72,7 +78,7 @@ pub(crate) enum Node {
     Coalesce,
     Call(&'static Function),
     TryCall(&'static Function),
-    /// Whether the argument passes one condition of a JSON filter.
+    /// Whether the first argument passes one condition of a JSON filter, which is given the others.
     Match(Condition),
     /// The same, where the argument is the member that the condition's path starts with.
     MatchMember(Condition),
@@ -82,6 +88,7 @@ pub(crate) enum Node {
     Comparable(Coercion),
     /// A row, then for each edit that many steps of a path, and a value.
     Assign(Vec<u32>),
+    Modify(Arc<Update>, Occasion),
     /// Raises the error for a row that fails the `if` of an update or a delete.
     Conflict,
     /// Raises the doubt that a join has paired nulls, and is true. It holds the text of one side.
@@ -259,6 +266,8 @@ impl Expr {
             | Node::Arithmetic(_)
             | Node::MatchFilter
             | Node::Assign(_)
+            | Node::Fold(_)
+            | Node::Modify(..)
             | Node::Conflict
             | Node::PairedNulls(_)
             | Node::Subquery(..) => true,

@@ -14,13 +14,17 @@ pub(crate) fn json_filter(text: &str) -> Result<Option<Owned>> {
     if !text.trim_start().starts_with('{') {
         return Ok(None);
     }
+    loose_json("the filter", text).map(Some)
+}
 
+/// `what` names the text in an error.
+pub(crate) fn loose_json(what: &str, text: &str) -> Result<Owned> {
     let json_error = match Owned::parse_json(text.as_bytes()) {
-        Ok(filter) => return Ok(Some(filter)),
+        Ok(value) => return Ok(value),
         Err(error) => error,
     };
-    if let Some(filter) = sql_constant(text) {
-        return Ok(Some(filter));
+    if let Some(value) = sql_constant(text) {
+        return Ok(value);
     }
 
     if json_error.kind() == ErrorKind::Limit {
@@ -28,7 +32,7 @@ pub(crate) fn json_filter(text: &str) -> Result<Option<Owned>> {
     }
     Err(json_error
         .with_kind(ErrorKind::Static)
-        .within("the filter is malformed"))
+        .within(format_args!("{what} is malformed")))
 }
 
 /// Reads `text` as a constant of SQL, whose object literals are the loose form of JSON.

@@ -43,7 +43,7 @@ use std::sync::Arc;
 pub(crate) use context::ReadContext;
 pub(crate) use define::redefine;
 pub(crate) use engine::Engine;
-pub(crate) use filter_text::json_filter;
+pub(crate) use filter_text::{json_filter, loose_json};
 pub(crate) use prepared::{Prepared, Request};
 pub(crate) use results::Results;
 pub(crate) use session::{Config, Session};

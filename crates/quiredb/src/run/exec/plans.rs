@@ -19,7 +19,8 @@ pub(crate) struct Compiled {
     pub program: Program,
     /// The `returning` clause, which runs over each row that is written.
     pub returning: Option<Program>,
-    /// The `do update` clause, which runs over each two rows in conflict.
+    /// The `do update` clause, which runs over each two rows in conflict. For MongoDB's upsert, the
+    /// row to insert.
     pub upsert: Option<Program>,
     pub moves_sequences: bool,
 }
@@ -135,6 +136,7 @@ impl Clauses {
                 let mut plans = Self::of(binder().change(change)?);
                 let alias = change.alias.as_ref();
                 plans.returning = bind_returning(&change.table, alias, &change.returning)?;
+                plans.upsert = binder().row_to_upsert(change)?;
                 Ok(plans)
             }
             Statement::CreateTable(create) if let Some(query) = &create.query => {

@@ -13,6 +13,10 @@ pub(crate) struct Results {
     rows: Source,
     /// None for a statement that writes no rows.
     pub changed: Option<u64>,
+    /// How many rows an update chose, changed or not.
+    pub matched: u64,
+    /// The key of the row that an upsert made, as it had matched none.
+    pub upserted: Option<Box<Value>>,
     /// Whether the statement is of a kind that gives rows, even if it gave none.
     pub has_rows: bool,
     pub outputs: Outputs,
@@ -29,6 +33,8 @@ impl Results {
         Self {
             rows: Source::Ended,
             changed: None,
+            matched: 0,
+            upserted: None,
             has_rows: false,
             outputs: Outputs::Unknown,
         }
@@ -45,6 +51,8 @@ impl Results {
         Ok(Self {
             rows: Source::Buffered(buffer.into_reader()?),
             changed: None,
+            matched: 0,
+            upserted: None,
             has_rows: true,
             outputs: Outputs::Unknown,
         })
@@ -79,6 +87,8 @@ impl Results {
         Self {
             rows: Source::Live(rows),
             changed: None,
+            matched: 0,
+            upserted: None,
             has_rows: true,
             outputs,
         }

@@ -16,7 +16,7 @@ use super::upsert::Upsert;
 use crate::common::error::{Error, Result, Span, err};
 use crate::machine::functions::Context;
 use crate::machine::vm::{Arguments, Program, ScanReport, Vm};
-use crate::query::ir::{Resolution, Statement};
+use crate::query::ir::{Effect, Resolution, Statement};
 use crate::storage::codec::Encoder;
 use crate::storage::sort::Spool;
 use crate::storage::store::Entry;
@@ -31,6 +31,8 @@ pub(super) enum Action<'a> {
     Insert(Option<OnConflict>),
     Upsert(Upsert<'a>),
     Update,
+    /// The same, but a null stands for a row that is to stay as it is.
+    Modify,
     Delete,
 }
 
@@ -51,6 +53,8 @@ pub(super) struct Executed {
 pub(super) struct Gathered {
     /// Each entry is a [`PendingRow`].
     pub rows: Spool,
+    /// How many more rows the program chose, and left as they are.
+    unchanged: u64,
     reports: Vec<ScanReport>,
 }
 
@@ -67,7 +71,16 @@ pub(super) fn run(
         Vm::new(program, arguments, changes.context())?;
     }
 
-    let Gathered { rows, reports } = gather(changes, &compiled.program, target.action, arguments)?;
+    let Gathered {
+        rows,
+        unchanged,
+        reports,
+    } = gather(changes, &compiled.program, target.action, arguments)?;
+    let matched = rows.len() + unchanged;
+    if let (Action::Modify, 0, Some(new_row)) = (target.action, matched, &compiled.upsert) {
+        let results = insert_unmatched(changes, &target.table, new_row, compiled, arguments)?;
+        return Ok(Executed { results, reports });
+    }
     if let Some(span) = target.condition
         && rows.len() == 0
     {
@@ -78,14 +91,42 @@ pub(super) fn run(
         .at(span));
     }
 
-    let results = match &compiled.returning {
+    let mut results = match &compiled.returning {
         Some(returning) => apply_returning(changes, &target, rows, returning, arguments)?,
         None => {
             let count = apply(changes, &target.table, target.action, rows, None)?;
             Results::none().with_changed(count)
         }
     };
+    results.matched = matched;
     Ok(Executed { results, reports })
+}
+
+/// Inserts the row that `new_row` gives, for an upsert that has matched none.
+fn insert_unmatched(
+    changes: &mut Changes,
+    table: &Arc<Table>,
+    new_row: &Program,
+    compiled: &Compiled,
+    arguments: &Arguments,
+) -> Result<Results> {
+    let action = Action::Insert(Some(OnConflict::Fail));
+    let Gathered { rows, .. } = gather(changes, new_row, action, arguments)?;
+    let mut written = Spool::default();
+    apply(changes, table, action, rows, Some(&mut written))?;
+
+    let mut written = written.into_reader()?;
+    let row = written
+        .advance()?
+        .ok_or_else(|| Error::internal("an upsert has written no row"))?;
+    let mut results = Results::none();
+    if let Some(returning) = &compiled.returning {
+        let mut buffer = RowBuffer::default();
+        buffer.push(&Vm::new(returning, arguments, changes.context())?.evaluate([row])?)?;
+        results = Results::of_buffer(buffer)?;
+    }
+    results.upserted = Some(table.key_as_value(row.key)?.into());
+    Ok(results.with_changed(0))
 }
 
 impl<'a> Target<'a> {
@@ -112,9 +153,10 @@ impl<'a> Target<'a> {
             }
             Statement::Change(change) => Ok(Self {
                 table: changes.catalog.table(&change.table.text)?.clone(),
-                action: match change.edits {
-                    Some(_) => Action::Update,
-                    None => Action::Delete,
+                action: match change.effect {
+                    Effect::Delete => Action::Delete,
+                    Effect::Edit(_) => Action::Update,
+                    Effect::Modify { .. } => Action::Modify,
                 },
                 condition: change.condition.as_ref().map(|condition| condition.span),
             }),
@@ -170,6 +212,7 @@ pub(super) fn gather(
     let shapes = changes.txn.shape_ids()?;
     let mut encoder = Encoder::with_shapes(&*shapes);
     let mut rows = Spool::default();
+    let mut unchanged = 0;
     let mut last_key = Vec::new();
 
     let mut vm = Vm::new(program, arguments, changes.context())?;
@@ -177,7 +220,11 @@ pub(super) fn gather(
         let span = vm.span();
         let key = match action {
             Action::Insert(_) | Action::Upsert(_) => &[],
-            Action::Update | Action::Delete => vm.chosen_row().key,
+            Action::Modify if row.is_null() => {
+                unchanged += 1;
+                continue;
+            }
+            Action::Update | Action::Modify | Action::Delete => vm.chosen_row().key,
         };
         // A row that has several matches in the other sources is changed once, for the first.
         if !key.is_empty() && key == last_key {
@@ -198,7 +245,11 @@ pub(super) fn gather(
 
     // The documents may have brought new shapes, without which they cannot be read.
     changes.txn.store_shapes()?;
-    Ok(Gathered { rows, reports })
+    Ok(Gathered {
+        rows,
+        unchanged,
+        reports,
+    })
 }
 
 /// Writes what was gathered, and returns how many rows that changed. Each of them is added to
@@ -241,7 +292,9 @@ pub(super) fn apply(
 
         if let Some(written) = &mut written {
             let stored = match action {
-                Action::Insert(_) | Action::Upsert(_) | Action::Update => writer.written(),
+                Action::Insert(_) | Action::Upsert(_) | Action::Update | Action::Modify => {
+                    writer.written()
+                }
                 Action::Delete => Entry {
                     key: row.key,
                     value: writer.removed(),
@@ -274,7 +327,7 @@ fn write_row(
             Ok(outcome != Outcome::Skipped)
         }
         Action::Upsert(upsert) => upsert.write(writer, row.document),
-        Action::Update => {
+        Action::Update | Action::Modify => {
             writer.update(row.key, row.document)?;
             Ok(true)
         }

@@ -16,6 +16,9 @@ use crate::common::error::{Result, err};
 use crate::storage::codec::record::Place;
 use crate::storage::store::TreeId;
 
+/// What MongoDB calls a document's key.
+pub(crate) const ID: &str = "_id";
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Table {
     pub name: String,
@@ -107,6 +110,11 @@ impl Table {
     pub fn numbers_rows(&self) -> bool {
         self.is_ordinary
             && matches!(&self.key[..], [only] if only.key_type == KeyType::Int && only.fill.is_none())
+    }
+
+    /// Whether an upsert, or an insert into a collection, makes an id for a row that has none.
+    pub fn takes_object_ids(&self) -> bool {
+        matches!(&self.key[..], [only] if only.name == ID && only.key_type != KeyType::Int && only.fill.is_none())
     }
 
     /// Every field that takes space, dropped ones included. A table of documents has none.

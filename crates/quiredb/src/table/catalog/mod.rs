@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub(crate) use column::{Column, Constant, Field, Fill, KeyColumn, KeyType};
-pub(crate) use definition::Table;
+pub(crate) use definition::{ID, Table};
 pub(crate) use evaluate::{CompileFormula, Purpose};
 pub(crate) use formula::{Evaluate, Formula};
 pub(crate) use index::{Index, IndexKind, Part, PartValue};

@@ -184,8 +184,9 @@ impl Binder<'_> {
                 self.bind_star_call(name, clauses.as_deref(), expr.span)
             }
             ExprKind::InternalCall(function, arguments) => {
-                self.bind_node(Node::Call(function), arguments)
+                self.bind_internal_call(function, arguments)
             }
+            ExprKind::Unwritten(expr) => self.bind_unwritten(expr),
             ExprKind::Over(call, window) => self.bind_over(call, window),
             ExprKind::Cast(operand, to) => self.bind_cast(operand, to, Node::Call),
             ExprKind::TryCast(operand, to) => self.bind_cast(operand, to, Node::TryCall),

@@ -7,9 +7,10 @@ use std::mem;
 
 use super::Binder;
 use super::shape::TypedField;
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::machine::filter::{Condition, Filter, Test};
-use crate::query::ir;
+use crate::query::ir::{self, Name, build};
+use crate::query::mongo::Lowerer;
 use crate::query::plan::{Expr, Node};
 use crate::table::catalog::Table;
 
@@ -25,6 +26,20 @@ impl Binder<'_> {
             return Ok(Expr::of(Node::MatchFilter, [subject, filter]));
         };
         let parsed = Filter::parse(constant).map_err(|error| error.at(filter.span))?;
+        if parsed.has_expression() {
+            let (name, var) = (Name::given("$subject"), self.new_var());
+            let lowered = Lowerer::new(self.catalog)
+                .matches(&name, &parsed)
+                .map_err(|error| error.at(filter.span))?;
+            return match subject.node {
+                Node::Var(own) => self.bind_with(&name, own, &lowered),
+                _ => Ok(Expr::with_var(
+                    var,
+                    subject,
+                    self.bind_with(&name, var, &lowered)?,
+                )),
+            };
+        }
         if subject.as_path().is_some() {
             let lowered = self.lower(&subject, parsed);
             return lowered.map_err(|error| error.at(filter.span));
@@ -42,14 +57,67 @@ impl Binder<'_> {
             Filter::Any(filters) => self.lower_joined(Node::Or, subject, filters),
             Filter::Not(filter) => Ok(Expr::of(Node::Not, [self.lower(subject, *filter)?])),
             Filter::Condition(condition) => {
-                if let Node::Var(var) = subject.node
-                    && let Some(table) = self.record_table(var)
-                {
-                    return self.lower_on_record(table, subject, condition);
-                }
-                Ok(Expr::of(Node::Match(condition), [subject.clone()]))
+                self.lower_condition(subject.clone(), condition, Vec::new())
             }
+            Filter::Expression(_) => Err(Error::internal("an expression has not been lowered")),
         }
+    }
+
+    pub(super) fn bind_condition(
+        &mut self,
+        subject: &ir::Expr,
+        mut condition: Condition,
+        given: &[ir::Expr],
+    ) -> Result<Expr> {
+        let bound_subject = self.bind(subject)?;
+        let table = match bound_subject.node {
+            Node::Var(var) => self.bound.vars.table(var),
+            _ => None,
+        };
+        let is_record = table.is_some_and(|table| table.is_record());
+        let has_partial_index =
+            table.is_some_and(|table| table.indexes.iter().any(|index| index.predicate.is_some()));
+        if is_record
+            && !has_partial_index
+            && let (Test::CompareGiven(comparison, _), [name], [operand]) =
+                (&condition.test, &condition.path[..], given)
+        {
+            return self.bind_comparison(
+                *comparison,
+                &build::member(subject.clone(), name)?,
+                operand,
+            );
+        }
+
+        // The values decide whether a partial index serves, and a record's are coerced beforehand.
+        let was_in_filter = mem::replace(&mut self.is_in_filter, is_record || has_partial_index);
+        let mut given = self.bind_all(given)?;
+        self.is_in_filter = was_in_filter;
+        if let Some(values) = given
+            .iter()
+            .map(|it| it.as_constant().cloned())
+            .collect::<Option<Vec<_>>>()
+        {
+            condition.take_back(&values)?;
+            given.clear();
+        }
+        self.lower_condition(bound_subject, condition, given)
+    }
+
+    fn lower_condition(
+        &self,
+        subject: Expr,
+        condition: Condition,
+        given: Vec<Expr>,
+    ) -> Result<Expr> {
+        let mut lowered = match subject.node {
+            Node::Var(var) if let Some(table) = self.record_table(var) => {
+                self.lower_on_record(table, &subject, condition)?
+            }
+            _ => Expr::of(Node::Match(condition), [subject]),
+        };
+        lowered.args.extend(given);
+        Ok(lowered)
     }
 
     fn lower_joined(&self, connective: Node, subject: &Expr, filters: Vec<Filter>) -> Result<Expr> {

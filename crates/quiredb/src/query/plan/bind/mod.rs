@@ -38,6 +38,7 @@ mod sources;
 mod spellings;
 mod stars;
 mod types;
+mod unwritten;
 mod values;
 mod windows;
 mod writes;

@@ -17,6 +17,7 @@ use crate::machine::functions::{FROM_PAIRS, MEMBER_AT};
 use crate::machine::operators::SortOrder;
 use crate::machine::vm::{LayoutEntry, limit_bound};
 use crate::query::ir::{self, Distinct, ExprKind, Item, Name, Output, QueryBody, SubqueryUse};
+use crate::query::mongo::Lowerer;
 use crate::query::plan::{Body, Expr, Let, Limit, Node, QueryId, Select, SortKey};
 use crate::storage::datum::Datum;
 
@@ -65,6 +66,10 @@ impl Binder<'_> {
             QueryBody::Compound(operator, arms) => {
                 self.bind_compound(*operator, arms, query, wanted)
             }
+            QueryBody::Pipeline(table, pipeline) => self.bind_query(
+                &Lowerer::new(self.catalog).pipeline(table, pipeline)?,
+                wanted,
+            ),
             QueryBody::Values(rows) => {
                 let rows = self.bind_values(rows, wanted)?;
                 self.order_rows(rows, self.query_shapes[rows].clone(), query)

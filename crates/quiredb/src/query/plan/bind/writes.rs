@@ -9,8 +9,11 @@ use super::output::{Wanted, check_name_count};
 use super::scope::{Role, Scope};
 use crate::common::error::{Result, err};
 use crate::machine::vm::LayoutEntry;
-use crate::query::ir::{self, ExprKind, InsertRows, Name, QueryBody, Resolution, ValuesRow};
-use crate::query::plan::{Body, Bound, Expr, Node, Select};
+use crate::query::ir::{
+    self, Effect, ExprKind, InsertRows, Name, QueryBody, Resolution, ValuesRow,
+};
+use crate::query::mongo::Lowerer;
+use crate::query::plan::{Body, Bound, Expr, Limit, Node, Select};
 use crate::storage::datum::Datum;
 use crate::table::catalog::Table;
 
@@ -126,9 +129,13 @@ impl Binder<'_> {
         self.bind_sources(&change.from, &mut loops)?;
 
         let filter = self.bind_conjuncts(change.filter.as_ref())?;
-        let mut output = match &change.edits {
-            Some(edits) => self.bind_edits(table, row, edits)?,
-            None => Expr::null(),
+        let mut output = match &change.effect {
+            Effect::Delete => Expr::null(),
+            Effect::Edit(edits) => self.bind_edits(table, row, edits)?,
+            Effect::Modify { update, .. } => {
+                let name = &alias.unwrap_or(&change.table).text;
+                self.bind(&Lowerer::new(self.catalog).updated_row(table, name, update)?)?
+            }
         };
 
         // A row that fails the `if` is not skipped, but makes the statement fail.
@@ -142,10 +149,27 @@ impl Binder<'_> {
             loops,
             filter,
             output,
+            limit: change.is_for_one_row.then(|| Limit {
+                count: Expr::constant(Datum::Int(1)),
+                ..Limit::default()
+            }),
             ..Select::default()
         };
         self.bound.chooses_rows = true;
         Ok(self.finish(Body::Select(Box::new(select))))
+    }
+
+    /// A plan for the row that a change makes if it chooses none. None if it makes none.
+    pub fn row_to_upsert(self, change: &ir::Change) -> Result<Option<Bound>> {
+        let Effect::Modify {
+            update,
+            upserts: true,
+        } = &change.effect
+        else {
+            return Ok(None);
+        };
+        let row = Lowerer::new(self.catalog).upserted_row(self.table(&change.table)?, update)?;
+        self.values([&row]).map(Some)
     }
 
     /// A plan for what `do update` makes of variable 0, the stored row that is in the way of

@@ -53,6 +53,9 @@ fn mark(plan: &Plan, tree: &mut Tree, demand: Demand, is_repeated: bool) {
             },
             (Operator::Join(_) | Operator::Filter(_), _) => (after_work, is_repeated),
             (Operator::Aggregate(_) | Operator::Sort(_), _) => (Demand::All, is_repeated),
+            (Operator::Limit(_), _) if demand == Demand::EachRow && !is_repeated => {
+                (demand, is_repeated)
+            }
             (Operator::Limit(_) | Operator::Number(_), _) => (Demand::Stream, is_repeated),
             (Operator::Distinct { .. } | Operator::Window(_), _) => {
                 (Demand::StreamAfterWork, is_repeated)

@@ -293,6 +293,7 @@ fn can_sample(plan: &Plan, var: VarId, expr: &Expr) -> bool {
         Node::Parameter(_)
         | Node::Subquery(..)
         | Node::Map(_)
+        | Node::Fold(_)
         | Node::Lookup(_)
         | Node::PairedNulls(_)
         | Node::HasFailed(_) => true,

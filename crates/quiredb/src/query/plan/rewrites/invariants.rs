@@ -45,7 +45,7 @@ fn mark_parts(plan: &Plan, expr: &mut Expr) -> bool {
         | Node::MayMatch(_) => false,
         Node::Call(function) => !function.is_volatile(),
 
-        Node::Map(_) | Node::Lookup(_) => return plan.is_fixed(expr),
+        Node::Map(_) | Node::Fold(_) | Node::Lookup(_) => return plan.is_fixed(expr),
         _ => true,
     };
     if is_steady && invariant.iter().all(|is_invariant| *is_invariant) {

@@ -10,7 +10,7 @@ use crate::machine::doubts::{
 use crate::machine::filter::{Condition, Filter, Test};
 use crate::machine::vm::{Coercion, LayoutEntry};
 use crate::query::plan::{Expr, Node};
-use crate::storage::datum::Owned;
+use crate::storage::datum::{Comparison, Owned};
 use crate::value::text::position_in;
 
 /// A generated statement may have thousands of conditions. Its author is not in need of advice.
@@ -38,6 +38,9 @@ impl Tracer<'_> {
             (_, Node::Constant(value)) => value.excerpt(),
             (_, Node::Column(var, column)) if let Some(table) = self.bound.vars.table(*var) => {
                 table.column_name(*column).to_owned()
+            }
+            _ if let Some((_, path)) = expr.as_path().filter(|(_, path)| !path.is_empty()) => {
+                path.join(".")
             }
             _ => "the value".to_owned(),
         }
@@ -202,6 +205,25 @@ impl Tracer<'_> {
         }
     }
 
+    /// Follows a path through arrays. None if there is no telling where it leads.
+    pub(super) fn suspect_mongo_path(
+        &mut self,
+        start: Origin,
+        path: &[String],
+        written: &Expr,
+    ) -> Option<Origin> {
+        let mut value = start.elements_or_self();
+        for name in path {
+            // This step may be a member or a position.
+            if position_in(name).is_some() {
+                return None;
+            }
+            self.suspect_member(&value, name, written, MemberUse::Read);
+            value = value.member(name).elements_or_self();
+        }
+        Some(value)
+    }
+
     /// `path` is the part of the condition's path that is left to take from `subject`.
     pub(super) fn suspect_filter_condition(
         &mut self,
@@ -210,25 +232,29 @@ impl Tracer<'_> {
         condition: &Condition,
         written: &Expr,
     ) {
-        let mut value = subject.elements_or_self();
-        for name in path {
-            // This step may be a member or a position, so there is no telling where it leads.
-            if position_in(name).is_some() {
-                return;
-            }
-            self.suspect_member(&value, name, written, MemberUse::Read);
-            value = value.member(name).elements_or_self();
-        }
+        let Some(value) = self.suspect_mongo_path(subject, path, written) else {
+            return;
+        };
 
-        let (text, types) = match &condition.test {
-            Test::Compare(_, given) => (given.excerpt(), types_of(std::slice::from_ref(given))),
-            Test::In(given) => ("$in".to_owned(), types_of(given)),
-            Test::Regex(_) => ("$regex".to_owned(), Types::STRING),
-            Test::Mod { .. } => ("$mod".to_owned(), Types::NUMBER),
+        let (text, given) = match &condition.test {
+            Test::Compare(_, given) => (
+                given.excerpt(),
+                Origin::of_types(types_of(std::slice::from_ref(given))),
+            ),
+            Test::In(given) => ("$in".to_owned(), Origin::of_types(types_of(given))),
+            Test::CompareGiven(comparison, position) => (
+                operator_for(*comparison).to_owned(),
+                self.trace_given(written, *position),
+            ),
+            Test::InGiven(position) => (
+                "$in".to_owned(),
+                self.trace_given(written, *position).elements(),
+            ),
+            Test::Regex(_) => ("$regex".to_owned(), Origin::of_types(Types::STRING)),
+            Test::Mod { .. } => ("$mod".to_owned(), Origin::of_types(Types::NUMBER)),
             Test::Element { filter, .. } => return self.suspect_filter(&value, filter, written),
             Test::Exists | Test::Type(_) | Test::Size(_) => return,
         };
-        let given = Origin::of_types(types);
         if may_mismatch(&value, &given) {
             let name = match &condition.path[..] {
                 [] => "$elemMatch".to_owned(),
@@ -242,6 +268,14 @@ impl Tracer<'_> {
         }
     }
 
+    /// Only a parameter is sure to be no array, which would match in other ways.
+    fn trace_given(&mut self, condition: &Expr, position: usize) -> Origin {
+        match &condition.args[position + 1] {
+            given if is_given(given) => self.trace(given),
+            _ => Origin::unknown(),
+        }
+    }
+
     fn suspect_filter(&mut self, subject: &Origin, filter: &Filter, written: &Expr) {
         match filter {
             Filter::All(parts) | Filter::Any(parts) => {
@@ -249,11 +283,23 @@ impl Tracer<'_> {
                     self.suspect_filter(subject, part, written);
                 }
             }
+            Filter::Expression(_) => {}
             Filter::Not(part) => self.suspect_filter(subject, part, written),
             Filter::Condition(condition) => {
                 self.suspect_filter_condition(subject.clone(), &condition.path, condition, written);
             }
         }
+    }
+}
+
+fn operator_for(comparison: Comparison) -> &'static str {
+    match comparison {
+        Comparison::Equal => "$eq",
+        Comparison::NotEqual => "$ne",
+        Comparison::Less => "$lt",
+        Comparison::LessOrEqual => "$lte",
+        Comparison::Greater => "$gt",
+        Comparison::GreaterOrEqual => "$gte",
     }
 }
 

@@ -12,6 +12,10 @@ use crate::storage::datum::Comparison;
 impl Bound {
     /// Adds the checks. `sql` is the text that the plan was bound from.
     pub fn watch_for_paired_nulls(&mut self, sql: &str) {
+        // In a pipeline, which has no text, null equals null on purpose.
+        if sql.is_empty() {
+            return;
+        }
         for query in 0..self.queries.len() {
             if let Body::Select(select) = &mut self.queries[query].body {
                 for looped in select

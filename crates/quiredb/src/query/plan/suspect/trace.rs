@@ -5,10 +5,12 @@ use super::origin::Origin;
 use crate::common::error::Span;
 use crate::common::limits::with_stack;
 use crate::machine::doubts::{MemberUse, Rows, Types, are_alike};
+use crate::machine::functions::mongo::parts::{FLAT_VALUES, NESTED_VALUES, TYPE_RANK};
 use crate::machine::functions::{Function, Returns, UNSET};
 use crate::machine::vm::{Coercion, LayoutEntry};
 use crate::query::ir::SubqueryUse;
 use crate::query::plan::{AggregateCall, Body, Expr, Loop, Node, QueryId, Select, Source};
+use crate::storage::datum::Datum;
 
 impl<'p> Tracer<'p> {
     pub(super) fn trace_query(&mut self, query: QueryId) -> Origin {
@@ -174,6 +176,11 @@ impl<'p> Tracer<'p> {
                 self.vars[*element] = self.trace(&args[0]).elements();
                 Origin::array_of(self.trace(&args[1]))
             }
+            Node::Fold(pair) => {
+                self.vars[*pair] = Origin::unknown();
+                self.trace_all(args);
+                Origin::unknown()
+            }
             Node::Lookup(_) => {
                 let (key, value) = args.split_at(args.len() - 1);
                 self.trace_all(key);
@@ -187,6 +194,16 @@ impl<'p> Tracer<'p> {
                 result
             }
             Node::Concatenate => self.computed(args, Types::STRING | Types::ARRAY),
+            // A pipeline's `$gt` or the like, which is meant to hold between types too.
+            Node::Or
+                if let [_, across_types] = args
+                    && let Some(rank) = across_types
+                        .args
+                        .first()
+                        .filter(|it| it.node == Node::Call(&TYPE_RANK)) =>
+            {
+                self.computed(&rank.args, Types::BOOL)
+            }
             Node::Not | Node::And | Node::Or | Node::Is(Some(_)) => {
                 self.trace_conditions(args);
                 Origin::of_types(Types::BOOL)
@@ -229,7 +246,7 @@ impl<'p> Tracer<'p> {
             Node::HasFailed(_) | Node::MayMatch(_) => Origin::unknown(),
             // A time is read from a string and stays one. Any other value is left as it is.
             Node::Comparable(Coercion::Time(_)) => self.trace(&args[0]),
-            Node::Comparable(..) | Node::Conflict | Node::PairedNulls(_) => {
+            Node::Comparable(..) | Node::Modify(..) | Node::Conflict | Node::PairedNulls(_) => {
                 self.trace_all(args);
                 Origin::unknown()
             }
@@ -282,6 +299,29 @@ impl<'p> Tracer<'p> {
     }
 
     fn trace_coalesce(&mut self, args: &[Expr]) -> Origin {
+        // A pipeline's path, which also goes through arrays.
+        if let [
+            _,
+            Expr {
+                node: Node::Call(function),
+                args,
+                ..
+            },
+        ] = args
+            && [&NESTED_VALUES, &FLAT_VALUES].contains(function)
+            && let Some(Datum::Array(names)) = args[1].as_constant()
+        {
+            let start = self.trace(&args[0]);
+            let path = Vec::from_iter(
+                names
+                    .iter()
+                    .flatten()
+                    .filter_map(|it| it.as_str().map(str::to_owned)),
+            );
+            self.suspect_mongo_path(start, &path, &args[0]);
+            return Origin::unknown();
+        }
+
         let name_of = |expr: &'_ Expr| match &expr.node {
             Node::Member(name) => Some(name.clone()),
             _ => None,

@@ -19,7 +19,7 @@ use crate::common::limits::with_stack;
 use crate::machine::operators::SearchKind;
 use crate::machine::vm::{Decision, ScanReport};
 use crate::object;
-use crate::query::ir::Statement;
+use crate::query::ir::{Effect, Statement};
 use crate::query::plan::{
     Aggregation, Expr, Join, JoinKind, Method, Node, Operator, Plan, QueryId, Scan, Search, Source,
     TableSource, Tree, VarId,
@@ -143,9 +143,9 @@ impl Steps<'_> {
                 format!("insert each row into `{}`", insert.table.text),
             );
         } else if let Statement::Change(change) = statement {
-            let verb = match change.edits {
-                Some(_) => "update",
-                None => "delete",
+            let verb = match change.effect {
+                Effect::Edit(_) | Effect::Modify { .. } => "update",
+                Effect::Delete => "delete",
             };
             self.add("write", format!("{verb} each row"));
         }

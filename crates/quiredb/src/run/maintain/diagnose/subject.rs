@@ -72,7 +72,9 @@ impl Subject {
                 value: value.clone(),
             }],
             Test::In(values) => equalities(values),
-            Test::Exists
+            Test::CompareGiven(..)
+            | Test::InGiven(_)
+            | Test::Exists
             | Test::Type(_)
             | Test::Regex(_)
             | Test::Mod { .. }

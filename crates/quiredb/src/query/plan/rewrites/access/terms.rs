@@ -1,6 +1,6 @@
 //! What a condition says about a value of the row, in the terms that a key or an index can be searched by.
 
-use crate::machine::filter::{Condition, Filter, Test};
+use crate::machine::filter::{Condition, Test};
 use crate::machine::functions::{IndexSearch, like};
 use crate::machine::vm::{Coercion, TermKind};
 use crate::query::ir::Quantifier;
@@ -158,23 +158,17 @@ impl Finder<'_> {
             {
                 has_element(a, b)
             }
-            (Node::Match(filter), [subject]) => {
-                return Some(of_filter(
-                    &self.plan.vars.path_in(self.row, subject)?,
-                    filter,
-                    condition,
-                ));
+            (Node::Match(filter), [subject, given @ ..])
+                if given.iter().all(|it| self.is_known(it)) =>
+            {
+                let start = self.plan.vars.path_in(self.row, subject)?;
+                return Some(of_filter(&start, filter, given, condition));
             }
-            (
-                Node::MatchMember(filter),
-                [
-                    Expr {
-                        node: Node::Column(row, _),
-                        ..
-                    },
-                ],
-            ) if *row == self.row => {
-                return Some(of_filter(&[], filter, condition));
+            (Node::MatchMember(filter), [column, given @ ..])
+                if matches!(column.node, Node::Column(row, _) if row == self.row)
+                    && given.iter().all(|it| self.is_known(it)) =>
+            {
+                return Some(of_filter(&[], filter, given, condition));
             }
             (Node::Or, branches) => self.one_of(branches, condition),
             _ => None,
@@ -223,23 +217,40 @@ fn as_time_search(target: &Expr, kind: TermKind) -> Option<(&Expr, TermKind)> {
 }
 
 /// The restrictions of a JSON filter's condition on the value at `start`.
-fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<Restriction<'e>> {
+fn of_filter<'e>(
+    start: &[String],
+    filter: &Condition,
+    given: &[Expr],
+    condition: usize,
+) -> Vec<Restriction<'e>> {
     // A step that may be a position reaches values that the index does not hold.
     if filter.path.iter().any(|step| position_in(step).is_some()) {
         return Vec::new();
     }
     let path = [start, &filter.path].concat();
     let (kind, operand, is_exact) = match &filter.test {
-        Test::Compare(comparison, operand) => {
-            (TermKind::Compare(*comparison), operand.clone(), true)
-        }
+        Test::Compare(comparison, operand) => (
+            TermKind::Compare(*comparison),
+            Expr::constant(operand.clone()),
+            true,
+        ),
+        Test::CompareGiven(comparison, position) => (
+            TermKind::Compare(*comparison),
+            given[*position].clone(),
+            true,
+        ),
+        Test::InGiven(position) => (TermKind::AnyOf, given[*position].clone(), true),
         Test::In(operands) if let Ok(array) = Datum::array(operands.clone()) => {
-            (TermKind::AnyOf, array, true)
+            (TermKind::AnyOf, Expr::constant(array), true)
         }
         Test::Regex(pattern)
             if let Some(prefix) = pattern.literal_prefix().filter(|it| !it.is_empty()) =>
         {
-            (TermKind::StartsWith, Datum::string(prefix), false)
+            (
+                TermKind::StartsWith,
+                Expr::constant(Datum::string(prefix)),
+                false,
+            )
         }
         Test::Element {
             filter,
@@ -251,10 +262,11 @@ fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<
                 MatchedBy::Element(condition)
             };
             // An element of an element is not in the index.
-            let inner = required(filter)
+            let inner = filter
+                .required()
                 .into_iter()
                 .filter(|inner| !matches!(inner.test, Test::Element { .. }));
-            let found = inner.flat_map(|inner| of_filter(&path, inner, condition));
+            let found = inner.flat_map(|inner| of_filter(&path, inner, given, condition));
             return found
                 .map(|found| Restriction {
                     matched_by,
@@ -268,18 +280,9 @@ fn of_filter<'e>(start: &[String], filter: &Condition, condition: usize) -> Vec<
     vec![Restriction {
         target: Target::Path(path),
         kind,
-        operand: Expr::constant(operand),
+        operand,
         matched_by: MatchedBy::Any,
         is_exact,
         condition,
     }]
-}
-
-/// The conditions that must hold for `filter` to.
-fn required(filter: &Filter) -> Vec<&Condition> {
-    match filter {
-        Filter::All(filters) => filters.iter().flat_map(required).collect(),
-        Filter::Condition(condition) => vec![condition],
-        Filter::Any(_) | Filter::Not(_) => Vec::new(),
-    }
 }
