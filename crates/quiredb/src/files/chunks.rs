@@ -71,6 +71,10 @@ pub(super) fn encode(
                 encode_cells(cells.iter(), layout, &mut encoder, place, repairs)
             }
             RawRow::Parsed(value) => value.and_then(|value| value.encode_within(&mut encoder)),
+            RawRow::Repaired(value, repair, count) => {
+                repairs.add(repair, count, place);
+                value.encode_within(&mut encoder)
+            }
         };
         chunk.push(place, encoded.and_then(|()| encoder.finish()));
         Ok(())

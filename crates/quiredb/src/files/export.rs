@@ -22,7 +22,7 @@ impl<'w> Exporter<'w> {
         options.check_use(format, Direction::Writing)?;
         Ok(Self {
             out,
-            writer: format.writer(options.for_format),
+            writer: format.writer(options.for_format)?,
             rows: 0,
         })
     }

@@ -3,7 +3,7 @@
 use super::column_type::ColumnType;
 use super::format::{Direction, FileFormat};
 use super::formats;
-use super::options::{FormatOptions, OPTIONS, OptionName, OptionValue};
+use super::options::{Extended, FormatOptions, OPTIONS, OptionName, OptionValue};
 use crate::common::error::{Result, err};
 use crate::storage::datum::Datum;
 
@@ -85,6 +85,13 @@ impl FileOptions {
             OptionName::Path => options.path = Some(given.text()?.to_owned()),
             OptionName::OnError => options.on_error = given.on_error()?,
             OptionName::EscapeFormulas => options.escapes_formulas = given.flag()?,
+            OptionName::Extended => {
+                options.extended = if given.flag()? {
+                    Extended::Yes
+                } else {
+                    Extended::No
+                }
+            }
         }
         self.given.push(option);
         Ok(())

@@ -44,7 +44,7 @@ pub(super) trait FileFormat: Sync {
         survey: &mut Survey<'_>,
     ) -> Result<Box<dyn InspectedFile>>;
 
-    fn writer(&self, options: FormatOptions) -> Box<dyn RowWriter>;
+    fn writer(&self, options: FormatOptions) -> Result<Box<dyn RowWriter>>;
 
     /// What the position of a row counts, for messages such as `people.csv, line 7`.
     fn position_unit(&self) -> &'static str {

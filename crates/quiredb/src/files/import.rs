@@ -16,6 +16,7 @@ use super::columns::{DeclaredColumn, StoredRows};
 use super::file_options::FileOptions;
 use super::formulas::note_unescaped_cells;
 use super::loader::Loader;
+use super::options::Extended;
 use super::pipes::OtherReads;
 use super::raw_chunk::RawChunk;
 use super::rows::FileRows;
@@ -24,7 +25,7 @@ use crate::common::sync::parallel_map_beside;
 use crate::storage::codec::record::FieldType;
 use crate::storage::datum::Datum;
 use crate::storage::txn::Txn;
-use crate::table::catalog::{KeyColumn, KeyType, Table};
+use crate::table::catalog::{ID, KeyColumn, KeyType, Table};
 use crate::table::{Changes, Writer};
 use crate::value::time::Precision;
 
@@ -43,7 +44,7 @@ impl KeyRequest {
     fn to_declared(&self) -> DeclaredColumn {
         DeclaredColumn {
             name: self.name.clone(),
-            column_type: self.key_type.map(ColumnType::of_key),
+            column_type: self.key_type.and_then(ColumnType::of_key),
         }
     }
 }
@@ -55,7 +56,7 @@ pub(crate) fn import(
     name: &str,
     key: &[KeyRequest],
     paths: &Datum<'_>,
-    options: FileOptions,
+    mut options: FileOptions,
 ) -> Result<u64> {
     let existing = changes.catalog.find(name).cloned();
     let declared = match &existing {
@@ -65,6 +66,13 @@ pub(crate) fn import(
         }
         None => key.iter().map(KeyRequest::to_declared).collect(),
     };
+    let is_keyed_by_id = match &existing {
+        Some(table) => table.is_in_key(ID),
+        None => key.iter().any(|column| column.name == ID),
+    };
+    if is_keyed_by_id && options.for_format.extended == Extended::Unsaid {
+        options.for_format.extended = Extended::IfIdIsWrapped;
+    }
     let special = match &existing {
         Some(table) => special_fields(table),
         None => SpecialFields::default(),
@@ -142,7 +150,7 @@ fn check_key(table: &Table, key: &[KeyRequest]) -> Result<()> {
 fn declared_columns(table: &Table) -> Vec<DeclaredColumn> {
     let key = table.own_key_columns().iter().map(|column| DeclaredColumn {
         name: column.name.clone(),
-        column_type: Some(ColumnType::of_key(column.key_type)),
+        column_type: ColumnType::of_key(column.key_type),
     });
     let fields = table.live_fields().map(|(_, field)| DeclaredColumn {
         name: field.name.clone(),

@@ -107,8 +107,7 @@ impl<'a> Input<'a> {
         }
 
         let name = &self.source.name;
-        let bytes = self.open().map_err(|cause| unreadable(name, &cause))?;
-        let mut text = Window::new(self.decode(bytes));
+        let mut text = Window::new(self.decode(self.open_bytes()?));
         for _ in 0..self.options.skip.unwrap_or(0) {
             let had_line = text.skip_line().map_err(|error| error.within(name))?;
             if !had_line {
@@ -118,11 +117,13 @@ impl<'a> Input<'a> {
         Ok(text)
     }
 
-    fn open(&self) -> io::Result<Stream> {
-        let inner = self.source.open()?;
+    /// The file's contents, decompressed if need be.
+    pub fn open_bytes(&self) -> Result<Stream> {
+        let failed = |cause| unreadable(&self.source.name, &cause);
+        let inner = self.source.open().map_err(failed)?;
         // Bytes are counted before they are decompressed, to compare with the size of the file.
         let counter = self.bytes_read.clone();
-        decompressed(Box::new(CountingReader { inner, counter }))
+        decompressed(Box::new(CountingReader { inner, counter })).map_err(failed)
     }
 
     fn decode(&self, bytes: Stream) -> Stream {

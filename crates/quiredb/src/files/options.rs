@@ -26,6 +26,7 @@ pub(super) enum OptionName {
     Path,
     OnError,
     EscapeFormulas,
+    Extended,
 }
 
 /// Every option, as it is spelt.
@@ -46,6 +47,7 @@ pub(super) const OPTIONS: &[(&str, OptionName)] = &[
     ("path", OptionName::Path),
     ("on_error", OptionName::OnError),
     ("escape_formulas", OptionName::EscapeFormulas),
+    ("extended", OptionName::Extended),
 ];
 
 /// What is done with a row that cannot be read or stored.
@@ -53,6 +55,17 @@ pub(super) const OPTIONS: &[(&str, OptionName)] = &[
 pub(super) enum OnError {
     Fail,
     Skip,
+}
+
+/// Whether JSON is read as MongoDB's Extended JSON.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Extended {
+    /// It is not, with a note if it looks so.
+    Unsaid,
+    /// It is if the first row's `_id` is a wrapper, which could not be a key otherwise.
+    IfIdIsWrapped,
+    Yes,
+    No,
 }
 
 /// A character with a special meaning, which only some files have.
@@ -102,6 +115,7 @@ pub(super) struct FormatOptions {
     pub path: Option<String>,
     pub on_error: OnError,
     pub escapes_formulas: bool,
+    pub extended: Extended,
 }
 
 impl Default for FormatOptions {
@@ -124,6 +138,7 @@ impl Default for FormatOptions {
             path: None,
             on_error: OnError::Fail,
             escapes_formulas: true,
+            extended: Extended::Unsaid,
         }
     }
 }

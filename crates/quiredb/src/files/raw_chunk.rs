@@ -10,6 +10,7 @@ use std::ops::Range;
 use super::columns::Cells;
 use super::format::{FoundRow, RowReader};
 use super::raw_row::{Place, RawRow};
+use super::repairs::Repair;
 use super::rows::FileRows;
 use crate::common::error::{Error, Result};
 use crate::storage::datum::Owned;
@@ -21,6 +22,7 @@ enum Part {
     /// A range of the chunk's `cells`.
     Cells(Range<usize>),
     Value(Box<Owned>),
+    Repaired(Box<Owned>, Repair, u64),
     Bad(Error),
     Block(Box<dyn RowReader>),
 }
@@ -75,6 +77,10 @@ impl RawChunk {
                 self.boxed_bytes += value.size_bytes();
                 Part::Value(Box::new(value))
             }
+            RawRow::Repaired(value, repair, count) => {
+                self.boxed_bytes += value.size_bytes();
+                Part::Repaired(Box::new(value), repair, count)
+            }
             RawRow::Parsed(Err(error)) => Part::Bad(error),
         };
         self.parts.push((place, part));
@@ -88,6 +94,9 @@ impl RawChunk {
                 Part::Json(range) => take(place, RawRow::Json(&self.json[range]))?,
                 Part::Cells(range) => take(place, RawRow::Cells(self.cells.slice(range)))?,
                 Part::Value(value) => take(place, RawRow::Parsed(Ok(*value)))?,
+                Part::Repaired(value, repair, count) => {
+                    take(place, RawRow::Repaired(*value, repair, count))?
+                }
                 Part::Bad(error) => take(place, RawRow::Parsed(Err(error)))?,
                 Part::Block(mut reader) => {
                     while let Some(FoundRow { position, row }) = reader.next_row()? {

@@ -6,7 +6,7 @@
 
 use super::columns::{CellSlice, Layout};
 use super::json_repair;
-use super::repairs::Repairs;
+use super::repairs::{Repair, Repairs};
 use crate::common::error::{Error, Result, err};
 use crate::storage::codec::Encoder;
 use crate::storage::datum::{JsonFault, JsonSink, Owned, TreeSink, read_json};
@@ -18,15 +18,24 @@ pub(super) enum RawRow<'r> {
     Cells(CellSlice<'r>),
     /// A row that needs no more work: its value, or what is wrong with it.
     Parsed(Result<Owned>),
+    /// A value in which this many parts have been repaired.
+    Repaired(Owned, Repair, u64),
 }
 
 impl RawRow<'_> {
+    pub fn with_repairs(row: Result<Owned>, repair: Repair, count: u64) -> Self {
+        match row {
+            Ok(row) if count > 0 => Self::Repaired(row, repair, count),
+            row => Self::Parsed(row),
+        }
+    }
+
     /// How many of its cells will lose a `'` that guards a formula.
     #[inline]
     pub fn count_escaped(&self, layout: &Layout) -> u64 {
         match self {
             Self::Cells(cells) => layout.count_escaped(*cells),
-            Self::Json(_) | Self::Parsed(_) => 0,
+            Self::Json(_) | Self::Parsed(_) | Self::Repaired(..) => 0,
         }
     }
 }
@@ -77,6 +86,10 @@ pub(super) fn to_value(
         }
         RawRow::Cells(cells) => layout.build(cells.iter()),
         RawRow::Parsed(value) => value,
+        RawRow::Repaired(value, repair, count) => {
+            repairs.add(repair, count, *place);
+            Ok(value)
+        }
     }
 }
 

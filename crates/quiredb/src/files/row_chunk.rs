@@ -53,7 +53,7 @@ impl RowChunk {
                         .as_ref()
                         .and_then(|it| it.pick(*cells, &mut values))
                 }
-                RawRow::Parsed(_) => None,
+                RawRow::Parsed(_) | RawRow::Repaired(..) => None,
             };
             if picked.is_some() {
                 take(&mut values);

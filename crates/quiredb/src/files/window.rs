@@ -302,7 +302,7 @@ fn row_too_long() -> Error {
     )
 }
 
-fn read_failed(cause: io::Error) -> Error {
+pub(super) fn read_failed(cause: io::Error) -> Error {
     // A reader may carry one of our own errors, such as an interrupt.
     let cause = match cause.downcast::<Error>() {
         Ok(error) => return error,

@@ -27,10 +27,10 @@ impl FileFormat for Markdown {
         Err(err!(Input, "{name}: Markdown can be written, but not read"))
     }
 
-    fn writer(&self, mut options: FormatOptions) -> Box<dyn RowWriter> {
+    fn writer(&self, mut options: FormatOptions) -> Result<Box<dyn RowWriter>> {
         // No spreadsheet opens these files.
         options.escapes_formulas = false;
-        Box::new(TableWriter::new(Markdown, options))
+        Ok(Box::new(TableWriter::new(Markdown, options)))
     }
 }
 

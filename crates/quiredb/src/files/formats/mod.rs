@@ -3,6 +3,7 @@
 pub(super) mod csv;
 pub(super) mod json;
 pub(super) mod markdown;
+mod mongo;
 mod sniff;
 mod tabular;
 mod text_buffer;
@@ -12,6 +13,7 @@ use std::path::Path;
 use super::compression::Compression;
 use super::format::FileFormat;
 use super::input::Input;
+use super::options::FormatOptions;
 use crate::common::error::{Result, err};
 
 /// Every format. A new one needs a line here, and its `mod` above.
@@ -22,6 +24,7 @@ const FORMATS: &[&dyn FileFormat] = &[
     &csv::CSV,
     &csv::TSV,
     &markdown::Markdown,
+    &mongo::Bson,
 ];
 
 /// The format that the option `format` means by `name`.
@@ -58,9 +61,12 @@ pub(super) fn detect(input: &mut Input<'_>) -> Result<&'static dyn FileFormat> {
     Ok(format)
 }
 
-/// Each format's usual extension, for a message.
+/// The usual extension of each format that can be written, for a message.
 pub(super) fn list_extensions() -> String {
-    let usual = FORMATS.iter().filter_map(|it| it.extensions().first());
+    let writable = FORMATS
+        .iter()
+        .filter(|format| format.writer(FormatOptions::default()).is_ok());
+    let usual = writable.filter_map(|it| it.extensions().first());
     join_list(usual.map(|extension| format!(".{extension}")), "or")
 }
 
@@ -115,7 +121,7 @@ mod tests {
         assert_eq!(list_extensions(), ".jsonl, .json, .csv, .tsv or .md");
         assert_eq!(
             named("spreadsheet").err().unwrap().help(),
-            Some("the formats are jsonl, json, csv, tsv and markdown")
+            Some("the formats are jsonl, json, csv, tsv, markdown and bson")
         );
     }
 }

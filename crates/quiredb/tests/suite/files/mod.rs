@@ -3,6 +3,7 @@
 mod archives;
 mod exports;
 mod imports;
+mod mongo;
 mod reading;
 
 use std::fs;

@@ -95,12 +95,12 @@ impl FileFormat for Delimited {
         }))
     }
 
-    fn writer(&self, options: FormatOptions) -> Box<dyn RowWriter> {
+    fn writer(&self, options: FormatOptions) -> Result<Box<dyn RowWriter>> {
         let syntax = CsvSyntax {
             delimiter: options.delimiter.unwrap_or(self.usual_delimiter),
             quote: options.quote,
         };
-        Box::new(TableWriter::new(syntax, options))
+        Ok(Box::new(TableWriter::new(syntax, options)))
     }
 }
 

@@ -12,6 +12,7 @@ use lines::LineReader;
 use values::ValueReader;
 use writer::{ArrayWriter, LineWriter};
 
+use super::mongo::ExtendedReader;
 use crate::common::error::Result;
 use crate::files::columns::Survey;
 use crate::files::format::{Direction, FileFormat, InspectedFile, RowReader, RowWriter};
@@ -44,8 +45,8 @@ impl FileFormat for JsonLines {
         inspect_json(input, framing)
     }
 
-    fn writer(&self, _: FormatOptions) -> Box<dyn RowWriter> {
-        Box::new(LineWriter::default())
+    fn writer(&self, _: FormatOptions) -> Result<Box<dyn RowWriter>> {
+        Ok(Box::new(LineWriter::default()))
     }
 }
 
@@ -69,8 +70,8 @@ impl FileFormat for Json {
         inspect_json(input, Framing::Values)
     }
 
-    fn writer(&self, _: FormatOptions) -> Box<dyn RowWriter> {
-        Box::new(ArrayWriter::default())
+    fn writer(&self, _: FormatOptions) -> Result<Box<dyn RowWriter>> {
+        Ok(Box::new(ArrayWriter::default()))
     }
 }
 
@@ -82,6 +83,7 @@ fn json_options(direction: Direction) -> &'static [OptionName] {
             OptionName::Encoding,
             OptionName::Path,
             OptionName::OnError,
+            OptionName::Extended,
             OptionName::EscapeFormulas,
         ],
         Direction::Writing => &[OptionName::EscapeFormulas],
@@ -113,9 +115,10 @@ impl InspectedFile for JsonFile {
             Some(text) => text,
             None => input.take_text()?,
         };
-        Ok(match self.framing {
+        let reader: Box<dyn RowReader> = match self.framing {
             Framing::Lines => Box::new(LineReader::new(text)),
             Framing::Values => Box::new(ValueReader::new(text, input.options.path.clone())),
-        })
+        };
+        Ok(Box::new(ExtendedReader::around(reader, input)))
     }
 }
