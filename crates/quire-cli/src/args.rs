@@ -128,6 +128,18 @@ pub enum Command {
     #[command(after_help = r#"Example:
   quire find shop.quire users '{"age": {"$gte": 18}}' --sort '{"age": -1}' --limit 10"#)]
     Find(Find),
+    /// Change the rows that match a filter, with MongoDB's update operators
+    #[command(after_help = r#"Example:
+  quire update shop.quire users '{"id": 7}' '{"$inc": {"visits": 1}}' --upsert"#)]
+    Update(Update),
+    /// Delete the rows that match a filter
+    #[command(after_help = r#"Example:
+  quire delete shop.quire users '{"age": {"$lt": 18}}'"#)]
+    Delete(Selection),
+    /// Print the rows that a MongoDB pipeline gives
+    #[command(after_help = r#"Example:
+  quire aggregate shop.quire users '[{"$group": {"_id": "$city", "n": {"$sum": 1}}}]'"#)]
+    Aggregate(Aggregate),
     /// Show how a filter's rows are found, and which index would help
     #[command(after_help = r#"Example:
   quire explain shop.quire users "age >= 18""#)]
@@ -314,6 +326,9 @@ pub struct Import {
     /// The member of a JSON object that holds the rows, such as features
     #[arg(long, value_name = "MEMBER")]
     pub path: Option<String>,
+    /// Read JSON as mongoexport's Extended JSON [default: if the key is a wrapped _id]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub extended: Option<bool>,
     /// What a bad row does: stop the import, or be reported and left out
     #[arg(long, alias = "on_error", value_parser = ["fail", "skip"])]
     pub on_error: Option<String>,
@@ -390,6 +405,51 @@ pub struct Find {
     /// Print only the number of rows
     #[arg(long)]
     pub count: bool,
+    #[command(flatten)]
+    pub printing: Printing,
+}
+
+#[derive(Args)]
+pub struct Selection {
+    /// The database file
+    pub db: PathBuf,
+    /// The table to change
+    pub table: String,
+    /// A JSON filter
+    pub filter: String,
+    /// Take only the matching row with the lowest key
+    #[arg(long)]
+    pub one: bool,
+}
+
+#[derive(Args)]
+pub struct Update {
+    #[command(flatten)]
+    pub selection: Selection,
+    /// An object of operators, an array of stages, or with --one, a whole new row
+    pub update: String,
+    /// If no row matches, make one from the filter's equalities
+    #[arg(long)]
+    pub upsert: bool,
+    /// An array of filters, which choose the elements for each $[name]
+    #[arg(long, value_name = "JSON")]
+    pub array_filters: Option<String>,
+    /// Show the plan, and change nothing
+    #[arg(long)]
+    pub explain: bool,
+}
+
+#[derive(Args)]
+pub struct Aggregate {
+    /// The database file
+    pub db: PathBuf,
+    /// The table to start from
+    pub table: String,
+    /// A JSON array of stages
+    pub pipeline: String,
+    /// Show the plan instead of the rows
+    #[arg(long)]
+    pub explain: bool,
     #[command(flatten)]
     pub printing: Printing,
 }

@@ -32,6 +32,9 @@ impl NewDatabase {
             Some(
                 Command::Export(_)
                 | Command::Find(_)
+                | Command::Update(_)
+                | Command::Delete(_)
+                | Command::Aggregate(_)
                 | Command::Explain(_)
                 | Command::Diagnose(_)
                 | Command::CreateIndex(_)

@@ -6,6 +6,7 @@
 mod create_index;
 mod inspect;
 mod maintenance;
+mod mongo;
 mod object_spec;
 mod opening;
 mod query;
@@ -61,7 +62,15 @@ fn dispatch(command: Command, opening: &Opening, outer_format: Option<OutputForm
         Command::Sql(sql) => query::sql(opening, &sql, printer(sql.printing.format))?,
         Command::Find(find) => {
             let connection = opening.open(&find.db)?;
-            query::find(&connection, &find, printer(find.printing.format))?;
+            mongo::find(&connection, &find, printer(find.printing.format))?;
+        }
+        Command::Update(update) => {
+            mongo::update(&opening.open(&update.selection.db)?, &update, printer(None))?
+        }
+        Command::Delete(selection) => mongo::delete(&opening.open(&selection.db)?, &selection)?,
+        Command::Aggregate(aggregate) => {
+            let connection = opening.open(&aggregate.db)?;
+            mongo::aggregate(&connection, &aggregate, printer(aggregate.printing.format))?;
         }
 
         Command::Import(import) => transfer::import(&opening.open_or_create(&import.db)?, &import)?,

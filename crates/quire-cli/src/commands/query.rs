@@ -1,12 +1,12 @@
-//! The commands that query: `sql` and `find`.
+//! The `sql` command.
 
 use std::path::Path;
 
-use quiredb::{Connection, Error, ErrorKind, Result, Value};
+use quiredb::{Error, ErrorKind, Result, Value};
 
-use crate::args::{Find, Opening, Sql};
+use crate::args::{Opening, Sql};
 use crate::creation::refuse_sql_as_name;
-use crate::output::{self, Outcome, Printer};
+use crate::output::{Outcome, Printer};
 use crate::script::Runner;
 use crate::{input, shell};
 
@@ -47,25 +47,4 @@ fn parse_params(json: &str) -> Result<Value> {
         Err(error) if error.kind() == ErrorKind::Limit => Err(error),
         Err(error) => Err(refuse(error.message())),
     }
-}
-
-pub fn find(connection: &Connection, arguments: &Find, printer: Printer) -> Outcome {
-    let table = connection.table(&arguments.table)?;
-    let mut find = table.find(&arguments.filter).skip(arguments.skip);
-    if let Some(sort) = &arguments.sort {
-        find = find.sort(sort);
-    }
-    if let Some(limit) = arguments.limit {
-        find = find.limit(limit);
-    }
-    if let Some(projection) = &arguments.project {
-        find = find.project(projection);
-    }
-
-    if arguments.count {
-        output::print_line(&find.count()?.to_string())?;
-    } else {
-        printer.print(find.rows()?)?;
-    }
-    Ok(())
 }

@@ -36,6 +36,7 @@ fn import_options(import: &Import) -> Result<Object> {
         "comment": import.comment.clone(),
         "escape": import.escape.clone(),
         "path": import.path.clone(),
+        "extended": import.extended,
         "on_error": import.on_error.clone(),
     };
     let csv = csv_options(&import.csv)?;
