@@ -9,10 +9,13 @@
 ['Ada']
 """
 
+from ._collection import Collection
 from ._errors import (
+    BulkWriteError,
     ConflictError,
     ConstraintError,
     DoubtError,
+    DuplicateKeyError,
     Error,
     InputError,
     LimitError,
@@ -25,17 +28,38 @@ from ._errors import (
 from ._errors import RuntimeError as RuntimeError
 from ._errors import SyntaxError as SyntaxError
 from ._native import Connection, Cursor, Table, Transaction, __version__, compact, connect
+from ._requests import (
+    ASCENDING,
+    DESCENDING,
+    DeleteMany,
+    DeleteOne,
+    InsertOne,
+    ReplaceOne,
+    ReturnDocument,
+    UpdateMany,
+    UpdateOne,
+)
 
 # `import *` leaves out the two names that would hide built-in ones.
 __all__ = [
+    "ASCENDING",
+    "BulkWriteError",
+    "Collection",
     "ConflictError",
     "Connection",
     "ConstraintError",
     "Cursor",
+    "DESCENDING",
+    "DeleteMany",
+    "DeleteOne",
     "DoubtError",
+    "DuplicateKeyError",
     "Error",
     "InputError",
+    "InsertOne",
     "LimitError",
+    "ReplaceOne",
+    "ReturnDocument",
     "SchemaError",
     "StaticError",
     "StorageError",
@@ -43,6 +67,8 @@ __all__ = [
     "Transaction",
     "TransactionError",
     "UnsupportedValueError",
+    "UpdateMany",
+    "UpdateOne",
     "__version__",
     "compact",
     "connect",

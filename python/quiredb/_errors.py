@@ -13,6 +13,7 @@ class Error(Exception):
     """The part of the SQL text that caused it, as `sql[start:end]`."""
     retryable: bool = False
     """Whether the same work may succeed if it is tried again, as after a wait for a lock that timed out."""
+    _is_interrupt: bool = False
 
 
 class SyntaxError(Error):
@@ -85,3 +86,32 @@ class DoubtError(Error):
     """With `strict=True`, a sign that the statement does not mean what was meant."""
 
     kind = "doubt"
+
+
+class DuplicateKeyError(ConstraintError):
+    """What a collection raises for a duplicate."""
+
+    code = 11000
+
+
+class BulkWriteError(Error):
+    """Some requests of a collection's `bulk_write` or `insert_many` have failed. The others stand."""
+
+    kind = "runtime"
+    details: dict[str, Any]
+    """What was done, and under `writeErrors`, what was not."""
+
+
+class _BulkDuplicatesError(DuplicateKeyError, BulkWriteError):
+    """All that has failed was duplicates."""
+
+
+def bulk_write_error(done: dict[str, Any], failures: list[tuple[int, Error]]) -> BulkWriteError:
+    """Each failure comes with the position of its request."""
+    are_duplicates = all(isinstance(failure, DuplicateKeyError) for _, failure in failures)
+    index, first = failures[0]
+    error = (_BulkDuplicatesError if are_duplicates else BulkWriteError)(f"request {index} has failed: {first}")
+
+    written = [{"index": index, "code": getattr(it, "code", None), "errmsg": str(it)} for index, it in failures]
+    error.details = done | {"writeErrors": written}
+    return error

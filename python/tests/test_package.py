@@ -59,7 +59,7 @@ def cycle():
     return value
 
 
-UNSUPPORTED = [{1}, float("nan"), Decimal("Infinity"), cycle(), b"x", {1: 2}, "\ud800", object(), pandas.NaT, 10**40]
+UNSUPPORTED = [{1}, float("nan"), Decimal("Infinity"), cycle(), {1: 2}, "\ud800", object(), pandas.NaT, 10**40]
 
 
 @pytest.mark.parametrize("value", UNSUPPORTED, ids=range(len(UNSUPPORTED)))
@@ -157,7 +157,7 @@ def test_the_examples_run(tmp_path, monkeypatch):
     assert "slow: /search, 210 ms over 3 requests" in printed
     assert doctest.testmod(quiredb).failed == 0
     monkeypatch.chdir(tmp_path)
-    for page in ["README.md", "docs/python.md"]:
+    for page in ["README.md", "docs/python.md", "docs/mongodb.md"]:
         blocks = re.findall(r"```python\n(.*?)```", (REPOSITORY / page).read_text(), re.DOTALL)
         assert blocks
         exec("\n".join(blocks), {})

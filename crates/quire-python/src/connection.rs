@@ -12,6 +12,7 @@ use pyo3::types::{PyBool, PyInt, PyString};
 use quiredb::{Durability, Options, Value};
 
 use crate::cursor::Cursor;
+use crate::documents::Documents;
 use crate::errors::to_exception;
 use crate::from_python::{in_chunks, params_of};
 use crate::session;
@@ -204,6 +205,25 @@ impl Connection {
             Ok(())
         })?;
         Ok(Table::new(sessions.clone(), this.into_any().unbind(), name))
+    }
+
+    /// A table with PyMongo's methods, which is made at the first write. With `parse_times`, a
+    /// `datetime` that went in comes back as one, and not as a string.
+    #[pyo3(signature = (name, *, parse_times = false))]
+    fn collection<'py>(
+        this: Bound<'py, Self>,
+        name: &str,
+        parse_times: bool,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let class = this
+            .py()
+            .import("quiredb._collection")?
+            .getattr("Collection")?;
+        class.call1((this, name, parse_times))
+    }
+
+    fn _documents(&self, name: &str, hook: Py<PyAny>) -> Documents {
+        Documents::new(self.sessions.clone(), name, hook)
     }
 
     /// The names of the tables.

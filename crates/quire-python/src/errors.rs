@@ -68,6 +68,9 @@ fn exception_for<'py>(
     exception.setattr("span", span_in_characters(error, sql))?;
     exception.setattr("help", error.help())?;
     exception.setattr("retryable", error.is_retryable())?;
+    if error.is_interrupted() {
+        exception.setattr("_is_interrupt", true)?;
+    }
     if let Some(cause) = system_error_behind(py, error) {
         exception.setattr("__cause__", cause)?;
     }

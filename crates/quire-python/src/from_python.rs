@@ -3,7 +3,10 @@
 use std::fmt::Display;
 
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyMapping, PyString, PyTuple};
+use pyo3::types::{
+    PyBool, PyByteArray, PyBytes, PyDict, PyFloat, PyInt, PyList, PyMapping, PyMemoryView,
+    PyString, PyTuple,
+};
 use quiredb::{Decimal, Error, ErrorKind, Object, Value};
 
 use crate::errors::{to_exception, unsupported};
@@ -19,7 +22,26 @@ const CHUNK_ROWS: usize = 1024;
 type Any<'py> = Bound<'py, PyAny>;
 
 pub fn from_python(value: &Any<'_>) -> PyResult<Value> {
-    read(value, &mut Vec::new())
+    read(value, &mut Walk::default())
+}
+
+/// Each value of an uncommon type is first passed through the function `hook`.
+pub fn with_hook<'py>(value: &Any<'py>, hook: &Any<'py>) -> PyResult<Value> {
+    read(
+        value,
+        &mut Walk {
+            parents: Vec::new(),
+            hook: Some(hook.clone()),
+        },
+    )
+}
+
+/// The state of one conversion.
+#[derive(Default)]
+struct Walk<'py> {
+    /// The addresses of the containers that the value at hand lies in.
+    parents: Vec<usize>,
+    hook: Option<Any<'py>>,
 }
 
 /// A statement's parameters: an array or an object.
@@ -70,10 +92,8 @@ pub fn in_chunks(
     }
 }
 
-/// `parents` are the addresses of the containers that `value` lies in.
-///
 /// The common types come first, since their checks are the cheap ones.
-fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
+fn read(value: &Any<'_>, walk: &mut Walk<'_>) -> PyResult<Value> {
     let py = value.py();
     if let Ok(text) = value.cast::<PyString>() {
         return Ok(text_of(text)?.into());
@@ -99,9 +119,21 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
         || value.is_instance_of::<PyList>()
         || value.is_instance_of::<PyTuple>()
     {
-        return read_container(value, parents);
+        return read_container(value, walk);
     }
 
+    if let Ok(bytes) = value.cast::<PyBytes>() {
+        return Ok(Value::Bytes(bytes.as_bytes().to_vec()));
+    }
+    if let Some(hook) = &walk.hook {
+        let stand_in = hook.call1((value,))?;
+        if !stand_in.is(value) {
+            return read(&stand_in, walk);
+        }
+    }
+    if value.is_instance_of::<PyByteArray>() || value.is_instance_of::<PyMemoryView>() {
+        return read(&py.get_type::<PyBytes>().call1((value,))?, walk);
+    }
     if value.is_instance(decimal_class(py)?)? {
         return read_decimal(value);
     }
@@ -110,10 +142,10 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
         return Ok(text.into());
     }
     if value.cast::<PyMapping>().is_ok() {
-        return read_container(value, parents);
+        return read_container(value, walk);
     }
     if is_instance_of_loaded(value, "uuid", "UUID")? {
-        return read(value.str()?.as_any(), parents);
+        return read(value.str()?.as_any(), walk);
     }
     if is_instance_of_loaded(value, "numpy", "bool_")? {
         return Ok(value.is_truthy()?.into());
@@ -123,7 +155,7 @@ fn read(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
     }
     // NumPy's integers are not of the type `int`, but can be turned into one.
     if let Ok(int) = value.call_method0("__index__") {
-        return read(&int, parents);
+        return read(&int, walk);
     }
 
     let name = value.get_type().fully_qualified_name()?;
@@ -202,47 +234,47 @@ fn is_time(value: &Any<'_>) -> PyResult<bool> {
     Ok(has_time_type && !value.ne(value)?)
 }
 
-fn read_container(value: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<Value> {
+fn read_container(value: &Any<'_>, walk: &mut Walk<'_>) -> PyResult<Value> {
     let py = value.py();
     let address = value.as_ptr().addr();
-    if parents.contains(&address) {
+    if walk.parents.contains(&address) {
         return Err(unsupported(
             py,
             "a value that contains itself cannot be held",
         ));
     }
-    if parents.len() == DEEPEST {
+    if walk.parents.len() == DEEPEST {
         let message = "arrays and objects may nest at most 128 deep";
         let error = Error::new(ErrorKind::Limit, message);
         return Err(to_exception(py, &error, None));
     }
 
-    parents.push(address);
+    walk.parents.push(address);
     let container = match value.cast::<PyMapping>() {
-        Ok(mapping) => read_mapping(mapping, parents),
+        Ok(mapping) => read_mapping(mapping, walk),
         Err(_) => value
             .try_iter()?
-            .map(|element| read(&element?, parents))
+            .map(|element| read(&element?, walk))
             .collect(),
     };
-    parents.pop();
+    walk.parents.pop();
     container
 }
 
-fn read_mapping(mapping: &Bound<'_, PyMapping>, parents: &mut Vec<usize>) -> PyResult<Value> {
+fn read_mapping(mapping: &Bound<'_, PyMapping>, walk: &mut Walk<'_>) -> PyResult<Value> {
     let members = mapping
         .items()?
         .iter()
-        .map(|item| read_member(&item, parents))
+        .map(|item| read_member(&item, walk))
         .collect::<PyResult<Object>>()?;
     Ok(Value::Object(members))
 }
 
-fn read_member(item: &Any<'_>, parents: &mut Vec<usize>) -> PyResult<(String, Value)> {
+fn read_member(item: &Any<'_>, walk: &mut Walk<'_>) -> PyResult<(String, Value)> {
     let (name, value): (Any<'_>, Any<'_>) = item.extract()?;
     let Ok(name) = name.cast::<PyString>() else {
         let message = format!("the name of a member must be a string, not {name:?}");
         return Err(unsupported(item.py(), message));
     };
-    Ok((text_of(name)?.to_owned(), read(&value, parents)?))
+    Ok((text_of(name)?.to_owned(), read(&value, walk)?))
 }

@@ -9,6 +9,7 @@
 
 mod connection;
 mod cursor;
+mod documents;
 mod errors;
 mod from_python;
 mod session;
@@ -24,6 +25,8 @@ mod _native {
     use crate::connection::{Connection, compact, connect};
     #[pymodule_export]
     use crate::cursor::Cursor;
+    #[pymodule_export]
+    use crate::documents::Documents;
     #[pymodule_export]
     use crate::table::Table;
     #[pymodule_export]

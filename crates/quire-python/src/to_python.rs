@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use pyo3::exceptions::PySystemError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyType};
+use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyInt, PyList, PyString, PyType};
 use quiredb::{Decimal, Error, Value, ValueRef};
 
 const MOST_CACHED_NAMES: usize = 4096;
@@ -27,6 +27,7 @@ pub fn to_python<'py>(py: Python<'py>, value: &Value) -> PyResult<Any<'py>> {
         Value::Float(value) => PyFloat::new(py, *value).into_any(),
         Value::Decimal(value) => decimal_to_python(py, value)?,
         Value::String(text) => PyString::new(py, text).into_any(),
+        Value::Bytes(bytes) => PyBytes::new(py, bytes).into_any(),
         Value::Array(elements) => {
             let elements = elements
                 .iter()
