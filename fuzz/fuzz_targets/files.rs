@@ -11,7 +11,7 @@ use tempfile::TempDir;
 static DATABASE: LazyLock<Database> = LazyLock::new(|| Database::open(":memory:").unwrap());
 static FOLDER: LazyLock<TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
 
-const OPTIONS: [&str; 8] = [
+const OPTIONS: [&str; 10] = [
     "{}",
     r#"{"format": "csv"}"#,
     r#"{"format": "tsv", "on_error": "skip"}"#,
@@ -20,6 +20,8 @@ const OPTIONS: [&str; 8] = [
     r#"{"format": "json"}"#,
     r#"{"format": "json", "path": "a.b"}"#,
     r#"{"format": "jsonl", "on_error": "skip"}"#,
+    r#"{"format": "jsonl", "extended": true}"#,
+    r#"{"format": "bson"}"#,
 ];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -37,7 +37,7 @@ struct Arguments {
     /// How often each piece of work is timed
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
-    /// Only this work: `orders`, `wide`, `tpch`, `questions` (the 29 of `wide`), `tiles` (what they cost), the whole name of a row of
+    /// Only this work: `orders`, `wide`, `tpch`, `questions` (the 29 of `wide`), `tiles` (what they cost), `mongo` (pipelines and updates), the whole name of a row of
     /// `wide` such as `by_topic`, or a part of the names of rows of `orders` such as `lookup`
     #[arg(long, value_delimiter = ',')]
     only: Vec<String>,

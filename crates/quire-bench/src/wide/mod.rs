@@ -10,6 +10,7 @@ mod engine;
 mod engines;
 mod events;
 mod files;
+mod mongo;
 mod questions;
 mod quire;
 mod report;
@@ -34,8 +35,9 @@ use crate::measure::{cores, duration, megabytes};
 
 const IMPORT: &str = "import_events";
 const FILE_SIZE: &str = "events_file_size";
-/// This stands for a table of its own.
+/// These two stand for tables of their own.
 const TILES: &str = "tiles";
+const MONGO: &str = "mongo";
 
 /// The names of the table's rows that a word of `--only` stands for, if any.
 pub fn rows_named(word: &str) -> Vec<&'static str> {
@@ -46,6 +48,7 @@ pub fn rows_named(word: &str) -> Vec<&'static str> {
         JSONL_IN_PLACE.name,
         CSV_IN_PLACE.name,
         TILES,
+        MONGO,
     ];
     match word {
         "wide" => questions.chain(others).collect(),
@@ -71,7 +74,7 @@ pub struct Settings {
 pub fn run(folder: &Path, settings: &Settings) -> Result {
     let wants = |name| settings.chosen.contains(&name);
     let questions: Vec<_> = QUESTIONS.iter().filter(|each| wants(each.name)).collect();
-    let needs_table = wants(IMPORT) || wants(FILE_SIZE) || !questions.is_empty();
+    let needs_table = wants(IMPORT) || wants(FILE_SIZE) || wants(MONGO) || !questions.is_empty();
 
     let events = Events::new(settings.events);
     let jsonl = folder.join("events.jsonl");
@@ -120,6 +123,13 @@ pub fn run(folder: &Path, settings: &Settings) -> Result {
 
     report::print_geometric_means(&question_figures);
 
+    if wants(MONGO) {
+        mongo::run(
+            workload.engines.quire.connection(),
+            settings.events,
+            settings.runs,
+        )?;
+    }
     if wants(TILES) {
         let comparison = tiles::Comparison {
             folder,
