@@ -25,6 +25,43 @@ pub(super) fn find_header(sample: &Sample) -> usize {
         .unwrap_or(0)
 }
 
+/// The same, for lines whose cells are known already, as a sheet's are.
+#[cfg(feature = "excel")]
+pub(in crate::files::formats) fn find_header_among(
+    lines: &[Vec<String>],
+) -> crate::common::error::Result<usize> {
+    use super::sample::SampleText;
+    use crate::files::options::{FormatOptions, Marker};
+
+    let tabbed = |cells: &Vec<String>| {
+        Vec::from_iter(
+            cells
+                .iter()
+                .map(|cell| cell.replace(['\t', '\r', '\n'], " ")),
+        )
+        .join("\t")
+            + "\n"
+    };
+    let text = String::from_iter(lines.iter().map(tabbed));
+    let text = SampleText {
+        bytes: text.as_bytes(),
+        first_line: 0,
+        is_whole_file: true,
+    };
+    let options = FormatOptions {
+        quote: None,
+        escape: Marker::Absent,
+        comment: Marker::Absent,
+        ..FormatOptions::default()
+    };
+
+    let sample = Sample::cut(text, b'\t', &options)?;
+    Ok(sample
+        .records
+        .get(find_header(&sample))
+        .map_or(0, |header| header.line as usize))
+}
+
 /// A full record of words that heads a column of numbers, below a title and perhaps more lines that
 /// are not full.
 fn words_above_numbers(sample: &Sample) -> Option<usize> {
@@ -130,7 +167,7 @@ fn is_year(cell: &str) -> bool {
 }
 
 /// Gives a nameless column its position for a name, and a repeated name a number.
-pub(super) fn distinct_names(written: &[&str]) -> Vec<String> {
+pub(in crate::files::formats) fn distinct_names(written: &[&str]) -> Vec<String> {
     // A name that is made up must not be one that a later column really has.
     let mut taken: HashSet<String> = written.iter().map(|name| (*name).to_owned()).collect();
     let mut seen = HashSet::default();

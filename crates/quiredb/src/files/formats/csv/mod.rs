@@ -21,6 +21,8 @@ mod writer;
 
 use dialect::Dialect;
 use first_pass::{FirstPass, Quoting};
+#[cfg(feature = "excel")]
+pub(super) use header::{distinct_names, find_header_among};
 use reader::CsvReader;
 use text::Rereadable;
 use writer::CsvSyntax;
