@@ -296,7 +296,7 @@ fn short_rows_make_short_chunks() {
     let options = r#"{"format":"jsonl"}"#.to_owned();
     let case = Case::new(&[b"1\n".repeat(50_000)], options, PathSet::new(Vec::new()));
     let reading = case.read(|mut file_rows, _| {
-        while let Some(chunk) = file_rows.next_chunk()? {
+        while let Some(chunk) = file_rows.next_chunk_of(256 << 10)? {
             let mut count = 0;
             chunk.decode(&case.paths, |_| count += 1)?;
             assert!(count <= 1 << 14);

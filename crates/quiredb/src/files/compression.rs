@@ -60,6 +60,13 @@ impl Compression {
     }
 }
 
+#[cfg(any(feature = "arrow", feature = "excel"))]
+pub(super) fn is_compressed(file: &File) -> bool {
+    let mut head = [0; 4];
+    let is_long_enough = std::os::unix::fs::FileExt::read_exact_at(file, &mut head, 0).is_ok();
+    is_long_enough && (head.starts_with(GZIP_MAGIC) || head == ZSTD_MAGIC)
+}
+
 /// The contents of `raw`, whether it is compressed or not.
 pub(super) fn decompressed(mut raw: Stream) -> io::Result<Stream> {
     // A pipe cannot be rewound, so the first bytes are put back in front of the rest.

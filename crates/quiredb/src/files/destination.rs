@@ -36,11 +36,15 @@ impl Destination {
         check_access(env)?;
         let path = PathBuf::from(path);
         let compression = Compression::of_path(&path);
+        let is_given = options.format.is_some();
         options.format = options.format.or(formats::of_path(&path));
 
-        if options.format.is_none()
-            && compression.is_none()
+        if compression.is_none()
             && let Some(extension) = path.extension()
+            && !is_given
+            && options
+                .format
+                .is_none_or(|format| !format.is_written_as(&extension.to_string_lossy()))
         {
             let known = formats::list_extensions();
             return Err(err!(

@@ -83,6 +83,7 @@ impl FileOptions {
             OptionName::DateFormat => options.date_format = Some(given.text()?.to_owned()),
             OptionName::Decimal => options.decimal = Some(given.decimal_mark()?),
             OptionName::Path => options.path = Some(given.text()?.to_owned()),
+            OptionName::Sheet => options.sheet = Some(given.sheet()?),
             OptionName::OnError => options.on_error = given.on_error()?,
             OptionName::EscapeFormulas => options.escapes_formulas = given.flag()?,
             OptionName::Extended => {

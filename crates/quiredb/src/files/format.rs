@@ -10,13 +10,13 @@
 //! 2. [`InspectedFile::into_reader`] opens each file when its turn comes.
 //!
 //! Nothing here assumes text. A text format asks its [`Input`] for the decoded text. A binary one
-//! opens `input.source.path` itself, seeks as it likes, and gives its rows as
-//! [`RawRow::Parsed`].
+//! opens a `SharedFile`, seeks as it likes, and gives its rows as [`RawRow::Parsed`].
 
 use std::fmt;
 use std::io::{self, Write};
 use std::sync::Arc;
 
+use super::column_chunk::{ColumnBatches, Wanted};
 use super::columns::{ColumnId, Survey};
 use super::input::Input;
 use super::options::{FormatOptions, OptionName};
@@ -32,6 +32,16 @@ pub(super) trait FileFormat: Sync {
 
     /// Its files' extensions, the usual one first. The option `format` takes these too.
     fn extensions(&self) -> &'static [&'static str];
+
+    /// Whether a file with one of those extensions can be written.
+    fn is_written_as(&self, _extension: &str) -> bool {
+        true
+    }
+
+    /// What each of its files starts with, in one way or another. A text format has nothing.
+    fn magic(&self) -> &'static [&'static [u8]] {
+        &[]
+    }
 
     /// The options that it heeds. Any other is refused, except `format`.
     fn options(&self, direction: Direction) -> &'static [OptionName];
@@ -97,19 +107,46 @@ pub(super) trait RowReader: Send + Sync {
         None
     }
 
+    /// Some if it can give a query just the columns that it wants.
+    fn as_columnar(&mut self) -> Option<&mut dyn ColumnReader> {
+        None
+    }
+
     /// How far it has read, to say where an error is.
     fn position(&self) -> u64;
 }
+
+pub(super) trait ColumnReader {
+    /// Lets the rows that are read one by one lack the columns that are not wanted.
+    fn narrow_to(&mut self, wanted: &Wanted);
+
+    /// Cuts off the next rows, for another thread to read. None at the end.
+    fn cut_columns(&mut self, wanted: &Arc<Wanted>) -> Result<Option<ColumnBatches>>;
+}
+
+/// The column of a row that is not an object.
+pub(super) const VALUE_COLUMN: &str = "value";
 
 /// What is known of a query's rows, even if it gives none.
 #[derive(Clone, Default)]
 pub(crate) enum Outputs {
     #[default]
     Unknown,
-    /// One output without a name, which is not wrapped in an object.
-    Bare,
+    /// One output without an alias, which is not wrapped in an object. This is the name that it has.
+    Bare(Arc<str>),
+    /// The same, for one that has no name, such as `count(*)`. This is its text.
+    Unnamed(Arc<str>),
     /// Objects with these members.
     Named(Arc<[String]>),
+}
+
+impl Outputs {
+    pub fn bare_name(&self) -> Option<&str> {
+        match self {
+            Self::Bare(name) | Self::Unnamed(name) => Some(name),
+            Self::Unknown | Self::Named(_) => None,
+        }
+    }
 }
 
 /// Every call gets the same `out`, which has no buffer and cannot seek. A writer may hold rows back

@@ -117,6 +117,14 @@ impl<'a> Input<'a> {
         Ok(text)
     }
 
+    /// Enough of the file's first bytes to tell its format by.
+    pub fn start_of_bytes(&self) -> Result<Vec<u8>> {
+        let mut start = Vec::new();
+        // A fault is reported when the rest is read.
+        let _ = self.open_bytes()?.take(8).read_to_end(&mut start);
+        Ok(start)
+    }
+
     /// The file's contents, decompressed if need be.
     pub fn open_bytes(&self) -> Result<Stream> {
         let failed = |cause| unreadable(&self.source.name, &cause);

@@ -7,6 +7,7 @@
 //! reading:  source -> input -> a format's reader -> rows -> raw_chunk
 //!           and then, on many threads:  -> row_chunk -> a query
 //!                                       -> chunks -> import -> loader -> a table
+//!           or, from a file of columns:     -> column_chunk -> a query
 //! writing:  a query -> export -> a format's writer -> destination
 //! ```
 //!
@@ -17,9 +18,14 @@
 //! What can be worked out about a file is, with a note if it was a guess. What is in real doubt is
 //! refused, with the option that settles it.
 
+#[cfg(feature = "arrow")]
+pub(crate) mod arrow;
+#[cfg(any(feature = "arrow", feature = "excel"))]
+mod binary;
 #[cfg(test)]
 mod chunk_tests;
 mod chunks;
+mod column_chunk;
 mod column_type;
 mod columns;
 mod compression;
@@ -38,6 +44,7 @@ mod loader;
 mod nanoseconds;
 mod note_queue;
 mod options;
+mod partitions;
 mod path_set;
 mod pipes;
 mod public_format;
@@ -51,6 +58,7 @@ mod source;
 mod swar;
 mod window;
 
+pub(crate) use column_chunk::{Column, ColumnChunk, PathBound, Wanted};
 pub(crate) use decode::Decoded;
 pub(crate) use destination::Destination;
 pub(crate) use export::Exporter;
@@ -60,7 +68,6 @@ pub(crate) use import::{KeyRequest, import};
 pub(crate) use path_set::PathSet;
 pub(crate) use pipes::OtherReads;
 pub use public_format::Format;
-pub(crate) use row_chunk::RowChunk;
-pub(crate) use rows::FileRows;
+pub(crate) use rows::{FileChunk, FileRows};
 pub(crate) use source::total_size_bytes;
 pub(crate) use window::Window;

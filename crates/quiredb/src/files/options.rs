@@ -27,6 +27,7 @@ pub(super) enum OptionName {
     OnError,
     EscapeFormulas,
     Extended,
+    Sheet,
 }
 
 /// Every option, as it is spelt.
@@ -48,6 +49,7 @@ pub(super) const OPTIONS: &[(&str, OptionName)] = &[
     ("on_error", OptionName::OnError),
     ("escape_formulas", OptionName::EscapeFormulas),
     ("extended", OptionName::Extended),
+    ("sheet", OptionName::Sheet),
 ];
 
 /// What is done with a row that cannot be read or stored.
@@ -66,6 +68,15 @@ pub(super) enum Extended {
     IfIdIsWrapped,
     Yes,
     No,
+}
+
+/// A sheet of a workbook.
+#[derive(Clone)]
+#[cfg_attr(not(feature = "excel"), allow(dead_code))]
+pub(super) enum Sheet {
+    Named(String),
+    /// From 1.
+    Numbered(usize),
 }
 
 /// A character with a special meaning, which only some files have.
@@ -116,6 +127,7 @@ pub(super) struct FormatOptions {
     pub on_error: OnError,
     pub escapes_formulas: bool,
     pub extended: Extended,
+    pub sheet: Option<Sheet>,
 }
 
 impl Default for FormatOptions {
@@ -139,6 +151,7 @@ impl Default for FormatOptions {
             on_error: OnError::Fail,
             escapes_formulas: true,
             extended: Extended::Unsaid,
+            sheet: None,
         }
     }
 }
@@ -234,6 +247,14 @@ impl OptionValue<'_> {
             Some(".") => Ok(DecimalMark::Point),
             Some(",") => Ok(DecimalMark::Comma),
             _ => Err(self.wrong("'.' or ','")),
+        }
+    }
+
+    pub fn sheet(&self) -> Result<Sheet> {
+        match (self.value.as_str(), self.value.as_exact_int()) {
+            (Some(name), _) => Ok(Sheet::Named(name.to_owned())),
+            (_, Some(number @ 1..)) => Ok(Sheet::Numbered(number as usize)),
+            _ => Err(self.wrong("a sheet's name, or its number from 1")),
         }
     }
 

@@ -4,8 +4,9 @@
 //! After that, one file at a time is open.
 
 use std::mem;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
+use super::column_chunk::{ColumnChunk, Wanted};
 use super::column_type::ColumnType;
 use super::columns::{Columns, DeclaredColumn, Layout, StoredRows, Survey};
 use super::file_options::FileOptions;
@@ -13,7 +14,7 @@ use super::format::{Direction, FoundRow, InspectedFile, RowReader};
 use super::formats;
 use super::input::{ByteCounter, Input};
 use super::note_queue::{NoteQueue, RowNotes, Sequel};
-use super::options::FormatOptions;
+use super::options::{FormatOptions, OnError};
 use super::pipes::{OtherReads, spool_where_needed};
 use super::raw_chunk::RawChunk;
 use super::raw_row::{Place, RawRow, to_value};
@@ -41,7 +42,15 @@ struct OpenFile {
     reader: Box<dyn RowReader>,
 }
 
+/// Some rows that have been cut from their files, for any thread to read.
+pub(crate) enum FileChunk {
+    Rows(RowChunk),
+    Columns(ColumnChunk),
+}
+
 pub(crate) struct FileRows {
+    /// What a query reads of each row. None if whole rows are wanted.
+    pub wanted: Option<Arc<Wanted>>,
     options: FormatOptions,
     monitor: Monitor,
     errors: RowErrorHandler,
@@ -138,6 +147,7 @@ impl FileRows {
             monitor: env.monitor.clone(),
         };
         Ok(Self {
+            wanted: None,
             options,
             monitor: env.monitor.clone(),
             notes: NoteQueue::new(errors.clone()),
@@ -213,8 +223,50 @@ impl FileRows {
     ///
     /// It waits until the chunk is full, so a live pipe is better read row by row. A failure to
     /// read comes from the last chunk's `decode`, so that it cannot hide a fault in an earlier row.
-    pub fn next_chunk(&mut self) -> Result<Option<RowChunk>> {
-        self.next_chunk_of(CHUNK_BYTES)
+    pub fn next_chunk(&mut self) -> Result<Option<FileChunk>> {
+        if let Some(chunk) = self.next_columns()? {
+            return Ok(Some(FileChunk::Columns(chunk)));
+        }
+        Ok(self.next_chunk_of(CHUNK_BYTES)?.map(FileChunk::Rows))
+    }
+
+    /// A row is skipped for a fault in any of its columns, so then they must all be read.
+    fn wanted_columns(&self) -> Option<Arc<Wanted>> {
+        self.wanted
+            .clone()
+            .filter(|_| matches!(self.options.on_error, OnError::Fail))
+    }
+
+    /// None at the end, or at a file that has no columns.
+    fn next_columns(&mut self) -> Result<Option<ColumnChunk>> {
+        while !self.has_cut_all
+            && let Some(wanted) = self.wanted_columns()
+        {
+            let Some(open) = &mut self.open else {
+                break;
+            };
+            let (file, position) = (open.index, open.reader.position());
+            let Some(reader) = open.reader.as_columnar() else {
+                break;
+            };
+
+            let cut = reader.cut_columns(&wanted);
+            if let Some(cut) =
+                cut.map_err(|error| self.errors.locate(Place { file, position }, error))?
+            {
+                return Ok(Some(ColumnChunk {
+                    batches: Mutex::new(cut.batches.peekable()),
+                    place: Place {
+                        file,
+                        position: cut.first_position,
+                    },
+                    errors: self.error_handler(),
+                    ticket: self.notes.ticket(),
+                }));
+            }
+            self.open_next()?;
+        }
+        Ok(None)
     }
 
     pub(super) fn next_chunk_of(&mut self, size_bytes: usize) -> Result<Option<RowChunk>> {
@@ -300,9 +352,15 @@ impl FileRows {
 
         let bytes_read = self.bytes_read.clone();
         let mut input = Input::second_pass(&file.source, &self.options, &self.monitor, bytes_read);
+        let mut reader = file.inspected.into_reader(&mut input)?;
+        if let Some(wanted) = self.wanted_columns()
+            && let Some(columnar) = reader.as_columnar()
+        {
+            columnar.narrow_to(&wanted);
+        }
         self.open = Some(OpenFile {
             index: file.index,
-            reader: file.inspected.into_reader(&mut input)?,
+            reader,
         });
         Ok(true)
     }

@@ -6,10 +6,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::options::strings_in;
+use super::partitions;
 use super::window::Stream;
 use crate::common::error::{Error, ErrorKind, Result, err};
 use crate::common::pipes::SpooledPipe;
-use crate::storage::datum::Datum;
+use crate::storage::datum::{Datum, Member};
 use crate::storage::lmdb::belongs_to_database;
 use crate::table::StatementEnv;
 
@@ -46,6 +47,9 @@ pub(super) struct Source {
     pub path: PathBuf,
     /// None for a pipe.
     pub size_bytes: Option<u64>,
+    /// The members that its folders give its rows, if a pattern has matched it.
+    #[cfg_attr(not(any(feature = "arrow", feature = "excel")), allow(dead_code))]
+    pub partitions: Vec<Member<'static>>,
     /// What is read in place of `path`, for a pipe that has been spooled.
     copy: Option<SpooledPipe>,
 }
@@ -78,6 +82,7 @@ impl Source {
                 name: "standard input".into(),
                 path: pattern.into(),
                 size_bytes: None,
+                partitions: Vec::new(),
                 copy: None,
             }]);
         }
@@ -105,6 +110,10 @@ impl Source {
         if sources.is_empty() {
             return Err(err!(Input, "no file matches {pattern}"));
         }
+        let partitions = partitions::of_files(sources.iter().map(|source| source.path.as_path()));
+        for (source, partitions) in sources.iter_mut().zip(partitions) {
+            source.partitions = partitions;
+        }
         Ok(sources)
     }
 
@@ -131,6 +140,7 @@ impl Source {
             name,
             path,
             size_bytes: metadata.is_file().then_some(metadata.len()),
+            partitions: Vec::new(),
             copy: None,
         })
     }
@@ -148,6 +158,16 @@ impl Source {
             None if self.path.as_os_str() == STANDARD_STREAM => Box::new(io::stdin()),
             None => Box::new(File::open(&self.path)?),
         })
+    }
+
+    /// None if it is a pipe, or if it is compressed as a whole.
+    #[cfg(any(feature = "arrow", feature = "excel"))]
+    pub fn open_plain_file(&self) -> io::Result<Option<File>> {
+        if self.is_pipe() || self.copy.is_some() {
+            return Ok(None);
+        }
+        let file = File::open(&self.path)?;
+        Ok((!super::compression::is_compressed(&file)).then_some(file))
     }
 
     /// A pipe can be read only once, and cannot seek.

@@ -1,9 +1,17 @@
 //! The file formats, and how one is found for a name or a file.
 
+#[cfg(not(all(feature = "parquet", feature = "excel")))]
+mod absent;
+#[cfg(feature = "arrow")]
+mod arrow_ipc;
 pub(super) mod csv;
+#[cfg(feature = "excel")]
+mod excel;
 pub(super) mod json;
 pub(super) mod markdown;
 mod mongo;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod sniff;
 mod tabular;
 mod text_buffer;
@@ -25,6 +33,12 @@ const FORMATS: &[&dyn FileFormat] = &[
     &csv::TSV,
     &markdown::Markdown,
     &mongo::Bson,
+    #[cfg(feature = "parquet")] &parquet::Parquet,
+    #[cfg(feature = "arrow")] &arrow_ipc::ArrowIpc,
+    #[cfg(feature = "excel")] &excel::Excel,
+    #[cfg(not(feature = "parquet"))] &absent::Absent { name: "parquet", extensions: &["parquet"] },
+    #[cfg(not(feature = "arrow"))] &absent::Absent { name: "arrow", extensions: &["arrow", "feather"] },
+    #[cfg(not(feature = "excel"))] &absent::Absent { name: "excel", extensions: &["xlsx"] },
 ];
 
 /// The format that the option `format` means by `name`.
@@ -48,9 +62,40 @@ pub(super) fn of_path(path: &Path) -> Option<&'static dyn FileFormat> {
     find(path.extension()?.to_str()?)
 }
 
-/// The format of a file for which none was given: by its name, or else by its first lines.
+/// The format of a file for which none was given: by its name, or else by how it starts.
 pub(super) fn detect(input: &mut Input<'_>) -> Result<&'static dyn FileFormat> {
-    let Some(format) = of_path(&input.source.path) else {
+    let named = of_path(&input.source.path);
+    if named.is_some_and(|format| format.magic().is_empty()) {
+        return detect_text(input, named);
+    }
+
+    // A pipe's start cannot be read twice.
+    let start = if input.source.is_pipe() {
+        Vec::new()
+    } else {
+        input.start_of_bytes()?
+    };
+    let fits =
+        |format: &&dyn FileFormat| format.magic().iter().any(|magic| start.starts_with(magic));
+    match named {
+        None => FORMATS
+            .iter()
+            .copied()
+            .find(fits)
+            .map_or_else(|| detect_text(input, None), Ok),
+        // Many programs write text, and call it `.xls`.
+        Some(format) if format.name() == "excel" && !start.is_empty() && !fits(&format) => {
+            detect_text(input, None)
+        }
+        Some(format) => Ok(format),
+    }
+}
+
+fn detect_text(
+    input: &mut Input<'_>,
+    named: Option<&'static dyn FileFormat>,
+) -> Result<&'static dyn FileFormat> {
+    let Some(format) = named else {
         return Ok(sniff::format_of(input.sample()?));
     };
 
@@ -68,6 +113,18 @@ pub(super) fn list_extensions() -> String {
         .filter(|format| format.writer(FormatOptions::default()).is_ok());
     let usual = writable.filter_map(|it| it.extensions().first());
     join_list(usual.map(|extension| format!(".{extension}")), "or")
+}
+
+/// The options of a format that says all that there is to know of its files.
+#[cfg(feature = "arrow")]
+fn binary_options(direction: super::format::Direction) -> &'static [super::options::OptionName] {
+    use super::format::Direction;
+    use super::options::OptionName;
+
+    match direction {
+        Direction::Reading => &[OptionName::OnError, OptionName::EscapeFormulas],
+        Direction::Writing => &[OptionName::EscapeFormulas],
+    }
 }
 
 fn find(name: &str) -> Option<&'static dyn FileFormat> {
@@ -118,10 +175,10 @@ mod tests {
 
     #[test]
     fn messages_list_the_formats() {
-        assert_eq!(list_extensions(), ".jsonl, .json, .csv, .tsv or .md");
+        assert!(list_extensions().starts_with(".jsonl, .json, .csv, .tsv"));
         assert_eq!(
             named("spreadsheet").err().unwrap().help(),
-            Some("the formats are jsonl, json, csv, tsv, markdown and bson")
+            Some("the formats are jsonl, json, csv, tsv, markdown, bson, parquet, arrow and excel")
         );
     }
 }

@@ -20,15 +20,12 @@ use super::text_buffer::TextBuffer;
 use crate::common::error::{Error, Result, counted};
 use crate::common::monitor::Monitor;
 use crate::files::column_type::DecimalMark;
-use crate::files::format::{Direction, Outputs, RowWriter};
+use crate::files::format::{Direction, Outputs, RowWriter, VALUE_COLUMN};
 use crate::files::formulas;
 use crate::files::options::{FormatOptions, OptionName};
 use crate::storage::codec::utf8;
 use crate::storage::datum::Datum;
 use crate::storage::sort::Spool;
-
-/// The column of a row that is not an object.
-const VALUE_COLUMN: &str = "value";
 
 /// The options of the formats that are tables of text.
 pub(super) fn options(direction: Direction) -> &'static [OptionName] {
@@ -264,8 +261,8 @@ impl<S: TableSyntax> RowWriter for TableWriter<S> {
             return;
         }
         match outputs {
-            Outputs::Unknown => {}
-            Outputs::Bare => {
+            Outputs::Unknown | Outputs::Unnamed(_) => {}
+            Outputs::Bare(_) => {
                 self.add_column(VALUE_COLUMN);
             }
             Outputs::Named(names) => {

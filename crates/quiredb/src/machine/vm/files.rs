@@ -5,14 +5,17 @@
 //! decode just the members that the query reads.
 
 use std::mem;
+use std::sync::Arc;
 
 use super::readers::Supply;
 use super::{FileSpec, Id, Operand, ReaderSpec, Vm};
 use crate::common::error::{Error, Result, err};
 use crate::common::large::LargePath;
-use crate::files::{FileOptions, FileRows, OtherReads, RowChunk};
-use crate::machine::vector::Batch;
-use crate::storage::datum::Datum;
+use crate::files::{
+    Column, ColumnChunk, FileChunk, FileOptions, FileRows, OtherReads, PathBound, Wanted,
+};
+use crate::machine::vector::{Batch, Values, Vector};
+use crate::storage::datum::{Datum, Owned};
 
 /// This many rows are read one at a time.
 const SINGLE_ROWS: usize = 256;
@@ -30,6 +33,89 @@ impl FileSupply {
     }
 }
 
+pub(super) struct ColumnSupply<'a> {
+    chunk: ColumnChunk,
+    /// For each column, the dictionary that it last had, and that as a vector. Work on a vector is
+    /// remembered for as long as it stays the same.
+    dictionaries: Vec<Option<Dictionary<'a>>>,
+    /// What follows the chunk.
+    rest: Supply<'a>,
+}
+
+#[derive(Clone)]
+struct Dictionary<'a> {
+    entries: Arc<[Owned]>,
+    vector: Arc<Vector<'a>>,
+}
+
+impl<'a> ColumnSupply<'a> {
+    /// Puts the next rows in `batch`, and returns what is left.
+    pub fn read(mut self: Box<Self>, batch: &mut Batch<'a>) -> Result<Supply<'a>> {
+        let Some(next) = self.chunk.next_batch()? else {
+            return Ok(self.rest);
+        };
+        batch.reset(next.columns.len());
+        self.dictionaries.resize(next.columns.len(), None);
+        for ((column, vector), dictionary) in next
+            .columns
+            .into_iter()
+            .zip(&mut batch.columns)
+            .zip(&mut self.dictionaries)
+        {
+            *vector = vector_of(column, dictionary)?;
+        }
+        batch.len = next.len;
+        Ok(if self.chunk.has_more() {
+            Supply::Columns(self)
+        } else {
+            self.rest
+        })
+    }
+}
+
+fn vector_of<'a>(column: Column, last: &mut Option<Dictionary<'a>>) -> Result<Vector<'a>> {
+    let mut vector = Vector::default();
+    match column {
+        Column::Constant(value) => vector.set(Values::Constant(value)),
+        Column::Integers {
+            values,
+            unit,
+            nulls,
+        } => {
+            vector.set(Values::Integers(values, unit));
+            vector.nulls = nulls;
+        }
+        Column::Floats { values, nulls } => {
+            vector.set(Values::Floats(values));
+            vector.nulls = nulls;
+        }
+        Column::Coded {
+            codes,
+            dictionary: entries,
+        } => {
+            let dictionary = match last
+                .take()
+                .filter(|last| Arc::ptr_eq(&last.entries, &entries))
+            {
+                Some(same) => same,
+                None => Dictionary {
+                    vector: Arc::new(vector_of(Column::Mixed(entries.to_vec()), last)?),
+                    entries,
+                },
+            };
+            vector.set(Values::Coded {
+                codes,
+                dictionary: dictionary.vector.clone(),
+            });
+            *last = Some(dictionary);
+        }
+        Column::Mixed(values) => values
+            .into_iter()
+            .try_for_each(|value| vector.push(value))?,
+    }
+    Ok(vector)
+}
+
 impl<'a> Vm<'a> {
     pub(super) fn open_file(&mut self, reader: Id, spec: &FileSpec) -> Result<Supply<'a>> {
         let [path, format, options] = self.pop_array();
@@ -40,7 +126,8 @@ impl<'a> Vm<'a> {
         }
 
         let options = FileOptions::parse(&options)?.or_format(format.as_str())?;
-        let rows = FileRows::open(&path, options, &self.other_reads(reader), env)?;
+        let mut rows = FileRows::open(&path, options, &self.other_reads(reader), env)?;
+        rows.wanted = Some(Arc::new(self.wanted_of(spec)?));
 
         // Whoever reads a live pipe wants each result as soon as its row has come.
         let is_live_pipe = rows.has_pipe() && !spec.is_drained;
@@ -57,6 +144,28 @@ impl<'a> Vm<'a> {
         }))
     }
 
+    fn operand_value(&self, operand: Operand) -> Datum<'a> {
+        match operand {
+            Operand::Constant(id) => self.program.constants[id as usize].borrowed(),
+            Operand::Slot(slot) => self.slots[slot as usize].clone(),
+        }
+    }
+
+    fn wanted_of(&self, spec: &FileSpec) -> Result<Wanted> {
+        let mut bounds = Vec::new();
+        for (path, comparison, operand) in &spec.bounds {
+            bounds.push(PathBound {
+                path: path.clone(),
+                comparison: *comparison,
+                operand: self.operand_value(*operand).to_owned()?,
+            });
+        }
+        Ok(Wanted {
+            paths: spec.paths.paths().to_vec(),
+            bounds,
+        })
+    }
+
     /// What the statement may open, besides the files that `reader` is opening now.
     fn other_reads(&self, reader: Id) -> OtherReads<'_> {
         let mut paths = Vec::new();
@@ -68,8 +177,7 @@ impl<'a> Vm<'a> {
                 continue;
             }
             paths.push(match read.path {
-                Some(Operand::Constant(id)) => self.program.constants[id as usize].borrowed(),
-                Some(Operand::Slot(slot)) => self.slots[slot as usize].clone(),
+                Some(path) => self.operand_value(path),
                 None => return OtherReads::Any,
             });
         }
@@ -123,10 +231,21 @@ impl<'a> Vm<'a> {
     pub(super) fn decode_chunk(
         &mut self,
         reader: Id,
-        chunk: RowChunk,
+        chunk: FileChunk,
         rest: Supply<'a>,
         batch: &mut Batch<'a>,
     ) -> Result<Supply<'a>> {
+        let chunk = match chunk {
+            FileChunk::Rows(chunk) => chunk,
+            FileChunk::Columns(chunk) => {
+                return Box::new(ColumnSupply {
+                    chunk,
+                    dictionaries: Vec::new(),
+                    rest,
+                })
+                .read(batch);
+            }
+        };
         let paths = &self.file_spec(reader)?.paths;
         batch.reset(paths.paths().len());
 

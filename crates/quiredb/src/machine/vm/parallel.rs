@@ -15,7 +15,7 @@ use super::{BatchSource, Id, Pace, Program, ScanSpec, Vm};
 use crate::common::error::{Error, Result};
 use crate::common::large::LargePath;
 use crate::common::sync::{lock, parallel_map};
-use crate::files::{FileRows, RowChunk};
+use crate::files::{FileChunk, FileRows};
 use crate::machine::operators::{JoinTable, Portion, Position, Sink, start_of_morsel};
 use crate::machine::vector::Batch;
 use crate::storage::datum::Datum;
@@ -49,7 +49,7 @@ impl Shared<'_> {
 
 pub(super) enum Morsel<'a> {
     Keys(KeyRange),
-    Chunk(RowChunk),
+    Chunk(FileChunk),
     Groups(Portion<'a>),
 }
 

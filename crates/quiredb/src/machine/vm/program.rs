@@ -10,7 +10,7 @@ use crate::common::error::Span;
 use crate::files::{Outputs, PathSet};
 use crate::machine::doubts::Suspicions;
 use crate::machine::operators::{GroupSpec, JoinSpec, SortSpec, WindowSpec};
-use crate::storage::datum::Owned;
+use crate::storage::datum::{Comparison, Owned};
 use crate::table::catalog::Table;
 
 #[derive(Default)]
@@ -149,6 +149,8 @@ pub(crate) struct FileSpec {
     /// The plan's variable for the file's rows.
     pub var: usize,
     pub paths: PathSet,
+    /// Comparisons of paths that each row must pass. The file may leave out rows that do not.
+    pub bounds: Vec<(Vec<String>, Comparison, Operand)>,
     /// Whether rows may be read ahead, in chunks.
     pub reads_ahead: bool,
     /// Whether all its rows are needed before any result is, so that even a pipe can be waited for.

@@ -7,14 +7,14 @@ use std::mem;
 use std::sync::Arc;
 
 use super::cursor::Feed;
-use super::files::FileSupply;
+use super::files::{ColumnSupply, FileSupply};
 use super::parallel::{Drained, Morsel, MorselSupply};
 use super::recursion::Recursion;
 use super::stream::Stream;
 use super::{GroupsSpec, Id, ReaderSpec, Vm};
 use crate::common::error::{Error, Result};
 use crate::common::large::LargePath;
-use crate::files::RowChunk;
+use crate::files::FileChunk;
 use crate::machine::operators::{
     Deduplicator, GroupReader, Grouper, JoinProbe, JoinTable, SortBuffer, SortSpec, SortedRows,
     Windower,
@@ -49,7 +49,9 @@ pub(super) enum Supply<'a> {
     },
     File(FileSupply),
     /// A worker's part of a file.
-    Chunk(RowChunk),
+    Chunk(FileChunk),
+    /// Some batches of a file's columns.
+    Columns(Box<ColumnSupply<'a>>),
     /// What was met after the rows of the present batch.
     Failed(Error),
     Groups(GroupReader<'a>),
@@ -324,6 +326,7 @@ impl<'a> Vm<'a> {
             Supply::Failed(error) => return Err(error),
             Supply::File(file) => return self.read_file(reader, file, batch),
             Supply::Chunk(chunk) => return self.decode_chunk(reader, chunk, Supply::Ended, batch),
+            Supply::Columns(columns) => return columns.read(batch),
             Supply::Distinct(distinct) => return self.read_distinct(distinct, batch),
             Supply::Routines {
                 ref mut current,

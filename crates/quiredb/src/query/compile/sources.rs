@@ -38,7 +38,7 @@ impl<'p> Compiler<'p> {
             Source::Elements(array) => Rows::Values(self.cc_walk([array], Vop::WalkElements)),
             Source::Members(object) => Rows::Members(self.cc_walk([object], Vop::WalkMembers)),
             Source::Range { from, to } => Rows::Values(self.cc_walk([from, to], Vop::WalkRange)),
-            Source::File(file) => Rows::Reader(self.cc_file(scan.var, file, needs, is_batched)),
+            Source::File(file) => Rows::Reader(self.cc_file(scan, file, needs, is_batched)),
             Source::Query(query, arguments) if self.plan.queries[*query].is_shared => {
                 Rows::Reader(self.cc_shared_query(scan.var, *query, arguments))
             }
@@ -79,27 +79,26 @@ impl<'p> Compiler<'p> {
 
     fn cc_file(
         &mut self,
-        var: VarId,
+        scan: &Scan,
         file: &FileSource,
         needs: &Needs<'p>,
         reads_ahead: bool,
     ) -> Opened {
+        let var = scan.var;
+        let bounds = self.file_bounds(scan);
         let reads = needs.select(|other| other == var);
         let names_of = |read: &&Expr| self.plan.vars.path_in(var, read).unwrap_or_default();
         let spec = FileSpec {
             var,
             paths: PathSet::new(reads.iter().map(names_of).collect()),
+            bounds,
             reads_ahead,
             is_drained: self.is_drained,
         };
         let reader = register(&mut self.program.readers, ReaderSpec::File(spec));
         self.cc_start(file.operands(), Vop::OpenReader(reader));
 
-        let path = match &file.path.node {
-            Node::Parameter(slot) => Some(Operand::Slot(*slot as Id)),
-            Node::Constant(path) => Some(Operand::Constant(self.constant(path.clone()))),
-            _ => None,
-        };
+        let path = self.known_operand(&file.path);
         self.program.file_reads.push(FileRead {
             reader: Some(reader),
             path,
@@ -108,6 +107,15 @@ impl<'p> Compiler<'p> {
         Opened {
             reader,
             columns: Columns::reads(&reads),
+        }
+    }
+
+    /// None unless its value is known before the program runs.
+    pub(super) fn known_operand(&mut self, expr: &Expr) -> Option<Operand> {
+        match &expr.node {
+            Node::Parameter(slot) => Some(Operand::Slot(*slot as Id)),
+            Node::Constant(value) => Some(Operand::Constant(self.constant(value.clone()))),
+            _ => None,
         }
     }
 

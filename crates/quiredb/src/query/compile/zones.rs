@@ -1,4 +1,4 @@
-//! Compiling the tests by which a scan passes over whole tiles.
+//! Compiling the tests by which a scan passes over whole tiles, or over parts of a file.
 //!
 //! For `where time between 10 and 20`, a tile whose least time is 21 need not be read. The
 //! conditions are still tested on all rows that are read, so these tests only save work.
@@ -6,7 +6,7 @@
 use super::batches::Content;
 use super::{Compiler, Label};
 use crate::machine::filter::{Condition, Test};
-use crate::machine::vm::{BatchOp, Id, ZoneTest};
+use crate::machine::vm::{BatchOp, Id, Operand, ZoneTest};
 use crate::query::plan::{Expr, Node, Scan, VarId};
 use crate::storage::datum::Comparison;
 use crate::table::tiles;
@@ -51,6 +51,21 @@ impl Compiler<'_> {
         self.emit_batch_or_jump(op, next);
     }
 
+    /// What a scan's conditions demand of the paths of a file's rows.
+    pub(super) fn file_bounds(&mut self, scan: &Scan) -> Vec<(Vec<String>, Comparison, Operand)> {
+        let mut bounds = Vec::new();
+        for condition in &scan.conditions {
+            for (read, comparison, operand) in comparisons_in(condition.without_tentative()) {
+                if let Some(path) = self.plan.vars.path_in(scan.var, read)
+                    && let Some(operand) = self.known_operand(operand)
+                {
+                    bounds.push((path, comparison, operand));
+                }
+            }
+        }
+        bounds
+    }
+
     /// Whether all rows of a batch have the same value for it, and no query must run to learn that.
     fn is_cheap_to_know(&self, operand: &Expr) -> bool {
         let needs_rows = &mut |part: &Expr| {
@@ -66,27 +81,22 @@ impl Compiler<'_> {
 
     /// What `condition` demands of the columns of `var`.
     fn bounds_in(&self, var: VarId, condition: &Expr) -> Vec<Bound> {
-        let bound = |read: &Expr, comparison, operand: &Expr| {
+        if let (Node::Match(condition), [row, given @ ..]) = (&condition.node, &condition.args[..])
+            && row.node == Node::Var(var)
+        {
+            return bound_of_filter(condition, given).into_iter().collect();
+        }
+        let bound = |(read, comparison, operand): (&Expr, Comparison, &Expr)| {
             Some(Bound {
                 label: self.label_of(var, read)?,
                 comparison,
                 operand: operand.clone(),
             })
         };
-        let bounds = match (&condition.node, &condition.args[..]) {
-            (Node::Compare(comparison), [a, b]) => {
-                [bound(a, *comparison, b), bound(b, comparison.flipped(), a)]
-            }
-            (Node::Between { is_negated: false }, [read, low, high]) => [
-                bound(read, Comparison::GreaterOrEqual, low),
-                bound(read, Comparison::LessOrEqual, high),
-            ],
-            (Node::Match(condition), [row, given @ ..]) if row.node == Node::Var(var) => {
-                [bound_of_filter(condition, given), None]
-            }
-            _ => [None, None],
-        };
-        bounds.into_iter().flatten().collect()
+        comparisons_in(condition)
+            .into_iter()
+            .filter_map(bound)
+            .collect()
     }
 
     fn label_of(&self, var: VarId, read: &Expr) -> Option<Vec<u8>> {
@@ -100,6 +110,22 @@ impl Compiler<'_> {
             }
             _ => None,
         }
+    }
+}
+
+/// The comparisons that must hold for `condition` to, each way round.
+fn comparisons_in(condition: &Expr) -> Vec<(&Expr, Comparison, &Expr)> {
+    match (&condition.node, &condition.args[..]) {
+        (Node::Compare(comparison), [a, b]) => {
+            vec![(a, *comparison, b), (b, comparison.flipped(), a)]
+        }
+        (Node::Between { is_negated: false }, [read, low, high]) => {
+            vec![
+                (read, Comparison::GreaterOrEqual, low),
+                (read, Comparison::LessOrEqual, high),
+            ]
+        }
+        _ => Vec::new(),
     }
 }
 

@@ -281,4 +281,21 @@ pub(super) const FILES: &[Function] = &[
     )
     .stable()
     .with_help("The same for CSV or TSV."),
+    Function::new(
+        "read_parquet",
+        "path[, options]",
+        1..=2,
+        Inline(Form::Read("parquet")),
+    )
+    .stable()
+    .with_help("The same for Parquet."),
+    Function::new(
+        "read_excel",
+        "path[, options]",
+        1..=2,
+        Inline(Form::Read("excel")),
+    )
+    .with_aliases(&["read_xlsx"])
+    .stable()
+    .with_help("The same for a sheet of a workbook."),
 ];
