@@ -262,9 +262,18 @@ impl Query {
 
     /// `select * from table [where filter]`.
     pub fn all_of(table: Name, filter: Option<Expr>) -> Result<Self> {
-        let span = table.span;
+        Self::all_from(Expr::name(table), filter)
+    }
+
+    /// `select * from 'path'`.
+    pub fn all_in_file(path: Expr) -> Result<Self> {
+        Self::all_from(path, None)
+    }
+
+    fn all_from(source: Expr, filter: Option<Expr>) -> Result<Self> {
+        let span = source.span;
         let clauses = Clauses {
-            from: vec![Source::new(Expr::name(table), None)],
+            from: vec![Source::new(source, None)],
             filter,
             ..Clauses::default()
         };

@@ -27,6 +27,8 @@ pub(crate) enum Statement {
     },
     Explain(Explain, Box<Statement>),
     Inspect(Inspect),
+    /// Tells of the paths that a query's rows have.
+    Survey(Survey, Query),
     Control(Control),
 }
 
@@ -253,6 +255,12 @@ pub(crate) enum Inspect {
     Views,
     Indexes,
     Describe(Name),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Survey {
+    Describe,
+    Summarize,
 }
 
 #[derive(Clone, Debug)]

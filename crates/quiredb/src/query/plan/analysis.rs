@@ -91,7 +91,7 @@ impl Expr {
     }
 
     /// The condition itself, if this only tests it early.
-    pub(super) fn without_tentative(&self) -> &Self {
+    pub fn without_tentative(&self) -> &Self {
         if self.node == Node::Tentative {
             &self.args[0]
         } else {

@@ -80,6 +80,7 @@ pub(super) const AT_THE_START: &[Phrase] = &[
     phrase("release"),
     phrase("show"),
     phrase("describe"),
+    phrase("summarize"),
     phrase("vacuum"),
     phrase("copy"),
     synonym("with recursive | @", "with recursive"),

@@ -6,11 +6,14 @@ use std::collections::BTreeMap;
 
 use super::context::ReadContext;
 use super::define::view::outputs_of;
-use super::profile;
+use super::plans::Plans;
+use super::profile::{self, Profile};
 use crate::common::error::Result;
 use crate::files::Outputs;
+use crate::machine::vm::Arguments;
 use crate::object;
-use crate::query::ir::Inspect;
+use crate::query::ir::{Inspect, Name, Query, Statement, Survey};
+use crate::query::plan::Rewrites;
 use crate::storage::codec::{checksum, record};
 use crate::storage::txn::Txn;
 use crate::table::catalog::{Field, Fill, Index, Table, View, path_to_sql};
@@ -36,11 +39,9 @@ pub(super) fn run(reading: ReadContext<'_>, what: &Inspect) -> Result<Vec<Value>
         Inspect::Describe(name) if let Some(view) = catalog.find_view(&name.text) => {
             let mut row = view_row(view);
             let mut fields = Vec::new();
-            match outputs_of(reading, name) {
-                Ok(Outputs::Named(names)) => {
-                    fields.extend(names.iter().map(|name| Value::from(object! {"name": name})));
-                }
-                Ok(_) => {}
+            match fields_of_view(reading, name, &mut row) {
+                Ok(found) => fields = found,
+                Err(error) if error.is_interrupted() => return Err(error),
                 // A view whose table has gone must not keep the rest of a database from being
                 // described.
                 Err(error) => {
@@ -58,6 +59,33 @@ pub(super) fn run(reading: ReadContext<'_>, what: &Inspect) -> Result<Vec<Value>
         }
     }
     Ok(rows)
+}
+
+/// A view that does not list its outputs is run, and then `row` is given its count.
+fn fields_of_view(reading: ReadContext<'_>, view: &Name, row: &mut Object) -> Result<Vec<Value>> {
+    if let Outputs::Named(names) = outputs_of(reading, view)? {
+        return Ok(names
+            .iter()
+            .map(|name| object! {"name": name}.into())
+            .collect());
+    }
+    let statement = Statement::Query(Query::all_of(view.clone(), None)?);
+    let program = Plans::new(reading, &statement, "", Rewrites::ALL, None)?
+        .query
+        .compile();
+    let profile = profile::of_query(reading, &program, &Arguments::default(), Survey::Describe)?;
+    row.insert("rows", profile.rows);
+    row.insert("has_more_fields", !profile.is_complete);
+    Ok(profile.fields)
+}
+
+/// The rows of `describe` or `summarize`, for a file or a query.
+pub(super) fn survey(survey: Survey, profile: Profile) -> Vec<Value> {
+    if survey == Survey::Summarize {
+        return profile.fields;
+    }
+    let row = object! {"kind": "query", "rows": profile.rows, "fields": profile.fields, "has_more_fields": !profile.is_complete};
+    vec![row.into()]
 }
 
 fn table_row(txn: &Txn, table: &Table) -> Result<Object> {

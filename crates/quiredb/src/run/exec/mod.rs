@@ -10,7 +10,7 @@
 //! | `create`, `alter`, `drop`, `vacuum` | `define` |
 //! | `copy` | `copy` |
 //! | `explain` | `explain` |
-//! | `show`, `describe` | `inspect`, `profile` |
+//! | `show`, `describe`, `summarize` | `inspect`, `profile`, `summary` |
 //! | `begin`, `commit`, `rollback`, savepoints | `transaction` |
 //!
 //! They get their programs from `prepared`, and their transactions from `session`.
@@ -33,6 +33,7 @@ mod results;
 mod session;
 mod state;
 mod statistics;
+mod summary;
 mod transaction;
 mod upsert;
 mod writes;
@@ -92,6 +93,11 @@ impl Session {
             Statement::Inspect(what) => {
                 Results::of_values(self.read(|reading| inspect::run(reading, what))?)
             }
+            Statement::Survey(survey, _) => Results::of_values(self.read(|reading| {
+                let compiled = request.compiled(reading, rewrites, Some(&arguments))?;
+                let profile = profile::of_query(reading, &compiled.program, &arguments, *survey)?;
+                Ok(inspect::survey(*survey, profile))
+            })?),
             Statement::Control(control) => {
                 self.control(control)?;
                 Ok(Results::none())

@@ -123,9 +123,9 @@ impl Clauses {
         };
 
         match statement {
-            Statement::Query(query) | Statement::CopyTo { query, .. } => {
-                Ok(Self::of(binder().query(query)?))
-            }
+            Statement::Query(query)
+            | Statement::Survey(_, query)
+            | Statement::CopyTo { query, .. } => Ok(Self::of(binder().query(query)?)),
             Statement::Insert(insert) => {
                 let mut plans = Self::of(binder().insert(insert)?);
                 plans.returning = bind_returning(&insert.table, None, &insert.returning)?;

@@ -1,4 +1,4 @@
-//! The fields that a table's documents have: each path, its types, and how many rows have it.
+//! The fields that the rows of a table or a query have: each path, its types, and how many rows have it.
 //!
 //! All the rows are merged into one tree, with a node for each path. The rows `{"a": 1}` and
 //! `{"a": "x", "b": [{"c": true}]}` give the paths `a`, `b`, `b[*]` and `b[*].c`.
@@ -8,8 +8,11 @@ use std::cmp::Reverse;
 use foldhash::HashMap;
 
 use super::context::ReadContext;
+use super::summary::Summary;
 use crate::common::error::{Result, excerpt};
+use crate::machine::vm::{Arguments, Program, Vm};
 use crate::object;
+use crate::query::ir::Survey;
 use crate::storage::datum::Datum;
 use crate::storage::store::KeyRange;
 use crate::table::catalog::Table;
@@ -20,10 +23,12 @@ use crate::value::{Object, Value};
 const MOST_MEMBERS: usize = 1100;
 const MOST_NESTED_MEMBERS: usize = 100;
 const MOST_PATHS: usize = 5000;
+const ROW_PATH: &str = "*";
 
 pub(super) struct Profile {
     /// A row for each path.
     pub fields: Vec<Value>,
+    pub rows: u64,
     /// Whether no path had to be left out.
     pub is_complete: bool,
 }
@@ -32,28 +37,74 @@ pub(super) struct Profile {
 pub(super) fn of_table(reading: ReadContext<'_>, table: &Table) -> Result<Profile> {
     let ReadContext { txn, env, .. } = reading;
     let total = txn.count(table.tree)?;
-    let mut root = PathStats::default();
-    let mut totals = Totals {
-        rows: 0,
-        paths: 0,
-        is_complete: true,
-    };
+    let mut profiler = Profiler::new(Survey::Describe);
     for row in txn.scan(table.tree, KeyRange::all())? {
-        env.monitor.tick("reading", totals.rows, Some(total))?;
-        totals.rows += 1;
-        root.add(&table.read_row(row?, txn)?, MOST_MEMBERS, &mut totals)?;
+        env.monitor
+            .tick("reading", profiler.totals.rows, Some(total))?;
+        profiler.add(&table.read_row(row?, txn)?)?;
+    }
+    profiler.finish(ROW_PATH)
+}
+
+pub(super) fn of_query(
+    reading: ReadContext<'_>,
+    program: &Program,
+    arguments: &Arguments,
+    survey: Survey,
+) -> Result<Profile> {
+    let mut vm = Vm::new(program, arguments, reading.context())?;
+    let mut profiler = Profiler::new(survey);
+    while let Some(row) = vm.next_row()? {
+        profiler.add(&row)?;
+    }
+    profiler.finish(program.outputs.bare_name().unwrap_or(ROW_PATH))
+}
+
+struct Profiler {
+    root: PathStats,
+    totals: Totals,
+}
+
+impl Profiler {
+    fn new(survey: Survey) -> Self {
+        Self {
+            root: PathStats::default(),
+            totals: Totals {
+                survey,
+                rows: 0,
+                paths: 0,
+                is_complete: true,
+            },
+        }
     }
 
-    let mut fields = Vec::new();
-    root.list("", &mut fields);
-    Ok(Profile {
-        fields,
-        is_complete: totals.is_complete,
-    })
+    fn add(&mut self, row: &Datum<'_>) -> Result<()> {
+        self.totals.rows += 1;
+        self.root.add(row, MOST_MEMBERS, &mut self.totals)
+    }
+
+    /// `row_name` is what the row itself is called.
+    fn finish(mut self, row_name: &str) -> Result<Profile> {
+        let mut fields = Vec::new();
+        // The row itself is of interest only if it is not always an object.
+        if self.root.types.iter().any(|(name, _)| *name != "object") {
+            fields.push(
+                self.root
+                    .row(row_name, self.totals.rows, self.totals.survey)?,
+            );
+        }
+        self.root.list_below("", self.totals.survey, &mut fields)?;
+        Ok(Profile {
+            fields,
+            rows: self.totals.rows,
+            is_complete: self.totals.is_complete,
+        })
+    }
 }
 
 /// The counts for the whole table so far.
 struct Totals {
+    survey: Survey,
     /// This includes the row that is being added, so it is also that row's number.
     rows: u64,
     paths: usize,
@@ -70,6 +121,8 @@ struct PathStats {
     /// How many values there were of each type.
     types: Vec<(&'static str, u64)>,
     example: Option<String>,
+    /// Only for `summarize`.
+    summary: Option<Box<Summary>>,
     /// In the order in which they were first seen.
     members: Vec<(String, PathStats)>,
     /// Where each name is in `members`.
@@ -109,7 +162,9 @@ impl PathStats {
             | Datum::Decimal(_)
             | Datum::String(_)
             | Datum::Bytes(_) => {
-                if self.example.is_none() && value.as_str() != Some("") {
+                if totals.survey == Survey::Summarize {
+                    self.summary.get_or_insert_default().add(value)?;
+                } else if self.example.is_none() && value.as_str() != Some("") {
                     self.example = Some(excerpt(&value.to_json()?));
                 }
             }
@@ -156,28 +211,53 @@ impl PathStats {
         self.positions.get(name).copied()
     }
 
-    /// Appends a row for this path and for each below it. The path of the row itself is empty.
-    fn list(mut self, path: &str, fields: &mut Vec<Value>) {
-        let is_root = path.is_empty();
+    /// How many of its values have a type that passes `test`.
+    fn count_of(&self, test: impl Fn(&str) -> bool) -> u64 {
+        self.types
+            .iter()
+            .filter(|(name, _)| test(name))
+            .map(|(_, count)| count)
+            .sum()
+    }
 
-        // The row itself is of interest only if it is not always an object.
-        if !is_root || self.types.iter().any(|(name, _)| *name != "object") {
-            self.types.sort_by_key(|(_, count)| Reverse(*count));
-            let field = object! {
-                "name": if is_root { "*" } else { path },
-                "types": Object::from_iter(self.types),
-                "rows": self.rows,
-                "example": self.example,
-            };
-            fields.push(field.into());
+    /// `places` is how many values it could have had. Where it is missing, it counts as null.
+    fn row(&mut self, path: &str, places: u64, survey: Survey) -> Result<Value> {
+        self.types.sort_by_key(|(_, count)| Reverse(*count));
+        if survey == Survey::Describe {
+            let types = Object::from_iter(self.types.clone());
+            return Ok(object! {"name": path, "types": types, "rows": self.rows, "example": self.example.take()}.into());
         }
 
-        let separator = if is_root { "" } else { "." };
-        for (name, stats) in self.members {
-            stats.list(&format!("{path}{separator}{}", quote_name(&name)), fields);
+        let types = Vec::from_iter(
+            self.types
+                .iter()
+                .map(|(name, _)| *name)
+                .filter(|name| *name != "null"),
+        );
+        let mut row = object! {"path": path, "types": types.join(", "), "nulls": places - self.count_of(|name| name != "null")};
+        self.summary.take().unwrap_or_default().describe(&mut row)?;
+        Ok(row.into())
+    }
+
+    /// Appends a row for each path below this one. The path of the row itself is empty.
+    fn list_below(self, path: &str, survey: Survey, fields: &mut Vec<Value>) -> Result<()> {
+        let objects = self.count_of(|name| name == "object");
+        let separator = if path.is_empty() { "" } else { "." };
+        let members = self.members.into_iter().map(|(name, stats)| {
+            (
+                format!("{path}{separator}{}", quote_name(&name)),
+                objects,
+                stats,
+            )
+        });
+        let elements = self
+            .elements
+            .map(|stats| (format!("{path}[*]"), stats.count_of(|_| true), *stats));
+
+        for (path, places, mut stats) in members.chain(elements) {
+            fields.push(stats.row(&path, places, survey)?);
+            stats.list_below(&path, survey, fields)?;
         }
-        if let Some(stats) = self.elements {
-            stats.list(&format!("{path}[*]"), fields);
-        }
+        Ok(())
     }
 }

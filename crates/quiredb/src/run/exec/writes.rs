@@ -167,6 +167,7 @@ impl<'a> Target<'a> {
             | Statement::CopyTo { .. }
             | Statement::Explain(..)
             | Statement::Inspect(_)
+            | Statement::Survey(..)
             | Statement::Control(_) => Err(err!(Static, "this statement writes no rows")),
         }
     }

@@ -185,6 +185,7 @@ impl Binder<'_> {
             let (_, value) = entries.remove(0);
             let shape = Shape {
                 unwrapped_name: written_name(expr, alias.as_ref()).map(str::to_owned),
+                unwrapped_text: Some(self.text(expr.span).to_owned()),
                 places: self.places_of(&value),
                 ..Shape::of_type(self.type_of(&value))
             };

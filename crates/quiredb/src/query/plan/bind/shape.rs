@@ -28,6 +28,8 @@ pub(super) struct Shape {
     /// A query with one output gives bare values. This is the name that the output would have had,
     /// so that `q.name` still works in `from (select name from users) as q`.
     pub unwrapped_name: Option<String>,
+    /// The text of that output, which heads its column if it has no name.
+    pub unwrapped_text: Option<String>,
     pub value_type: ValueType,
     /// The members in order, if the values are objects that all have the same ones.
     pub columns: Option<Vec<KnownColumn>>,
@@ -130,7 +132,8 @@ impl Shape {
     pub fn outputs(&self) -> Outputs {
         match self.column_names() {
             Some(names) => Outputs::Named(names.into()),
-            None if self.unwrapped_name.is_some() => Outputs::Bare,
+            None if let Some(name) = &self.unwrapped_name => Outputs::Bare(name.as_str().into()),
+            None if let Some(text) = &self.unwrapped_text => Outputs::Unnamed(text.as_str().into()),
             None => Outputs::Unknown,
         }
     }
