@@ -18,12 +18,13 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 #[command(after_help = "Examples:
   quire import shop.quire orders orders.csv --key id
   quire sql shop.quire \"select status, count(*) as n from orders group by status\"
-  quire shop.quire")]
+  quire shop.quire
+  quire sales.xlsx")]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Option<Command>,
-    /// The database to open in the shell. Standard input is run as a script if it is no terminal
-    /// [default: :memory:]
+    /// The database to open in the shell, or a data file to look at. Standard input is run as a
+    /// script if it is no terminal [default: :memory:]
     pub db: Option<PathBuf>,
     /// How rows are printed [default: table on a terminal, else jsonl]
     #[arg(long, value_enum)]
@@ -100,6 +101,7 @@ pub enum OutputFormat {
     Csv,
     Tsv,
     Markdown,
+    Bar,
 }
 
 #[derive(Args)]
@@ -116,13 +118,14 @@ pub enum Command {
     #[command(after_help = r#"Example:
   quire sql shop.quire "select name from users where id = ?" --params '[7]'"#)]
     Sql(Sql),
-    /// Load JSON Lines, JSON, CSV or TSV into a table, which is made if it is absent
+    /// Load JSON, CSV, Parquet, Excel and more into a table, which is made if it is absent
     #[command(after_help = "Example:
   quire import shop.quire zips 'zips-*.csv.gz' --key zip:string")]
     Import(Box<Import>),
-    /// Write a table to a file, or to standard output
+    /// Write a table or a query's rows to a file, or to standard output
     #[command(after_help = "Example:
-  quire export shop.quire orders orders.csv")]
+  quire export shop.quire orders orders.csv
+  quire export shop.quire \"select * from orders where total > 100\" large.parquet")]
     Export(Export),
     /// Print the rows that match a MongoDB-style filter
     #[command(after_help = r#"Example:
@@ -156,7 +159,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire describe shop.quire orders")]
     Describe {
-        /// The database file
+        /// The database file, or a data file
         db: PathBuf,
         /// Only this table
         table: Option<String>,
@@ -299,12 +302,16 @@ pub struct Import {
     /// The key columns of a new table, each as name, name:int or name:string
     #[arg(long, value_delimiter = ',', value_name = "A,B")]
     pub key: Vec<String>,
-    /// jsonl, json, csv or tsv [default: by the extension, else by the content]
+    /// jsonl, json, csv, tsv, bson, parquet, arrow or excel [default: by the extension, else by the
+    /// content]
     #[arg(long)]
     pub format: Option<String>,
     /// Lines to skip at the start [default: titles above a header]
     #[arg(long, value_name = "N")]
     pub skip: Option<u64>,
+    /// The sheet of a workbook, by its name or its number from 1 [default: the first]
+    #[arg(long)]
+    pub sheet: Option<String>,
     /// Such as windows-1252 [default: detected]
     #[arg(long)]
     pub encoding: Option<String>,
@@ -370,11 +377,14 @@ pub struct CsvOptions {
 pub struct Export {
     /// The database file
     pub db: PathBuf,
-    /// The table to write
+    /// The table to write, or a query
     pub table: String,
-    /// Its extension gives the format: .jsonl, .json, .csv, .tsv or .md, and then perhaps .gz or
-    /// .zst
+    /// Its extension gives the format: .parquet, .arrow or .xlsx; or .jsonl, .json, .csv, .tsv or
+    /// .md, and then perhaps .gz or .zst
     pub file: Option<String>,
+    /// The name of a workbook's sheet
+    #[arg(long)]
+    pub sheet: Option<String>,
     #[command(flatten)]
     pub printing: Printing,
     #[command(flatten)]

@@ -10,8 +10,23 @@ use quiredb::{Options, TokenKind, tokenize};
 use crate::args::{Arguments, Command};
 
 const STATEMENT_WORDS: &[&str] = &[
-    "alter", "begin", "clear", "copy", "create", "delete", "describe", "drop", "explain", "from",
-    "insert", "select", "show", "update", "vacuum", "with",
+    "alter",
+    "begin",
+    "clear",
+    "copy",
+    "create",
+    "delete",
+    "describe",
+    "drop",
+    "explain",
+    "from",
+    "insert",
+    "select",
+    "show",
+    "summarize",
+    "update",
+    "vacuum",
+    "with",
 ];
 const DATABASE_EXTENSIONS: &[&str] = &["quire", "db"];
 
@@ -77,7 +92,7 @@ fn is_absent(path: &Path) -> bool {
 /// Ends the process with a usage error on `quire sql "select 1"`, where the database was forgotten.
 /// It would otherwise create a database named `select 1`.
 pub fn refuse_sql_as_name(db: &Path) {
-    if reads_like_sql(db) && is_absent(db) {
+    if names_sql(db) && is_absent(db) {
         let message = format!(
             "the database is missing: it comes before the SQL, as in `quire sql :memory: {db:?}`\n\n\
              If that really is the name of a new database, write ./ before it."
@@ -88,15 +103,17 @@ pub fn refuse_sql_as_name(db: &Path) {
     }
 }
 
-fn reads_like_sql(name: &Path) -> bool {
-    if let Some(extension) = name.extension()
-        && DATABASE_EXTENSIONS.iter().any(|known| extension == *known)
-    {
-        return false;
-    }
+pub fn is_named_as_database(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|extension| DATABASE_EXTENSIONS.iter().any(|known| extension == *known))
+}
 
-    let text = name.to_string_lossy();
-    let first_word = tokenize(&text)
+fn names_sql(path: &Path) -> bool {
+    !is_named_as_database(path) && reads_like_sql(&path.to_string_lossy())
+}
+
+pub fn reads_like_sql(text: &str) -> bool {
+    let first_word = tokenize(text)
         .find(|(kind, range)| *kind != TokenKind::Comment && &text[range.clone()] != "(");
     let Some((_, range)) = first_word else {
         return false;
@@ -126,7 +143,7 @@ mod tests {
             "-- one\nshow tables",
             "select*from t",
         ] {
-            assert!(reads_like_sql(Path::new(sql)), "{sql}");
+            assert!(names_sql(Path::new(sql)), "{sql}");
         }
         for name in [
             "shop",
@@ -138,7 +155,7 @@ mod tests {
             "./select 1",
             "",
         ] {
-            assert!(!reads_like_sql(Path::new(name)), "{name}");
+            assert!(!names_sql(Path::new(name)), "{name}");
         }
     }
 }

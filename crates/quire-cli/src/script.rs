@@ -9,13 +9,15 @@ use std::time::Instant;
 use quiredb::{Connection, Error, ErrorKind, Value, tokenize};
 
 use crate::input::{text_reader, unreadable};
-use crate::output::{self, Failure, Outcome, Printer};
+use crate::output::{self, Failure, Outcome, OutputFile, Printer};
 use crate::signals;
 use crate::splitter::{Splitter, is_blank};
 
 pub struct Runner<'r> {
     pub connection: &'r Connection,
     pub printer: Printer,
+    /// Where rows go instead of to the printer.
+    pub output_file: Option<OutputFile>,
     /// An array or an object.
     pub params: Value,
     pub shows_time: bool,
@@ -44,6 +46,7 @@ impl<'r> Runner<'r> {
         Self {
             connection,
             printer,
+            output_file: None,
             params: Value::Array(Vec::new()),
             shows_time: false,
             unreported_changes: None,
@@ -83,7 +86,10 @@ impl<'r> Runner<'r> {
             let verb = first_word(batch.current_sql());
             let changed = rows.changed();
             if rows.is_query() {
-                self.printer.print_for(&verb, rows)?;
+                match &mut self.output_file {
+                    Some(file) => file.write(self.connection, rows)?,
+                    None => self.printer.print_for(&verb, rows)?,
+                }
             }
             if let Some(count) = changed {
                 self.report_changes(&verb, count);

@@ -4,6 +4,7 @@
 //! is reported before any file is made.
 
 mod create_index;
+mod data_file;
 mod inspect;
 mod maintenance;
 mod mongo;
@@ -17,6 +18,7 @@ use std::io;
 
 use clap::CommandFactory;
 use clap::error::ErrorKind;
+use data_file::DataFile;
 use object_spec::ObjectSpec;
 
 use crate::args::{Arguments, Command, DatabaseOnly, Opening, OutputFormat};
@@ -36,8 +38,11 @@ pub fn run(arguments: Arguments) -> Outcome {
     let Some(command) = command else {
         let db = db.unwrap_or(":memory:".into());
         refuse_sql_as_name(&db);
-        let connection = opening.open_or_create(&db)?;
-        return shell::run(&connection, &db, Printer::new(format));
+        let (connection, place) = match DataFile::at(&db) {
+            Some(file) => (file.open(&opening)?, file.describe_place()),
+            None => (opening.open_or_create(&db)?, shell::describe_place(&db)),
+        };
+        return shell::run(&connection, &place, Printer::new(format));
     };
 
     // The user wrote `quire DB sql …` for `quire sql DB …`.
@@ -82,7 +87,10 @@ fn dispatch(command: Command, opening: &Opening, outer_format: Option<OutputForm
         Command::Explain(report) => inspect::explain(&opening.open(&report.db)?, &report)?,
         Command::Diagnose(report) => inspect::diagnose(&opening.open(&report.db)?, &report)?,
         Command::Describe { db, table, format } => {
-            let connection = opening.open(&db)?;
+            let connection = match DataFile::at(&db) {
+                Some(file) => file.open(opening)?,
+                None => opening.open(&db)?,
+            };
             describe(&connection, table.as_deref(), format.or(outer_format))?;
         }
 

@@ -7,6 +7,7 @@ use std::io::{self, IsTerminal};
 use quiredb::{Connection, Object, Result, Value, object, quote_name};
 
 use crate::args::{CsvOptions, Export, Import, OutputFormat};
+use crate::creation::reads_like_sql;
 use crate::output::{self, Outcome, Printer};
 
 pub fn import(connection: &Connection, import: &Import) -> Outcome {
@@ -29,6 +30,7 @@ fn import_options(import: &Import) -> Result<Object> {
     let general = object! {
         "format": import.format.clone(),
         "skip": import.skip,
+        "sheet": import.sheet.clone(),
         "encoding": import.encoding.clone(),
         "types": parse_flag(import.types.as_deref(), parse_types)?,
         "date_format": import.date_format.clone(),
@@ -76,20 +78,22 @@ fn suggest_path(connection: &Connection, table: &str) -> Result<()> {
 
 pub fn export(connection: &Connection, export: &Export, format: Option<OutputFormat>) -> Outcome {
     let mut options = csv_options(&export.csv)?;
-    let table = connection.table(&export.table)?;
+    options.insert("sheet", export.sheet.clone());
+    let source = export_source(connection, &export.table)?;
     let path = export.file.as_deref().unwrap_or("-");
 
     // Only the printer can draw a grid and escape control characters, but it takes no CSV options.
-    let printer = Printer::new(format);
-    let is_for_a_person = printer.format == OutputFormat::Table || io::stdout().is_terminal();
+    let mut printer = Printer::new(format);
+    printer.max_rows = None;
+    let is_for_a_person = printer.format.is_drawn() || io::stdout().is_terminal();
     let has_csv_options = options.iter().any(|(_, value)| !value.is_null());
     if path == "-" && is_for_a_person && !has_csv_options {
-        printer.print(table.rows()?)?;
+        printer.print(connection.query(&source.query, ())?)?;
         return Ok(());
     }
 
     options.insert("format", format.map(OutputFormat::name));
-    let sql = format!("copy {} to ? ?", quote_name(table.name()));
+    let sql = format!("copy {} to ? ?", source.in_copy);
     let count = connection.execute(&sql, (path, options))?;
 
     if path != "-" {
@@ -97,6 +101,31 @@ pub fn export(connection: &Connection, export: &Export, format: Option<OutputFor
         output::say(&format!("exported {rows} to {path}"));
     }
     Ok(())
+}
+
+/// The rows to export, as SQL names them.
+struct Source {
+    query: String,
+    in_copy: String,
+}
+
+/// A table may have any name, so `text` is a query only if no table has it.
+fn export_source(connection: &Connection, text: &str) -> Result<Source> {
+    match connection.table(text) {
+        Ok(_) => Ok(Source {
+            query: format!("select * from {}", quote_name(text)),
+            in_copy: quote_name(text),
+        }),
+        Err(_) if reads_like_sql(text) => {
+            // In brackets it can only be a query. The line break ends any comment in it.
+            let query = format!("({}\n)", text.trim_end().trim_end_matches(';'));
+            Ok(Source {
+                in_copy: query.clone(),
+                query,
+            })
+        }
+        Err(error) => Err(error),
+    }
 }
 
 fn csv_options(csv: &CsvOptions) -> Result<Object> {

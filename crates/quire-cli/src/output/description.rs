@@ -1,4 +1,4 @@
-//! The row that `describe` gives for a table, printed as a report: a headline, a grid of the
+//! The row that `describe` gives for a table or a query, printed as a report: a headline, a grid of the
 //! fields, and then the check and the indexes.
 
 use quiredb::{Result, Value, object};
@@ -10,6 +10,10 @@ use super::text::{counted, plain, size};
 pub fn print_description(table: &Value) -> Result<()> {
     match table["kind"].as_str() {
         Some("view") => return print_view(table),
+        Some("query") => {
+            print_line(&counted(number(&table["rows"]), "row"))?;
+            print_observed_fields(table)?;
+        }
         Some("records") => {
             print_headline(table, "record")?;
             print_declared_fields(table)?;
@@ -50,6 +54,10 @@ fn print_view(view: &Value) -> Result<()> {
     let name = plain(&view["name"]);
     if let Some(error) = view["error"].as_str() {
         print_line(&format!("{name}: a view that cannot be read: {error}"))?;
+    } else if !view["rows"].is_null() {
+        let rows = counted(number(&view["rows"]), "row");
+        print_line(&format!("{name}: a view of {rows}"))?;
+        print_observed_fields(view)?;
     } else if names.is_empty() {
         print_line(&format!("{name}: a view"))?;
     } else {

@@ -10,13 +10,17 @@
 //! │  1 │ Ada  │      └──────┴─────┘
 //! └────┴──────┘
 //! ```
+//!
+//! At a terminal, a result also has its columns' types, and a long one shows only its ends.
 
 use std::collections::HashMap;
 use std::io::{self, IsTerminal};
 
-use quiredb::{Result, Value};
+use quiredb::{Result, Rows, Value};
 use unicode_width::UnicodeWidthStr;
 
+use super::excerpt::Excerpt;
+use super::pager;
 use super::streams::{is_watched, print_line, say};
 use super::text::{counted, plain, printable};
 
@@ -42,33 +46,62 @@ impl Grid {
         Self { width }
     }
 
+    pub(super) fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Prints a result. Only a terminal heeds `max_rows`.
+    pub fn print_rows(&self, rows: Rows, max_rows: Option<usize>) -> Result<()> {
+        if !io::stdout().is_terminal() {
+            return self.print_pages(rows, |rows| Page::of(rows, ""));
+        }
+
+        let bare_name = rows.bare_name().unwrap_or_default().to_owned();
+        let page_of = |rows: &[Value]| Page::of(rows, &bare_name).with_types();
+        let Some(max_rows) = max_rows else {
+            return self.print_pages(rows, page_of);
+        };
+
+        let excerpt = Excerpt::of(rows, max_rows)?;
+        let mut page = page_of(&excerpt.rows);
+        page.gap_before = excerpt.gap_before;
+        self.print_page(&page)?;
+        if excerpt.gap_before.is_some() {
+            let total = counted(excerpt.total, "row");
+            say(&format!("{total} ({max_rows} shown)"));
+        } else {
+            say_count(excerpt.total);
+        }
+        Ok(())
+    }
+
     /// Prints any number of rows, as one grid for each page.
-    pub fn print_rows(&self, mut rows: impl Iterator<Item = Result<Value>>) -> Result<()> {
+    fn print_pages(&self, mut rows: Rows, page_of: impl Fn(&[Value]) -> Page) -> Result<()> {
         let mut count = 0;
         loop {
             let page = rows.by_ref().take(PAGE_ROWS).collect::<Result<Vec<_>>>()?;
-            self.print(&page)?;
+            self.print_page(&page_of(&page))?;
             count += page.len() as u64;
             if page.len() < PAGE_ROWS {
                 break;
             }
         }
-
-        if count != 1 && is_watched() {
-            say(&counted(count, "row"));
-        }
+        say_count(count);
         Ok(())
     }
 
     pub fn print(&self, rows: &[Value]) -> Result<()> {
-        if rows.is_empty() {
+        self.print_page(&Page::of(rows, ""))
+    }
+
+    fn print_page(&self, page: &Page) -> Result<()> {
+        if page.rows.is_empty() {
             return Ok(());
         }
 
-        let page = Page::of(rows);
         let wanted = page.column_widths();
         // A single row or column is short enough to be wrapped, which loses nothing.
-        let may_cut = rows.len() > 1 && page.names.len() > 1;
+        let may_cut = page.rows.len() > 1 && page.names.len() > 1;
         match self.fit(&wanted) {
             Some(widths) if may_cut || widths == wanted => page.print_grid(&widths),
             _ => page.print_stacked(self.width),
@@ -84,6 +117,12 @@ impl Grid {
         let highest_cap = widest.min(room).max(NARROWEST);
         let cap = (NARROWEST..=highest_cap).rfind(|cap| capped(*cap).sum::<usize>() <= room)?;
         Some(capped(cap).collect())
+    }
+}
+
+fn say_count(count: u64) {
+    if count != 1 && is_watched() && !pager::is_open() {
+        say(&counted(count, "row"));
     }
 }
 
@@ -107,11 +146,19 @@ struct Page {
     rows: Vec<Vec<Cell>>,
     /// False if all rows are plain values, which share one column with an empty name.
     has_names: bool,
+    /// Empty if types are not shown.
+    types: Vec<Cell>,
+    /// The row before which some were left out.
+    gap_before: Option<usize>,
 }
 
 impl Page {
-    fn of(rows: &[Value]) -> Self {
-        let mut page = Self::default();
+    /// `bare_name` heads the column of the rows that are no objects.
+    fn of(rows: &[Value], bare_name: &str) -> Self {
+        let mut page = Self {
+            has_names: !bare_name.is_empty(),
+            ..Self::default()
+        };
         let mut columns_by_name = HashMap::new();
 
         for row in rows {
@@ -120,7 +167,7 @@ impl Page {
                     page.has_names = true;
                     members.iter().collect()
                 }
-                _ => vec![("", row)],
+                _ => vec![(bare_name, row)],
             };
 
             let mut cells = Vec::new();
@@ -139,10 +186,29 @@ impl Page {
         page
     }
 
+    /// Gives each column the types of its values. Null is named only if there is nothing else.
+    fn with_types(mut self) -> Self {
+        for column in 0..self.names.len() {
+            let mut types = Vec::new();
+            for cell in self.rows.iter().filter_map(|row| row.get(column)) {
+                if let Some(name) = cell.type_name
+                    && !types.contains(&name)
+                {
+                    types.push(name);
+                }
+            }
+            if types.is_empty() {
+                types.push("null");
+            }
+            self.types.push(Cell::of_text(&types.join(", ")));
+        }
+        self
+    }
+
     /// The width that each column needs to be shown whole.
     fn column_widths(&self) -> Vec<usize> {
         let mut widths = vec![1; self.names.len()];
-        for row in self.rows.iter().chain([&self.names]) {
+        for row in self.rows.iter().chain([&self.names, &self.types]) {
             for (width, cell) in widths.iter_mut().zip(row) {
                 *width = cell.text.width().max(*width);
             }
@@ -154,10 +220,16 @@ impl Page {
         Rule::Top.print(widths)?;
         if self.has_names {
             print_cells(&self.names, widths)?;
+            if !self.types.is_empty() {
+                print_cells(&self.types, widths)?;
+            }
             Rule::Middle.print(widths)?;
         }
-        for cells in &self.rows {
+        for (position, cells) in self.rows.iter().enumerate() {
             print_cells(cells, widths)?;
+            if self.gap_before == Some(position + 1) {
+                print_gap(widths)?;
+            }
         }
         Rule::Bottom.print(widths)
     }
@@ -179,7 +251,11 @@ impl Page {
         widths.push(value_width);
 
         let mut rule = Rule::Top;
-        for row in &self.rows {
+        for (position, row) in self.rows.iter().enumerate() {
+            if self.gap_before == Some(position) {
+                rule.print(&widths)?;
+                print_gap(&widths)?;
+            }
             rule.print(&widths)?;
             rule = Rule::Middle;
 
@@ -202,8 +278,10 @@ impl Page {
 }
 
 #[derive(Clone, Default)]
-struct Cell {
+pub(super) struct Cell {
     text: String,
+    /// None for null, and for what is no value.
+    type_name: Option<&'static str>,
     /// Numbers are aligned to the right.
     is_number: bool,
 }
@@ -212,19 +290,20 @@ impl Cell {
     fn of(value: &Value) -> Self {
         Self {
             text: plain(value),
+            type_name: (!value.is_null()).then(|| value.type_name()),
             is_number: value.as_f64().is_some(),
         }
     }
 
-    fn of_text(text: &str) -> Self {
+    pub fn of_text(text: &str) -> Self {
         Self {
             text: text.to_owned(),
-            is_number: false,
+            ..Self::default()
         }
     }
 
     /// The text, cut or padded to `width`.
-    fn fitted(&self, width: usize) -> String {
+    pub fn fitted(&self, width: usize) -> String {
         let text = if self.text.width() > width {
             let (start, _) = split_at_width(&self.text, width - 1);
             format!("{start}…")
@@ -249,6 +328,10 @@ fn print_cells(cells: &[Cell], widths: &[usize]) -> Result<()> {
         texts.push(cell.fitted(*width));
     }
     print_line(&format!("│ {} │", texts.join(" │ ")))
+}
+
+fn print_gap(widths: &[usize]) -> Result<()> {
+    print_cells(&vec![Cell::of_text("⋮"); widths.len()], widths)
 }
 
 /// A horizontal line.

@@ -1,20 +1,29 @@
 //! Printing rows in the format that the user chose.
 //!
-//! The library writes the formats that are meant for programs. Only the grid is drawn here.
+//! The library writes the formats that are meant for programs. Only the grid and the chart are
+//! drawn here.
 
 use std::io::{self, IsTerminal};
 
 use quiredb::{Connection, Format, Result, Rows, Value};
 
+use super::bar::print_bars;
 use super::description::print_description;
 use super::grid::Grid;
+use super::pager::through_pager;
 use super::streams::{Stdout, print_line};
 use super::text::plain;
 use crate::args::OutputFormat;
 
+const USUAL_MAX_ROWS: usize = 40;
+
 #[derive(Clone, Copy)]
 pub struct Printer {
     pub format: OutputFormat,
+    /// How many rows a grid shows at a terminal.
+    pub max_rows: Option<usize>,
+    /// Whether whole results go through a pager at a terminal.
+    pub uses_pager: bool,
 }
 
 impl Printer {
@@ -25,18 +34,34 @@ impl Printer {
             None if io::stdout().is_terminal() => OutputFormat::Table,
             None => OutputFormat::Jsonl,
         };
-        Self { format }
+        Self {
+            format,
+            max_rows: Some(USUAL_MAX_ROWS),
+            uses_pager: false,
+        }
     }
 
     /// For a command that prints a report by default: a printer, if `format` asks for rows instead.
     pub fn instead_of_report(format: Option<OutputFormat>) -> Option<Self> {
         let format = format?;
-        (format != OutputFormat::Table).then_some(Self { format })
+        (format != OutputFormat::Table).then(|| Self::new(Some(format)))
     }
 
     pub fn print(self, rows: Rows) -> Result<()> {
+        if self.uses_pager && io::stdout().is_terminal() {
+            let whole = Self {
+                max_rows: None,
+                ..self
+            };
+            return through_pager(|| whole.print_now(rows));
+        }
+        self.print_now(rows)
+    }
+
+    fn print_now(self, rows: Rows) -> Result<()> {
         let format = match self.format {
-            OutputFormat::Table => return Grid::for_terminal().print_rows(rows),
+            OutputFormat::Table => return Grid::for_terminal().print_rows(rows, self.max_rows),
+            OutputFormat::Bar => return print_bars(rows),
             OutputFormat::Jsonl => Format::JsonLines,
             OutputFormat::Json => Format::Json,
             OutputFormat::Csv => Format::Csv,
@@ -68,6 +93,12 @@ impl Printer {
                 }
                 Ok(())
             }
+            // Its rows are few, and each matters.
+            "summarize" => Self {
+                max_rows: None,
+                ..self
+            }
+            .print(rows),
             _ => self.print(rows),
         }
     }
@@ -83,7 +114,13 @@ impl OutputFormat {
             Self::Csv => "csv",
             Self::Tsv => "tsv",
             Self::Markdown => "markdown",
+            Self::Bar => "bar",
         }
+    }
+
+    /// Whether it is a picture for a person, and no format of files.
+    pub fn is_drawn(self) -> bool {
+        matches!(self, Self::Table | Self::Bar)
     }
 }
 

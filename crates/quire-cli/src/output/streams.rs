@@ -5,6 +5,7 @@ use std::io::{self, IsTerminal, Write};
 
 use quiredb::Result;
 
+use super::pager;
 use super::progress::restart_progress;
 use super::text::{printable, printable_lines};
 
@@ -29,7 +30,11 @@ impl Write for Stdout {
 
         restart_progress();
         let text = String::from_utf8_lossy(bytes);
-        io::stdout().write_all(printable_lines(&text).as_bytes())?;
+        let text = printable_lines(&text);
+        match pager::write(text.as_bytes()) {
+            Some(outcome) => outcome?,
+            None => io::stdout().write_all(text.as_bytes())?,
+        }
         Ok(bytes.len())
     }
 

@@ -10,7 +10,7 @@ use quiredb::{Connection, Error, ErrorKind, Function, Result, Value};
 use crate::args::OutputFormat;
 use crate::describe::describe;
 use crate::input;
-use crate::output::{Outcome, Printer, plain, print_line};
+use crate::output::{Outcome, OutputFile, Printer, plain, print_line};
 use crate::script::{Flow, Runner};
 
 /// A command as `.help` lists it.
@@ -49,7 +49,22 @@ pub const COMMANDS: &[Usage] = &[
     Usage {
         name: ".mode",
         argument: "[FORMAT]",
-        purpose: "Print rows as table, jsonl, json, csv, tsv or markdown",
+        purpose: "Print rows as table, jsonl, json, csv, tsv, markdown or bar",
+    },
+    Usage {
+        name: ".maxrows",
+        argument: "[N|off]",
+        purpose: "Show only so many rows of a long result at a terminal",
+    },
+    Usage {
+        name: ".pager",
+        argument: "on|off",
+        purpose: "Show whole results at a terminal through $PAGER, or less",
+    },
+    Usage {
+        name: ".output",
+        argument: "[FILE]",
+        purpose: "Send rows to a file, by its extension; without one, show them again",
     },
     Usage {
         name: ".timer",
@@ -96,6 +111,17 @@ pub fn run_command(runner: &mut Runner<'_>, line: &str) -> Outcome<Flow> {
         ("schema", table) => print_schema(connection, table)?,
         ("mode", None) => print_line(printer.format.name())?,
         ("mode", Some(format)) => runner.printer.format = parse_format(format)?,
+        ("maxrows", None) => print_line(
+            &printer
+                .max_rows
+                .map_or("off".into(), |most| most.to_string()),
+        )?,
+        ("maxrows", Some(most)) => runner.printer.max_rows = parse_max_rows(most)?,
+        ("pager", None) => print_line(if printer.uses_pager { "on" } else { "off" })?,
+        ("pager", Some("on")) => runner.printer.uses_pager = true,
+        ("pager", Some("off")) => runner.printer.uses_pager = false,
+        ("output", None | Some("stdout" | "-")) => runner.output_file = None,
+        ("output", Some(path)) => runner.output_file = Some(OutputFile::new(path)),
         ("timer", None) => runner.shows_time = !runner.shows_time,
         ("timer", Some("on")) => runner.shows_time = true,
         ("timer", Some("off")) => runner.shows_time = false,
@@ -122,9 +148,23 @@ fn parse_format(name: &str) -> Result<OutputFormat> {
     OutputFormat::from_str(name, ignore_case).map_err(|_| {
         misuse(
             format!("there is no format `{name}`"),
-            "the formats are table, jsonl, json, csv, tsv and markdown",
+            "the formats are table, jsonl, json, csv, tsv, markdown and bar",
         )
     })
+}
+
+/// Other shells take 0 or -1 for no limit.
+fn parse_max_rows(text: &str) -> Result<Option<usize>> {
+    if matches!(text, "off" | "0" | "-1") {
+        return Ok(None);
+    }
+    match text.parse() {
+        Ok(most) => Ok(Some(most)),
+        Err(_) => Err(misuse(
+            format!("`{text}` is no number of rows"),
+            "write .maxrows 100, or .maxrows off",
+        )),
+    }
 }
 
 fn list_tables(connection: &Connection, printer: Printer) -> Result<()> {

@@ -18,7 +18,8 @@ use crate::output::{self, Outcome, Printer};
 use crate::script::{Flow, Runner};
 use crate::signals;
 
-pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
+/// `place` tells the user where they are.
+pub fn run(connection: &Connection, place: &str, printer: Printer) -> Outcome {
     let mut runner = Runner::new(connection, printer);
     if !io::stdin().is_terminal() {
         runner.run_stream(io::stdin(), "standard input", run_command)?;
@@ -26,7 +27,7 @@ pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
     }
 
     signals::make_interactive();
-    greet(db);
+    greet(place);
     if let Err(cause) = read_and_run(&mut runner) {
         let message = format!("cannot use the terminal: {}", output::reason(&cause));
         return Err(Error::new(ErrorKind::Input, message).into());
@@ -38,13 +39,16 @@ pub fn run(connection: &Connection, db: &Path, printer: Printer) -> Outcome {
     Ok(())
 }
 
-fn greet(db: &Path) {
-    let version = env!("CARGO_PKG_VERSION");
-    let place = if db == Path::new(":memory:") {
+pub fn describe_place(db: &Path) -> String {
+    if db == Path::new(":memory:") {
         "a database that is not saved".into()
     } else {
         db.display().to_string()
-    };
+    }
+}
+
+fn greet(place: &str) {
+    let version = env!("CARGO_PKG_VERSION");
     output::say(&format!(
         "Quire {version}, on {place}. End statements with `;`. Type .help for help."
     ));

@@ -1,6 +1,7 @@
 //! Tests of the command, each in a folder of its own.
 
 mod doubts;
+mod exploring;
 mod faults;
 mod kills;
 mod pipes;

@@ -14,6 +14,7 @@ use super::shape::Shape;
 use super::{Params, Rows};
 use crate::common::error::{Result, err};
 use crate::common::monitor::{Interrupt, Monitor, Progress};
+use crate::files::{Destination, FileOptions};
 use crate::machine::vm::Arguments;
 use crate::run::exec::{Prepared, Request, Session};
 
@@ -175,6 +176,14 @@ impl Connection {
     pub fn on_doubtful_write(&mut self, handler: impl Fn() -> bool + Send + Sync + 'static) {
         let hooks = Arc::make_mut(&mut self.session.get_mut().hooks);
         hooks.doubts.confirm = Some(Arc::new(handler));
+    }
+
+    /// For the `quire` command: writes `rows` to a file, as `copy … to` does.
+    #[doc(hidden)]
+    pub fn export(&self, rows: Rows, path: &str) -> Result<u64> {
+        let mut options = FileOptions::default();
+        let destination = Destination::new(path, &mut options, &self.session()?.env())?;
+        destination.write(|out| rows.export(out, options))
     }
 
     /// Calls `handler` often during long work, perhaps from other threads. If it returns false, the

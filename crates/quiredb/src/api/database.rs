@@ -11,7 +11,7 @@ use super::Connection;
 use crate::common::error::Result;
 use crate::query::plan::Rewrites;
 use crate::run::exec::{Config, Engine, Session};
-use crate::storage::lmdb::MapOptions;
+use crate::storage::lmdb::{MapOptions, belongs_to_database};
 use crate::storage::sort::Budget;
 use crate::storage::store::Durability;
 
@@ -48,6 +48,12 @@ impl Database {
     /// A new connection. This is cheap, and cannot fail.
     pub fn connect(&self) -> Connection {
         Connection::new(Session::new(self.engine.clone(), self.config))
+    }
+
+    /// For the `quire` command: whether `path` is a database, or the lock file of one.
+    #[doc(hidden)]
+    pub fn owns_file(path: &Path) -> bool {
+        belongs_to_database(path)
     }
 }
 

@@ -5,6 +5,8 @@
 //! makes each of those lies in that type's file.
 
 mod aggregate;
+#[cfg(feature = "arrow")]
+mod arrow;
 mod cache;
 mod connection;
 mod database;

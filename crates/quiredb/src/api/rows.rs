@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use super::ValueRef;
 use crate::common::error::Result;
 use crate::common::monitor::Monitor;
-use crate::files::{Exporter, Format};
+use crate::files::{Exporter, FileOptions, Format};
 use crate::run::exec::Results;
 use crate::value::Value;
 
@@ -33,8 +33,8 @@ use crate::value::Value;
 /// ```
 #[must_use = "a query runs only as its rows are read"]
 pub struct Rows {
-    results: Results,
-    monitor: Monitor,
+    pub(super) results: Results,
+    pub(super) monitor: Monitor,
 }
 
 impl Rows {
@@ -69,8 +69,12 @@ impl Rows {
     }
 
     /// Writes the rows as text, and returns how many there were.
-    pub fn write_to(mut self, mut out: impl Write, format: Format) -> Result<u64> {
-        let mut exporter = Exporter::new(&mut out, format.into())?;
+    pub fn write_to(self, mut out: impl Write, format: Format) -> Result<u64> {
+        self.export(&mut out, format.into())
+    }
+
+    pub(super) fn export(mut self, out: &mut dyn Write, options: FileOptions) -> Result<u64> {
+        let mut exporter = Exporter::new(out, options)?;
         loop {
             match self.results.advance() {
                 Ok(true) => exporter.write(self.results.current())?,
@@ -95,14 +99,16 @@ impl Rows {
         self.results.has_rows
     }
 
+    /// For the `quire` command and for notebooks: the name of the only output, if rows are bare values.
+    #[doc(hidden)]
+    pub fn bare_name(&self) -> Option<&str> {
+        self.results.outputs.bare_name()
+    }
+
     /// The first row, if there is one.
     #[inline]
     pub(super) fn first<T: DeserializeOwned>(self) -> Result<Option<T>> {
         self.deserialize().next().transpose()
-    }
-
-    pub(super) fn into_results(self) -> Results {
-        self.results
     }
 
     /// Runs to the end, and returns how many rows changed.

@@ -56,7 +56,7 @@ impl Connection {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Table<'c> {
-    connection: &'c Connection,
+    pub(super) connection: &'c Connection,
     name: Arc<str>,
 }
 
@@ -183,6 +183,24 @@ impl Table<'_> {
         changes: &mut Changes,
         rows: impl IntoIterator<Item = impl Serialize>,
         on_conflict: Option<OnConflict>,
+        after_each: impl FnMut(&Writer) -> Result<()>,
+    ) -> Result<u64> {
+        self.write_encoded(
+            changes,
+            rows,
+            |row, encoder| ser::write(&row, encoder),
+            on_conflict,
+            after_each,
+        )
+    }
+
+    /// The same, for rows that `encode` writes.
+    pub(super) fn write_encoded<R>(
+        &self,
+        changes: &mut Changes,
+        rows: impl IntoIterator<Item = R>,
+        encode: impl Fn(R, &mut Encoder<'_>) -> Result<()>,
+        on_conflict: Option<OnConflict>,
         mut after_each: impl FnMut(&Writer) -> Result<()>,
     ) -> Result<u64> {
         let table = changes.catalog.table(&self.name)?.clone();
@@ -196,7 +214,7 @@ impl Table<'_> {
         for row in rows {
             monitor.tick("writing", count, None)?;
             encoder.reset();
-            ser::write(&row, &mut encoder)?;
+            encode(row, &mut encoder)?;
             // The writer reads the document, so any new shapes of its objects must be stored first.
             writer.changes.txn.store_shapes()?;
 

@@ -125,7 +125,7 @@ impl Update<'_> {
 
     /// Runs it, and counts.
     pub fn run(&self) -> Result<Updated> {
-        let results = self.start(Action::Update)?.into_results();
+        let results = self.start(Action::Update)?.results;
         Ok(Updated {
             matched: results.matched,
             modified: results.changed.unwrap_or(0),
