@@ -171,7 +171,7 @@ def test_slips_are_refused_by_name(db):
     with pytest.raises(quiredb.StaticError, match="takes 1 parameter"):
         db.execute("delete from users where id in (?)", [1, 2])
     with pytest.raises(TypeError, match="frame"):
-        db["users"].insert_many(pandas.DataFrame([{"id": 1}]))
+        db.executemany("insert into users ({id: ?})", pandas.DataFrame([{"id": 1}]))
     with pytest.raises(TypeError, match="binary file"):
         db.dump("dump.txt")
     assert len(db["users"]) == 0

@@ -7,6 +7,7 @@
 //! A call converts its arguments (`from_python`), runs on the calling thread's `session` with the
 //! interpreter released, and converts the result (`to_python`) or the error (`errors`).
 
+mod arrow;
 mod connection;
 mod cursor;
 mod documents;

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
-use pyo3::types::{PyString, PyTuple};
+use pyo3::types::{PyList, PyString, PyTuple};
 use quiredb::{Diagnosis, Error, ErrorKind, Object, Value, object, quote_name};
 
+use crate::arrow::{Batches, FRAMES};
 use crate::cursor::Cursor;
 use crate::errors::{to_exception, unsupported};
 use crate::from_python::{from_python, in_chunks};
@@ -48,6 +49,15 @@ impl Table {
     ) -> PyResult<T> {
         self.sessions
             .call(py, |connection| work(connection.table(&self.name)?))
+    }
+
+    fn insert_batches(&self, py: Python<'_>, mut batches: Batches) -> PyResult<u64> {
+        let mut count = 0;
+        while let Some(batch) = batches.next(py)? {
+            py.check_signals()?;
+            count += self.call(py, |table| table.insert_record_batch(&batch))?;
+        }
+        Ok(count)
     }
 
     /// This is the hot path of `table[key]`. It runs a query of its own so that the dict can be
@@ -97,11 +107,25 @@ impl Table {
         Ok(converted)
     }
 
-    /// Write all the rows, or none if one is refused. Returns how many there were.
-    fn insert_many(&self, py: Python<'_>, rows: &Any<'_>) -> PyResult<u64> {
+    /// Write all the rows of an iterable, a data frame or an Arrow stream, or none if one is
+    /// refused. Returns how many there were.
+    fn insert_many(&self, rows: &Any<'_>) -> PyResult<u64> {
+        let py = rows.py();
+        let is_plain = rows.is_exact_instance_of::<PyList>() || rows.is_instance_of::<Cursor>();
+        let rows = if is_plain {
+            rows.clone()
+        } else {
+            py.import(FRAMES)?.call_method1("without_pandas", (rows,))?
+        };
+        // A cursor offers a stream too, but its own rows are more exact, and need not fit in memory.
+        let batches = if is_plain { None } else { Batches::of(&rows)? };
+
         let insert = |chunk: Vec<Value>| self.call(py, |table| table.insert_many(chunk));
         let session = self.sessions.current(py)?;
-        Transaction::around(py, &session, || in_chunks(rows, from_python, insert))
+        Transaction::around(py, &session, || match batches {
+            Some(batches) => self.insert_batches(py, batches),
+            None => in_chunks(&rows, from_python, insert),
+        })
     }
 
     /// The row with this key, or else `default`.
@@ -201,6 +225,10 @@ impl Table {
 
     fn __len__(&self, py: Python<'_>) -> PyResult<usize> {
         self.count(py, None).map(|count| count as usize)
+    }
+
+    fn _repr_html_(&self, py: Python<'_>) -> PyResult<String> {
+        self.__iter__(py)?._repr_html_(py)
     }
 
     fn __repr__(&self) -> String {
