@@ -5,7 +5,7 @@ use std::process::Command;
 
 use crate::Result;
 use crate::bare::{AMOUNT, Bare};
-use crate::measure::{Bench, Run, Work};
+use crate::measure::{Bench, Run, Work, numbers_printed_by};
 use crate::queries::{as_text_on_quire, on_quire, on_sqlite};
 use crate::stores::Stores;
 
@@ -181,23 +181,4 @@ pub fn from_python(bench: &Bench, stores: &Stores, python: &Path) -> Result {
         sqlite: in_python("sqlite", stores.path("main.sqlite")),
         bare: None,
     })
-}
-
-fn numbers_printed_by<const N: usize>(command: &mut Command) -> Result<[f64; N]> {
-    let output = command
-        .output()
-        .map_err(|cause| format!("cannot run {command:?}: {cause}"))?;
-    if !output.status.success() {
-        let stderr = String::from_utf8_lossy(&output.stderr);
-        return Err(format!("{command:?} failed: {stderr}").into());
-    }
-
-    let stdout = String::from_utf8(output.stdout)?;
-    let mut numbers = Vec::new();
-    for word in stdout.split_whitespace() {
-        numbers.push(word.parse()?);
-    }
-    numbers
-        .try_into()
-        .map_err(|_| format!("{command:?} printed {stdout:?}").into())
 }

@@ -44,7 +44,7 @@ struct Arguments {
     /// Where the databases are made [default: the temporary folder]
     #[arg(long)]
     folder: Option<PathBuf>,
-    /// A Python that has the quiredb package, for that row
+    /// A Python that has the packages quiredb, pandas and pyarrow, for the rows about Python
     #[arg(long)]
     python: Option<PathBuf>,
     /// A Python that has the duckdb package, for that column of the wide workload
@@ -94,6 +94,7 @@ fn run() -> Result {
             runs,
             chosen: choice.wide,
             duckdb_python: arguments.duckdb,
+            quire_python: arguments.python.clone(),
             sqlite_limit: (!arguments.no_sqlite).then_some(sqlite_limit),
         };
         wide::run(folder.path(), &settings)?;

@@ -3,6 +3,7 @@
 //! The engines take turns within each run, so that a machine whose speed drifts treats them alike.
 
 use std::cell::RefCell;
+use std::process::Command;
 use std::time::Instant;
 
 use crate::Result;
@@ -155,6 +156,25 @@ impl<'r> Samples<'r> {
         self.seconds.push(clock.stop());
         Ok(answer)
     }
+}
+
+pub fn numbers_printed_by<const N: usize>(command: &mut Command) -> Result<[f64; N]> {
+    let output = command
+        .output()
+        .map_err(|cause| format!("cannot run {command:?}: {cause}"))?;
+    if !output.status.success() {
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        return Err(format!("{command:?} failed: {stderr}").into());
+    }
+
+    let stdout = String::from_utf8(output.stdout)?;
+    let mut numbers = Vec::new();
+    for word in stdout.split_whitespace() {
+        numbers.push(word.parse()?);
+    }
+    numbers
+        .try_into()
+        .map_err(|_| format!("{command:?} printed {stdout:?}").into())
 }
 
 pub fn median(mut seconds: Vec<f64>) -> f64 {

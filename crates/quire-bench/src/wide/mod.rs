@@ -2,7 +2,7 @@
 //!
 //! The orders show a few simple queries at their best. These questions are meant to show the rest:
 //! expressions, many groups, sorts, arrays and joins. Beside them are the import, the size of its
-//! file, and two queries on files in place. Only what the chosen work reads is written and loaded.
+//! file, queries on files in place, and a data frame. Only what the chosen work reads is written and loaded.
 
 mod answer;
 mod duckdb;
@@ -10,6 +10,7 @@ mod engine;
 mod engines;
 mod events;
 mod files;
+mod frames;
 mod mongo;
 mod questions;
 mod quire;
@@ -25,7 +26,9 @@ use duckdb::DuckDb;
 use engine::Outcome;
 use engines::Engines;
 use events::Events;
-use questions::{CSV_IN_PLACE, JSONL_IN_PLACE, Placeholders, QUESTIONS, Question};
+use questions::{
+    CSV_IN_PLACE, JSONL_IN_PLACE, PARQUET_IN_PLACE, Placeholders, QUESTIONS, Question,
+};
 use quire::Quire;
 use report::{Figures, Report};
 use sqlite::Sqlite;
@@ -35,6 +38,7 @@ use crate::measure::{cores, duration, megabytes};
 
 const IMPORT: &str = "import_events";
 const FILE_SIZE: &str = "events_file_size";
+const TO_PANDAS: &str = "to_pandas";
 /// These two stand for tables of their own.
 const TILES: &str = "tiles";
 const MONGO: &str = "mongo";
@@ -47,6 +51,8 @@ pub fn rows_named(word: &str) -> Vec<&'static str> {
         FILE_SIZE,
         JSONL_IN_PLACE.name,
         CSV_IN_PLACE.name,
+        PARQUET_IN_PLACE.name,
+        TO_PANDAS,
         TILES,
         MONGO,
     ];
@@ -67,6 +73,8 @@ pub struct Settings {
     pub chosen: Vec<&'static str>,
     /// A Python that has DuckDB. Without one, DuckDB takes no part.
     pub duckdb_python: Option<PathBuf>,
+    /// A Python that has quiredb. Without one, no data frame is timed.
+    pub quire_python: Option<PathBuf>,
     /// How long SQLite may take for one question. Without a limit, SQLite takes no part.
     pub sqlite_limit: Option<Duration>,
 }
@@ -79,10 +87,11 @@ pub fn run(folder: &Path, settings: &Settings) -> Result {
     let events = Events::new(settings.events);
     let jsonl = folder.join("events.jsonl");
     let csv = folder.join("events.csv");
-    let placeholders = Placeholders::new(&events, &jsonl, &csv)?;
+    let parquet = folder.join("events.parquet");
+    let placeholders = Placeholders::new(&events, &jsonl, &csv, &parquet)?;
     let mut workload = Workload::start(folder, settings, placeholders)?;
 
-    if needs_table || wants(JSONL_IN_PLACE.name) || wants(TILES) {
+    if needs_table || wants(JSONL_IN_PLACE.name) || wants(PARQUET_IN_PLACE.name) || wants(TILES) {
         files::write_json_lines(&jsonl, events.all())?;
     }
 
@@ -116,9 +125,25 @@ pub fn run(folder: &Path, settings: &Settings) -> Result {
     if wants(JSONL_IN_PLACE.name) {
         workload.ask(&JSONL_IN_PLACE)?;
     }
-    if wants(CSV_IN_PLACE.name) {
+    if wants(CSV_IN_PLACE.name) || wants(TO_PANDAS) {
         files::write_csv(&csv, &events)?;
+    }
+    if wants(CSV_IN_PLACE.name) {
         workload.ask(&CSV_IN_PLACE)?;
+    }
+    if wants(PARQUET_IN_PLACE.name) {
+        let copy = workload
+            .placeholders
+            .fill("copy (select * from {jsonl}) to {parquet}");
+        workload.engines.quire.connection().execute(&copy, ())?;
+        workload.ask(&PARQUET_IN_PLACE)?;
+    }
+    if wants(TO_PANDAS)
+        && let Some(quire) = &settings.quire_python
+        && let Some(duckdb) = &settings.duckdb_python
+    {
+        let figures = frames::time(quire, duckdb, &csv, settings.runs)?;
+        workload.report.print_row(TO_PANDAS, &figures, duration);
     }
 
     report::print_geometric_means(&question_figures);
@@ -221,6 +246,7 @@ mod tests {
             runs: 1,
             chosen: rows_named("wide"),
             duckdb_python: None,
+            quire_python: None,
             sqlite_limit: Some(Duration::from_secs(3600)),
         };
         run(folder.path(), &settings).unwrap();

@@ -48,15 +48,17 @@ pub struct Placeholders {
     nine_tenths: i64,
     jsonl: String,
     csv: String,
+    parquet: String,
 }
 
 impl Placeholders {
-    pub fn new(events: &Events, jsonl: &Path, csv: &Path) -> Result<Self> {
+    pub fn new(events: &Events, jsonl: &Path, csv: &Path, parquet: &Path) -> Result<Self> {
         Ok(Self {
             rev: events.middle_rev().ok_or("no event is a commit")?,
             nine_tenths: events.count / 10 * 9,
             jsonl: quoted_path(jsonl)?,
             csv: quoted_path(csv)?,
+            parquet: quoted_path(parquet)?,
         })
     }
 
@@ -65,6 +67,7 @@ impl Placeholders {
             .replace("{nine_tenths}", &self.nine_tenths.to_string())
             .replace("{jsonl}", &self.jsonl)
             .replace("{csv}", &self.csv)
+            .replace("{parquet}", &self.parquet)
     }
 }
 
@@ -79,6 +82,14 @@ pub const JSONL_IN_PLACE: Question = Question {
 pub const CSV_IN_PLACE: Question = Question {
     name: "csv_in_place",
     sql: "select e.topic as topic, count(*) as n, avg(e.latency) as mean from {csv} as e \
+          where e.kind = 'commit' group by 1 order by 1",
+    duckdb: Same,
+    sqlite: Unsupported,
+};
+
+pub const PARQUET_IN_PLACE: Question = Question {
+    name: "parquet_in_place",
+    sql: "select e.commit.topic as topic, count(*) as n, avg(e.latency) as mean from {parquet} as e \
           where e.kind = 'commit' group by 1 order by 1",
     duckdb: Same,
     sqlite: Unsupported,
