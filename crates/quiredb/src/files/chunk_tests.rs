@@ -324,6 +324,6 @@ fn only_files_have_a_total_size() {
 #[test]
 fn chunks_can_go_to_other_threads() {
     fn can_be_shared<T: Send + Sync + 'static>() {}
-    can_be_shared::<super::RowChunk>();
+    can_be_shared::<super::row_chunk::RowChunk>();
     can_be_shared::<PathSet>();
 }
