@@ -21,6 +21,9 @@ use crate::table::catalog::{self, ID};
 use crate::table::{Changes, OnConflict, OwnRows, Writer};
 use crate::value::Value;
 
+/// So many rows take far less time to write than to sync.
+const FEW_ROWS: usize = 16;
+
 impl Connection {
     /// A handle for working with a table without SQL. The table must exist.
     pub fn table(&self, name: &str) -> Result<Table<'_>> {
@@ -70,7 +73,7 @@ impl Table<'_> {
     /// generated: a value, an array of them for a composite key, or null if the table has none.
     pub fn insert(&self, row: impl Serialize) -> Result<Value> {
         let mut key = Value::Null;
-        self.connection.session()?.write(|changes| {
+        self.connection.session()?.write_in_group(|changes| {
             self.write_all(changes, [&row], None, |writer| {
                 key = writer.table().key_as_value(writer.written().key)?;
                 Ok(())
@@ -81,16 +84,23 @@ impl Table<'_> {
 
     /// Writes all the rows, or none if one is refused. Returns how many there were.
     pub fn insert_many(&self, rows: impl IntoIterator<Item = impl Serialize>) -> Result<u64> {
-        self.connection
-            .session()?
-            .write_once(|changes| self.write_all(changes, rows, None, |_| Ok(())))
+        let mut session = self.connection.session()?;
+        let rows = rows.into_iter();
+        let (_, most_rows) = rows.size_hint();
+        if session.is_in_transaction() || most_rows.is_none_or(|most| most > FEW_ROWS) {
+            return session.write_once(|changes| self.write_all(changes, rows, None, |_| Ok(())));
+        }
+
+        // Only what can be written again may share a commit.
+        let rows = Vec::from_iter(rows);
+        session.write_in_group(|changes| self.write_all(changes, &rows, None, |_| Ok(())))
     }
 
     /// For the collections of Python: adds all the rows, or none if a key is taken, and gives an `_id`
     /// to those that need one. Returns their keys, and whether the key is `_id`.
     #[doc(hidden)]
     pub fn insert_documents(&self, mut rows: Vec<Value>) -> Result<(Vec<Value>, bool)> {
-        self.connection.session()?.write(|changes| {
+        self.connection.session()?.write_in_group(|changes| {
             let table = changes.catalog.table(&self.name)?.clone();
             for row in rows.iter_mut().filter(|_| table.takes_object_ids()) {
                 if let Value::Object(members) = row

@@ -106,6 +106,8 @@ pub(crate) enum Signal {
     /// The file has outgrown its memory map, which must grow before the write is tried again.
     MapFull,
     LockTimeout,
+    /// A statement could not share a transaction with others after all, and has changed nothing.
+    RunAlone,
     BrokenPipe,
 }
 
@@ -213,6 +215,14 @@ impl Error {
     pub(crate) fn with_row(mut self, row: Value) -> Self {
         self.0.row = Some(row);
         self
+    }
+
+    pub(crate) fn run_alone() -> Self {
+        Self::new(
+            ErrorKind::Transaction,
+            "the statement could not share a commit",
+        )
+        .with_signal(Signal::RunAlone)
     }
 
     pub(crate) fn with_signal(mut self, signal: Signal) -> Self {

@@ -6,10 +6,11 @@
 //! and a late one cannot stop the next.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Instant;
 
 use super::doubt_policy::DoubtPolicy;
-use crate::common::error::{Result, Signal, err};
+use crate::common::error::{Error, Result, Signal, err};
 
 /// How many calls of [`Monitor::tick`] make one report.
 const TICKS_PER_REPORT: u64 = 1024;
@@ -62,6 +63,17 @@ pub(crate) struct Hooks {
 pub(crate) struct Monitor {
     hooks: Arc<Hooks>,
     interrupts_before: u64,
+    deadline: Option<Arc<Deadline>>,
+}
+
+/// When a statement is stopped as if by an interrupt, because others wait for it.
+struct Deadline {
+    at: Instant,
+    was_missed: AtomicBool,
+}
+
+fn interrupted() -> Error {
+    err!(Runtime, "interrupted").with_signal(Signal::Interrupted)
 }
 
 impl Monitor {
@@ -69,6 +81,7 @@ impl Monitor {
         Self {
             hooks: hooks.clone(),
             interrupts_before: hooks.interrupt.count(),
+            deadline: None,
         }
     }
 
@@ -82,10 +95,45 @@ impl Monitor {
             }
         }
 
+        if let Some(deadline) = &self.deadline
+            && Instant::now() > deadline.at
+        {
+            self.refuse_deadline()?;
+        }
+        self.refuse_if_interrupted()
+    }
+
+    /// Fails if the user has stopped the statement.
+    pub fn refuse_if_interrupted(&self) -> Result<()> {
         if self.hooks.interrupt.count() != self.interrupts_before {
-            return Err(err!(Runtime, "interrupted").with_signal(Signal::Interrupted));
+            return Err(interrupted());
         }
         Ok(())
+    }
+
+    /// For work that may block, or that cannot be done twice: if there is a deadline, this fails as
+    /// if it had passed.
+    pub fn refuse_deadline(&self) -> Result<()> {
+        let Some(deadline) = &self.deadline else {
+            return Ok(());
+        };
+        deadline.was_missed.store(true, Ordering::Relaxed);
+        Err(interrupted())
+    }
+
+    pub fn set_deadline(&mut self, at: Instant) {
+        self.deadline = Some(Arc::new(Deadline {
+            at,
+            was_missed: AtomicBool::new(false),
+        }));
+    }
+
+    /// Whether the deadline has stopped any of the statement's work. It may have gone on without
+    /// that, as it does after a look ahead that fails.
+    pub fn has_missed_deadline(&self) -> bool {
+        self.deadline
+            .as_ref()
+            .is_some_and(|deadline| deadline.was_missed.load(Ordering::Relaxed))
     }
 
     /// [`Self::report`] for a loop that counts rows: most calls cost one test.

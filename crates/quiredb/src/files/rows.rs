@@ -105,6 +105,7 @@ impl FileRows {
         env: &StatementEnv,
     ) -> Result<Self> {
         check_access(env)?;
+        env.monitor.refuse_deadline()?;
         let mut sources = Source::find_all(paths)?;
         spool_where_needed(&mut sources, others, env)?;
         let total_bytes = sources.iter().map(|source| source.size_bytes).sum();

@@ -6,7 +6,7 @@ use std::time::Duration;
 use proptest::prelude::*;
 
 use super::lmdb::{Lmdb, MapOptions};
-use super::store::{Durability, Store, WriteRequest, WriteTxn};
+use super::store::{Durability, Scope, Store, WriteRequest, WriteTxn};
 use super::txn::{Txn, format};
 use crate::common::monitor::Monitor;
 use crate::value::{Decimal, Value};
@@ -22,7 +22,7 @@ pub(super) fn begin_write(store: &Lmdb) -> Box<dyn WriteTxn> {
     let request = WriteRequest {
         durability: Durability::Off,
         lock_timeout: Duration::ZERO,
-        outlives_call: false,
+        scope: Scope::Statement,
         monitor: &Monitor::default(),
     };
     store.begin_write(&request).unwrap()

@@ -144,6 +144,15 @@ impl WriteTxn for Faulty<dyn WriteTxn> {
         self.inner.exclude_other_processes()
     }
 
+    fn has_group(&self) -> bool {
+        self.inner.has_group()
+    }
+
+    fn commit_in_group(self: Box<Self>) -> Result<()> {
+        self.faults.before_write()?;
+        self.inner.commit_in_group()
+    }
+
     fn commit(self: Box<Self>) -> Result<()> {
         self.faults.before_write()?;
         self.inner.commit()

@@ -3,6 +3,7 @@
 
 mod faulty;
 mod golden_plans;
+mod groups;
 mod histories;
 mod joins;
 mod model;

@@ -6,6 +6,7 @@
 
 mod checker;
 mod disk;
+mod groups;
 mod recorder;
 mod recovery;
 mod workload;

@@ -29,6 +29,10 @@ impl State {
         }
         Ok(Self(text))
     }
+
+    pub fn mentions(&self, text: &str) -> bool {
+        String::from_utf8_lossy(&self.0).contains(text)
+    }
 }
 
 /// The state of a database that opens, verifies and takes a write, or else what went wrong.

@@ -10,7 +10,7 @@ use crate::common::error::Result;
 use crate::common::monitor::Monitor;
 use crate::common::sync::lock;
 use crate::storage::lmdb::{Lmdb, MapOptions, not_a_database};
-use crate::storage::store::{Durability, EmptySnapshot, Store, WriteRequest};
+use crate::storage::store::{Durability, EmptySnapshot, Scope, Store, WriteRequest};
 use crate::storage::txn::{Shapes, Txn, format};
 use crate::table::catalog::Catalog;
 
@@ -107,7 +107,7 @@ fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
     let mut txn = store.begin_write(&WriteRequest {
         durability,
         lock_timeout: options.lock_timeout,
-        outlives_call: false,
+        scope: Scope::Statement,
         monitor: &Monitor::default(),
     })?;
 

@@ -22,6 +22,7 @@ mod define;
 mod engine;
 mod explain;
 mod filter_text;
+mod group;
 mod inspect;
 mod live;
 mod members;
@@ -72,7 +73,7 @@ impl Session {
 
         match statement {
             Statement::Query(_) => self.query(request, arguments),
-            Statement::Insert(_) | Statement::Change(_) => self.write(|changes| {
+            Statement::Insert(_) | Statement::Change(_) => self.write_in_group(|changes| {
                 // Only under the write lock is it certain which definitions the statement meets.
                 let compiled = request.compiled(changes.reading(), rewrites, Some(&arguments))?;
                 Ok(writes::run(changes, statement, &compiled, &arguments)?.results)
@@ -116,7 +117,7 @@ impl Session {
         // A query that draws from a sequence is a write.
         if compiled.moves_sequences {
             drop(snapshot);
-            return self.write(|changes| {
+            return self.write_in_group(|changes| {
                 let compiled = compile(changes.reading())?;
                 Results::of_program(&compiled.program, &arguments, changes.context())
             });

@@ -25,7 +25,7 @@ use crate::common::monitor::{Hooks, Monitor};
 use crate::query::compile::compile_formula;
 use crate::query::plan::Rewrites;
 use crate::storage::sort::Budget;
-use crate::storage::store::{Durability, WriteRequest};
+use crate::storage::store::{Durability, Scope, WriteRequest};
 use crate::storage::txn::Txn;
 use crate::table::catalog::Catalog;
 use crate::table::{Changes, StatementEnv, history};
@@ -58,15 +58,6 @@ struct CachedCatalog {
     catalog: Arc<Catalog>,
     /// The version of the snapshot that it is known to be right for.
     snapshot_version: Option<u64>,
-}
-
-/// How long a write transaction stays open.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Scope {
-    /// It ends before the call that began it returns.
-    Statement,
-    /// It lasts until the user's `commit` or `rollback`.
-    Transaction,
 }
 
 /// What becomes of a statement's changes if it succeeds.
@@ -189,16 +180,23 @@ impl Session {
                 Err(error) => error,
             };
 
-            // A full map ends the whole transaction, whose earlier statements cannot be run again.
-            if !error.has(Signal::MapFull) || self.is_in_transaction() {
-                return Err(error);
-            }
-            self.engine.store.grow()?;
-            // What was read from a pipe is gone, so only the caller can try again.
-            if !env.pipes.is_empty() {
-                return Err(error);
-            }
+            self.prepare_to_repeat(error, &env)?;
         }
+    }
+
+    /// Makes room if `error` says that the map is full. If the statement cannot be run again, this
+    /// gives the error back.
+    pub(super) fn prepare_to_repeat(&self, error: Error, env: &StatementEnv) -> Result<()> {
+        // A full map ends the whole transaction, whose earlier statements cannot be run again.
+        if !error.has(Signal::MapFull) || self.is_in_transaction() {
+            return Err(error);
+        }
+        self.engine.store.grow()?;
+        // What was read from a pipe is gone, so only the caller can try again.
+        if !env.pipes.is_empty() {
+            return Err(error);
+        }
+        Ok(())
     }
 
     /// Like `write`, for changes that use up their input and so cannot be made again.
@@ -251,7 +249,7 @@ impl Session {
         let mut writing = self.begin_write(Scope::Statement, &env.monitor)?;
         let value = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change)?;
         if on_success == OnSuccess::Keep {
-            self.commit(writing)?;
+            self.commit(writing, Txn::commit)?;
         }
         Ok(value)
     }
@@ -299,7 +297,7 @@ impl Session {
         let txn = self.engine.begin_write(&WriteRequest {
             durability: self.config.durability,
             lock_timeout: self.config.lock_timeout,
-            outlives_call: scope == Scope::Transaction,
+            scope,
             monitor,
         })?;
         Ok(WriteState {
@@ -310,12 +308,16 @@ impl Session {
     }
 
     /// Every commit of a connection goes through here.
-    pub(super) fn commit(&mut self, writing: WriteState) -> Result<()> {
+    pub(super) fn commit(
+        &mut self,
+        writing: WriteState,
+        commit: fn(Txn) -> Result<()>,
+    ) -> Result<()> {
         let WriteState {
             mut txn, catalog, ..
         } = writing;
         history::end_transaction(&mut txn)?;
-        txn.commit()?;
+        commit(txn)?;
 
         // Somebody else may commit before the next read, so that read must check the catalog.
         self.cached = CachedCatalog {

@@ -4,10 +4,12 @@
 
 use std::mem;
 
-use super::session::{Scope, Session};
+use super::session::Session;
 use super::state::{ReadState, Savepoints, State, transaction_lost};
 use crate::common::error::{Error, Result, err};
 use crate::query::ir::{Control, Name};
+use crate::storage::store::Scope;
+use crate::storage::txn::Txn;
 
 impl Session {
     pub fn control(&mut self, control: &Control) -> Result<()> {
@@ -51,7 +53,7 @@ impl Session {
             State::Idle => Err(no_transaction()),
             State::Reading(_) => Ok(()),
             State::Writing(writing) => {
-                let outcome = self.commit(*writing);
+                let outcome = self.commit(*writing, Txn::commit);
                 if let Err(error) = &outcome {
                     self.grow_if_full(error);
                 }

@@ -16,6 +16,7 @@ mod data_file;
 mod env;
 mod files;
 mod fork;
+mod group;
 mod header;
 mod lock;
 mod lock_file;
@@ -116,7 +117,7 @@ impl Store for Lmdb {
     }
 
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>> {
-        Ok(Box::new(Txn::<Writer>::begin(&self.0, request)?))
+        Ok(Txn::<Writer>::begin(&self.0, request)?)
     }
 
     fn path(&self) -> Option<&Path> {

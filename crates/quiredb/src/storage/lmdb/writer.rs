@@ -13,6 +13,7 @@ use lmdb_master_sys as ffi;
 use super::data_file::PRESENCE;
 use super::env::{Env, handle, tree_name};
 use super::files::{descriptor_lost, overwritten};
+use super::group::{self, Group};
 use super::lock::Patience;
 use super::os::{self, LockMode};
 use super::owner_thread::{Ending, OwnerThread};
@@ -20,7 +21,7 @@ use super::raw::{self, Code, Outcome};
 use super::txn::{Reader, Role, Txn};
 use crate::common::error::Result;
 use crate::common::sync::lock;
-use crate::storage::store::{Durability, Entry, Snapshot, TreeId, WriteRequest, WriteTxn};
+use crate::storage::store::{Durability, Entry, Scope, Snapshot, TreeId, WriteRequest, WriteTxn};
 
 /// How much a write transaction may store before LMDB is made to move it from memory to the file.
 const SPILL_BYTES: usize = 48 << 20;
@@ -28,6 +29,9 @@ const SPILL_BYTES: usize = 48 << 20;
 pub(super) struct Writer {
     /// None if the transaction begins and ends within one call, and so on one thread.
     owner: Mutex<Option<OwnerThread>>,
+    /// The statements of other threads that are in the transaction.
+    pub group: Option<Arc<Group>>,
+    durability: Durability,
     began: Instant,
     /// Whether other processes are kept from opening the file until the transaction ends.
     excludes_others: bool,
@@ -40,11 +44,13 @@ impl Writer {
     fn begin(env: &Arc<Env>, request: &WriteRequest) -> Outcome<(Self, raw::Txn)> {
         let mut writer = Self {
             owner: Mutex::new(None),
+            group: None,
+            durability: request.durability,
             began: Instant::now(),
             excludes_others: false,
             unspilled_bytes: 0,
         };
-        if !request.outlives_call {
+        if request.scope != Scope::Transaction {
             return Ok((writer, env.raw().begin_write()?));
         }
         let (owner, txn) = OwnerThread::begin(env)?;
@@ -85,7 +91,10 @@ impl Role for Writer {
             return;
         }
 
-        let _ = self.end(Ending::Abort(txn));
+        match self.group.take() {
+            Some(group) => group.abort(txn),
+            None => _ = self.end(Ending::Abort(txn)),
+        }
         self.release_locks(env);
     }
 }
@@ -99,7 +108,7 @@ fn check_not_overwritten(env: &Env, txn: &raw::Txn) -> Result<()> {
 }
 
 impl Txn<Writer> {
-    pub fn begin(env: &Arc<Env>, request: &WriteRequest) -> Result<Self> {
+    pub fn begin(env: &Arc<Env>, request: &WriteRequest) -> Result<Box<Self>> {
         env.check_writable()?;
         // A program that closes descriptors at random, as some daemons do, may since have opened
         // another file there.
@@ -108,12 +117,20 @@ impl Txn<Writer> {
         }
 
         let patience = Patience::new(request.lock_timeout, request.monitor);
-        env.write_lock.acquire(env.file(), &patience)?;
+        let group_durability =
+            (request.scope == Scope::StatementInGroup).then_some(request.durability);
+        if let Some(passed) = env
+            .write_lock
+            .acquire(env.file(), &patience, group_durability)?
+        {
+            return Ok(passed);
+        }
+
         let begun = Self::begin_locked(env, request);
         if begun.is_err() {
             env.write_lock.release(env.file());
         }
-        begun
+        begun.map(Box::new)
     }
 
     fn begin_locked(env: &Arc<Env>, request: &WriteRequest) -> Result<Self> {
@@ -160,6 +177,28 @@ impl Txn<Writer> {
         writer.end(Ending::Abort(txn))?;
         is_usable?;
         Ok(None)
+    }
+
+    /// A transaction that has made trees, or keeps other processes out, is left to its maker.
+    fn may_be_passed(&self) -> Result<bool> {
+        let is_young = self.role.began.elapsed() < group::LONGEST_GATHERING;
+        Ok(is_young && !self.role.excludes_others && self.lease.0.has_all_handles(self.raw()?)?)
+    }
+
+    /// Commits, and releases the write lock. If the transaction has no owner thread, this thread
+    /// must be the one that began it.
+    pub fn commit_here(mut self: Box<Self>) -> Result<()> {
+        let tree_count = self.tree_count()?;
+        let env = self.lease.0.clone();
+        if !self.role.is_momentary() {
+            env.files.check_in_place()?;
+        }
+        check_not_overwritten(&env, self.raw()?)?;
+
+        let txn = self.raw.take().ok_or(Code(ffi::MDB_BAD_TXN))?;
+        let committed = env.commit_trees(tree_count, || self.role.end(Ending::Commit(txn)));
+        self.role.release_locks(&env);
+        committed
     }
 
     /// Stores an entry, as [`raw::Txn::put`] does, and bounds the memory that changed pages take.
@@ -212,17 +251,23 @@ impl WriteTxn for Txn<Writer> {
         Ok(self.role.excludes_others)
     }
 
-    fn commit(mut self: Box<Self>) -> Result<()> {
-        let tree_count = self.tree_count()?;
-        let env = self.lease.0.clone();
-        if !self.role.is_momentary() {
-            env.files.check_in_place()?;
-        }
-        check_not_overwritten(&env, self.raw()?)?;
+    fn has_group(&self) -> bool {
+        self.role.group.is_some()
+    }
 
-        let txn = self.raw.take().ok_or(Code(ffi::MDB_BAD_TXN))?;
-        let committed = env.commit_trees(tree_count, || self.role.end(Ending::Commit(txn)));
-        self.role.release_locks(&env);
-        committed
+    fn commit(mut self: Box<Self>) -> Result<()> {
+        match self.role.group.take() {
+            Some(group) => group.commit(self),
+            None => self.commit_here(),
+        }
+    }
+
+    fn commit_in_group(self: Box<Self>) -> Result<()> {
+        let env = self.lease.0.clone();
+        let durability = self.role.durability;
+        if env.write_lock.is_awaited_by_group(durability) && self.may_be_passed()? {
+            return group::pass_on(self, &env.write_lock, durability);
+        }
+        self.commit()
     }
 }

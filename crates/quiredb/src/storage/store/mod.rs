@@ -59,13 +59,22 @@ pub(crate) struct TreeStats {
     pub size_bytes: u64,
 }
 
+/// What a write transaction is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scope {
+    /// One statement. It ends before the call that began it returns.
+    Statement,
+    /// The same, but it may be given a transaction that other threads' statements have written to.
+    StatementInGroup,
+    /// It lasts until the user's `commit` or `rollback`, and so may end on another thread.
+    Transaction,
+}
+
 /// How a write transaction is to begin and to commit.
 pub(crate) struct WriteRequest<'a> {
     pub durability: Durability,
     pub lock_timeout: Duration,
-    /// Whether the transaction stays open after the call that began it, and so may end on another
-    /// thread.
-    pub outlives_call: bool,
+    pub scope: Scope,
     /// Hears of the wait for the write lock, and may interrupt it.
     pub monitor: &'a Monitor,
 }
@@ -141,8 +150,15 @@ pub(crate) trait WriteTxn: Snapshot {
     /// one has it open.
     fn exclude_other_processes(&mut self) -> Result<bool>;
 
+    /// Whether other threads have written to it, and wait for its commit. If it is dropped, they
+    /// fail with `Signal::RunAlone`.
+    fn has_group(&self) -> bool;
+
     /// Dropping a transaction instead rolls it back.
     fn commit(self: Box<Self>) -> Result<()>;
+
+    /// Like `commit`, but statements that wait for the write lock may first add to the transaction.
+    fn commit_in_group(self: Box<Self>) -> Result<()>;
 }
 
 /// A position in one tree. The entries that it gives last as long as the transaction, `'t`.

@@ -190,6 +190,20 @@ impl Txn {
         Ok(outcome)
     }
 
+    /// Lets other threads' statements add to the transaction before it commits.
+    pub fn commit_in_group(self) -> Result<()> {
+        match self.access {
+            // They would take a new shape for a committed one, and cache it for good.
+            Access::Write(writing) if !writing.shapes.has_any() => writing.store.commit_in_group(),
+            Access::Read(_) | Access::Write(_) => self.commit(),
+        }
+    }
+
+    /// Whether other threads have written to it, and wait for its commit.
+    pub fn has_group(&self) -> bool {
+        matches!(&self.access, Access::Write(writing) if writing.store.has_group())
+    }
+
     pub fn commit(self) -> Result<()> {
         match self.access {
             Access::Read(_) => Ok(()),

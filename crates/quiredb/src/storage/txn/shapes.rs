@@ -59,6 +59,10 @@ impl Uncommitted {
             is_registry_current: false,
         })
     }
+
+    pub fn has_any(&self) -> bool {
+        self.stored_count > self.committed_count
+    }
 }
 
 impl Txn {
