@@ -14,6 +14,7 @@ mod orders;
 mod queries;
 mod scans;
 mod stores;
+mod threads;
 mod wide;
 mod writes;
 
@@ -142,6 +143,7 @@ fn run_orders(bench: &Bench, stores: &Stores, python: Option<&Path>) -> Result {
     }
 
     indexes::run(bench, stores)?;
-    // This adds rows, so it comes last.
-    writes::commits(bench, stores)
+    // This adds rows, so it comes after all that reads them.
+    writes::commits(bench, stores)?;
+    threads::run(bench, stores, python)
 }
