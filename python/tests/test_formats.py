@@ -165,6 +165,18 @@ def test_numbers_held_as_text_are_named(db, tmp_path, caplog):
         read(db, path, "{sheet: 'absent'}")
 
 
+def test_other_sheets_are_named(db, tmp_path, caplog):
+    book = openpyxl.Workbook()
+    book.active.append(["A cover"])
+    book.create_sheet("Data").append(["n"])
+    book["Data"].append([1])
+    book.save(tmp_path / "a.xlsx")
+    with caplog.at_level(logging.WARNING):
+        assert read(db, tmp_path / "a.xlsx") == []
+    assert "chooses another: Data" in caplog.text
+    assert read(db, tmp_path / "a.xlsx", "{sheet: 2}") == [{"n": 1}]
+
+
 def test_written_text_is_never_a_formula(db, tmp_path):
     path = tmp_path / "out.xlsx"
     db.execute("copy (select '=1+1' as a, 12345678901234567 as b, 1.5 as c) to ? {sheet: 'Sums'}", [str(path)])

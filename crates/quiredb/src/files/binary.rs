@@ -34,8 +34,12 @@ impl SharedFile {
                 copy
             }
         };
+        let size_bytes = file.metadata().map_err(failed)?.len();
+        if size_bytes == 0 {
+            return Err(err!(Input, "{} is empty", input.source.name));
+        }
         Ok(Self {
-            size_bytes: file.metadata().map_err(failed)?.len(),
+            size_bytes,
             file: Arc::new(file),
             offset: 0,
         })

@@ -106,8 +106,12 @@ fn unreadable(cause: impl std::fmt::Display) -> Error {
 }
 
 pub(super) fn read(file: SharedFile, input: &Input<'_>) -> Result<Cells> {
+    let room_bytes = room_for(file.size_bytes);
     let mut workbook = open(file)?;
     let name = choose_sheet(&workbook, input.options.sheet.as_ref())?;
+    if input.options.sheet.is_none() {
+        note_other_sheets(&workbook, &name, input);
+    }
 
     let mut cells = Cells::default();
     if let Sheets::Xlsx(workbook) = &mut workbook {
@@ -121,8 +125,17 @@ pub(super) fn read(file: SharedFile, input: &Input<'_>) -> Result<Cells> {
             }
             cells.add(cell.pos, cell.value.into(), input)?;
         }
+    } else if let Sheets::Xlsb(workbook) = &mut workbook {
+        let mut reader = workbook.worksheet_cells_reader(&name).map_err(unreadable)?;
+        while let Some(cell) = reader.next_cell().map_err(unreadable)? {
+            cells.add(cell.get_position(), cell.get_value().clone().into(), input)?;
+        }
     } else {
         let range = workbook.worksheet_range(&name).map_err(unreadable)?;
+        // In `.ods`, a few bytes can repeat a cell a million times.
+        if (range.used_cells().count() * size_of::<Data>()) as u64 > room_bytes {
+            return Err(expands_too_far());
+        }
         let (top, left) = range.start().unwrap_or_default();
         for (row, column, cell) in range.used_cells() {
             cells.add(
@@ -171,21 +184,49 @@ fn open(file: SharedFile) -> Result<Workbook> {
     }
 }
 
+/// How many bytes a workbook of this size may expand to.
+fn room_for(size_bytes: u64) -> u64 {
+    HARMLESS_BYTES.max(size_bytes.saturating_mul(MOST_EXPANSION))
+}
+
+fn expands_too_far() -> Error {
+    err!(
+        Limit,
+        "the workbook expands to more than {MOST_EXPANSION} times its size"
+    )
+}
+
 /// The sizes that an archive states may be false, so its parts are measured. That tests their
 /// checksums too.
 fn check_expansion(archive: &mut ZipArchive<BufReader<SharedFile>>, size_bytes: u64) -> Result<()> {
-    let mut room_bytes = HARMLESS_BYTES.max(size_bytes.saturating_mul(MOST_EXPANSION));
+    let mut room_bytes = room_for(size_bytes);
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(unreadable)?;
         room_bytes -= io::copy(&mut part.take(room_bytes), &mut io::sink()).map_err(unreadable)?;
         if room_bytes == 0 {
-            return Err(err!(
-                Limit,
-                "the workbook expands to more than {MOST_EXPANSION} times its size"
-            ));
+            return Err(expands_too_far());
         }
     }
     Ok(())
+}
+
+/// The first sheet is often only a cover.
+fn note_other_sheets(workbook: &Workbook, chosen: &str, input: &Input<'_>) {
+    let sheets = workbook.sheets_metadata().iter();
+    let shown = sheets.filter(|sheet| {
+        sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible
+    });
+    let others = Vec::from_iter(
+        shown
+            .map(|sheet| sheet.name.as_str())
+            .filter(|name| *name != chosen),
+    );
+    if !others.is_empty() {
+        let (file, others) = (&input.source.name, others.join(", "));
+        input.monitor.note(format!(
+            "{file}: read the sheet `{chosen}`; the option `sheet` chooses another: {others}"
+        ));
+    }
 }
 
 fn choose_sheet(workbook: &Workbook, wanted: Option<&Sheet>) -> Result<String> {
