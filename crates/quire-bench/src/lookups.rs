@@ -9,9 +9,6 @@ use crate::measure::{Bench, Run, Work, numbers_printed_by};
 use crate::queries::{as_text_on_quire, on_quire, on_sqlite};
 use crate::stores::Stores;
 
-/// The first argument that makes this program do [`print_sqlite_lookup`] and nothing else.
-pub const SQLITE_LOOKUP: &str = "sqlite-lookup";
-
 const QUIRE_FIELD: &str = "select amount from orders where id = ?";
 const SQLITE_FIELD: &str = "select doc ->> '$.amount' from orders where id = ?";
 const RANGE_KEYS: i64 = 100;
@@ -110,7 +107,7 @@ pub fn ranges(bench: &Bench, stores: &Stores) -> Result {
     })
 }
 
-/// The `quire` command must have been built beside this program.
+/// The commands `quire` and `sqlite-lookup` must have been built beside this program.
 pub fn from_new_processes(bench: &Bench, stores: &Stores) -> Result {
     let ids = random_ids(100, stores.rows);
     let this_program = std::env::current_exe()?;
@@ -124,11 +121,10 @@ pub fn from_new_processes(bench: &Bench, stores: &Stores) -> Result {
         command
     };
     let sqlite_command = |id: i64| {
-        let mut command = Command::new(&this_program);
+        let mut command = Command::new(this_program.with_file_name("sqlite-lookup"));
         command
-            .arg(SQLITE_LOOKUP)
             .arg(&sqlite_db)
-            .arg(id.to_string());
+            .arg(SQLITE_FIELD.replace('?', &id.to_string()));
         command
     };
 
@@ -148,13 +144,6 @@ fn run_for_each(ids: &[[i64; 1]], command_for: impl Fn(i64) -> Command) -> Resul
         total += amount;
     }
     Ok(total)
-}
-
-pub fn print_sqlite_lookup(path: &str, id: i64) -> Result {
-    let sqlite = rusqlite::Connection::open(path)?;
-    let amount: f64 = sqlite.query_row(SQLITE_FIELD, [id], |row| row.get(0))?;
-    println!("{amount}");
-    Ok(())
 }
 
 pub fn from_python(bench: &Bench, stores: &Stores, python: &Path) -> Result {

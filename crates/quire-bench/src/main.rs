@@ -73,14 +73,6 @@ fn main() -> ExitCode {
 }
 
 fn run() -> Result {
-    // SQLite's side of "start the command" is this program again, so it must do nothing else first.
-    let words: Vec<_> = std::env::args().collect();
-    if let [_, command, path, id] = &words[..]
-        && command == lookups::SQLITE_LOOKUP
-    {
-        return lookups::print_sqlite_lookup(path, id.parse()?);
-    }
-
     let arguments = Arguments::parse();
     let parent = arguments.folder.unwrap_or_else(std::env::temp_dir);
     let choice = Choice::of(&arguments.only);
