@@ -15,6 +15,7 @@ use super::state::WriteState;
 use crate::common::error::{Error, Result, Signal};
 use crate::storage::store::Scope;
 use crate::storage::txn::Txn;
+use crate::table::catalog::Catalog;
 use crate::table::{Changes, StatementEnv};
 
 /// How long a statement may keep the others of its group waiting.
@@ -60,17 +61,7 @@ impl Session {
     ) -> Result<T> {
         let catalog = writing.catalog.clone();
         let value = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change)?;
-
-        // What was read from a pipe could not be written again.
-        let may_share = env.pipes.is_empty() && Arc::ptr_eq(&catalog, &writing.catalog);
-        self.commit(
-            writing,
-            if may_share {
-                Txn::commit_in_group
-            } else {
-                Txn::commit
-            },
-        )?;
+        self.pass_on_or_commit(writing, &catalog, env)?;
         Ok(value)
     }
 
@@ -80,8 +71,8 @@ impl Session {
         env: &StatementEnv,
         change: impl FnOnce(&mut Changes) -> Result<T>,
     ) -> Result<T> {
-        let catalog = writing.catalog.clone();
         let start = writing.undo_point()?;
+        let catalog = writing.catalog.clone();
         let mut outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change);
         if env.monitor.has_missed_deadline() {
             outcome = Err(Error::run_alone());
@@ -90,17 +81,22 @@ impl Session {
             // The others' rows are lost too, so its error may no longer hold.
             return Err(Error::run_alone());
         }
-
-        // The next statement would cache new definitions as if they were committed.
-        let may_share = Arc::ptr_eq(&catalog, &writing.catalog);
-        self.commit(
-            writing,
-            if may_share {
-                Txn::commit_in_group
-            } else {
-                Txn::commit
-            },
-        )?;
+        self.pass_on_or_commit(writing, &catalog, env)?;
         outcome
+    }
+
+    fn pass_on_or_commit(
+        &mut self,
+        writing: WriteState,
+        old_catalog: &Arc<Catalog>,
+        env: &StatementEnv,
+    ) -> Result<()> {
+        // The next statement would cache new definitions as if they were committed. And what was read
+        // from a pipe could not be written again.
+        if Arc::ptr_eq(old_catalog, &writing.catalog) && env.pipes.is_empty() {
+            self.commit(writing, Txn::commit_in_group)
+        } else {
+            self.commit(writing, Txn::commit)
+        }
     }
 }
