@@ -44,8 +44,8 @@ struct OpenFile {
 
 /// Some rows that have been cut from their files, for any thread to read.
 pub(crate) enum FileChunk {
-    Rows(RowChunk),
-    Columns(ColumnChunk),
+    Rows(Box<RowChunk>),
+    Columns(Box<ColumnChunk>),
 }
 
 pub(crate) struct FileRows {
@@ -226,9 +226,11 @@ impl FileRows {
     /// read comes from the last chunk's `decode`, so that it cannot hide a fault in an earlier row.
     pub fn next_chunk(&mut self) -> Result<Option<FileChunk>> {
         if let Some(chunk) = self.next_columns()? {
-            return Ok(Some(FileChunk::Columns(chunk)));
+            return Ok(Some(FileChunk::Columns(chunk.into())));
         }
-        Ok(self.next_chunk_of(CHUNK_BYTES)?.map(FileChunk::Rows))
+        Ok(self
+            .next_chunk_of(CHUNK_BYTES)?
+            .map(|chunk| FileChunk::Rows(chunk.into())))
     }
 
     /// A row is skipped for a fault in any of its columns, so then they must all be read.

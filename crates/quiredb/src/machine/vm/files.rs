@@ -34,7 +34,7 @@ impl FileSupply {
 }
 
 pub(super) struct ColumnSupply<'a> {
-    chunk: ColumnChunk,
+    chunk: Box<ColumnChunk>,
     /// For each column, the dictionary that it last had, and that as a vector. Work on a vector is
     /// remembered for as long as it stays the same.
     dictionaries: Vec<Option<Dictionary<'a>>>,
