@@ -149,6 +149,19 @@ impl Summary {
     fn number_counts(&self) -> Option<Vec<u64>> {
         let least = self.least.as_ref()?.as_number()?.to_float();
         let greatest = self.greatest.as_ref()?.as_number()?.to_float();
+        if let (Some(Datum::Int(_)), Some(Datum::Int(_))) = (&self.least, &self.greatest)
+            && self.sample.iter().all(|number| number.fract() == 0.0)
+        {
+            // Each bar must stand for as many ints, or an even spread would look ragged.
+            let width = ((greatest - least + 1.0) / BARS as f64).ceil();
+            let bar_of = |number: f64| (((number - least) / width) as usize).min(BARS - 1);
+            let mut counts = vec![0; bar_of(greatest) + 1];
+            for number in &self.sample {
+                counts[bar_of(*number)] += 1;
+            }
+            return Some(counts);
+        }
+
         // Halves, so that the width of the range cannot overflow.
         let share_of = |number: f64| (number / 2.0 - least / 2.0) / (greatest / 2.0 - least / 2.0);
         let mut counts = vec![0; BARS.min(self.hashes.len())];
