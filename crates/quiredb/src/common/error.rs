@@ -38,14 +38,14 @@ pub enum ErrorKind {
     Conflict,
     /// A wrong operand type, a failed cast, an overflow, a division by zero, or an interrupt.
     Runtime,
-    /// A misplaced `begin` or `commit`, a write where only reading is allowed, or a lock wait that
-    /// timed out.
+    /// A misplaced `begin` or `commit`, a write where only reading is allowed, a lock wait that
+    /// timed out, or a collision with another writer on a server.
     Transaction,
     /// A file cannot be read as data.
     Input,
     /// Something is past one of Quire's limits.
     Limit,
-    /// An I/O failure, a full disk, or a damaged, foreign or newer file.
+    /// An I/O failure, a full disk, a damaged, foreign or newer file, or a server that cannot be used.
     Storage,
     /// In [strict mode](crate::Options::strict), a sign that the statement does not mean what was
     /// meant.
@@ -109,6 +109,13 @@ pub(crate) enum Signal {
     /// A statement could not share a transaction with others after all, and has changed nothing.
     RunAlone,
     BrokenPipe,
+    /// A server has undone the transaction, because of what another one did at the same time.
+    Collision,
+    /// The transaction has ended with its connection to a server, and is known not to have committed.
+    ConnectionLost,
+    /// A server cannot be reached, or does not answer.
+    Unreachable,
+    UnknownOutcome,
 }
 
 /// Why a call failed.
@@ -183,9 +190,32 @@ impl Error {
     }
 
     /// Whether the same work may succeed if it is tried again, as after a wait for a lock that
-    /// timed out. Nothing was changed. If a transaction is open, roll it back and start it again.
+    /// timed out, or a collision with another writer on a server. Nothing was changed. If a
+    /// transaction is open, roll it back and start it again, as
+    /// [`Connection::run_transaction`](crate::Connection::run_transaction) does.
     pub fn is_retryable(&self) -> bool {
-        self.has(Signal::LockTimeout) || self.has(Signal::MapFull)
+        match self.0.signal {
+            Some(
+                Signal::LockTimeout
+                | Signal::MapFull
+                | Signal::Collision
+                | Signal::ConnectionLost
+                | Signal::Unreachable,
+            ) => true,
+            Some(
+                Signal::Interrupted
+                | Signal::RunAlone
+                | Signal::BrokenPipe
+                | Signal::UnknownOutcome,
+            )
+            | None => false,
+        }
+    }
+
+    /// Whether the connection to a server broke during a commit, and the server could not be asked in
+    /// time what became of it. The transaction has happened wholly or not at all.
+    pub fn is_outcome_unknown(&self) -> bool {
+        self.has(Signal::UnknownOutcome)
     }
 
     /// Whether output was being written to a pipe that its reader has closed.
@@ -227,6 +257,12 @@ impl Error {
 
     pub(crate) fn with_signal(mut self, signal: Signal) -> Self {
         self.0.signal = Some(signal);
+        self
+    }
+
+    /// Makes it as worth retrying as its cause is.
+    pub(crate) fn with_signal_of(mut self, cause: &Self) -> Self {
+        self.0.signal = cause.0.signal.filter(|_| cause.is_retryable());
         self
     }
 

@@ -15,6 +15,7 @@
 
 /// Something that happens only once an input has proved large.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "postgres"), allow(dead_code))]
 pub(crate) enum LargePath {
     /// A batch is full, so that rows go on in another.
     FullBatch,
@@ -78,6 +79,18 @@ pub(crate) enum LargePath {
     SpilledSpool,
     /// The undo log goes on in a file.
     SpilledUndoLog,
+    /// What has been read from a server goes on in a file.
+    SpilledReads,
+    /// A transaction forgets which ranges it has read from a server.
+    ForgottenReads,
+    /// It reads more than it was asked for.
+    ReadAhead,
+    /// The writes that wait for their commit go on in a file.
+    SpilledWrites,
+    /// Some of them are sent before the commit.
+    SentPiece,
+    /// A table's last rows are left out of its tiles, since others may be adding to them.
+    SparedEnd,
 }
 
 #[cfg(not(test))]
@@ -122,7 +135,9 @@ mod lowered {
             match self {
                 // These count rows or runs.
                 Self::SharedScan | Self::ParallelSort | Self::MergedRuns => 4,
-                Self::FullBatch => 3,
+                Self::FullBatch | Self::ReadAhead => 3,
+                Self::ForgottenReads => 40,
+                Self::SparedEnd => 1,
                 Self::TiledTable => 6,
                 // These are ratios.
                 Self::StaleTile => 2,
@@ -138,7 +153,8 @@ mod lowered {
                 // Six small rows, and room for most of their columns.
                 Self::FullTile => 3072,
                 Self::TileBudget => 1500,
-                Self::EncodedSort | Self::SpilledRun => 512,
+                Self::EncodedSort | Self::SpilledRun | Self::SpilledReads | Self::SentPiece => 512,
+                Self::SpilledWrites => 2048,
                 Self::SpilledSpool | Self::SpilledUndoLog | Self::SpilledWindow => 128,
                 // These follow from the others, or from the memory limit.
                 Self::SharedStream

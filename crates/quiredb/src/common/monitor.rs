@@ -68,7 +68,8 @@ pub(crate) struct Monitor {
 
 /// When a statement is stopped as if by an interrupt, because others wait for it.
 struct Deadline {
-    at: Instant,
+    /// None if only work that cannot be done twice is to be stopped.
+    at: Option<Instant>,
     was_missed: AtomicBool,
 }
 
@@ -96,7 +97,7 @@ impl Monitor {
         }
 
         if let Some(deadline) = &self.deadline
-            && Instant::now() > deadline.at
+            && deadline.at.is_some_and(|at| Instant::now() > at)
         {
             self.refuse_deadline()?;
         }
@@ -121,7 +122,7 @@ impl Monitor {
         Err(interrupted())
     }
 
-    pub fn set_deadline(&mut self, at: Instant) {
+    pub fn set_deadline(&mut self, at: Option<Instant>) {
         self.deadline = Some(Arc::new(Deadline {
             at,
             was_missed: AtomicBool::new(false),
@@ -144,6 +145,10 @@ impl Monitor {
         } else {
             Ok(())
         }
+    }
+
+    pub fn hooks(&self) -> &Arc<Hooks> {
+        &self.hooks
     }
 
     pub fn doubt_policy(&self) -> &DoubtPolicy {
