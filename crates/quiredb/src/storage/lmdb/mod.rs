@@ -47,6 +47,7 @@ use writer::Writer;
 
 use crate::common::error::{Error, Result, err};
 use crate::common::limits;
+use crate::common::monitor::Hooks;
 use crate::storage::store::{Snapshot, Store, WriteRequest, WriteTxn};
 
 /// How many snapshots may be open at once, in all processes together.
@@ -112,7 +113,7 @@ impl Lmdb {
 }
 
 impl Store for Lmdb {
-    fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+    fn snapshot(&self, _hooks: &Arc<Hooks>) -> Result<Box<dyn Snapshot>> {
         Ok(Box::new(Txn::<Reader>::begin(&self.0)?))
     }
 

@@ -12,7 +12,7 @@ use super::os::Status;
 use super::pages::{PageCursor, Tree};
 use super::raw::{self, Code, Root};
 use crate::common::error::Result;
-use crate::storage::store::{Cursor, Entry, Snapshot, TreeId, TreeStats};
+use crate::storage::store::{Cursor, Entry, Snapshot, TreeId};
 
 /// A read or a write transaction, by what `Role` says must happen when it ends.
 pub(super) struct Txn<R: Role> {
@@ -80,8 +80,12 @@ impl<R: Role> Snapshot for Txn<R> {
         Ok(self.raw()?.stats(raw::MAIN)?.entries as u32)
     }
 
-    fn stats(&self, tree: TreeId) -> Result<TreeStats> {
-        Ok(self.raw()?.stats(handle(tree))?)
+    fn count(&self, tree: TreeId) -> Result<u64> {
+        Ok(self.raw()?.stats(handle(tree))?.entries)
+    }
+
+    fn size_bytes(&self, tree: TreeId) -> Result<u64> {
+        Ok(self.raw()?.stats(handle(tree))?.size_bytes)
     }
 
     fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {

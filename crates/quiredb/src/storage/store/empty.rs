@@ -2,7 +2,7 @@
 //!
 //! A real snapshot keeps the store from reusing pages, which such a query has no reason to do.
 
-use super::{Cursor, Entry, Snapshot, TreeId, TreeStats};
+use super::{Cursor, Entry, Snapshot, TreeId};
 use crate::common::error::{Error, Result};
 
 pub(crate) struct EmptySnapshot;
@@ -22,11 +22,11 @@ impl Snapshot for EmptySnapshot {
         Ok(0)
     }
 
-    fn stats(&self, tree: TreeId) -> Result<TreeStats> {
+    fn count(&self, tree: TreeId) -> Result<u64> {
         Err(no_such(tree))
     }
 
-    fn get(&self, tree: TreeId, _key: &[u8]) -> Result<Option<&[u8]>> {
+    fn size_bytes(&self, tree: TreeId) -> Result<u64> {
         Err(no_such(tree))
     }
 

@@ -4,24 +4,27 @@
 //! the code that opens and names a database's files knows which store is behind the traits.
 //!
 //! A [`Store`] hands out any number of [`Snapshot`]s, each of which sees one commit for as long as
-//! it lives, and one [`WriteTxn`] at a time. Both are read by key, or through a [`Scan`] over some
-//! [`KeyRange`]s.
+//! it lives, and [`WriteTxn`]s. Both are read by key, or through a [`Scan`] over some [`KeyRange`]s.
+//! A file has one writer at a time. A server has many, and offers what is in `remote` for that.
 
 mod empty;
 mod range;
+mod remote;
 mod scan;
 mod system;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use empty::EmptySnapshot;
 pub(crate) use range::KeyRange;
+pub(crate) use remote::{RemoteReads, RemoteWrites, server_url};
 pub(crate) use scan::{Scan, split_range};
 pub(crate) use system::{folder_of, reserve_standard_descriptors, sync_folder_of};
 
-use crate::common::error::Result;
-use crate::common::monitor::Monitor;
+use crate::common::error::{Error, Result};
+use crate::common::monitor::{Hooks, Monitor};
 
 pub(crate) type TreeId = u32;
 
@@ -53,18 +56,13 @@ pub(crate) struct Entry<'t> {
     pub value: &'t [u8],
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct TreeStats {
-    pub entries: u64,
-    pub size_bytes: u64,
-}
-
 /// What a write transaction is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Scope {
     /// One statement. It ends before the call that began it returns.
     Statement,
-    /// The same, but it may be given a transaction that other threads' statements have written to.
+    /// The same, for one that can be run again. In a file it may be given a transaction that other
+    /// threads' statements have written to, and on a server one that is presumed.
     StatementInGroup,
     /// It lasts until the user's `commit` or `rollback`, and so may end on another thread.
     Transaction,
@@ -80,14 +78,25 @@ pub(crate) struct WriteRequest<'a> {
 }
 
 pub(crate) trait Store: Send + Sync {
-    /// The last committed state. This never waits for a writer.
-    fn snapshot(&self) -> Result<Box<dyn Snapshot>>;
+    /// The last committed state. This never waits for a writer. `hooks` may interrupt a wait for a
+    /// server.
+    fn snapshot(&self, hooks: &Arc<Hooks>) -> Result<Box<dyn Snapshot>>;
 
-    /// The one write transaction, once whoever has it now is done.
+    /// The same, but it may be presumed: see [`RemoteReads::is_presumed`].
+    fn presumed_snapshot(&self, hooks: &Arc<Hooks>) -> Result<Box<dyn Snapshot>> {
+        self.snapshot(hooks)
+    }
+
+    /// In a file, this waits until the writer before it is done.
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>>;
 
     /// The file that it is kept in, if there is one.
     fn path(&self) -> Option<&Path>;
+
+    /// The server and schema that it is kept in, if it is, without any password.
+    fn url(&self) -> Option<&str> {
+        None
+    }
 
     /// How much room it takes, with the pages that are free or kept for snapshots.
     fn used_bytes(&self) -> Result<u64>;
@@ -101,19 +110,24 @@ pub(crate) trait Store: Send + Sync {
 }
 
 pub(crate) trait Snapshot: Send + Sync {
-    /// A number that every commit raises. A write transaction has the number that it will commit
-    /// as.
+    /// Two snapshots with the same number see the same. In a file every commit raises it, and a write
+    /// transaction has the number that it will commit as.
     fn version(&self) -> u64;
 
     /// Trees are numbered from 0 without gaps, and never cease to exist.
     fn tree_count(&self) -> Result<u32>;
 
-    fn stats(&self, tree: TreeId) -> Result<TreeStats>;
+    /// How many entries a tree has. A server has to read them all for this.
+    fn count(&self, tree: TreeId) -> Result<u64>;
 
-    fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>>;
+    fn size_bytes(&self, tree: TreeId) -> Result<u64>;
 
-    /// The same, with the key as it is stored.
     fn find(&self, tree: TreeId, key: &[u8]) -> Result<Option<Entry<'_>>>;
+
+    /// The same, without the key.
+    fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
+        Ok(self.find(tree, key)?.map(|entry| entry.value))
+    }
 
     /// Adds to `found` the entries that there are for `keys`, in that order.
     fn find_all<'t>(
@@ -124,6 +138,10 @@ pub(crate) trait Snapshot: Send + Sync {
     ) -> Result<()>;
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>>;
+
+    fn remote(&self) -> Option<&dyn RemoteReads> {
+        None
+    }
 }
 
 /// A transaction that reads its own changes. Nobody else sees them before the commit.
@@ -137,7 +155,8 @@ pub(crate) trait WriteTxn: Snapshot {
     /// Adds an entry, unless the key is taken: then it returns the value that is there.
     fn insert(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<Option<&[u8]>>;
 
-    /// Adds an entry if its key is above all others, packing pages full. Returns whether it was.
+    /// Adds an entry if its key is above all others, packing pages full. Returns whether it was
+    /// added. A server, which packs no pages, always declines.
     fn append(&mut self, tree: TreeId, key: &[u8], value: &[u8]) -> Result<bool>;
 
     /// Removes the entry under `key`, if there is one.
@@ -145,6 +164,15 @@ pub(crate) trait WriteTxn: Snapshot {
 
     /// Removes every entry of a tree.
     fn clear(&mut self, tree: TreeId) -> Result<()>;
+
+    /// Takes back the writes to a key of which [`RemoteWrites::has_written`] was false before them.
+    fn revert(&mut self, _tree: TreeId, _key: &[u8]) -> Result<()> {
+        Err(Error::internal("a file keeps no writes apart"))
+    }
+
+    fn remote_writes(&self) -> Option<&dyn RemoteWrites> {
+        None
+    }
 
     /// Keeps other processes from opening the store until this transaction ends. Returns false if
     /// one has it open.
@@ -163,11 +191,11 @@ pub(crate) trait WriteTxn: Snapshot {
 
 /// A position in one tree. The entries that it gives last as long as the transaction, `'t`.
 pub(crate) trait Cursor<'t>: Send + Sync {
-    /// Goes to the first entry at or after `key`, or backward to the last entry before it.
-    /// An empty key stands for the end of the tree that `direction` starts from.
-    fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>>;
+    /// Goes to the first entry that a walk of `range` meets. At the range's far end a cursor may stop,
+    /// as a server's does, or go on, which is cheaper in a file. So the caller must test the keys.
+    fn seek(&mut self, range: &KeyRange, direction: Direction) -> Result<Option<Entry<'t>>>;
 
-    /// Adds the `count` entries that come next to `batch`; fewer means that the tree has ended.
+    /// Adds the `count` entries that come next to `batch`; fewer means that the walk has ended.
     fn read(
         &mut self,
         direction: Direction,

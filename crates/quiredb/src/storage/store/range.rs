@@ -3,6 +3,8 @@
 //! Every condition on a key comes down to these. The keys that begin with `ab`, for example, are
 //! those from `ab` up to but not including `ac`.
 
+use super::Direction;
+
 /// The keys from `start` up to but not including `end`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct KeyRange {
@@ -18,6 +20,22 @@ impl KeyRange {
 
     pub fn starting_at(start: Vec<u8>) -> Self {
         Self { start, end: None }
+    }
+
+    pub fn below(end: Vec<u8>) -> Self {
+        Self {
+            start: Vec::new(),
+            end: Some(end),
+        }
+    }
+
+    /// That key alone.
+    #[cfg(feature = "postgres")]
+    pub fn of_key(key: &[u8]) -> Self {
+        Self {
+            start: key.to_vec(),
+            end: Some(Self::after_key(key)),
+        }
     }
 
     /// The keys that begin with `prefix`.
@@ -39,6 +57,14 @@ impl KeyRange {
     /// The lowest key above `key`.
     pub fn after_key(key: &[u8]) -> Vec<u8> {
         [key, &[0]].concat()
+    }
+
+    /// The bound at which a walk begins. It is empty for the end of the tree.
+    pub fn near_bound(&self, direction: Direction) -> &[u8] {
+        match direction {
+            Direction::Forward => &self.start,
+            Direction::Backward => self.end.as_deref().unwrap_or_default(),
+        }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -4,17 +4,24 @@
 //! cost of the call. A [`Scan`] does that, and cuts each batch off where its range ends.
 
 use super::range::KeyRange;
-use super::{Cursor, Direction, Entry, Snapshot, TreeId};
+use super::{Cursor, Direction, Entry, RemoteReads, Snapshot, TreeId};
 use crate::common::error::Result;
 
 // Batches start small, for queries that stop early, and then grow.
 const FIRST_BATCH: usize = 2;
 const BATCH_GROWTH: usize = 4;
 const LARGEST_BATCH: usize = 64;
+/// A server is asked for the first entries of this many ranges at a time.
+const RANGES_FETCHED_AHEAD: usize = 512;
+const ENTRIES_FETCHED_AHEAD: usize = 32;
 
 /// The entries of some key ranges of one tree, in order.
 pub(crate) struct Scan<'t> {
     cursor: Box<dyn Cursor<'t> + 't>,
+    tree: TreeId,
+    remote: Option<&'t dyn RemoteReads>,
+    /// How many of the ranges have not been fetched ahead.
+    unfetched: usize,
     direction: Direction,
     /// The ranges still to walk, with the current one last.
     ranges: Vec<KeyRange>,
@@ -33,6 +40,9 @@ impl<'t> Scan<'t> {
     pub fn new(snapshot: &'t dyn Snapshot, tree: TreeId) -> Result<Self> {
         Ok(Self {
             cursor: snapshot.cursor(tree)?,
+            tree,
+            remote: snapshot.remote(),
+            unfetched: 0,
             direction: Direction::Forward,
             ranges: Vec::new(),
             is_in_range: false,
@@ -54,6 +64,7 @@ impl<'t> Scan<'t> {
         if direction == Direction::Forward {
             ranges.reverse();
         }
+        self.unfetched = ranges.len();
         self.ranges = ranges;
         self.direction = direction;
         self.is_in_range = false;
@@ -90,6 +101,20 @@ impl<'t> Scan<'t> {
     /// Adds some entries of the current range to `batch`, and returns whether it may have more.
     #[inline]
     fn read_current_range(&mut self, batch: &mut Vec<Entry<'t>>) -> Result<bool> {
+        if let Some(remote) = self.remote
+            && self.unfetched == self.ranges.len()
+            && self.unfetched > 1
+        {
+            self.unfetched = self.unfetched.saturating_sub(RANGES_FETCHED_AHEAD);
+            let next_ranges = &self.ranges[self.unfetched..];
+            remote.fetch_ahead(
+                self.tree,
+                next_ranges,
+                self.direction,
+                ENTRIES_FETCHED_AHEAD,
+            )?;
+        }
+
         let Some(range) = self.ranges.last() else {
             return Ok(false);
         };
@@ -105,7 +130,7 @@ impl<'t> Scan<'t> {
         self.cursor.read(self.direction, self.batch_size, batch)?;
         self.batch_size = (self.batch_size * BATCH_GROWTH).min(LARGEST_BATCH);
 
-        // The cursor knows nothing of the range, and may have gone past its end.
+        // The cursor may have gone past the range's end.
         if batch.last().is_some_and(|last| !range.contains(last.key)) {
             batch.truncate(batch.partition_point(|entry| range.contains(entry.key)));
         }
@@ -145,12 +170,7 @@ fn first_entry<'t>(
     range: &KeyRange,
     direction: Direction,
 ) -> Result<Option<Entry<'t>>> {
-    let from = match direction {
-        Direction::Forward => &range.start,
-        // To a cursor, the empty key stands for the end of the tree.
-        Direction::Backward => range.end.as_deref().unwrap_or_default(),
-    };
-    let found = cursor.seek(from, direction)?;
+    let found = cursor.seek(range, direction)?;
     Ok(found.filter(|entry| range.contains(entry.key)))
 }
 

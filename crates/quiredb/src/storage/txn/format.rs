@@ -113,7 +113,9 @@ mod tests {
     }
 
     fn version(store: &Lmdb) -> u32 {
-        version_of(&*store.snapshot().unwrap()).unwrap().unwrap()
+        version_of(&*store.snapshot(&Default::default()).unwrap())
+            .unwrap()
+            .unwrap()
     }
 
     #[test]

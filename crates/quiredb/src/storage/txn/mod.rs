@@ -1,4 +1,4 @@
-//! A transaction on a Quire file: the store's, plus checksums, shapes and partial rollback.
+//! A transaction on a Quire database: the store's, plus checksums, shapes and partial rollback.
 //!
 //! Everything above this module reads and writes through a [`Txn`]. It adds three things:
 //!
@@ -12,17 +12,20 @@ pub(crate) mod meta;
 mod shape;
 mod shape_registry;
 mod shapes;
+mod spread;
 mod undo;
 
 use std::sync::Arc;
 
 pub(crate) use shapes::Shapes;
 pub(crate) use undo::Mark;
-use undo::UndoLog;
+use undo::{Before, UndoLog};
 
 use crate::common::error::{Result, err};
 use crate::storage::codec::checksum;
-use crate::storage::store::{Direction, Entry, KeyRange, Scan, Snapshot, TreeId, WriteTxn};
+use crate::storage::store::{
+    Direction, Entry, KeyRange, RemoteReads, RemoteWrites, Scan, Snapshot, TreeId, WriteTxn,
+};
 
 pub(crate) struct Txn {
     access: Access,
@@ -38,6 +41,13 @@ struct Writing {
     store: Box<dyn WriteTxn>,
     undo: UndoLog,
     shapes: shapes::Uncommitted,
+}
+
+impl Writing {
+    /// Lets go of the shape registry, so that the next writer finds it free.
+    fn into_store(self) -> Box<dyn WriteTxn> {
+        self.store
+    }
 }
 
 impl Txn {
@@ -81,17 +91,47 @@ impl Txn {
         matches!(self.access, Access::Write(_))
     }
 
+    #[inline]
+    pub fn remote(&self) -> Option<&dyn RemoteReads> {
+        self.snapshot().remote()
+    }
+
+    #[inline]
+    pub fn remote_writes(&self) -> Option<&dyn RemoteWrites> {
+        match &self.access {
+            Access::Read(_) => None,
+            Access::Write(writing) => writing.store.remote_writes(),
+        }
+    }
+
+    /// Whether a server has yet to confirm the definitions that it shows.
+    #[inline]
+    pub fn is_presumed(&self) -> bool {
+        self.remote().is_some_and(RemoteReads::is_presumed)
+    }
+
+    pub fn confirm(&self) -> Result<()> {
+        self.remote().map_or(Ok(()), RemoteReads::confirm)
+    }
+
+    /// On a server this reads the whole tree, which [`Self::estimated_count`] does not.
     pub fn count(&self, tree: TreeId) -> Result<u64> {
-        Ok(self.snapshot().stats(tree)?.entries)
+        self.snapshot().count(tree)
     }
 
     pub fn scan(&self, tree: TreeId, range: KeyRange) -> Result<Scan<'_>> {
         Scan::over(self.snapshot(), tree, range)
     }
 
+    pub fn is_empty(&self, tree: TreeId) -> Result<bool> {
+        Ok(self.last(tree)?.is_none())
+    }
+
     /// The entry with the highest key.
     pub fn last(&self, tree: TreeId) -> Result<Option<Entry<'_>>> {
-        self.snapshot().cursor(tree)?.seek(&[], Direction::Backward)
+        self.snapshot()
+            .cursor(tree)?
+            .seek(&KeyRange::all(), Direction::Backward)
     }
 
     /// The payload under `key`, once its checksum has been verified.
@@ -130,7 +170,7 @@ impl Txn {
         let Writing { store, undo, .. } = self.writing()?;
         let was_added = store.append(tree, key, value)?;
         if was_added {
-            undo.remember(tree, key, None)?;
+            undo.remember(tree, key, Before::Absent)?;
         }
         Ok(was_added)
     }
@@ -194,7 +234,9 @@ impl Txn {
     pub fn commit_in_group(self) -> Result<()> {
         match self.access {
             // They would take a new shape for a committed one, and cache it for good.
-            Access::Write(writing) if !writing.shapes.has_any() => writing.store.commit_in_group(),
+            Access::Write(writing) if !writing.shapes.has_any() => {
+                writing.into_store().commit_in_group()
+            }
             Access::Read(_) | Access::Write(_) => self.commit(),
         }
     }
@@ -207,7 +249,7 @@ impl Txn {
     pub fn commit(self) -> Result<()> {
         match self.access {
             Access::Read(_) => Ok(()),
-            Access::Write(writing) => writing.store.commit(),
+            Access::Write(writing) => writing.into_store().commit(),
         }
     }
 }

@@ -7,6 +7,7 @@
 //! the database is open. One that a write transaction has added is cached with that transaction
 //! only. Partial rollbacks leave shapes alone: an unused one is harmless.
 
+use std::mem;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::meta::SHAPES;
@@ -23,13 +24,26 @@ use crate::storage::store::{KeyRange, Snapshot};
 #[derive(Default)]
 pub(crate) struct Shapes {
     committed: ShapeCache,
-    /// Used by the write transaction alone, though perhaps from several threads.
-    registry: Mutex<ShapeRegistry>,
+    /// A write transaction has a registry to itself. On a server, several of those may be open.
+    spare_registries: Mutex<Vec<ShapeRegistry>>,
 }
 
-impl ShapeIds for Shapes {
+/// A registry, for as long as one write transaction uses it, perhaps from several threads.
+pub(crate) struct LentRegistry {
+    registry: Mutex<ShapeRegistry>,
+    owner: Arc<Shapes>,
+}
+
+impl ShapeIds for LentRegistry {
     fn id_of(&self, names: &[u8]) -> Option<ShapeId> {
         lock(&self.registry).id_of(names)
+    }
+}
+
+impl Drop for LentRegistry {
+    fn drop(&mut self) {
+        let registry = mem::take(&mut *lock(&self.registry));
+        lock(&self.owner.spare_registries).push(registry);
     }
 }
 
@@ -40,15 +54,15 @@ pub(super) struct Uncommitted {
     /// How many are in the file now.
     stored_count: usize,
     cache: ShapeCache,
-    /// Whether the registry has been brought up to date for this transaction.
-    is_registry_current: bool,
+    /// None until it needs ids.
+    registry: Option<Arc<LentRegistry>>,
 }
 
 impl Uncommitted {
     pub fn new(snapshot: &dyn Snapshot) -> Result<Self> {
         // A store that is only now becoming a database has no trees yet.
         let committed_count = if snapshot.tree_count()? > SHAPES {
-            snapshot.stats(SHAPES)?.entries as usize
+            snapshot.count(SHAPES)? as usize
         } else {
             0
         };
@@ -56,7 +70,7 @@ impl Uncommitted {
             committed_count,
             stored_count: committed_count,
             cache: ShapeCache::default(),
-            is_registry_current: false,
+            registry: None,
         })
     }
 
@@ -102,21 +116,31 @@ impl Txn {
 
     /// The source of shape ids for rows of this transaction. Call [`Self::store_shapes`] before
     /// using those rows.
-    pub fn shape_ids(&mut self) -> Result<Arc<Shapes>> {
+    pub fn shape_ids(&mut self) -> Result<Arc<LentRegistry>> {
         let uncommitted = &self.writing()?.shapes;
-        if !uncommitted.is_registry_current {
-            let committed_count = uncommitted.committed_count;
-            self.refresh_registry(committed_count)?;
-            self.writing()?.shapes.is_registry_current = true;
+        if let Some(registry) = &uncommitted.registry {
+            return Ok(registry.clone());
         }
-        Ok(self.shapes.clone())
+
+        let committed_count = uncommitted.committed_count;
+        let lent = Arc::new(LentRegistry {
+            registry: Mutex::new(self.take_registry(committed_count)?),
+            owner: self.shapes.clone(),
+        });
+        self.writing()?.shapes.registry = Some(lent.clone());
+        Ok(lent)
     }
 
-    /// Makes the registry agree with the file. Since it was last used, a transaction may have been
-    /// rolled back, and another process may have added shapes.
-    fn refresh_registry(&self, committed_count: usize) -> Result<()> {
-        let mut registry = lock(&self.shapes.registry);
+    /// A registry that agrees with the store. Since it was last used, a transaction may have been
+    /// rolled back, and another writer may have added shapes.
+    fn take_registry(&self, committed_count: usize) -> Result<ShapeRegistry> {
+        let spare = lock(&self.shapes.spare_registries).pop();
+        let mut registry = spare.unwrap_or_default();
         registry.forget_unconfirmed();
+        // Its last user may have had a later snapshot.
+        if registry.shapes().len() > committed_count {
+            registry = ShapeRegistry::default();
+        }
 
         let known_count = registry.shapes().len();
         if known_count < committed_count {
@@ -126,19 +150,17 @@ impl Txn {
             }
         }
         registry.confirm_all();
-        Ok(())
+        Ok(registry)
     }
 
     /// Writes the shapes that have been given ids since the last call.
     pub fn store_shapes(&mut self) -> Result<()> {
-        let shapes = self.shapes.clone();
         let writing = self.writing()?;
-        if !writing.shapes.is_registry_current {
-            // This transaction has given out no ids, so whatever is in the registry is another's.
+        let Some(lent) = &writing.shapes.registry else {
             return Ok(());
-        }
+        };
 
-        let registry = lock(&shapes.registry);
+        let registry = lock(&lent.registry);
         for names in registry.shapes().iter().skip(writing.shapes.stored_count) {
             let key = (writing.shapes.stored_count as ShapeId).to_be_bytes();
             let mut value = names.to_vec();

@@ -6,7 +6,7 @@
 //! Rolling back reads the log from its end, so each record has its lengths last:
 //!
 //! ```text
-//! key | old value | tree: u32 | key length: u32 | value length, or ABSENT: u32
+//! key | old value | tree: u32 | key length: u32 | value length, ABSENT or UNWRITTEN: u32
 //! ```
 
 use std::fs::File;
@@ -21,6 +21,25 @@ use crate::storage::store::{KeyRange, Scan, TreeId, WriteTxn};
 const MEMORY_BYTES: usize = 16 << 20;
 /// Stands in place of the value's length if the key had no entry.
 const ABSENT: u32 = u32::MAX;
+const UNWRITTEN: u32 = u32::MAX - 1;
+
+/// What was under a key before a change.
+#[derive(Clone, Copy)]
+pub(super) enum Before<'a> {
+    Value(&'a [u8]),
+    Absent,
+    /// Whatever the server has. It still has that, so it need not be asked.
+    Unwritten,
+}
+
+impl<'a> Before<'a> {
+    fn of(store: &'a dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<Self> {
+        if (store.remote_writes()).is_some_and(|remote| !remote.has_written(tree, key)) {
+            return Ok(Self::Unwritten);
+        }
+        Ok(store.get(tree, key)?.map_or(Self::Absent, Self::Value))
+    }
+}
 
 /// A point in a transaction that it can be rolled back to.
 #[derive(Clone, Copy, Debug)]
@@ -35,18 +54,21 @@ pub(crate) struct Mark {
 struct Record<'a> {
     tree: TreeId,
     key: &'a [u8],
-    old_value: Option<&'a [u8]>,
+    before: Before<'a>,
 }
 
 impl<'a> Record<'a> {
     #[inline]
     fn push_to(&self, buffer: &mut Vec<u8>) {
         buffer.extend_from_slice(self.key);
-        let mut value_bytes = ABSENT;
-        if let Some(value) = self.old_value {
-            buffer.extend_from_slice(value);
-            value_bytes = value.len() as u32;
-        }
+        let value_bytes = match self.before {
+            Before::Value(value) => {
+                buffer.extend_from_slice(value);
+                value.len() as u32
+            }
+            Before::Absent => ABSENT,
+            Before::Unwritten => UNWRITTEN,
+        };
         let trailer = [self.tree, self.key.len() as u32, value_bytes];
         buffer.extend_from_slice(trailer.map(u32::to_le_bytes).as_flattened());
     }
@@ -56,16 +78,13 @@ impl<'a> Record<'a> {
         let value_bytes = pop_number(bytes)?;
         let key_bytes = pop_number(bytes)?;
         let tree = pop_number(bytes)?;
-        let old_value = match value_bytes {
-            ABSENT => None,
-            _ => Some(pop_bytes(bytes, value_bytes)?),
+        let before = match value_bytes {
+            ABSENT => Before::Absent,
+            UNWRITTEN => Before::Unwritten,
+            _ => Before::Value(pop_bytes(bytes, value_bytes)?),
         };
         let key = pop_bytes(bytes, key_bytes)?;
-        Some(Self {
-            tree,
-            key,
-            old_value,
-        })
+        Some(Self { tree, key, before })
     }
 }
 
@@ -122,18 +141,14 @@ impl UndoLog {
         }
     }
 
-    /// Records that `key` held `old_value` before a change, if any mark is in force.
+    /// Records what `key` held before a change, if any mark is in force.
     #[inline]
-    pub fn remember(&mut self, tree: TreeId, key: &[u8], old_value: Option<&[u8]>) -> Result<()> {
+    pub fn remember(&mut self, tree: TreeId, key: &[u8], before: Before<'_>) -> Result<()> {
         if !self.is_recording() {
             return Ok(());
         }
 
-        let record = Record {
-            tree,
-            key,
-            old_value,
-        };
+        let record = Record { tree, key, before };
         record.push_to(&mut self.buffer);
         if self.buffer.len() > LargePath::SpilledUndoLog.threshold(MEMORY_BYTES) {
             LargePath::SpilledUndoLog.mark_taken();
@@ -176,11 +191,13 @@ impl UndoLog {
         key: &[u8],
         value: &[u8],
     ) -> Result<()> {
-        if self.is_recording() {
+        if self.is_recording() && store.remote_writes().is_some() {
+            self.remember(tree, key, Before::of(store, tree, key)?)?;
+        } else if self.is_recording() {
             // For a new key, this one call both finds that there is no old value and stores the
             // new.
             let old_value = store.insert(tree, key, value)?;
-            self.remember(tree, key, old_value)?;
+            self.remember(tree, key, old_value.map_or(Before::Absent, Before::Value))?;
             if old_value.is_none() {
                 return Ok(());
             }
@@ -190,16 +207,23 @@ impl UndoLog {
 
     pub fn delete(&mut self, store: &mut dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<()> {
         if self.is_recording() {
-            self.remember(tree, key, store.get(tree, key)?)?;
+            self.remember(tree, key, Before::of(store, tree, key)?)?;
         }
         store.delete(tree, key)
+    }
+
+    fn revert(&mut self, store: &mut dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<()> {
+        if self.is_recording() {
+            self.remember(tree, key, Before::of(store, tree, key)?)?;
+        }
+        store.revert(tree, key)
     }
 
     pub fn clear(&mut self, store: &mut dyn WriteTxn, tree: TreeId) -> Result<()> {
         if self.is_recording() {
             for entry in Scan::over(&*store, tree, KeyRange::all())? {
                 let entry = entry?;
-                self.remember(tree, entry.key, Some(entry.value))?;
+                self.remember(tree, entry.key, Before::Value(entry.value))?;
             }
         }
         store.clear(tree)
@@ -223,9 +247,10 @@ impl UndoLog {
             let Some(record) = Record::pop_from(&mut rest) else {
                 return Err(Error::internal("a record of the undo log is cut short"));
             };
-            match record.old_value {
-                Some(value) => redo.put(store, record.tree, record.key, value)?,
-                None => redo.delete(store, record.tree, record.key)?,
+            match record.before {
+                Before::Value(value) => redo.put(store, record.tree, record.key, value)?,
+                Before::Absent => redo.delete(store, record.tree, record.key)?,
+                Before::Unwritten => redo.revert(store, record.tree, record.key)?,
             }
             self.buffer.truncate(rest.len());
         }
@@ -312,9 +337,9 @@ mod tests {
     fn keeps_nothing_without_a_mark() {
         let mut log = UndoLog::default();
         let mark = log.mark();
-        log.remember(TREE, b"a", None).unwrap();
+        log.remember(TREE, b"a", Before::Absent).unwrap();
         log.release(mark);
-        log.remember(TREE, b"b", None).unwrap();
+        log.remember(TREE, b"b", Before::Absent).unwrap();
         assert_eq!(log.position(), 0);
     }
 }

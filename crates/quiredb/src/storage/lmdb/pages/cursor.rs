@@ -7,7 +7,7 @@ use super::page::{Counted, Page};
 use super::tree::{DEEPEST, Tree, garbled};
 use crate::common::error::Result;
 use crate::common::prefetch::{LINE_BYTES, prefetch, prefetch_bytes};
-use crate::storage::store::{Cursor, Direction, Entry};
+use crate::storage::store::{Cursor, Direction, Entry, KeyRange};
 
 /// How many leaves ahead a scan asks for a header.
 const HEADERS_AHEAD: usize = 4;
@@ -250,7 +250,8 @@ impl<'t> PageCursor<'t> {
 }
 
 impl<'t> Cursor<'t> for PageCursor<'t> {
-    fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>> {
+    fn seek(&mut self, range: &KeyRange, direction: Direction) -> Result<Option<Entry<'t>>> {
+        let key = range.near_bound(direction);
         self.path.clear();
         if let Some(root) = self.tree.root {
             self.go_to(root, key, direction).ok_or_else(garbled)?;

@@ -140,7 +140,7 @@ mod tests {
                 model.check(&*txn);
 
                 txn.commit().unwrap();
-                model.check(&*store.snapshot().unwrap());
+                model.check(&*store.snapshot(&Default::default()).unwrap());
             }
         }
     }

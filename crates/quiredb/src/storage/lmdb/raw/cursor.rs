@@ -13,7 +13,7 @@ use crate::common::error::Result;
 use crate::common::prefetch::{LINE_BYTES, prefetch};
 use crate::common::sync::lock;
 use crate::storage::lmdb::code::Code;
-use crate::storage::store::{self, Direction, Entry};
+use crate::storage::store::{self, Direction, Entry, KeyRange};
 
 pub(in crate::storage::lmdb) struct Cursor<'t> {
     pointer: *mut ffi::MDB_cursor,
@@ -70,7 +70,8 @@ impl<'t> Cursor<'t> {
 }
 
 impl<'t> store::Cursor<'t> for Cursor<'t> {
-    fn seek(&mut self, key: &[u8], direction: Direction) -> Result<Option<Entry<'t>>> {
+    fn seek(&mut self, range: &KeyRange, direction: Direction) -> Result<Option<Entry<'t>>> {
+        let key = range.near_bound(direction);
         if key.is_empty() {
             let edge = match direction {
                 Direction::Forward => ffi::MDB_FIRST,

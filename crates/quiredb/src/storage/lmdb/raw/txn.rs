@@ -11,7 +11,12 @@ use super::call::{Outcome, bytes, check, succeeded_unless, val};
 use super::map::Locations;
 use crate::common::sync::lock;
 use crate::storage::lmdb::code::Code;
-use crate::storage::store::{Entry, TreeStats};
+use crate::storage::store::Entry;
+
+pub(in crate::storage::lmdb) struct TreeStats {
+    pub entries: u64,
+    pub size_bytes: u64,
+}
 
 /// The number by which this process knows an open database.
 pub(in crate::storage::lmdb) type Handle = ffi::MDB_dbi;

@@ -1,0 +1,58 @@
+//! How many entries a tree has, and how they are spread over its keys, for those who need no exact answer.
+
+use super::Txn;
+use crate::common::error::Result;
+use crate::storage::store::{Direction, Entry, KeyRange, TreeId, split_range};
+
+/// A remote tree of up to this size is fetched whole to be sampled.
+const MOST_FETCHED_WHOLE: usize = 4096;
+
+impl Txn {
+    /// It is exact in a file. On a server it may be some seconds old, and off by some percent.
+    pub fn estimated_count(&self, tree: TreeId) -> Result<u64> {
+        match self.remote() {
+            Some(remote) => remote.estimated_count(tree),
+            None => self.count(tree),
+        }
+    }
+
+    /// Cuts `range` into at most about `2^halvings` parts.
+    pub fn split(&self, tree: TreeId, mut range: KeyRange, halvings: u32) -> Result<Vec<KeyRange>> {
+        let Some(remote) = self.remote() else {
+            return split_range(&mut *self.snapshot().cursor(tree)?, range, halvings);
+        };
+
+        let mut parts = Vec::new();
+        for key in remote.landmarks(tree, &range, 1 << halvings)? {
+            parts.push(KeyRange {
+                start: std::mem::replace(&mut range.start, key.clone()),
+                end: Some(key),
+            });
+        }
+        parts.push(range);
+        Ok(parts)
+    }
+
+    /// Up to `2^halvings` entries, from all over the tree.
+    pub fn sample(&self, tree: TreeId, halvings: u32) -> Result<Vec<Entry<'_>>> {
+        let all = KeyRange::all();
+        let mut entries = Vec::new();
+        if let Some(remote) = self.remote() {
+            if remote.estimated_count(tree)? > MOST_FETCHED_WHOLE as u64 {
+                let keys = remote.landmarks(tree, &all, 1 << halvings)?;
+                let keys = Vec::from_iter(keys.iter().map(Vec::as_slice));
+                self.snapshot().find_all(tree, &keys, &mut entries)?;
+                return Ok(entries);
+            }
+            let ranges = std::slice::from_ref(&all);
+            remote.fetch_ahead(tree, ranges, Direction::Forward, 2 * MOST_FETCHED_WHOLE)?;
+        }
+
+        let mut cursor = self.snapshot().cursor(tree)?;
+        for range in split_range(&mut *cursor, all, halvings)? {
+            let first = cursor.seek(&range, Direction::Forward)?;
+            entries.extend(first.filter(|entry| range.contains(entry.key)));
+        }
+        Ok(entries)
+    }
+}
