@@ -140,6 +140,7 @@ fn env(notes: &Arc<Mutex<Vec<String>>>) -> StatementEnv {
         allows_files: true,
         now: Default::default(),
         pipes: Default::default(),
+        chores: None,
     }
 }
 

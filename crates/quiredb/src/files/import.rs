@@ -101,7 +101,7 @@ pub(crate) fn import(
     };
 
     let monitor = changes.env.monitor.clone();
-    let writer = Writer::new(changes, &table)?.for_import();
+    let writer = Writer::new(changes, &table)?.for_import()?;
     let mut loader = Loader::new(writer, rows.error_handler());
     let mut unescaped_cells = 0;
     while !encoded.is_empty() {

@@ -15,7 +15,7 @@ use crate::common::error::{Error, Result, counted, err};
 use crate::storage::datum::Datum;
 use crate::storage::sort::Sorter;
 use crate::table::catalog::{Fill, Table};
-use crate::table::{Outcome, Writer};
+use crate::table::{InsertQueue, Outcome, Writer};
 
 pub(super) struct Loader<'c, 't> {
     writer: Writer<'c, 't>,
@@ -24,21 +24,34 @@ pub(super) struct Loader<'c, 't> {
     /// Once rows have come out of order, all later ones go here.
     sorter: Option<Sorter>,
     was_empty: bool,
+    counts: Counts,
+    repairs: Repairs,
+}
+
+#[derive(Default)]
+struct Counts {
     written_rows: u64,
     replaced_rows: u64,
-    repairs: Repairs,
+}
+
+fn write(writer: &mut Writer<'_, '_>, document: &[u8], counts: &mut Counts) -> Result<()> {
+    let outcome = writer.insert(document, writer.usual_on_conflict())?;
+    if outcome == Outcome::Replaced {
+        counts.replaced_rows += 1;
+    }
+    counts.written_rows += 1;
+    Ok(())
 }
 
 impl<'c, 't> Loader<'c, 't> {
     pub fn new(writer: Writer<'c, 't>, errors: RowErrorHandler) -> Self {
         Self {
             may_sort: may_reorder_rows(writer.table()),
-            was_empty: writer.highest_key().is_empty(),
+            was_empty: writer.highest_key().is_some_and(<[u8]>::is_empty),
             writer,
             errors,
             sorter: None,
-            written_rows: 0,
-            replaced_rows: 0,
+            counts: Counts::default(),
             repairs: Repairs::default(),
         }
     }
@@ -52,6 +65,10 @@ impl<'c, 't> Loader<'c, 't> {
 
         for chunk in wave {
             self.repairs.add_all(&chunk.repairs);
+        }
+
+        if self.sorter.is_none() {
+            self.writer.expect(good_documents(wave))?;
         }
 
         let mut key = Vec::new();
@@ -69,7 +86,7 @@ impl<'c, 't> Loader<'c, 't> {
 
     /// Whether all of the wave could be appended to the table.
     fn ascends(&self, wave: &[Chunk]) -> bool {
-        let mut last = self.writer.highest_key().to_vec();
+        let mut last = self.writer.highest_key().unwrap_or_default().to_vec();
         let mut key = Vec::new();
         for document in good_documents(wave) {
             if find_key(&self.writer, document, &mut key).is_err() || key <= last {
@@ -84,7 +101,7 @@ impl<'c, 't> Loader<'c, 't> {
     #[inline]
     fn load_row(&mut self, place: Place, document: &[u8], key: &mut Vec<u8>) -> Result<()> {
         let Some(sorter) = &mut self.sorter else {
-            return self.write(document);
+            return write(&mut self.writer, document, &mut self.counts);
         };
 
         // The place goes along, in case the row turns out to be bad when it is written.
@@ -94,17 +111,6 @@ impl<'c, 't> Loader<'c, 't> {
         sorter.push(key, &[&file, &position, document])
     }
 
-    fn write(&mut self, document: &[u8]) -> Result<()> {
-        let outcome = self
-            .writer
-            .insert(document, self.writer.usual_on_conflict())?;
-        if outcome == Outcome::Replaced {
-            self.replaced_rows += 1;
-        }
-        self.written_rows += 1;
-        Ok(())
-    }
-
     /// Returns how many rows were written.
     pub fn finish(mut self) -> Result<u64> {
         if let Some(sorter) = self.sorter.take() {
@@ -112,9 +118,9 @@ impl<'c, 't> Loader<'c, 't> {
         }
 
         self.repairs.tell(&self.errors);
-        if self.replaced_rows > 0 {
+        if self.counts.replaced_rows > 0 {
             let env = self.writer.changes.env;
-            let rows = counted(self.replaced_rows, "row");
+            let rows = counted(self.counts.replaced_rows, "row");
             if self.was_empty {
                 let doubt = err!(Doubt, "replaced {rows}, because the input repeats a key");
                 let claim = Fingerprint::of(("repeated key", &self.writer.table().name));
@@ -127,7 +133,7 @@ impl<'c, 't> Loader<'c, 't> {
         }
 
         self.writer.finish()?;
-        Ok(self.written_rows)
+        Ok(self.counts.written_rows)
     }
 
     fn write_sorted(&mut self, sorter: Sorter) -> Result<()> {
@@ -135,6 +141,10 @@ impl<'c, 't> Loader<'c, 't> {
         let total = sorter.len();
         let mut sorted = sorter.finish()?;
 
+        let mut queue = InsertQueue::new(|writer, document, place| {
+            write(writer, document, &mut self.counts)
+                .or_else(|error| self.errors.handle(place, error))
+        });
         let mut done = 0;
         while let Some(entry) = sorted.advance()? {
             monitor.tick("writing", done, Some(total))?;
@@ -142,11 +152,9 @@ impl<'c, 't> Loader<'c, 't> {
 
             let (place, document) = split_place(entry.value)
                 .ok_or_else(|| Error::internal("a sorted row has lost its place"))?;
-            if let Err(error) = self.write(document) {
-                self.errors.handle(place, error)?;
-            }
+            queue.push(&mut self.writer, document, place)?;
         }
-        Ok(())
+        queue.finish(&mut self.writer)
     }
 }
 

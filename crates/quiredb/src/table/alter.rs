@@ -56,7 +56,7 @@ impl Changes<'_> {
         self.record_alteration(table, format_args!("add field {}", field.to_sql()))?;
 
         match &field.fill {
-            None if field.not_null && self.txn.count(table.tree)? > 0 => Err(err!(
+            None if field.not_null && !self.txn.is_empty(table.tree)? => Err(err!(
                 Schema,
                 "field `{}` is not null, but the rows of `{}` have no value for it",
                 field.name,
@@ -189,7 +189,7 @@ impl Changes<'_> {
     fn rewritten_rows(&self, rewrite: &Rewrite<'_>) -> Result<Spool> {
         let old = rewrite.old;
         let monitor = &self.env.monitor;
-        let total = self.txn.count(old.tree)?;
+        let total = self.txn.estimated_count(old.tree)?;
 
         let mut rows = Spool::default();
         let mut value = Vec::new();

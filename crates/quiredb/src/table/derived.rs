@@ -39,6 +39,11 @@ pub(super) trait Derived {
     /// given up, in which case the next call replaces it.
     fn prepare(&mut self, changes: &Changes, table: &Table, change: RowChange<'_>) -> Result<()>;
 
+    /// Whether the prepared row could conflict with another. This reads nothing.
+    fn may_conflict(&self, _table: &Table) -> bool {
+        false
+    }
+
     /// The error to report if the prepared row, `new`, conflicts with another as the table stands.
     /// The writer decides whether to fail, to skip the row, or to look again later.
     fn find_conflict(

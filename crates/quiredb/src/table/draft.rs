@@ -42,6 +42,18 @@ enum Provenance {
     Restored,
 }
 
+/// Whether no row has a key that `generator` has made.
+fn is_free(changes: &Changes, table: &Table, key: &[u8], generator: &Fill) -> Result<bool> {
+    let Some(remote) = changes.txn.remote_writes() else {
+        return Ok(changes.txn.snapshot().get(table.tree, key)?.is_none());
+    };
+    // With this many random bits, a round trip would never find the key taken.
+    if matches!(generator, Fill::Uuid | Fill::Random(12..)) {
+        remote.presume_free(table.tree, key)?;
+    }
+    Ok(remote.get_before_insert(table.tree, key)?.is_none())
+}
+
 impl Draft {
     pub fn entry(&self) -> Entry<'_> {
         Entry {
@@ -87,7 +99,7 @@ impl Draft {
             let Some(generator) = self.build_key(changes, table, &row, provenance)? else {
                 return Ok(());
             };
-            if changes.txn.snapshot().get(table.tree, &self.key)?.is_none() {
+            if is_free(changes, table, &self.key, generator)? {
                 return Ok(());
             }
             // A sequence gets past the taken keys in the end, however many there are.

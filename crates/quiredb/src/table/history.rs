@@ -56,9 +56,17 @@ pub(crate) fn id(txn: &Txn) -> Result<Option<u64>> {
     txn.number(META, ID_KEY)
 }
 
+fn last_operation(txn: &Txn) -> Result<Option<Entry<'_>>> {
+    // The id is at hand, where the history itself may be on a server.
+    if txn.remote().is_some() && id(txn)?.is_none() {
+        return Ok(None);
+    }
+    txn.last(HISTORY)
+}
+
 /// The number that the next operation gets, if history is on.
 pub(crate) fn next_seq(txn: &Txn) -> Result<Option<u64>> {
-    let Some(last) = txn.last(HISTORY)? else {
+    let Some(last) = last_operation(txn)? else {
         return Ok(None);
     };
     Ok(Some(meta::number_in(last.key)?.saturating_add(1)))
@@ -66,7 +74,7 @@ pub(crate) fn next_seq(txn: &Txn) -> Result<Option<u64>> {
 
 /// Marks the last operation as the end of a transaction. Call this just before committing.
 pub(crate) fn end_transaction(txn: &mut Txn) -> Result<()> {
-    let Some(last) = txn.last(HISTORY)? else {
+    let Some(last) = last_operation(txn)? else {
         return Ok(());
     };
     // If it is marked already, this transaction has recorded nothing.
@@ -203,7 +211,7 @@ fn describe_table(
         })?;
     }
 
-    let total = txn.count(table.tree)?;
+    let total = txn.estimated_count(table.tree)?;
     for (done, row) in (0..).zip(txn.scan(table.tree, KeyRange::all())?) {
         monitor.tick("writing", done, Some(total))?;
         take(Operation::Put { table, row: row? })?;

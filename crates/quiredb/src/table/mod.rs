@@ -21,6 +21,7 @@ mod derived;
 mod draft;
 pub(crate) mod history;
 pub(crate) mod index;
+mod insert_queue;
 mod key;
 mod namesake;
 mod operation;
@@ -37,6 +38,7 @@ mod writer;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, OnceLock};
 
+pub(crate) use insert_queue::InsertQueue;
 pub(crate) use operation::Operation;
 pub(crate) use own_rows::OwnRows;
 pub(crate) use sequences::Sequences;
@@ -63,6 +65,8 @@ pub(crate) struct StatementEnv {
     pub now: OnceLock<Time>,
     /// Once there is one, the statement cannot be run again.
     pub pipes: OpenedPipes,
+    /// Where work on tiles waits for the commit, if the database is on a server.
+    pub chores: Option<Arc<tiles::Chores>>,
 }
 
 impl StatementEnv {
@@ -82,6 +86,7 @@ impl StatementEnv {
             allows_files: self.allows_files,
             now: self.now.clone(),
             pipes: OpenedPipes::default(),
+            chores: None,
         }
     }
 

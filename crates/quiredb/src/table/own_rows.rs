@@ -17,8 +17,9 @@ use crate::table::catalog::Table;
 const MOST_REMEMBERED_KEYS: usize = 1 << 22;
 
 pub(crate) struct OwnRows {
-    /// The table's highest key before the statement. Any row above it is the statement's own.
-    first_highest_key: Vec<u8>,
+    /// The table's highest key before the statement, if it is known. Any row above it is the
+    /// statement's own.
+    first_highest_key: Option<Vec<u8>>,
     /// The hashes of the keys that were written at or below that.
     lower_keys: HashSet<u64>,
 }
@@ -26,7 +27,7 @@ pub(crate) struct OwnRows {
 impl OwnRows {
     pub fn new(writer: &Writer) -> Self {
         Self {
-            first_highest_key: writer.highest_key().to_vec(),
+            first_highest_key: writer.highest_key().map(<[u8]>::to_vec),
             lower_keys: HashSet::default(),
         }
     }
@@ -35,9 +36,10 @@ impl OwnRows {
     #[inline]
     pub fn check(&mut self, writer: &Writer, outcome: Outcome, span: Span) -> Result<()> {
         let key = writer.written().key;
+        let is_above_older_rows = (self.first_highest_key.as_deref()).is_some_and(|it| key > it);
         let is_repeat = match outcome {
             Outcome::Skipped => false,
-            _ if key > self.first_highest_key.as_slice() => outcome == Outcome::Replaced,
+            _ if is_above_older_rows => outcome == Outcome::Replaced,
             Outcome::Added | Outcome::Replaced => !self.remember(key),
         };
         if !is_repeat {

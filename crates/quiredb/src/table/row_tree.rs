@@ -2,6 +2,8 @@
 //!
 //! Rows often arrive in key order. A key above the highest one so far cannot be taken, so it needs
 //! no lookup, and its row can be appended, which is faster and leaves the pages full.
+//!
+//! On a server the highest key costs a round trip, so it is asked for only if it is needed.
 
 use crate::common::error::Result;
 use crate::storage::codec::checksum;
@@ -10,30 +12,70 @@ use crate::storage::txn::Txn;
 
 pub(super) struct RowTree {
     tree: TreeId,
-    /// No key in the tree is above this. It is empty if the tree has had no rows.
-    highest_key: Vec<u8>,
+    /// No key in the tree is above this, if it is known. It is empty if the tree has had no rows.
+    highest_key: Option<Vec<u8>>,
+    is_remote: bool,
 }
 
 impl RowTree {
     pub fn open(txn: &Txn, tree: TreeId) -> Result<Self> {
-        let highest_key = match txn.last(tree)? {
-            Some(last) => last.key.to_vec(),
-            None => Vec::new(),
+        let mut rows = Self {
+            tree,
+            highest_key: None,
+            is_remote: txn.remote().is_some(),
         };
-        Ok(Self { tree, highest_key })
+        if !rows.is_remote {
+            rows.highest_key(txn)?;
+        }
+        Ok(rows)
     }
 
-    pub fn highest_key(&self) -> &[u8] {
-        &self.highest_key
+    #[inline]
+    pub fn is_remote(&self) -> bool {
+        self.is_remote
+    }
+
+    pub fn known_highest_key(&self) -> Option<&[u8]> {
+        self.highest_key.as_deref()
+    }
+
+    #[inline]
+    pub fn highest_key(&mut self, txn: &Txn) -> Result<&[u8]> {
+        Ok(match &mut self.highest_key {
+            Some(known) => known,
+            none => none.insert(match txn.remote_writes() {
+                Some(remote) => remote.highest_key(self.tree)?,
+                None => (txn.last(self.tree)?).map_or(Vec::new(), |last| last.key.to_vec()),
+            }),
+        })
+    }
+
+    /// The stored value under a key that a new row is about to get.
+    #[inline]
+    pub fn get_before_insert<'t>(&self, txn: &'t Txn, key: &[u8]) -> Result<Option<&'t [u8]>> {
+        if self.is_remote
+            && let Some(remote) = txn.remote_writes()
+        {
+            return remote.get_before_insert(self.tree, key);
+        }
+        if self
+            .known_highest_key()
+            .is_some_and(|highest| key > highest)
+        {
+            return Ok(None);
+        }
+        txn.snapshot().get(self.tree, key)
     }
 
     #[inline]
     pub fn put(&mut self, txn: &mut Txn, row: Entry<'_>) -> Result<()> {
-        if row.key <= self.highest_key() {
-            return txn.put(self.tree, row.key, row.value);
+        match &mut self.highest_key {
+            Some(highest) if row.key > highest.as_slice() => {
+                row.key.clone_into(highest);
+                txn.append_or_put(self.tree, row.key, row.value)
+            }
+            Some(_) | None => txn.put(self.tree, row.key, row.value),
         }
-        row.key.clone_into(&mut self.highest_key);
-        txn.append_or_put(self.tree, row.key, row.value)
     }
 }
 
@@ -49,10 +91,19 @@ impl OldRow {
     /// Copies the row at `key`, or becomes empty if there is none.
     #[inline]
     pub fn load(&mut self, txn: &Txn, rows: &RowTree, key: &[u8]) -> Result<()> {
+        self.set(key, txn.snapshot().get(rows.tree, key)?)
+    }
+
+    /// The same, where a new row is about to get the key.
+    #[inline]
+    pub fn load_before_insert(&mut self, txn: &Txn, rows: &RowTree, key: &[u8]) -> Result<()> {
+        self.set(key, rows.get_before_insert(txn, key)?)
+    }
+
+    #[inline]
+    fn set(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         self.clear();
-        if key <= rows.highest_key()
-            && let Some(value) = txn.snapshot().get(rows.tree, key)?
-        {
+        if let Some(value) = value {
             checksum::verified(Entry { key, value })?;
             self.value.extend_from_slice(value);
         }

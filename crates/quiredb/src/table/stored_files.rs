@@ -46,14 +46,14 @@ fn key_of(name: &str) -> Result<Vec<u8>> {
 pub(crate) fn list(txn: &Txn) -> Result<Vec<(String, u64)>> {
     let mut cursor = txn.snapshot().cursor(FILES)?;
     let mut files = Vec::new();
-    let mut from = Vec::new();
-    while let Some(entry) = cursor.seek(&from, Direction::Forward)? {
+    let mut rest = KeyRange::all();
+    while let Some(entry) = cursor.seek(&rest, Direction::Forward)? {
         let mut key = entry.key;
         let name = key::read_string(&mut key)?.into_owned();
         let size_bytes = meta::number_in(checksum::verified(entry)?)?;
         files.push((name, size_bytes));
 
-        from = [entry.key, &PAST_ALL_CHUNKS].concat();
+        rest.start = [entry.key, &PAST_ALL_CHUNKS].concat();
     }
     Ok(files)
 }

@@ -21,6 +21,8 @@ use crate::storage::sort::Spool;
 use crate::storage::store::Entry;
 use crate::table::catalog::Table;
 
+const ROWS_RECHECKED_AT_ONCE: usize = 1024;
+
 /// What an insert does when its key is taken.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum OnConflict {
@@ -77,7 +79,7 @@ pub(crate) struct Writer<'c, 't> {
     old: OldRow,
     /// Rows whose keys changed, and which are not back in the table yet.
     moved: Spool,
-    /// The keys of rows that conflicted in a unique index when they were written.
+    /// The keys of rows that may have conflicted in a unique index when they were written.
     keys_to_recheck: Spool,
 }
 
@@ -103,14 +105,14 @@ impl<'c, 't> Writer<'c, 't> {
 
     /// Adapts a new writer to a file's rows. Each is accepted or refused by itself, so that an
     /// error can name its line, and an empty table is loaded in bulk.
-    pub fn for_import(mut self) -> Self {
+    pub fn for_import(mut self) -> Result<Self> {
         self.unique_check = UniqueCheck::Immediate;
-        if self.highest_key().is_empty() {
+        if self.rows.highest_key(self.changes.txn)?.is_empty() {
             self.derived = index::bulk_load_maintainers(&self.table);
             self.derived.extend(namesake::maintainer(&self.table));
             self.derived.extend(tiles::maintainer(&self.table));
         }
-        self
+        Ok(self)
     }
 
     pub fn table(&self) -> &Arc<Table> {
@@ -127,9 +129,38 @@ impl<'c, 't> Writer<'c, 't> {
         }
     }
 
-    /// No key in the table is above this. It is empty if the table has had no rows.
-    pub fn highest_key(&self) -> &[u8] {
-        self.rows.highest_key()
+    /// No key in the table is above this. It is empty if the table has had no rows. A writer for a
+    /// file or for an import always knows it.
+    pub fn highest_key(&self) -> Option<&[u8]> {
+        self.rows.known_highest_key()
+    }
+
+    /// Whether it is worth calling [`Self::expect`].
+    #[inline]
+    pub fn looks_ahead(&self) -> bool {
+        self.rows.is_remote()
+            && self.table.is_keyed()
+            && (self.changes.txn.remote_writes()).is_some_and(|it| !it.is_cleared(self.table.tree))
+    }
+
+    /// Asks a server about the keys of all these documents at once, before they are inserted.
+    pub fn expect<'d>(&self, documents: impl Iterator<Item = &'d [u8]>) -> Result<()> {
+        let txn = &*self.changes.txn;
+        let Some(remote) = txn.remote_writes().filter(|_| self.looks_ahead()) else {
+            return Ok(());
+        };
+
+        let mut keys = Vec::new();
+        for document in documents {
+            let mut key = Vec::new();
+            // A row without a good key will be given one, or be refused, in its turn.
+            let row = Datum::stored(document, txn)?;
+            if self.table.push_key_of(&row, &mut key).is_ok() {
+                keys.push(key);
+            }
+        }
+        let keys = Vec::from_iter(keys.iter().map(Vec::as_slice));
+        remote.expect_inserts(self.table.tree, &keys)
     }
 
     /// The row that was last inserted or updated, as it is stored.
@@ -186,7 +217,7 @@ impl<'c, 't> Writer<'c, 't> {
         } else if let Some(id) = id {
             self.draft.set_hidden_id(id);
         } else {
-            self.draft.set_hidden_id(self.next_hidden_id()?);
+            self.give_hidden_id()?;
         }
 
         self.insert_at_key(document, OnConflict::Replace)?;
@@ -256,24 +287,47 @@ impl<'c, 't> Writer<'c, 't> {
     /// Gives the draft the key of a new row.
     fn choose_key(&mut self, document: &[u8]) -> Result<()> {
         if self.table.numbers_rows() {
-            // Past the highest int, a row can still bring its own key.
-            self.draft.next_number = self.next_hidden_id().ok();
+            // On a server each number is claimed, so none is taken for a row that has its own.
+            let needs_number = !self.rows.is_remote() || !self.gives_its_key(document)?;
+            self.draft.next_number = None;
+            if needs_number {
+                self.draft.next_number = self.next_number()?;
+            }
         }
         if self.table.is_keyed() {
             return self.draft.find_key(self.changes, &self.table, document);
         }
-        self.draft.set_hidden_id(self.next_hidden_id()?);
+        self.give_hidden_id()
+    }
+
+    fn gives_its_key(&self, document: &[u8]) -> Result<bool> {
+        let row = Datum::stored(document, self.changes.txn)?;
+        let given = self.table.given_key_part(&row, 0)?;
+        Ok(given.is_some_and(|key| !key.is_null()))
+    }
+
+    fn give_hidden_id(&mut self) -> Result<()> {
+        let Some(id) = self.next_number()? else {
+            return Err(err!(Limit, "`{}` has no hidden id left", self.table.name));
+        };
+        self.draft.set_hidden_id(id);
         Ok(())
     }
 
-    fn next_hidden_id(&self) -> Result<i64> {
-        let mut highest_key = self.highest_key();
-        if highest_key.is_empty() {
-            return Ok(1);
+    /// An automatic key. There is none past the highest int.
+    #[inline]
+    fn next_number(&mut self) -> Result<Option<i64>> {
+        let mut highest_key = self.rows.highest_key(self.changes.txn)?;
+        let wanted = match highest_key {
+            [] => Some(1),
+            _ => key::read_int(&mut highest_key)?.checked_add(1),
+        };
+        if self.rows.is_remote()
+            && let (Some(remote), Some(wanted)) = (self.changes.txn.remote_writes(), wanted)
+        {
+            return remote.claim_number(self.table.tree, wanted).map(Some);
         }
-        key::read_int(&mut highest_key)?
-            .checked_add(1)
-            .ok_or_else(|| err!(Limit, "`{}` has no hidden id left", self.table.name))
+        Ok(wanted)
     }
 
     /// Inserts `document` under the key that the draft has been given.
@@ -295,14 +349,15 @@ impl<'c, 't> Writer<'c, 't> {
 
         self.complete_draft(document)?;
         self.prepare_derived()?;
+        if on_conflict != OnConflict::Ignore && self.unique_check == UniqueCheck::Deferred {
+            self.store_with_deferred_check()?;
+            return Ok(outcome);
+        }
         if let Some(conflict) = self.find_conflict()? {
             if on_conflict == OnConflict::Ignore {
                 return Ok(Outcome::Skipped);
             }
-            match self.unique_check {
-                UniqueCheck::Immediate => return Err(conflict),
-                UniqueCheck::Deferred => self.keys_to_recheck.push(&self.draft.key, &[])?,
-            }
+            return Err(conflict);
         }
 
         self.store()?;
@@ -311,7 +366,8 @@ impl<'c, 't> Writer<'c, 't> {
 
     #[inline]
     fn load_row_at_draft_key(&mut self) -> Result<()> {
-        self.old.load(self.changes.txn, &self.rows, &self.draft.key)
+        self.old
+            .load_before_insert(self.changes.txn, &self.rows, &self.draft.key)
     }
 
     /// Makes the draft's value, and tests it against the table's check.
@@ -366,8 +422,15 @@ impl<'c, 't> Writer<'c, 't> {
     }
 
     /// Stores the prepared draft. If it conflicts in a unique index, `finish` will look again.
+    #[inline]
     fn store_with_deferred_check(&mut self) -> Result<()> {
-        if self.find_conflict()?.is_some() {
+        // A server is asked only then, about many rows at a time.
+        let is_in_doubt = if self.rows.is_remote() {
+            self.derived.iter().any(|it| it.may_conflict(&self.table))
+        } else {
+            self.find_conflict()?.is_some()
+        };
+        if is_in_doubt {
             self.keys_to_recheck.push(&self.draft.key, &[])?;
         }
         self.store()
@@ -406,14 +469,26 @@ impl<'c, 't> Writer<'c, 't> {
     fn recheck_unique_indexes(&mut self) -> Result<()> {
         let mut keys = mem::take(&mut self.keys_to_recheck).into_reader()?;
         let txn = &*self.changes.txn;
+        let mut rows = Vec::new();
         while let Some(Entry { key, .. }) = keys.advance()? {
             // The statement may have deleted or moved the row since.
-            let Some(value) = txn.snapshot().get(self.table.tree, key)? else {
-                continue;
-            };
+            rows.extend(txn.snapshot().find(self.table.tree, key)?);
+            if rows.len() == ROWS_RECHECKED_AT_ONCE {
+                self.check_unique(&mem::take(&mut rows))?;
+            }
+        }
+        self.check_unique(&rows)
+    }
+
+    fn check_unique(&self, rows: &[Entry<'_>]) -> Result<()> {
+        let txn = &*self.changes.txn;
+        let indexer = |index| Indexer::new(&self.table, index, self.changes.env);
+        for index in &self.table.indexes {
+            indexer(index).fetch_candidates_ahead(txn, rows)?;
+        }
+        for row in rows {
             for index in &self.table.indexes {
-                let indexer = Indexer::new(&self.table, index, self.changes.env);
-                indexer.check_unique(txn, Entry { key, value })?;
+                indexer(index).check_unique(txn, *row)?;
             }
         }
         Ok(())

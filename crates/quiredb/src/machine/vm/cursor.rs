@@ -1,5 +1,6 @@
 //! A scan's position in a table. However its rows are found, they arrive in batches.
 
+use std::ops::RangeInclusive;
 use std::{mem, vec};
 
 use super::stream::Stream;
@@ -14,6 +15,8 @@ use crate::table::index;
 use crate::table::tiles::Tiles;
 
 const LARGEST_FETCH: usize = 64;
+/// From a server, a few rows more cost nothing beside the round trip.
+const REMOTE_FETCHES: RangeInclusive<usize> = 128..=4096;
 
 /// Which of the planner's ways a scan took.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -240,11 +243,23 @@ impl<'a> TableCursor<'a> {
 
     /// Fetching is costly, so it runs ahead only in proportion to what has been asked for.
     fn fetch(&mut self, txn: &'a Txn, table: &Table, batch: &mut Vec<Entry<'a>>) -> Result<()> {
-        let (mut keys, mut count) = ([&[][..]; LARGEST_FETCH], 0);
-        while count < (self.read as usize / 4).clamp(1, LARGEST_FETCH)
+        let read = self.read as usize;
+        let mut few_keys = [&[][..]; LARGEST_FETCH];
+        let mut many_keys;
+        let keys = if txn.remote().is_some() {
+            let wanted = (read * 8).clamp(*REMOTE_FETCHES.start(), *REMOTE_FETCHES.end());
+            many_keys = vec![&[][..]; wanted];
+            &mut many_keys[..]
+        } else {
+            &mut few_keys[..(read / 4).clamp(1, LARGEST_FETCH)]
+        };
+
+        let mut count = 0;
+        while count < keys.len()
             && let Some(key) = self.next_key()?
         {
-            (keys[count], count) = (key, count + 1);
+            keys[count] = key;
+            count += 1;
         }
         txn.snapshot().find_all(table.tree, &keys[..count], batch)?;
         if batch.len() < count {

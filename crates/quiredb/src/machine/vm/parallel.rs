@@ -19,7 +19,7 @@ use crate::files::{FileChunk, FileRows};
 use crate::machine::operators::{JoinTable, Portion, Position, Sink, start_of_morsel};
 use crate::machine::vector::Batch;
 use crate::storage::datum::Datum;
-use crate::storage::store::{Direction, KeyRange, split_range};
+use crate::storage::store::{Direction, KeyRange};
 use crate::table::tiles::Tiles;
 
 /// About how many rows a morsel of a table has. Smaller ones even out the threads' work better.
@@ -237,7 +237,7 @@ impl<'a> Vm<'a> {
             table, reads_tiles, ..
         } = &self.program.scans[scan];
         let fewest = self.threads() * FEWEST_MORSELS_PER_THREAD;
-        let count = (txn.count(table.tree)? / MORSEL_ROWS) as usize;
+        let count = (txn.estimated_count(table.tree)? / MORSEL_ROWS) as usize;
         let count = count.min(MOST_MORSELS).max(fewest);
 
         // A morsel has whole tiles, so that none is opened twice.
@@ -260,11 +260,7 @@ impl<'a> Vm<'a> {
             self.threads()
         };
         let halvings = count.next_power_of_two().ilog2();
-        ranges.extend(split_range(
-            &mut *txn.snapshot().cursor(table.tree)?,
-            rest,
-            halvings,
-        )?);
+        ranges.extend(txn.split(table.tree, rest, halvings)?);
         let morsels = Vec::from_iter(ranges.into_iter().map(Morsel::Keys));
         Ok(Some(MorselSupply::Listed(morsels.into_iter())))
     }

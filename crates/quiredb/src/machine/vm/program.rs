@@ -204,6 +204,16 @@ impl Program {
             && scan.access.key_lookup(&scan.table).is_some()
     }
 
+    /// The same, or it reads its one table only as `t[key]`, and not in a loop over rows.
+    pub fn reads_one_row(&self) -> bool {
+        let loops = |op: &Vop| matches!(op, Vop::Next { .. });
+        let is_straight = self.scans.len() == 1
+            && self.registers.walks == 0
+            && self.readers.is_empty()
+            && self.batch_ops.is_empty();
+        self.is_one_lookup() || (is_straight && !self.ops.iter().any(loops))
+    }
+
     /// An instruction in words, with what it refers to.
     pub fn describe(&self, op: Vop) -> String {
         let (text, subject) = match op {

@@ -162,6 +162,10 @@ impl Catalog {
         };
         let tree = FIRST_USER_TREE + free_slot as TreeId;
         txn.create_trees(tree + 1)?;
+        // It is empty already. This spares a transaction on a server from asking about each key.
+        if txn.remote().is_some() {
+            txn.clear(tree)?;
+        }
         Ok(tree)
     }
 

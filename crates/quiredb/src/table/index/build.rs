@@ -25,7 +25,7 @@ impl Indexer<'_> {
         let mut values = Values::default();
         let mut buffer = EntryBuffer::default();
 
-        let total = txn.count(self.table.tree)?;
+        let total = txn.estimated_count(self.table.tree)?;
         for (done, row) in (0..).zip(txn.scan(self.table.tree, KeyRange::all())?) {
             self.env.monitor.tick("indexing", done, Some(total))?;
             let row = row?;

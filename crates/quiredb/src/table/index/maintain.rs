@@ -72,18 +72,22 @@ impl Derived for OrderedIndex {
         self.new.find(indexer, txn, change.new, Purpose::Entries)
     }
 
+    fn may_conflict(&self, table: &Table) -> bool {
+        // A row that keeps its values brings no new conflict.
+        table.indexes[self.position].is_unique && !self.old.iter().eq(self.new.iter())
+    }
+
     fn find_conflict(
         &self,
         changes: &Changes,
         table: &Table,
         new: Entry<'_>,
     ) -> Result<Option<Error>> {
-        let index = &table.indexes[self.position];
-        // A row that keeps its values brings no new conflict.
-        if !index.is_unique || self.old.iter().eq(self.new.iter()) {
+        if !self.may_conflict(table) {
             return Ok(None);
         }
 
+        let index = &table.indexes[self.position];
         match Indexer::new(table, index, changes.env).check_unique(changes.txn, new) {
             Ok(()) => Ok(None),
             Err(conflict) if conflict.kind() == ErrorKind::Constraint => Ok(Some(conflict)),

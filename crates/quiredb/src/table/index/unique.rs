@@ -6,10 +6,35 @@
 use super::entry::{cut_value, split};
 use super::values::{Indexer, Purpose, Values};
 use crate::common::error::{Error, Result, err};
-use crate::storage::store::{Entry, KeyRange};
+use crate::storage::store::{Direction, Entry, KeyRange};
 use crate::storage::txn::Txn;
 
+/// Most values have one entry in a unique index, or none.
+const CANDIDATES_FETCHED_AHEAD: usize = 8;
+
+/// The entries that may have `value`.
+fn candidates_for(value: &[u8]) -> KeyRange {
+    let mut prefix = value.to_vec();
+    cut_value(&mut prefix, 0);
+    KeyRange::with_prefix(prefix)
+}
+
 impl Indexer<'_> {
+    /// Has a server send what [`Self::check_unique`] will need for all these rows.
+    pub fn fetch_candidates_ahead(self, txn: &Txn, rows: &[Entry<'_>]) -> Result<()> {
+        let Some(remote) = txn.remote().filter(|_| self.index.is_unique) else {
+            return Ok(());
+        };
+        let mut values = Values::default();
+        let mut ranges = Vec::new();
+        for row in rows {
+            values.find(self, txn, Some(*row), Purpose::Uniqueness)?;
+            ranges.extend(values.iter().map(candidates_for));
+        }
+        let tree = self.index.tree;
+        remote.fetch_ahead(tree, &ranges, Direction::Forward, CANDIDATES_FETCHED_AHEAD)
+    }
+
     /// Fails if the index is unique and another row in it shares a value with `row`.
     pub fn check_unique(self, txn: &Txn, row: Entry<'_>) -> Result<()> {
         match self.find_duplicate(txn, row, Some(row.key))? {
@@ -33,10 +58,7 @@ impl Indexer<'_> {
 
         let mut candidate_values = Values::default();
         for value in values.iter() {
-            let mut prefix = value.to_vec();
-            cut_value(&mut prefix, 0);
-
-            for entry in txn.scan(self.index.tree, KeyRange::with_prefix(prefix))? {
+            for entry in txn.scan(self.index.tree, candidates_for(value))? {
                 let (_, key) = split(entry?)?;
                 if Some(key) == except_key {
                     continue;

@@ -24,6 +24,11 @@ const TABLE_BYTES: usize = size_of::<TreeId>();
 /// How many keys are held at a time while a range of them is deleted.
 const DELETED_AT_ONCE: usize = 4096;
 
+// What one round trip to a server brings, for a scan that is likely to go on.
+const TILES_FETCHED_AHEAD: usize = 256;
+const CHANGES_FETCHED_AHEAD: usize = 16_384;
+const COLUMN_BYTES_FETCHED_AHEAD: usize = 2 << 20;
+
 /// The tiles of one table.
 #[derive(Clone, Copy)]
 pub(crate) struct Tiles {
@@ -86,7 +91,8 @@ impl Tiles {
     /// The tile that covers `key`. None if that lies in the tail.
     pub fn covering<'t>(self, txn: &'t Txn, key: &[u8]) -> Result<Option<Tile<'t>>> {
         let mut cursor = txn.snapshot().cursor(TILES)?;
-        let Some(entry) = cursor.seek(&self.key(&[&[HEADER], key]), Direction::Forward)? else {
+        let headers = self.range(&[HEADER], &KeyRange::starting_at(key.to_vec()));
+        let Some(entry) = cursor.seek(&headers, Direction::Forward)? else {
             return Ok(None);
         };
         let Some(last_key) = self.last_key_in(entry.key) else {
@@ -107,7 +113,16 @@ impl Tiles {
 
     /// All of them, in order.
     pub fn all(self, txn: &Txn) -> Result<impl Iterator<Item = Result<Tile<'_>>>> {
-        let entries = txn.scan(TILES, self.range(&[HEADER], &KeyRange::all()))?;
+        self.within(txn, &KeyRange::all())
+    }
+
+    /// Those whose last keys lie within `rows`, in order.
+    fn within<'t>(
+        self,
+        txn: &'t Txn,
+        rows: &KeyRange,
+    ) -> Result<impl Iterator<Item = Result<Tile<'t>>> + use<'t>> {
+        let entries = txn.scan(TILES, self.range(&[HEADER], rows))?;
         Ok(entries.map(move |entry| {
             let entry = entry?;
             Ok(Tile {
@@ -119,7 +134,8 @@ impl Tiles {
 
     /// The lowest key that `tile` covers.
     pub(super) fn start_of(self, txn: &Txn, tile: &Tile<'_>) -> Result<Vec<u8>> {
-        self.end_of_tile_before(txn, &self.key(&[&[HEADER], tile.last_key]))
+        let earlier = KeyRange::below(tile.last_key.to_vec());
+        self.end_of_last_tile(txn, &self.range(&[HEADER], &earlier))
     }
 
     pub fn exist(self, txn: &Txn) -> Result<bool> {
@@ -128,13 +144,65 @@ impl Tiles {
 
     /// The lowest key that no tile covers. It is empty if there are no tiles.
     pub(super) fn start_of_tail(self, txn: &Txn) -> Result<Vec<u8>> {
-        self.end_of_tile_before(txn, &self.key(&[&[COLUMN]]))
+        let headers = self.range(&[HEADER], &KeyRange::all());
+        match txn.remote() {
+            Some(remote) => Ok(self.end_of(remote.last_key(TILES, &headers)?.as_deref())),
+            None => self.end_of_last_tile(txn, &headers),
+        }
     }
 
-    fn end_of_tile_before(self, txn: &Txn, key: &[u8]) -> Result<Vec<u8>> {
-        let before = (txn.snapshot().cursor(TILES)?).seek(key, Direction::Backward)?;
-        let last_key = before.and_then(|entry| self.last_key_in(entry.key));
-        Ok(last_key.map_or(Vec::new(), KeyRange::after_key))
+    fn end_of_last_tile(self, txn: &Txn, headers: &KeyRange) -> Result<Vec<u8>> {
+        let last = (txn.snapshot().cursor(TILES)?).seek(headers, Direction::Backward)?;
+        Ok(self.end_of(last.map(|entry| entry.key)))
+    }
+
+    /// The lowest key after the tile whose header has `header_key`. It is empty if that is none.
+    fn end_of(self, header_key: Option<&[u8]>) -> Vec<u8> {
+        let last_key = header_key.and_then(|key| self.last_key_in(key));
+        last_key.map_or(Vec::new(), KeyRange::after_key)
+    }
+
+    /// Has a server send the headers and the changed keys of many tiles from `key` on, unless it has.
+    pub(super) fn fetch_ahead(self, txn: &Txn, key: &[u8]) -> Result<()> {
+        let Some(remote) = txn.remote() else {
+            return Ok(());
+        };
+        let onward = KeyRange::starting_at(key.to_vec());
+        let headers = self.range(&[HEADER], &onward);
+        let changed_keys = self.range(&[], &onward);
+        let forward = Direction::Forward;
+        remote.fetch_ahead(TILES, &[headers], forward, TILES_FETCHED_AHEAD)?;
+        remote.fetch_ahead(
+            CHANGED_KEYS,
+            &[changed_keys],
+            forward,
+            CHANGES_FETCHED_AHEAD,
+        )
+    }
+
+    /// Has a server send a column of `tile` together with the same column of the next tiles.
+    fn fetch_columns_ahead(self, txn: &Txn, tile: &Tile<'_>, number: usize) -> Result<()> {
+        let label = tile
+            .header
+            .columns
+            .get(number)
+            .ok_or_else(tile::malformed)?
+            .label;
+        let onward = KeyRange::starting_at(tile.last_key.to_vec());
+        let mut keys = Vec::new();
+        let mut size_bytes = 0;
+        for next in self.within(txn, &onward)?.take(TILES_FETCHED_AHEAD) {
+            let next = next?;
+            if let Some(number) = next.header.find(label) {
+                keys.push(self.column_key(next.last_key, number));
+                size_bytes += next.header.columns[number].size_bytes as usize;
+            }
+            if size_bytes >= COLUMN_BYTES_FETCHED_AHEAD {
+                break;
+            }
+        }
+        let keys = Vec::from_iter(keys.iter().map(Vec::as_slice));
+        txn.snapshot().find_all(TILES, &keys, &mut Vec::new())
     }
 
     /// One column of `tile`, as it is stored.
@@ -145,6 +213,9 @@ impl Tiles {
         number: usize,
     ) -> Result<Entry<'t>> {
         let key = self.column_key(tile.last_key, number);
+        if txn.remote().is_some_and(|it| !it.has_at_hand(TILES, &key)) {
+            self.fetch_columns_ahead(txn, tile, number)?;
+        }
         let entry = txn.snapshot().find(TILES, &key)?;
         entry.ok_or_else(|| tile::damaged("a tile lacks one of its columns"))
     }
@@ -172,8 +243,8 @@ impl Tiles {
 
     pub(super) fn note_change(self, txn: &mut Txn, row_key: &[u8]) -> Result<()> {
         let key = self.key(&[row_key]);
-        // Writing it again would copy its page for nothing.
-        if txn.snapshot().get(CHANGED_KEYS, &key)?.is_some() {
+        // Writing it again would copy its page for nothing. A server is not worth asking.
+        if txn.remote().is_none() && txn.snapshot().get(CHANGED_KEYS, &key)?.is_some() {
             return Ok(());
         }
         txn.put_payload(CHANGED_KEYS, &key, Vec::new())

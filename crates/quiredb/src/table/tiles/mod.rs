@@ -33,6 +33,7 @@ mod upkeep;
 pub(crate) use directory::Tiles;
 pub(crate) use label::{LONGEST_LABEL_BYTES, Label};
 pub(crate) use open::OpenTile;
+pub(crate) use upkeep::Chores;
 pub(super) use upkeep::maintainer;
 
 use crate::common::large::LargePath;

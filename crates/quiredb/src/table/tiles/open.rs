@@ -26,6 +26,8 @@ use crate::storage::txn::Txn;
 const KEYS_COLUMN: usize = 0;
 /// Finding a row by its key costs about as much as walking past this many.
 const ROWS_WALKED_PER_SEARCH: usize = 48;
+/// The same where each row that is walked past has to come from a server.
+const REMOTE_ROWS_WALKED_PER_SEARCH: usize = 2;
 
 pub(crate) struct OpenTile<'t> {
     txn: &'t Txn,
@@ -61,6 +63,7 @@ fn disagreement() -> Error {
 impl<'t> OpenTile<'t> {
     /// Opens the first tile of `range`, for its rows in that range. None if only the tail is left.
     pub fn first_of(txn: &'t Txn, tiles: Tiles, range: &KeyRange) -> Result<Option<Self>> {
+        tiles.fetch_ahead(txn, &range.start)?;
         let Some(tile) = tiles.covering(txn, &range.start)? else {
             return Ok(None);
         };
@@ -234,7 +237,11 @@ impl<'t> OpenTile<'t> {
         };
         let span = places.get(0)..places.get(last_index) + 1;
         let passed_over = span.len().saturating_sub(places.len());
-        if passed_over >= last_index * LargePath::SearchedRows.threshold(ROWS_WALKED_PER_SEARCH) {
+        let rows_per_search = match self.txn.remote() {
+            Some(_) => REMOTE_ROWS_WALKED_PER_SEARCH,
+            None => ROWS_WALKED_PER_SEARCH,
+        };
+        if passed_over >= last_index * LargePath::SearchedRows.threshold(rows_per_search) {
             LargePath::SearchedRows.mark_taken();
             return self.search(places);
         }
@@ -265,11 +272,18 @@ impl<'t> OpenTile<'t> {
         let last = places.get(places.len() - 1);
         let keys = self.keys()?;
         let mut buffer = KeyBuffer::default();
-        let mut cursor = self.txn.snapshot().cursor(self.tiles.tree)?;
-
-        let mut entries = Vec::with_capacity(places.len());
         let first_key = self.key_with(&keys, first, &mut buffer)?;
-        entries.extend(cursor.seek(first_key, Direction::Forward)?);
+        let onward = KeyRange::starting_at(first_key.to_vec());
+        if let Some(remote) = self.txn.remote() {
+            // The next batches will want the rest of the tile.
+            let count = (self.places.end - first) as usize;
+            let ranges = std::slice::from_ref(&onward);
+            remote.fetch_ahead(self.tiles.tree, ranges, Direction::Forward, count)?;
+        }
+
+        let mut cursor = self.txn.snapshot().cursor(self.tiles.tree)?;
+        let mut entries = Vec::with_capacity(places.len());
+        entries.extend(cursor.seek(&onward, Direction::Forward)?);
         match places {
             Places::Run(run) => cursor.read(Direction::Forward, run.len() - 1, &mut entries)?,
             Places::Listed(listed) => {
