@@ -8,17 +8,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Connection;
-use crate::common::error::Result;
+use crate::common::error::{Result, err};
 use crate::query::plan::Rewrites;
 use crate::run::exec::{Config, Engine, Session};
 use crate::storage::lmdb::{MapOptions, belongs_to_database};
 use crate::storage::sort::Budget;
-use crate::storage::store::Durability;
+use crate::storage::store::{Durability, server_url};
 
 const MOST_THREADS: usize = 256;
 const LEAST_MEMORY_BYTES: usize = 4096;
 
-/// An open database file, which hands out a [`Connection`] to each thread. Clones share the file.
+/// An open database, which hands out a [`Connection`] to each thread. Clones share it.
 ///
 /// ```
 /// let db = quiredb::Database::open(":memory:")?;
@@ -40,7 +40,7 @@ pub struct Database {
 
 impl Database {
     /// Opens the file at `path`, and creates it if it is absent. `:memory:` is a database that
-    /// vanishes when it is dropped.
+    /// vanishes when it is dropped, and a `postgresql://` URL is one on a server.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Options::new().open(path)
     }
@@ -55,6 +55,12 @@ impl Database {
     pub fn owns_file(path: &Path) -> bool {
         belongs_to_database(path)
     }
+
+    /// For the `quire` command: whether `path` is the URL of a server.
+    #[doc(hidden)]
+    pub fn is_url(path: &Path) -> bool {
+        server_url(path).is_some()
+    }
 }
 
 impl Connection {
@@ -62,13 +68,20 @@ impl Connection {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Ok(Database::open(path)?.connect())
     }
+
+    /// For the `quire` command and Python: where on a server the database is, if it is, without any
+    /// password.
+    #[doc(hidden)]
+    pub fn url(&self) -> Option<String> {
+        self.session().ok()?.engine.store.url().map(str::to_owned)
+    }
 }
 
 impl std::fmt::Debug for Database {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Database")
-            .field(&self.engine.store.path())
-            .finish()
+        let store = &self.engine.store;
+        let place = store.url().map(Path::new).or(store.path());
+        f.debug_tuple("Database").field(&place).finish()
     }
 }
 
@@ -147,7 +160,8 @@ impl Options {
         self
     }
 
-    /// How long a write waits for another to end. The default is 10 seconds.
+    /// How long a write waits for another to end. On a server, also how long it is retried, and how
+    /// long the outcome of a broken commit is sought. The default is 10 seconds.
     pub fn lock_timeout(mut self, timeout: Duration) -> Self {
         self.config.lock_timeout = timeout;
         self.map.lock_timeout = timeout;
@@ -211,6 +225,9 @@ impl Options {
     }
 
     /// Opens the file at `path`, or for `:memory:`, a database that vanishes when it is dropped.
+    ///
+    /// With the cargo feature `postgres`, `path` may also be a URL such as
+    /// `postgresql://app@localhost/shop?schema=quire`.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Database> {
         let path = path.as_ref();
         let map = MapOptions {
@@ -218,6 +235,10 @@ impl Options {
             ..self.map
         };
 
+        if let Some(url) = server_url(path) {
+            self.refuse_options_for_files()?;
+            return Ok(self.database(Engine::connect(url, map)?, self.config.durability));
+        }
         if path == Path::new(":memory:") {
             // Nothing of it outlasts the process, so syncing would be wasted.
             return Ok(self.database(Engine::temporary(map)?, Durability::Off));
@@ -236,6 +257,22 @@ impl Options {
             engine: Arc::new(engine),
             config,
         }
+    }
+
+    fn refuse_options_for_files(&self) -> Result<()> {
+        let meaningless = |option| {
+            err!(
+                Static,
+                "`{option}` has no meaning for a database on a server"
+            )
+        };
+        if self.map.immutable {
+            return Err(meaningless("immutable").with_help("open it read-only instead"));
+        }
+        if self.map.map_bytes.is_some() {
+            return Err(meaningless("map_size").with_help("leave it out"));
+        }
+        Ok(())
     }
 
     fn is_read_only(&self) -> bool {

@@ -93,7 +93,8 @@ impl Connection {
         })
     }
 
-    /// Writes a consistent, compact copy to a new file, while others go on writing.
+    /// Writes a consistent, compact copy to a new file, while others go on writing. The destination may
+    /// also be a server's URL, whose schema holds no database yet.
     pub fn backup(&self, destination: impl AsRef<Path>) -> Result<()> {
         maintain::backup(&mut *self.session()?, destination.as_ref())
     }

@@ -18,11 +18,13 @@ use crate::machine::vm::Arguments;
 use crate::storage::codec::Encoder;
 use crate::storage::datum::Owned;
 use crate::table::catalog::{self, ID};
-use crate::table::{Changes, OnConflict, OwnRows, Writer};
+use crate::table::{Changes, InsertQueue, OnConflict, OwnRows, Writer};
 use crate::value::Value;
 
 /// So many rows take far less time to write than to sync.
 const FEW_ROWS: usize = 16;
+/// For a server, this many are kept in memory, so that they can be written again after a collision.
+const MOST_REPEATABLE_ROWS: usize = 100_000;
 
 impl Connection {
     /// A handle for working with a table without SQL. The table must exist.
@@ -31,7 +33,7 @@ impl Connection {
             connection: self,
             name: name.into(),
         };
-        table.definition()?;
+        table.read_with_definition(|_| Ok(()))?;
         Ok(table)
     }
 }
@@ -87,7 +89,12 @@ impl Table<'_> {
         let mut session = self.connection.session()?;
         let rows = rows.into_iter();
         let (_, most_rows) = rows.size_hint();
-        if session.is_in_transaction() || most_rows.is_none_or(|most| most > FEW_ROWS) {
+        let most_kept = if session.is_on_server() {
+            MOST_REPEATABLE_ROWS
+        } else {
+            FEW_ROWS
+        };
+        if session.is_in_transaction() || most_rows.is_none_or(|most| most > most_kept) {
             return session.write_once(|changes| self.write_all(changes, rows, None, |_| Ok(())));
         }
 
@@ -122,12 +129,12 @@ impl Table<'_> {
 
     /// The row with this key, if there is one.
     pub fn get<T: DeserializeOwned>(&self, key: impl Key) -> Result<Option<T>> {
-        let table = self.definition()?;
-        let parts = whole_key(&table, &key)?;
-
-        let key_columns = key_columns(&table);
-        self.run(Action::Get { key_columns }, parts.into_arguments()?)?
-            .first()
+        self.read_with_definition(|table| {
+            let parts = whole_key(table, &key)?;
+            let key_columns = key_columns(table);
+            self.run(Action::Get { key_columns }, parts.into_arguments()?)?
+                .first()
+        })
     }
 
     /// Deletes the row with this key, and returns whether there was one.
@@ -187,6 +194,24 @@ impl Table<'_> {
             .read(|reading| reading.catalog.table(&self.name).cloned())
     }
 
+    /// To ask a server for the definition would double the round trips of a lookup. So `read` gets the
+    /// one that was last seen, and is called again if it fails, or finds that one to be outdated.
+    fn read_with_definition<T>(&self, read: impl Fn(&catalog::Table) -> Result<T>) -> Result<T> {
+        let presumed = self.connection.session()?.presumed_catalog()?;
+        if let Some(catalog) = presumed
+            && let Some(table) = catalog.find(&self.name)
+        {
+            match read(table) {
+                Ok(value) if self.connection.session()?.has_last_used(&catalog) => {
+                    return Ok(value);
+                }
+                Err(error) if error.is_retryable() || error.is_interrupted() => return Err(error),
+                Ok(_) | Err(_) => {}
+            }
+        }
+        read(&*self.definition()?)
+    }
+
     /// Inserts the rows, and returns how many there were.
     fn write_all(
         &self,
@@ -220,6 +245,13 @@ impl Table<'_> {
         let mut own_rows = OwnRows::new(&writer);
         let mut encoder = Encoder::with_shapes(&*shapes);
 
+        let on_conflict = on_conflict.unwrap_or(writer.usual_on_conflict());
+        let mut queue = InsertQueue::new(|writer, document, ()| {
+            let outcome = writer.insert(document, on_conflict)?;
+            own_rows.check(writer, outcome, Span::default())?;
+            after_each(writer)
+        });
+
         let mut count = 0;
         for row in rows {
             monitor.tick("writing", count, None)?;
@@ -227,16 +259,11 @@ impl Table<'_> {
             encode(row, &mut encoder)?;
             // The writer reads the document, so any new shapes of its objects must be stored first.
             writer.changes.txn.store_shapes()?;
-
-            let outcome = writer.insert(
-                encoder.finish()?,
-                on_conflict.unwrap_or(writer.usual_on_conflict()),
-            )?;
-            own_rows.check(&writer, outcome, Span::default())?;
-            after_each(&writer)?;
+            queue.push(&mut writer, encoder.finish()?, ())?;
             count += 1;
         }
 
+        queue.finish(&mut writer)?;
         writer.finish()?;
         Ok(count)
     }

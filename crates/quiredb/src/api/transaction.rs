@@ -8,11 +8,14 @@ use std::ops::Deref;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Connection;
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
+use crate::common::monitor::Monitor;
 use crate::query::ir::{Control, Name};
+use crate::run::exec::Retries;
 
 impl Connection {
-    /// Takes the write lock, and begins a transaction. Inside another, this makes a savepoint.
+    /// Begins a transaction, for which in a file it takes the write lock. Inside another, this makes a
+    /// savepoint.
     pub fn transaction(&self) -> Result<Transaction<'_>> {
         let mut session = self.session()?;
         if !session.is_in_transaction() {
@@ -25,6 +28,54 @@ impl Connection {
         let savepoint = unique_savepoint_name();
         session.control(&Control::Savepoint(savepoint.clone()))?;
         Ok(Transaction::new(self, Some(savepoint)))
+    }
+
+    /// Runs `work` in a transaction, and commits. After an error that
+    /// [is worth retrying](crate::Error::is_retryable) it starts again, for as long as the
+    /// [lock timeout](crate::Options::lock_timeout) allows, and at least three times. So `work` should change nothing but the
+    /// database. Inside another transaction it runs once, behind a savepoint.
+    ///
+    /// ```
+    /// let db = quiredb::Connection::open(":memory:")?;
+    /// db.execute("create table accounts (id int)", ())?;
+    /// db.execute("insert into accounts ({id: 1, cents: 500}, {id: 2, cents: 0})", ())?;
+    ///
+    /// db.run_transaction(|db| {
+    ///     db.execute("update accounts set cents = cents - 100 where id = 1", ())?;
+    ///     db.execute("update accounts set cents = cents + 100 where id = 2", ())
+    /// })?;
+    /// # Ok::<(), quiredb::Error>(())
+    /// ```
+    pub fn run_transaction<T>(&self, mut work: impl FnMut(&Connection) -> Result<T>) -> Result<T> {
+        let is_outermost = !self.is_in_transaction();
+        let monitor = Monitor::start(&self.session()?.hooks);
+        let mut pause = self.pauses_between_retries()?;
+        let mut attempt = || {
+            let transaction = self.transaction()?;
+            let value = work(self)?;
+            transaction.commit()?;
+            Ok(value)
+        };
+
+        loop {
+            match attempt() {
+                Err::<T, Error>(error) if is_outermost && error.is_retryable() => {
+                    if !pause() {
+                        return Err(error);
+                    }
+                    monitor.report("retrying", 0, None)?;
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// For Python's `run_transaction`: a function that waits until the next try is due, or returns
+    /// false if there is to be none.
+    #[doc(hidden)]
+    pub fn pauses_between_retries(&self) -> Result<impl FnMut() -> bool + Send + use<>> {
+        let mut retries = Retries::new(self.session()?.config.lock_timeout);
+        Ok(move || retries.pause())
     }
 
     /// Begins a transaction that only reads, and sees one snapshot throughout. It neither waits nor

@@ -20,8 +20,8 @@ impl<'r> ReadContext<'r> {
     /// Whether the database has no table, sequence or stored file.
     pub fn is_empty(self) -> Result<bool> {
         Ok(self.catalog.names().next().is_none()
-            && self.txn.count(SEQUENCES)? == 0
-            && self.txn.count(FILES)? == 0)
+            && self.txn.is_empty(SEQUENCES)?
+            && self.txn.is_empty(FILES)?)
     }
 
     /// The context for a program that cannot draw from sequences.

@@ -6,8 +6,8 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use crate::common::doubt_policy::DoubtMemory;
-use crate::common::error::Result;
-use crate::common::monitor::Monitor;
+use crate::common::error::{Result, Signal};
+use crate::common::monitor::{Hooks, Monitor};
 use crate::common::sync::lock;
 use crate::storage::lmdb::{Lmdb, MapOptions, not_a_database};
 use crate::storage::store::{Durability, EmptySnapshot, Scope, Store, WriteRequest};
@@ -27,6 +27,23 @@ impl Engine {
         Self::new(Box::new(Lmdb::open(path, options)?), options)
     }
 
+    /// Of the options, only `create` and the lock timeout have a meaning on a server.
+    #[cfg(feature = "postgres")]
+    pub fn connect(url: &str, options: MapOptions) -> Result<Self> {
+        let store =
+            crate::storage::postgres::Postgres::open(url, options.create, options.lock_timeout)?;
+        Self::new(Box::new(store), options)
+    }
+
+    #[cfg(not(feature = "postgres"))]
+    pub fn connect(_url: &str, _options: MapOptions) -> Result<Self> {
+        let help = "turn on the cargo feature `postgres` of quiredb";
+        Err(
+            crate::common::error::err!(Static, "this build cannot open a database on a server")
+                .with_help(help),
+        )
+    }
+
     pub fn temporary(options: MapOptions) -> Result<Self> {
         let store = Box::new(Lmdb::temporary(options)?);
         let options = MapOptions {
@@ -44,8 +61,8 @@ impl Engine {
             }
             // A store that holds some other program's data is left as it is.
             if !is_database(&*store)? {
-                let path = store.path().unwrap_or(Path::new("the store"));
-                return Err(not_a_database(path));
+                let url = Path::new(store.url().unwrap_or("the store"));
+                return Err(not_a_database(store.path().unwrap_or(url)));
             }
         }
 
@@ -58,8 +75,16 @@ impl Engine {
     }
 
     #[inline]
-    pub fn begin_read(&self) -> Result<Txn> {
-        Ok(Txn::read(self.store.snapshot()?, &self.shapes))
+    pub fn begin_read(&self, hooks: &Arc<Hooks>) -> Result<Txn> {
+        Ok(Txn::read(self.store.snapshot(hooks)?, &self.shapes))
+    }
+
+    #[inline]
+    pub fn begin_presumed_read(&self, hooks: &Arc<Hooks>) -> Result<Txn> {
+        Ok(Txn::read(
+            self.store.presumed_snapshot(hooks)?,
+            &self.shapes,
+        ))
     }
 
     /// A transaction in which there is nothing to read.
@@ -88,18 +113,18 @@ impl Engine {
 }
 
 fn is_database(store: &dyn Store) -> Result<bool> {
-    let version = format::version_of(&*store.snapshot()?)?;
+    let version = format::version_of(&*store.snapshot(&Arc::default())?)?;
     Ok(version.is_some())
 }
 
 /// Makes `store` a database, if it is empty.
 fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
-    if store.snapshot()?.tree_count()? > 0 {
+    if store.snapshot(&Arc::default())?.tree_count()? > 0 {
         return Ok(());
     }
 
     // A temporary database does not outlive a crash, so syncing it would gain nothing.
-    let durability = if store.path().is_some() {
+    let durability = if store.path().is_some() || store.url().is_some() {
         Durability::Full
     } else {
         Durability::Off
@@ -112,9 +137,13 @@ fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
     })?;
 
     // Another process may have been quicker.
-    if txn.tree_count()? == 0 {
-        format::initialize(&mut *txn)?;
-        txn.commit()?;
+    if txn.tree_count()? > 0 {
+        return Ok(());
     }
-    Ok(())
+    format::initialize(&mut *txn)?;
+    match txn.commit() {
+        // On a server, that shows only now.
+        Err(error) if error.has(Signal::Collision) => Ok(()),
+        outcome => outcome,
+    }
 }

@@ -6,10 +6,14 @@
 //!
 //! Those before it wait for their answer while it runs. So if it takes long, or opens a file, it is
 //! undone and run again alone. So it is if the shared transaction is lost.
+//!
+//! On a server there are no groups. Such a statement is instead the one that may presume the
+//! definitions, since it too can be run again.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::retry::Retries;
 use super::session::Session;
 use super::state::WriteState;
 use crate::common::error::{Error, Result, Signal};
@@ -35,8 +39,12 @@ impl Session {
         let mut env = self.env();
         let writing = self.begin_write(Scope::StatementInGroup, &env.monitor)?;
         let outcome = if writing.txn.has_group() {
-            env.monitor.set_deadline(Instant::now() + LONGEST_TURN);
+            env.monitor
+                .set_deadline(Some(Instant::now() + LONGEST_TURN));
             self.follow(writing, &env, &mut change)
+        } else if writing.txn.is_presumed() {
+            env.monitor.set_deadline(None);
+            self.presume(writing, &env, &mut change)
         } else {
             self.lead(writing, &env, &mut change)
         };
@@ -45,7 +53,8 @@ impl Session {
             return outcome;
         };
         if !error.has(Signal::RunAlone) {
-            self.prepare_to_repeat(error, &env)?;
+            let mut retries = Retries::new(self.config.lock_timeout);
+            self.prepare_to_repeat(error, &env, &mut retries)?;
         }
         // A new attempt would not see an interrupt that came before it.
         env.monitor.refuse_if_interrupted()?;
@@ -62,6 +71,23 @@ impl Session {
         let catalog = writing.catalog.clone();
         let value = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change)?;
         self.pass_on_or_commit(writing, &catalog, env)?;
+        Ok(value)
+    }
+
+    fn presume<T>(
+        &mut self,
+        mut writing: WriteState,
+        env: &StatementEnv,
+        change: impl FnOnce(&mut Changes) -> Result<T>,
+    ) -> Result<T> {
+        let outcome = Changes::apply(&mut writing.txn, &mut writing.catalog, env, change);
+        // An error such as "there is no table" may be the fault of the old definitions.
+        let is_doubtful = |error: &Error| !error.is_retryable() && writing.txn.is_presumed();
+        if env.monitor.has_missed_deadline() || outcome.as_ref().is_err_and(is_doubtful) {
+            return Err(Error::run_alone());
+        }
+        let value = outcome?;
+        self.commit(writing, Txn::commit)?;
         Ok(value)
     }
 

@@ -89,7 +89,6 @@ pub(super) fn survey(survey: Survey, profile: Profile) -> Vec<Value> {
 }
 
 fn table_row(txn: &Txn, table: &Table) -> Result<Object> {
-    let stats = txn.snapshot().stats(table.tree)?;
     let key_columns =
         table
             .key
@@ -108,8 +107,8 @@ fn table_row(txn: &Txn, table: &Table) -> Result<Object> {
         "name": &table.name,
         "kind": kind,
         "key": Value::from_iter(key_columns),
-        "rows": stats.entries,
-        "size_bytes": stats.size_bytes,
+        "rows": txn.count(table.tree)?,
+        "size_bytes": txn.snapshot().size_bytes(table.tree)?,
         "sql": table.to_sql(),
     })
 }
@@ -127,15 +126,14 @@ fn view_row(view: &View) -> Object {
 }
 
 fn index_row(txn: &Txn, table: &Table, index: &Index) -> Result<Object> {
-    let stats = txn.snapshot().stats(index.tree)?;
     Ok(object! {
         "name": &index.name,
         "table": &table.name,
         "on": Value::from_iter(index.parts.iter().map(|part| part.to_sql(&table.name))),
         "unique": index.is_unique,
         "where": index.predicate.as_ref().map(|predicate| predicate.sql()),
-        "entries": stats.entries,
-        "size_bytes": stats.size_bytes,
+        "entries": txn.count(index.tree)?,
+        "size_bytes": txn.snapshot().size_bytes(index.tree)?,
         "sql": index.to_sql(&table.name),
     })
 }

@@ -5,7 +5,7 @@
 //!
 //! | statement | module |
 //! |---|---|
-//! | a query | `live` makes its rows on demand, and `buffer` holds those that are made early |
+//! | a query | `query` starts it, `live` makes its rows on demand, and `buffer` holds those that are made early |
 //! | `insert`, `update`, `delete` | `writes`, `upsert` |
 //! | `create`, `alter`, `drop`, `vacuum` | `define` |
 //! | `copy` | `copy` |
@@ -30,7 +30,9 @@ mod namesakes;
 mod plans;
 mod prepared;
 mod profile;
+mod query;
 mod results;
+mod retry;
 mod session;
 mod state;
 mod statistics;
@@ -40,7 +42,6 @@ mod upsert;
 mod writes;
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
 pub(crate) use context::ReadContext;
 pub(crate) use define::redefine;
@@ -48,6 +49,7 @@ pub(crate) use engine::Engine;
 pub(crate) use filter_text::{json_filter, loose_json};
 pub(crate) use prepared::{Prepared, Request};
 pub(crate) use results::Results;
+pub(crate) use retry::Retries;
 pub(crate) use session::{Config, Session};
 #[cfg(test)]
 pub(crate) use statistics::Sampler;
@@ -104,43 +106,5 @@ impl Session {
                 Ok(Results::none())
             }
         }
-    }
-
-    fn query(&mut self, request: Request<'_>, arguments: Cow<'_, Arguments>) -> Result<Results> {
-        let rewrites = self.config.rewrites;
-        let compile =
-            |reading: ReadContext<'_>| request.compiled(reading, rewrites, Some(&arguments));
-        let snapshot = self.snapshot()?;
-        let env = self.env();
-        let compiled = compile(self.read_context(snapshot.as_deref(), &env)?)?;
-
-        // A query that draws from a sequence is a write.
-        if compiled.moves_sequences {
-            drop(snapshot);
-            return self.write_in_group(|changes| {
-                let compiled = compile(changes.reading())?;
-                Results::of_program(&compiled.program, &arguments, changes.context())
-            });
-        }
-
-        // A write transaction may change before its rows are asked for, so they are all made now.
-        let Some(mut txn) = snapshot else {
-            return self.read(|reading| {
-                Results::of_program(&compiled.program, &arguments, reading.context())
-            });
-        };
-
-        // An open snapshot keeps pages from being reused, so it is let go if it is not needed.
-        if !compiled.program.reads_tables() {
-            txn = Arc::new(self.engine.begin_empty());
-        }
-        let outputs = compiled.program.outputs.clone();
-        let inputs = live::Inputs {
-            txn,
-            compiled,
-            arguments: arguments.into_owned(),
-            env,
-        };
-        Ok(Results::live(self.open_queries.start(inputs)?, outputs))
     }
 }

@@ -18,6 +18,7 @@ use std::time::Duration;
 use super::context::ReadContext;
 use super::engine::Engine;
 use super::live::OpenQueries;
+use super::retry::Retries;
 use super::state::{Savepoints, State, WriteState, transaction_lost};
 use crate::common::doubt::{DoubtLog, Fingerprint};
 use crate::common::error::{Error, Result, Signal, err};
@@ -28,6 +29,7 @@ use crate::storage::sort::Budget;
 use crate::storage::store::{Durability, Scope, WriteRequest};
 use crate::storage::txn::Txn;
 use crate::table::catalog::Catalog;
+use crate::table::tiles::Chores;
 use crate::table::{Changes, StatementEnv, history};
 
 #[derive(Clone, Copy, Debug)]
@@ -50,6 +52,8 @@ pub(crate) struct Session {
     /// Stands for the text of the statement that is being started, if it has one.
     pub(super) running_text: Fingerprint,
     cached: CachedCatalog,
+    /// None unless the database is on a server.
+    chores: Option<Arc<Chores>>,
 }
 
 /// The catalog that was last used. Until somebody commits, a read need not even check it.
@@ -74,6 +78,7 @@ impl Session {
         hooks.doubts.memory = engine.doubt_memory.clone();
 
         Self {
+            chores: engine.store.url().map(|_| Arc::default()),
             engine,
             config,
             hooks: Arc::new(hooks),
@@ -88,6 +93,10 @@ impl Session {
         !matches!(self.state, State::Idle)
     }
 
+    pub fn is_on_server(&self) -> bool {
+        self.engine.store.url().is_some()
+    }
+
     /// The surroundings for a statement that starts now.
     pub fn env(&self) -> StatementEnv {
         StatementEnv {
@@ -99,12 +108,40 @@ impl Session {
             allows_files: self.config.allows_files,
             now: Default::default(),
             pipes: Default::default(),
+            chores: self.chores.clone(),
         }
     }
 
     /// The snapshot that a read would use now; None inside a write transaction.
     #[inline]
     pub(crate) fn snapshot(&mut self) -> Result<Option<Arc<Txn>>> {
+        self.snapshot_from(Engine::begin_read)
+    }
+
+    /// The same, but it may be one whose definitions a server has yet to confirm.
+    #[inline]
+    pub(super) fn presumed_snapshot(&mut self) -> Result<Option<Arc<Txn>>> {
+        self.snapshot_from(Engine::begin_presumed_read)
+    }
+
+    /// The definitions that a server was last seen to have. None if it costs nothing to be sure.
+    pub fn presumed_catalog(&mut self) -> Result<Option<Arc<Catalog>>> {
+        if !self.is_on_server() || self.is_in_transaction() {
+            return Ok(None);
+        }
+        self.presumed_snapshot()?;
+        Ok(Some(self.cached.catalog.clone()))
+    }
+
+    pub fn has_last_used(&self, catalog: &Catalog) -> bool {
+        self.catalog().version() == catalog.version()
+    }
+
+    #[inline]
+    fn snapshot_from(
+        &mut self,
+        begin: impl FnOnce(&Engine, &Arc<Hooks>) -> Result<Txn>,
+    ) -> Result<Option<Arc<Txn>>> {
         match &self.state {
             State::Idle => {}
             State::Reading(reading) => return Ok(Some(reading.txn.clone())),
@@ -112,7 +149,7 @@ impl Session {
             State::Failed(cause) => return Err(transaction_lost(cause)),
         }
 
-        let txn = self.engine.begin_read()?;
+        let txn = begin(&self.engine, &self.hooks)?;
         let snapshot_version = Some(txn.snapshot().version());
         if snapshot_version != self.cached.snapshot_version {
             self.cached = CachedCatalog {
@@ -170,9 +207,10 @@ impl Session {
         self.read(read)
     }
 
-    /// Makes one statement's changes, all or none. If the memory map is too small for them, it
-    /// grows and `change` is called again.
+    /// Makes one statement's changes, all or none. `change` is called again if the memory map was too
+    /// small for them, or a server has undone them.
     pub fn write<T>(&mut self, mut change: impl FnMut(&mut Changes) -> Result<T>) -> Result<T> {
+        let mut retries = Retries::new(self.config.lock_timeout);
         loop {
             let env = self.env();
             let error = match self.attempt(OnSuccess::Keep, &env, &mut change) {
@@ -180,23 +218,33 @@ impl Session {
                 Err(error) => error,
             };
 
-            self.prepare_to_repeat(error, &env)?;
+            self.prepare_to_repeat(error, &env, &mut retries)?;
         }
     }
 
-    /// Makes room if `error` says that the map is full. If the statement cannot be run again, this
-    /// gives the error back.
-    pub(super) fn prepare_to_repeat(&self, error: Error, env: &StatementEnv) -> Result<()> {
-        // A full map ends the whole transaction, whose earlier statements cannot be run again.
-        if !error.has(Signal::MapFull) || self.is_in_transaction() {
+    /// Makes room if `error` says that the map is full, or pauses after a collision. If the statement
+    /// cannot be run again, this gives the error back.
+    pub(super) fn prepare_to_repeat(
+        &self,
+        error: Error,
+        env: &StatementEnv,
+        retries: &mut Retries,
+    ) -> Result<()> {
+        // Each of these ends the whole transaction, whose earlier statements cannot be run again.
+        let is_full = error.has(Signal::MapFull);
+        let is_undone = error.has(Signal::Collision) || error.has(Signal::ConnectionLost);
+        if !(is_full || is_undone) || self.is_in_transaction() {
             return Err(error);
         }
-        self.engine.store.grow()?;
+        if is_full {
+            self.engine.store.grow()?;
+        }
         // What was read from a pipe is gone, so only the caller can try again.
-        if !env.pipes.is_empty() {
+        if !env.pipes.is_empty() || (is_undone && !retries.pause()) {
             return Err(error);
         }
-        Ok(())
+        // A new attempt would not see an interrupt that came before it.
+        env.monitor.report("retrying", 0, None)
     }
 
     /// Like `write`, for changes that use up their input and so cannot be made again.
@@ -325,7 +373,18 @@ impl Session {
             snapshot_version: None,
         };
         self.open_queries.after_commit(&*self.engine.store);
+        self.do_chores();
         Ok(())
+    }
+
+    fn do_chores(&mut self) {
+        let Some(chores) = &self.chores else {
+            return;
+        };
+        for chore in chores.take_due() {
+            // The user's commit stands, and scans are right without tiles. A later write tries again.
+            let _ = self.write_once(|changes| changes.do_chore(chore));
+        }
     }
 
     /// Drops the open transaction, which cannot be used any more.

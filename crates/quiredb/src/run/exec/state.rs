@@ -58,6 +58,7 @@ impl State {
 pub(super) fn transaction_lost(cause: &Error) -> Error {
     err!(Transaction, "the transaction was lost: {}", cause.message())
         .with_help("end it with `rollback`, and start again")
+        .with_signal_of(cause)
 }
 
 impl WriteState {

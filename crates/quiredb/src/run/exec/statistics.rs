@@ -9,7 +9,7 @@ use crate::files::total_size_bytes;
 use crate::machine::vm::{Arguments, Vm};
 use crate::query::plan::{Plan, Statistics};
 use crate::storage::datum::Owned;
-use crate::storage::store::{Direction, Entry, KeyRange, TreeId, split_range};
+use crate::storage::store::{Entry, TreeId};
 use crate::storage::txn::Txn;
 use crate::table::catalog::Table;
 
@@ -28,7 +28,8 @@ impl TableSizes {
     #[inline]
     pub fn are_like_those_in(&self, txn: &Txn) -> Result<bool> {
         for (tree, then) in &self.0 {
-            let [then, now] = [*then, txn.count(*tree)?].map(|rows| rows.max(NEGLIGIBLE_ROWS));
+            let [then, now] =
+                [*then, txn.estimated_count(*tree)?].map(|rows| rows.max(NEGLIGIBLE_ROWS));
             if then.max(now) > then.min(now) * STALE_FACTOR {
                 return Ok(false);
             }
@@ -57,19 +58,13 @@ impl<'r> Sampler<'r> {
         self.sizes.into_inner()
     }
 
-    /// The first row in each of some even ranges of a table's keys.
     fn sample_rows(&self, tree: TreeId) -> Result<Vec<Entry<'r>>> {
         let mut samples = self.samples.borrow_mut();
         if let Some((_, rows)) = samples.iter().find(|(other, _)| *other == tree) {
             return Ok(rows.clone());
         }
 
-        let mut cursor = self.reading.txn.snapshot().cursor(tree)?;
-        let mut rows = Vec::new();
-        for range in split_range(&mut *cursor, KeyRange::all(), SAMPLE_HALVINGS)? {
-            let first = cursor.seek(&range.start, Direction::Forward)?;
-            rows.extend(first.filter(|row| range.contains(row.key)));
-        }
+        let rows = self.reading.txn.sample(tree, SAMPLE_HALVINGS)?;
         samples.push((tree, rows.clone()));
         Ok(rows)
     }
@@ -81,7 +76,7 @@ impl Statistics for Sampler<'_> {
         if let Some((_, rows)) = sizes.iter().find(|(tree, _)| *tree == table.tree) {
             return *rows;
         }
-        let rows = self.reading.txn.count(table.tree).unwrap_or(0);
+        let rows = self.reading.txn.estimated_count(table.tree).unwrap_or(0);
         sizes.push((table.tree, rows));
         rows
     }

@@ -22,7 +22,7 @@ use crate::storage::sort::Spool;
 use crate::storage::store::Entry;
 use crate::storage::txn::Txn;
 use crate::table::catalog::Table;
-use crate::table::{Changes, OnConflict, Outcome, OwnRows, Writer};
+use crate::table::{Changes, InsertQueue, OnConflict, Outcome, OwnRows, Writer};
 
 /// What is done with each row that the program yields.
 #[derive(Clone, Copy)]
@@ -272,41 +272,69 @@ pub(super) fn apply(
     // brought it. The error can point into the statement only if the rows came from one place.
     let mut common_span = Span::default();
 
-    for done in 0..total {
-        monitor.tick("writing", done, Some(total))?;
-        let row = pending
-            .advance()?
-            .and_then(PendingRow::read)
-            .ok_or_else(|| Error::internal("a row that was to be written is gone"))?;
-        if done == 0 {
-            common_span = row.span;
-        } else if row.span != common_span {
-            common_span = Span::default();
+    let mut write = |writer: &mut Writer, row: &PendingRow<'_>| {
+        let is_changed =
+            write_row(writer, &mut own_rows, action, row).map_err(|error| error.at(row.span))?;
+        count += u64::from(is_changed);
+        match &mut written {
+            Some(written) if is_changed => {
+                let stored = changed_row(writer, action, row.key);
+                written.push(stored.key, &[stored.value])
+            }
+            Some(_) | None => Ok(()),
         }
-
-        let is_changed = write_row(&mut writer, &mut own_rows, action, &row)
-            .map_err(|error| error.at(row.span))?;
-        if !is_changed {
-            continue;
+    };
+    let mut for_each_row = |take: &mut dyn FnMut(PendingRow<'_>) -> Result<()>| {
+        for done in 0..total {
+            monitor.tick("writing", done, Some(total))?;
+            let row = pending
+                .advance()?
+                .and_then(PendingRow::read)
+                .ok_or_else(|| Error::internal("a row that was to be written is gone"))?;
+            if done == 0 {
+                common_span = row.span;
+            } else if row.span != common_span {
+                common_span = Span::default();
+            }
+            take(row)?;
         }
-        count += 1;
+        Ok::<(), Error>(())
+    };
 
-        if let Some(written) = &mut written {
-            let stored = match action {
-                Action::Insert(_) | Action::Upsert(_) | Action::Update | Action::Modify => {
-                    writer.written()
-                }
-                Action::Delete => Entry {
-                    key: row.key,
-                    value: writer.removed(),
-                },
-            };
-            written.push(stored.key, &[stored.value])?;
+    match action {
+        Action::Insert(_) | Action::Upsert(_) => {
+            let mut queue = InsertQueue::new(|writer, document, span| {
+                let key = &[];
+                write(
+                    writer,
+                    &PendingRow {
+                        key,
+                        span,
+                        document,
+                    },
+                )
+            });
+            for_each_row(&mut |row| queue.push(&mut writer, row.document, row.span))?;
+            queue.finish(&mut writer)?;
+        }
+        Action::Update | Action::Modify | Action::Delete => {
+            for_each_row(&mut |row| write(&mut writer, &row))?;
         }
     }
 
     writer.finish().map_err(|error| error.at(common_span))?;
     Ok(count)
+}
+
+/// The row that was just written, or as it was before it was deleted under `key`.
+fn changed_row<'w>(writer: &'w Writer, action: Action<'_>, key: &'w [u8]) -> Entry<'w> {
+    match action {
+        Action::Insert(_) | Action::Upsert(_) | Action::Update | Action::Modify => writer.written(),
+        Action::Delete => Entry {
+            key,
+            value: writer.removed(),
+        },
+    }
 }
 
 /// Returns whether the table was changed.

@@ -2,6 +2,7 @@
 //!
 //! A copy is made under a temporary name, and renamed only when it is on disk. So being killed at
 //! any moment is harmless: the final name holds either what it held before, or the whole copy.
+//! A copy to a server is one transaction, which does the same.
 
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, chown};
 use std::path::{Path, PathBuf};
@@ -15,9 +16,12 @@ use crate::common::error::{Error, Result, err};
 use crate::common::random;
 use crate::run::exec::{Config, Engine, ReadContext, Session};
 use crate::storage::codec::checksum;
-use crate::storage::lmdb::lock_file_of;
-use crate::storage::store::{Durability, KeyRange, reserve_standard_descriptors, sync_folder_of};
-use crate::storage::txn::meta::HISTORY;
+use crate::storage::lmdb::{MapOptions, lock_file_of};
+use crate::storage::store::{
+    Durability, KeyRange, reserve_standard_descriptors, server_url, sync_folder_of,
+};
+use crate::storage::txn::Txn;
+use crate::storage::txn::meta::{HISTORY, META};
 use crate::table::catalog::Catalog;
 use crate::table::{Changes, history};
 
@@ -31,6 +35,9 @@ enum History {
 }
 
 pub(crate) fn backup(session: &mut Session, destination: &Path) -> Result<()> {
+    if let Some(url) = server_url(destination) {
+        return back_up_to_server(session, url);
+    }
     if destination.symlink_metadata().is_ok() {
         return Err(err!(Storage, "{} already exists", destination.display())
             .with_help("a backup never overwrites: choose another name, or remove that file"));
@@ -50,6 +57,40 @@ pub(crate) fn backup(session: &mut Session, destination: &Path) -> Result<()> {
         .map_err(|cause| cannot_write(destination, &cause))
 }
 
+fn back_up_to_server(session: &mut Session, url: &str) -> Result<()> {
+    let config = session.config;
+    let options = MapOptions {
+        lock_timeout: config.lock_timeout,
+        ..scratch::MAP_OPTIONS
+    };
+    session.read_committed(|source| {
+        let engine = Engine::connect(url, options)?;
+        let name = engine.store.url().unwrap_or_default().to_owned();
+        let mut copy = scratch::session(engine, config, Durability::Full);
+        // So that the caller can interrupt the sending, and see how far it has come.
+        copy.hooks = source.env.monitor.hooks().clone();
+        copy.write(|changes| {
+            if !is_unused(changes.txn)? {
+                return Err(err!(Storage, "{name} already holds a database").with_help(
+                    "a backup never overwrites: choose another schema, or drop that one",
+                ));
+            }
+            copy_trees(source, changes, History::Whole)?;
+            changes.txn.raise_format_for("a server")
+        })
+    })
+}
+
+/// Whether a database has nothing but its format's mark, as after a backup that has failed.
+fn is_unused(txn: &Txn) -> Result<bool> {
+    for tree in 0..txn.snapshot().tree_count()? {
+        if tree != META && !txn.is_empty(tree)? {
+            return Ok(false);
+        }
+    }
+    Ok(txn.count(META)? == 1)
+}
+
 /// Gives a finished backup its name.
 fn publish(copy: &Path, original: Option<&Path>, destination: &Path) -> io::Result<()> {
     if let Some(original) = original {
@@ -62,6 +103,13 @@ fn publish(copy: &Path, original: Option<&Path>, destination: &Path) -> io::Resu
 
 /// Returns the file's size in bytes before and after, as `Connection::compact` does.
 pub(crate) fn compact(mut session: Session) -> Result<(u64, u64)> {
+    if session.is_on_server() {
+        return Err(err!(
+            Static,
+            "`compact` has no meaning for a database on a server"
+        )
+        .with_help("the server reuses free room by itself"));
+    }
     let Some(path) = session.engine.store.path().map(Path::to_owned) else {
         return Err(err!(Static, "a temporary database cannot be compacted"));
     };
@@ -177,7 +225,7 @@ fn copy_trees(source: ReadContext<'_>, changes: &mut Changes, kept: History) -> 
             continue;
         }
 
-        let total = txn.count(tree)?;
+        let total = txn.estimated_count(tree)?;
         let has_checksums = !index_trees.contains(&tree);
         for (done, entry) in (0..).zip(txn.scan(tree, KeyRange::all())?) {
             env.monitor.tick("copying", done, Some(total))?;

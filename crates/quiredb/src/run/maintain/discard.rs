@@ -22,7 +22,7 @@ pub(crate) fn discard_if_unused(session: Session) -> Result<()> {
     }
 
     store.exclude_others()?;
-    if store.snapshot()?.version() != JUST_CREATED {
+    if store.snapshot(&session.hooks)?.version() != JUST_CREATED {
         return Ok(());
     }
 

@@ -131,7 +131,7 @@ impl Trial {
 
 /// Why no row passes the condition that `plan` computes, if that can be told.
 fn likely_cause(reading: ReadContext<'_>, table: &Table, plan: &Bound) -> Result<Option<String>> {
-    if reading.txn.count(table.tree)? == 0 {
+    if reading.txn.is_empty(table.tree)? {
         return Ok(Some("the table is empty".into()));
     }
 

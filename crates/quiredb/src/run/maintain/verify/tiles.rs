@@ -37,7 +37,7 @@ pub(super) fn check_tiles(
 ) -> Result<()> {
     let ReadContext { txn, env, .. } = reading;
     let tiles = Tiles::of(table);
-    let total = txn.count(table.tree)?;
+    let total = txn.estimated_count(table.tree)?;
     let mut done = 0;
     let mut rest = KeyRange::all();
     while let Some(tile) = OpenTile::first_of(txn, tiles, &rest)? {
