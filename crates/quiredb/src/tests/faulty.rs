@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
 use crate::common::error::{Result, err};
+use crate::common::monitor::Hooks;
 use crate::storage::store::{
-    Cursor, Entry, Snapshot, Store, TreeId, TreeStats, WriteRequest, WriteTxn,
+    Cursor, Entry, RemoteReads, RemoteWrites, Snapshot, Store, TreeId, WriteRequest, WriteTxn,
 };
 
 /// Says which write is to fail. A test keeps one clone, and its store has another.
@@ -46,8 +47,12 @@ pub struct Faulty<T: ?Sized> {
 }
 
 impl Store for Faulty<dyn Store> {
-    fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
-        self.inner.snapshot()
+    fn snapshot(&self, hooks: &Arc<Hooks>) -> Result<Box<dyn Snapshot>> {
+        self.inner.snapshot(hooks)
+    }
+
+    fn presumed_snapshot(&self, hooks: &Arc<Hooks>) -> Result<Box<dyn Snapshot>> {
+        self.inner.presumed_snapshot(hooks)
     }
 
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>> {
@@ -59,6 +64,10 @@ impl Store for Faulty<dyn Store> {
 
     fn path(&self) -> Option<&Path> {
         self.inner.path()
+    }
+
+    fn url(&self) -> Option<&str> {
+        self.inner.url()
     }
 
     fn used_bytes(&self) -> Result<u64> {
@@ -83,12 +92,12 @@ impl Snapshot for Faulty<dyn WriteTxn> {
         self.inner.tree_count()
     }
 
-    fn stats(&self, tree: TreeId) -> Result<TreeStats> {
-        self.inner.stats(tree)
+    fn count(&self, tree: TreeId) -> Result<u64> {
+        self.inner.count(tree)
     }
 
-    fn get(&self, tree: TreeId, key: &[u8]) -> Result<Option<&[u8]>> {
-        self.inner.get(tree, key)
+    fn size_bytes(&self, tree: TreeId) -> Result<u64> {
+        self.inner.size_bytes(tree)
     }
 
     fn find(&self, tree: TreeId, key: &[u8]) -> Result<Option<Entry<'_>>> {
@@ -106,6 +115,10 @@ impl Snapshot for Faulty<dyn WriteTxn> {
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
         self.inner.cursor(tree)
+    }
+
+    fn remote(&self) -> Option<&dyn RemoteReads> {
+        self.inner.remote()
     }
 }
 
@@ -138,6 +151,15 @@ impl WriteTxn for Faulty<dyn WriteTxn> {
     fn clear(&mut self, tree: TreeId) -> Result<()> {
         self.faults.before_write()?;
         self.inner.clear(tree)
+    }
+
+    fn revert(&mut self, tree: TreeId, key: &[u8]) -> Result<()> {
+        self.faults.before_write()?;
+        self.inner.revert(tree, key)
+    }
+
+    fn remote_writes(&self) -> Option<&dyn RemoteWrites> {
+        self.inner.remote_writes()
     }
 
     fn exclude_other_processes(&mut self) -> Result<bool> {

@@ -39,7 +39,7 @@ fn commit_count(database: &Database) -> u64 {
         .unwrap()
         .engine
         .store
-        .snapshot()
+        .snapshot(&Default::default())
         .unwrap()
         .version()
 }

@@ -2,17 +2,13 @@
 //!
 //! At each reopening, the log alone must give the state, and so must a dump and a compaction.
 
-use std::path::Path;
-
 use fastrand::Rng;
 
-use super::faulty::{FaultInjector, Faulty};
+use super::faulty::FaultInjector;
 use super::model::{Change, State, random_change};
-use super::{MAP, assert_sound, seeds, threaded, with_both_thresholds};
+use super::place::Place;
+use super::{assert_sound, seeds, with_both_thresholds};
 use crate::common::large::LargePath;
-use crate::run::exec::Engine;
-use crate::storage::lmdb::Lmdb;
-use crate::storage::store::{Durability, Store};
 use crate::{Connection, ErrorKind};
 
 const STEPS: u32 = 300;
@@ -40,15 +36,6 @@ struct History {
 }
 
 impl History {
-    fn open(&self, path: &Path) -> Connection {
-        let store: Faulty<dyn Store> = Faulty {
-            inner: Box::new(Lmdb::open(path, MAP).unwrap()),
-            faults: self.faults.clone(),
-        };
-        let engine = Engine::new(Box::new(store), MAP).unwrap();
-        threaded().database(engine, Durability::Off).connect()
-    }
-
     fn next_step(&mut self) -> Step {
         let depth = self.saved.len();
         let savepoint = self.random.usize(1..depth.max(2));
@@ -151,9 +138,7 @@ fn assert_rebuilds(db: &Connection, follower: &Connection, state: &State, contex
     }
 }
 
-fn run_history(seed: u64, failures: &mut Failures) {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("db");
+fn run_history(place: &Place, seed: u64, failures: &mut Failures) {
     let follower = Connection::open(":memory:").unwrap();
     let mut history = History {
         random: Rng::with_seed(seed),
@@ -161,7 +146,7 @@ fn run_history(seed: u64, failures: &mut Failures) {
         state: State::new(),
         saved: Vec::new(),
     };
-    let mut db = history.open(&path);
+    let mut db = place.open(&history.faults);
     db.enable_log().unwrap();
 
     for number in 1..=STEPS {
@@ -173,15 +158,26 @@ fn run_history(seed: u64, failures: &mut Failures) {
         if number % STEPS_BETWEEN_REOPENINGS == 0 {
             // Both ways close the database. Every other time it is compacted, if it can be.
             if number % (2 * STEPS_BETWEEN_REOPENINGS) == 0 && history.saved.is_empty() {
-                db.compact().unwrap();
+                place.compact_or_close(db);
             } else {
                 drop(db);
             }
             history.abandon_transaction();
-            db = history.open(&path);
+            db = place.open(&history.faults);
             assert_rebuilds(&db, &follower, &history.state, &context);
         }
     }
+}
+
+fn run_histories(new_place: fn() -> Place, seed_count: u64, paths: &[LargePath]) {
+    with_both_thresholds(paths, || {
+        let mut failures = Failures::default();
+        for seed in seeds(seed_count) {
+            run_history(&new_place(), seed, &mut failures);
+        }
+        assert!(failures.faults > 0);
+        assert!(failures.refusals > 0);
+    });
 }
 
 #[test]
@@ -192,12 +188,20 @@ fn random_histories_match_the_model() {
         LargePath::SpilledRun,
         LargePath::StaleTile,
     ];
-    with_both_thresholds(&paths, || {
-        let mut failures = Failures::default();
-        for seed in seeds(10) {
-            run_history(seed, &mut failures);
-        }
-        assert!(failures.faults > 0);
-        assert!(failures.refusals > 0);
-    });
+    run_histories(Place::new_file, 10, &paths);
+}
+
+#[test]
+#[cfg(feature = "postgres")]
+#[ignore = "needs a server"]
+fn random_histories_match_the_model_on_a_server() {
+    let paths = [
+        LargePath::SpilledUndoLog,
+        LargePath::SpilledReads,
+        LargePath::ForgottenReads,
+        LargePath::ReadAhead,
+        LargePath::SpilledWrites,
+        LargePath::SentPiece,
+    ];
+    run_histories(Place::new_schema, 3, &paths);
 }

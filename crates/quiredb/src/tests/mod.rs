@@ -7,6 +7,7 @@ mod groups;
 mod histories;
 mod joins;
 mod model;
+mod place;
 mod plans;
 mod sqlite;
 mod tiles;

@@ -2,33 +2,20 @@
 //!
 //! Tiles have six rows here, so a few statements make them, change them and make them again.
 
-use std::path::Path;
-
 use fastrand::Rng;
 
-use super::faulty::{FaultInjector, Faulty};
+use super::faulty::FaultInjector;
+use super::place::Place;
 use super::plans::{create_table, rows};
 use super::workload::{Rows, Workload};
-use super::{MAP, assert_sound, assert_took, pick, seeds, threaded};
+use super::{assert_sound, assert_took, pick, seeds};
 use crate::Connection;
 use crate::common::large::{LargePath, with_low_thresholds};
 use crate::query::plan::Rewrites;
-use crate::run::exec::Engine;
-use crate::storage::lmdb::Lmdb;
-use crate::storage::store::{Durability, Store};
 
 const STEPS: u32 = 60;
 const STEPS_BETWEEN_REOPENINGS: u32 = 30;
 const QUERIES_AFTER_EACH_STEP: usize = 5;
-
-fn open(path: &Path, faults: &FaultInjector) -> Connection {
-    let store: Faulty<dyn Store> = Faulty {
-        inner: Box::new(Lmdb::open(path, MAP).unwrap()),
-        faults: faults.clone(),
-    };
-    let engine = Engine::new(Box::new(store), MAP).unwrap();
-    threaded().database(engine, Durability::Off).connect()
-}
 
 /// A statement. Many fail, since they do not suit the state that they meet.
 fn step(workload: &mut Workload) -> String {
@@ -122,13 +109,11 @@ fn compare_queries(db: &Connection, workload: &mut Workload, context: &str) -> u
     compared
 }
 
-fn run_history(seed: u64) -> usize {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("db");
+fn run_history(place: &Place, seed: u64) -> usize {
     let faults = FaultInjector::new();
     let mut workload = Workload::of_seed(seed);
     let mut chance = Rng::with_seed(seed);
-    let mut db = open(&path, &faults);
+    let mut db = place.open(&faults);
     db.execute(&create_table(seed, workload.rows), ()).unwrap();
 
     let mut compared = 0;
@@ -156,18 +141,18 @@ fn run_history(seed: u64) -> usize {
             if db.is_in_transaction() || chance.bool() {
                 drop(db);
             } else {
-                db.compact().unwrap();
+                place.compact_or_close(db);
             }
-            db = open(&path, &faults);
+            db = place.open(&faults);
         }
     }
     compared
 }
 
-#[test]
-fn queries_give_the_same_with_tiles_as_without() {
+fn run_histories(new_place: fn() -> Place, seed_count: u64) {
     let taken = with_low_thresholds(|| {
-        let compared: usize = seeds(24).map(run_history).sum();
+        let compare = |seed| run_history(&new_place(), seed);
+        let compared: usize = seeds(seed_count).map(compare).sum();
         assert!(compared > 200);
     });
     let paths = [
@@ -182,4 +167,16 @@ fn queries_give_the_same_with_tiles_as_without() {
         LargePath::SharedScan,
     ];
     assert_took(&taken, &paths);
+}
+
+#[test]
+fn queries_give_the_same_with_tiles_as_without() {
+    run_histories(Place::new_file, 24);
+}
+
+#[test]
+#[cfg(feature = "postgres")]
+#[ignore = "needs a server"]
+fn queries_give_the_same_with_tiles_as_without_on_a_server() {
+    run_histories(Place::new_schema, 6);
 }

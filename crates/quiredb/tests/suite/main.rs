@@ -14,6 +14,8 @@ mod mongo;
 mod open_queries;
 mod plans;
 mod scripts;
+#[cfg(feature = "postgres")]
+mod server;
 mod tiles;
 
 use std::path::PathBuf;

@@ -27,6 +27,7 @@
 //! ```
 //!
 //! Every script also runs without indexes and without the planner, and must give the same answers.
+//! On a server it must give the same plans too.
 
 use std::error::Error;
 use std::fs;
@@ -51,9 +52,8 @@ struct Runner {
 }
 
 impl Runner {
-    fn new(options: Options) -> Self {
+    fn new(mut db: Connection) -> Self {
         let (sender, notes) = mpsc::channel();
-        let mut db = memory_with(options);
         db.on_note(move |note| sender.send(note.to_owned()).unwrap());
         Self {
             db,
@@ -171,7 +171,8 @@ fn scripts_in(folder: &Path) -> Vec<PathBuf> {
 /// Checks that `options` change nothing in a script's answers but the plans.
 fn assert_same_answers(path: &Path, options: Options) {
     let recorded = fs::read_to_string(path).unwrap();
-    let found = goldenscript::generate(&mut Runner::new(options.clone()), &recorded).unwrap();
+    let found =
+        goldenscript::generate(&mut Runner::new(memory_with(options.clone())), &recorded).unwrap();
 
     let is_answer = |(_, line): &(usize, &str)| !line.starts_with(PLAN_PREFIX);
     let mut found_lines = found.lines().enumerate().filter(is_answer);
@@ -182,23 +183,55 @@ fn assert_same_answers(path: &Path, options: Options) {
     assert_eq!(found_lines.next(), None, "with {options:?}");
 }
 
-#[test]
-fn scripts_give_their_recorded_answers_with_any_passes() {
+fn check_each_script(check: fn(&Path)) {
     let scripts = scripts_in(&repository().join("tests/scripts"));
     assert!(!scripts.is_empty());
 
     let mut failed = Vec::new();
     for path in &scripts {
         // A failure prints its reason and panics. Catching that lets one run show them all.
-        let outcome = std::panic::catch_unwind(|| {
-            goldenscript::run(&mut Runner::new(Options::new()), path).unwrap();
-            assert_same_answers(path, Options::new().use_indexes(false));
-            assert_same_answers(path, Options::new().optimize(false));
-        });
+        let outcome = std::panic::catch_unwind(|| check(path));
         if outcome.is_err() {
             eprintln!("The failure above is in {}.\n", path.display());
             failed.push(path);
         }
     }
     assert!(failed.is_empty(), "these scripts failed: {failed:#?}");
+}
+
+#[test]
+fn scripts_give_their_recorded_answers_with_any_passes() {
+    check_each_script(|path| {
+        goldenscript::run(&mut Runner::new(memory_with(Options::new())), path).unwrap();
+        assert_same_answers(path, Options::new().use_indexes(false));
+        assert_same_answers(path, Options::new().optimize(false));
+    });
+}
+
+#[test]
+#[cfg(feature = "postgres")]
+#[ignore = "needs a server"]
+fn scripts_give_their_recorded_answers_on_a_server() {
+    /// A file counts whole pages.
+    fn without_size(line: &str) -> String {
+        let size = regex::Regex::new(r#""size_bytes":\d+"#).unwrap();
+        size.replace_all(line, "").into_owned()
+    }
+
+    check_each_script(|path| {
+        let recorded = fs::read_to_string(path).unwrap();
+        let db = Connection::open(crate::server::new_url()).unwrap();
+        let found = goldenscript::generate(&mut Runner::new(db), &recorded).unwrap();
+        for (index, (found, wanted)) in found.lines().zip(recorded.lines()).enumerate() {
+            if found != wanted {
+                assert_eq!(
+                    without_size(found),
+                    without_size(wanted),
+                    "line {}",
+                    index + 1
+                );
+            }
+        }
+        assert_eq!(found.lines().count(), recorded.lines().count());
+    });
 }
