@@ -159,7 +159,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire describe shop.quire orders")]
     Describe {
-        /// The database file, or a data file
+        /// The database, or a data file
         db: PathBuf,
         /// Only this table
         table: Option<String>,
@@ -171,7 +171,7 @@ pub enum Command {
     #[command(after_help = r#"Example:
   quire create-object shop.quire '{"object": "tickets", "fields": ["title:varchar:80", "price:numeric:12,2"]}'"#)]
     CreateObject {
-        /// The database file
+        /// The database file, or a postgresql:// URL
         db: PathBuf,
         /// The description, or a file that holds it
         spec: String,
@@ -180,7 +180,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire put-file shop.quire invoice-7.pdf out/7.pdf")]
     PutFile {
-        /// The database file
+        /// The database file, or a postgresql:// URL
         db: PathBuf,
         /// The name to store it under
         name: String,
@@ -191,7 +191,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire get-file shop.quire invoice-7.pdf copy.pdf")]
     GetFile {
-        /// The database file
+        /// The database file, or a postgresql:// URL
         db: PathBuf,
         /// The name that it is stored under
         name: String,
@@ -202,7 +202,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire list-files shop.quire")]
     ListFiles {
-        /// The database file
+        /// The database file, or a postgresql:// URL
         db: PathBuf,
         #[command(flatten)]
         printing: Printing,
@@ -211,7 +211,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire delete-file shop.quire invoice-7.pdf")]
     DeleteFile {
-        /// The database file
+        /// The database file, or a postgresql:// URL
         db: PathBuf,
         /// The name that it is stored under
         name: String,
@@ -224,7 +224,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire replay copy.quire shop.dump")]
     Replay {
-        /// The database file
+        /// The database file, or a postgresql:// URL
         db: PathBuf,
         /// The dump or log [default: standard input]
         file: Option<PathBuf>,
@@ -249,7 +249,7 @@ pub enum Command {
     #[command(after_help = "Example:
   quire backup shop.quire monday.quire")]
     Backup {
-        /// The database file
+        /// The database file, or a postgresql:// URL
         db: PathBuf,
         /// The copy, which must not exist yet
         dest: PathBuf,
@@ -269,13 +269,13 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct DatabaseOnly {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
 }
 
 #[derive(Args)]
 pub struct Sql {
-    /// The database file, or :memory:
+    /// The database file, a postgresql:// URL, or :memory:
     pub db: PathBuf,
     /// The statements [default: standard input]
     #[arg(allow_hyphen_values = true, value_parser = sql_text)]
@@ -292,7 +292,7 @@ pub struct Sql {
 
 #[derive(Args)]
 pub struct Import {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// The table to load
     pub table: String,
@@ -375,7 +375,7 @@ pub struct CsvOptions {
 
 #[derive(Args)]
 pub struct Export {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// The table to write, or a query
     pub table: String,
@@ -393,7 +393,7 @@ pub struct Export {
 
 #[derive(Args)]
 pub struct Find {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// The table to search
     pub table: String,
@@ -421,7 +421,7 @@ pub struct Find {
 
 #[derive(Args)]
 pub struct Selection {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// The table to change
     pub table: String,
@@ -451,7 +451,7 @@ pub struct Update {
 
 #[derive(Args)]
 pub struct Aggregate {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// The table to start from
     pub table: String,
@@ -466,7 +466,7 @@ pub struct Aggregate {
 
 #[derive(Args)]
 pub struct FilterReport {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// The table to search
     pub table: String,
@@ -479,7 +479,7 @@ pub struct FilterReport {
 
 #[derive(Args)]
 pub struct CreateIndex {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// The table to index
     pub table: String,
@@ -499,7 +499,7 @@ pub struct CreateIndex {
 
 #[derive(Args)]
 pub struct Log {
-    /// The database file
+    /// The database file, or a postgresql:// URL
     pub db: PathBuf,
     /// Start keeping a history, from a snapshot of the present state
     #[arg(long, conflicts_with_all = ["disable", "since", "follow"])]

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 use clap::error::ErrorKind;
-use quiredb::{Options, TokenKind, tokenize};
+use quiredb::{Database, Options, TokenKind, tokenize};
 
 use crate::args::{Arguments, Command};
 
@@ -86,7 +86,7 @@ impl NewDatabase {
 }
 
 fn is_absent(path: &Path) -> bool {
-    path.symlink_metadata().is_err()
+    !Database::is_url(path) && path.symlink_metadata().is_err()
 }
 
 /// Ends the process with a usage error on `quire sql "select 1"`, where the database was forgotten.

@@ -13,6 +13,7 @@ mod describe;
 mod input;
 mod memory;
 mod output;
+mod passwords;
 mod script;
 mod shell;
 mod signals;
@@ -23,7 +24,8 @@ use std::process::ExitCode;
 use clap::Parser;
 
 fn main() -> ExitCode {
-    let arguments = args::Arguments::parse();
+    let arguments =
+        args::Arguments::try_parse().unwrap_or_else(|error| passwords::exit_with(&error));
     signals::install();
 
     let new_database = creation::NewDatabase::of(&arguments);

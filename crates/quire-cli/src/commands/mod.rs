@@ -25,6 +25,7 @@ use crate::args::{Arguments, Command, DatabaseOnly, Opening, OutputFormat};
 use crate::creation::refuse_sql_as_name;
 use crate::describe::describe;
 use crate::output::{self, Outcome, Printer};
+use crate::passwords::without_passwords;
 use crate::{input, shell};
 
 pub fn run(arguments: Arguments) -> Outcome {
@@ -40,14 +41,20 @@ pub fn run(arguments: Arguments) -> Outcome {
         refuse_sql_as_name(&db);
         let (connection, place) = match DataFile::at(&db) {
             Some(file) => (file.open(&opening)?, file.describe_place()),
-            None => (opening.open_or_create(&db)?, shell::describe_place(&db)),
+            None => {
+                let connection = opening.open_or_create(&db)?;
+                let place = connection
+                    .url()
+                    .unwrap_or_else(|| shell::describe_place(&db));
+                (connection, place)
+            }
         };
         return shell::run(&connection, &place, Printer::new(format));
     };
 
     // The user wrote `quire DB sql …` for `quire sql DB …`.
     if let Some(db) = db {
-        let db = db.display();
+        let db = without_passwords(db.display().to_string());
         let message = format!("the command comes first, as in `quire sql {db} …`");
         Arguments::command()
             .error(ErrorKind::UnknownArgument, message)
