@@ -198,30 +198,39 @@ class Collection:
         self, filter: Document, projection: Projection | None = None, sort: Keys | None = None, **options: Any
     ) -> Any:
         check_options(options)
-        with self.database.transaction():
-            found, filter = self._pin(filter, sort)
+
+        def find_and_delete() -> Any:
+            found, pinned = self._pin(filter, sort)
             found = self._projected(found, projection)
-            self.delete_one(filter)
-        return found
+            self.delete_one(pinned)
+            return found
+
+        return self.database._as_one_statement(find_and_delete)
 
     def bulk_write(self, requests: Iterable[Any], ordered: bool = True, **options: Any) -> BulkWriteResult:
         """Runs the requests in one commit, up to the first that fails, or if not `ordered`, all that do not."""
         check_options(options)
-        result = BulkWriteResult()
-        failures: list[tuple[int, errors.Error]] = []
-        with self.database.transaction():
-            for index, request in enumerate(requests):
-                try:
-                    self._run_request(request, index, result)
-                except _REQUEST_ERRORS as failure:
-                    if not _is_about_data(failure):
-                        raise
-                    failures.append((index, failure))
-                    if ordered:
-                        break
+        listed = list(requests)
+        result, failures = self.database._as_one_statement(lambda: self._run_requests(listed, ordered))
         if failures:
             raise errors.bulk_write_error(result.bulk_api_result, failures)
         return result
+
+    def _run_requests(
+        self, requests: list[Any], ordered: bool
+    ) -> tuple[BulkWriteResult, list[tuple[int, errors.Error]]]:
+        result = BulkWriteResult()
+        failures: list[tuple[int, errors.Error]] = []
+        for index, request in enumerate(requests):
+            try:
+                self._run_request(request, index, result)
+            except _REQUEST_ERRORS as failure:
+                if not _is_about_data(failure):
+                    raise
+                failures.append((index, failure))
+                if ordered:
+                    break
+        return result, failures
 
     def _run_request(self, request: Any, index: int, result: BulkWriteResult) -> None:
         kind = type(request).__name__
@@ -249,12 +258,15 @@ class Collection:
 
     def _write(self, write: Callable[[], T | None], *, creates: bool = True) -> T | None:
         """`write` gives None if there is no table."""
+
+        def create_and_write() -> T | None:
+            self._create()
+            return write()
+
         try:
             outcome = write()
             if outcome is None and creates:
-                with self.database.transaction():
-                    self._create()
-                    outcome = write()
+                outcome = self.database._as_one_statement(create_and_write)
         except errors.ConstraintError as error:
             raise errors.DuplicateKeyError(str(error)) from None
         return outcome
@@ -293,15 +305,17 @@ class Collection:
         returns_new: bool,
         array_filters: Sequence[Document] | None,
     ) -> Any:
-        def write() -> Any:
+        def write(pinned: Document) -> Any:
             return self._documents.update(
                 pinned, update, array_filters or (), one=True, upsert=upsert, returns_rows=True
             )
 
-        with self.database.transaction():
+        def find_and_update() -> Any:
             old, pinned = self._pin(filter, sort)
-            written = self._write(write, creates=upsert)
+            written = self._write(lambda: write(pinned), creates=upsert)
             return self._projected(written[0] if returns_new and written else old, projection)
+
+        return self.database._as_one_statement(find_and_update)
 
     def _pin(self, filter: Document, sort: Keys | None) -> tuple[Any, Document]:
         """The first matching document in the order of `sort`, and a filter whose first match it is."""
@@ -340,12 +354,15 @@ class Collection:
 
         name = name or "_".join(f"{path}_{direction}" for path, direction in directions.items())
         sql = indexes.create_sql(self.name, name, directions, unique, partialFilterExpression)
-        with self.database.transaction():
+
+        def create() -> None:
             self._create()
             self._write(lambda: self.database.execute(sql))
             made = self.index_information()[name]
             if made["key"] != list(directions.items()) or made.get("unique", False) != unique:
                 raise errors.StaticError(f"`{self.name}` has an index `{name}` already, which is defined otherwise")
+
+        self.database._as_one_statement(create)
         return name
 
     def list_indexes(self, **options: Any) -> CommandCursor:
@@ -369,9 +386,12 @@ class Collection:
 
     def drop_indexes(self, **options: Any) -> None:
         check_options(options)
-        with self.database.transaction():
+
+        def drop_all() -> None:
             for name in indexes.listed(self.database, self.name):
                 self.database.execute(f"drop index {indexes.quoted(name)}")
+
+        self.database._as_one_statement(drop_all)
 
     def drop(self, **options: Any) -> None:
         """Removes the table, if there is one."""

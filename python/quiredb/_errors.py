@@ -12,7 +12,9 @@ class Error(Exception):
     span: tuple[int, int] | None = None
     """The part of the SQL text that caused it, as `sql[start:end]`."""
     retryable: bool = False
-    """Whether the same work may succeed if it is tried again, as after a wait for a lock that timed out."""
+    """Whether the same work may succeed if it is tried again, as after a lock timeout or a collision on a server."""
+    outcome_unknown: bool = False
+    """Whether a commit's connection broke, and the server could not be asked in time what became of it."""
     _is_interrupt: bool = False
 
 
@@ -59,7 +61,7 @@ class UnsupportedValueError(RuntimeError, TypeError, ValueError):
 
 
 class TransactionError(Error):
-    """A misplaced `begin` or `commit`, a write where only reading is allowed, or a lock wait that timed out."""
+    """A misplaced `begin` or `commit`, a write where only reading is allowed, a lock timeout, or a collision."""
 
     kind = "transaction"
 
@@ -77,7 +79,7 @@ class LimitError(Error):
 
 
 class StorageError(Error):
-    """An I/O failure, a full disk, or a damaged, foreign or newer file."""
+    """An I/O failure, a full disk, a damaged, foreign or newer file, or a server that cannot be used."""
 
     kind = "storage"
 

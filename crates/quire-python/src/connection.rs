@@ -21,7 +21,8 @@ use crate::streams::Stream;
 use crate::table::Table;
 use crate::transaction::Transaction;
 
-/// Open the database at `path`, or with ":memory:", one that vanishes when it is closed.
+/// Open the database at `path`, or with ":memory:", one that vanishes when it is closed. A
+/// "postgresql://" URL names one on a server.
 #[pyfunction]
 #[pyo3(signature = (
     path, *, create = true, read_only = false, immutable = false, durability = "full",
@@ -175,7 +176,8 @@ impl Connection {
             })
         };
 
-        let changed = Transaction::around(py, &session, || in_chunks(rows, convert, execute))?;
+        let changed =
+            Transaction::as_one_statement(rows, &session, || in_chunks(rows, convert, execute))?;
         Ok(Cursor::without_rows(changed))
     }
 
@@ -189,6 +191,22 @@ impl Connection {
     #[pyo3(signature = (*, read_only = false))]
     fn transaction(&self, py: Python<'_>, read_only: bool) -> PyResult<Transaction> {
         Transaction::begin(py, self.sessions.current(py)?, read_only)
+    }
+
+    /// Call `work(db)` in a transaction, commit, and return what it has returned. After an error that
+    /// is `retryable`, start again, for as long as `lock_timeout` allows.
+    fn run_transaction<'py>(
+        this: &Bound<'py, Self>,
+        work: &Bound<'py, PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let session = this.get().sessions.current(this.py())?;
+        Transaction::with_retries(this.py(), &session, || work.call1((this,)))
+    }
+
+    fn _as_one_statement<'py>(&self, work: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let py = work.py();
+        let no_input = py.None().into_bound(py);
+        Transaction::as_one_statement(&no_input, &self.sessions.current(py)?, || work.call0())
     }
 
     /// Whether this thread has a transaction open.
@@ -282,7 +300,7 @@ impl Connection {
         self.call(py, quiredb::Connection::reindex)
     }
 
-    /// Write a consistent, compact copy to a new file.
+    /// Write a consistent, compact copy to a new file, or to a server's URL.
     fn backup(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
         self.call(py, |connection| connection.backup(path))
     }

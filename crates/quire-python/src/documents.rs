@@ -40,12 +40,15 @@ impl Documents {
         py: Python<'_>,
         work: impl FnOnce(Table<'_>) -> quiredb::Result<T> + Send,
     ) -> PyResult<Option<T>> {
-        self.sessions
-            .call(py, |connection| match connection.table(&self.name) {
-                Ok(table) => work(table).map(Some),
-                Err(error) if error.kind() == quiredb::ErrorKind::Static => Ok(None),
-                Err(error) => Err(error),
-            })
+        let is_static = |error: &quiredb::Error| error.kind() == quiredb::ErrorKind::Static;
+        self.sessions.call(py, |connection| {
+            // Another process may drop the table between the two steps, so a failure is looked into.
+            let is_absent = || connection.table(&self.name).is_err_and(|it| is_static(&it));
+            match connection.table(&self.name).and_then(work) {
+                Err(error) if is_static(&error) && is_absent() => Ok(None),
+                outcome => outcome.map(Some),
+            }
+        })
     }
 }
 

@@ -33,6 +33,14 @@ pub fn to_exception(py: Python<'_>, error: &Error, sql: Option<&str>) -> PyErr {
     }
 }
 
+pub fn is_retryable(py: Python<'_>, exception: &PyErr) -> PyResult<bool> {
+    let class = py.import("quiredb._errors")?.getattr("Error")?;
+    if !exception.is_instance(py, &class) {
+        return Ok(false);
+    }
+    exception.value(py).getattr("retryable")?.is_truthy()
+}
+
 /// For a Python value that Quire cannot hold.
 pub fn unsupported(py: Python<'_>, message: impl Into<String>) -> PyErr {
     raise(instantiate(py, "UnsupportedValueError", message.into()))
@@ -68,6 +76,7 @@ fn exception_for<'py>(
     exception.setattr("span", span_in_characters(error, sql))?;
     exception.setattr("help", error.help())?;
     exception.setattr("retryable", error.is_retryable())?;
+    exception.setattr("outcome_unknown", error.is_outcome_unknown())?;
     if error.is_interrupted() {
         exception.setattr("_is_interrupt", true)?;
     }

@@ -28,6 +28,7 @@ pub struct Session {
     generation: AtomicU64,
     deferred_rollbacks: Mutex<Vec<DeferredRollback>>,
     pub interrupt: Interrupt,
+    pub is_on_server: bool,
 }
 
 /// The rollback of a transaction that was dropped while it was open.
@@ -41,6 +42,7 @@ impl Session {
         install_callbacks(&mut connection);
         Self {
             interrupt: connection.interrupt_handle(),
+            is_on_server: connection.url().is_some(),
             connection: Mutex::new(Some(connection)),
             owner: thread::current().id(),
             is_owner_in_call: AtomicBool::new(false),
@@ -71,6 +73,9 @@ impl Session {
         py: Python<'_>,
         work: impl FnOnce(&Connection) -> Result<T> + Send,
     ) -> PyResult<T> {
+        if self.is_on_server {
+            return self.call(py, None, work);
+        }
         // Waiting for the lock while holding the interpreter could deadlock.
         let Ok(guard) = self.connection.try_lock() else {
             return self.call(py, None, work);

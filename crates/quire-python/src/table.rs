@@ -122,10 +122,12 @@ impl Table {
 
         let insert = |chunk: Vec<Value>| self.call(py, |table| table.insert_many(chunk));
         let session = self.sessions.current(py)?;
-        Transaction::around(py, &session, || match batches {
-            Some(batches) => self.insert_batches(py, batches),
-            None => in_chunks(&rows, from_python, insert),
-        })
+        match batches {
+            Some(batches) => Transaction::around(py, &session, || self.insert_batches(py, batches)),
+            None => Transaction::as_one_statement(&rows, &session, || {
+                in_chunks(&rows, from_python, insert)
+            }),
+        }
     }
 
     /// The row with this key, or else `default`.

@@ -9,9 +9,10 @@ use std::sync::{Arc, Mutex};
 
 use pyo3::exceptions::PyResourceWarning;
 use pyo3::prelude::*;
+use pyo3::types::{PyList, PyTuple};
 use quiredb::Connection;
 
-use crate::errors::misuse;
+use crate::errors::{is_retryable, misuse};
 use crate::session::{Session, lock};
 
 const HAS_ENDED: &str = "the transaction has already ended";
@@ -91,6 +92,44 @@ impl Transaction {
                 Err(exception)
             }
         }
+    }
+
+    /// The same, but it starts again after an error that is worth retrying. Inside another transaction,
+    /// only that one can.
+    pub fn with_retries<T>(
+        py: Python<'_>,
+        session: &Arc<Session>,
+        work: impl Fn() -> PyResult<T>,
+    ) -> PyResult<T> {
+        let is_nested = session.call(py, None, |connection| Ok(connection.is_in_transaction()))?;
+        let mut pause = session.call(py, None, Connection::pauses_between_retries)?;
+        loop {
+            let exception = match Self::around(py, session, &work) {
+                Ok(outcome) => return Ok(outcome),
+                Err(exception) => exception,
+            };
+            if is_nested || !is_retryable(py, &exception)? || !py.detach(&mut pause) {
+                return Err(exception);
+            }
+            py.check_signals()?;
+        }
+    }
+
+    /// For a call that is one statement to its caller. As such it is retried on a server, unless it
+    /// uses up `input`.
+    pub fn as_one_statement<T>(
+        input: &Bound<'_, PyAny>,
+        session: &Arc<Session>,
+        work: impl Fn() -> PyResult<T>,
+    ) -> PyResult<T> {
+        let py = input.py();
+        let is_repeatable = input.is_none()
+            || input.is_instance_of::<PyList>()
+            || input.is_instance_of::<PyTuple>();
+        if session.is_on_server && is_repeatable {
+            return Self::with_retries(py, session, work);
+        }
+        Self::around(py, session, work)
     }
 
     fn is_open(&self) -> bool {
