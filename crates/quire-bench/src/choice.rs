@@ -13,10 +13,11 @@ pub struct Choice {
     /// Whole names of the wide workload's rows.
     pub wide: Vec<&'static str>,
     pub tpch: bool,
+    pub server: bool,
 }
 
 impl Choice {
-    /// No words choose everything.
+    /// No words choose everything that needs no server.
     pub fn of(words: &[String]) -> Self {
         if words.is_empty() {
             return Self::of(&["orders".into(), "wide".into(), "tpch".into()]);
@@ -25,19 +26,27 @@ impl Choice {
         let mut orders = Vec::new();
         let mut wide = Vec::new();
         let mut tpch = false;
+        let mut server = false;
         for word in words {
             let wide_rows = wide::rows_named(word);
             if word == "orders" {
                 orders.push(String::new());
             } else if word == "tpch" {
                 tpch = true;
+            } else if word == "server" {
+                server = true;
             } else if wide_rows.is_empty() {
                 orders.push(word.clone());
             } else {
                 wide.extend(wide_rows);
             }
         }
-        Self { orders, wide, tpch }
+        Self {
+            orders,
+            wide,
+            tpch,
+            server,
+        }
     }
 }
 

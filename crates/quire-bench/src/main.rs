@@ -3,7 +3,8 @@
 //!
 //! There are three workloads. The orders are lookups, scans and writes, beside SQLite and bare LMDB.
 //! The wide workload, in `wide/`, is analytic questions, beside DuckDB and SQLite. TPC-H, which
-//! shares its engines, is joins of typed tables, beside DuckDB.
+//! shares its engines, is joins of typed tables, beside DuckDB. `wide/server/` has the events on a
+//! PostgreSQL server, beside its `jsonb`.
 
 mod bare;
 mod choice;
@@ -38,7 +39,7 @@ struct Arguments {
     /// How often each piece of work is timed
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u16).range(1..))]
     runs: u16,
-    /// Only this work: `orders`, `wide`, `tpch`, `questions` (the 29 of `wide`), `tiles` (what they cost), `mongo` (pipelines and updates), the whole name of a row of
+    /// Only this work: `orders`, `wide`, `tpch`, `server` (which is never run unasked), `questions` (the 29 of `wide`), `tiles` (what they cost), `mongo` (pipelines and updates), the whole name of a row of
     /// `wide` such as `by_topic`, or a part of the names of rows of `orders` such as `lookup`
     #[arg(long, value_delimiter = ',')]
     only: Vec<String>,
@@ -54,6 +55,12 @@ struct Arguments {
     /// A Python that has the packages duckdb and duckdb-extension-tpch, in one version: with it, TPC-H is run
     #[arg(long, value_name = "PYTHON")]
     tpch: Option<PathBuf>,
+    /// The PostgreSQL server for `--only server`. Its schemas named `quire_bench…` are dropped [default: $QUIRE_TEST_URL]
+    #[arg(long, value_name = "URL")]
+    server: Option<String>,
+    /// Be one of the processes that write side by side
+    #[arg(long, hide = true)]
+    writer: Option<String>,
     /// Leave SQLite out of the wide workload
     #[arg(long)]
     no_sqlite: bool,
@@ -78,7 +85,18 @@ fn run() -> Result {
     let choice = Choice::of(&arguments.only);
     let runs = arguments.runs.into();
 
-    // This comes first, so that a wrong `--duckdb` is found at once.
+    if choice.server {
+        let url = arguments.server.or(std::env::var("QUIRE_TEST_URL").ok());
+        let url = url.ok_or("`server` needs --server URL")?;
+        if let Some(task) = &arguments.writer {
+            return wide::server::write_as_told(&url, task);
+        }
+        let folder = tempfile::tempdir_in(&parent)?;
+        wide::server::run(folder.path(), &url, arguments.rows, runs)?;
+        println!();
+    }
+
+    // This comes first among the rest, so that a wrong `--duckdb` is found at once.
     if !choice.wide.is_empty() {
         let folder = tempfile::tempdir_in(&parent)?;
         let sqlite_limit = Duration::from_secs(arguments.sqlite_limit);

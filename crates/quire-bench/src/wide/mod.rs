@@ -15,6 +15,7 @@ mod mongo;
 mod questions;
 mod quire;
 mod report;
+pub mod server;
 mod sqlite;
 mod tiles;
 pub mod tpch;

@@ -70,18 +70,22 @@ impl Engine for Quire {
     }
 
     fn ask(&mut self, sql: &str) -> Result<Outcome> {
-        let start = Instant::now();
-        let mut results = self.connection.query(sql, ())?;
-        let mut rows = Vec::new();
-        while let Some(row) = results.next_ref()? {
-            rows.push(cells(&row)?);
-        }
-        // Freeing a query's hash tables is part of its work.
-        drop(results);
-
-        let seconds = start.elapsed().as_secs_f64();
-        Ok(Outcome::Answered(Answer { seconds, rows }))
+        Ok(Outcome::Answered(answer_of(&self.connection, sql)?))
     }
+}
+
+pub fn answer_of(connection: &Connection, sql: &str) -> Result<Answer> {
+    let start = Instant::now();
+    let mut results = connection.query(sql, ())?;
+    let mut rows = Vec::new();
+    while let Some(row) = results.next_ref()? {
+        rows.push(cells(&row)?);
+    }
+    // Freeing a query's hash tables is part of its work.
+    drop(results);
+
+    let seconds = start.elapsed().as_secs_f64();
+    Ok(Answer { seconds, rows })
 }
 
 fn cells(row: &ValueRef<'_>) -> Result<Row> {
