@@ -1,5 +1,9 @@
+import uuid
+
 import pytest
 from peer import Peer
+from postgres import Server
+from proxy import Proxy
 
 import quiredb
 
@@ -28,3 +32,22 @@ def peer(path):
     yield start
     for process in started:
         process.kill()
+
+
+@pytest.fixture(scope="session")
+def server():
+    with Server() as server:
+        yield server
+
+
+@pytest.fixture
+def url(server):
+    """A database of the test's own."""
+    return f"{server.url}?schema=test_{uuid.uuid4().hex}"
+
+
+@pytest.fixture
+def proxy(server):
+    proxy = Proxy(server)
+    yield proxy
+    proxy.close()

@@ -7,10 +7,18 @@ use quiredb::Database;
 
 pub fn without_passwords(mut message: String) -> String {
     let arguments = std::env::args_os().filter_map(|argument| argument.into_string().ok());
-    for url in arguments.filter(|argument| Database::is_url(Path::new(argument))) {
-        message = message.replace(&url, "postgresql://…");
+    for argument in arguments {
+        if Database::is_url(Path::new(&argument)) && may_hold_password(&argument) {
+            message = message.replace(&argument, "postgresql://…");
+        }
     }
     message
+}
+
+fn may_hold_password(url: &str) -> bool {
+    let (before_host, _) = url.rsplit_once('@').unwrap_or_default();
+    // The first colon ends the scheme.
+    before_host.matches(':').count() > 1 || url.contains("password=")
 }
 
 /// Prints a usage error or the help, and ends the process.

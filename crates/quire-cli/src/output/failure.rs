@@ -8,6 +8,7 @@ use quiredb::{Error, ErrorKind};
 use super::progress::restart_progress;
 use super::streams::has_color;
 use super::text::printable;
+use crate::passwords::without_passwords;
 
 /// The width of a report that does not go to a terminal.
 const DEFAULT_WIDTH: usize = 140;
@@ -70,7 +71,7 @@ impl Failure {
     }
 
     fn print_under(&self, title: Title<'_>) {
-        let text = renderer().render(&[self.layout(title)]);
+        let text = without_passwords(renderer().render(&[self.layout(title)]));
         restart_progress();
         let _ = writeln!(io::stderr(), "{text}");
     }

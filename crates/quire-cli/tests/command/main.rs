@@ -8,6 +8,7 @@ mod pipes;
 mod process;
 mod processes;
 mod released;
+mod server;
 mod usage;
 
 use std::ops::Range;

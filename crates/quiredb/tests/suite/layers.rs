@@ -25,6 +25,7 @@ const LAYERS: &[&str] = &[
     "table::catalog",
     "storage::tile",
     "storage::datum",
+    "storage::postgres",
     "storage::txn",
     "storage::sort",
     "storage::codec",

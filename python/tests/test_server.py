@@ -1,0 +1,152 @@
+"""The package on a server. Two connections of one URL share nothing else, so they stand for two machines."""
+
+import os
+import re
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import quiredb
+
+MANUAL = Path(__file__).parents[2] / "docs/server.md"
+
+
+@pytest.fixture
+def db(url):
+    with quiredb.connect(url) as db:
+        db.executescript("create table counter (id int); insert into counter ({id: 1, n: 0})")
+        yield db
+
+
+def add_one(db):
+    db.execute("update counter set n = n + 1 where id = 1")
+
+
+def test_the_manuals_program_runs(url):
+    program = "\n".join(re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL))
+    assert "postgresql://app@localhost/shop" in program
+    exec(program.replace("postgresql://app@localhost/shop", url), {})
+
+
+def test_a_transaction_that_collides_says_that_it_is_worth_retrying(db, url):
+    with pytest.raises(quiredb.TransactionError, match="worth retrying") as raised, db.transaction():
+        add_one(db)
+        add_one(quiredb.connect(url))
+    assert raised.value.retryable
+    assert not db.in_transaction
+    assert db["counter"][1]["n"] == 1
+
+
+def test_run_transaction_starts_again_after_a_collision_and_after_nothing_else(db, url):
+    seen = []
+
+    def work(db):
+        seen.append(db["counter"][1]["n"])
+        add_one(db)
+        if len(seen) < 3:
+            add_one(quiredb.connect(url))
+        return "done"
+
+    assert db.run_transaction(work) == "done"
+    assert seen == [0, 1, 2]
+
+    with pytest.raises(ZeroDivisionError):
+        db.run_transaction(lambda db: (work(db), 1 / 0))
+    assert seen == [0, 1, 2, 3]
+    assert db["counter"][1]["n"] == 3
+
+
+def test_collections_lose_no_update_among_machines(url):
+    def work(worker):
+        db = quiredb.connect(url, lock_timeout=60)
+        tickets = []
+        for round in range(10):
+            counter = db.collection("counters").find_one_and_update(
+                {"_id": "tickets"}, {"$inc": {"n": 1}}, upsert=True, return_document=True
+            )
+            tickets.append(counter["n"])
+            db.collection("log").insert_many([{"worker": worker}, {f"round{round}": worker}])
+            db.collection("log").update_one({"_id": "total"}, {"$push": {"by": worker}}, upsert=True)
+        return tickets
+
+    with ThreadPoolExecutor(4) as pool:
+        tickets = sum(pool.map(work, range(4)), [])
+    assert sorted(tickets) == list(range(1, 41))
+    log = quiredb.connect(url).collection("log")
+    assert log.count_documents({}) == 81
+    assert sorted(log.find_one({"_id": "total"})["by"]) == sorted([0, 1, 2, 3] * 10)
+
+
+def test_one_may_write_while_reading_a_cursor(db):
+    db["counter"].insert_many({"id": n, "n": 0} for n in range(2, 3001))
+    seen = 0
+    for row in db.execute("select * from counter"):
+        seen += 1
+        if row["id"] % 100 == 0:
+            db["counter"].insert({"id": row["id"] + 5000, "n": 0})
+    assert seen == 3000
+    assert len(db["counter"]) == 3030
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_leaves_its_parents_connections_alone(db, url):
+    with db.transaction():
+        db["counter"].insert({"id": 2, "n": 0})
+        child = os.fork()
+        if child == 0:
+            status = 1
+            try:
+                add_one(quiredb.connect(url))
+                db.close()
+                status = 0
+            finally:
+                os._exit(status)
+        assert os.waitpid(child, 0)[1] == 0
+    assert list(db["counter"]) == [{"id": 1, "n": 1}, {"id": 2, "n": 0}]
+
+
+@pytest.mark.parametrize(
+    ("sql", "round_trips"),
+    [
+        ("select * from keyed where id = $1", 1),
+        ("insert into keyed ({id: -$1, v: 0})", 2),
+        ("insert into plain ({v: $1})", 3),
+        ("insert into people ({id: -$1, email: 'b' || $1})", 3),
+        ("update keyed set v = v + 1 where id = $1", 2),
+    ],
+)
+def test_the_round_trips_of_a_statement(url, proxy, sql, round_trips):
+    db = quiredb.connect(proxy.url_for(url))
+    db.executescript("""
+        create table keyed (id int); create index on keyed (v);
+        insert into keyed select {id: n, v: n} from range(0, 100) as n;
+        create table plain; insert into plain ({v: 0});
+        create table people (id int); create unique index on people (email);
+        insert into people ({id: 0, email: 'a'})""")
+
+    counts = []
+    for number in range(1, 8):
+        before = proxy.requests
+        db.execute(sql, [number]).fetchall()
+        counts.append(proxy.requests - before)
+    # The first also reads the definitions, and now and then one asks for a table's size.
+    assert 1 <= sorted(counts)[3] <= round_trips
+
+
+def test_a_scans_memory_does_not_grow_with_the_table(db, url):
+    program = """
+import re, sys, quiredb
+def peak_bytes():
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+db = quiredb.connect(sys.argv[1])
+before = peak_bytes()
+print(sum(db.execute("select length(text) from wide")), peak_bytes() - before)
+"""
+    db.execute("create table wide (id int)")
+    db.execute("insert into wide select {id: n, text: repeat('x', 100000)} from range(0, 3000) as n")
+    scanned, grown = map(int, subprocess.check_output([sys.executable, "-c", program, url]).split())
+    assert scanned == 300_000_000
+    assert grown < scanned / 2
