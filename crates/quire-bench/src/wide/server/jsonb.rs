@@ -111,18 +111,24 @@ pub fn text_of(question: &Question) -> String {
             return "select count(*) from events where d #> '{commit,record,tags}' ? 'tag7'".into();
         }
         "unnest_tags" => {
-            return "select tag, count(*) as n                 from events, jsonb_array_elements_text(d #> '{commit,record,tags}') as tag                 group by 1 order by n desc, 1 limit 10"
+            return "select tag, count(*) as n \
+                from events, jsonb_array_elements_text(d #> '{commit,record,tags}') as tag \
+                group by 1 order by n desc, 1 limit 10"
                 .into();
         }
         "unnest_objects" => {
-            return "select i ->> 'mime', sum((i -> 'bytes')::int)                 from events, jsonb_array_elements(d #> '{commit,record,images}') as i                 group by 1 order by 1"
+            return "select i ->> 'mime', sum((i -> 'bytes')::int) \
+                from events, jsonb_array_elements(d #> '{commit,record,images}') as i \
+                group by 1 order by 1"
                 .into();
         }
         "median" => {
-            "select e.kind, percentile_cont(0.5) within group (order by e.latency)              from events as e group by 1 order by 1"
+            "select e.kind, percentile_cont(0.5) within group (order by e.latency) \
+                from events as e group by 1 order by 1"
         }
         "by_hour_of_date" => {
-            "select date_part('hour', e.commit.record.created::timestamp)::int, count(*)              from events as e where e.commit.operation = 'create' group by 1 order by 1"
+            "select date_part('hour', e.commit.record.created::timestamp)::int, count(*) \
+                from events as e where e.commit.operation = 'create' group by 1 order by 1"
         }
         _ => question.sql,
     };

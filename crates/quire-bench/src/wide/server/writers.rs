@@ -24,6 +24,8 @@ const UPDATED_ROWS: i64 = 4000;
 enum Work {
     /// Each process takes every fourth key, so all write at the table's end.
     Insert,
+    /// The same, where every commit adds to the history.
+    InsertWithHistory,
     Update,
 }
 
@@ -46,6 +48,11 @@ pub fn run(url: &str, jsonb: &mut Jsonb, runs: usize) -> Result {
     for (name, work, is_quire) in [
         ("inserts, Quire", Work::Insert, true),
         ("inserts, `jsonb`", Work::Insert, false),
+        (
+            "inserts, Quire with a history",
+            Work::InsertWithHistory,
+            true,
+        ),
         ("updates, Quire", Work::Update, true),
         ("updates, `jsonb`", Work::Update, false),
     ] {
@@ -79,6 +86,9 @@ fn measure(
         "insert into notes select {id: n, v: 0} from range(0, ?) as n",
         [UPDATED_ROWS],
     )?;
+    if work == Work::InsertWithHistory {
+        db.enable_log()?;
+    }
     jsonb.client.batch_execute(&format!(
         "truncate notes; insert into notes select n, '{{\"v\": 0}}' from generate_series(0, {UPDATED_ROWS} - 1) as n"
     ))?;
@@ -133,14 +143,14 @@ pub fn write_as_told(url: &str, task: &str) -> Result {
             true
         });
         let sql = match task.work {
-            Work::Insert => "insert into notes ({id: ?, v: 1})",
+            Work::Insert | Work::InsertWithHistory => "insert into notes ({id: ?, v: 1})",
             Work::Update => "update notes set v = v + 1 where id = ?",
         };
         write_for_a_while(task, |key| Ok(db.execute(sql, [key])?))?
     } else {
         let client = &mut Jsonb::connect(url)?.client;
         let statement = client.prepare(match task.work {
-            Work::Insert => "insert into notes values ($1, '{\"v\": 1}')",
+            Work::Insert | Work::InsertWithHistory => "insert into notes values ($1, '{\"v\": 1}')",
             Work::Update => {
                 "update notes set d = jsonb_build_object('v', (d -> 'v')::int + 1) where id = $1"
             }
@@ -158,7 +168,7 @@ fn write_for_a_while(task: Task, mut write: impl FnMut(i64) -> Result<u64>) -> R
     let mut place = task.number;
     while start.elapsed() < LENGTH {
         commits += write(match task.work {
-            Work::Insert => UPDATED_ROWS + place,
+            Work::Insert | Work::InsertWithHistory => UPDATED_ROWS + place,
             Work::Update => place % UPDATED_ROWS,
         })?;
         place += PROCESSES;
