@@ -64,6 +64,22 @@ fn writers_of_different_keys_both_commit() {
 
 #[test]
 #[ignore = "needs a server"]
+fn what_is_read_only_for_doubts_and_plans_makes_nobody_collide() {
+    let setup = "create table t (id int); insert into t select {id: n, v: 0} from range(0, 9) as n;
+        create table u (id int); insert into u select {id: n, w: 5} from range(0, 9) as n";
+    for sql in [
+        "update t set v = v + 5 where id = #",
+        "update t set v = 5 where id = # and absent is null",
+        "update t set v = (select u.w + a.v from t as a join u on u.id = a.id where a.id = #) where id = #",
+    ] {
+        let (db, outcome) = overlap(setup, &sql.replace('#', "1"), &sql.replace('#', "2"));
+        outcome.expect(sql);
+        assert_eq!(rows(&db, "select sum(v) from t"), "10");
+    }
+}
+
+#[test]
+#[ignore = "needs a server"]
 fn of_two_writers_that_cannot_both_be_right_the_second_is_told_to_retry() {
     let setup = "create table t (id int); create unique index on t (u);
         insert into t ({id: 1, u: 1, v: 1}, {id: 2, u: 2, v: 1})";

@@ -12,7 +12,7 @@ use super::wording;
 use crate::common::doubt::{Advice, Fingerprint};
 use crate::common::error::Result;
 use crate::storage::datum::Datum;
-use crate::storage::store::{KeyRange, Scan};
+use crate::storage::store::Scan;
 use crate::storage::txn::Txn;
 use crate::table::StatementEnv;
 use crate::table::catalog::Table;
@@ -319,7 +319,7 @@ impl<'a> TableReaders<'a> {
                         table,
                         rows: &place.rows,
                         cases: vec![number],
-                        scan: Some(txn.scan(table.tree, KeyRange::all())?),
+                        scan: Some(txn.glance_at(table.tree)?),
                         position: 0,
                     }),
                 }

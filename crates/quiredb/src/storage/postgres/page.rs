@@ -60,10 +60,6 @@ impl Walk<'_> {
     }
 }
 
-pub(super) trait Pages: Send + Sync {
-    fn page(&self, walk: Walk<'_>) -> Result<Page<'_>>;
-}
-
 /// How many entries like these a page may have.
 pub(super) fn most_entries_like(entries: &[Entry<'_>]) -> usize {
     let size_of = |entry: &Entry<'_>| entry.key.len() + entry.value.len();
@@ -74,8 +70,10 @@ pub(super) fn most_entries_like(entries: &[Entry<'_>]) -> usize {
     }
 }
 
+type ReadPage<'t> = dyn Fn(Walk<'_>) -> Result<Page<'t>> + Send + Sync + 't;
+
 pub(super) struct PagedCursor<'t> {
-    pages: &'t dyn Pages,
+    read_page: Box<ReadPage<'t>>,
     tree: TreeId,
     entries: vec::IntoIter<Entry<'t>>,
     rest: Option<KeyRange>,
@@ -84,14 +82,17 @@ pub(super) struct PagedCursor<'t> {
 }
 
 impl<'t> PagedCursor<'t> {
-    pub fn new(pages: &'t dyn Pages, tree: TreeId) -> Self {
-        Self {
-            pages,
+    pub fn boxed(
+        tree: TreeId,
+        read_page: impl Fn(Walk<'_>) -> Result<Page<'t>> + Send + Sync + 't,
+    ) -> Box<dyn Cursor<'t> + 't> {
+        Box::new(Self {
+            read_page: Box::new(read_page),
             tree,
             entries: vec::IntoIter::default(),
             rest: None,
             limit: FIRST_PAGE_ENTRIES,
-        }
+        })
     }
 
     /// Returns false at the end of the range.
@@ -100,7 +101,7 @@ impl<'t> PagedCursor<'t> {
             let Some(range) = self.rest.take() else {
                 return Ok(false);
             };
-            let page = self.pages.page(Walk {
+            let page = (self.read_page)(Walk {
                 tree: self.tree,
                 range: &range,
                 direction,
@@ -116,10 +117,9 @@ impl<'t> PagedCursor<'t> {
 
 impl<'t> Cursor<'t> for PagedCursor<'t> {
     fn seek(&mut self, range: &KeyRange, direction: Direction) -> Result<Option<Entry<'t>>> {
-        *self = Self::new(self.pages, self.tree);
-        if !range.is_empty() {
-            self.rest = Some(range.clone());
-        }
+        self.entries = vec::IntoIter::default();
+        self.rest = Some(range.clone()).filter(|range| !range.is_empty());
+        self.limit = FIRST_PAGE_ENTRIES;
         self.has_more(direction)?;
         Ok(self.entries.next())
     }

@@ -9,7 +9,7 @@ use super::cache::Cache;
 use super::definitions::{Definitions, FIRST_OTHER_TREE, Header, LastKey};
 use super::fetch::Fetcher;
 use super::layout::{TREE_BYTES, split_key, stored_bounds, stored_key};
-use super::page::{Page, PagedCursor, Pages, Walk};
+use super::page::{Page, PagedCursor, Walk};
 use super::sql::call;
 use super::txn::{Presumption, Purpose, ServerTxn};
 use super::wire::{Call, column, ignore_rows};
@@ -76,6 +76,12 @@ impl Reader {
         if let Some(known) = known.as_ref().filter(|it| it.header.stamp == header.stamp) {
             return Ok(Self::new(txn, known.clone()));
         }
+        // The stamp guards them. For a writer to read them would guard whatever lies beside them too.
+        if purpose == Purpose::Writing
+            && let Some(aside) = Self::begin_beside(&txn, header.stamp)?
+        {
+            return Ok(Self::new(txn, aside.definitions));
+        }
         // Somebody else has changed them, and may have made or filled tables.
         if known.is_some() {
             server.estimates.forget_all();
@@ -89,6 +95,13 @@ impl Reader {
         reader.definitions = Arc::new(definitions);
         server.remembered.set_definitions(&reader.definitions)?;
         Ok(reader)
+    }
+
+    /// A snapshot of its own, whose reads make `txn` collide with nobody. None if the definitions no
+    /// longer have `stamp`.
+    pub fn begin_beside(txn: &ServerTxn, stamp: i64) -> Result<Option<Self>> {
+        let reader = Self::begin(&txn.server, Purpose::Reading, &txn.hooks)?;
+        Ok(Some(reader).filter(|reader| reader.definitions.header.stamp == stamp))
     }
 
     /// Like `begin`, but it asks the server nothing if the process remembers any definitions.
@@ -127,10 +140,8 @@ impl Reader {
         })?;
         Ok(number as u64)
     }
-}
 
-impl Pages for Reader {
-    fn page(&self, walk: Walk<'_>) -> Result<Page<'_>> {
+    pub fn page(&self, walk: Walk<'_>) -> Result<Page<'_>> {
         if walk.tree < FIRST_OTHER_TREE {
             return Ok(self.definitions.page(walk.tree, walk.range, walk.direction));
         }
@@ -179,7 +190,7 @@ impl Snapshot for Reader {
     }
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
-        Ok(Box::new(PagedCursor::new(self, tree)))
+        Ok(PagedCursor::boxed(tree, |walk| self.page(walk)))
     }
 
     fn remote(&self) -> Option<&dyn RemoteReads> {

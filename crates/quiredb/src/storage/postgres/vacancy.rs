@@ -24,7 +24,7 @@ use super::writer::Writer;
 use crate::common::error::Result;
 use crate::common::random;
 use crate::common::sync::lock;
-use crate::storage::store::{Direction, KeyRange, RemoteWrites, Snapshot, TreeId};
+use crate::storage::store::{Cursor, Direction, KeyRange, RemoteWrites, Snapshot, TreeId};
 
 /// After this many peeks at single keys, a transaction reads instead, since reads fetch ahead.
 const MOST_SINGLE_PEEKS: usize = 64;
@@ -130,6 +130,20 @@ impl RemoteWrites for Writer {
     fn has_written(&self, tree: TreeId, key: &[u8]) -> bool {
         // If the buffer has failed, the read that follows will say so.
         self.is_cleared(tree) || !matches!(self.own_write(tree, key), Ok(None))
+    }
+
+    fn snapshot_for_guesses(&self, tree: TreeId) -> Result<&dyn Snapshot> {
+        if self.is_cleared(tree) {
+            return Ok(self);
+        }
+        Ok(self.reader_for_guesses()?)
+    }
+
+    fn cursor_for_guesses(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
+        if self.is_cleared(tree) {
+            return self.cursor(tree);
+        }
+        Ok(self.cursor_over(self.reader_for_guesses()?, tree))
     }
 
     fn expect_inserts(&self, tree: TreeId, keys: &[&[u8]]) -> Result<()> {

@@ -1,11 +1,11 @@
 //! A write transaction on a server: one committed state, with the buffered writes laid over it.
 
 use std::collections::BTreeMap;
-use std::sync::Mutex;
+use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use super::buffer::{Buffer, Write};
-use super::page::{Page, PagedCursor, Pages, Walk};
+use super::page::{Page, PagedCursor, Walk};
 use super::reader::Reader;
 use super::vacancy::Vacancy;
 use crate::common::error::Result;
@@ -16,6 +16,8 @@ use crate::storage::store::{
 
 pub(super) struct Writer {
     pub reader: Reader,
+    /// See [`Self::reader_for_guesses`].
+    beside: OnceLock<Option<Reader>>,
     pub buffer: Buffer,
     /// The trees that it has written to.
     pub changed: BTreeMap<TreeId, TreeChanges>,
@@ -40,6 +42,7 @@ impl Writer {
         Self {
             tree_count: reader.definitions.header.tree_count,
             reader,
+            beside: OnceLock::new(),
             buffer: Buffer::new(),
             changed: BTreeMap::new(),
             vacancy: Mutex::default(),
@@ -85,14 +88,29 @@ impl Writer {
     fn scan_all(&self, tree: TreeId) -> Result<Scan<'_>> {
         Scan::over(self, tree, KeyRange::all())
     }
-}
 
-impl Pages for Writer {
-    fn page(&self, walk: Walk<'_>) -> Result<Page<'_>> {
+    /// A reader outside the transaction. If the definitions have changed, it is the transaction's own,
+    /// since the other's rows might not be understood.
+    pub fn reader_for_guesses(&self) -> Result<&Reader> {
+        if self.beside.get().is_none() {
+            let stamp = self.reader.definitions.header.stamp;
+            let beside = Reader::begin_beside(&self.reader.txn, stamp)?;
+            self.beside.get_or_init(|| beside);
+        }
+        let beside = self.beside.get().and_then(Option::as_ref);
+        Ok(beside.unwrap_or(&self.reader))
+    }
+
+    /// A cursor over what `reader` has, with the buffered writes laid over it.
+    pub fn cursor_over<'t>(&'t self, reader: &'t Reader, tree: TreeId) -> Box<dyn Cursor<'t> + 't> {
+        PagedCursor::boxed(tree, move |walk| self.page(reader, walk))
+    }
+
+    fn page<'t>(&'t self, reader: &'t Reader, walk: Walk<'_>) -> Result<Page<'t>> {
         let stored = match self.changed.get(&walk.tree) {
-            None => return self.reader.page(walk),
+            None => return reader.page(walk),
             Some(changes) if changes.is_cleared => Page::default(),
-            Some(_) => self.reader.page(walk)?,
+            Some(_) => reader.page(walk)?,
         };
 
         // The page ends where the first of the two does.
@@ -179,7 +197,7 @@ impl Snapshot for Writer {
     }
 
     fn cursor(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>> {
-        Ok(Box::new(PagedCursor::new(self, tree)))
+        Ok(self.cursor_over(&self.reader, tree))
     }
 
     fn remote(&self) -> Option<&dyn RemoteReads> {

@@ -6,7 +6,7 @@
 
 use std::path::Path;
 
-use super::{Direction, KeyRange, TreeId};
+use super::{Cursor, Direction, KeyRange, Snapshot, TreeId};
 use crate::common::error::Result;
 
 /// The URL, if `location` is that of a server, and not a file's path.
@@ -53,6 +53,13 @@ pub(crate) trait RemoteWrites {
 
     /// Whether what is under `key` is the transaction's own doing.
     fn has_written(&self, tree: TreeId, key: &[u8]) -> bool;
+
+    /// About what the tree holds, as of some recent commit. To read that makes the transaction collide
+    /// with nobody, so nothing that it writes may depend on it.
+    fn snapshot_for_guesses(&self, tree: TreeId) -> Result<&dyn Snapshot>;
+
+    /// The same, with the transaction's own writes.
+    fn cursor_for_guesses(&self, tree: TreeId) -> Result<Box<dyn Cursor<'_> + '_>>;
 
     /// Like `get`, for a key that is about to be written. To find it free makes the transaction collide
     /// only with a writer of that very key.

@@ -39,9 +39,17 @@ impl<'t> Scan<'t> {
     /// A scan with nothing to walk yet.
     pub fn new(snapshot: &'t dyn Snapshot, tree: TreeId) -> Result<Self> {
         Ok(Self {
-            cursor: snapshot.cursor(tree)?,
-            tree,
             remote: snapshot.remote(),
+            ..Self::with_cursor(snapshot.cursor(tree)?, tree)
+        })
+    }
+
+    /// The same through a given cursor, for which nothing is fetched ahead.
+    pub fn with_cursor(cursor: Box<dyn Cursor<'t> + 't>, tree: TreeId) -> Self {
+        Self {
+            cursor,
+            tree,
+            remote: None,
             unfetched: 0,
             direction: Direction::Forward,
             ranges: Vec::new(),
@@ -49,7 +57,7 @@ impl<'t> Scan<'t> {
             batch_size: 0,
             batch: Vec::new(),
             taken: 0,
-        })
+        }
     }
 
     /// A forward scan of one range.

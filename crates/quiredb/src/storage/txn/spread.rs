@@ -2,7 +2,7 @@
 
 use super::Txn;
 use crate::common::error::Result;
-use crate::storage::store::{Direction, Entry, KeyRange, TreeId, split_range};
+use crate::storage::store::{Direction, Entry, KeyRange, Scan, TreeId, split_range};
 
 /// A remote tree of up to this size is fetched whole to be sampled.
 const MOST_FETCHED_WHOLE: usize = 4096;
@@ -33,22 +33,40 @@ impl Txn {
         Ok(parts)
     }
 
+    /// A scan of a whole tree, for advice only. On a server it may show a later commit than the
+    /// transaction's other reads, and in return makes it collide with nobody.
+    pub fn glance_at(&self, tree: TreeId) -> Result<Scan<'_>> {
+        let Some(remote) = self.remote_writes() else {
+            return self.scan(tree, KeyRange::all());
+        };
+        let mut scan = Scan::with_cursor(remote.cursor_for_guesses(tree)?, tree);
+        scan.restart(vec![KeyRange::all()], Direction::Forward);
+        Ok(scan)
+    }
+
     /// Up to `2^halvings` entries, from all over the tree.
     pub fn sample(&self, tree: TreeId, halvings: u32) -> Result<Vec<Entry<'_>>> {
         let all = KeyRange::all();
+        let snapshot = match self.remote_writes() {
+            Some(remote) => remote.snapshot_for_guesses(tree)?,
+            None => self.snapshot(),
+        };
+
         let mut entries = Vec::new();
-        if let Some(remote) = self.remote() {
+        if let Some(remote) = snapshot.remote()
+            && !self.remote_writes().is_some_and(|it| it.is_cleared(tree))
+        {
             if remote.estimated_count(tree)? > MOST_FETCHED_WHOLE as u64 {
                 let keys = remote.landmarks(tree, &all, 1 << halvings)?;
                 let keys = Vec::from_iter(keys.iter().map(Vec::as_slice));
-                self.snapshot().find_all(tree, &keys, &mut entries)?;
+                snapshot.find_all(tree, &keys, &mut entries)?;
                 return Ok(entries);
             }
             let ranges = std::slice::from_ref(&all);
             remote.fetch_ahead(tree, ranges, Direction::Forward, 2 * MOST_FETCHED_WHOLE)?;
         }
 
-        let mut cursor = self.snapshot().cursor(tree)?;
+        let mut cursor = snapshot.cursor(tree)?;
         for range in split_range(&mut *cursor, all, halvings)? {
             let first = cursor.seek(&range, Direction::Forward)?;
             entries.extend(first.filter(|entry| range.contains(entry.key)));
