@@ -136,6 +136,43 @@ def test_the_round_trips_of_a_statement(url, proxy, sql, round_trips):
     assert 1 <= sorted(counts)[3] <= round_trips
 
 
+SHOP = """
+    create table cities (id int); insert into cities select {id: n, name: 'c' || n} from range(0, 9000) as n;
+    create table people (id int); insert into people select {id: n, city: n * 31 % 9000} from range(0, 9000) as n;
+    create table orders (id int); create index on orders (buyer);
+    insert into orders select {id: n, buyer: n * 7919 % 9000, gifts: [n * 13 % 9000, n * 17 % 9500]}
+    from range(0, 18000) as n"""
+
+# Each looks up several hundred rows, all over their tables.
+LOOKUPS = [
+    "select p.city from orders as o join people as p on p.id = o.buyer where o.id < 400",
+    "select sum(p.city) from orders as o join people as p on p.id = o.buyer where o.id < 400",
+    "select c.name from orders as o, people as p, cities as c where p.id = o.buyer and c.id = p.city and o.id < 400",
+    "select o.gifts from people as p join orders as o on o.buyer = p.id * 20 where p.id < 400",
+    "select [g, p.city] from orders as o, o.gifts as g left join people as p on p.id = g where o.id < 300",
+    "select cities[people[buyer].city].name from orders limit 400",
+    "select sum(people[buyer].city) from orders where id < 400",
+    "select (select max(o.id) from orders as o where o.buyer = p.city) from people as p where p.id < 400",
+    "select people[n * 997 % 9000].city from range(0, 1500) as n",
+    "select people[x.buyer].city from (select * from orders where id < 900 order by gifts limit 400) as x",
+    "select people[buyer].city + (select max(p.city) from people as p where p.id = 7) from orders limit 400",
+    "update orders set city = people[buyer].city where id < 400 returning city",
+]
+
+
+def test_a_loops_lookups_are_fetched_together(url, proxy):
+    file = quiredb.connect(":memory:")
+    file.executescript(SHOP)
+    file.backup(url)
+    db = quiredb.connect(proxy.url_for(url))
+    for sql in LOOKUPS:
+        expected = file.execute(sql).fetchall()
+        assert db.execute(sql).fetchall() == expected, sql
+        before = proxy.requests
+        assert db.execute(sql).fetchall() == expected, sql
+        assert proxy.requests - before < 30, sql
+
+
 def test_a_scans_memory_does_not_grow_with_the_table(db, url):
     program = """
 import re, sys, quiredb

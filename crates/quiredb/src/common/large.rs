@@ -85,6 +85,8 @@ pub(crate) enum LargePath {
     ForgottenReads,
     /// It reads more than it was asked for.
     ReadAhead,
+    /// What a loop will look up is fetched before it runs.
+    ScoutedLookups,
     /// The writes that wait for their commit go on in a file.
     SpilledWrites,
     /// Some of them are sent before the commit.
@@ -158,6 +160,7 @@ mod lowered {
                 Self::SpilledSpool | Self::SpilledUndoLog | Self::SpilledWindow => 128,
                 // These follow from the others, or from the memory limit.
                 Self::SharedStream
+                | Self::ScoutedLookups
                 | Self::ChangedTile
                 | Self::SkippedTile
                 | Self::SparseFetch

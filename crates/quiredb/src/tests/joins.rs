@@ -5,6 +5,7 @@ use std::fs;
 
 use fastrand::Rng;
 
+use super::place::Place;
 use super::{pick, seeds, with_both_thresholds};
 use crate::common::large::LargePath;
 use crate::query::plan::{Rewrite, Rewrites};
@@ -335,11 +336,11 @@ fn outcome(db: &Connection, sql: &str) -> (Vec<String>, Option<String>) {
 }
 
 /// Returns how many queries gave rows.
-fn compare_executions(seed: u64) -> usize {
+fn compare_executions(place: &Place, seed: u64) -> usize {
     let folder = tempfile::tempdir().unwrap();
     let connect = |options: Options| {
         let options = options.durability(Durability::Off);
-        options.open(folder.path().join("db")).unwrap().connect()
+        options.open(place.location()).unwrap().connect()
     };
     let plain = connect(Options::new().optimize(false).threads(1));
 
@@ -438,7 +439,20 @@ fn no_rewrite_thread_or_spill_changes_a_result() {
         LargePath::EncodedSort,
     ];
     with_both_thresholds(&paths, || {
-        let answered: usize = seeds(6).map(compare_executions).sum();
+        let answered: usize = seeds(6)
+            .map(|seed| compare_executions(&Place::new_file(), seed))
+            .sum();
+        assert!(answered > QUERIES_PER_SEED / 4);
+    });
+}
+
+#[test]
+#[cfg(feature = "postgres")]
+#[ignore = "needs a server"]
+fn no_scout_changes_a_result_on_a_server() {
+    with_both_thresholds(&[LargePath::ScoutedLookups], || {
+        let compare = |seed| compare_executions(&Place::new_schema(), seed);
+        let answered: usize = seeds(1).map(compare).sum();
         assert!(answered > QUERIES_PER_SEED / 4);
     });
 }

@@ -1,5 +1,7 @@
 //! Where a random test keeps its database: in a file, or on the server that `QUIRE_TEST_URL` names.
 
+use std::path::PathBuf;
+
 use tempfile::TempDir;
 
 use super::faulty::{FaultInjector, Faulty};
@@ -28,9 +30,17 @@ impl Place {
         Self::Server(format!("{url}{separator}schema=quire_test_{name}"))
     }
 
+    pub fn location(&self) -> PathBuf {
+        match self {
+            Self::File(folder) => folder.path().join("db"),
+            #[cfg(feature = "postgres")]
+            Self::Server(url) => url.into(),
+        }
+    }
+
     pub fn open(&self, faults: &FaultInjector) -> Connection {
         let inner: Box<dyn Store> = match self {
-            Self::File(folder) => Box::new(Lmdb::open(&folder.path().join("db"), MAP).unwrap()),
+            Self::File(_) => Box::new(Lmdb::open(&self.location(), MAP).unwrap()),
             #[cfg(feature = "postgres")]
             Self::Server(url) => {
                 let lock_timeout = std::time::Duration::from_secs(10);

@@ -24,10 +24,12 @@ mod readers;
 mod recursion;
 mod routines;
 mod scans;
+mod scout;
 mod stream;
 mod tables;
 mod tile_walk;
 mod walk;
+mod wanted;
 
 use std::sync::{Arc, Mutex};
 
@@ -128,6 +130,9 @@ pub(crate) struct Vm<'a> {
     reads_live_pipe: bool,
     /// The suspicions that wait for the rows of files.
     inquiry: Option<Arc<Mutex<Inquiry<'a>>>>,
+    /// Some if this machine only finds out what another will look up.
+    scout: Option<Box<scout::Scout<'a>>>,
+    scouted: Vec<scout::ScoutedLoop>,
 }
 
 fn registers<T: Default>(count: usize) -> Vec<T> {
@@ -185,6 +190,8 @@ impl<'a> Vm<'a> {
             is_worker: false,
             reads_live_pipe: false,
             inquiry: None,
+            scout: None,
+            scouted: Vec::new(),
         }
     }
 
@@ -196,6 +203,7 @@ impl<'a> Vm<'a> {
 
     fn resources(&self) -> Result<Resources<'a>> {
         let Context { txn, env, .. } = self.context;
+        let env = env.or(self.scout.as_ref().map(|scout| scout.env));
         let env = env.ok_or_else(|| Error::internal("a formula has an operator"))?;
         Ok(Resources { txn, env })
     }
@@ -274,9 +282,10 @@ impl<'a> Vm<'a> {
     fn tick_by(&mut self, rows: u64) -> Result<()> {
         let is_due = (self.ticks + rows) / 1024 != self.ticks / 1024;
         self.ticks += rows;
-        if is_due && let Some(env) = self.context.env {
-            env.monitor.report("running", self.ticks, None)?;
+        match self.context.env {
+            _ if !is_due => Ok(()),
+            Some(env) => env.monitor.report("running", self.ticks, None),
+            None => self.stop_tired_scout(),
         }
-        Ok(())
     }
 }

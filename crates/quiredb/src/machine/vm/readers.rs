@@ -10,6 +10,7 @@ use super::cursor::Feed;
 use super::files::{ColumnSupply, FileSupply};
 use super::parallel::{Drained, Morsel, MorselSupply};
 use super::recursion::Recursion;
+use super::scout::NewRows;
 use super::stream::Stream;
 use super::{GroupsSpec, Id, ReaderSpec, Vm};
 use crate::common::error::{Error, Result};
@@ -267,8 +268,11 @@ impl<'a> Vm<'a> {
     #[inline]
     pub(super) fn read_row(&mut self, reader: Id) -> Result<bool> {
         let state = &self.readers[reader as usize];
-        if state.taken == state.batch.len && !self.read_batch(reader)? {
-            return Ok(false);
+        if state.taken == state.batch.len {
+            if !self.read_batch(reader)? {
+                return Ok(false);
+            }
+            self.scout_loop(NewRows::Reader(reader))?;
         }
         let state = &mut self.readers[reader as usize];
         for column in &state.batch.columns {

@@ -123,6 +123,7 @@ impl<'a> Vm<'a> {
         let value = match self.shared()?.cells[cell as usize].get() {
             Some(known) => known.clone(),
             None => {
+                self.stop_scout()?;
                 let shared = self.shared()?.clone();
                 let evaluate = || self.with_all_threads(|vm| vm.value_of(routine));
                 shared.cells[cell as usize].get_or_init(evaluate).clone()

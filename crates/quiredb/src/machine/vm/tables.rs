@@ -36,6 +36,7 @@ impl<'a> Vm<'a> {
         if let Some(built) = self.shared()?.tables[table as usize].get() {
             return built.clone();
         }
+        self.stop_scout()?;
         let shared = self.shared()?.clone();
         let build = || self.with_all_threads(|vm| vm.build_table(table));
         shared.tables[table as usize].get_or_init(build).clone()

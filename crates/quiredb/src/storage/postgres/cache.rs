@@ -119,6 +119,16 @@ impl<'a> Cache<'a> {
         known.first_span(walk.range, walk.direction)
     }
 
+    pub fn has_all(&self, tree: TreeId, range: &KeyRange) -> bool {
+        let span = (self.trees.get(&tree)).and_then(|known| known.span_of(&range.start));
+        range.is_empty() || span.is_some_and(|span| span.reaches(range.end.as_ref()))
+    }
+
+    pub fn has_start(&self, tree: TreeId, range: &KeyRange, direction: Direction) -> bool {
+        let known = self.trees.get(&tree);
+        known.is_some_and(|known| known.first_span(range, direction).is_some())
+    }
+
     /// Notes that the server must be asked, and returns how many entries to read from there on,
     /// whether or not they are wanted yet. The number grows for as long as that pays.
     pub fn note_miss(&mut self, tree: TreeId) -> Option<usize> {

@@ -222,8 +222,16 @@ impl RemoteReads for Reader {
         })
     }
 
-    fn has_at_hand(&self, tree: TreeId, key: &[u8]) -> bool {
-        self.knows_to_lack(tree, key).is_some()
+    fn round_trips(&self) -> u64 {
+        self.txn.round_trips()
+    }
+
+    fn has_at_hand(&self, tree: TreeId, range: &KeyRange) -> bool {
+        (self.read).with_dependent(|_, cache| lock(cache).has_all(tree, range))
+    }
+
+    fn has_start_at_hand(&self, tree: TreeId, range: &KeyRange, direction: Direction) -> bool {
+        (self.read).with_dependent(|_, cache| lock(cache).has_start(tree, range, direction))
     }
 
     fn fetch_ahead(

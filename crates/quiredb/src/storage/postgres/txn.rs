@@ -1,6 +1,7 @@
 //! A transaction on the server. It is begun along with the first call that needs it.
 
 use std::mem;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::Server;
@@ -28,6 +29,7 @@ pub(super) struct ServerTxn {
     pub purpose: Purpose,
     pub hooks: Arc<Hooks>,
     state: Mutex<State>,
+    round_trips: AtomicU64,
 }
 
 enum State {
@@ -56,7 +58,12 @@ impl ServerTxn {
             purpose,
             hooks: hooks.clone(),
             state: Mutex::new(State::Unbegun(presumed)),
+            round_trips: AtomicU64::new(0),
         }
+    }
+
+    pub fn round_trips(&self) -> u64 {
+        self.round_trips.load(Ordering::Relaxed)
     }
 
     pub fn turn(&self) -> Turn<'_> {
@@ -136,6 +143,7 @@ impl Turn<'_> {
 
     /// Makes the calls in one round trip. If one fails, so does the transaction.
     pub fn call(&mut self, calls: &[Call<'_>], on_row: OnRow<'_>) -> Result<()> {
+        self.txn.round_trips.fetch_add(1, Ordering::Relaxed);
         let pool = &self.txn.server.pool;
         let hooks = Some(&self.txn.hooks);
         let outcome = match mem::replace(&mut *self.state, State::LookedUp) {

@@ -223,8 +223,18 @@ impl RemoteReads for Writer {
         Ok(stored.saturating_add_signed(added))
     }
 
-    fn has_at_hand(&self, tree: TreeId, key: &[u8]) -> bool {
-        self.has_written(tree, key) || self.reader.has_at_hand(tree, key)
+    fn round_trips(&self) -> u64 {
+        self.reader.round_trips()
+    }
+
+    fn has_at_hand(&self, tree: TreeId, range: &KeyRange) -> bool {
+        self.is_cleared(tree)
+            || (range.is_one_key() && self.has_written(tree, &range.start))
+            || self.reader.has_at_hand(tree, range)
+    }
+
+    fn has_start_at_hand(&self, tree: TreeId, range: &KeyRange, direction: Direction) -> bool {
+        self.is_cleared(tree) || self.reader.has_start_at_hand(tree, range, direction)
     }
 
     fn fetch_ahead(

@@ -30,7 +30,6 @@ impl KeyRange {
     }
 
     /// That key alone.
-    #[cfg(feature = "postgres")]
     pub fn of_key(key: &[u8]) -> Self {
         Self {
             start: key.to_vec(),
@@ -65,6 +64,11 @@ impl KeyRange {
             Direction::Forward => &self.start,
             Direction::Backward => self.end.as_deref().unwrap_or_default(),
         }
+    }
+
+    pub fn is_one_key(&self) -> bool {
+        let end = self.end.as_deref().and_then(<[u8]>::split_last);
+        end == Some((&0, self.start.as_slice()))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -28,8 +28,14 @@ pub(crate) trait RemoteReads: Sync {
     /// About how many entries a tree has. Asking makes a writer collide with nobody.
     fn estimated_count(&self, tree: TreeId) -> Result<u64>;
 
-    /// Whether `key` can be found without a round trip.
-    fn has_at_hand(&self, tree: TreeId, key: &[u8]) -> bool;
+    /// How many round trips the transaction has made.
+    fn round_trips(&self) -> u64;
+
+    /// Whether all of `range` can be read without another.
+    fn has_at_hand(&self, tree: TreeId, range: &KeyRange) -> bool;
+
+    /// Whether a walk of it can begin without one.
+    fn has_start_at_hand(&self, tree: TreeId, range: &KeyRange, direction: Direction) -> bool;
 
     /// Fetches the first `limit` entries of each range, all in one round trip, for later reads.
     fn fetch_ahead(

@@ -11,6 +11,8 @@ use crate::common::error::Result;
 const FIRST_BATCH: usize = 2;
 const BATCH_GROWTH: usize = 4;
 const LARGEST_BATCH: usize = 64;
+/// What a batch's rows lead to on a server is fetched together, so there more are better.
+const LARGEST_REMOTE_BATCH: usize = 512;
 /// A server is asked for the first entries of this many ranges at a time.
 const RANGES_FETCHED_AHEAD: usize = 512;
 const ENTRIES_FETCHED_AHEAD: usize = 32;
@@ -136,7 +138,11 @@ impl<'t> Scan<'t> {
 
         let wanted = batch.len() + self.batch_size;
         self.cursor.read(self.direction, self.batch_size, batch)?;
-        self.batch_size = (self.batch_size * BATCH_GROWTH).min(LARGEST_BATCH);
+        let largest = match self.remote {
+            Some(_) => LARGEST_REMOTE_BATCH,
+            None => LARGEST_BATCH,
+        };
+        self.batch_size = (self.batch_size * BATCH_GROWTH).min(largest);
 
         // The cursor may have gone past the range's end.
         if batch.last().is_some_and(|last| !range.contains(last.key)) {

@@ -213,7 +213,10 @@ impl Tiles {
         number: usize,
     ) -> Result<Entry<'t>> {
         let key = self.column_key(tile.last_key, number);
-        if txn.remote().is_some_and(|it| !it.has_at_hand(TILES, &key)) {
+        if txn
+            .remote()
+            .is_some_and(|it| !it.has_at_hand(TILES, &KeyRange::of_key(&key)))
+        {
             self.fetch_columns_ahead(txn, tile, number)?;
         }
         let entry = txn.snapshot().find(TILES, &key)?;

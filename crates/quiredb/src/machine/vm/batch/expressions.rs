@@ -128,6 +128,7 @@ impl<'a> Vm<'a> {
             }
             return Ok(());
         }
+        self.scout_routine(routine, inputs, self.live_rows(site.selection))?;
         self.map_rows(site, out, |vm, row| {
             vm.load_inputs(inputs, row)?;
             vm.value_of(routine)

@@ -119,7 +119,7 @@ impl<'a> Vm<'a> {
         Ok(Outcome::Done)
     }
 
-    fn vector(&self, vector: Id) -> &Vector<'a> {
+    pub(in crate::machine::vm) fn vector(&self, vector: Id) -> &Vector<'a> {
         &self.batches.vectors[vector as usize]
     }
 

@@ -81,6 +81,9 @@ impl<'a> Vm<'a> {
                 state.probe.start(&table)?;
                 state.table = Some(table);
             }
+            if let Partner::Routine { routine, inputs } = &spec.partner {
+                vm.scout_routine(*routine, inputs, state.left_len)?;
+            }
             Ok(())
         })
     }
