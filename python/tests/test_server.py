@@ -1,5 +1,6 @@
 """The package on a server. Two connections of one URL share nothing else, so they stand for two machines."""
 
+import json
 import os
 import re
 import subprocess
@@ -170,6 +171,22 @@ def test_a_loops_lookups_are_fetched_together(url, proxy):
         assert db.execute(sql).fetchall() == expected, sql
         before = proxy.requests
         assert db.execute(sql).fetchall() == expected, sql
+        assert proxy.requests - before < 30, sql
+
+
+@pytest.mark.parametrize("definition", ["", "(id int)", "(id integer primary key, email text)"])
+def test_many_rows_are_checked_against_a_unique_index_together(url, proxy, tmp_path, definition):
+    db = quiredb.connect(proxy.url_for(url))
+    db.executescript(f"""
+        create table t {definition}; create unique index on t (email);
+        insert into t select {{id: n, email: 'a' || n}} from range(0, 20000) as n""")
+    rows = "select {id: $1 - n, email: 'a' || (n * 7919 % 20000) || $1} from range(0, 500) as n"
+    file = tmp_path / "rows.json"
+    file.write_text(json.dumps(db.execute(rows, [-9000]).fetchall()))
+
+    for sql, parameter in [(f"insert into t {rows} on conflict ignore", -1), ("copy t from ?", str(file))]:
+        before = proxy.requests
+        assert db.execute(sql, [parameter]).rowcount == 500
         assert proxy.requests - before < 30, sql
 
 

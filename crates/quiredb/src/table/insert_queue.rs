@@ -3,7 +3,9 @@
 use std::mem;
 
 use super::Writer;
+use super::index::Indexer;
 use crate::common::error::Result;
+use crate::storage::datum::Datum;
 
 const MOST_ROWS: usize = 4096;
 const MOST_BYTES: usize = 4 << 20;
@@ -51,6 +53,39 @@ where
         self.size_bytes = 0;
         for (document, tag) in mem::take(&mut self.waiting) {
             (self.write)(writer, &document, tag)?;
+        }
+        Ok(())
+    }
+}
+
+impl Writer<'_, '_> {
+    /// Asks a server about the keys and the unique values of all these documents at once, before they
+    /// are inserted.
+    pub fn expect<'d>(&self, documents: impl Iterator<Item = &'d [u8]>) -> Result<()> {
+        let txn = &*self.changes.txn;
+        let table = self.table();
+        let Some(remote) = txn.remote_writes().filter(|_| self.looks_ahead()) else {
+            return Ok(());
+        };
+        let rows = documents.map(|document| Datum::stored(document, txn));
+        let rows = rows.collect::<Result<Vec<_>>>()?;
+
+        let mut keys = Vec::new();
+        for row in &rows {
+            let mut key = Vec::new();
+            // A row without a good key will be given one, or be refused, in its turn.
+            if table.is_keyed() && table.push_key_of(row, &mut key).is_ok() {
+                keys.push(key);
+            }
+        }
+        let keys = Vec::from_iter(keys.iter().map(Vec::as_slice));
+        remote.expect_inserts(table.tree, &keys)?;
+
+        // One row gains nothing, and to read this early would end what its transaction may presume.
+        if rows.len() > 1 {
+            for index in &table.indexes {
+                Indexer::new(table, index, self.changes.env).expect_documents(txn, &rows)?;
+            }
         }
         Ok(())
     }

@@ -138,29 +138,10 @@ impl<'c, 't> Writer<'c, 't> {
     /// Whether it is worth calling [`Self::expect`].
     #[inline]
     pub fn looks_ahead(&self) -> bool {
+        let has_unique_index = || self.table.indexes.iter().any(|index| index.is_unique);
         self.rows.is_remote()
-            && self.table.is_keyed()
+            && (self.table.is_keyed() || has_unique_index())
             && (self.changes.txn.remote_writes()).is_some_and(|it| !it.is_cleared(self.table.tree))
-    }
-
-    /// Asks a server about the keys of all these documents at once, before they are inserted.
-    pub fn expect<'d>(&self, documents: impl Iterator<Item = &'d [u8]>) -> Result<()> {
-        let txn = &*self.changes.txn;
-        let Some(remote) = txn.remote_writes().filter(|_| self.looks_ahead()) else {
-            return Ok(());
-        };
-
-        let mut keys = Vec::new();
-        for document in documents {
-            let mut key = Vec::new();
-            // A row without a good key will be given one, or be refused, in its turn.
-            let row = Datum::stored(document, txn)?;
-            if self.table.push_key_of(&row, &mut key).is_ok() {
-                keys.push(key);
-            }
-        }
-        let keys = Vec::from_iter(keys.iter().map(Vec::as_slice));
-        remote.expect_inserts(self.table.tree, &keys)
     }
 
     /// The row that was last inserted or updated, as it is stored.

@@ -6,8 +6,10 @@
 use super::entry::{cut_value, split};
 use super::values::{Indexer, Purpose, Values};
 use crate::common::error::{Error, Result, err};
+use crate::storage::datum::Datum;
 use crate::storage::store::{Direction, Entry, KeyRange};
 use crate::storage::txn::Txn;
+use crate::table::catalog::PartValue;
 
 /// Most values have one entry in a unique index, or none.
 const CANDIDATES_FETCHED_AHEAD: usize = 8;
@@ -33,6 +35,33 @@ impl Indexer<'_> {
         }
         let tree = self.index.tree;
         remote.fetch_ahead(tree, &ranges, Direction::Forward, CANDIDATES_FETCHED_AHEAD)
+    }
+
+    /// The same for documents that are yet to become rows. It is a guess: their defaults, their
+    /// declared types, arrays and the index's expressions are not allowed for.
+    pub fn expect_documents(self, txn: &Txn, documents: &[Datum<'_>]) -> Result<()> {
+        let Some(remote) = txn.remote().filter(|_| self.index.is_unique) else {
+            return Ok(());
+        };
+        let values = documents.iter().filter_map(|it| self.likely_value(it));
+        let ranges = Vec::from_iter(values.map(|value| candidates_for(&value)));
+        let tree = self.index.tree;
+        remote.fetch_ahead(tree, &ranges, Direction::Forward, CANDIDATES_FETCHED_AHEAD)
+    }
+
+    fn likely_value(self, document: &Datum<'_>) -> Option<Vec<u8>> {
+        let mut bytes = Vec::new();
+        for part in &self.index.parts {
+            let PartValue::Path(path) = &part.value else {
+                return None;
+            };
+            let mut value = document.clone();
+            for name in path {
+                value = value.get(name).ok()?.filter(|member| !member.is_null())?;
+            }
+            (value.push_directed_key(&mut bytes, part.is_descending)).ok()?;
+        }
+        Some(bytes)
     }
 
     /// Fails if the index is unique and another row in it shares a value with `row`.
