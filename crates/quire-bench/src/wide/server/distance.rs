@@ -80,6 +80,12 @@ pub fn run(url: &str, placeholders: &Placeholders, event_count: i64) -> Result {
             statement("select * from near where g = $1"),
         ),
         (
+            "those, each joined to a row of another table",
+            statement(
+                "select p.email from near as n join people as p on p.id = n.id * 2 where n.g = $1",
+            ),
+        ),
+        (
             "a one-row insert",
             statement("insert into near ({id: -$1, g: -1, v: 0})"),
         ),
