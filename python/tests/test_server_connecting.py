@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import traceback
+from pathlib import Path
 
 import pytest
 import trustme
@@ -33,6 +34,7 @@ def test_a_wrong_or_missing_password(url, monkeypatch):
 
     without_password = url.replace(f":{PASSWORD}", "")
     assert "PGPASSWORD" in refusal(without_password).help
+    assert "given as a string" in str(refusal(Path(url)))
     monkeypatch.setenv("PGPASSWORD", PASSWORD)
     assert quiredb.connect(without_password).tables() == []
 

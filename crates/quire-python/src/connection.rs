@@ -308,7 +308,12 @@ impl Connection {
     /// Store bytes, or all of a binary file, under `name`. Returns the size.
     fn put_file(&self, py: Python<'_>, name: &str, content: Bound<'_, PyAny>) -> PyResult<u64> {
         if let Ok(bytes) = content.extract::<PyBackedBytes>() {
-            return self.call(py, |connection| connection.put_file(name, &*bytes));
+            let put = || self.call(py, |connection| connection.put_file(name, &*bytes));
+            let session = self.sessions.current(py)?;
+            if session.is_on_server {
+                return Transaction::with_retries(py, &session, put);
+            }
+            return put();
         }
         let file: Stream = content.extract()?;
         self.call(py, |connection| connection.put_file(name, file))

@@ -24,7 +24,7 @@ pub fn explain(connection: &Connection, arguments: &FilterReport) -> Outcome {
             .map_err(|error| Failure::in_sql(error, &sql, 1))?
     };
 
-    let db = db.to_string_lossy();
+    let db = connection.url().unwrap_or_else(|| db.display().to_string());
     match Printer::instead_of_report(*format) {
         Some(printer) => printer.print(steps)?,
         None => output::print_steps(steps, |statement| index_command(&db, table, statement))?,

@@ -109,7 +109,8 @@ fn dispatch(command: Command, opening: &Opening, outer_format: Option<OutputForm
 
         Command::PutFile { db, name, file } => {
             let content = input::open(file.as_deref())?;
-            stored_files::put(&opening.open_or_create(&db)?, &name, content)?;
+            let connection = opening.open_or_create(&db)?;
+            stored_files::put(&connection, &name, file.as_deref(), content)?;
         }
         Command::GetFile { db, name, file } => {
             stored_files::get(&opening.open(&db)?, &db, &name, file.as_deref())?;

@@ -7,10 +7,23 @@ use std::path::{Path, PathBuf};
 
 use quiredb::{Connection, Error, ErrorKind, Result, Value, object};
 
+use crate::input;
 use crate::output::{self, Outcome, Printer};
 
-pub fn put(connection: &Connection, name: &str, content: impl Read) -> Outcome {
-    let size_bytes = connection.put_file(name, content)?;
+/// `content` has been opened from `path`, or is standard input.
+pub fn put(
+    connection: &Connection,
+    name: &str,
+    path: Option<&Path>,
+    content: impl Read,
+) -> Outcome {
+    let size_bytes = match path {
+        // After a collision, such a file can be read again.
+        Some(path) if path != Path::new("-") && path.is_file() && connection.url().is_some() => {
+            connection.run_transaction(|db| db.put_file(name, input::open(Some(path))?))?
+        }
+        Some(_) | None => connection.put_file(name, content)?,
+    };
     output::say(&format!("stored `{name}`, {}", output::size(size_bytes)));
     Ok(())
 }

@@ -39,6 +39,11 @@ fn each_command_prints_what_it_prints_for_a_file() {
         assert_eq!(folder.output(&line.replace("DB", &url)), expected, "{line}");
     }
 
+    let advice = folder.output(&format!("quire explain {url} orders 'status = 1'"));
+    let (_, user_and_rest) = advice.split_once("create-index 'postgresql://").unwrap();
+    let (user, _) = user_and_rest.split_once('@').unwrap();
+    assert!(!user.contains(':'), "{advice}");
+
     let dump = folder.output("quire dump db");
     let [moved, replica] = [new_url(), new_url()];
     let there_and_back = format!("quire backup db {moved}; quire backup {moved} back");
@@ -76,5 +81,21 @@ fn no_message_shows_a_password() {
         let printed = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
         assert!(!output.status.success(), "{line}");
         assert!(!printed.contains("secret"), "{line}: {printed}");
+    }
+
+    for slip in [
+        url.replace("//", "/"),
+        url.to_uppercase().replace("SECRET", "secret"),
+        format!(" {url}"),
+        format!("jdbc:{url}"),
+        "host=127.0.0.1 password=secret".to_owned(),
+    ] {
+        let output = folder.shell(&format!("quire sql '{slip}' 'create table t'"));
+        let errors = String::from_utf8(output.stderr).unwrap();
+        assert!(
+            errors.contains("must begin with `postgresql://`"),
+            "{errors}"
+        );
+        assert!(!errors.contains("secret"), "{errors}");
     }
 }

@@ -12,9 +12,16 @@ use crate::common::error::Result;
 /// The URL, if `location` is that of a server, and not a file's path.
 pub(crate) fn server_url(location: &Path) -> Option<&str> {
     let text = location.to_str()?;
-    // A scheme that is nearly right counts, so that its password does not end up in a file's name.
-    let (scheme, _) = text.split_once("://")?;
-    (scheme.starts_with("postgres") && !scheme.contains('/')).then_some(text)
+
+    // What is nearly such a URL counts, so that its password ends up in no file's name or message.
+    // Python's `Path` drops a slash, and other programs take `jdbc:…`, or `host=… password=…`.
+    let (before_slash, _) = text.split_once('/').unwrap_or_default();
+    let has_scheme =
+        before_slash.ends_with(':') && before_slash.to_ascii_lowercase().contains("postgres");
+    let has_settings = text.contains(' ')
+        && text.split_whitespace().all(|word| word.contains('='))
+        && (text.split_whitespace()).any(|word| word.starts_with("password="));
+    (has_scheme || has_settings).then_some(text)
 }
 
 pub(crate) trait RemoteReads: Sync {

@@ -62,7 +62,9 @@ fn from_environment(name: &str) -> Option<String> {
 impl Address {
     pub fn parse(url: &str) -> Result<Self> {
         if !url.starts_with("postgresql://") && !url.starts_with("postgres://") {
-            return Err(invalid("it must begin with `postgresql://`"));
+            return Err(invalid(
+                "it must begin with `postgresql://`, and be given as a string",
+            ));
         }
         let (location, query) = url.split_once('?').unwrap_or((url, ""));
         let (own, other_options) = OwnOptions::take_from(query)?;
@@ -208,7 +210,13 @@ fn choose_schema(named: Option<String>, config: &Config) -> Result<String> {
     }
 
     let schema = named.unwrap_or_else(|| DEFAULT_SCHEMA.into());
-    if schema.is_empty() || schema.len() > LONGEST_SCHEMA_BYTES || schema.contains('\0') {
+    // These are slips in the URL, which would silently open another database.
+    if schema.contains(|character: char| character.is_control() || "?=".contains(character)) {
+        return Err(invalid(
+            "a schema's name takes no `?`, `=` or control character; options are joined by `&`",
+        ));
+    }
+    if schema.is_empty() || schema.len() > LONGEST_SCHEMA_BYTES {
         return Err(invalid(format_args!(
             "a schema's name takes 1 to {LONGEST_SCHEMA_BYTES} bytes"
         )));
@@ -291,6 +299,8 @@ mod tests {
             ("sslmode=maybe", "sslmode"),
             ("socket_timeout=soon", "socket_timeout"),
             ("schema=", "schema"),
+            ("schema=x?sslmode=require", "schema"),
+            ("schema=x\n", "schema"),
             ("options=-csearch_path%3Dx", "search_path"),
         ] {
             let text = shown(&format!("postgresql://app@host/shop?{query}"));
