@@ -28,6 +28,8 @@ class Proxy:
         self.choose_cut = lambda: None
         self.cuts = []
         self.is_refusing = False
+        self.refusals = 0
+        self.clients = []
         # How often a client has sent something. A short request is sent at once, so it counts as one.
         self.requests = 0
         self.late_deliveries = []
@@ -39,6 +41,10 @@ class Proxy:
     def cut_next_commit(self, cut):
         cuts = iter([cut])
         self.choose_cut = lambda: next(cuts, None)
+
+    def cut_all(self):
+        for client in self.clients:
+            hang_up(client)
 
     def wait_for_late_deliveries(self):
         for thread in self.late_deliveries:
@@ -55,7 +61,10 @@ class Proxy:
 
     def serve(self, client):
         with contextlib.suppress(OSError):
-            if not self.is_refusing:
+            if self.is_refusing:
+                self.refusals += 1
+            else:
+                self.clients.append(client)
                 server = socket.create_connection(("127.0.0.1", self.server_port))
                 Relay(self, client, server).run()
         hang_up(client)

@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -58,6 +59,61 @@ def test_run_transaction_starts_again_after_a_collision_and_after_nothing_else(d
         db.run_transaction(lambda db: (work(db), 1 / 0))
     assert seen == [0, 1, 2, 3]
     assert db["counter"][1]["n"] == 3
+
+
+@pytest.mark.parametrize("has_history", [False, True])
+def test_long_work_gets_through_a_stream_of_short_writes(db, url, has_history):
+    db.execute("insert into counter select {id: n, n: 0} from range(2, 5000) as n")
+    if has_history:
+        db.enable_log()
+    is_done = threading.Event()
+
+    def keep_adding():
+        other = quiredb.connect(url, lock_timeout=60)
+        count = 0
+        while not is_done.is_set():
+            add_one(other)
+            count += 1
+        return count
+
+    with ThreadPoolExecutor() as pool:
+        added = pool.submit(keep_adding)
+        try:
+            db.execute("create index on counter (n)")
+            db.execute("update counter set n = n + 1, is_seen = true")
+            db.run_transaction(lambda db: db.execute("update counter set n = n + 1"))
+        finally:
+            is_done.set()
+    assert db["counter"][1]["n"] == added.result() + 2
+    assert db.verify() == []
+
+
+def test_priority_holds_up_only_the_commits_of_others(url, db):
+    hasty = quiredb.connect(url, lock_timeout=0.05)
+    tries = []
+
+    def work(db):
+        add_one(db)
+        other = quiredb.connect(url, lock_timeout=0.05)
+        tries.append(other["counter"][1]["n"])
+        try:
+            add_one(other)
+        except quiredb.TransactionError as error:
+            assert "timed out waiting for another writer" in str(error) and error.retryable
+            db.execute("insert into counter ({id: 2, is_new: true})")
+
+    hasty.run_transaction(work)
+    assert len(tries) > 2
+    assert list(db["counter"]) == [{"id": 1, "n": len(tries)}, {"id": 2, "is_new": True}]
+
+
+def test_a_stored_file_is_put_again_after_a_collision(url):
+    def work(letter):
+        db = quiredb.connect(url, lock_timeout=60)
+        return [db.put_file("f", letter * 1000) for _ in range(20)]
+
+    with ThreadPoolExecutor() as pool:
+        assert list(pool.map(work, [b"a", b"b"])) == [[1000] * 20] * 2
 
 
 def test_collections_lose_no_update_among_machines(url):

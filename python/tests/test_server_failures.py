@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from peer import TIME_LIMIT_SECONDS
@@ -143,16 +144,26 @@ def test_a_transaction_whose_commit_is_cut_is_told_the_truth(counter, proxy, cut
 
 def test_an_outcome_that_cannot_be_learned_is_called_unknown_and_not_retried(url, counter, proxy):
     db = quiredb.connect(proxy.url_for(url), lock_timeout=0.2)
-    proxy.cut_next_commit(Cut.UNANSWERED)
-    proxy.is_refusing = True
+
+    def add_one(db):
+        db.execute("update counter set n = n + 1 where id = 1")
+
+    db.run_transaction(add_one)
+
+    def cut_everything():
+        proxy.is_refusing = True
+        proxy.cut_all()
+        return Cut.UNANSWERED
+
+    proxy.choose_cut = cut_everything
     with pytest.raises(quiredb.StorageError, match="outcome of the commit is unknown") as raised:
-        db.run_transaction(lambda db: db.execute("update counter set n = n + 1 where id = 1"))
+        db.run_transaction(add_one)
     assert raised.value.outcome_unknown
     assert not raised.value.retryable
 
     proxy.wait_for_late_deliveries()
     proxy.is_refusing = False
-    assert db["counter"][1]["n"] == 1
+    assert db["counter"][1]["n"] == 2
 
 
 def test_rows_from_an_iterator_are_not_written_again(counter, proxy):
@@ -178,6 +189,29 @@ def test_an_idle_connection_that_broke_is_replaced(server, url):
     with db.transaction():
         db["t"].delete(1)
     assert len(db["t"]) == 2
+
+
+def test_a_server_that_is_away_is_waited_for_until_an_interrupt(url, proxy):
+    db = quiredb.connect(proxy.url_for(url), lock_timeout=TIME_LIMIT_SECONDS)
+    db.executescript("create table t (id int); insert into t ({id: 0})")
+
+    def run_while_away(sql, meanwhile):
+        proxy.is_refusing = True
+        proxy.cut_all()
+        refusals = proxy.refusals
+        with ThreadPoolExecutor() as pool:
+            rows = pool.submit(lambda: db.execute(sql).fetchall())
+            wait_until(lambda: proxy.refusals > refusals + 1)
+            meanwhile()
+        return rows.result()
+
+    def come_back():
+        proxy.is_refusing = False
+
+    assert run_while_away("insert into t ({id: 1}) returning id", come_back) == [1]
+    assert run_while_away("select id from t", come_back) == [0, 1]
+    with pytest.raises(quiredb.Error, match="interrupted"):
+        run_while_away("select id from t", db.interrupt)
 
 
 def test_a_transaction_that_loses_its_connection_changes_nothing(server, url):

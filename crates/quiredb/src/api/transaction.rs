@@ -74,8 +74,10 @@ impl Connection {
     /// false if there is to be none.
     #[doc(hidden)]
     pub fn pauses_between_retries(&self) -> Result<impl FnMut() -> bool + Send + use<>> {
-        let mut retries = Retries::new(self.session()?.config.lock_timeout);
-        Ok(move || retries.pause())
+        let session = self.session()?;
+        let is_starving = session.is_starving.clone();
+        let mut retries = Retries::new(session.config.lock_timeout);
+        Ok(move || retries.pause(&is_starving))
     }
 
     /// Begins a transaction that only reads, and sees one snapshot throughout. It neither waits nor

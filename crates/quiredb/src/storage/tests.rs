@@ -23,6 +23,7 @@ pub(super) fn begin_write(store: &Lmdb) -> Box<dyn WriteTxn> {
         durability: Durability::Off,
         lock_timeout: Duration::ZERO,
         scope: Scope::Statement,
+        has_priority: false,
         monitor: &Monitor::default(),
     };
     store.begin_write(&request).unwrap()

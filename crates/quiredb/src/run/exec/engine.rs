@@ -133,6 +133,7 @@ fn create(store: &dyn Store, options: MapOptions) -> Result<()> {
         durability,
         lock_timeout: options.lock_timeout,
         scope: Scope::Statement,
+        has_priority: false,
         monitor: &Monitor::default(),
     })?;
 

@@ -13,6 +13,7 @@
 
 use std::mem;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::context::ReadContext;
@@ -51,6 +52,8 @@ pub(crate) struct Session {
     pub(super) open_queries: OpenQueries,
     /// Stands for the text of the statement that is being started, if it has one.
     pub(super) running_text: Fingerprint,
+    /// Whether the next write has been retried for so long that it gets priority.
+    pub is_starving: Arc<AtomicBool>,
     cached: CachedCatalog,
     /// None unless the database is on a server.
     chores: Option<Arc<Chores>>,
@@ -85,6 +88,7 @@ impl Session {
             running_text: Fingerprint::default(),
             state: State::Idle,
             open_queries: OpenQueries::default(),
+            is_starving: Arc::default(),
             cached: CachedCatalog::default(),
         }
     }
@@ -240,7 +244,7 @@ impl Session {
             self.engine.store.grow()?;
         }
         // What was read from a pipe is gone, so only the caller can try again.
-        if !env.pipes.is_empty() || (is_undone && !retries.pause()) {
+        if !env.pipes.is_empty() || (is_undone && !retries.pause(&self.is_starving)) {
             return Err(error);
         }
         // A new attempt would not see an interrupt that came before it.
@@ -346,6 +350,7 @@ impl Session {
             durability: self.config.durability,
             lock_timeout: self.config.lock_timeout,
             scope,
+            has_priority: self.is_starving.swap(false, Ordering::Relaxed),
             monitor,
         })?;
         Ok(WriteState {

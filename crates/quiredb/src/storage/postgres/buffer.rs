@@ -195,6 +195,7 @@ impl Place {
             durability: Durability::Off,
             lock_timeout: Duration::ZERO,
             scope: Scope::Transaction,
+            has_priority: false,
             monitor: &Monitor::default(),
         })?;
         Ok(Self::File {

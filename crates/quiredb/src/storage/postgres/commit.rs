@@ -10,6 +10,7 @@ use super::layout::{PART_BYTES, is_sampled, stored_bounds, stored_key};
 use super::outcome::Token;
 use super::page::Walk;
 use super::sql::{Sql, call};
+use super::txn::Purpose;
 use super::wire::{Call, Failure, ignore_rows};
 use super::writer::Writer;
 use crate::common::error::{Result, Signal};
@@ -112,9 +113,11 @@ pub(super) fn commit(writer: &Writer) -> Result<()> {
     let definitions = Vec::from_iter(changed_trees.filter(|tree| *tree < FIRST_OTHER_TREE));
     let has_new_trees = writer.tree_count != writer.reader.definitions.header.tree_count;
     let changes_definitions = has_new_trees || !definitions.is_empty();
-    // One that is still presumed would take its own shapes for somebody else's change.
-    let sends_shapes_aside =
-        definitions == [SHAPES] && !has_new_trees && writer.reader.txn.turn().has_begun();
+    // One that is still presumed would take its own shapes for somebody else's change, and one that
+    // is alone would wait for its own lock.
+    let txn = &writer.reader.txn;
+    let can_go_aside = txn.purpose == Purpose::Writing && txn.turn().has_begun();
+    let sends_shapes_aside = definitions == [SHAPES] && !has_new_trees && can_go_aside;
 
     let mut piece = Piece::default();
     if sends_shapes_aside {

@@ -143,9 +143,10 @@ fn refuse_foreign_tables(link: &mut Link, address: &Address) -> Result<bool> {
         left join pg_catalog.pg_class as c \
         on c.relnamespace = n.oid and c.relkind in ('r', 'p', 'v', 'm', 'f') \
         where n.nspname::text = $1 order by 1";
-    link.prepare(&[query.to_owned()])?;
+    let statement = link.statement_count();
+    link.prepare(&[query.to_owned()], None)?;
     let call = super::wire::Call {
-        statement: 0,
+        statement,
         parameters: vec![Box::new(&address.schema)],
     };
 

@@ -2,7 +2,8 @@
 //!
 //! All trees lie in one table of keys and values. A transaction reads from the server, and keeps its
 //! writes to itself until it commits. So it holds no lock while the program thinks, and the server's
-//! serializable isolation decides which of two writers has to start again.
+//! serializable isolation decides which of two writers has to start again. Only one that
+//! keeps losing takes a lock.
 //!
 //! Round trips are what costs. A statement that can be run again may therefore *presume* that the
 //! definitions are as this process last saw them, and have that checked along with its first read
@@ -74,7 +75,7 @@ impl Postgres {
     /// With `create`, it makes the schema and its tables if they are absent.
     pub fn open(url: &str, create: bool, lock_timeout: Duration) -> Result<Self> {
         let address = Address::parse(url)?;
-        let mut link = Link::connect(&address)?;
+        let mut link = Link::connect(&address, None)?;
         let dialect = layout::open(&mut link, &address, create)?;
         Ok(Self(Arc::new(Server {
             name: address.to_string(),
@@ -98,6 +99,7 @@ impl Store for Postgres {
     fn begin_write(&self, request: &WriteRequest) -> Result<Box<dyn WriteTxn>> {
         let hooks = request.monitor.hooks();
         let reader = match request.scope {
+            _ if request.has_priority => Reader::begin(&self.0, Purpose::WritingAlone, hooks)?,
             Scope::StatementInGroup => Reader::presume(&self.0, Purpose::Writing, hooks)?,
             Scope::Statement | Scope::Transaction => {
                 Reader::begin(&self.0, Purpose::Writing, hooks)?

@@ -1,4 +1,4 @@
-//! Every statement that an open database sends. Each connection prepares them all when it is made.
+//! Every statement that an open database sends. Each connection prepares them once.
 
 use super::layout::{Dialect, quoted};
 use super::wire::{Call, Parameter};
@@ -22,8 +22,6 @@ macro_rules! statements {
 statements! {
     /// One snapshot, which no writer can make fail.
     BeginReading = "begin isolation level repeatable read, read only",
-    BeginWriting = "begin isolation level serializable",
-    BeginAside = "begin isolation level read committed",
     Commit = "commit",
     Rollback = "rollback",
     CommitWithoutSync = "select NO_SYNC",
@@ -32,13 +30,6 @@ statements! {
     CheckStamp = "select (case when (select stamp from @header) = $1 then '0' else OUTDATED end)::bigint",
     CheckLastKey = "select (case when (select key from @entries where key >= $1 and key < $2 \
         order by key desc limit 1) is not distinct from $3 then '0' else OUTDATED end)::bigint",
-    SetHeader = "update @header set stamp = $1, tree_count = $2",
-    SetStamp = "update @header set stamp = $1",
-    AddShapes = "insert into @entries select key, false, value \
-        from unnest($1::bytea[], $2::bytea[]) as new (key, value) on conflict do nothing",
-    CheckShapes = "select (case when bool_and((select e.value from @entries as e where e.key = new.key) \
-        = new.value) then '0' else OUTDATED end)::bigint \
-        from unnest($1::bytea[], $2::bytea[]) as new (key, value)",
 
     /// It gives no row if the stamp has changed.
     LookUp = "select e.key, e.value from @header as h left join @entries as e on e.key = $1 \
@@ -73,6 +64,27 @@ statements! {
         returning last, NO_SYNC",
     Release = "update @claims set is_open = false where holder = $1 returning NO_SYNC",
 
+    AddToken = "insert into @commits (token, is_committed) values ($1, true)",
+    SettleToken = "insert into @commits (token, is_committed) values ($1, false) \
+        on conflict (token) do update set made_at = now() returning is_committed",
+    DeleteTokens = "delete from @commits where token = any($1) returning NO_SYNC",
+    DeleteOldTokens = "delete from @commits where made_at < now() - interval '1 day'",
+
+    // These and all that follow are prepared only when a connection is first used to write. To prepare
+    // a write is to wait for whoever has priority, who may be the one that is connecting.
+    BeginWriting = "begin isolation level serializable",
+    BeginAside = "begin isolation level read committed",
+    /// It must come before the first read, which fixes the snapshot.
+    TakePriority = "PRIORITY",
+    /// So that a client which has vanished does not hold the others up for hours.
+    LimitIdleness = "set local idle_in_transaction_session_timeout = '5min'",
+    SetHeader = "update @header set stamp = $1, tree_count = $2",
+    SetStamp = "update @header set stamp = $1",
+    AddShapes = "insert into @entries select key, false, value \
+        from unnest($1::bytea[], $2::bytea[]) as new (key, value) on conflict do nothing",
+    CheckShapes = "select (case when bool_and((select e.value from @entries as e where e.key = new.key) \
+        = new.value) then '0' else OUTDATED end)::bigint \
+        from unnest($1::bytea[], $2::bytea[]) as new (key, value)",
     Clear = "delete from @entries where key >= $1 and key < $2",
     ClearParts = "delete from @parts where key >= $1 and key < $2",
     Delete = "delete from @entries where key = any($1)",
@@ -82,13 +94,9 @@ statements! {
     Upsert = "insert into @entries select * from unnest($1::bytea[], $2::boolean[], $3::bytea[]) \
         on conflict (key) do update set value = excluded.value",
     InsertPart = "insert into @parts values ($1, $2, $3)",
-
-    AddToken = "insert into @commits (token, is_committed) values ($1, true)",
-    SettleToken = "insert into @commits (token, is_committed) values ($1, false) \
-        on conflict (token) do update set made_at = now() returning is_committed",
-    DeleteTokens = "delete from @commits where token = any($1) returning NO_SYNC",
-    DeleteOldTokens = "delete from @commits where made_at < now() - interval '1 day'",
 }
+
+pub(super) const FIRST_FOR_WRITERS: usize = Sql::BeginWriting as usize;
 
 /// Makes a [`Call`] of a statement and its values.
 macro_rules! call {
@@ -115,8 +123,17 @@ pub(super) fn texts(schema: &str, dialect: Dialect) -> Vec<String> {
         // These replicate every commit.
         Dialect::Cockroach | Dialect::Yugabyte => "1",
     };
+    let priority = match dialect {
+        // In the order in which a commit writes to them. Readers are not held up.
+        Dialect::Postgres => "lock table @header, @entries in share row exclusive mode",
+        Dialect::Cockroach => "set transaction priority high",
+        // Not all of its releases have such a lock.
+        Dialect::Yugabyte => "select 1",
+    };
     let complete = |text: &&str| {
-        let text = text.replace("OUTDATED", OUTDATED);
+        let text = text
+            .replace("OUTDATED", OUTDATED)
+            .replace("PRIORITY", priority);
         text.replace("NO_SYNC", no_sync).replace('@', &tables)
     };
     TEXTS.iter().map(complete).collect()

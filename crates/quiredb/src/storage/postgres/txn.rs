@@ -16,6 +16,8 @@ use crate::common::sync::lock;
 pub(super) enum Purpose {
     Reading,
     Writing,
+    /// No other writer can commit meanwhile, so it collides with none.
+    WritingAlone,
 }
 
 /// Something that was taken from the process's memory, for the server to check.
@@ -81,10 +83,17 @@ impl ServerTxn {
 
     /// The calls that begin the transaction, and check what it has presumed.
     fn opening(&self, presumed: Vec<Presumption>) -> Vec<Call<'static>> {
-        let mut calls = vec![match self.purpose {
-            Purpose::Reading => call!(BeginReading),
-            Purpose::Writing => call!(BeginWriting),
-        }];
+        let mut calls = match self.purpose {
+            Purpose::Reading => vec![call!(BeginReading)],
+            Purpose::Writing => vec![call!(BeginWriting)],
+            Purpose::WritingAlone => {
+                vec![
+                    call!(BeginWriting),
+                    call!(TakePriority),
+                    call!(LimitIdleness),
+                ]
+            }
+        };
         for presumption in presumed {
             calls.push(match presumption {
                 Presumption::Stamp(stamp) => call!(CheckStamp, stamp),
@@ -102,7 +111,7 @@ impl Drop for ServerTxn {
         // A server's statistics take each rollback for a failure.
         let ending = match self.purpose {
             Purpose::Reading => Sql::Commit,
-            Purpose::Writing => Sql::Rollback,
+            Purpose::Writing | Purpose::WritingAlone => Sql::Rollback,
         };
         if let State::Begun(link) = self.turn().take_state() {
             self.server.pool.end_with(*link, ending);
@@ -208,9 +217,10 @@ impl Turn<'_> {
     pub fn into_link(mut self) -> Result<(Link, Vec<Call<'static>>)> {
         match self.take_state() {
             State::Begun(link) => Ok((*link, Vec::new())),
-            State::Unbegun(presumed) => {
-                Ok((self.txn.server.pool.take()?, self.txn.opening(presumed)))
-            }
+            State::Unbegun(presumed) => Ok((
+                self.txn.server.pool.take_to_write(&self.txn.hooks)?,
+                self.txn.opening(presumed),
+            )),
             State::LookedUp => Err(conflict()),
             State::Failed(error) => Err(error),
         }

@@ -73,6 +73,8 @@ pub(crate) struct WriteRequest<'a> {
     pub durability: Durability,
     pub lock_timeout: Duration,
     pub scope: Scope,
+    /// Whether a server's other writers are to wait for it, as a file's always do.
+    pub has_priority: bool,
     /// Hears of the wait for the write lock, and may interrupt it.
     pub monitor: &'a Monitor,
 }

@@ -68,6 +68,12 @@ fn refused(error: &DbError) -> Error {
             "the database is no longer on the server: {}",
             error.message()
         ),
+        SqlState::INSUFFICIENT_PRIVILEGE => {
+            err!(Storage, "the server refused: {}", error.message()).with_help(
+                "a reader needs `usage` on the schema and `select` on its tables, a writer also \
+                 `insert`, `update` and `delete`, and the first to open it `create`",
+            )
+        }
         _ => err!(
             Storage,
             "the server refused: {} (SQLSTATE {})",

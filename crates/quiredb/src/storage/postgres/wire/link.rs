@@ -74,18 +74,23 @@ async fn answer_to<F: Future>(mut request: Pin<Box<MaybeDone<F>>>) -> F::Output 
 
 impl Link {
     /// Connects to the first of the address's servers that will do.
-    pub fn connect(address: &Address) -> Result<Self> {
+    pub fn connect(address: &Address, hooks: Option<&Arc<Hooks>>) -> Result<Self> {
         let mut last_error = Error::internal("an address has no host");
         for endpoint in &address.endpoints {
-            match Self::connect_to(endpoint, address) {
+            match Self::connect_to(endpoint, address, hooks) {
                 Ok(link) => return Ok(link),
+                Err(error) if error.is_interrupted() => return Err(error),
                 Err(error) => last_error = error,
             }
         }
         Err(last_error.within(format_args!("cannot connect to {address}")))
     }
 
-    fn connect_to(endpoint: &Endpoint, address: &Address) -> Result<Self> {
+    fn connect_to(
+        endpoint: &Endpoint,
+        address: &Address,
+        hooks: Option<&Arc<Hooks>>,
+    ) -> Result<Self> {
         let socket = Socket::connect(endpoint, address).map_err(|it| errors::unreachable(&it))?;
         let mut config = address.config.clone();
         let name = match &endpoint.host {
@@ -103,7 +108,7 @@ impl Link {
 
         let mut driver = Driver::new(socket.clone(), address.connect_timeout);
         let (client, pump) = driver
-            .run(config.connect_raw(socket, tls), None)?
+            .run(config.connect_raw(socket, tls), hooks)?
             .map_err(|cause| errors::not_admitted(&cause))?;
         driver.pump = Some(Box::pin(pump));
         driver.timeout = address.socket_timeout;
@@ -146,9 +151,21 @@ impl Link {
         })
     }
 
-    /// Makes these the statements that calls refer to.
-    pub fn prepare(&mut self, statements: &[String]) -> Result<(), Failure> {
-        self.statements = self.round_trip(None, async |client, _, position| {
+    pub fn statement_count(&self) -> usize {
+        self.statements.len()
+    }
+
+    pub fn forget_statements(&mut self) {
+        self.statements.clear();
+    }
+
+    /// Adds to the statements that calls refer to.
+    pub fn prepare(
+        &mut self,
+        statements: &[String],
+        hooks: Option<&Arc<Hooks>>,
+    ) -> Result<(), Failure> {
+        let prepared = self.round_trip(hooks, async |client, _, position| {
             let requests = statements.iter().map(|text| start(client.prepare(text)));
 
             let mut prepared = Vec::new();
@@ -159,6 +176,7 @@ impl Link {
             }
             Ok(prepared)
         })?;
+        self.statements.extend(prepared);
         Ok(())
     }
 
