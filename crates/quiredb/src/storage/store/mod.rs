@@ -74,6 +74,7 @@ pub(crate) struct WriteRequest<'a> {
     pub lock_timeout: Duration,
     pub scope: Scope,
     /// Whether a server's other writers are to wait for it, as a file's always do.
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code))]
     pub has_priority: bool,
     /// Hears of the wait for the write lock, and may interrupt it.
     pub monitor: &'a Monitor,
