@@ -149,12 +149,17 @@ fn run_history(place: &Place, seed: u64) -> usize {
     compared
 }
 
-fn run_histories(new_place: fn() -> Place, seed_count: u64) {
+fn run_histories(new_place: fn() -> Place, seed_count: u64, paths: &[LargePath]) {
     let taken = with_low_thresholds(|| {
         let compare = |seed| run_history(&new_place(), seed);
         let compared: usize = seeds(seed_count).map(compare).sum();
         assert!(compared > 200);
     });
+    assert_took(&taken, paths);
+}
+
+#[test]
+fn queries_give_the_same_with_tiles_as_without() {
     let paths = [
         LargePath::FullTile,
         LargePath::TiledScan,
@@ -166,17 +171,22 @@ fn run_histories(new_place: fn() -> Place, seed_count: u64) {
         LargePath::DiscardedTiles,
         LargePath::SharedScan,
     ];
-    assert_took(&taken, &paths);
-}
-
-#[test]
-fn queries_give_the_same_with_tiles_as_without() {
-    run_histories(Place::new_file, 24);
+    run_histories(Place::new_file, 24, &paths);
 }
 
 #[test]
 #[cfg(feature = "postgres")]
 #[ignore = "needs a server"]
 fn queries_give_the_same_with_tiles_as_without_on_a_server() {
-    run_histories(Place::new_schema, 6);
+    // A server is slower, and fewer seeds are sure to reach only the commoner paths.
+    let paths = [
+        LargePath::FullTile,
+        LargePath::TiledScan,
+        LargePath::ChangedTile,
+        LargePath::SearchedRows,
+        LargePath::StaleTile,
+        LargePath::SparedEnd,
+        LargePath::SharedScan,
+    ];
+    run_histories(Place::new_schema, 6, &paths);
 }
