@@ -465,7 +465,7 @@ impl<'c, 't> Writer<'c, 't> {
         let txn = &*self.changes.txn;
         let indexer = |index| Indexer::new(&self.table, index, self.changes.env);
         for index in &self.table.indexes {
-            indexer(index).fetch_candidates_ahead(txn, rows)?;
+            indexer(index).expect_rows(txn, rows)?;
         }
         for row in rows {
             for index in &self.table.indexes {

@@ -20,7 +20,7 @@ use std::time::Duration;
 pub(crate) use empty::EmptySnapshot;
 pub(crate) use range::KeyRange;
 pub(crate) use remote::{RemoteReads, RemoteWrites, server_url};
-pub(crate) use scan::{Scan, split_range};
+pub(crate) use scan::{Scan, first_entry, split_range};
 pub(crate) use system::{folder_of, reserve_standard_descriptors, sync_folder_of};
 
 use crate::common::error::{Error, Result};

@@ -179,7 +179,7 @@ impl<'t> Iterator for Scan<'t> {
 }
 
 /// Moves `cursor` to the entry of `range` that a walk in `direction` meets first.
-fn first_entry<'t>(
+pub(crate) fn first_entry<'t>(
     cursor: &mut dyn Cursor<'t>,
     range: &KeyRange,
     direction: Direction,

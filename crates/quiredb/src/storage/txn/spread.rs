@@ -2,7 +2,7 @@
 
 use super::Txn;
 use crate::common::error::Result;
-use crate::storage::store::{Direction, Entry, KeyRange, Scan, TreeId, split_range};
+use crate::storage::store::{Direction, Entry, KeyRange, Scan, TreeId, first_entry, split_range};
 
 /// A remote tree of up to this size is fetched whole to be sampled.
 const MOST_FETCHED_WHOLE: usize = 4096;
@@ -68,8 +68,7 @@ impl Txn {
 
         let mut cursor = snapshot.cursor(tree)?;
         for range in split_range(&mut *cursor, all, halvings)? {
-            let first = cursor.seek(&range, Direction::Forward)?;
-            entries.extend(first.filter(|entry| range.contains(entry.key)));
+            entries.extend(first_entry(&mut *cursor, &range, Direction::Forward)?);
         }
         Ok(entries)
     }

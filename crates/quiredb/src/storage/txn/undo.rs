@@ -32,15 +32,6 @@ pub(super) enum Before<'a> {
     Unwritten,
 }
 
-impl<'a> Before<'a> {
-    fn of(store: &'a dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<Self> {
-        if (store.remote_writes()).is_some_and(|remote| !remote.has_written(tree, key)) {
-            return Ok(Self::Unwritten);
-        }
-        Ok(store.get(tree, key)?.map_or(Self::Absent, Self::Value))
-    }
-}
-
 /// A point in a transaction that it can be rolled back to.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Mark {
@@ -192,7 +183,7 @@ impl UndoLog {
         value: &[u8],
     ) -> Result<()> {
         if self.is_recording() && store.remote_writes().is_some() {
-            self.remember(tree, key, Before::of(store, tree, key)?)?;
+            self.remember_present(store, tree, key)?;
         } else if self.is_recording() {
             // For a new key, this one call both finds that there is no old value and stores the
             // new.
@@ -205,17 +196,25 @@ impl UndoLog {
         store.put(tree, key, value)
     }
 
-    pub fn delete(&mut self, store: &mut dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<()> {
-        if self.is_recording() {
-            self.remember(tree, key, Before::of(store, tree, key)?)?;
+    /// Records what `key` holds now, if any mark is in force.
+    fn remember_present(&mut self, store: &dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<()> {
+        if !self.is_recording() {
+            return Ok(());
         }
+        let before = match store.remote_writes() {
+            Some(remote) if !remote.has_written(tree, key) => Before::Unwritten,
+            Some(_) | None => store.get(tree, key)?.map_or(Before::Absent, Before::Value),
+        };
+        self.remember(tree, key, before)
+    }
+
+    pub fn delete(&mut self, store: &mut dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<()> {
+        self.remember_present(store, tree, key)?;
         store.delete(tree, key)
     }
 
     fn revert(&mut self, store: &mut dyn WriteTxn, tree: TreeId, key: &[u8]) -> Result<()> {
-        if self.is_recording() {
-            self.remember(tree, key, Before::of(store, tree, key)?)?;
-        }
+        self.remember_present(store, tree, key)?;
         store.revert(tree, key)
     }
 

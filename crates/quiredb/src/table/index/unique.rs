@@ -23,30 +23,41 @@ fn candidates_for(value: &[u8]) -> KeyRange {
 
 impl Indexer<'_> {
     /// Has a server send what [`Self::check_unique`] will need for all these rows.
-    pub fn fetch_candidates_ahead(self, txn: &Txn, rows: &[Entry<'_>]) -> Result<()> {
-        let Some(remote) = txn.remote().filter(|_| self.index.is_unique) else {
-            return Ok(());
-        };
-        let mut values = Values::default();
-        let mut ranges = Vec::new();
-        for row in rows {
-            values.find(self, txn, Some(*row), Purpose::Uniqueness)?;
-            ranges.extend(values.iter().map(candidates_for));
-        }
-        let tree = self.index.tree;
-        remote.fetch_ahead(tree, &ranges, Direction::Forward, CANDIDATES_FETCHED_AHEAD)
+    pub fn expect_rows(self, txn: &Txn, rows: &[Entry<'_>]) -> Result<()> {
+        self.fetch_candidates_ahead(txn, || {
+            let mut values = Values::default();
+            let mut ranges = Vec::new();
+            for row in rows {
+                values.find(self, txn, Some(*row), Purpose::Uniqueness)?;
+                ranges.extend(values.iter().map(candidates_for));
+            }
+            Ok(ranges)
+        })
     }
 
     /// The same for documents that are yet to become rows. It is a guess: their defaults, their
     /// declared types, arrays and the index's expressions are not allowed for.
     pub fn expect_documents(self, txn: &Txn, documents: &[Datum<'_>]) -> Result<()> {
-        let Some(remote) = txn.remote().filter(|_| self.index.is_unique) else {
-            return Ok(());
-        };
-        let values = documents.iter().filter_map(|it| self.likely_value(it));
-        let ranges = Vec::from_iter(values.map(|value| candidates_for(&value)));
-        let tree = self.index.tree;
-        remote.fetch_ahead(tree, &ranges, Direction::Forward, CANDIDATES_FETCHED_AHEAD)
+        self.fetch_candidates_ahead(txn, || {
+            let values = documents.iter().filter_map(|it| self.likely_value(it));
+            Ok(values.map(|value| candidates_for(&value)).collect())
+        })
+    }
+
+    /// `find_ranges` is called only for a unique index on a server.
+    fn fetch_candidates_ahead(
+        self,
+        txn: &Txn,
+        find_ranges: impl FnOnce() -> Result<Vec<KeyRange>>,
+    ) -> Result<()> {
+        if self.index.is_unique
+            && let Some(remote) = txn.remote()
+        {
+            let ranges = find_ranges()?;
+            let tree = self.index.tree;
+            remote.fetch_ahead(tree, &ranges, Direction::Forward, CANDIDATES_FETCHED_AHEAD)?;
+        }
+        Ok(())
     }
 
     fn likely_value(self, document: &Datum<'_>) -> Option<Vec<u8>> {
