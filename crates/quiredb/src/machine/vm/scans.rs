@@ -6,13 +6,12 @@ use super::choose::Chooser;
 use super::cursor::{Decision, Feed};
 use super::scout::NewRows;
 use super::stream::Stream;
-use super::wanted::Search;
-use super::{Id, Shortcut, Vm};
+use super::{Id, Vm};
 use crate::common::error::Result;
 use crate::common::large::LargePath;
 use crate::storage::codec::document;
 use crate::storage::datum::Datum;
-use crate::storage::store::{Direction, KeyRange};
+use crate::storage::store::KeyRange;
 use crate::table::catalog::Column;
 
 /// A scan tests this many rows one at a time, before batches would repay the cost of starting.
@@ -34,69 +33,10 @@ impl<'a> Vm<'a> {
         chooser.open(&mut self.cursors[scan], &mut self.scratch)
     }
 
-    /// Lists what a scan may begin with, and returns whether all that it needs is at hand.
-    #[inline(never)]
-    fn scout_access_paths(&mut self, scan: usize) -> Result<bool> {
-        let spec = &self.program.scans[scan];
-        let access = &spec.access;
-        if let Some(probe) = access.key_lookup(&spec.table) {
-            self.scratch.clear();
-            let can_exist = probe.push_point(&spec.table, &self.slots, &mut self.scratch)?;
-            return Ok(can_exist && self.scout_key(scan));
-        }
-
-        let direction = match &access.shortcut {
-            Some(Shortcut::Order { direction, .. }) => *direction,
-            Some(Shortcut::Count(_) | Shortcut::Ends(_)) | None => access.direction,
-        };
-        // With no probe, it would read the whole table.
-        let mut has_all = access.probes().next().is_some();
-        for probe in access.probes() {
-            let Some(ranges) = probe.ranges(&spec.table, &self.slots)? else {
-                has_all = false;
-                continue;
-            };
-            let search = Search {
-                table: &spec.table,
-                index: probe.index,
-                direction,
-                needs_rows: !matches!(access.shortcut, Some(Shortcut::Count(_))),
-            };
-            has_all &= self.scout_ranges(search, ranges);
-        }
-        Ok(has_all)
-    }
-
-    /// The same for the row whose key is the scratch key.
-    #[inline(never)]
-    fn scout_key(&mut self, scan: usize) -> bool {
-        let search = self.search_by_key(scan, Direction::Forward);
-        self.scout_ranges(search, vec![KeyRange::of_key(&self.scratch)])
-    }
-
-    fn scout_ranges(&mut self, search: Search<'a>, ranges: Vec<KeyRange>) -> bool {
-        match (&mut self.scout, self.context.txn.remote()) {
-            (Some(scout), Some(remote)) => scout.wanted.ask_for(remote, search, ranges),
-            (None, _) | (_, None) => true,
-        }
-    }
-
-    fn search_by_key(&self, scan: usize, direction: Direction) -> Search<'a> {
-        Search {
-            table: &self.program.scans[scan].table,
-            index: None,
-            direction,
-            needs_rows: false,
-        }
-    }
-
     fn open_ranges(&mut self, scan: usize, mut ranges: Vec<KeyRange>) -> Result<()> {
         let spec = &self.program.scans[scan];
-        if self.scout.is_some() {
-            let search = self.search_by_key(scan, spec.access.direction);
-            if !self.scout_ranges(search, ranges.clone()) {
-                ranges.clear();
-            }
+        if self.scout.is_some() && !self.scout_keys(scan, spec.access.direction, ranges.clone()) {
+            ranges.clear();
         }
         self.cursors[scan].start_over(
             self.context.txn,

@@ -16,12 +16,12 @@
 
 use super::batch::Input;
 use super::routines::Pause;
-use super::wanted::Wanted;
-use super::{Id, Vm};
+use super::wanted::{Search, Wanted};
+use super::{Id, Shortcut, Vm};
 use crate::common::error::{Error, Result, err};
 use crate::common::large::LargePath;
 use crate::machine::functions::Context;
-use crate::storage::store::RemoteReads;
+use crate::storage::store::{Direction, KeyRange, RemoteReads};
 use crate::table::StatementEnv;
 
 /// How long a chain of lookups is followed.
@@ -93,8 +93,11 @@ impl<'a> Vm<'a> {
         remote: &dyn RemoteReads,
         run: impl Fn(&Self, &mut Self) -> Result<()>,
     ) -> Result<()> {
+        if self.program.has_effects {
+            return Ok(());
+        }
         // A scout has no surroundings, and so sends none of its own.
-        let Some(env) = self.context.env.filter(|_| !self.program.has_effects) else {
+        let Some(env) = self.context.env else {
             return Ok(());
         };
         let address = self.pc;
@@ -167,6 +170,69 @@ impl<'a> Vm<'a> {
             self.stack.truncate(lead.stack.len());
         }
         Ok(())
+    }
+
+    /// Lists what a scan may begin with, and returns whether all that it needs is at hand.
+    #[inline(never)]
+    pub(super) fn scout_access_paths(&mut self, scan: usize) -> Result<bool> {
+        let spec = &self.program.scans[scan];
+        let access = &spec.access;
+        if let Some(probe) = access.key_lookup(&spec.table) {
+            self.scratch.clear();
+            let can_exist = probe.push_point(&spec.table, &self.slots, &mut self.scratch)?;
+            return Ok(can_exist && self.scout_key(scan));
+        }
+
+        let direction = match &access.shortcut {
+            Some(Shortcut::Order { direction, .. }) => *direction,
+            Some(Shortcut::Count(_) | Shortcut::Ends(_)) | None => access.direction,
+        };
+        // With no probe, it would read the whole table.
+        let mut has_all = access.probes().next().is_some();
+        for probe in access.probes() {
+            let Some(ranges) = probe.ranges(&spec.table, &self.slots)? else {
+                has_all = false;
+                continue;
+            };
+            let search = Search {
+                table: &spec.table,
+                index: probe.index,
+                direction,
+                needs_rows: !matches!(access.shortcut, Some(Shortcut::Count(_))),
+            };
+            has_all &= self.scout_ranges(search, ranges);
+        }
+        Ok(has_all)
+    }
+
+    /// The same for the row whose key is the scratch key.
+    #[inline(never)]
+    pub(super) fn scout_key(&mut self, scan: usize) -> bool {
+        let range = KeyRange::of_key(&self.scratch);
+        self.scout_keys(scan, Direction::Forward, vec![range])
+    }
+
+    /// The same for some ranges of the table's own keys.
+    pub(super) fn scout_keys(
+        &mut self,
+        scan: usize,
+        direction: Direction,
+        ranges: Vec<KeyRange>,
+    ) -> bool {
+        let search = Search {
+            table: &self.program.scans[scan].table,
+            index: None,
+            direction,
+            needs_rows: false,
+        };
+        self.scout_ranges(search, ranges)
+    }
+
+    fn scout_ranges(&mut self, search: Search<'a>, ranges: Vec<KeyRange>) -> bool {
+        match (&mut self.scout, self.context.txn.remote()) {
+            (Some(scout), Some(remote)) => scout.wanted.ask_for(remote, search, ranges),
+            (None, _) | (_, None) => true,
+        }
     }
 
     /// Fails in a scout, with an error that no `Try` catches.

@@ -1,7 +1,5 @@
 //! The keys that a [scout](super::scout) has not found at hand, and fetching them together.
 
-use std::mem;
-
 use crate::common::error::Result;
 use crate::storage::store::{Direction, KeyRange, RemoteReads, TreeId};
 use crate::storage::txn::Txn;
@@ -72,8 +70,8 @@ impl<'a> Wanted<'a> {
     }
 
     /// It takes a round trip for each tree, and one more for the rows of each index.
-    pub fn fetch(mut self, txn: &Txn, remote: &dyn RemoteReads) -> Result<()> {
-        for (search, mut ranges) in mem::take(&mut self.searches) {
+    pub fn fetch(self, txn: &Txn, remote: &dyn RemoteReads) -> Result<()> {
+        for (search, mut ranges) in self.searches {
             ranges.sort_unstable_by(|a, b| (&a.start, &a.end).cmp(&(&b.start, &b.end)));
             ranges.dedup();
             let tree = search.tree();
