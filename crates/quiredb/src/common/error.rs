@@ -262,7 +262,11 @@ impl Error {
 
     /// Makes it as worth retrying as its cause is.
     pub(crate) fn with_signal_of(mut self, cause: &Self) -> Self {
-        self.0.signal = cause.0.signal.filter(|_| cause.is_retryable());
+        self.0.signal = if cause.is_retryable() {
+            cause.0.signal
+        } else {
+            None
+        };
         self
     }
 

@@ -62,9 +62,12 @@ impl Writer<'_, '_> {
     /// Asks a server about the keys and the unique values of all these documents at once, before they
     /// are inserted.
     pub fn expect<'d>(&self, documents: impl Iterator<Item = &'d [u8]>) -> Result<()> {
+        if !self.looks_ahead() {
+            return Ok(());
+        }
         let txn = &*self.changes.txn;
         let table = self.table();
-        let Some(remote) = txn.remote_writes().filter(|_| self.looks_ahead()) else {
+        let Some(remote) = txn.remote_writes() else {
             return Ok(());
         };
         let rows = documents.map(|document| Datum::stored(document, txn));

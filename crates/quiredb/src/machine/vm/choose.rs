@@ -299,10 +299,8 @@ impl<'a> Chooser<'a, '_> {
         let mut runners = entrants
             .filter_map(|number| self.runner(number).transpose())
             .collect::<Result<Vec<_>>>()?;
-        let (most_keys, mut batch) = (
-            most_keys(self.txn.estimated_count(self.table.tree)?),
-            Vec::new(),
-        );
+        let most_keys = most_keys(self.txn.estimated_count(self.table.tree)?);
+        let mut batch = Vec::new();
         // The one that is behind always goes next, so the first to end has found the fewest rows.
         let winner = loop {
             let behind = (0..runners.len()).min_by_key(|at| runners[*at].keys.len());

@@ -223,9 +223,13 @@ impl Link {
         hooks: Option<&Arc<Hooks>>,
         work: impl AsyncFnOnce(&Client, &[Statement], &mut usize) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let Some(client) = self.client.as_ref().filter(|_| self.is_usable()) else {
-            let cause = "it has ended, or belongs to the process from which this one was forked";
-            return Err(Failure::of_client(0, errors::lost(cause)));
+        let client = match &self.client {
+            Some(client) if self.is_usable() => client,
+            Some(_) | None => {
+                let cause =
+                    "it has ended, or belongs to the process from which this one was forked";
+                return Err(Failure::of_client(0, errors::lost(cause)));
+            }
         };
 
         let mut position = 0;
